@@ -1,0 +1,6 @@
+"""`python -m sunbid`."""
+
+from sunbid.cli.app import main
+
+if __name__ == "__main__":
+    main()

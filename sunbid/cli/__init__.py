@@ -1,0 +1,1 @@
+"""Private: the command line. Heavy imports wait until a command needs them."""

@@ -1,0 +1,49 @@
+"""The `sunbid` command."""
+
+import importlib
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+import sunbid
+from sunbid.cli import commands
+from sunbid.cli.options import PANELS
+from sunbid.errors import SunbidError
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sunbid {sunbid.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+) -> None:
+    """What to bid for tomorrow, how to run the battery today, and what yesterday earned."""
+
+
+def build() -> typer.Typer:
+    """The application, with a command for each module of `commands`."""
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    app.callback()(_root)
+    names = [found.name for found in pkgutil.iter_modules(commands.__path__)]
+    modules = {name.rstrip("_"): importlib.import_module(f"{commands.__name__}.{name}") for name in names}
+    for name, module in sorted(modules.items(), key=lambda item: PANELS.index(item[1].PANEL)):
+        app.command(name, rich_help_panel=module.PANEL)(module.command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Always ends in `SystemExit`: 2 for bad input, with one message and no traceback."""
+    try:
+        build()(arguments, prog_name="sunbid")
+    except SunbidError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

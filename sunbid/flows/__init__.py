@@ -1,0 +1,1 @@
+"""Private: Prefect flows, each a thin wrapper of plain functions."""

@@ -1,0 +1,135 @@
+"""Everything a site has been told, and when. Decisions get an `AsOf` view and have no other way to data."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime, time
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sunbid.columns import COLUMNS
+from sunbid.errors import InputError
+from sunbid.periods import Floats, from_seconds, to_seconds
+from sunbid.site import Site
+
+
+def published_at(site: Site, column: str, starts: pd.DatetimeIndex, minutes: int) -> pd.DatetimeIndex:
+    """The timing table: when a value counts as known, unless its issue or arrival time says otherwise."""
+    timing, market = COLUMNS[column].timing, site.market
+    if timing == "metered":
+        return starts + pd.Timedelta(minutes=minutes)
+    if timing == "intraday":
+        return starts
+    days, clock = {
+        "day-ahead": (-1, market.results_time),
+        "forecast": (-1, market.forecast_time),
+        "imbalance": (1 + market.imbalance_lag_days, time()),
+    }[timing]
+    midnights = starts.tz_convert(site.timezone).tz_localize(None).normalize()
+    local = midnights + pd.Timedelta(days=days, hours=clock.hour, minutes=clock.minute)
+    later = np.zeros(len(local), dtype=bool)
+    return local.tz_localize(site.timezone, ambiguous=later, nonexistent="shift_forward").tz_convert("UTC")
+
+
+@dataclass(frozen=True)
+class Values:
+    """One column's values from one source, with the moment at which each became known."""
+
+    column: str
+    starts: pd.DatetimeIndex
+    values: Floats
+    known_at: pd.DatetimeIndex
+
+
+@dataclass(frozen=True)
+class _Track:
+    """All versions of one column, sorted by start and then by precedence."""
+
+    starts: NDArray[np.int64]
+    values: Floats
+    known_at: NDArray[np.int64]
+
+    def at(self, wanted: NDArray[np.int64], moment: float) -> Floats:
+        found = np.full(len(wanted), np.nan)
+        todo, rows = np.arange(len(wanted)), self.starts.searchsorted(wanted, side="right") - 1
+        while len(todo):
+            exists = (rows >= 0) & (self.starts[rows] == wanted[todo])
+            known = exists & (self.known_at[rows] <= moment)
+            found[todo[known]] = self.values[rows[known]]
+            too_new = exists & ~known
+            todo, rows = todo[too_new], rows[too_new] - 1
+        return found
+
+
+class History:
+    """A site's data in its market periods. Where two sources hold the same period, the later in `sources` wins."""
+
+    def __init__(self, sources: Iterable[Values], period_minutes: int) -> None:
+        self.period_minutes = period_minutes
+        by_column: dict[str, list[Values]] = {}
+        for source in sources:
+            by_column.setdefault(source.column, []).append(source)
+        self._tracks: dict[str, _Track] = {}
+        for column, parts in by_column.items():
+            starts = np.concatenate([to_seconds(part.starts) for part in parts])
+            values = np.concatenate([np.asarray(part.values, dtype=float) for part in parts])
+            known_at = np.concatenate([to_seconds(part.known_at) for part in parts])
+            rows = np.flatnonzero(~np.isnan(values))
+            rows = rows[np.argsort(starts[rows], kind="stable")]
+            if len(rows):
+                self._tracks[column] = _Track(starts[rows], values[rows], known_at[rows])
+
+    @classmethod
+    def from_frame(cls, site: Site, frame: pd.DataFrame, period_minutes: int = 60) -> "History":
+        """A history from plain-layout columns indexed by period start, dated by the timing table."""
+        starts = frame.index
+        if not isinstance(starts, pd.DatetimeIndex) or starts.tz is None:
+            raise InputError("The frame's index must hold the periods' starts, with a time zone.")
+        if unknown := sorted(set(frame.columns) - set(COLUMNS)):
+            raise InputError(f"The frame has the unknown column {unknown[0]!r}. Known columns: {', '.join(COLUMNS)}.")
+        sources = (
+            Values(name, starts, frame[name].to_numpy(dtype=float), published_at(site, name, starts, period_minutes))
+            for name in frame.columns
+        )
+        return cls(sources, period_minutes)
+
+    def as_of(self, moment: datetime) -> "AsOf":
+        """What was known at `moment`."""
+        return AsOf(self, moment.timestamp())
+
+    def hindsight(self) -> "AsOf":
+        """Everything, with its latest revision. For settlement, scoring and the `perfect` bound only."""
+        return AsOf(self, float("inf"))
+
+
+class AsOf:
+    """The history as it stood at one moment. What was not yet known reads as NaN, like what is missing."""
+
+    def __init__(self, history: History, seconds: float) -> None:
+        self.__history = history
+        self.seconds = seconds
+        """The moment, as Unix time."""
+        self.period_minutes = history.period_minutes
+
+    def earlier(self, moment: datetime) -> "AsOf":
+        """The view at `moment`, or this one if that lies ahead: a view can only be wound back."""
+        return AsOf(self.__history, min(self.seconds, moment.timestamp()))
+
+    def values(self, column: str, starts: pd.DatetimeIndex) -> Floats:
+        """The latest known value for each of `starts`."""
+        track = self.__history._tracks.get(column)
+        return np.full(len(starts), np.nan) if track is None else track.at(to_seconds(starts), self.seconds)
+
+    def frame(self, columns: Iterable[str], starts: pd.DatetimeIndex) -> pd.DataFrame:
+        """`values` of several columns."""
+        return pd.DataFrame({column: self.values(column, starts) for column in columns}, index=starts)
+
+    def extent(self, column: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+        """The first and the last start that have a known value, or None if there is none."""
+        track = self.__history._tracks.get(column)
+        starts = np.empty(0, np.int64) if track is None else track.starts[track.known_at <= self.seconds]
+        if not len(starts):
+            return None
+        first, last = from_seconds(starts[[0, -1]])
+        return first, last

@@ -1,0 +1,1 @@
+"""Private: file readers and web feeds."""

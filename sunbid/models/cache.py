@@ -1,0 +1,27 @@
+"""Where fitted models are kept, so that each is trained once."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+Model = TypeVar("Model")
+
+
+class ModelCache(Protocol):
+    def __call__(self, key: str, train: Callable[[], Model], /) -> Model:
+        """The model kept under `key`, or else a newly trained one. A key names all that the model depends on."""
+
+
+def no_cache(key: str, train: Callable[[], Model], /) -> Model:
+    """The `ModelCache` that keeps nothing."""
+    return train()
+
+
+def fingerprint(*parts: Any) -> str:
+    """A digest of training arrays and settings, for a cache key."""
+    digest = hashlib.sha256()
+    for part in parts:
+        digest.update(np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+    return digest.hexdigest()[:20]

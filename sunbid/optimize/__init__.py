@@ -1,0 +1,1 @@
+"""Private: the battery's physics, its one MILP, and the solver."""

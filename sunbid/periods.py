@@ -1,0 +1,59 @@
+"""Delivery days and their periods. Time is UTC inside; a day is local, and has 23, 24 or 25 hours."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+DAY = timedelta(days=1)
+
+
+def local_moment(day: date, clock: time, timezone: str) -> pd.Timestamp:
+    """The UTC moment at which the local clock shows `clock` on `day`."""
+    return pd.Timestamp(datetime.combine(day, clock, ZoneInfo(timezone)).astimezone(UTC))
+
+
+def local_day(moment: datetime, timezone: str) -> date:
+    """The delivery day in which `moment` falls."""
+    return moment.astimezone(ZoneInfo(timezone)).date()
+
+
+@lru_cache(maxsize=2048)
+def day_periods(day: date, timezone: str, minutes: int) -> pd.DatetimeIndex:
+    """The UTC starts of a delivery day's periods."""
+    return span_periods(day, day, timezone, minutes)
+
+
+def span_periods(first: date, last: date, timezone: str, minutes: int) -> pd.DatetimeIndex:
+    """The UTC starts of all periods from the first day to the last, both included."""
+    begin, end = (int(local_moment(day, time(), timezone).timestamp()) for day in (first, last + DAY))
+    return from_seconds(np.arange(begin, end, minutes * 60))
+
+
+def days_between(first: date, last: date) -> list[date]:
+    """Every day from the first to the last, both included."""
+    return [first + DAY * n for n in range((last - first).days + 1)]
+
+
+def to_seconds(moments: pd.DatetimeIndex) -> NDArray[np.int64]:
+    """Unix times, whatever the index's resolution and zone."""
+    return moments.values.astype("datetime64[s]").view(np.int64)
+
+
+def from_seconds(seconds: NDArray[np.int64]) -> pd.DatetimeIndex:
+    """Unix times as a UTC index named `start`."""
+    return pd.DatetimeIndex(np.asarray(seconds, dtype="datetime64[s]"), name="start").tz_localize("UTC")
+
+
+def clock_hours(starts: pd.DatetimeIndex, timezone: str) -> Floats:
+    """The local time of day of each start, in hours: 13.25 for 13:15."""
+    return to_seconds(starts.tz_convert(timezone).tz_localize(None)) % 86400 / 3600
+
+
+def local_text(starts: pd.DatetimeIndex, timezone: str) -> list[str]:
+    """ISO 8601 to the minute with the local offset, as every output writes a time."""
+    return [moment.isoformat(timespec="minutes") for moment in starts.tz_convert(timezone).to_pydatetime()]

@@ -1,0 +1,1 @@
+"""Private: pages, workbooks and the other output files."""

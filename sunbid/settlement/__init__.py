@@ -1,0 +1,1 @@
+"""Private: imbalance rules, charges and the ledger."""

@@ -1,0 +1,7 @@
+"""Private: a site's checked settings, one module for each table of `site.toml`."""
+
+from sunbid.site.battery import Battery
+from sunbid.site.load import load_site
+from sunbid.site.whole import Site
+
+__all__ = ["Battery", "Site", "load_site"]

@@ -1,0 +1,7 @@
+"""The `[daily]` settings."""
+
+from sunbid.site.section import Section
+
+
+class DailySettings(Section):
+    pass

@@ -1,0 +1,7 @@
+"""The `[forecast]` settings."""
+
+from sunbid.site.section import Section
+
+
+class ForecastSettings(Section):
+    pass

@@ -1,0 +1,84 @@
+"""Reading `site.toml`, and saying plainly what is wrong with it."""
+
+import codecs
+import difflib
+import tomllib
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from sunbid.errors import SettingsError
+from sunbid.site.section import Section
+from sunbid.site.whole import Site
+
+
+def load_site(path: str | Path) -> Site:
+    """The checked settings of a site folder, or of a TOML file."""
+    file = Path(path) / "site.toml" if Path(path).is_dir() else Path(path)
+    try:
+        table = tomllib.loads(_text(file))
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{file}: not valid TOML: {error}.") from None
+    if "path" in table:
+        raise SettingsError(f"{file}: path: unknown key.")
+    try:
+        return Site.model_validate({**table, "path": file})
+    except ValidationError as error:
+        # A misspelt key also shows as a missing one, and the misspelling is the cause.
+        fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise SettingsError(f"{file}: {_explain(fault)}") from None
+
+
+def keys_of(section: type[Section], prefix: str = "") -> Iterator[tuple[str, type[Section], str]]:
+    """Every key and table below `section`: its dotted name, the class that has it, and its own name."""
+    for name, field in section.model_fields.items():
+        if not field.exclude:
+            yield prefix + name, section, name
+            if inner := section_in(field.annotation):
+                yield from keys_of(inner, f"{prefix}{name}.")
+
+
+def section_in(annotation: object) -> type[Section] | None:
+    """The table that a key of this type holds, if it holds one."""
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    return next(filter(None, map(section_in, typing.get_args(annotation))), None)
+
+
+def _text(file: Path) -> str:
+    try:
+        raw = file.read_bytes()
+    except FileNotFoundError:
+        raise SettingsError(f"{file}: there is no such site. `sunbid init` makes one.") from None
+    except OSError as error:
+        raise SettingsError(f"{file}: cannot be read: {error.strerror}.") from None
+    try:
+        return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise SettingsError(f"{file}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+
+
+def _explain(fault: ErrorDetails) -> str:
+    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
+    if fault["type"] == "extra_forbidden":
+        return f"{place}: unknown key.{_suggestion([part for part in fault['loc'] if isinstance(part, str)])}"
+    if fault["type"] == "missing":
+        return f"{place}: this is required, but it is missing."
+    if fault["type"] == "value_error":
+        return f"{place}{': ' if place else ''}{fault['msg'].removeprefix('Value error, ')}."
+    return f"{place}: {fault['msg'].removeprefix('Input ')}, but it is {fault['input']!r}."
+
+
+def _suggestion(parts: list[str]) -> str:
+    """The nearest known key, from the same table where two are as near."""
+
+    def nearness(dotted: str) -> tuple[float, bool]:
+        *table, name = dotted.split(".")
+        return difflib.SequenceMatcher(None, parts[-1].lower(), name).ratio() + 0.1 * (table == parts[:-1]), not table
+
+    best = max((dotted for dotted, _, _ in keys_of(Site)), key=nearness)
+    return f" Did you mean {best}?" if nearness(best)[0] >= 0.5 else ""

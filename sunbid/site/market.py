@@ -1,0 +1,56 @@
+"""The `[market]` settings. The defaults are Ukraine's rules."""
+
+from datetime import time
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from sunbid.site.section import Clock, Section, setting
+
+
+class Market(Section):
+    role: Literal["producer", "consumer", "storage"] = setting(
+        "producer", "", "A producer bids, a consumer pays for imports, and storage is a battery alone."
+    )
+    period_minutes: Literal[60, 30, 15] | None = setting(
+        None, "min", "The market's period. Unset: that of the `dam_price` data."
+    )
+    gate_closure: Clock = setting(time(12), "", "When the bid is due, on the day before delivery.")
+    results_time: Clock = setting(time(14), "", "When day-ahead prices are published, on the day before.")
+    forecast_time: Clock = setting(
+        time(9), "", "When tomorrow's weather counts as known. A plan reads the meter up to this time."
+    )
+    lot_mwh: float = setting(0.1, "MWh", "Bids and trades are whole multiples of this; 0 allows any amount.", ge=0)
+    imbalance_rule: str = setting("ukraine", "", "`ukraine`, `up-down`, `single` or `published`.")
+    imbalance_margin: float = setting(0.05, "share", "The margin of the `ukraine` rule.", ge=0, lt=1)
+    imbalance_lag_days: int = setting(20, "days", "How long after a day its imbalance prices come.", ge=0, le=366)
+    intraday_gate_minutes: int = setting(60, "min", "How long before a period intraday trading ends.", ge=0, le=480)
+    intraday_spread_per_mwh: float = setting(150.0, "per MWh", "Paid on every MWh traded intraday.", ge=0)
+    fee_per_mwh: float = setting(0.0, "per MWh", "The market's fee on every MWh bought or sold.", ge=0)
+    network_tariff_per_mwh: float = setting(0.0, "per MWh", "The network tariff.", ge=0)
+    network_tariff_basis: Literal["import", "throughput", "monthly-net"] = setting(
+        "import", "", "What the tariff is paid on: imports, both directions, or the month's difference."
+    )
+    network_tariff_sell_per_mwh: float | None = setting(
+        None, "per MWh", "A separate tariff on energy given out. Unset: the same under `throughput`, else none.", ge=0
+    )
+    time_of_use_prices: tuple[float, ...] | None = setting(
+        None, "per MWh", "A consumer's fixed prices for the 24 local hours, in place of `dam_price`."
+    )
+
+    @model_validator(mode="after")
+    def _is_a_market(self) -> Self:
+        if not self.forecast_time <= self.gate_closure < self.results_time:
+            raise ValueError("forecast_time, gate_closure and results_time must come in that order")
+        if self.time_of_use_prices is not None and (len(self.time_of_use_prices) != 24 or self.role != "consumer"):
+            raise ValueError("time_of_use_prices is for a consumer, and takes 24 prices, the first for 00:00")
+        if self.network_tariff_basis == "monthly-net" and self.network_tariff_sell_per_mwh is not None:
+            raise ValueError("the monthly-net basis has one rate; remove network_tariff_sell_per_mwh")
+        return self
+
+    @property
+    def tariff_out_per_mwh(self) -> float:
+        """The tariff on energy given out, under the `import` and `throughput` bases."""
+        if self.network_tariff_sell_per_mwh is not None:
+            return self.network_tariff_sell_per_mwh
+        return self.network_tariff_per_mwh if self.network_tariff_basis == "throughput" else 0.0

@@ -1,0 +1,7 @@
+"""The `[prices]` settings."""
+
+from sunbid.site.section import Section
+
+
+class PriceSettings(Section):
+    pass

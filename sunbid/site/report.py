@@ -1,0 +1,7 @@
+"""The `[report]` settings."""
+
+from sunbid.site.section import Section
+
+
+class ReportSettings(Section):
+    pass

@@ -1,0 +1,112 @@
+"""A whole site: its sections, and what follows from more than one of them."""
+
+import math
+from datetime import date, datetime
+from pathlib import Path
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from sunbid.periods import DAY, Floats, local_moment, to_seconds
+from sunbid.site.battery import Battery
+from sunbid.site.daily import DailySettings
+from sunbid.site.economics import Economics
+from sunbid.site.feeds import Feeds
+from sunbid.site.forecast import ForecastSettings
+from sunbid.site.hints import FileHints
+from sunbid.site.market import Market
+from sunbid.site.plant import Grid, Outage, Pv
+from sunbid.site.prices import PriceSettings
+from sunbid.site.report import ReportSettings
+from sunbid.site.section import Section, setting
+from sunbid.site.strategy import StrategySettings
+
+
+class Site(Section):
+    """The settings of one site, as `load_site` reads them from `site.toml`."""
+
+    name: str = setting(..., "", "Shown on every page.", min_length=1)
+    timezone: str = setting("Europe/Kyiv", "", "The market's time zone, which sets the delivery day.")
+    currency: str = setting("UAH", "", "The three-letter code of all prices and money.", pattern="^[A-Z]{3}$")
+    simulated: bool = setting(False, "", "True labels every output as made from simulated data.")
+    pv: Pv | None = None
+    battery: Battery
+    grid: Grid = Field(default_factory=Grid)
+    market: Market = Field(default_factory=Market)
+    strategy: StrategySettings = Field(default_factory=StrategySettings)
+    forecast: ForecastSettings = Field(default_factory=ForecastSettings)
+    prices: PriceSettings = Field(default_factory=PriceSettings)
+    economics: Economics | None = None
+    outages: tuple[Outage, ...] = ()
+    files: tuple[FileHints, ...] = ()
+    feeds: Feeds = Field(default_factory=Feeds)
+    daily: DailySettings = Field(default_factory=DailySettings)
+    report: ReportSettings = Field(default_factory=ReportSettings)
+    path: Path = Field(Path("site.toml"), exclude=True)
+    """The file that the settings came from. It is not a key of that file."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone; write one such as Europe/Kyiv") from None
+        return name
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        if self.market.role == "producer" and self.pv is None:
+            raise ValueError('a producer needs a [pv] table; for a battery alone, set role = "storage" in [market]')
+        if self.market.role == "storage" and self.pv is not None:
+            raise ValueError('a site with [pv] has the role "producer" or "consumer", not "storage"')
+        if self.pv is None and not self.battery.grid_charging:
+            raise ValueError("battery.grid_charging = false needs a [pv] table, or the battery can never charge")
+        for key in ("required_soc", "blackout_reserve_soc", "reference_soc"):
+            if (getattr(self.strategy, key) or 0) > self.battery.soc_max:
+                raise ValueError(f"strategy.{key} cannot be above battery.soc_max")
+        for number, outage in enumerate(self.outages, 1):
+            if self._seconds(outage.end) <= self._seconds(outage.start):
+                raise ValueError(f"outage {number} must end after it starts")
+        return self
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parent
+
+    @property
+    def export_limit_mw(self) -> float:
+        unset = 0.0 if self.market.role == "consumer" else math.inf
+        return unset if self.grid.export_limit_mw is None else self.grid.export_limit_mw
+
+    @property
+    def import_limit_mw(self) -> float:
+        return math.inf if self.grid.import_limit_mw is None else self.grid.import_limit_mw
+
+    def gate_closure(self, day: date) -> pd.Timestamp:
+        """When the bid for delivery day `day` is due."""
+        return local_moment(day - DAY, self.market.gate_closure, self.timezone)
+
+    def readings_cutoff(self, day: date) -> pd.Timestamp:
+        """The plan for `day` reads no period that ends after this.
+
+        So a bid is the same whenever in the morning it is made, and a backtest can give the live bid.
+        """
+        return local_moment(day - DAY, self.market.forecast_time, self.timezone)
+
+    def availability(self, part: Literal["pv", "battery"], starts: pd.DatetimeIndex, minutes: int) -> Floats:
+        """The share of the part's power that declared outages leave in each period."""
+        share = np.ones(len(starts))
+        for outage in self.outages:
+            if outage.part == part:
+                begins, length = to_seconds(starts), minutes * 60
+                overlap = np.minimum(begins + length, self._seconds(outage.end))
+                overlap = overlap - np.maximum(begins, self._seconds(outage.start))
+                share *= 1 - overlap.clip(min=0) / length * (1 - outage.available_share)
+        return share
+
+    def _seconds(self, moment: datetime) -> float:
+        return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.timezone))).timestamp()

@@ -1,0 +1,1 @@
+"""Private: a site's SQLite file."""

@@ -1,0 +1,1 @@
+"""Private: what each strategy bids and how it steers, and the daily choice."""

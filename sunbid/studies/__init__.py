@@ -1,0 +1,1 @@
+"""Private: backtest, dispatch, sensitivity, sizing and lifetime."""
