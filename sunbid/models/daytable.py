@@ -1,0 +1,63 @@
+"""Series laid out as a table with a row for each local day and a column for each time on the clock."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sunbid.periods import Floats, span_periods, to_seconds
+
+
+@dataclass(frozen=True)
+class DayTable:
+    """Where each period of some days falls in such a table. Markets and shifts follow the clock, not UTC."""
+
+    starts: pd.DatetimeIndex
+    cells: NDArray[np.int64]
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, first: date, last: date, timezone: str, minutes: int, column_minutes: int | None = None) -> Self:
+        """The layout of periods of `minutes`, in columns of the same length unless `column_minutes` is given."""
+        width = 60 * (column_minutes or minutes)
+        starts = span_periods(first, last, timezone, minutes)
+        clock = to_seconds(starts.tz_convert(timezone).tz_localize(None))
+        cells = (clock - (first - date(1970, 1, 1)).days * 86400) // width
+        return cls(starts, cells, ((last - first).days + 1, 86400 // width))
+
+    def fold(self, values: Floats) -> Floats:
+        """The table of one value for each period. A cell holds the mean of its periods, or NaN if it has none."""
+        present, size = np.isfinite(values), self.shape[0] * self.shape[1]
+        counts = np.bincount(self.cells[present], minlength=size)
+        sums = np.bincount(self.cells[present], values[present], minlength=size)
+        return ratio(sums, counts).reshape(self.shape)
+
+    def unfold(self, table: Floats) -> Floats:
+        """One value for each period, from a table or a stack of tables."""
+        return table.reshape(*table.shape[:-2], -1)[..., self.cells]
+
+
+def ratio(top: Floats, bottom: NDArray[np.floating] | NDArray[np.integer]) -> Floats:
+    """A quotient that is NaN, without a warning, where the divisor is zero."""
+    return top / np.where(bottom == 0, np.nan, bottom)
+
+
+def known_mean(values: Floats, axis: int = 0, weights: Floats | float = 1.0) -> Floats:
+    """The weighted mean of what is not NaN, and NaN where nothing is."""
+    weights = np.where(np.isnan(values), 0.0, weights)
+    return ratio((np.nan_to_num(values) * weights).sum(axis), weights.sum(axis))
+
+
+def carried_down(table: Floats) -> Floats:
+    """The table with each gap filled from the latest earlier day that has that time."""
+    rows = np.where(np.isnan(table), 0, np.arange(len(table))[:, None])
+    return np.take_along_axis(table, np.maximum.accumulate(rows), axis=0)
+
+
+def filled_across(profile: Floats) -> Floats:
+    """One day with its gaps bridged from the neighbouring times. It needs at least one value."""
+    times, present = np.arange(len(profile)), ~np.isnan(profile)
+    return np.interp(times, times[present], profile[present], period=len(profile))

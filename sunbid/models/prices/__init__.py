@@ -1,0 +1,1 @@
+"""Forecasts of day-ahead and imbalance prices."""
