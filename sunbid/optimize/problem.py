@@ -1,0 +1,75 @@
+"""One optimisation, as numbers. Prices are per MWh; arrays have one value for each period."""
+
+from dataclasses import dataclass
+
+from sunbid.optimize.physics import Physics, State
+from sunbid.periods import Floats
+
+
+@dataclass(frozen=True)
+class Connection:
+    """PV and load behind the grid meter, and what flows through that meter are worth."""
+
+    pv_mwh: Floats
+    load_mwh: Floats
+    export_value: Floats | float
+    import_cost: Floats | float
+
+
+@dataclass(frozen=True)
+class Position:
+    """Energy already sold, and what missing it is expected to cost."""
+
+    mwh: Floats
+    surplus_price: Floats
+    deficit_price: Floats
+    errors_mwh: Floats | None = None
+    """Rows of equally likely errors of the delivered energy. With them, imbalances are priced on average."""
+
+
+@dataclass(frozen=True)
+class Trading:
+    """A market in which the position can still be changed."""
+
+    sell_price: Floats
+    buy_price: Floats
+    sell_limit_mwh: Floats
+    buy_limit_mwh: Floats
+    only_to_charge: bool = False
+
+
+@dataclass(frozen=True)
+class Pull:
+    """A cost of `weight` times the squared distance of the last charge from `stored_mwh`."""
+
+    stored_mwh: float
+    weight: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    physics: Physics
+    opening: State
+    days: tuple[int, ...]
+    """How many periods of the horizon fall in each local day."""
+    charge_cost: Floats | float
+    discharge_cost: Floats | float
+    seconds: float
+    connection: Connection | None = None
+    """None for a battery alone, whose costs then include the price."""
+    position: Position | None = None
+    trading: Trading | None = None
+    available: Floats | None = None
+    floor_mwh: Floats | None = None
+    """Charge to be held at each period's end, if it can be."""
+    final_mwh: float | None = None
+    """Charge to be met at each day's end, if it can be."""
+    open_ended: bool = False
+    """The horizon stops short of its last day's end."""
+    stored_value: Floats | float = 0.0
+    """What a MWh held at each period's end is worth."""
+    pull: Pull | None = None
+
+    @property
+    def periods(self) -> int:
+        return sum(self.days)
