@@ -54,3 +54,13 @@ class Market(Section):
         if self.network_tariff_sell_per_mwh is not None:
             return self.network_tariff_sell_per_mwh
         return self.network_tariff_per_mwh if self.network_tariff_basis == "throughput" else 0.0
+
+    @property
+    def tariff_at_battery(self) -> bool:
+        """Whether the tariff is metered at the battery. At a plant's grid meter, these bases would tax the PV too."""
+        return self.role != "consumer" and self.network_tariff_basis != "import"
+
+    @property
+    def trading_fee_per_mwh(self) -> float:
+        """The fee that this site pays. A consumer buys from a supplier, not on the exchange."""
+        return 0.0 if self.role == "consumer" else self.fee_per_mwh

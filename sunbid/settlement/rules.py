@@ -1,0 +1,63 @@
+"""Imbalance rules: what a surplus is paid and what a deficit costs, per MWh."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sunbid.errors import SettingsError
+from sunbid.history import AsOf
+from sunbid.periods import Floats
+from sunbid.site import Site
+
+Prices = Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class ImbalanceRule:
+    """`prices(columns, margin)` gives the surplus and the deficit price from the named price columns."""
+
+    columns: tuple[str, ...]
+    prices: Callable[[Prices, float], tuple[Floats, Floats]]
+
+
+def _ukraine(prices: Prices, margin: float) -> tuple[Floats, Floats]:
+    dam, imbalance = prices["dam_price"], prices["imbalance_price"]
+    return (1 - margin) * np.minimum(dam, imbalance), (1 + margin) * np.maximum(dam, imbalance)
+
+
+def _up_down(prices: Prices, margin: float) -> tuple[Floats, Floats]:
+    """Kulyk et al., equations 2 and 3."""
+    dam = prices["dam_price"]
+    return np.minimum(dam, prices["bm_down_price"]), np.maximum(dam, prices["bm_up_price"])
+
+
+def _single(prices: Prices, margin: float) -> tuple[Floats, Floats]:
+    return prices["imbalance_price"], prices["imbalance_price"]
+
+
+def _published(prices: Prices, margin: float) -> tuple[Floats, Floats]:
+    return prices["surplus_price"], prices["deficit_price"]
+
+
+IMBALANCE_RULES: dict[str, ImbalanceRule] = {
+    "ukraine": ImbalanceRule(("dam_price", "imbalance_price"), _ukraine),
+    "up-down": ImbalanceRule(("dam_price", "bm_up_price", "bm_down_price"), _up_down),
+    "single": ImbalanceRule(("imbalance_price",), _single),
+    "published": ImbalanceRule(("surplus_price", "deficit_price"), _published),
+}
+"""The rules that `market.imbalance_rule` can name."""
+
+
+def rule_of(site: Site) -> ImbalanceRule:
+    name = site.market.imbalance_rule
+    if name not in IMBALANCE_RULES:
+        raise SettingsError(f"{site.path}: market.imbalance_rule: {name!r} is not one of {', '.join(IMBALANCE_RULES)}.")
+    return IMBALANCE_RULES[name]
+
+
+def imbalance_prices(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> tuple[Floats, Floats]:
+    """The surplus and deficit prices under the site's rule; NaN where they are not yet published."""
+    rule = rule_of(site)
+    return rule.prices({column: known.values(column, starts) for column in rule.columns}, site.market.imbalance_margin)
