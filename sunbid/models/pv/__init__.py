@@ -1,0 +1,1 @@
+"""Private: the forecast of PV output."""

@@ -1,0 +1,108 @@
+"""Where the sun stands in each period, and what the plant makes of a given sky (pvlib)."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from pvlib import atmosphere, clearsky, iam, irradiance, pvsystem, solarposition, temperature
+
+from sunbid.errors import SettingsError
+from sunbid.periods import Floats, from_seconds, to_seconds
+from sunbid.site import Site
+from sunbid.site.plant import Pv
+
+_BLOCK_SECONDS = 64 * 86400
+_SAMPLES = 5
+"""Moments in each period at which the sun is placed. An odd number, so that one is the middle."""
+_LINKE_TURBIDITY = 3.0
+_POWER_PER_KELVIN = -0.004
+_AFTER_LOSSES = 0.9
+MILD_AIR_C = 15.0
+
+
+class Sun(NamedTuple):
+    """One value for each period. Means are over the whole period, so that dawn and dusk get their share."""
+
+    elevation: Floats
+    """Degrees above the horizon at mid-period."""
+    zenith: Floats
+    """The angle whose cosine is the mean cosine."""
+    azimuth: Floats
+    top_wm2: Floats
+    """Irradiance above the atmosphere, facing the sun."""
+    clear_ghi_wm2: Floats
+    clear_share: Floats
+    """Output under a clear sky, as a share of capacity. Zero only if the sun is down all period."""
+    beam_gain: Floats
+    """Direct light that enters the panels over direct light on the ground."""
+
+
+def plant_of(site: Site) -> Pv:
+    if site.pv is None:
+        raise SettingsError(f"{site.path}: a PV forecast needs a [pv] table.")
+    return site.pv
+
+
+def daylight(site: Site, starts: pd.DatetimeIndex, minutes: int) -> NDArray[np.bool_]:
+    """Whether the sun is above the horizon at the middle of each period."""
+    return sun_in(plant_of(site), starts, minutes).elevation > 0
+
+
+def clear_sky_mwh(site: Site, starts: pd.DatetimeIndex, minutes: int) -> Floats:
+    """The whole plant's output in each period under a cloudless sky, in mild air."""
+    pv = plant_of(site)
+    return sun_in(pv, starts, minutes).clear_share * pv.capacity_mw * minutes / 60
+
+
+def sun_in(pv: Pv, starts: pd.DatetimeIndex, minutes: int) -> Sun:
+    """The sun in each period. It is worked out in fixed blocks, so no value depends on what is asked beside it."""
+    seconds = to_seconds(starts)
+    within = seconds % _BLOCK_SECONDS
+    begins = seconds - within + within % (minutes * 60)
+    table = np.empty((len(Sun._fields), len(starts)))
+    for begin in np.unique(begins):
+        here = begins == begin
+        table[:, here] = _block(pv, int(begin), minutes)[:, within[here] // (minutes * 60)]
+    return Sun(*table)
+
+
+def output_share(pv: Pv, sun: Sun, ghi_wm2: Floats, temp_c: Floats, wind_ms: Floats) -> Floats:
+    """Output as a share of capacity, from irradiance on the ground: Erbs's split, an even sky, then PVWatts."""
+    diffuse = irradiance.erbs(ghi_wm2, sun.zenith, 91)["dhi"]  # On day 91 the sun is at its mean distance.
+    return _share(pv, (ghi_wm2 - diffuse) * sun.beam_gain, diffuse, ghi_wm2, temp_c, wind_ms)
+
+
+def _share(pv: Pv, beam: Floats, diffuse: Floats, ghi: Floats, temp_c: Floats | float, wind: Floats | float) -> Floats:
+    on_panels = beam + irradiance.isotropic(pv.tilt_deg, diffuse) + irradiance.get_ground_diffuse(pv.tilt_deg, ghi, 0.2)
+    cells_c = temperature.faiman(on_panels, temp_c, wind)
+    return np.clip(pvsystem.pvwatts_dc(on_panels, cells_c, _AFTER_LOSSES, _POWER_PER_KELVIN), 0, 1)
+
+
+@lru_cache(maxsize=256)
+def _block(pv: Pv, begin: int, minutes: int) -> Floats:
+    starts = np.arange(begin, begin + _BLOCK_SECONDS, minutes * 60)
+    moments = from_seconds((starts[:, None] + (2 * np.arange(_SAMPLES) + 1) * minutes * 30 // _SAMPLES).ravel())
+    position = solarposition.ephemeris(moments, pv.latitude, pv.longitude)
+    elevation, azimuth = (position[name].to_numpy().reshape(-1, _SAMPLES) for name in ("apparent_elevation", "azimuth"))
+    top = irradiance.get_extra_radiation(moments.dayofyear.to_numpy()).reshape(-1, _SAMPLES)
+    up, zenith = elevation > 0, 90 - elevation.clip(min=0.01)
+    sky = clearsky.ineichen(zenith, atmosphere.get_relative_airmass(zenith), _LINKE_TURBIDITY, dni_extra=top)
+    incidence = irradiance.aoi(pv.tilt_deg, pv.azimuth_deg, zenith, azimuth)
+    entering = np.cos(np.radians(incidence)).clip(min=0) * iam.ashrae(incidence)
+    ghi, diffuse, beam, cosine = (
+        (up * values).mean(axis=1)
+        for values in (sky["ghi"], sky["dhi"], sky["dni"] * entering, np.cos(np.radians(zenith)))
+    )
+    middle = _SAMPLES // 2
+    sun = Sun(
+        elevation=elevation[:, middle],
+        zenith=np.degrees(np.arccos(cosine)),
+        azimuth=azimuth[:, middle],
+        top_wm2=top[:, middle],
+        clear_ghi_wm2=ghi,
+        clear_share=_share(pv, beam, diffuse, ghi, MILD_AIR_C, 2.0),
+        beam_gain=beam / np.maximum(ghi - diffuse, 1.0),
+    )
+    return np.array(sun)
