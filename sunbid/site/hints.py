@@ -1,7 +1,75 @@
-"""The `[[files]]` settings."""
+"""The `[[files]]` settings: what a data file does not say about itself."""
 
-from sunbid.site.section import Section
+import codecs
+from datetime import date
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from sunbid.columns import COLUMNS
+from sunbid.site.section import Section, setting
+
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)]
+"""One name, or a list of them."""
 
 
-class FileHints(Section):
-    pass
+class Hints(Section):
+    """How to read a file. Each key is also a flag of the commands that read files."""
+
+    model_config = ConfigDict(populate_by_name=True)
+
+    as_: Annotated[Names, Field(alias="as")] = setting((), "", "The plain column that the file holds, or a list.")
+    column: Names = setting((), "", "The header of the file's column for each name in `as`.")
+    unit: Names = setting((), "", "The unit of each, where its header has none. Unset: the plain column's own.")
+    timezone: str | None = setting(None, "", "The zone of times that have no offset. Unset: the site's.")
+    stamps: Literal["start", "end"] | None = setting(None, "", "Whether a time marks its period's `start` or `end`.")
+    every: int | None = setting(None, "min", "The length of a reading, where the times do not show it.", ge=1, le=60)
+    counter: bool | None = setting(None, "", "True for a running meter total, false for energy per period.")
+    dates: Literal["day-first", "month-first", "year-first"] | None = setting(
+        None, "", "How to read a date such as 01/02/25: `day-first`, `month-first` or `year-first`."
+    )
+    decimal: Literal["point", "comma"] | None = setting(None, "", "The decimal mark: `point` or `comma`.")
+    encoding: str | None = setting(None, "", "A text file's encoding, such as `cp1251`.")
+    sheet: str | None = setting(None, "", "The one sheet to read. Unset: all that hold a table.")
+    time_column: str | None = setting(None, "", "The header of the times, where several columns hold times.")
+    day: date | None = setting(None, "", "The day of a file that has hours but no date.")
+
+    @field_validator("as_")
+    @classmethod
+    def _are_plain_columns(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        for name in names:
+            if name not in COLUMNS:
+                raise ValueError(f"{name!r} is not one of {', '.join(COLUMNS)}")
+        if len(set(names)) < len(names):
+            raise ValueError("a column is named twice")
+        return names
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not a time zone; write one such as Europe/Kyiv or UTC") from None
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_an_encoding(cls, name: str | None) -> str | None:
+        try:
+            return name and " ".encode(name) and codecs.lookup(name).name
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is not a text encoding; write one such as cp1251") from None
+
+    @model_validator(mode="after")
+    def _lists_agree(self) -> Self:
+        for key, given in (("column", self.column), ("unit", self.unit)):
+            if given and len(given) != max(len(self.as_), 1):
+                raise ValueError(f"give one `{key}` for each `as`")
+        return self
+
+
+class FileHints(Hints):
+    pattern: str = setting(
+        ..., "", "The inbox files that these hints are for, such as `meter_*.xlsx`. The first match counts."
+    )

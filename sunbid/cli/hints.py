@@ -1,0 +1,64 @@
+"""The flags that say how to read a file, for every command that reads one."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sunbid.cli.options import parse_day
+from sunbid.errors import SettingsError
+
+if TYPE_CHECKING:
+    from sunbid.site.hints import Hints
+
+_FLAGS: dict[str, tuple[Any, str, str, str]] = {
+    "as_": (list[str], "--as", "COLUMN", "The plain column that the file holds, such as pv_mwh. May be repeated."),
+    "column": (list[str], "--column", "NAME", "The header of the file's column, once for each --as."),
+    "unit": (list[str], "--unit", "U", "Its unit, where the header has none: kWh, kW, UAH/kWh and so on."),
+    "timezone": (str, "--timezone", "TZ", "The zone of times that have no offset, such as Europe/Kyiv."),
+    "stamps": (str, "--stamps", "start|end", "Whether a time marks the start or the end of its period."),
+    "every": (int, "--every", "MIN", "The length of a reading, where the times do not show it."),
+    "counter": (bool, "--counter/--no-counter", "", "Whether the values are a running meter total."),
+    "dates": (str, "--dates", "ORDER", "day-first, month-first or year-first."),
+    "decimal": (str, "--decimal", "point|comma", "The decimal mark."),
+    "encoding": (str, "--encoding", "NAME", "A text file's encoding, such as cp1251."),
+    "sheet": (str, "--sheet", "NAME", "The one sheet to read."),
+    "time_column": (str, "--time-column", "NAME", "The header of the times, where several columns hold times."),
+    "day": (str, "--day", "D", "The day of a file that has hours but no date."),
+}
+
+
+def with_hints(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the hint flags in place of its parameter `hints`, which gets a `Hints`, or None for no flags."""
+    signature = inspect.signature(command)
+    parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "hints"]
+    for key, (kind, flag, metavar, meaning) in _FLAGS.items():
+        option = typer.Option(flag, metavar=metavar or None, help=meaning, rich_help_panel="How to read the file")
+        annotation: Any = Annotated[kind | None, option]
+        parameters.append(inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        flags = {key: value for key in _FLAGS if (value := arguments.pop(key)) not in (None, [])}
+        command(**arguments, hints=_checked(flags) if flags else None)
+
+    wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return wrapper
+
+
+def _checked(flags: dict[str, Any]) -> "Hints":
+    from pydantic import ValidationError
+
+    from sunbid.site.hints import Hints
+
+    if "day" in flags:
+        flags["day"] = parse_day(flags["day"], "--day")
+    try:
+        return Hints.model_validate(flags)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        flag = f"--{str(fault['loc'][0]).rstrip('_').replace('_', '-')}: " if fault["loc"] else ""
+        raise SettingsError(f"{flag}{fault['msg'].removeprefix('Value error, ').removeprefix('Input ')}.") from None

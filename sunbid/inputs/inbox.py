@@ -1,0 +1,113 @@
+"""A site's inbox: which files it holds, how each is read, and which counts where two overlap."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sunbid.columns import COLUMNS
+from sunbid.errors import InputError
+from sunbid.history import Values, published_at
+from sunbid.inputs.reading import Reading
+from sunbid.periods import from_seconds, to_seconds
+from sunbid.site import Site
+from sunbid.site.hints import FileHints
+
+MARKET_PERIODS = (15, 30, 60)
+_NOT_DATA = (".*", "~*", "*~", "thumbs.db", "desktop.ini", "__macosx", "*:zone.identifier", "readme*")
+_UNFINISHED = ("*.lock", "*.tmp", "*.part", "*.partial", "*.crdownload", "*.download")
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """A reading, with the Unix times at which its file was last changed and, if the store knows it, arrived."""
+
+    reading: Reading
+    modified: float
+    arrived: float = 0.0
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """Of two deliveries, the one with the higher rank is the later."""
+        return self.arrived, self.reading.starts[-1].timestamp(), self.modified
+
+
+def inbox_files(site: Site) -> list[Path]:
+    """The data files in the inbox and its folders, by name. Hidden, lock and half-downloaded files are left out."""
+    inbox = site.folder / "inbox"
+
+    def below(folder: Path) -> Iterable[Path]:
+        try:
+            entries = sorted(folder.iterdir())
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
+        for path in entries:
+            if any(fnmatchcase(path.name.lower(), pattern) for pattern in _NOT_DATA + _UNFINISHED):
+                continue
+            if not path.is_dir():
+                yield path
+            elif not path.is_symlink():
+                yield from below(path)
+
+    return list(below(inbox)) if inbox.exists() else []
+
+
+def inbox_name(site: Site, path: Path) -> str:
+    """A file's path below the inbox, or its bare name if it lies elsewhere."""
+    inbox, path = (site.folder / "inbox").absolute(), path.absolute()
+    return path.relative_to(inbox).as_posix() if path.is_relative_to(inbox) else path.name
+
+
+def hints_for(site: Site, path: Path) -> FileHints | None:
+    """The first `[[files]]` table whose pattern fits the file's name, or its path below the inbox."""
+    names = (path.name.lower(), inbox_name(site, path).lower())
+    for hints in site.files:
+        pattern = hints.pattern.lower().replace("\\", "/").removeprefix("inbox/")
+        if any(name == pattern or fnmatchcase(name, pattern) for name in names):
+            return hints
+    return None
+
+
+def in_order(deliveries: Iterable[Delivery]) -> list[Delivery]:
+    """The earliest first: by arrival, then by the last period covered, then by modification time.
+
+    `issued_at` comes before all three, but it belongs to rows, so `revisions.merge` applies it.
+    """
+    return sorted(deliveries, key=lambda delivery: delivery.rank)
+
+
+def site_period(site: Site, readings: Sequence[Reading]) -> int:
+    """The market's period: the setting, or else that of the latest day-ahead prices, or else an hour."""
+    if site.market.period_minutes:
+        return site.market.period_minutes
+    priced = [reading for reading in readings if "dam_price" in reading.frame]
+    if not priced:
+        return 60
+
+    def end(reading: Reading) -> pd.Timestamp:
+        return reading.latest("dam_price").index[-1] + pd.Timedelta(minutes=reading.period_minutes)
+
+    latest = max(priced, key=lambda reading: (end(reading), -reading.period_minutes))
+    return next(minutes for minutes in MARKET_PERIODS if minutes >= latest.period_minutes)
+
+
+def values_of(reading: Reading, site: Site) -> list[Values]:
+    """Each column of a reading that is in the site's period, dated by `issued_at` or by the timing table."""
+    sources = []
+    for column in reading.frame.columns:
+        held = reading.frame[column].notna().to_numpy()
+        starts = reading.starts[held]
+        known_at = to_seconds(published_at(site, column, starts, reading.period_minutes))
+        metered = COLUMNS[column].timing == "metered"
+        if metered and reading.split_from_minutes:
+            # A share of an hour's reading is not known until the hour is over.
+            clock = to_seconds(from_seconds(known_at).tz_convert(site.timezone).tz_localize(None))
+            known_at = known_at + -clock % (reading.split_from_minutes * 60)
+        if reading.issued_at is not None:
+            issued = to_seconds(reading.issued_at)[held]
+            known_at = np.maximum(issued, known_at) if metered else issued
+        sources.append(Values(column, starts, reading.frame[column].to_numpy()[held], from_seconds(known_at)))
+    return sources

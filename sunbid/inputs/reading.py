@@ -1,0 +1,103 @@
+"""What comes of reading a file."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sunbid.columns import COLUMNS
+from sunbid.errors import InputError
+from sunbid.notes import Note
+from sunbid.periods import from_seconds, local_text, to_seconds
+
+GAPS_SHOWN = 5
+
+
+class NotPublishedError(InputError):
+    """The file or reply is in order, but holds no values yet."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where in the file a plain column came from, and the unit that it had there."""
+
+    header: str
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """One file in the plain layout."""
+
+    name: str
+    layout: str
+    frame: pd.DataFrame
+    """Plain columns on a rising UTC index named `start`. A start repeats only with a later `issued_at`."""
+    period_minutes: int
+    issued_at: pd.DatetimeIndex | None = None
+    """When each row became known, if the file says."""
+    currency: str | None = None
+    notes: tuple[Note, ...] = ()
+    timezone: str = "UTC"
+    """The zone in which its times are shown, and on whose clock its periods begin."""
+    origins: dict[str, Origin] = field(default_factory=dict)
+    split_from_minutes: int | None = None
+    """The file's own period, where that is longer than `period_minutes`."""
+
+    @property
+    def starts(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self.frame.index)
+
+    def latest(self, column: str) -> pd.Series:
+        """The column's values with no gaps listed, and of several issues only the last."""
+        values = self.frame[column].dropna()
+        return values[~values.index.duplicated(keep="last")]
+
+    def plain_table(self) -> pd.DataFrame:
+        """The rows as the plain layout writes them, without the last digits' float noise."""
+        table = (self.frame.round(9) + 0.0).reset_index(drop=True)
+        table.insert(0, "start", local_text(self.starts, self.timezone))
+        if self.issued_at is not None:
+            table["issued_at"] = [moment.isoformat() for moment in self.issued_at.tz_convert(self.timezone)]
+        return table
+
+    def describe(self) -> dict[str, Any]:
+        """What was understood, as JSON can hold it."""
+        first, last = local_text(self.starts[[0, -1]], self.timezone) if len(self.frame) else (None, None)
+        return {
+            "file": self.name,
+            "layout": self.layout,
+            "period_minutes": self.period_minutes,
+            "timezone": self.timezone,
+            "currency": self.currency,
+            "first_start": first,
+            "last_start": last,
+            "columns": {column: self._describe(column) for column in self.frame.columns},
+            "notes": [str(note) for note in self.notes],
+        }
+
+    def summary(self) -> str:
+        """The same, in a few lines for a person."""
+        about = self.describe()
+        lines = ["{file}: {layout}, every {period_minutes} min, {first_start} to {last_start}".format(**about)]
+        for name, column in about["columns"].items():
+            line = f"  {name} from {column['header']!r} in {column['unit']}: {column['values']:,} values"
+            if column["missing"]:
+                line += f", {column['missing']:,} missing, the first at {column['gaps'][0]['first_start']}"
+            lines.append(line)
+        return "\n".join(lines)
+
+    def _describe(self, column: str) -> dict[str, Any]:
+        origin = self.origins.get(column, Origin(column, COLUMNS[column].unit))
+        seconds, step = to_seconds(pd.DatetimeIndex(self.latest(column).index)), self.period_minutes * 60
+        missing = np.diff(seconds) // step - 1
+        gaps = np.flatnonzero(missing > 0)[:GAPS_SHOWN]
+        begins = local_text(from_seconds(seconds[gaps] + step), self.timezone)
+        return {
+            "header": origin.header,
+            "unit": origin.unit,
+            "values": len(seconds),
+            "missing": int(missing.clip(min=0).sum()),
+            "gaps": [{"first_start": at, "periods": int(n)} for at, n in zip(begins, missing[gaps], strict=True)],
+        }
