@@ -1,0 +1,52 @@
+"""Kulyk et al., scenario 2: buy the charge day-ahead, cover deficits with it, and release the rest in the evening."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sunbid.optimize.objectives import against
+from sunbid.optimize.optimise import optimise
+from sunbid.optimize.physics import State, Target
+from sunbid.optimize.problem import Position, Trading
+from sunbid.strategies.combined import likely_errors
+from sunbid.strategies.offers import day_problem, in_lots, rest_battery
+from sunbid.strategies.situation import Offer, Situation
+from sunbid.strategies.strategy import Moment, Strategy, curtailed_for
+
+
+def _bid(situation: Situation, opening: State) -> Offer:
+    """Buys what is expected to pay: discharge is valued at the imbalance prices that it is likely to meet."""
+    pv, prices = situation.outlook.pv, situation.outlook.prices
+    alone = rest_battery(situation, opening)
+    pv_bid = pv.point - situation.load_mwh - alone.schedule.curtailed_mwh
+    position = Position(pv_bid, prices.surplus, prices.deficit, likely_errors(pv))
+    cost, nothing = prices.dam + situation.site.market.trading_fee_per_mwh, np.zeros(situation.periods)
+    charging = Trading(nothing, cost, nothing, nothing + situation.physics.max_charge, only_to_charge=True)
+    problem = day_problem(situation, opening, pv.point)
+    best = optimise(against(replace(problem, stored_value=0.0), position, charging))
+    return Offer(in_lots(situation, pv_bid - best.schedule.charge_mwh), best.schedule, best.notes)
+
+
+def _steer(moment: Moment) -> Target:
+    period = moment.period
+    shortfall = float(moment.position_mwh[period]) - moment.net_output_mwh
+    if bought := float(moment.schedule.charge_mwh[period]):
+        return curtailed_for(moment, max(-bought, shortfall))
+    return curtailed_for(moment, max(shortfall, _release(moment)))
+
+
+def _release(moment: Moment) -> float:
+    """What is left after the better evening periods still to come have had their fill."""
+    situation, period = moment.situation, moment.period
+    if period < situation.before(situation.site.strategy.evening_start):
+        return 0.0
+    physics, price, final = situation.physics, moment.sight.prices.surplus, situation.site.battery.soc_final
+    if price[period] <= situation.wear_per_mwh:
+        return 0.0
+    kept = physics.lowest if final is None else final * physics.capacity
+    better = float(situation.available[period + 1 :] @ (price[period + 1 :] > price[period]))
+    left = (moment.state.stored_mwh - kept) * physics.discharge_efficiency
+    return max(left - better * min(physics.max_discharge, physics.export_limit), 0.0)
+
+
+BALANCING = Strategy(("producer",), _bid, _steer)

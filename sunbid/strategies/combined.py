@@ -1,0 +1,49 @@
+"""Bids for expected profit, and shares the battery between arbitrage and balancing by predictive control."""
+
+import numpy as np
+
+from sunbid.models.forecasts import LEVELS, EnergyForecast
+from sunbid.optimize.objectives import against
+from sunbid.optimize.physics import State
+from sunbid.optimize.problem import Position, Problem
+from sunbid.periods import Floats
+from sunbid.strategies.offers import sell_day_ahead
+from sunbid.strategies.situation import Offer, Situation
+from sunbid.strategies.strategy import Moment, Strategy
+
+_TENTHS = np.array([np.interp(np.arange(0.05, 1, 0.1), LEVELS, row) for row in np.eye(len(LEVELS))]).T
+"""Turns quantiles at `LEVELS` into the middles of ten equally likely parts."""
+
+
+def likely_errors(forecast: EnergyForecast) -> Floats:
+    """Ten equally likely errors of the point forecast, one in each row."""
+    return _TENTHS @ forecast.quantiles - forecast.point
+
+
+def best_level(dam: Floats, surplus: Floats, deficit: Floats) -> Floats:
+    """The chance of a deficit at which one more MWh in the bid neither gains nor loses, within the 5-95% band."""
+    gain, spread = dam - surplus, deficit - surplus
+    level = np.divide(gain, spread, out=0.5 + np.sign(gain), where=spread > 0)
+    return level.clip(LEVELS[0], LEVELS[-1])
+
+
+def _bid(situation: Situation, opening: State) -> Offer:
+    prices, site = situation.outlook.prices, situation.site
+    levels = best_level(prices.dam - site.market.trading_fee_per_mwh, prices.surplus, prices.deficit)
+    quantiles = situation.outlook.pv.quantiles.T
+    pv = np.array([np.interp(level, LEVELS, row) for level, row in zip(levels, quantiles, strict=True)])
+    return sell_day_ahead(situation, opening, pv, site.strategy.balancing_reserve)
+
+
+def hold_position(moment: Moment) -> Problem:
+    """The rest of the day at the least expected cost of imbalances."""
+    sight, rest = moment.sight, slice(moment.period, moment.situation.periods)
+    problem = moment.situation.problem(moment.state, sight.pv.point[rest], sight.load_mwh[rest])
+    prices, errors = sight.prices, likely_errors(sight.pv)[:, rest]
+    position = Position(
+        moment.position_mwh[rest], prices.surplus[rest], prices.deficit[rest], errors if errors.any() else None
+    )
+    return against(problem, position)
+
+
+COMBINED = Strategy(("producer", "storage"), _bid, predict=hold_position)

@@ -1,0 +1,54 @@
+"""`combined`, and it also corrects its position on the intraday market."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sunbid.optimize.objectives import against
+from sunbid.optimize.optimise import optimise
+from sunbid.optimize.problem import Problem, Trading
+from sunbid.periods import Floats
+from sunbid.strategies.combined import COMBINED, hold_position
+from sunbid.strategies.offers import in_lots
+from sunbid.strategies.strategy import Moment
+
+
+def _lead(moment: Moment) -> int:
+    """How many periods ahead lies the first whose gate is still open at this period's start."""
+    return math.ceil(moment.situation.site.market.intraday_gate_minutes / moment.situation.outlook.minutes)
+
+
+def _with_trading(moment: Moment, closed: int) -> Problem:
+    """The rest of the day, in which all but the first `closed` periods can still be traded."""
+    problem, market = hold_position(moment), moment.situation.site.market
+    held, physics = problem.position, problem.physics
+    assert held is not None
+    is_open = np.arange(problem.periods) >= closed
+    price, costs = moment.sight.idm_price[moment.period :], market.intraday_spread_per_mwh + market.trading_fee_per_mwh
+    # A trade may correct an imbalance, but never open one in the hope of a good imbalance price.
+    held = replace(
+        held,
+        surplus_price=np.where(is_open, np.minimum(held.surplus_price, price), held.surplus_price),
+        deficit_price=np.where(is_open, np.maximum(held.deficit_price, price), held.deficit_price),
+    )
+    most_sold = np.where(is_open, np.maximum(physics.export_limit - held.mwh, 0.0), 0.0)
+    most_bought = np.where(is_open, np.maximum(physics.import_limit + held.mwh, 0.0), 0.0)
+    return against(problem, held, Trading(price - costs, price + costs, most_sold, most_bought))
+
+
+def _trade(moment: Moment) -> Floats:
+    """Trades only the period whose gate is closing: for the others, a better forecast is still to come."""
+    trades, lead = np.zeros(moment.situation.periods), _lead(moment)
+    if (period := moment.period + lead) < len(trades):
+        wanted = moment.position_mwh[period] + optimise(_with_trading(moment, lead), replayed=1).traded_mwh[lead]
+        if wanted != moment.position_mwh[period]:
+            trades[period] = round(in_lots(moment.situation, np.array([wanted]))[0] - moment.position_mwh[period], 6)
+    return trades
+
+
+def _predict(moment: Moment) -> Problem:
+    return _with_trading(moment, _lead(moment) + 1)
+
+
+INTRADAY = replace(COMBINED, predict=_predict, trade=_trade)

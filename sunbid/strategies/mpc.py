@@ -1,0 +1,57 @@
+"""A consumer's predictive control: the least cost of imports over a receding horizon (Zinkevych et al.)."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sunbid.optimize.objectives import at_price, behind_meter
+from sunbid.optimize.optimise import optimise
+from sunbid.optimize.physics import State
+from sunbid.optimize.problem import Problem, Pull
+from sunbid.periods import DAY, Floats, day_periods
+from sunbid.strategies.self_consumption import cover_load
+from sunbid.strategies.situation import Offer, Situation
+from sunbid.strategies.strategy import Moment, Strategy
+
+
+def _with_preferences(situation: Situation, problem: Problem, price: Floats) -> Problem:
+    """Adds the price, the cost of use (equation 9), the pull (equation 10) and the blackout reserve."""
+    site, capacity = situation.site, situation.physics.capacity
+    settings, pull = site.strategy, None
+    if settings.reference_soc is not None:
+        energy_cost = float(np.abs(price).mean()) + site.market.network_tariff_per_mwh
+        pull = Pull(settings.reference_soc * capacity, settings.reference_weight * energy_cost / capacity)
+    return replace(
+        at_price(problem, price, 0.0),
+        charge_cost=problem.charge_cost + settings.use_cost_per_mwh,
+        discharge_cost=problem.discharge_cost + settings.use_cost_per_mwh,
+        floor_mwh=np.full(len(price), settings.blackout_reserve_soc * capacity),
+        pull=pull,
+    )
+
+
+def _bid(situation: Situation, opening: State) -> Offer:
+    problem = situation.problem(opening, situation.outlook.pv.point, situation.load_mwh)
+    best = optimise(_with_preferences(situation, problem, situation.outlook.prices.dam))
+    return Offer(np.zeros(situation.periods), best.schedule, best.notes)
+
+
+def _predict(moment: Moment) -> Problem:
+    situation, sight, period = moment.situation, moment.sight, moment.period
+    site, outlook = situation.site, situation.outlook
+    tomorrow = day_periods(outlook.day + DAY, site.timezone, outlook.minutes)
+    ahead = slice(period, period + site.strategy.horizon_hours * 60 // outlook.minutes)
+    price = np.concatenate([sight.prices.dam, sight.next_day_price])[ahead]
+    # Tomorrow's sun hardly bears on today's steps, so today's forecast stands in for it.
+    pv = np.concatenate([sight.pv.point, np.resize(outlook.pv.point, len(tomorrow))])[ahead]
+    available = np.concatenate([situation.available, site.availability("battery", tomorrow, outlook.minutes)])[ahead]
+    today = min(situation.periods - period, len(price))
+    days = (today, len(price) - today) if len(price) > today else (today,)
+    problem = behind_meter(
+        site, situation.physics, moment.state, days, pv, sight.load_mwh[ahead], situation.wear_per_mwh
+    )
+    at_midnight = period + len(price) in (situation.periods, situation.periods + len(tomorrow))
+    return _with_preferences(situation, replace(problem, available=available, open_ended=not at_midnight), price)
+
+
+MPC = Strategy(("consumer",), _bid, cover_load, _predict)

@@ -1,0 +1,60 @@
+"""Steps that the strategies' bids share: the day-ahead schedule, its floors, and lots."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sunbid.optimize.objectives import against, at_price
+from sunbid.optimize.optimise import optimise
+from sunbid.optimize.physics import State, Target
+from sunbid.optimize.problem import Position, Problem
+from sunbid.periods import Floats
+from sunbid.strategies.situation import Offer, Situation
+
+
+def day_problem(situation: Situation, opening: State, pv_mwh: Floats, reserve_share: float = 0.0) -> Problem:
+    """The whole day, with the night's required charge (Kulyk et al., section 5.4, step 4) and a reserve after it."""
+    physics, settings = situation.physics, situation.site.strategy
+    floor, dawn = np.zeros(situation.periods), max(situation.before(settings.night_end), 1) - 1
+    if reserve_share:
+        floor[dawn:] = physics.lowest + reserve_share * (physics.highest - physics.lowest)
+    if opening.stored_mwh < settings.required_soc * physics.capacity:
+        floor[dawn] = max(floor[dawn], settings.required_soc * physics.capacity)
+    return replace(situation.problem(opening, pv_mwh, situation.load_mwh), floor_mwh=floor)
+
+
+def sell_day_ahead(situation: Situation, opening: State, pv_mwh: Floats, reserve_share: float = 0.0) -> Offer:
+    """Bids `pv_mwh` and the battery schedule that earns most at the forecast prices."""
+    prices, market = situation.outlook.prices, situation.site.market
+    problem = day_problem(situation, opening, pv_mwh, reserve_share)
+    best = optimise(at_price(problem, prices.dam, market.trading_fee_per_mwh))
+    bid = in_lots(situation, pv_mwh - situation.load_mwh - best.schedule.curtailed_mwh + best.schedule.flow_mwh)
+    if market.lot_mwh:
+        # The battery takes up the rounding where it can, and never gambles on imbalance prices.
+        fee = market.trading_fee_per_mwh
+        position = Position(
+            bid, np.minimum(prices.surplus, prices.dam - fee), np.maximum(prices.deficit, prices.dam + fee)
+        )
+        best = optimise(against(problem, position))
+    return Offer(bid, best.schedule, best.notes)
+
+
+def rest_battery(situation: Situation, opening: State) -> Offer:
+    """Bids the PV forecast alone. It needs no solver, so it is also the safe plan."""
+    market, pv, load = situation.site.market, situation.outlook.pv.point, situation.load_mwh
+    costs = market.trading_fee_per_mwh + (0.0 if market.tariff_at_battery else market.tariff_out_per_mwh)
+    losing = (situation.outlook.prices.dam < costs) & situation.outlook.complete
+    unsold = np.where(losing, np.maximum(pv - load, 0.0), 0.0).tolist()
+    schedule = situation.physics.follow(opening, lambda period, _: Target(0.0, unsold[period]), pv, load, 0 * pv)
+    return Offer(in_lots(situation, pv - load - schedule.curtailed_mwh), schedule)
+
+
+def in_lots(situation: Situation, mwh: Floats) -> Floats:
+    """The nearest whole lots within the grid's limits. A consumer bids nothing."""
+    physics, lot = situation.physics, situation.site.market.lot_mwh
+    if situation.site.market.role == "consumer":
+        return np.zeros_like(mwh)
+    if lot:
+        most_in, most_out = (np.floor(limit / lot + 1e-9) for limit in (physics.import_limit, physics.export_limit))
+        mwh = np.clip(np.round(mwh / lot), -most_in, most_out) * lot
+    return mwh.round(6) + 0.0

@@ -1,0 +1,64 @@
+"""The strategies by name, and the choices among them."""
+
+from collections.abc import Iterable
+
+from sunbid.errors import SettingsError
+from sunbid.site import Site
+from sunbid.strategies.arbitrage import ARBITRAGE
+from sunbid.strategies.balancing import BALANCING
+from sunbid.strategies.combined import COMBINED
+from sunbid.strategies.intraday import INTRADAY
+from sunbid.strategies.mpc import MPC
+from sunbid.strategies.no_battery import NO_BATTERY
+from sunbid.strategies.self_consumption import SELF_CONSUMPTION
+from sunbid.strategies.strategy import Strategy
+
+BASELINE, BEST_OF_TWO, DAILY_CHOICE, PERFECT = "no-battery", "best-of-two", "daily-choice", "perfect"
+
+STRATEGIES: dict[str, Strategy] = {
+    BASELINE: NO_BATTERY,
+    "arbitrage": ARBITRAGE,
+    "balancing": BALANCING,
+    "combined": COMBINED,
+    "intraday": INTRADAY,
+    "self-consumption": SELF_CONSUMPTION,
+    "mpc": MPC,
+}
+
+_DEFAULT_CANDIDATES = ("arbitrage", "balancing", "combined", "mpc")
+
+
+def _playable(site: Site) -> list[str]:
+    return [name for name, strategy in STRATEGIES.items() if site.market.role in strategy.roles]
+
+
+def candidates(site: Site, name: str) -> tuple[str, ...]:
+    """What `name` chooses among each day. A plain strategy has only itself."""
+    if name == BEST_OF_TWO:
+        return "arbitrage", "balancing"
+    if name != DAILY_CHOICE:
+        return (name,)
+    playable = _playable(site)
+    wanted = site.strategy.candidates or [name for name in _DEFAULT_CANDIDATES if name in playable]
+    _check(wanted, playable, site, f"{site.path}: strategy.candidates")
+    return tuple(dict.fromkeys(wanted))
+
+
+def suitable(site: Site, wanted: Iterable[str] | None = None) -> list[str]:
+    """The baseline and the `wanted` strategies, or all that suit the site, in the order in which outputs list them."""
+    names = _playable(site)
+    if "balancing" in names:
+        names.insert(names.index("balancing") + 1, BEST_OF_TWO)
+    names += [DAILY_CHOICE, PERFECT]
+    wanted = list(wanted or names)
+    _check(wanted, names, site, "strategy")
+    if DAILY_CHOICE in wanted:
+        candidates(site, DAILY_CHOICE)
+    return [name for name in names if name == BASELINE or name in wanted]
+
+
+def _check(wanted: Iterable[str], allowed: list[str], site: Site, place: str) -> None:
+    for name in wanted:
+        if name not in allowed:
+            role = site.market.role
+            raise SettingsError(f"{place}: {name!r} is not open to a {role} site. Choose from {', '.join(allowed)}.")
