@@ -1,0 +1,151 @@
+"""Walks forward through history: forecasts once for every day, then each strategy on those same forecasts."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from sunbid.errors import MissingDataError, SettingsError
+from sunbid.history import History
+from sunbid.notes import Note
+from sunbid.periods import day_periods, days_between, local_day
+from sunbid.progress import Progress, silent
+from sunbid.settlement.facts import gaps, needed_columns
+from sunbid.site import Site
+from sunbid.strategies.outlook import Outlook
+from sunbid.strategies.perfect import perfect_days
+from sunbid.strategies.registry import PERFECT, STRATEGIES, suitable
+from sunbid.strategies.settle import Settled
+from sunbid.studies.crew import Crew, Tick
+from sunbid.studies.oracles import causes, knowing_dam
+from sunbid.studies.results import Results, collect
+from sunbid.studies.walk import walk
+
+_DAYS_WORTH_A_PROCESS = 30
+"""A helper process must load the learners and warm up its models, which does not pay for fewer days."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What to backtest. `strategies` is empty for all that suit the site."""
+
+    first: date
+    last: date
+    strategies: tuple[str, ...] = ()
+    prices_known: bool = False
+
+
+def run_backtest(
+    site: Site,
+    history: History,
+    request: Request,
+    file_notes: Iterable[Note] = (),
+    workers: int | None = None,
+    progress: Progress = silent,
+) -> Results:
+    """The whole backtest. The results do not depend on the number of `workers`."""
+    days = checked_days(site, history, request)
+    with Crew(workers, progress) as crew:
+        return run_strategies(site, history, request, forecast_days(site, history, days, crew), file_notes, crew)
+
+
+def checked_days(site: Site, history: History, request: Request) -> list[date]:
+    """The days asked for, if the request is sound and the data reach them."""
+    suitable(site, request.strategies)
+    first, last, everything = request.first, request.last, history.hindsight()
+    if last < first:
+        raise SettingsError(f"The last day ({last}) is before the first ({first}).")
+    spans, inbox = {}, site.folder / "inbox"
+    for column in needed_columns(site, everything):
+        if (extent := everything.extent(column)) is None:
+            raise MissingDataError(f"{inbox}: no file has the column {column}, which settlement needs.")
+        spans[column] = [local_day(moment, site.timezone) for moment in extent]
+    begin, end = min(span[0] for span in spans.values()), max(span[1] for span in spans.values())
+    reach = "; ".join(f"{column} runs from {span[0]} to {span[1]}" for column, span in spans.items())
+    if first < begin or last > end:
+        raise MissingDataError(f"{inbox}: {first if first < begin else last} is outside the data: {reach}.")
+    days = days_between(first, last)
+    if all(gaps(site, everything, day_periods(day, site.timezone, history.period_minutes)) for day in days):
+        raise MissingDataError(f"{inbox}: no day from {first} to {last} has all that settlement needs: {reach}.")
+    return days
+
+
+def forecast_days(site: Site, history: History, days: Sequence[date], crew: Crew) -> list[Outlook]:
+    """Each day's outlook as of its own gate closure."""
+    parts = max(min(crew.workers, len(days) // _DAYS_WORTH_A_PROCESS), 1)
+    edges = np.linspace(0, len(days), parts + 1).round().astype(int)
+    jobs = [partial(_forecast, site, history, days[begin:end]) for begin, end in pairwise(edges)]
+    return [outlook for part in crew.run("Forecasts", jobs, len(days)) for outlook in part]
+
+
+def run_strategies(
+    site: Site, history: History, request: Request, outlooks: Sequence[Outlook], file_notes: Iterable[Note], crew: Crew
+) -> Results:
+    """Every strategy on the same outlooks, and the gap to `perfect` if that and predictive control both run."""
+    names, hindsight = suitable(site, request.strategies), history.hindsight()
+    if request.prices_known:
+        outlooks = [knowing_dam(site, outlook, hindsight) for outlook in outlooks]
+    # A trading strategy takes as long as all the others, which share much of their work.
+    alone = [name for name in names if name in STRATEGIES and STRATEGIES[name].trade]
+    groups = [[name for name in names if name not in (*alone, PERFECT)], *([name] for name in alone)]
+    jobs = [partial(_walk, site, history, outlooks, group, True) for group in groups]
+    steered = next((name for name in ("combined", "mpc") if name in names and PERFECT in names), None)
+    informed = outlooks
+    for cause, oracle in causes(site).items() if steered else ():
+        informed = [oracle(site, outlook, hindsight) for outlook in informed]
+        jobs.append(partial(_informed_walk, site, history, informed, str(steered), cause))
+    steps = len(jobs) * len(outlooks)
+    if PERFECT in names:
+        jobs.append(partial(_perfect, site, history, outlooks))
+    if len(outlooks) < _DAYS_WORTH_A_PROCESS:
+        jobs = [partial(_in_turn, jobs)]
+    runs = {name: days for part in crew.run("Strategies", jobs, steps) for name, days in part.items()}
+    results = replace(
+        collect(site, {name: runs[name] for name in names}, file_notes), prices_known=request.prices_known
+    )
+    if steered is None:
+        return results
+    nets = [float(np.nansum([day.net for day in runs[name]])) for name in (steered, *causes(site), PERFECT)]
+    gap = dict(zip([*causes(site), "other"], np.diff(nets).tolist(), strict=True))
+    return replace(results, gap=gap, gap_strategy=steered)
+
+
+Runs = dict[str, list[Settled]]
+
+
+def _forecast(site: Site, history: History, days: Sequence[date], tick: Tick) -> list[Outlook]:
+    from sunbid.strategies.forecasting import Forecasters  # The learners are slow to load.
+
+    forecasters, outlooks = Forecasters(site), []
+    for day in days:
+        outlooks.append(forecasters.outlook(history.as_of(site.gate_closure(day)), day))
+        tick()
+    return outlooks
+
+
+def _walk(
+    site: Site, history: History, outlooks: Sequence[Outlook], names: list[str], appraise: bool, tick: Tick
+) -> Runs:
+    runs: Runs = {name: [] for name in names}
+    for results in walk(site, history, outlooks, names, appraise):
+        for name, settled in results.items():
+            runs[name].append(settled)
+        tick()
+    return runs
+
+
+def _informed_walk(
+    site: Site, history: History, outlooks: Sequence[Outlook], name: str, cause: str, tick: Tick
+) -> Runs:
+    return {cause: _walk(site, history, outlooks, [name], False, tick)[name]}
+
+
+def _perfect(site: Site, history: History, outlooks: Sequence[Outlook], tick: Tick) -> Runs:
+    return {PERFECT: perfect_days(site, outlooks, history.hindsight())}
+
+
+def _in_turn(jobs: Sequence[partial[Runs]], tick: Tick) -> Runs:
+    return {name: days for job in jobs for name, days in job(tick).items()}

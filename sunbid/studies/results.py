@@ -1,0 +1,129 @@
+"""Settled days as tables: what a backtest gives, and what a month's report is made from."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from sunbid.models.forecasts import LEVELS
+from sunbid.notes import Note
+from sunbid.periods import Floats, from_seconds, to_seconds
+from sunbid.settlement.ledger import MONEY_IN, MONEY_OUT
+from sunbid.site import Site
+from sunbid.strategies.registry import DAILY_CHOICE, PERFECT
+from sunbid.strategies.settle import Settled
+
+QUANTILE_COLUMNS = [f"pv_p{round(100 * level):02}_mwh" for level in LEVELS]
+
+
+@dataclass(frozen=True)
+class Results:
+    """One site's days under one or more strategies. Money is in the site's currency, and NaN on unsettled days."""
+
+    site: Site
+    period_minutes: int
+    periods: pd.DataFrame
+    """A row for each strategy and period: the columns of `periods.csv`, with `start` in UTC."""
+    days: pd.DataFrame
+    """A row for each strategy and day: the columns of `days.csv`."""
+    inputs: pd.DataFrame
+    """By UTC `start`: `day`, what was metered and published, the forecasts, and benchmarks named as `pv:naive`."""
+    unsettled: dict[date, dict[str, int]]
+    """For each such day, how many periods each needed column lacks."""
+    notes: dict[Note, tuple[date, ...]]
+    """Fallbacks and assumptions, with the days that they touch; none for those on the input files."""
+    prices_known: bool = False
+    gap: dict[str, float] = field(default_factory=dict)
+    """What lies between `gap_strategy` and `perfect`, by cause."""
+    gap_strategy: str | None = None
+
+    @property
+    def strategies(self) -> list[str]:
+        return list(self.days["strategy"].unique())
+
+    @property
+    def main_strategy(self) -> str:
+        """The one whose story a report tells: the daily run's, or else the last that could really be run."""
+        names = self.strategies
+        return DAILY_CHOICE if DAILY_CHOICE in names else [name for name in names if name != PERFECT][-1]
+
+
+def collect(site: Site, runs: Mapping[str, Sequence[Settled]], file_notes: Iterable[Note] = ()) -> Results:
+    """Tables of each strategy's days. All strategies have the same days, at least one."""
+    first = next(iter(runs.values()))
+    periods = pd.concat([_periods(site, name, days) for name, days in runs.items()], ignore_index=True)
+    days = pd.DataFrame([_day(name, day) for name, days in runs.items() for day in days])
+    notes: dict[Note, set[date]] = {note: set() for note in file_notes}
+    for day in (day for days in runs.values() for day in days):
+        for note in day.plan.notes + day.course.notes:
+            notes.setdefault(note, set()).add(day.day)
+    return Results(
+        site,
+        first[0].plan.outlook.minutes,
+        periods,
+        days,
+        _stacked(first, map(_inputs, first)).set_index("start"),
+        {day.day: day.gaps for day in first if day.stage == "unsettled"},
+        {note: tuple(sorted(touched)) for note, touched in notes.items()},
+    )
+
+
+def _stacked(days: Sequence[Settled], columns: Iterable[dict[str, Floats]]) -> pd.DataFrame:
+    """One table from each day's columns. A column that some days lack is NaN on those."""
+    parts, lengths = list(columns), [len(day.position_mwh) for day in days]
+    names = dict.fromkeys(name for part in parts for name in part)
+    table = {
+        name: np.concatenate([part.get(name, np.full(n, np.nan))[:n] for part, n in zip(parts, lengths, strict=True)])
+        for name in names
+    }
+    starts = from_seconds(np.concatenate([to_seconds(day.plan.outlook.starts) for day in days]))
+    return pd.DataFrame({"start": starts, "day": np.repeat(np.array([day.day for day in days]), lengths), **table})
+
+
+def _periods(site: Site, name: str, days: Sequence[Settled]) -> pd.DataFrame:
+    import_limit = site.import_limit_mw * days[0].plan.outlook.minutes / 60
+
+    def columns(day: Settled) -> dict[str, Floats]:
+        return {
+            "pv_forecast_mwh": day.plan.outlook.pv.point,
+            "bid_mwh": day.position_mwh,
+            "intraday_mwh": day.course.intraday_mwh,
+            **vars(day.course.schedule),
+            "imbalance_mwh": day.money["imbalance_mwh"],
+            "net": day.money["net"],
+            "export_mwh": day.money["export_mwh"],
+            "over_limit_mwh": np.maximum(-day.money["export_mwh"] - import_limit, 0.0).round(9),
+            **{kind: day.money[kind] for kind in MONEY_IN + MONEY_OUT},
+        }
+
+    table = _stacked(days, map(columns, days))
+    table.insert(0, "strategy", name)
+    return table
+
+
+def _day(name: str, day: Settled) -> dict[str, object]:
+    return {
+        "strategy": name,
+        "day": day.day,
+        "choice": day.plan.choice,
+        "expected_net": day.plan.expected_net,
+        "net": day.net,
+        "stage": day.stage,
+        "opening_mwh": day.opening_mwh,
+        "health": day.closing.ageing.health,
+    }
+
+
+def _inputs(day: Settled) -> dict[str, Floats]:
+    outlook = day.plan.outlook
+    benchmarks = {"pv": outlook.pv.benchmarks, "load": outlook.load.benchmarks, "dam": outlook.prices.benchmarks}
+    return {
+        **vars(day.facts),
+        "pv_forecast_mwh": outlook.pv.point,
+        **dict(zip(QUANTILE_COLUMNS, outlook.pv.quantiles, strict=True)),
+        "load_forecast_mwh": outlook.load.point,
+        "dam_forecast": outlook.prices.dam,
+        **{f"{kind}:{name}": values for kind, group in benchmarks.items() for name, values in group.items()},
+    }

@@ -1,0 +1,121 @@
+"""The figures that sum up a set of results."""
+
+import math
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sunbid.models.accuracy import Accuracy, accuracy, coverage_pct, pinball_loss
+from sunbid.periods import Floats
+from sunbid.settlement.ledger import MONEY_IN, MONEY_OUT
+from sunbid.strategies.registry import BASELINE
+from sunbid.studies.results import QUANTILE_COLUMNS, Results
+
+_RESAMPLES = 4000
+_LEAST_WEEKS = 4
+_ENERGY = ("charge_mwh", "discharge_mwh", "curtailed_mwh", "over_limit_mwh")
+
+
+def totals(results: Results) -> pd.DataFrame:
+    """A row for each strategy, over the settled days: `net`, `gain` with its 95% interval, energy and the ledger."""
+    settled = results.periods[results.periods["net"].notna()]
+    table = settled.groupby("strategy")[["net", *_ENERGY, *MONEY_IN, *MONEY_OUT]].sum().reindex(results.strategies)
+    table.insert(1, "gain", table["net"] - table.at[BASELINE, "net"])
+    daily = results.days.pivot(index="day", columns="strategy", values="net").dropna()[results.strategies]
+    low, high = gain_interval(daily.sub(daily[BASELINE], axis=0))
+    table.insert(2, "gain_low", low)
+    table.insert(3, "gain_high", high)
+    table["over_limit_periods"] = (settled["over_limit_mwh"] > 0).groupby(settled["strategy"]).sum()
+    table["cycles"] = table["discharge_mwh"] / results.site.battery.usable_mwh
+    table["health"] = results.days.groupby("strategy")["health"].last()
+    return table
+
+
+def gain_interval(daily_gains: pd.DataFrame) -> Floats:
+    """The 95% interval of each column's sum, by resampling whole weeks, since days in a week are alike.
+
+    NaN for fewer than four weeks, from which nothing can be told.
+    """
+    weeks = daily_gains.groupby([(day.toordinal() - 1) // 7 for day in daily_gains.index])
+    if weeks.ngroups < _LEAST_WEEKS:
+        return np.full((2, daily_gains.shape[1]), np.nan)
+    draws = np.random.default_rng(0).multinomial(weeks.ngroups, [1 / weeks.ngroups] * weeks.ngroups, _RESAMPLES)
+    daily_means = draws @ weeks.sum().to_numpy() / (draws @ weeks.size().to_numpy())[:, None]
+    return np.quantile(daily_means * len(daily_gains), [0.025, 0.975], axis=0)
+
+
+def pv_accuracy(results: Results, above_mw: float = -math.inf) -> dict[str, Accuracy]:
+    """Of the forecast that was used, as `forecast`, and of each benchmark. Empty for a site without PV."""
+    if results.site.pv is None:
+        return {}
+    actual, capacity = results.inputs["pv_mwh"].to_numpy(), results.site.pv.capacity_mw
+    forecasts = _forecasts(results, "pv", "pv_forecast_mwh")
+    return {name: accuracy(row, actual, capacity, results.period_minutes, above_mw) for name, row in forecasts.items()}
+
+
+def pv_band(results: Results) -> dict[str, float]:
+    """The coverage of the 10-90% band and the pinball loss, in daylight."""
+    from sunbid.models.pv.sun import daylight  # pvlib is slow to load.
+
+    lit = results.inputs[daylight(results.site, pd.DatetimeIndex(results.inputs.index), results.period_minutes)]
+    quantiles, actual = lit[QUANTILE_COLUMNS].to_numpy().T, lit["pv_mwh"].to_numpy()
+    return {"coverage_pct": coverage_pct(quantiles, actual), "pinball_mwh": pinball_loss(quantiles, actual)}
+
+
+def load_errors(results: Results) -> dict[str, float]:
+    """The mean absolute error in MWh of the load forecast and of its benchmarks."""
+    return _mean_errors(results, "load", "load_forecast_mwh", "load_mwh")
+
+
+def price_errors(results: Results) -> dict[str, float]:
+    """The mean absolute error per MWh of the day-ahead price forecast and of its benchmarks."""
+    return _mean_errors(results, "dam", "dam_forecast", "dam_price")
+
+
+def summary(results: Results) -> dict[str, Any]:
+    """What `summary.json` holds."""
+    site, days = results.site, sorted(set(results.days["day"]))
+    scores = {name: asdict(score) for name, score in pv_accuracy(results).items()}
+    return {
+        "site": site.name,
+        "simulated": site.simulated,
+        "currency": site.currency,
+        "from": days[0].isoformat(),
+        "to": days[-1].isoformat(),
+        "prices": "known" if results.prices_known else "forecast",
+        "days_settled": len(days) - len(results.unsettled),
+        "days_unsettled": [
+            {"day": day.isoformat(), "reason": _reason(gaps)} for day, gaps in results.unsettled.items()
+        ],
+        "pv_forecast": {**scores.pop("forecast"), **pv_band(results), "benchmarks": scores} if scores else None,
+        "load_forecast": _with_benchmarks(load_errors(results), "mae_mwh")
+        if results.inputs["load_mwh"].any()
+        else None,
+        "price_forecast": _with_benchmarks(price_errors(results), "mae_per_mwh"),
+        "strategies": totals(results).to_dict("index"),
+        "gap_to_perfect": {"strategy": results.gap_strategy, **results.gap} if results.gap else None,
+        "notes": [
+            {"text": str(note), "warning": note.warning, "days": [day.isoformat() for day in touched]}
+            for note, touched in results.notes.items()
+        ],
+    }
+
+
+def _reason(gaps: dict[str, int]) -> str:
+    return "; ".join(f"{column} is missing in {count} period{'s' * (count > 1)}" for column, count in gaps.items())
+
+
+def _forecasts(results: Results, kind: str, used: str) -> dict[str, Floats]:
+    names = {"forecast": used} | {name[len(kind) + 1 :]: name for name in results.inputs if name.startswith(f"{kind}:")}
+    return {name: results.inputs[column].to_numpy() for name, column in names.items()}
+
+
+def _mean_errors(results: Results, kind: str, used: str, actual: str) -> dict[str, float]:
+    forecasts = _forecasts(results, kind, used)
+    return {name: float((results.inputs[actual] - row).abs().mean()) for name, row in forecasts.items()}
+
+
+def _with_benchmarks(errors: dict[str, float], key: str) -> dict[str, object]:
+    return {key: errors.pop("forecast"), "benchmarks": {name: {key: error} for name, error in errors.items()}}
