@@ -15,6 +15,14 @@ from sunbid.optimize.problem import Problem
 LOSS_SEGMENTS = 16
 """Chords of a quadratic loss. They overstate it by at most a thousandth of the loss at full power."""
 PULL_SEGMENTS = 5
+BALANCED_BY = {
+    "storage": "stored",
+    "ramp": "flow_change",
+    "meter": "exported",
+    "position": "deficit",
+    "netting": "net_taken",
+}
+"""For a group of equations, the variables that balance them while the battery rests. Each solve starts there."""
 
 
 class Shape(NamedTuple):
@@ -34,6 +42,7 @@ class Shape(NamedTuple):
     trading: bool
     only_to_charge: bool
     pulled: bool
+    netted_months: tuple[int, ...]
     elastic: bool = False
     """Lets the charge leave its bounds, at a price, where they cannot be met."""
     exclusive: tuple[float, float] | None = None
@@ -56,6 +65,7 @@ def shape_of(problem: Problem, taper_slopes: tuple[float, float] | None) -> Shap
         trading=problem.trading is not None,
         only_to_charge=problem.trading is not None and problem.trading.only_to_charge,
         pulled=problem.pull is not None,
+        netted_months=problem.netting.months if problem.netting else (),
     )
 
 
@@ -101,6 +111,8 @@ def formulate(shape: Shape) -> Model:
     if shape.pulled:
         over, under = model.add("over_reference", PULL_SEGMENTS), model.add("under_reference", PULL_SEGMENTS)
         model.require("reference", stored[-1] - pulp.lpSum(over) + pulp.lpSum(under) == 0)
+    if shape.netted_months:
+        _monthly_net(model, shape, charge, discharge)
     if shape.exclusive:
         _one_way_at_a_time(model, shape.exclusive, charge, discharge)
     return model
@@ -116,6 +128,11 @@ def _stored_energy(model: Model, shape: Shape, charge: list[Any], discharge: lis
     for t in range(shape.periods):
         carried = shape.kept * stored[t - 1] if t else 0
         model.require("storage", stored[t] - carried - gained[t] + drawn[t] == 0)
+        if shape.exclusive and t and not shape.elastic:
+            # Redundant once the binaries are whole, but they stop a full or empty battery from wasting energy
+            # while they are not, which spares most of the search.
+            model.require("held_before_discharge", stored[t] + drawn[t] <= 0)
+            model.require("held_before_charge", stored[t] - gained[t] >= 0)
     return stored
 
 
@@ -139,6 +156,14 @@ def _through_losses(
 def _daily_cycles(model: Model, shape: Shape, discharge: list[Any]) -> None:
     for begin, end in pairwise(accumulate(shape.capped_days, initial=0)):
         model.require("cycles", pulp.lpSum(discharge[begin:end]) <= 0)
+
+
+def _monthly_net(model: Model, shape: Shape, charge: list[Any], discharge: list[Any]) -> None:
+    """Splits each month's difference between energy taken and given by its sign, so that its size can be priced."""
+    taken, given = (model.add(name, len(shape.netted_months)) for name in ("net_taken", "net_given"))
+    for month, (begin, end) in enumerate(pairwise(accumulate(shape.netted_months, initial=0))):
+        intake = pulp.lpSum(charge[begin:end]) - pulp.lpSum(discharge[begin:end])
+        model.require("netting", taken[month] - given[month] - intake == 0)
 
 
 def _ramp(model: Model, charge: list[Any], discharge: list[Any]) -> None:

@@ -47,7 +47,10 @@ def numbers_for(problem: Problem, shape: Shape, lines: TaperLines | None) -> Num
         _trading(numbers, problem.trading)
     if problem.pull:
         _pull(numbers, problem.physics, problem.pull)
-    if "over_limit" in numbers.upper and np.any(numbers.upper["over_limit"]):
+    if netting := problem.netting:
+        numbers.cost["net_taken"] = numbers.cost["net_given"] = netting.per_mwh
+        numbers.right["netting"] = np.array([netting.intake_mwh] + [0.0] * (len(netting.months) - 1))
+    if problem.connection and np.any(numbers.upper["over_limit"]):
         numbers.cost["over_limit"] = 100 * _dearest(numbers)
     if shape.elastic:
         numbers.cost["above"] = numbers.cost["below"] = 100 * _dearest(numbers)
@@ -60,12 +63,12 @@ def _dearest(numbers: Numbers) -> float:
 
 def _power(numbers: Numbers, problem: Problem, shape: Shape, lines: TaperLines | None) -> None:
     physics, count = problem.physics, shape.periods
-    available = np.ones(count) if problem.available is None else problem.available
+    available = 1.0 if problem.available is None else problem.available
     most_in, most_out = physics.max_charge * available, physics.max_discharge * available
     if lines:
-        charge_share, discharge_share = physics.power_shares(problem.opening.stored_mwh)
-        most_in[0] *= charge_share
-        most_out[0] *= discharge_share
+        shares = np.ones((2, count))
+        shares[:, 0] = physics.power_shares(problem.opening.stored_mwh)
+        most_in, most_out = most_in * shares[0], most_out * shares[1]
         if count > 1:
             numbers.right.update(charge_taper=lines.charge_at_empty, discharge_taper=lines.discharge_at_empty)
     if problem.connection is None:
@@ -87,22 +90,25 @@ def _power(numbers: Numbers, problem: Problem, shape: Shape, lines: TaperLines |
         before[0] = problem.opening.flow_mwh
         if shape.elastic:
             limit[0] += abs(before[0])
+        if problem.final_flow_mwh is not None:
+            limit[-1], before[-1] = 0.0, -problem.final_flow_mwh
         numbers.lower["flow_change"], numbers.upper["flow_change"], numbers.right["ramp"] = -limit, limit, before
 
 
 def _energy(numbers: Numbers, problem: Problem, shape: Shape) -> None:
     physics, count = problem.physics, shape.periods
-    lower, upper = np.full(count, physics.lowest), np.full(count, physics.highest)
+    lower, upper, carried = levels = np.empty((3, count))
+    # Self-discharge takes its share of the charge above the lowest level only.
+    levels.T[:] = physics.lowest, physics.highest, (1 - physics.kept) * physics.lowest
     if problem.floor_mwh is not None:
         lower = np.minimum(np.maximum(lower, problem.floor_mwh), upper)
     if problem.final_mwh is not None:
-        ends = np.cumsum(problem.days[:-1] if problem.open_ended else problem.days, dtype=int) - 1
-        lower[ends] = upper[ends] = problem.final_mwh
-    # Self-discharge takes its share of the charge above the lowest level only.
-    carried = np.full(count, (1 - physics.kept) * physics.lowest)
+        lower[problem.day_ends] = upper[problem.day_ends] = problem.final_mwh
     carried[0] = physics.after_leak(problem.opening.stored_mwh)
     numbers.lower["stored"], numbers.upper["stored"], numbers.right["storage"] = lower, upper, carried
     numbers.cost["stored"] = -problem.stored_value
+    if shape.exclusive and count > 1 and not shape.elastic:
+        numbers.right.update(held_before_discharge=physics.highest, held_before_charge=physics.lowest)
 
 
 def _connection(numbers: Numbers, physics: Physics, connection: Connection) -> None:

@@ -1,9 +1,8 @@
 """Solves a problem: the LP first, binaries only where they are needed, then a replay against the true physics."""
 
 import threading
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import accumulate
 
 import numpy as np
@@ -13,7 +12,7 @@ from sunbid.errors import SolverError
 from sunbid.notes import Note
 from sunbid.optimize.formulation import Shape, formulate, shape_of
 from sunbid.optimize.numbers import TaperLines, numbers_for, taper_lines
-from sunbid.optimize.physics import Schedule, State, Target
+from sunbid.optimize.physics import Physics, Schedule, State
 from sunbid.optimize.problem import Problem
 from sunbid.optimize.solver import Solver
 from sunbid.periods import Floats
@@ -48,17 +47,20 @@ def optimise(problem: Problem, replayed: int | None = None) -> Optimum:
 
 
 def _solve(problem: Problem, shape: Shape, lines: TaperLines | None) -> dict[str, Floats] | None:
-    numbers = numbers_for(problem, shape, lines)
-    values = _solver(shape).solve(numbers, problem.seconds)
-    if values is None or not (whole_in := _unphysical(shape, values)).any():
+    values = _solver(shape).solve(numbers_for(problem, shape, lines), problem.seconds)
+    if values is None or not _unphysical(shape, values).any():
         return values
-    exact = _solver(shape._replace(exclusive=(problem.physics.max_charge, problem.physics.max_discharge)))
-    # Each round adds at least one period, so this ends. A relaxed optimum that is physical is the true optimum.
-    while (values := exact.solve(numbers, problem.seconds, whole_in)) is not None:
-        if not (more := _unphysical(shape, values) & ~whole_in).any():
-            break
-        whole_in |= more
-    return values
+    exact = shape._replace(exclusive=(problem.physics.max_charge, problem.physics.max_discharge))
+    numbers, wrong_in = numbers_for(problem, exact, lines), partial(_unphysical, shape)
+    return _solver(exact).solve_whole(numbers, problem.seconds, wrong_in, _waste_pays(problem, shape))
+
+
+def _waste_pays(problem: Problem, shape: Shape) -> NDArray[np.bool_]:
+    """The periods in which the site is paid for energy that it takes in and loses."""
+    taking, giving = np.zeros(shape.periods) + problem.charge_cost, problem.discharge_cost
+    if meter := problem.connection:
+        taking, giving = taking + meter.import_cost, giving - meter.export_value
+    return taking + shape.gains[-1] / shape.draws[-1] * giving < 0
 
 
 def _unphysical(shape: Shape, values: dict[str, Floats]) -> NDArray[np.bool_]:
@@ -86,38 +88,33 @@ def _solver(shape: Shape) -> Solver:
 
 def _replay(problem: Problem, values: dict[str, Floats], count: int) -> Schedule:
     physics, connection, nothing = problem.physics, problem.connection, [0.0] * count
+    flows = (values["discharge"] - values["charge"])[:count].round(12).tolist()
+    curtailed = values["curtailed"][:count].tolist() if connection else nothing
     pv = connection.pv_mwh[:count].tolist() if connection else nothing
     load = connection.load_mwh[:count].tolist() if connection else nothing
     available = [1.0] * count if problem.available is None else problem.available[:count].tolist()
-    target, midnights = _targets(problem, values, count), set(accumulate(problem.days))
+    midnights, approximate = set(accumulate(problem.days)), physics.approximate
     steps, state = [], problem.opening
-    for period in range(count):
+    for period, flow in enumerate(flows):
         if period in midnights:
             state = State(state.stored_mwh, state.flow_mwh)
-        steps.append(physics.step(state, target(period, state), pv[period], load[period], available[period]))
-        state = steps[-1][0]
+        if approximate and flow:
+            flow = _towards(physics, state, float(values["stored"][period]), flow)
+        target = flow, curtailed[period]
+        steps.append(step := physics.step(state, target, pv[period], load[period], available[period], planned=True))
+        state = step[0]
     return Schedule.of(steps)
 
 
-def _targets(problem: Problem, values: dict[str, Floats], count: int) -> Callable[[int, State], Target]:
-    physics = problem.physics
-    curtailed = values["curtailed"][:count].tolist() if problem.connection else [0.0] * count
-    flows = (values["discharge"] - values["charge"])[:count].round(12).tolist()
-    if not (physics.curved or physics.taper):
-        return lambda period, _: Target(flows[period], curtailed[period])
-
-    def towards_planned_charge(period: int, state: State) -> Target:
-        # The model only approximates these curves, so aim at its charge, not at its flows.
-        change = float(values["stored"][period]) - physics.after_leak(state.stored_mwh)
-        flow = physics.flow_for(round(change, 9), state.stored_mwh) if flows[period] else 0.0
-        return Target(flow if flow * flows[period] > 0 else 0.0, curtailed[period])
-
-    return towards_planned_charge
+def _towards(physics: Physics, state: State, planned_mwh: float, planned_flow: float) -> float:
+    """Where the model only approximates the battery's curves, aim at its charge, not at its flow."""
+    flow = physics.flow_for(round(planned_mwh - physics.after_leak(state.stored_mwh), 9), state.stored_mwh)
+    return flow if flow * planned_flow > 0 else 0.0
 
 
 def _missed_bounds(problem: Problem, values: dict[str, Floats]) -> tuple[Note, ...]:
     physics, stored, notes = problem.physics, values["stored"], []
-    opening, last = problem.opening.stored_mwh, float(stored[problem.days[0] - 1])
+    opening, final = problem.opening.stored_mwh, problem.final_mwh
     if not physics.lowest - _TOLERANCE_MWH <= opening <= physics.highest + _TOLERANCE_MWH:
         notes.append(
             Note(
@@ -125,11 +122,11 @@ def _missed_bounds(problem: Problem, values: dict[str, Floats]) -> tuple[Note, .
                 {"stored": round(opening, 3)},
             )
         )
-    if problem.final_mwh is not None and abs(last - problem.final_mwh) > _TOLERANCE_MWH:
+    if final is not None and (missed := [s for s in stored[problem.day_ends] if abs(s - final) > _TOLERANCE_MWH]):
         notes.append(
             Note(
                 "The battery cannot reach soc_final ({wanted} MWh) by the day's end. It ends at {stored} MWh.",
-                {"wanted": round(problem.final_mwh, 3), "stored": round(last, 3)},
+                {"wanted": round(final, 3), "stored": round(float(missed[0]), 3)},
             )
         )
     if not notes and values["below"].max() > _TOLERANCE_MWH:

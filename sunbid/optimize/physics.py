@@ -11,6 +11,9 @@ from sunbid.periods import Floats
 from sunbid.site import Site
 from sunbid.site.battery import Circuit, Taper
 
+_HALVINGS = 36
+_ROUNDING_MWH = 1e-10
+
 
 class State(NamedTuple):
     """The battery between two periods."""
@@ -43,8 +46,11 @@ class Schedule:
     @classmethod
     def of(cls, steps: Sequence[tuple[State, float]]) -> "Schedule":
         """Collect what `Physics.step` returned for consecutive periods."""
-        stored, flow, curtailed = np.array([(state[0], state[1], cut) for state, cut in steps]).T
-        return cls(np.maximum(-flow, 0.0) + 0.0, np.maximum(flow, 0.0) + 0.0, curtailed, stored)
+        states, curtailed = zip(*steps, strict=True)
+        stored, flows, _ = zip(*states, strict=True)
+        flow = np.array(flows, dtype=float)
+        discharge = np.maximum(flow, 0.0) + 0.0
+        return cls(discharge - flow, discharge, np.array(curtailed, dtype=float), np.array(stored, dtype=float))
 
     @property
     def flow_mwh(self) -> Floats:
@@ -62,7 +68,7 @@ class Schedule:
 
     def closing(self) -> State:
         """The battery as the next day finds it."""
-        return State(float(self.stored_mwh[-1]), self.target(-1).flow_mwh)
+        return State(self.stored_mwh.item(-1), self.discharge_mwh.item(-1) - self.charge_mwh.item(-1))
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,9 +125,9 @@ class Physics:
         )
 
     @property
-    def curved(self) -> bool:
-        """Whether losses are other than fixed shares."""
-        return bool(self.charge_loss or self.discharge_loss or self.circuit)
+    def approximate(self) -> bool:
+        """Whether losses or power follow curves, which the MILP can only come near."""
+        return bool(self.charge_loss or self.discharge_loss or self.circuit or self.taper)
 
     def after_leak(self, stored: float) -> float:
         """What self-discharge leaves of `stored` after one period."""
@@ -157,35 +163,46 @@ class Physics:
         )
 
     def step(
-        self, state: State, target: Target, pv: float = 0.0, load: float = 0.0, available: float = 1.0
+        self,
+        state: State,
+        target: tuple[float, float],
+        pv: float = 0.0,
+        load: float = 0.0,
+        available: float = 1.0,
+        planned: bool = False,
     ) -> tuple[State, float]:
-        """Come as near to `target` as the limits allow. Gives the new state and the PV curtailed.
+        """Come as near to a `Target` as the limits allow. Gives the new state and the PV curtailed.
 
-        Load past the import limit is covered whatever the target. Where limits clash, the ramp gives way.
+        Load past the import limit is covered whatever the target. A ramp-limited battery slows down in time to stop
+        at its limits, unless the target is `planned` by the MILP, which has seen to that. Where limits clash, the
+        ramp gives way.
         """
         stored, last_flow, discharged = state
         flow, curtailed = target
-        held, sun, net = self.after_leak(stored), max(pv, 0.0), pv - load
-        charge_share, discharge_share = self.power_shares(stored)
-        most_in = min(
-            self.max_charge * available * charge_share,
-            -self.flow_for(max(self.highest - held, 0.0), stored),
-            sun if not self.grid_charging else math.inf,
-        )
-        most_out = min(
-            self.max_discharge * available * discharge_share,
-            self.flow_for(min(self.lowest - held, 0.0), stored),
-            self.daily_discharge - discharged,
-            self.export_limit - net + min(curtailed, sun),
-        )
-        flow = max(min(flow, last_flow + self.ramp), last_flow - self.ramp, -net - self.import_limit)
-        flow = min(max(flow, -most_in), max(most_out, 0.0))
-        spare = min(sun, net + flow + self.import_limit, sun if self.grid_charging else sun + min(flow, 0.0))
-        curtailed = max(min(max(curtailed, net + flow - self.export_limit), spare), 0.0)
-        after = held + self.change_from(flow, stored)
+        held = stored if self.kept == 1 else self.after_leak(stored)
+        sun, net = pv if pv > 0 else 0.0, pv - load
+        if self.ramp < math.inf:
+            flow = flow if planned else self._stoppable(state, flow)
+            flow = max(min(flow, last_flow + self.ramp), last_flow - self.ramp)
+        if flow < -net - self.import_limit:
+            flow = -net - self.import_limit
+        if flow > 0:
+            room = self.export_limit - net + (curtailed if curtailed < sun else sun)
+            flow = max(min(flow, self._most_out(state, held, available), room), 0.0)
+        elif flow < 0:
+            flow = -min(-flow, self._most_in(state, held, available), math.inf if self.grid_charging else sun)
+        if sun:
+            spare = min(sun, net + flow + self.import_limit, sun if self.grid_charging else sun + min(flow, 0.0))
+            curtailed = max(min(max(curtailed, net + flow - self.export_limit), spare), 0.0)
+        else:
+            curtailed = 0.0
+        if not flow:
+            return State(held, 0.0, discharged), curtailed
         # Rounding must not leave the charge a hair outside its window.
-        after = min(max(after, min(self.lowest, held)), max(self.highest, held))
-        return State(after, flow, discharged + max(flow, 0.0)), curtailed
+        after = held + self.change_from(flow, stored)
+        if flow > 0:
+            return State(after if after > self.lowest else self.lowest, flow, discharged + flow), curtailed
+        return State(after if after < self.highest else self.highest, flow, discharged), curtailed
 
     def follow(
         self, opening: State, target: Callable[[int, State], Target], pv: Floats, load: Floats, available: Floats
@@ -196,6 +213,39 @@ class Physics:
             steps.append(self.step(state, target(period, state), *inputs))
             state = steps[-1][0]
         return Schedule.of(steps)
+
+    def _most_in(self, state: State, held: float, available: float) -> float:
+        if held >= self.highest:
+            return 0.0
+        power = self.max_charge * available * self.power_shares(state[0])[0]
+        return min(power, -self.flow_for(self.highest - held, state[0]))
+
+    def _most_out(self, state: State, held: float, available: float) -> float:
+        if held <= self.lowest:
+            return 0.0
+        power = self.max_discharge * available * self.power_shares(state[0])[1]
+        return min(power, self.flow_for(self.lowest - held, state[0]), self.daily_discharge - state[2])
+
+    def _stoppable(self, state: State, flow: float) -> float:
+        """The nearest flow to `flow` from which the battery can ramp down to rest within its limits."""
+        flow = max(min(flow, self.max_discharge), -self.max_charge)
+        if abs(flow) <= self.ramp or self._can_stop(state, flow):
+            return flow
+        safe = math.copysign(self.ramp, flow)
+        for _ in range(_HALVINGS):
+            middle = (safe + flow) / 2
+            safe, flow = (middle, flow) if self._can_stop(state, middle) else (safe, middle)
+        return safe
+
+    def _can_stop(self, state: State, flow: float) -> bool:
+        sign, most = (1, self._most_out) if flow > 0 else (-1, self._most_in)
+        for period in range(math.ceil(abs(flow) / self.ramp)):
+            size, held = abs(flow) - period * self.ramp, self.after_leak(state.stored_mwh)
+            if size > most(state, held, 1.0) + _ROUNDING_MWH:
+                return False
+            change = self.change_from(sign * size, state.stored_mwh)
+            state = State(held + change, sign * size, state.discharged_mwh + max(sign * size, 0.0))
+        return True
 
     def _resistance(self, stored: float) -> float:
         """The loss for each squared MWh that passes the cells in a period: R / V², in these units."""

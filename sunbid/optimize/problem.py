@@ -1,6 +1,7 @@
 """One optimisation, as numbers. Prices are per MWh; arrays have one value for each period."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 from sunbid.optimize.physics import Physics, State
 from sunbid.periods import Floats
@@ -47,6 +48,17 @@ class Pull:
 
 
 @dataclass(frozen=True)
+class Netting:
+    """A tariff on the size of each month's charge less discharge."""
+
+    per_mwh: float
+    intake_mwh: float
+    """Charge less discharge so far in the first month."""
+    months: tuple[int, ...]
+    """How many periods of the horizon fall in each month."""
+
+
+@dataclass(frozen=True)
 class Problem:
     physics: Physics
     opening: State
@@ -69,7 +81,15 @@ class Problem:
     stored_value: Floats | float = 0.0
     """What a MWh held at each period's end is worth."""
     pull: Pull | None = None
+    netting: Netting | None = None
+    final_flow_mwh: float | None = None
+    """The last period's flow, for a battery with a ramp limit. Unset: any from which it can stop at once."""
 
     @property
     def periods(self) -> int:
         return sum(self.days)
+
+    @property
+    def day_ends(self) -> list[int]:
+        """The periods that close a day."""
+        return [end - 1 for end in accumulate(self.days[:-1] if self.open_ended else self.days)]

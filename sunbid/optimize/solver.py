@@ -1,5 +1,7 @@
 """The one module that talks to HiGHS. It keeps a PuLP model loaded, and changes only costs and bounds."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import highspy
@@ -8,12 +10,21 @@ import pulp
 from numpy.typing import NDArray
 
 from sunbid.errors import SolverError
-from sunbid.optimize.formulation import Model
+from sunbid.optimize.formulation import BALANCED_BY, Model
 from sunbid.periods import Floats
 
 _Status = highspy.HighsModelStatus
 _LARGE = 5000
 """Columns from which presolve saves more time than it takes."""
+_FEW_NODES = 48
+"""Branches tried on the kept LP before HiGHS's own search, whose start costs about as much as these."""
+_FEW_BINARIES = 50
+"""Up to which that search is faster without its heuristics."""
+_GAP = 1e-7
+_DEVEX = 1
+
+Values = dict[str, Floats]
+Periods = NDArray[np.bool_]
 
 
 @dataclass
@@ -27,7 +38,7 @@ class Numbers:
 
 
 class Solver:
-    """One model in HiGHS. Each solve starts cold, so that ties never depend on what was solved before."""
+    """One model in HiGHS. Each solve starts from the same basis, so that ties never depend on what was solved before."""
 
     def __init__(self, model: Model) -> None:
         variables = [variable for group in model.columns.values() for variable in group]
@@ -46,55 +57,125 @@ class Solver:
         starts = np.cumsum([0] + [len(row) for row in rows[:-1]], dtype=np.int32)
         indices, factors = np.array(terms).T
         self._highs = _quiet_highs()
-        self._highs.setOptionValue("presolve", "on" if len(variables) > _LARGE else "off")
         self._highs.setOptionValue("simplex_scale_strategy", 0)
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         self._highs.addVars(len(variables), np.zeros(len(variables)), self._upper)
         self._highs.addRows(len(rows), self._right, self._right, len(terms), starts, indices.astype(np.int32), factors)
+        self._basis = None if len(variables) > _LARGE else _resting_basis(model)
 
-    def solve(
-        self, numbers: Numbers, seconds: float, whole_in: NDArray[np.bool_] | None = None
-    ) -> dict[str, Floats] | None:
-        """The optimal values of each group, or None if there are none.
-
-        Binaries must be 0 or 1 only in the periods marked in `whole_in`.
-        """
+    def solve(self, numbers: Numbers, seconds: float) -> Values | None:
+        """The optimal values of each group with any binaries relaxed, or None if there are none."""
         highs, count = self._highs, len(self._all_columns)
         cost = _filled(np.zeros(count), self._columns, numbers.cost)
         lower = _filled(np.zeros(count), self._columns, numbers.lower)
         upper = _filled(self._upper.copy(), self._columns, numbers.upper)
         right = _filled(self._right.copy(), self._rows, numbers.right)
-        if not np.isfinite(cost.sum() + right.sum()):
+        if not math.isfinite(cost.dot(cost) + right.dot(right)):
             raise SolverError("a price or an amount of energy is missing")
+        highs.clearSolver()
         highs.changeColsCost(count, self._all_columns, cost)
         highs.changeColsBounds(count, self._all_columns, lower, upper)
         highs.changeRowsBounds(len(right), self._all_rows, right + self._below, right + self._above)
-        if whole_in is not None:
-            highs = self._with_binaries(whole_in)
-        highs.clearSolver()
+        if self._basis:
+            highs.setBasis(self._basis)
+        return self._run(highs, seconds)
+
+    def solve_whole(
+        self, numbers: Numbers, seconds: float, wrong_in: Callable[[Values], Periods], suspects: Periods
+    ) -> Values | None:
+        """The best values that are wrong in no period. Whole binaries in a period must put that period right.
+
+        `suspects` is a guess at the periods that will need them, and changes only the time taken.
+        """
+        values = self.solve(numbers, seconds)
+        if values is None or not (whole_in := wrong_in(values)).any():
+            return values
+        if self._basis and (best := self._branch(values, seconds, wrong_in, whole_in)):
+            return best
+        whole_in |= suspects
+        # Each round adds at least one period, so this ends. A relaxed optimum that is right is the true optimum.
+        while (values := self._run(self._with_binaries(whole_in), seconds)) is not None:
+            if not (more := wrong_in(values) & ~whole_in).any():
+                break
+            whole_in |= more
+        return values
+
+    def _branch(
+        self, root: Values, seconds: float, wrong_in: Callable[[Values], Periods], seen: Periods
+    ) -> Values | None:
+        """A short depth-first search: its proven optimum, or None. Marks in `seen` the periods that went wrong."""
+        highs, columns, budget = self._highs, self._all_columns[self._binary], _FEW_NODES
+        groups = [name for name, where in self._columns.items() if self._binary[where.start]]
+        free = np.array([np.zeros(len(columns)), np.ones(len(columns))])
+        best, to_beat, todo = None, math.inf, [free]
+        while todo and budget:
+            bounds, budget = todo.pop(), budget - 1
+            highs.changeColsBounds(len(columns), columns, *bounds)
+            values = root if bounds is free else self._run(highs, seconds)
+            cost = highs.getObjectiveValue()
+            if values is None or cost >= to_beat:
+                continue
+            if not (wrong := wrong_in(values)).any():
+                best, to_beat = values, cost - _GAP * abs(cost)
+                continue
+            seen |= wrong
+            shares = np.concatenate([values[name] for name in groups]).reshape(-1, len(wrong))
+            pick = int((np.minimum(shares, 1 - shares) * wrong).argmax())
+            nearer = round(shares.item(pick))
+            for fixed in (1 - nearer, nearer):
+                todo.append(bounds.copy())
+                todo[-1][:, pick] = fixed
+        highs.changeColsBounds(len(columns), columns, *free)
+        return None if todo else best
+
+    def _run(self, highs: highspy.Highs, seconds: float) -> Values | None:
         # HiGHS holds the limit against all the time that it has ever run.
         highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
         highs.run()
         status = highs.getModelStatus()
+        if status == _Status.kOptimal:
+            values = np.array(highs.getSolution().col_value)
+            return {name: values[where] for name, where in self._columns.items()}
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
             return None
         if status == _Status.kTimeLimit:
             raise SolverError(f"the solver ran out of its {seconds:g} seconds (strategy.solver_seconds)")
-        if status != _Status.kOptimal:
-            raise SolverError(f"the solver stopped with the status '{highs.modelStatusToString(status)}'")
-        values = np.array(highs.getSolution().col_value)
-        return {name: values[where] for name, where in self._columns.items()}
+        raise SolverError(f"the solver stopped with the status '{highs.modelStatusToString(status)}'")
 
-    def _with_binaries(self, whole_in: NDArray[np.bool_]) -> highspy.Highs:
+    def _with_binaries(self, whole_in: Periods) -> highspy.Highs:
         whole = np.zeros_like(self._binary)
         for where in self._columns.values():
             if self._binary[where.start]:
                 whole[where] = np.resize(whole_in, where.stop - where.start)
         highs = _quiet_highs()
-        highs.setOptionValue("mip_rel_gap", 1e-7)
+        highs.setOptionValue("mip_rel_gap", _GAP)
         highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
+        highs.setOptionValue("presolve", "on" if len(whole) > _LARGE else "off")
+        if whole.sum() <= _FEW_BINARIES:
+            for heuristic in ("rins", "rens", "root_reduced_cost"):
+                highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
         highs.passModel(self._highs.getLp())
         highs.changeColsIntegrality(len(whole), self._all_columns, whole.astype(np.uint8))
+        # Equal prices make periods interchangeable, and branching on them one by one takes minutes.
+        # Branching on how many periods of each stretch charge does not.
+        periods = np.flatnonzero(whole_in)
+        for stretch in np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1):
+            count = highs.getNumCol()
+            highs.addVar(0, len(stretch))
+            highs.changeColIntegrality(count, highspy.HighsVarType.kInteger)
+            terms = np.append(stretch + self._columns["charging"].start, count).astype(np.int32)
+            highs.addRow(0, 0, len(terms), terms, np.append(np.ones(len(stretch)), -1))
         return highs
+
+
+def _resting_basis(model: Model) -> highspy.HighsBasis:
+    basic, other = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+    basis = highspy.HighsBasis()
+    balancing = {BALANCED_BY.get(name) for name in model.rows}
+    basis.col_status = [basic if name in balancing else other for name, group in model.columns.items() for _ in group]
+    basis.row_status = [other if name in BALANCED_BY else basic for name, group in model.rows.items() for _ in group]
+    basis.valid, basis.alien = True, False
+    return basis
 
 
 def _quiet_highs() -> highspy.Highs:
