@@ -1,0 +1,153 @@
+"""One request to an outside service: bounded in time, tries and size, and silent about its secrets."""
+
+import json
+import logging
+import re
+import threading
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from urllib.parse import quote, quote_plus
+
+import httpx
+
+import sunbid
+from sunbid.errors import SunbidError
+from sunbid.inputs.feeds.deadline import within
+
+FIRST_PAUSE_SECONDS = 0.5
+_private = threading.local()
+
+
+class ServiceError(SunbidError):
+    """An outside service gave no answer that can be used."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    seconds: float
+    retries: int
+    reply_bytes: int
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    content: bytes
+    retry_after: str = ""
+
+
+@dataclass(frozen=True)
+class Call:
+    service: str
+    """Stands for the address in messages."""
+    url: str = field(repr=False)
+    params: Mapping[str, str] = field(default_factory=dict, repr=False)
+    headers: Mapping[str, str] = field(default_factory=dict)
+    secret: str = field(default="", repr=False)
+    body: object = None
+    """Posted as JSON, if there is one."""
+
+
+Judge = Callable[[Reply], str | None]
+"""Says what is wrong with a reply, or None to accept it."""
+
+
+def status_fault(reply: Reply) -> str | None:
+    """The `Judge` that accepts any success."""
+    if 200 <= reply.status < 300:
+        return None
+    return f"it answered {reply.status} {httpx.codes.get_reason_phrase(reply.status)}".rstrip()
+
+
+def json_fault(reply: Reply) -> str | None:
+    """The `Judge` that accepts whole JSON, or nothing at all, whatever the content type says."""
+    try:
+        parsed = json.loads(reply.content.strip() or b"null")
+    except (ValueError, RecursionError):
+        return status_fault(reply) or garbled(reply, "JSON")
+    if isinstance(parsed, dict) and parsed.get("error"):
+        return f"{status_fault(reply) or 'it reported an error'}: {parsed.get('reason', parsed['error'])}"
+    return status_fault(reply)
+
+
+def garbled(reply: Reply, expected: str) -> str:
+    if re.search(rb"<(!doctype html|html|body)", reply.content[:2000], re.IGNORECASE):
+        return f"it sent a web page in place of {expected}, as a firewall does"
+    return f"its reply is cut off, or is not {expected}"
+
+
+def ask(call: Call, limits: Limits, judge: Judge, deadline: float | None = None) -> bytes:
+    """The content of the first reply that `judge` accepts. `deadline` is on the monotonic clock."""
+    deadline = deadline or time.monotonic() + limits.seconds
+    for attempt in range(limits.retries + 1):
+        pause = FIRST_PAUSE_SECONDS * 2**attempt
+        reply = _attempt(call, limits, deadline - time.monotonic())
+        if isinstance(reply, str):
+            fault = reply
+        elif len(reply.content) > limits.reply_bytes:
+            fault = f"its reply is larger than {limits.reply_bytes / 1e6:g} MB"
+            break
+        else:
+            if not (fault := judge(reply) or ""):
+                return reply.content
+            if 300 <= reply.status < 500 and reply.status not in (408, 429):
+                break
+            if (asked := _seconds_asked(reply.retry_after)) > pause:
+                pause, fault = asked, f"{fault}, and asks for a wait of {asked:.0f} s"
+        if attempt == limits.retries or time.monotonic() + pause >= deadline:
+            break
+        time.sleep(pause)
+    shown = "".join(letter if letter.isprintable() else " " for letter in without(call.secret, fault))
+    raise ServiceError(f"{call.service}: {shown[:300].rstrip('. ')}.")
+
+
+def without(secret: str, text: str) -> str:
+    """`text` with the secret struck out, also where a server has echoed it from the address."""
+    for form in (secret, quote(secret, safe=""), quote_plus(secret)) if secret else ():
+        text = text.replace(form, "***")
+    return text
+
+
+def _attempt(call: Call, limits: Limits, seconds: float) -> Reply | str:
+    """A reply, or why none came. No exception leaves, since httpx's carry the whole address."""
+    silence = limits.seconds / 2 if limits.retries else limits.seconds
+    try:
+        # httpx limits each read and not their sum, so a reply that drips needs a clock of its own.
+        with httpx.Client(timeout=silence, headers={"User-Agent": f"sunbid/{sunbid.__version__}"}) as client:
+            return within(seconds, lambda: _exchange(client, call, limits.reply_bytes))
+    except (TimeoutError, httpx.TimeoutException):
+        return f"it gave no whole answer within {limits.seconds:g} s"
+    except httpx.ConnectError as error:
+        return f"it cannot be reached: {error}"
+    except (httpx.RemoteProtocolError, httpx.ReadError, httpx.DecodingError):
+        return "its reply is cut off"
+    except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError, ImportError) as error:
+        return f"the request failed ({type(error).__name__}); check the address and any proxy"
+
+
+def _exchange(client: httpx.Client, call: Call, most_bytes: int) -> Reply:
+    _private.exchanging = True
+    method, content = "GET" if call.body is None else "POST", bytearray()
+    with client.stream(method, call.url, params=call.params or None, headers=call.headers, json=call.body) as response:
+        for chunk in response.iter_bytes():
+            content += chunk
+            if len(content) > most_bytes:
+                break
+        return Reply(response.status_code, bytes(content), response.headers.get("Retry-After", ""))
+
+
+def _seconds_asked(retry_after: str) -> float:
+    if retry_after.isdecimal():
+        return float(retry_after)
+    try:
+        return (parsedate_to_datetime(retry_after) - datetime.now(UTC)).total_seconds()
+    except (TypeError, ValueError):
+        return 0.0
+
+
+# These log every address and header, tokens and all.
+for _name in ("httpx", "httpcore.http11", "httpcore.proxy"):
+    logging.getLogger(_name).addFilter(lambda record: not getattr(_private, "exchanging", False))
