@@ -1,0 +1,51 @@
+"""A backtest's summary as the terminal shows it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sunbid.cli.terminal import print_table, warn
+
+_CAUSES = {
+    "dam_price_error": "day-ahead price error",
+    "imbalance_price_error": "imbalance price error",
+    "pv_error": "PV error",
+    "load_error": "load error",
+    "other": "other",
+}
+_MOST_LISTED = 8
+
+
+def print_summary(summary: Mapping[str, Any]) -> None:
+    """Prints what `summary.json` holds, in short."""
+    for note in [note for note in summary["notes"] if note["warning"]][:_MOST_LISTED]:
+        days = note["days"]
+        warn(note["text"] + ("" if not days else f" ({days[0]})" if len(days) == 1 else f" ({len(days)} days)"))
+    labels = ["SIMULATED DATA"] * summary["simulated"] + ["DAY-AHEAD PRICES KNOWN IN ADVANCE"] * (
+        summary["prices"] == "known"
+    )
+    title = f"{summary['site']}, {summary['from']} to {summary['to']}: {summary['days_settled']} days settled"
+    rows = [
+        [name, f"{row['net']:,.0f}", f"{row['gain']:,.0f}", _interval(row), f"{row['cycles']:,.0f}"]
+        for name, row in summary["strategies"].items()
+    ]
+    headers = ["Strategy", f"Net, {summary['currency']}", "Gain", "95% interval of the gain", "Cycles"]
+    print_table(headers, rows, ". ".join([title, *labels]))
+    if (pv := summary["pv_forecast"]) and None not in (pv["nmae_pct"], pv["coverage_pct"]):
+        band = f"the 10-90% band covers {pv['coverage_pct']:.0f}%"
+        print(f"PV forecast: nMAE {pv['nmae_pct']:.2f}%, nRMSE {pv['nrmse_pct']:.2f}%; {band}.")
+    if gap := summary["gap_to_perfect"]:
+        parts = ", ".join(f"{words} {gap[cause]:,.0f}" for cause, words in _CAUSES.items() if cause in gap)
+        print(f"From {gap['strategy']} to perfect: {parts}.")
+    for name, row in summary["strategies"].items():
+        if row["over_limit_periods"]:
+            short = f"{row['over_limit_periods']:.0f} periods, {row['over_limit_mwh']:.3f} MWh short"
+            print(f"Past the import limit under {name}: {short}.")
+    unsettled = summary["days_unsettled"]
+    for day in unsettled[:_MOST_LISTED]:
+        print(f"Not settled: {day['day']}, {day['reason']}.")
+    if len(unsettled) > _MOST_LISTED:
+        print(f"Not settled: {len(unsettled) - _MOST_LISTED} more days, listed in summary.json.")
+
+
+def _interval(row: Mapping[str, Any]) -> str:
+    return "" if row["gain_low"] is None or not row["gain"] else f"{row['gain_low']:,.0f} to {row['gain_high']:,.0f}"

@@ -1,0 +1,45 @@
+"""A backtest's files: the tables, the summary, the page and the workbook."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from sunbid.files import write_whole
+from sunbid.periods import local_text
+from sunbid.studies.results import Results
+from sunbid.studies.summary import summary
+
+
+def write_backtest(results: Results, folder: Path, lang: str | None = None) -> dict[str, object]:
+    """Writes all files into `folder`, and gives the summary."""
+    periods = results.periods.drop(columns="day")
+    starts = local_text(pd.DatetimeIndex(results.inputs.index), results.site.timezone)
+    periods["start"] = starts * len(results.strategies)
+    for name, table in (("periods.csv", periods), ("days.csv", results.days)):
+        write_whole(folder / name, _rounded(_labelled(table, results)).to_csv(index=False, lineterminator="\n"))
+    figures = {name: _plain(value) for name, value in summary(results).items()}
+    write_whole(folder / "summary.json", json.dumps(figures, indent=2, ensure_ascii=False) + "\n")
+    return figures
+
+
+def _labelled(table: pd.DataFrame, results: Results) -> pd.DataFrame:
+    """A table that could be taken for what a real plant could have earned says in every row that it is not."""
+    labels = {"simulated": results.site.simulated, "prices_known": results.prices_known}
+    return table.assign(**{name: True for name, holds in labels.items() if holds})
+
+
+def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+    """Fine enough that the money can be worked out again from the energy. Adding zero turns -0.0 into 0.0."""
+    fine = {name: name.endswith("_mwh") or name == "health" for name in table.select_dtypes("float")}
+    return table.assign(**{name: table[name].round(8 if is_fine else 4) + 0.0 for name, is_fine in fine.items()})
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, float):
+        return round(value, 6) + 0.0 if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {key: _plain(inner) for key, inner in value.items()}
+    return value
