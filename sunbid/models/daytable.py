@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
+from scipy.signal import lfilter
 
 from sunbid.periods import Floats, span_periods, to_seconds
 
@@ -61,3 +63,29 @@ def filled_across(profile: Floats) -> Floats:
     """One day with its gaps bridged from the neighbouring times. It needs at least one value."""
     times, present = np.arange(len(profile)), ~np.isnan(profile)
     return np.interp(times, times[present], profile[present], period=len(profile))
+
+
+def lagged(table: Floats, days: int = 1) -> Floats:
+    """For each day, the row of `days` days before. The first row stands in for those before it."""
+    return table[(np.arange(len(table)) - days).clip(0)]
+
+
+def shifted(table: Floats, columns: int) -> Floats:
+    """For each time, the value `columns` later on the same day. The day's ends stand in beyond them."""
+    return table[:, (np.arange(table.shape[1]) + columns).clip(0, table.shape[1] - 1)]
+
+
+def fading_sum(table: Floats, rate: float) -> Floats:
+    """For each day, the sum of its row and those before, each day back weighing `rate` less. NaN adds nothing."""
+    return lfilter([1.0], [1.0, rate - 1], np.where(np.isnan(table), 0.0, table), axis=0)
+
+
+def fading_mean(table: Floats, rate: float, doubt: float = 0.0) -> Floats:
+    """The mean with the weights of `fading_sum`. `doubt` is the weight of a zero that thin evidence is pulled to."""
+    weights = fading_sum(1.0 - np.isnan(table), rate) + doubt
+    return carried_down(fading_sum(table, rate) / np.where(weights < 1e-100, np.nan, weights))
+
+
+def rolling_highest(table: Floats, days: int) -> Floats:
+    """For each day, the highest value at each time in the `days` days that end with it. The table has no gaps."""
+    return maximum_filter1d(table, days, axis=0, origin=(days - 1) // 2, mode="nearest")

@@ -1,7 +1,53 @@
 """The `[prices]` settings."""
 
-from sunbid.site.section import Section
+from datetime import date
+
+from pydantic import field_validator
+
+from sunbid.site.section import Section, setting
+
+
+class PriceCap(Section):
+    from_day: date = setting(..., "", "The first delivery day with these caps. They hold until the next entry.")
+    by_hour: tuple[float, ...] = setting(..., "per MWh", "One cap for the whole day, or 24, the first for 00:00.")
+
+    @field_validator("by_hour")
+    @classmethod
+    def _covers_a_day(cls, caps: tuple[float, ...]) -> tuple[float, ...]:
+        if len(caps) not in (1, 24):
+            raise ValueError(f"give one cap or 24, not {len(caps)}")
+        return caps
 
 
 class PriceSettings(Section):
-    pass
+    holiday_country: str | None = setting(
+        None, "", "Whose public holidays the price and load forecasts use, such as `UA`. Unset: by the time zone."
+    )
+    caps: tuple[PriceCap, ...] = setting((), "", "The day-ahead price caps. Unset: learnt from recent prices.")
+    surplus_share: float = setting(
+        0.55, "share", "What a surplus earns of the day-ahead price, until imbalance prices are known.", ge=0, le=1
+    )
+    deficit_share: float = setting(
+        1.05, "share", "What a deficit costs of the day-ahead price until then, before the premium.", ge=1
+    )
+    deficit_premium_per_mwh: float | None = setting(
+        None, "per MWh", "That premium. Unset: 1,000 in UAH, else a fifth of the recent day-ahead price.", ge=0
+    )
+
+    @field_validator("holiday_country")
+    @classmethod
+    def _has_a_calendar(cls, country: str | None) -> str | None:
+        if country is not None:
+            from holidays.registry import COUNTRIES  # Slow to import, and most sites leave the key unset.
+
+            if country not in {entry[1] for entry in COUNTRIES.values()}:
+                raise ValueError(f"no holidays are known for {country!r}; write a two-letter code such as UA")
+        return country
+
+    @field_validator("caps")
+    @classmethod
+    def _come_in_order(cls, caps: tuple[PriceCap, ...]) -> tuple[PriceCap, ...]:
+        days = [cap.from_day for cap in caps]
+        if days != sorted(set(days)):
+            raise ValueError("each entry's from_day must be later than the one before")
+        return caps

@@ -1,7 +1,6 @@
 """Tomorrow's day-ahead, surplus and deficit prices."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -10,36 +9,86 @@ import pandas as pd
 from sunbid.errors import MissingDataError
 from sunbid.history import AsOf
 from sunbid.models.cache import ModelCache, no_cache
-from sunbid.models.daytable import DayTable, carried_down, filled_across, known_mean
+from sunbid.models.daytable import DayTable, carried_down, fading_mean, filled_across
 from sunbid.models.forecasts import PriceForecast
-from sunbid.models.prices.given import imbalance_given
-from sunbid.periods import DAY, Floats, local_day
+from sunbid.models.learners import one_thread
+from sunbid.models.prices.dayahead import DayAheadModel, first_day_needed
+from sunbid.models.prices.given import expected
+from sunbid.models.prices.imbalance import assumed, learnt
+from sunbid.models.prices.market import MarketDays
+from sunbid.models.prices.shaping import caps_on, within_hours
+from sunbid.notes import Note
+from sunbid.periods import DAY, Floats, local_day, local_moment
 from sunbid.site import Site
 
 SettledPrices = Callable[[AsOf, pd.DatetimeIndex], tuple[Floats, Floats]]
 """Past surplus and deficit prices under the site's imbalance rule, NaN where they are not yet published."""
 
+_RECENT_DAYS = 28
+_IMBALANCE_DAYS = 365
+_FEW_DAYS = 14
+
 
 class PriceForecaster:
-    """Forecasts for one site and one history."""
+    """Forecasts for one site. Each depends on its arguments alone, whatever was asked before."""
 
     def __init__(self, site: Site, settled_prices: SettledPrices, cache: ModelCache = no_cache) -> None:
-        self._site, self._settled_prices, self._cache = site, settled_prices, cache
+        self._site, self._settled_prices, self._day_ahead = site, settled_prices, DayAheadModel(cache)
 
     def forecast(self, known: AsOf, day: date) -> PriceForecast:
-        """Expected prices for each period of `day`."""
-        zone, minutes = self._site.timezone, known.period_minutes
-        extent = known.extent("dam_price")
-        if extent is None:
-            raise MissingDataError("No day-ahead price is known. Put a file with dam_price in the inbox.")
-        last = min(local_day(extent[1], zone), day - DAY)
-        past, ahead = DayTable.of(last - 13 * DAY, last, zone, minutes), DayTable.of(day, day, zone, minutes)
-        table = past.fold(known.values("dam_price", past.starts))
-        dam = ahead.unfold(filled_across(known_mean(table, 0, 0.7 ** np.arange(14.0)[::-1, None]))[None])
-        yesterday = ahead.unfold(filled_across(carried_down(table)[-1])[None])
-        forecast = PriceForecast(dam, dam, dam, "recent days' mean", {"yesterday": yesterday})
-        if self._site.market.role == "consumer":
-            return forecast
-        forecast = replace(forecast, learning={"premium": np.full(len(dam), 0.2 * abs(dam).mean())})
-        surplus, deficit = imbalance_given(forecast, dam)
-        return replace(forecast, surplus=surplus, deficit=deficit)
+        """Expected prices for each period of `day`, from what `known` held at gate closure."""
+        with one_thread():
+            return self._forecast(known.earlier(self._site.gate_closure(day)), day)
+
+    def _forecast(self, known: AsOf, day: date) -> PriceForecast:
+        site, zone, minutes = self._site, self._site.timezone, known.period_minutes
+        days, last = self._market_days(known, day)
+        ahead, past = DayTable.of(day, day, zone, minutes), DayTable.of(last - _RECENT_DAYS * DAY, last, zone, minutes)
+        recent = past.fold(known.values("dam_price", past.starts))
+        hourly = self._day_ahead.predict(days, day)
+        floor, caps = min(np.nanmin(days.dam), np.nanmin(recent)), caps_on(site, day, recent)
+        dam = ahead.unfold(within_hours(hourly.prices, recent).clip(floor, caps)[None])
+        benchmarks = {"yesterday": ahead.unfold(filled_across(carried_down(recent)[-1])[None])}
+        notes = _day_ahead_notes(site, known, day, last, days.priced_days)
+        if site.market.role == "consumer":
+            return PriceForecast(dam, dam, dam, hourly.model, benchmarks, notes=notes)
+
+        learning = assumed(site, days.filled[-_RECENT_DAYS:], recent.shape[1]) | self._learnt(known, day, days)
+        learning = {name: table[..., ahead.cells] for name, table in learning.items()}
+        if "odds" not in learning:
+            notes += (Note("No imbalance prices are known yet, so assumed ones are used.", warning=False),)
+        # Imbalance prices bend with the day-ahead price, so they are averaged over its likely error.
+        error = fading_mean(abs(np.diff(recent, axis=0)), 0.1, doubt=0.1)[-1, ahead.cells]
+        courses = [(dam + side * error).clip(floor, caps[ahead.cells]) for side in (-1, 0, 1)]
+        surplus, deficit = dam + np.mean([expected(learning, course) - course for course in courses], axis=0)
+        return PriceForecast(dam, surplus, deficit, hourly.model, benchmarks, learning, notes)
+
+    def _market_days(self, known: AsOf, day: date) -> tuple[MarketDays, date]:
+        """The days up to `day`, and the last before it that has a price."""
+        if extent := known.extent("dam_price"):
+            begun, last = (local_day(moment, self._site.timezone) for moment in extent)
+            first = max(begun, first_day_needed(min(day, last + DAY)))
+            if first < day:
+                days = MarketDays.read(self._site, known, first, day)
+                if len(priced := np.flatnonzero(np.isfinite(days.dam).any(axis=1))):
+                    return days, first + int(priced[-1]) * DAY
+        raise MissingDataError(f"No day-ahead price before {day} is known. Put a file with dam_price in the inbox.")
+
+    def _learnt(self, known: AsOf, day: date, days: MarketDays) -> dict[str, Floats]:
+        days = days[-_IMBALANCE_DAYS:]
+        if not days.priced_days:
+            return {}
+        layout = DayTable.of(day - (len(days) - 1) * DAY, day, self._site.timezone, known.period_minutes)
+        settled = np.array([layout.fold(prices) for prices in self._settled_prices(known, layout.starts)])
+        dam = layout.fold(known.values("dam_price", layout.starts))
+        return learnt(days, dam, settled, self._site.market.imbalance_lag_days)
+
+
+def _day_ahead_notes(site: Site, known: AsOf, day: date, last: date, priced_days: int) -> tuple[Note, ...]:
+    notes = []
+    next_due = local_moment(last, site.market.results_time, site.timezone)
+    if last < day - DAY and next_due.timestamp() <= known.seconds:
+        notes.append(Note("Day-ahead prices end on {day}, so the price forecast is less sure.", {"day": str(last)}))
+    if priced_days < _FEW_DAYS:
+        notes.append(Note("The price forecast is rough. Days with known prices: {days}.", {"days": priced_days}))
+    return tuple(notes)

@@ -7,8 +7,26 @@ from sunbid.periods import Floats
 
 
 def imbalance_given(forecast: PriceForecast, dam: Floats) -> tuple[Floats, Floats]:
-    """The expected surplus and deficit prices in each of the forecast's periods, at these day-ahead prices."""
+    """The expected surplus and deficit prices in each of the forecast's periods, at these day-ahead prices.
+
+    Where `dam` is NaN, the forecast's own expectations stand.
+    """
     if not forecast.learning:
+        dam = np.where(np.isnan(dam), forecast.dam, dam)
         return dam, dam
-    dam = np.where(np.isnan(dam), forecast.dam, dam)
-    return dam - 0.45 * abs(dam), dam + 0.05 * abs(dam) + forecast.learning["premium"]
+    surplus, deficit = np.where(np.isnan(dam), (forecast.surplus, forecast.deficit), expected(forecast.learning, dam))
+    return surplus, deficit
+
+
+def expected(learning: dict[str, Floats], dam: Floats) -> Floats:
+    """The surplus price above the deficit price, from the arrays that `imbalance.py` describes."""
+    gaps = learning["assumed"][0] + learning["assumed"][1] * abs(dam)
+    if "odds" in learning:
+        short = 0.5 + 0.5 * np.tanh(0.5 * (learning["odds"][0] + learning["odds"][1] * dam))
+        if_long, if_short = learning["gaps"][0] + learning["gaps"][1] * dam
+        learnt = np.maximum(if_long + short * (if_short - if_long), learning["lowest_gap"])
+        learnt = np.maximum(learnt, np.minimum(learning["lowest_price"] - dam, gaps))
+        gaps = gaps + learning["trust"] * (np.minimum(learnt, learning["highest_gap"]) - gaps)
+    prices = dam + gaps
+    prices[1] = np.maximum(prices[0], prices[1])
+    return prices

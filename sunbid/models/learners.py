@@ -1,0 +1,74 @@
+"""The two unlike learners behind the price and load forecasts. Both take tables of days by times by features."""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Self
+
+import lightgbm
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from sunbid.periods import Floats
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Keeps the linear algebra on one thread: it is quicker at this size, and sums in the same order everywhere."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def day_weights(target: Floats, half_life_days: float) -> Floats:
+    """A weight for each cell: 1 on the last day, less with age, and 0 where the target is unknown."""
+    return np.isfinite(target) * 0.5 ** (np.arange(len(target))[::-1, None] / half_life_days)
+
+
+@dataclass(frozen=True)
+class HourlyRidge:
+    """A ridge regression for each hour of the day, pulled towards one that is fitted on all hours."""
+
+    coefficients: Floats
+
+    @classmethod
+    def fit(cls, features: Floats, target: Floats, weights: Floats, penalty: float, hourly_penalty: float) -> Self:
+        by_hour = _with_constant(features).transpose(1, 0, 2)
+        weighted = by_hour.transpose(0, 2, 1) * weights.T[:, None, :]
+        gram, moment = weighted @ by_hour, weighted @ np.nan_to_num(target).T[..., None]
+        identity, hours = np.eye(gram.shape[-1]), np.arange(len(gram))
+        shared = np.linalg.solve(gram.sum(axis=0) + penalty * identity, moment.sum(axis=0))
+        # Each hour also learns a little from its neighbours.
+        nearness = np.exp(-((hours[:, None] - hours) ** 2))
+        gram, moment = np.tensordot(nearness, gram, 1), np.tensordot(nearness, moment, 1)
+        own = np.linalg.solve(gram + hourly_penalty * identity, moment - gram @ shared)
+        return cls((shared + own)[..., 0])
+
+    def predict(self, features: Floats) -> Floats:
+        return (_with_constant(features) * self.coefficients).sum(axis=-1)
+
+
+def _with_constant(features: Floats) -> Floats:
+    """Features of about unit size, with a spike held back so that it cannot carry a line away."""
+    return np.concatenate([features.clip(-6, 6), np.ones((*features.shape[:-1], 1))], axis=-1)
+
+
+@dataclass(frozen=True)
+class Trees:
+    """LightGBM on all cells at once."""
+
+    booster: lightgbm.Booster
+
+    @classmethod
+    def fit(cls, features: Floats, target: Floats, weights: Floats, rounds: int, **parameters: Any) -> Self:
+        used = weights > 0
+        fixed = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1}
+        usual = {"num_leaves": 24, "min_data_in_leaf": 40, "feature_fraction": 0.4, "max_bin": 63}
+        rows = lightgbm.Dataset(features[used], target[used], weight=weights[used])
+        return cls(lightgbm.train(fixed | usual | parameters, rows, rounds))
+
+    def predict(self, features: Floats) -> Floats:
+        flat = self.booster.predict(features.reshape(-1, features.shape[-1]), num_threads=1)
+        return np.asarray(flat).reshape(features.shape[:-1])

@@ -1,0 +1,109 @@
+"""The day-ahead price by the hour: ridge regressions and boosted trees, each on levels and on steps."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from sunbid.models.cache import ModelCache, fingerprint, no_cache
+from sunbid.models.calendar import refit_day
+from sunbid.models.learners import HourlyRidge, Trees, day_weights
+from sunbid.models.prices.features import Features, Task, features_of
+from sunbid.models.prices.market import MarketDays
+from sunbid.periods import DAY, Floats
+
+_TRAINING_DAYS = 730
+_RIDGE_EVERY_DAYS, _TREES_EVERY_DAYS = 7, 28
+_FEWEST_DAYS_FOR_TREES = 90
+_MEMORY_DAYS = 200
+"""Older prices have faded from the features of a day."""
+_WARM_UP_DAYS = 3
+_LONGEST_GAP_DAYS = 3
+"""After more days without a price, the learners do no better than the usual price."""
+_STEP_WEIGHT = 3.0
+
+Learner = TypeVar("Learner")
+
+
+class Hourly(NamedTuple):
+    prices: Floats
+    model: str
+
+
+def first_day_needed(day: date) -> date:
+    """Where the history behind a forecast begins. It stays put between refits, so that their data does too."""
+    return refit_day(day, _TREES_EVERY_DAYS) - _TRAINING_DAYS * DAY
+
+
+class DayAheadModel:
+    """Keeps the latest learners, which depend only on the data before their refit day."""
+
+    def __init__(self, cache: ModelCache) -> None:
+        self._cache = cache
+        self._latest: dict[str, tuple[str, Any]] = {}
+
+    def predict(self, days: MarketDays, day: date) -> Hourly:
+        """The 24 prices of `day`, which is the last of `days`."""
+        if days.priced_days <= _WARM_UP_DAYS or not days[-2 - _LONGEST_GAP_DAYS :].priced_days:
+            return Hourly(days.filled[-1], "recent days' mean")
+
+        def before(refit: date) -> MarketDays:
+            return days[: max(len(days) - 1 - (day - refit).days, 0)]
+
+        now = features_of(days[-_MEMORY_DAYS:])
+        tasks, refit = (now.level, now.step), refit_day(day, _RIDGE_EVERY_DAYS)
+        if before(refit).priced_days < _FEWEST_DAYS_FOR_TREES:
+            refit = day
+        ridges = self._fitted("ridge", before(refit), _fit_ridges, no_cache)
+        both = np.array([ridge.predict(task.linear[-1]) for ridge, task in zip(ridges, tasks, strict=True)])
+        model = f"ridge to {refit - DAY}"
+
+        refit = refit_day(day, _TREES_EVERY_DAYS)
+        if (seen := before(refit).priced_days) >= _FEWEST_DAYS_FOR_TREES:
+            trees = self._fitted("trees", before(refit), _fit_trees, self._cache)
+            theirs = np.array([tree.predict(_all_of(task)[-1]) for tree, task in zip(trees, tasks, strict=True)])
+            # Trees need every season before they are as good as the lines.
+            both += 0.5 * min(seen / 365, 1) * (theirs - both)
+            model += f", LightGBM to {refit - DAY}"
+        return Hourly(now.base[-1] + now.scale[-1] * reconciled(*both), model)
+
+    def _fitted(self, name: str, past: MarketDays, fit: Callable[[Features], Learner], cache: ModelCache) -> Learner:
+        key = f"prices-{name}-{fingerprint(*past.tables())}"
+        if name not in self._latest or self._latest[name][0] != key:
+            self._latest[name] = key, cache(key, lambda: fit(features_of(past)))
+        return self._latest[name][1]
+
+
+def reconciled(levels: Floats, steps: Floats) -> Floats:
+    """The course that best fits both forecasts by least squares. The first hour has no step."""
+    differences = np.diff(np.eye(len(levels)), axis=0)
+    normal = np.eye(len(levels)) + _STEP_WEIGHT * differences.T @ differences
+    return np.linalg.solve(normal, levels + _STEP_WEIGHT * differences.T @ steps[1:])
+
+
+def _fit_ridges(past: Features) -> list[HourlyRidge]:
+    return [
+        HourlyRidge.fit(task.linear, task.target.clip(-limit, limit), _weights(task, 240), 40, 150)
+        for task, limit in ((past.level, 2.0), (past.step, 1.5))
+    ]
+
+
+def _fit_trees(past: Features) -> list[Trees]:
+    return [
+        Trees.fit(_all_of(task), task.target, _weights(task, 365), objective="huber", alpha=0.6, **parameters)
+        for task, parameters in (
+            (past.level, {"rounds": 150, "learning_rate": 0.12, "extra_trees": True}),
+            (past.step, {"rounds": 120, "learning_rate": 0.07}),
+        )
+    ]
+
+
+def _weights(task: Task, half_life_days: float) -> Floats:
+    weights = day_weights(task.target, half_life_days)
+    weights[: weights.any(axis=1).argmax() + _WARM_UP_DAYS] = 0
+    return weights
+
+
+def _all_of(task: Task) -> Floats:
+    return np.concatenate([task.linear, task.context], axis=-1)

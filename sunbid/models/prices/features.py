@@ -1,0 +1,142 @@
+"""What the day-ahead learners see. Each day's features use only earlier days' prices and its own weather forecast.
+
+Prices are taken from the recent mean of the same hour, in units of the recent scatter. So a model carries over
+to a new price level, a new cap or another currency.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sunbid.models.calendar import MONDAY, SATURDAY, SUNDAY
+from sunbid.models.daytable import fading_mean, lagged, ratio, rolling_highest, shifted
+from sunbid.models.prices.market import MarketDays
+from sunbid.periods import Floats
+
+_HOURS = np.arange(24.0)
+_NIGHT, _NOON, _EVENING, _LATE, _DAYLIGHT = slice(0, 6), slice(10, 16), slice(17, 22), slice(22, 24), slice(8, 17)
+_COMFORT_C = 15.0
+"""Demand rises with the distance from about this temperature, either way."""
+
+Named = dict[str, Floats]
+
+
+class Task(NamedTuple):
+    """Something to learn, for each day and hour."""
+
+    linear: Floats
+    """Features on the last axis, near zero on an ordinary day."""
+    context: Floats
+    """More features, which only trees can use."""
+    target: Floats
+
+
+@dataclass(frozen=True)
+class Features:
+    """A price is `base + scale * level`. A battery lives on the order of the hours, so `step` learns that apart."""
+
+    base: Floats
+    scale: Floats
+    level: Task
+    step: Task
+    """The level's change from the hour before."""
+
+
+def features_of(days: MarketDays) -> Features:
+    """The features of every day in `days`."""
+    last = lagged(days.filled)
+    base, slow = fading_mean(last, 0.35), fading_mean(last, 0.1)
+    scatter = abs(last - lagged(slow)).mean(axis=1) + 0.2 * last.std(axis=1) + 0.01 * abs(last).mean(axis=1)
+    scale = fading_mean(scatter[:, None], 0.1) + 1e-6
+    hourly, daily = ({name: x / scale for name, x in part.items()} for part in _price_features(days, base, slow))
+    unrest = hourly["unrest"]
+    hourly |= _weather_features(days, unrest)
+    hourly |= {f"weekday {day}": (days.weekday == day)[:, None] * unrest for day in (MONDAY, SATURDAY, SUNDAY)}
+
+    highest = rolling_highest(last, 21)
+    headroom = ratio(highest - last, np.maximum(abs(highest), scale))
+    context = [
+        _HOURS,
+        days.weekday[:, None],
+        days.sun,
+        headroom,
+        ratio(base, abs(highest).max(axis=1, keepdims=True)),
+        base.argsort(axis=1, kind="stable").argsort(axis=1),
+    ]
+    shape = _step(base) / scale
+    step = [_step(feature) for feature in hourly.values()]
+    step += [shape, *(shape * x.clip(-2, 2) for x in (*daily.values(), hourly["sunnier day"]))]
+    step += [*(hourly[name] for name in ("yesterday", "slow", "weekday", "sunnier")), daily["day"], daily["late"]]
+    step_context = [*context, _step(days.sun), _step(headroom), hourly["highest"], hourly["rank"]]
+    target = (days.dam - base) / scale
+    return Features(
+        base,
+        scale,
+        Task(_stacked([*hourly.values(), *daily.values()]), _stacked(context), target),
+        Task(_stacked(step), _stacked(step_context), _step(target)),
+    )
+
+
+def _price_features(days: MarketDays, base: Floats, slow: Floats) -> tuple[Named, Named]:
+    """Those that differ by the hour, and those that describe yesterday as a whole."""
+    week = [lagged(days.filled, back) for back in range(1, 8)]
+    ordered, move = np.sort(np.stack(week, axis=-1)), week[0] - base
+    effect_before = lagged(days.weekday_effect)
+    hourly = {
+        "yesterday": move,
+        "yesterday, next hour": shifted(move, 1),
+        "yesterday, hour before": shifted(move, -1),
+        "two days ago": week[1] - base,
+        "last week": week[6] - base,
+        "slow": slow - base,
+        "slowest": fading_mean(week[0], 0.03) - base,
+        "week's lowest": ordered[..., 0] - base,
+        "week's median": ordered[..., 3] - base,
+        "week's highest": ordered[..., 6] - base,
+        "highest": rolling_highest(week[0], 21) - base,
+        "weekday": days.weekday_effect,
+        "yesterday's weekday": effect_before,
+        "recent weekdays": fading_mean(effect_before, 0.35),
+        "bend": (shifted(base, 1) + shifted(base, -1) - 2 * base) / 3,
+        "slope": shifted(base, 1) - shifted(base, -1),
+        "rank": base - _mean(base),
+        "midnight": move[:, -1:] * np.exp(-_HOURS / 4),
+        "unrest": fading_mean(abs(week[0] - lagged(base)), 0.1),
+    }
+    daily = {"day": _mean(move), "late": _mean(move[:, _LATE]), "trend": _mean(slow - base)}
+    daily |= {"night": _mean(move[:, _NIGHT]), "noon": _mean(move[:, _NOON]), "evening": _mean(move[:, _EVENING])}
+    return hourly, daily
+
+
+def _weather_features(days: MarketDays, unrest: Floats) -> Named:
+    """How the weather differs from that behind the recent prices; zero where it is unknown."""
+    sunnier = 3 * unusual(days.sun, 0.35)
+    sunnier_day = np.broadcast_to(_mean(sunnier[:, _DAYLIGHT]), sunnier.shape)
+    return {
+        "sunnier": sunnier,
+        "sunnier day": sunnier_day,
+        "sunnier yesterday": 3 * np.nan_to_num(lagged(days.sun) - fading_mean(lagged(days.sun), 0.35)),
+        "sunnier than the month": 3 * unusual(days.sun, 0.1),
+        "sunnier in a restless hour": sunnier * unrest,
+        "sunnier day in a restless hour": sunnier_day * unrest,
+        "harsher": unusual(abs(days.temp_c - _COMFORT_C), 0.35) / 8,
+        "windier": unusual(days.wind_ms, 0.35) / 4,
+    }
+
+
+def unusual(table: Floats, rate: float) -> Floats:
+    """Each day less the fading mean of the days before it; zero where either is unknown."""
+    return np.nan_to_num(table - fading_mean(lagged(table), rate))
+
+
+def _mean(table: Floats) -> Floats:
+    return table.mean(axis=1, keepdims=True)
+
+
+def _step(table: Floats) -> Floats:
+    return table - shifted(table, -1)
+
+
+def _stacked(features: list[Floats]) -> Floats:
+    return np.stack(np.broadcast_arrays(*features), axis=-1)

@@ -1,0 +1,118 @@
+"""How surplus and deficit prices lie around the day-ahead price, under any imbalance rule.
+
+The system is either long or short, and prices jump between the two. So a logistic regression gives the odds of
+a short system, and lines give the gaps to the day-ahead price in each state. Both are linear in that price, which
+lets control put in the published one. The results are arrays with the day's times on their last axis:
+
+- `assumed`, `odds` and `gaps` hold an intercept and a slope on their first axis;
+- `gaps` then has the long and the short state;
+- `assumed`, `gaps` and the limits then have the surplus and the deficit.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from sunbid.models.calendar import SATURDAY
+from sunbid.models.daytable import fading_mean, lagged, rolling_highest
+from sunbid.models.learners import day_weights
+from sunbid.models.prices.features import unusual
+from sunbid.models.prices.market import MarketDays
+from sunbid.periods import Floats
+from sunbid.site import Site
+
+_PREMIUM_UAH = 1000.0
+_PREMIUM_SHARE = 0.2
+"""The same premium in any other currency, as a share of the recent day-ahead price."""
+_ASSUMED_DAYS = 10.0
+"""The site's own prices count for as much as the assumed ones once it has about this many days of them."""
+_ODDS_HALF_LIFE_DAYS, _GAPS_HALF_LIFE_DAYS = 120, 30
+_ODDS_PENALTY = 30.0
+_NEWTON_STEPS = 6
+
+
+def assumed(site: Site, recent_dam: Floats, times: int) -> dict[str, Floats]:
+    """The gaps of the site's settings. A single price is expected to equal the day-ahead price."""
+    settings, premium = site.prices, site.prices.deficit_premium_per_mwh
+    if premium is None:
+        premium = _PREMIUM_UAH if site.currency == "UAH" else _PREMIUM_SHARE * float(abs(recent_dam).mean())
+    lines = np.array([[0.0, premium], [settings.surplus_share - 1, settings.deficit_share - 1]])
+    return {"assumed": np.repeat(lines[..., None] * (site.market.imbalance_rule != "single"), times, axis=-1)}
+
+
+def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int) -> dict[str, Floats]:
+    """What the surplus and deficit tables in `settled` teach about the last of `days`; nothing, if they are empty."""
+    gaps = settled - dam
+    gaps[:, np.isnan(gaps).any(axis=0)] = np.nan
+    known, times = np.isfinite(gaps[0]), dam.shape[1]
+    if not known.any():
+        return {}
+    short = np.nan_to_num(gaps.sum(axis=0)) > 0
+    # Age counts from the newest day that could have been published, so prices that stop coming lose their say.
+    weights = day_weights(gaps[0], _ODDS_HALF_LIFE_DAYS) * 2 ** (lag_days / _ODDS_HALF_LIFE_DAYS) * 24 / times
+    evidence = weights.sum() / 24
+
+    last = lagged(days.filled)
+    scale = fading_mean(abs(last).mean(axis=1, keepdims=True), 0.1) + 1e-6
+    highest = np.repeat(rolling_highest(last, 28), times // 24, axis=1)
+    fixed, per_price = (np.repeat(part, times // 24, axis=1) for part in _odds_features(days, scale))
+    odds = _logistic((fixed + per_price * dam[..., None])[known], short[known], weights[known])
+
+    recent = day_weights(gaps[0], _GAPS_HALF_LIFE_DAYS)
+    recent *= 24 / times / recent.max()
+    lines = [[_line(gap, dam, highest, scale, recent * (short == state)) for gap in gaps] for state in (False, True)]
+    limits = {
+        "lowest_gap": gaps[:, known].min(axis=1).clip(max=0),
+        "highest_gap": gaps[:, known].max(axis=1).clip(min=0),
+        "lowest_price": settled[:, known].min(axis=1),
+    }
+    return {
+        "odds": np.array([fixed[-1] @ odds, per_price[-1] @ odds]),
+        "gaps": np.moveaxis(np.array(lines), 2, 0),
+        "trust": np.full(times, evidence / (evidence + _ASSUMED_DAYS)),
+        **{name: np.repeat(limit[:, None], times, axis=1) for name, limit in limits.items()},
+    }
+
+
+def _odds_features(days: MarketDays, scale: Floats) -> tuple[Floats, Floats]:
+    """Features by day and hour, as a fixed part and a part that is multiplied by the day-ahead price."""
+    last, angles = lagged(days.filled), np.arange(24) * np.pi / 12
+    sun = np.nan_to_num(np.where(np.isnan(days.sun), fading_mean(days.sun, 0.2), days.sun))
+    highest = rolling_highest(last, 28)
+    reach = np.maximum(highest, scale / 2)
+    # Near the top of its range, the day-ahead price already tells of scarcity.
+    nearness = (1 - highest / reach, 1 / reach)
+    parts = [
+        (3 * (nearness[0] - 0.7), 3 * nearness[1]),
+        (6 * sun * (nearness[0] - 0.5), 6 * sun * nearness[1]),
+        (-3 * fading_mean(last, 0.2) / scale, 3 / scale),
+        *((wave(turns * angles), 0.0) for turns in (1, 2, 3) for wave in (np.sin, np.cos)),
+        *((x, 0.0) for x in (3.0, 3 * sun, 3 * sun**2, 8 * unusual(days.sun, 0.2), days.weekday[:, None] >= SATURDAY)),
+    ]
+    fixed, per_price = (np.stack([np.broadcast_to(part[i], last.shape) for part in parts], axis=-1) for i in (0, 1))
+    return fixed, per_price
+
+
+def _logistic(features: Floats, outcomes: Floats, weights: Floats) -> Floats:
+    """Penalised logistic regression by a fixed number of Newton steps, which is quick enough to refit daily."""
+    features, coefficients = features.clip(-9, 9), np.zeros(features.shape[1])
+    for _ in range(_NEWTON_STEPS):
+        chance = expit(features @ coefficients)
+        curvature = (features.T * (weights * chance * (1 - chance))) @ features
+        slope = features.T @ (weights * (outcomes - chance)) - _ODDS_PENALTY * coefficients
+        coefficients += np.linalg.solve(curvature + _ODDS_PENALTY * np.eye(len(slope)), slope)
+    return coefficients
+
+
+def _line(gap: Floats, dam: Floats, highest: Floats, scale: Floats, weights: Floats) -> Floats:
+    """The last day's intercept and slope in the day-ahead price, at each time.
+
+    Balancing caps move with day-ahead caps, so the recent highest prices carry a new cap over at once, weeks
+    before an imbalance price shows it.
+    """
+    level = np.broadcast_to(highest.mean(axis=1, keepdims=True), dam.shape)
+    features, gap = np.nan_to_num(np.stack([dam, highest, level], axis=-1)), np.nan_to_num(gap)
+    flat = features.reshape(-1, 3)
+    weighted = flat.T * weights.ravel()
+    coefficients = np.linalg.solve(weighted @ flat + 0.05 * scale[-1] ** 2 * np.eye(3), weighted @ gap.ravel())
+    own = ((gap - features @ coefficients) * weights).sum(axis=0) / (weights.sum(axis=0) + 3 * 24 / dam.shape[1])
+    return np.array([features[-1, :, 1:] @ coefficients[1:] + own, np.full(len(own), coefficients[0])])

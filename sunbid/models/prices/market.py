@@ -1,0 +1,78 @@
+"""What is known of the market before a delivery day, as tables of days by hours."""
+
+from dataclasses import dataclass, fields
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sunbid.history import AsOf
+from sunbid.models.calendar import MONDAY, SATURDAY, SUNDAY, public_holidays, weekdays
+from sunbid.models.daytable import DayTable, fading_mean, filled_across, lagged
+from sunbid.periods import Floats
+from sunbid.site import Site
+
+_FULL_SUN_WM2 = 1000.0
+
+
+@dataclass(frozen=True)
+class MarketDays:
+    """One row for each day. The tables are NaN where nothing is known."""
+
+    dam: Floats
+    sun: Floats
+    """The forecast sunshine, with full sun as about 1."""
+    temp_c: Floats
+    wind_ms: Floats
+    weekday: NDArray[np.int64]
+    """A public holiday counts as a Sunday."""
+
+    @classmethod
+    def read(cls, site: Site, known: AsOf, first: date, day: date) -> Self:
+        """The days from `first` to `day`. The prices of `day` are never read."""
+        layout = DayTable.of(first, day, site.timezone, known.period_minutes, 60)
+        dam, irradiance, vendor, temp_c, wind_ms = (
+            layout.fold(known.values(column, layout.starts))
+            for column in ("dam_price", "ghi_wm2", "pv_forecast_mwh", "temp_c", "wind_ms")
+        )
+        dam[-1] = np.nan
+        sun = irradiance / _FULL_SUN_WM2
+        if site.pv is not None:
+            sun = np.where(np.isnan(vendor), sun, vendor / (site.pv.capacity_mw * known.period_minutes / 60))
+        weekday = np.where(public_holidays(site, first, len(dam)), SUNDAY, weekdays(first, len(dam)))
+        return cls(dam, sun, temp_c, wind_ms, weekday)
+
+    def __len__(self) -> int:
+        return len(self.dam)
+
+    def __getitem__(self, days: slice) -> Self:
+        return type(self)(*(table[days] for table in self.tables()))
+
+    def tables(self) -> list[NDArray[np.float64 | np.int64]]:
+        return [getattr(self, field.name) for field in fields(self)]
+
+    @property
+    def priced_days(self) -> int:
+        return int(np.isfinite(self.dam).any(axis=1).sum())
+
+    @cached_property
+    def weekday_effect(self) -> Floats:
+        """How far earlier days of the same kind lay from their recent mean: Mondays, Saturdays, Sundays, others."""
+        surprise, effect = self.dam - fading_mean(self.dam, 0.15), np.zeros(self.dam.shape)
+        kinds = np.where(np.isin(self.weekday, (MONDAY, SATURDAY, SUNDAY)), self.weekday, -1)
+        for kind in np.unique(kinds):
+            alike = kinds == kind
+            effect[alike] = lagged(fading_mean(np.where(alike[:, None], surprise, np.nan), 0.02, doubt=1.0))[alike]
+        return effect
+
+    @cached_property
+    def filled(self) -> Floats:
+        """The prices, with each gap given the usual price of the days before it. At least one must be known."""
+        usual = fading_mean(self.dam - self.weekday_effect, 0.25) + self.weekday_effect
+        filled = np.where(np.isnan(self.dam), usual, self.dam)
+        begun = int(np.isfinite(filled).any(axis=1).argmax())
+        for row in np.flatnonzero(np.isnan(filled).any(axis=1)):
+            filled[row] = filled_across(filled[max(row, begun)])
+        return filled
