@@ -6,6 +6,7 @@ reached so far, which is the same as adding up their squares.
 
 import math
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +17,8 @@ _RATE_AT_25_C = 1.2571e-5
 """Per square root of a second. The paper's equation A3 leaves this factor out."""
 _ACTIVATION_K = 17126 / 8.3145
 _REST_MWH = 1e-9
+
+Amount = TypeVar("Amount", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def calendar_stress(soc: Floats, temperature_c: float) -> Floats:
     return _RATE_AT_25_C * arrhenius * (2.8575 * (soc - 0.5) ** 3 + 0.60225)
 
 
-def cycle_stress(c_rate: float, depth: float) -> float:
+def cycle_stress(c_rate: Amount, depth: Amount) -> Amount:
     """Fade for each square root of a full equivalent cycle (equation A4, which gives per cent)."""
     return (0.0630 * c_rate + 0.0971) * (4.0253 * (depth - 0.6) ** 3 + 1.0923) / 100
 

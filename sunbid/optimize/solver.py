@@ -38,7 +38,7 @@ class Numbers:
 
 
 class Solver:
-    """One model in HiGHS. Each solve starts from the same basis, so that ties never depend on what was solved before."""
+    """One model in HiGHS. Each solve starts from the same basis, so ties never depend on earlier solves."""
 
     def __init__(self, model: Model) -> None:
         variables = [variable for group in model.columns.values() for variable in group]

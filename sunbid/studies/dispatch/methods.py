@@ -1,0 +1,80 @@
+"""Runs a case by the MILP or by a rule of thumb."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sunbid.errors import SettingsError
+from sunbid.notes import Note
+from sunbid.optimize.physics import Physics
+from sunbid.progress import Progress, silent
+from sunbid.studies.dispatch.case import Case
+from sunbid.studies.dispatch.course import Course
+from sunbid.studies.dispatch.result import Dispatch, result_of
+from sunbid.studies.dispatch.rules import RULES, by_rule
+
+METHODS = ("milp", *RULES)
+LONGEST_LOOK_AHEAD = 31
+_NEAR_SHARE = 1e-3
+"""Of the capacity: a day that ends within this of `soc_final` has met it."""
+
+
+def run_methods(
+    case: Case, methods: Sequence[str], look_ahead: int = 1, progress: Progress = silent
+) -> dict[str, Dispatch]:
+    """The result of each method. The MILP always runs, since it says where the rules must end each day."""
+    if unknown := [method for method in methods if method not in METHODS]:
+        raise SettingsError(f"The method {unknown[0]!r} is not one of {', '.join(METHODS)}.")
+    if not isinstance(look_ahead, int) or not 1 <= look_ahead <= LONGEST_LOOK_AHEAD:
+        raise SettingsError(f"The look-ahead must be 1 to {LONGEST_LOOK_AHEAD} days, but it is {look_ahead!r}.")
+    began = time.thread_time()
+    best = optimal_course(case, look_ahead, progress)
+    results = {"milp": _finished(best, "milp", began)}
+    challenged = "milp" in methods and _may_be_beaten(best)
+    for method in RULES:
+        if challenged or method in methods:
+            began = time.thread_time()
+            results[method] = _finished(_ruled_course(best, method, progress), method, began)
+    winner = max(results.values(), key=lambda result: result.net)
+    if challenged and winner.method != "milp":
+        note = Note("The model only approximates this battery, and a rule of thumb earned more. Its schedule is given.")
+        results["milp"] = replace(winner, method="milp", notes=(*winner.notes, note), seconds=results["milp"].seconds)
+    return {method: results[method] for method in methods}
+
+
+def optimal_course(case: Case, look_ahead: int = 1, progress: Progress = silent) -> Course:
+    """Every day by the MILP."""
+    battery = case.site.battery
+    course, wear = Course(case, Physics.of(case.site, case.minutes), battery.initial_mwh), battery.wear_per_mwh()
+    for done in range(1, len(case.days) + 1):
+        course.play(course.best(wear, look_ahead))
+        progress("Days by milp", done, len(case.days))
+    return course
+
+
+def _ruled_course(best: Course, method: str, progress: Progress) -> Course:
+    case = best.case
+    course = Course(case, best.physics, case.site.battery.initial_mwh)
+    course.notes = dict(best.notes)
+    for done, (day, optimal) in enumerate(zip(case.days, best.played, strict=True), 1):
+        course.play(by_rule(RULES[method], course.problem(0.0), case.dam_price[day.periods], optimal.closing()))
+        progress(f"Days by {method}", done, len(case.days))
+    return course
+
+
+def _may_be_beaten(best: Course) -> bool:
+    """Whether the best of each day, by the model, can be less than the best of all days, by the ledger.
+
+    That is so where the physics follows curves, and where days share a month's tariff.
+    """
+    return best.physics.approximate or best.case.site.market.network_tariff_basis == "monthly-net"
+
+
+def _finished(course: Course, method: str, began: float) -> Dispatch:
+    seconds, final, capacity = time.thread_time() - began, course.case.site.battery.soc_final, course.physics.capacity
+    if final is not None:
+        missed = sum(abs(day.stored_mwh.item(-1) / capacity - final) > _NEAR_SHARE for day in course.played)
+        if missed:
+            note = Note("Days that do not end at soc_final: {days}.", {"days": missed})
+            course.notes[note.template] = note
+    return result_of(course, method, seconds)

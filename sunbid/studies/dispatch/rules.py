@@ -1,0 +1,119 @@
+"""Two rules of thumb, which look at a day's prices and at nothing else.
+
+Each is held to the charge at which the MILP ends the day. Otherwise a rule could win by luck, with energy that
+it left for a day which neither had seen.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sunbid.optimize.optimise import optimise
+from sunbid.optimize.physics import Physics, Schedule, State, Target
+from sunbid.optimize.problem import Problem
+from sunbid.periods import Floats
+from sunbid.studies.dispatch.course import spilt_mwh
+
+_MET_MWH = 1e-9
+
+
+class Wish(NamedTuple):
+    shares: Floats
+    """Of full power in each period: discharging if positive, charging if negative."""
+    ranks: Floats
+    """From 0 to 1. Where not every wish can be met, the lowest come first."""
+
+
+Rule = Callable[[Floats, Physics], Wish]
+
+
+def threshold(price: Floats, physics: Physics) -> Wish:
+    """Charge below the day's median price, and discharge above it."""
+    return Wish(np.sign(price - np.median(price)), np.arange(len(price)) / len(price))
+
+
+def peak_shaving(price: Floats, physics: Physics) -> Wish:
+    """Charge in as many of the cheapest periods as fill the battery, and discharge in as many of the dearest."""
+    usable, side = physics.highest - physics.lowest, np.sign(price - np.median(price))
+    to_fill = usable / physics.change_from(-physics.max_charge, physics.lowest)
+    to_empty = usable / -physics.change_from(physics.max_discharge, physics.highest)
+    # Where more than half of the day is at the lowest or the highest price, the median is that price.
+    if price.min() < price.max():
+        side[price == price.min()], side[price == price.max()] = -1, 1
+    rank = np.where(side < 0, _places(price), _places(-price))
+    return Wish(side * np.clip(np.where(side < 0, to_fill, to_empty) - rank, 0, 1), rank / len(price))
+
+
+RULES: dict[str, Rule] = {"threshold": threshold, "peak-shaving": peak_shaving}
+
+
+def by_rule(rule: Rule, problem: Problem, price: Floats, closing: State) -> Schedule:
+    """One day by `rule`, ending at `closing`."""
+    wish = rule(price, problem.physics)
+    if problem.physics.ramp == math.inf:
+        schedule = _followed(problem, wish, closing.stored_mwh)
+        if abs(schedule.closing().stored_mwh - closing.stored_mwh) <= _MET_MWH:
+            return schedule
+    return _nearest(problem, wish, closing)
+
+
+def _places(values: Floats) -> Floats:
+    return np.argsort(np.argsort(values, kind="stable")).astype(float)
+
+
+def _followed(problem: Problem, wish: Wish, closing_mwh: float) -> Schedule:
+    """Do as wished, but buy no more than the day's later wishes can sell, and sell no more than they can buy back."""
+    physics, none, spilt = problem.physics, np.zeros(problem.periods), spilt_mwh(problem)
+    pv = problem.connection.pv_mwh if problem.connection else none
+    available = none + 1 if problem.available is None else problem.available
+    most_in = np.minimum(physics.max_charge * available, physics.import_limit if physics.grid_charging else pv)
+    most_out = np.minimum(physics.max_discharge * available, physics.export_limit - (pv - spilt))
+    flows = np.clip(
+        wish.shares * np.where(wish.shares < 0, physics.max_charge, physics.max_discharge), -most_in, most_out
+    )
+    ceilings = _levels_that_lead_to(closing_mwh, np.maximum(flows, 0), physics)
+    floors = _levels_that_lead_to(closing_mwh, np.minimum(flows, 0), physics)
+    dumping = none > (problem.connection.export_value if problem.connection else 0)
+
+    def target(period: int, state: State) -> Target:
+        flow, held = flows.item(period), physics.after_leak(state.stored_mwh)
+        if flow < 0:
+            allowed = (physics.daily_discharge - state.discharged_mwh) / physics.discharge_efficiency
+            room = min(ceilings[period], closing_mwh + allowed) - held
+            flow = max(flow, physics.flow_for(max(room, 0.0), state.stored_mwh))
+        elif flow > 0:
+            flow = min(flow, physics.flow_for(min(floors[period] - held, 0.0), state.stored_mwh))
+        return Target(flow, math.inf if dumping[period] else 0.0)
+
+    return physics.follow(problem.opening, target, pv, none, available)
+
+
+def _levels_that_lead_to(closing_mwh: float, flows: Floats, physics: Physics) -> list[float]:
+    """For each period's end, the charge from which the later flows end the day at `closing_mwh`."""
+    levels = [closing_mwh]
+    for flow in flows[:0:-1].tolist():
+        level = levels[-1] - (physics.change_from(flow, levels[-1]) if flow else 0.0)
+        levels.append(
+            min(max(physics.lowest + (level - physics.lowest) / physics.kept, physics.lowest), physics.highest)
+        )
+    return levels[::-1]
+
+
+def _nearest(problem: Problem, wish: Wish, closing: State) -> Schedule:
+    """Where the rule alone cannot end the day as it must, the model finds the schedule that departs least from it."""
+    order, against, meter = wish.ranks / 100, 100.0, problem.connection
+    if meter:
+        meter = replace(meter, export_value=np.sign(meter.export_value) / 1e4, import_cost=against)
+    wished = replace(
+        problem,
+        charge_cost=np.where(wish.shares < 0, 0.01 + order, against),
+        discharge_cost=np.where(wish.shares > 0, order - 1, against),
+        connection=meter,
+        netting=None,
+        final_mwh=closing.stored_mwh,
+        final_flow_mwh=closing.flow_mwh,
+    )
+    return optimise(wished).schedule

@@ -1,0 +1,102 @@
+"""One life: the case's days, repeated while the battery fades."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from sunbid.errors import MissingDataError, SettingsError
+from sunbid.models.ageing import Ageing, age
+from sunbid.notes import Note
+from sunbid.optimize.physics import Physics, Schedule
+from sunbid.periods import Floats
+from sunbid.studies.dispatch.case import Case, Day
+from sunbid.studies.dispatch.course import Course
+from sunbid.studies.economics import DAYS_A_YEAR, Appraisal, appraise, economics_of
+
+LONGEST_YEARS = 30
+_HEALTH_DIGITS = 3
+"""Capacity follows health in steps of 0.1%, so that the models built for it can be used again."""
+
+Policy = Callable[[Course], Schedule]
+"""Gives the schedule of a course's next day."""
+
+
+@dataclass(frozen=True, eq=False)
+class Life:
+    """The arrays have a value for each day."""
+
+    cash: Floats
+    """Before upkeep. Wear is no cash: it shows as a shorter life."""
+    cycles: Floats
+    health: Floats
+    ageing: Ageing
+    worn_out: bool
+    """False if the study stopped at `LONGEST_YEARS`."""
+    appraisal: Appraisal
+    notes: tuple[Note, ...]
+
+    @property
+    def years(self) -> float:
+        return len(self.cash) / DAYS_A_YEAR
+
+
+def repeatable(case: Case) -> Case:
+    """The case's whole days, without the outages that belong to their dates."""
+    whole = [day for day in case.days if day.whole]
+    if not whole:
+        raise MissingDataError("A lifetime needs at least one whole day of prices, and is best run on whole years.")
+    begin = whole[0].periods.start
+    span, notes = slice(begin, whole[-1].periods.stop), [note for note in case.notes if "day" not in note.values]
+    if 14 < len(whole) % DAYS_A_YEAR < DAYS_A_YEAR - 14 or len(whole) < DAYS_A_YEAR - 14:
+        notes.append(
+            Note("The prices are not whole years (days: {days}), so some seasons weigh too much.", {"days": len(whole)})
+        )
+    return replace(
+        case,
+        days=tuple(Day(day.date, slice(day.periods.start - begin, day.periods.stop - begin), True) for day in whole),
+        starts=case.starts[span],
+        dam_price=case.dam_price[span],
+        pv_mwh=None if case.pv_mwh is None else case.pv_mwh[span],
+        available=None,
+        notes=tuple(notes),
+    )
+
+
+def live(case: Case, policy: Policy, report: Callable[[float], None]) -> Life:
+    """Run `policy` to the end of life (Shabani, section 2.3). `report` is told the share of the life that is spent."""
+    site, battery, economics = case.site, case.site.battery, economics_of(case.site)
+    end = economics.end_of_life_soh
+    if battery.health <= end:
+        raise SettingsError(f"{site.path}: battery.health is already at or below economics.end_of_life_soh ({end}).")
+    physics_at = cache(lambda health: Physics.of(site, case.minutes, health))
+    course, ageing = Course(case, physics_at(battery.health), battery.initial_mwh), Ageing.of(battery)
+    courses, health, cycles = [course], list[float](), []
+    while ageing.health > end and len(health) < LONGEST_YEARS * DAYS_A_YEAR:
+        if len(course.played) == len(case.days):
+            closing, course = course.state, Course(case, course.physics, 0.0)
+            course.state = closing
+            courses.append(course)
+        if health:
+            _fade_to(course, physics_at(round(ageing.health, _HEALTH_DIGITS)))
+        physics, schedule = course.physics, policy(course)
+        ageing = age(ageing, battery, physics.capacity, course.state.stored_mwh, schedule.stored_mwh, physics.hours)
+        course.play(schedule)
+        health.append(ageing.health)
+        cycles.append(schedule.discharge_mwh.sum() / (physics.highest - physics.lowest))
+        report(min(((battery.health - ageing.health) / (battery.health - end)) ** 2, 1.0))
+    cash = np.concatenate([lap.by_day(lap.money(0.0)["net"]) for lap in courses])
+    notes = {template: note for lap in reversed(courses) for template, note in lap.notes.items()}
+    appraisal = appraise(economics, battery, cash)
+    return Life(cash, np.array(cycles), np.array(health), ageing, ageing.health <= end, appraisal, (*notes.values(),))
+
+
+def _fade_to(course: Course, physics: Physics) -> None:
+    """The state of charge stays as it was, in a battery that holds less."""
+    if physics is not course.physics:
+        before, stored = course.physics, course.state.stored_mwh
+        faded = stored * physics.capacity / before.capacity
+        if before.lowest <= stored <= before.highest:
+            faded = min(max(faded, physics.lowest), physics.highest)
+        course.physics, course.state = physics, course.state._replace(stored_mwh=faded)
