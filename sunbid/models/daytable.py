@@ -75,15 +75,19 @@ def shifted(table: Floats, columns: int) -> Floats:
     return table[:, (np.arange(table.shape[1]) + columns).clip(0, table.shape[1] - 1)]
 
 
-def fading_sum(table: Floats, rate: float) -> Floats:
-    """For each day, the sum of its row and those before, each day back weighing `rate` less. NaN adds nothing."""
-    return lfilter([1.0], [1.0, rate - 1], np.where(np.isnan(table), 0.0, table), axis=0)
-
-
 def fading_mean(table: Floats, rate: float, doubt: float = 0.0) -> Floats:
-    """The mean with the weights of `fading_sum`. `doubt` is the weight of a zero that thin evidence is pulled to."""
-    weights = fading_sum(1.0 - np.isnan(table), rate) + doubt
-    return carried_down(fading_sum(table, rate) / np.where(weights < 1e-100, np.nan, weights))
+    """For each day, the mean of what is known in its row and those before, each row back weighing `rate` less.
+
+    `doubt` is the weight of a zero, towards which thin evidence is pulled. With none, no evidence gives NaN.
+    """
+    missing, fading = np.isnan(table), ([1.0], [1.0, rate - 1])
+    if not missing.any():
+        weights = (1 - (1 - rate) ** np.arange(1, len(table) + 1)) / rate + doubt
+        return lfilter(*fading, table, axis=0) / weights[:, None]
+    weights = lfilter(*fading, 1.0 - missing, axis=0) + doubt
+    means = lfilter(*fading, np.where(missing, 0.0, table), axis=0) / np.where(weights < 1e-100, np.nan, weights)
+    # After years of gaps the weights fade to nothing, and the last mean stands.
+    return carried_down(means) if np.isnan(means[-1]).any() else means
 
 
 def rolling_highest(table: Floats, days: int) -> Floats:

@@ -66,6 +66,7 @@ class Trees:
         used = weights > 0
         fixed = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1}
         usual = {"num_leaves": 24, "min_data_in_leaf": 40, "feature_fraction": 0.4, "max_bin": 63}
+        usual["bin_construct_sample_cnt"] = 4000
         rows = lightgbm.Dataset(features[used], target[used], weight=weights[used])
         return cls(lightgbm.train(fixed | usual | parameters, rows, rounds))
 

@@ -14,10 +14,8 @@ from sunbid.models.prices.market import MarketDays
 from sunbid.periods import DAY, Floats
 
 _TRAINING_DAYS = 730
-_RIDGE_EVERY_DAYS, _TREES_EVERY_DAYS = 7, 28
+_RIDGE_EVERY_DAYS, _TREES_EVERY_DAYS = 14, 56
 _FEWEST_DAYS_FOR_TREES = 90
-_MEMORY_DAYS = 200
-"""Older prices have faded from the features of a day."""
 _WARM_UP_DAYS = 3
 _LONGEST_GAP_DAYS = 3
 """After more days without a price, the learners do no better than the usual price."""
@@ -51,7 +49,7 @@ class DayAheadModel:
         def before(refit: date) -> MarketDays:
             return days[: max(len(days) - 1 - (day - refit).days, 0)]
 
-        now = features_of(days[-_MEMORY_DAYS:])
+        now = features_of(days.latest)
         tasks, refit = (now.level, now.step), refit_day(day, _RIDGE_EVERY_DAYS)
         if before(refit).priced_days < _FEWEST_DAYS_FOR_TREES:
             refit = day
@@ -93,8 +91,8 @@ def _fit_trees(past: Features) -> list[Trees]:
     return [
         Trees.fit(_all_of(task), task.target, _weights(task, 365), objective="huber", alpha=0.6, **parameters)
         for task, parameters in (
-            (past.level, {"rounds": 150, "learning_rate": 0.12, "extra_trees": True}),
-            (past.step, {"rounds": 120, "learning_rate": 0.07}),
+            (past.level, {"rounds": 110, "learning_rate": 0.16, "extra_trees": True}),
+            (past.step, {"rounds": 80, "learning_rate": 0.1}),
         )
     ]
 

@@ -81,7 +81,7 @@ def features_of(days: MarketDays) -> Features:
 def _price_features(days: MarketDays, base: Floats, slow: Floats) -> tuple[Named, Named]:
     """Those that differ by the hour, and those that describe yesterday as a whole."""
     week = [lagged(days.filled, back) for back in range(1, 8)]
-    ordered, move = np.sort(np.stack(week, axis=-1)), week[0] - base
+    ordered, move = np.sort(_stacked(week)), week[0] - base
     effect_before = lagged(days.weekday_effect)
     hourly = {
         "yesterday": move,
@@ -116,7 +116,7 @@ def _weather_features(days: MarketDays, unrest: Floats) -> Named:
     return {
         "sunnier": sunnier,
         "sunnier day": sunnier_day,
-        "sunnier yesterday": 3 * np.nan_to_num(lagged(days.sun) - fading_mean(lagged(days.sun), 0.35)),
+        "sunnier yesterday": lagged(sunnier),
         "sunnier than the month": 3 * unusual(days.sun, 0.1),
         "sunnier in a restless hour": sunnier * unrest,
         "sunnier day in a restless hour": sunnier_day * unrest,
@@ -127,7 +127,9 @@ def _weather_features(days: MarketDays, unrest: Floats) -> Named:
 
 def unusual(table: Floats, rate: float) -> Floats:
     """Each day less the fading mean of the days before it; zero where either is unknown."""
-    return np.nan_to_num(table - fading_mean(lagged(table), rate))
+    if np.isnan(table).all():
+        return np.zeros(table.shape)
+    return np.nan_to_num(table - lagged(fading_mean(table, rate)))
 
 
 def _mean(table: Floats) -> Floats:
@@ -139,4 +141,4 @@ def _step(table: Floats) -> Floats:
 
 
 def _stacked(features: list[Floats]) -> Floats:
-    return np.stack(np.broadcast_arrays(*features), axis=-1)
+    return np.moveaxis(np.array(np.broadcast_arrays(*features)), 0, -1)

@@ -25,7 +25,6 @@ SettledPrices = Callable[[AsOf, pd.DatetimeIndex], tuple[Floats, Floats]]
 """Past surplus and deficit prices under the site's imbalance rule, NaN where they are not yet published."""
 
 _RECENT_DAYS = 28
-_IMBALANCE_DAYS = 365
 _FEW_DAYS = 14
 
 
@@ -53,7 +52,7 @@ class PriceForecaster:
         if site.market.role == "consumer":
             return PriceForecast(dam, dam, dam, hourly.model, benchmarks, notes=notes)
 
-        learning = assumed(site, days.filled[-_RECENT_DAYS:], recent.shape[1]) | self._learnt(known, day, days)
+        learning = assumed(site, recent, recent.shape[1]) | self._learnt(known, day, days)
         learning = {name: table[..., ahead.cells] for name, table in learning.items()}
         if "odds" not in learning:
             notes += (Note("No imbalance prices are known yet, so assumed ones are used.", warning=False),)
@@ -75,7 +74,7 @@ class PriceForecaster:
         raise MissingDataError(f"No day-ahead price before {day} is known. Put a file with dam_price in the inbox.")
 
     def _learnt(self, known: AsOf, day: date, days: MarketDays) -> dict[str, Floats]:
-        days = days[-_IMBALANCE_DAYS:]
+        days = days.latest
         if not days.priced_days:
             return {}
         layout = DayTable.of(day - (len(days) - 1) * DAY, day, self._site.timezone, known.period_minutes)

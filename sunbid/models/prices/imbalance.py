@@ -27,14 +27,14 @@ _ASSUMED_DAYS = 10.0
 """The site's own prices count for as much as the assumed ones once it has about this many days of them."""
 _ODDS_HALF_LIFE_DAYS, _GAPS_HALF_LIFE_DAYS = 120, 30
 _ODDS_PENALTY = 30.0
-_NEWTON_STEPS = 6
+_NEWTON_STEPS = 4
 
 
 def assumed(site: Site, recent_dam: Floats, times: int) -> dict[str, Floats]:
     """The gaps of the site's settings. A single price is expected to equal the day-ahead price."""
     settings, premium = site.prices, site.prices.deficit_premium_per_mwh
     if premium is None:
-        premium = _PREMIUM_UAH if site.currency == "UAH" else _PREMIUM_SHARE * float(abs(recent_dam).mean())
+        premium = _PREMIUM_UAH if site.currency == "UAH" else _PREMIUM_SHARE * float(np.nanmean(abs(recent_dam)))
     lines = np.array([[0.0, premium], [settings.surplus_share - 1, settings.deficit_share - 1]])
     return {"assumed": np.repeat(lines[..., None] * (site.market.imbalance_rule != "single"), times, axis=-1)}
 
@@ -54,26 +54,32 @@ def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int) -> dic
     last = lagged(days.filled)
     scale = fading_mean(abs(last).mean(axis=1, keepdims=True), 0.1) + 1e-6
     highest = np.repeat(rolling_highest(last, 28), times // 24, axis=1)
-    fixed, per_price = (np.repeat(part, times // 24, axis=1) for part in _odds_features(days, scale))
-    odds = _logistic((fixed + per_price * dam[..., None])[known], short[known], weights[known])
+    fixed, per_price = _odds_features(days, scale)
+    hours, (rows, columns) = np.arange(times) * 24 // times, np.nonzero(known)
+    cells = rows, hours[columns]
+    odds = _logistic(fixed[cells] + per_price[cells] * dam[known][:, None], short[known], weights[known])
 
     recent = day_weights(gaps[0], _GAPS_HALF_LIFE_DAYS)
     recent *= 24 / times / recent.max()
-    lines = [[_line(gap, dam, highest, scale, recent * (short == state)) for gap in gaps] for state in (False, True)]
+    # Balancing caps move with day-ahead caps. So the recent highest prices carry a new cap over at once, weeks
+    # before an imbalance price shows it.
+    level = np.broadcast_to(highest.mean(axis=1, keepdims=True), dam.shape)
+    anchors = np.array([np.where(known, dam, 0.0), highest, level])
+    lines = [_lines(np.where(known, gaps, 0.0), anchors, recent * (short == state), scale[-1]) for state in (0, 1)]
     limits = {
         "lowest_gap": gaps[:, known].min(axis=1).clip(max=0),
         "highest_gap": gaps[:, known].max(axis=1).clip(min=0),
         "lowest_price": settled[:, known].min(axis=1),
     }
     return {
-        "odds": np.array([fixed[-1] @ odds, per_price[-1] @ odds]),
-        "gaps": np.moveaxis(np.array(lines), 2, 0),
+        "odds": np.array([fixed[-1, hours] @ odds, per_price[-1, hours] @ odds]),
+        "gaps": np.stack(lines, axis=1),
         "trust": np.full(times, evidence / (evidence + _ASSUMED_DAYS)),
         **{name: np.repeat(limit[:, None], times, axis=1) for name, limit in limits.items()},
     }
 
 
-def _odds_features(days: MarketDays, scale: Floats) -> tuple[Floats, Floats]:
+def _odds_features(days: MarketDays, scale: Floats) -> Floats:
     """Features by day and hour, as a fixed part and a part that is multiplied by the day-ahead price."""
     last, angles = lagged(days.filled), np.arange(24) * np.pi / 12
     sun = np.nan_to_num(np.where(np.isnan(days.sun), fading_mean(days.sun, 0.2), days.sun))
@@ -88,8 +94,10 @@ def _odds_features(days: MarketDays, scale: Floats) -> tuple[Floats, Floats]:
         *((wave(turns * angles), 0.0) for turns in (1, 2, 3) for wave in (np.sin, np.cos)),
         *((x, 0.0) for x in (3.0, 3 * sun, 3 * sun**2, 8 * unusual(days.sun, 0.2), days.weekday[:, None] >= SATURDAY)),
     ]
-    fixed, per_price = (np.stack([np.broadcast_to(part[i], last.shape) for part in parts], axis=-1) for i in (0, 1))
-    return fixed, per_price
+    features = np.empty((2, len(parts), *last.shape))
+    for number, part in enumerate(parts):
+        features[0, number], features[1, number] = part
+    return np.moveaxis(features, 1, -1)
 
 
 def _logistic(features: Floats, outcomes: Floats, weights: Floats) -> Floats:
@@ -103,16 +111,11 @@ def _logistic(features: Floats, outcomes: Floats, weights: Floats) -> Floats:
     return coefficients
 
 
-def _line(gap: Floats, dam: Floats, highest: Floats, scale: Floats, weights: Floats) -> Floats:
-    """The last day's intercept and slope in the day-ahead price, at each time.
-
-    Balancing caps move with day-ahead caps, so the recent highest prices carry a new cap over at once, weeks
-    before an imbalance price shows it.
-    """
-    level = np.broadcast_to(highest.mean(axis=1, keepdims=True), dam.shape)
-    features, gap = np.nan_to_num(np.stack([dam, highest, level], axis=-1)), np.nan_to_num(gap)
-    flat = features.reshape(-1, 3)
-    weighted = flat.T * weights.ravel()
-    coefficients = np.linalg.solve(weighted @ flat + 0.05 * scale[-1] ** 2 * np.eye(3), weighted @ gap.ravel())
-    own = ((gap - features @ coefficients) * weights).sum(axis=0) / (weights.sum(axis=0) + 3 * 24 / dam.shape[1])
-    return np.array([features[-1, :, 1:] @ coefficients[1:] + own, np.full(len(own), coefficients[0])])
+def _lines(gaps: Floats, anchors: Floats, weights: Floats, scale: Floats) -> Floats:
+    """The last day's intercepts and slopes of both gaps in the first anchor. Each time has an offset of its own."""
+    flat, times = anchors.reshape(len(anchors), -1), weights.shape[1]
+    weighted = flat * weights.ravel()
+    gram = weighted @ flat.T + 0.05 * scale**2 * np.eye(len(anchors))
+    slopes = np.linalg.solve(gram, weighted @ gaps.reshape(2, -1).T).T
+    offsets = ((gaps - np.tensordot(slopes, anchors, 1)) * weights).sum(axis=1) / (weights.sum(axis=0) + 3 * 24 / times)
+    return np.array([slopes[:, 1:] @ anchors[1:, -1] + offsets, slopes[:, :1].repeat(times, axis=1)])

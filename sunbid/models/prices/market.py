@@ -15,6 +15,7 @@ from sunbid.periods import Floats
 from sunbid.site import Site
 
 _FULL_SUN_WM2 = 1000.0
+_MEMORY_DAYS = 240
 
 
 @dataclass(frozen=True)
@@ -58,13 +59,18 @@ class MarketDays:
         return int(np.isfinite(self.dam).any(axis=1).sum())
 
     @cached_property
+    def latest(self) -> Self:
+        """The days that still bear on the last one's features."""
+        return self[-_MEMORY_DAYS:]
+
+    @cached_property
     def weekday_effect(self) -> Floats:
         """How far earlier days of the same kind lay from their recent mean: Mondays, Saturdays, Sundays, others."""
         surprise, effect = self.dam - fading_mean(self.dam, 0.15), np.zeros(self.dam.shape)
         kinds = np.where(np.isin(self.weekday, (MONDAY, SATURDAY, SUNDAY)), self.weekday, -1)
         for kind in np.unique(kinds):
-            alike = kinds == kind
-            effect[alike] = lagged(fading_mean(np.where(alike[:, None], surprise, np.nan), 0.02, doubt=1.0))[alike]
+            rows = np.flatnonzero(kinds == kind)
+            effect[rows[1:]] = fading_mean(surprise[rows], 0.03 if kind < 0 else 0.12, doubt=1.0)[:-1]
         return effect
 
     @cached_property
