@@ -1,0 +1,93 @@
+"""A whole page, as one HTML file that asks nothing of the network."""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from sunbid import __version__
+from sunbid.files import write_whole
+from sunbid.reports.kit import palette
+from sunbid.reports.kit.blocks import Block, Chart, Row, Section
+from sunbid.reports.kit.language import Language
+from sunbid.site import Site
+
+
+@dataclass(frozen=True)
+class Page:
+    site: Site
+    lang: Language
+    title: str
+    subtitle: str
+    blocks: Sequence[Block]
+    labels: Sequence[str] = ()
+    """Tags beside the title, for what colours every figure on the page. That of simulated data is added."""
+    links: Sequence[tuple[str, str]] = ()
+    """Each a text and a relative address, shown at the top."""
+
+
+def write_page(path: Path, page: Page, shared: Path | None = None) -> Path:
+    """Writes the page with the chart library inside it, or with one copy of that under the folder `shared`."""
+    lang, library, address = page.lang, "", ""
+    if _has_chart(page.blocks):
+        if shared is None:
+            library = _library().read_text(encoding="utf-8")
+        else:
+            address = Path(os.path.relpath(_shared_library(shared), path.parent)).as_posix()
+    footer = [lang.say("Made by sunbid {version}.", version=__version__)]
+    if lang.eur_rate is not None:
+        rate = lang.say("Euros are at the stated rate: 1 EUR = {rate} {unit}.", rate=lang.eur_rate, unit=lang.currency)
+        footer.append(rate)
+    text = (_templates().get_template("page.html")).render(
+        page=page,
+        labels=[lang.say("Simulated data")] * page.site.simulated + list(page.labels),
+        sections=[block for block in page.blocks if isinstance(block, Section)],
+        attention=lang.say("Needs attention"),
+        no_script=lang.say("The charts need JavaScript. Open this file in a web browser to see them."),
+        footer=footer,
+        palette=palette,
+        library=library,
+        library_address=address,
+    )
+    # A file's name need not be valid Unicode.
+    return write_whole(path, text.encode(errors="replace"))
+
+
+def _has_chart(blocks: Iterable[Block]) -> bool:
+    return any(
+        isinstance(block, Chart) or (isinstance(block, Row | Section) and _has_chart(block.blocks)) for block in blocks
+    )
+
+
+@cache
+def _templates() -> Environment:
+    loader = FileSystemLoader(Path(__file__).parent / "templates")
+    templates = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    templates.filters["kind"] = lambda block: type(block).__name__
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
+    return templates
+
+
+def _library() -> Path:
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise ModuleNotFoundError("No module named 'plotly'")
+    return Path(spec.origin).parent / "package_data" / "plotly.min.js"
+
+
+def _shared_library(folder: Path) -> Path:
+    """Its name holds its version, so that an upgrade leaves older pages with the library that they were made for."""
+    source = _library()
+    with source.open("rb") as file:
+        version = re.search(rb"v\d[\d.]*", file.read(100))
+    copy = folder / "assets" / f"plotly-{version[0].decode() if version else source.stat().st_size}.min.js"
+    if not copy.is_file() or copy.stat().st_size != source.stat().st_size:
+        write_whole(copy, source.read_bytes())
+    return copy

@@ -1,0 +1,24 @@
+"""Five colours, each clearly lighter than the last, so that they differ in grey print and to the colour-blind."""
+
+NAVY = "#14304f"
+"""What happened; the main line."""
+RUST = "#a03c17"
+"""Losses and costs."""
+BLUE = "#3d8bc9"
+"""The battery, and gains."""
+AMBER = "#f0ac2c"
+"""The sun, and whatever is only provisional."""
+MIST = "#d3dbe3"
+"""Bands and bars in the background. Too pale for a line."""
+
+LINES = (
+    (NAVY, "solid"),
+    (BLUE, "solid"),
+    (AMBER, "solid"),
+    (RUST, "dash"),
+    (BLUE, "dot"),
+    (NAVY, "dashdot"),
+    (AMBER, "dash"),
+    (RUST, "dot"),
+)
+"""The colour and dash of a chart's first series, its second and so on, unless they have their own."""

@@ -1,0 +1,3 @@
+"""Fixtures for the tests of pages."""
+
+from tests.reports.pages import browser  # noqa: F401
