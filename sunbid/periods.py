@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 DAY = timedelta(days=1)
+_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 def local_moment(day: date, clock: time, timezone: str) -> pd.Timestamp:
@@ -41,7 +42,7 @@ def days_between(first: date, last: date) -> list[date]:
 
 def to_seconds(moments: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Unix times, whatever the index's resolution and zone."""
-    return moments.values.astype("datetime64[s]").view(np.int64)
+    return moments.asi8 // _PER_SECOND[moments.unit]
 
 
 def from_seconds(seconds: NDArray[np.int64]) -> pd.DatetimeIndex:

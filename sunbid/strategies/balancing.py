@@ -24,7 +24,9 @@ def _bid(situation: Situation, opening: State) -> Offer:
     charging = Trading(nothing, cost, nothing, nothing + situation.physics.max_charge, only_to_charge=True)
     problem = day_problem(situation, opening, pv.point)
     best = optimise(against(replace(problem, stored_value=0.0), position, charging))
-    return Offer(in_lots(situation, pv_bid - best.schedule.charge_mwh), best.schedule, best.notes)
+    # PV that would be curtailed charges the battery for nothing.
+    bought = np.maximum(best.schedule.charge_mwh - alone.schedule.curtailed_mwh, 0.0)
+    return Offer(in_lots(situation, pv_bid - bought), best.schedule, best.notes)
 
 
 def _steer(moment: Moment) -> Target:

@@ -1,0 +1,129 @@
+"""No decision may move when what came after it is scrambled. Every registered strategy is held to this."""
+
+from dataclasses import replace
+from datetime import timedelta
+from functools import cache
+
+import numpy as np
+import pytest
+
+from sunbid.history import History, published_at
+from sunbid.periods import DAY, day_periods
+from sunbid.settlement.facts import metered
+from sunbid.strategies.registry import PERFECT, suitable
+from sunbid.strategies.sight import Sight
+from sunbid.studies import walk as walk_module
+from sunbid.studies.backtest import Request, forecast_days, run_strategies
+from sunbid.studies.crew import Crew
+from tests.helpers import make_site
+from tests.simulated import DAY_ONE, frame_for
+
+ROLES = ["producer", "consumer", "storage"]
+DAY_TWO = DAY_ONE + DAY
+DONE = ["charge_mwh", "discharge_mwh", "curtailed_mwh", "stored_mwh"]
+pytestmark = pytest.mark.xdist_group("no-future")
+
+
+def site_for(role, energy_mwh=2.0):
+    return make_site(role, battery={"energy_mwh": energy_mwh, "soc_initial": 0.5}, market={"imbalance_lag_days": 1})
+
+
+def data_for(role):
+    frame = frame_for(role)
+    return frame.assign(idm_price=frame["dam_price"] + 200 * np.sin(np.arange(len(frame))))
+
+
+def scrambled(role, meter_after, rest_after):
+    frame, random = data_for(role), np.random.default_rng(1)
+    for column in frame:
+        moment = meter_after if column.endswith("_mwh") else rest_after
+        later = published_at(site_for(role), column, frame.index, 60) > moment
+        frame.loc[later, column] *= random.uniform(0.0, 1.2, later.sum())
+    return frame
+
+
+def forecasts(role, frame):
+    return forecast_days(site_for(role), History.from_frame(site_for(role), frame), [DAY_ONE, DAY_TWO], Crew(1))
+
+
+@cache
+def true_forecasts(role):
+    return forecasts(role, data_for(role))
+
+
+@cache
+def after_gate_closure(role):
+    gate = site_for(role).gate_closure(DAY_TWO)
+    frame = scrambled(role, gate, gate)
+    return frame, forecasts(role, frame)
+
+
+def decisions(role, frame, outlooks, prices_known=False):
+    # Over two days, a large battery keeps charge past midnight, so that a leak through the opening charge would show.
+    site = site_for(role, 14.0 if len(outlooks) > 1 else 2.0)
+    names = tuple(name for name in suitable(site) if name != PERFECT)
+    request = Request(DAY_ONE, outlooks[-1].day, names, prices_known)
+    return run_strategies(site, History.from_frame(site, frame), request, outlooks, (), Crew(1))
+
+
+def moved(before, after, columns, rows):
+    differs = (before[columns] != after[columns]).any(axis=1) & rows
+    return set(before.loc[differs, "strategy"])
+
+
+def bids_that_move(role, prices_known=False):
+    one = decisions(role, data_for(role), true_forecasts(role), prices_known)
+    two = decisions(role, *after_gate_closure(role), prices_known)
+    assert not one.periods["net"].equals(two.periods["net"]) or role == "storage"
+    bids = moved(one.periods, two.periods, ["bid_mwh", "pv_forecast_mwh"], True)
+    return bids | moved(one.days, two.days, ["choice", "expected_net"], True)
+
+
+def control_that_moves(role, hour):
+    """A period is steered on its own readings, but on no price published after its start."""
+    start = day_periods(DAY_ONE, "Europe/Kyiv", 60)[hour]
+    end, outlooks = start + timedelta(hours=1), true_forecasts(role)[:1]
+    one = decisions(role, data_for(role), outlooks).periods
+    two = decisions(role, scrambled(role, end, start), outlooks).periods
+    blind = decisions(role, scrambled(role, start, start), outlooks).periods
+    assert not one[DONE].equals(two[DONE]) or role == "storage"
+    traded = moved(one, blind, ["intraday_mwh"], one["start"] <= start + timedelta(hours=1))
+    return moved(one, two, DONE, one["start"] <= start) | traded
+
+
+@pytest.mark.parametrize("role", ROLES)
+def test_no_bid_moves_when_all_after_gate_closure_is_scrambled(role):
+    assert bids_that_move(role) == set()
+
+
+@pytest.mark.parametrize("hour", [9, 13])
+@pytest.mark.parametrize("role", ROLES)
+def test_no_step_of_control_moves_when_the_rest_of_the_day_is_scrambled(role, hour):
+    assert control_that_moves(role, hour) == set()
+
+
+def test_the_bid_test_catches_a_leak_of_prices():
+    assert bids_that_move("producer", prices_known=True) >= {"arbitrage", "combined", "intraday", "daily-choice"}
+
+
+def test_the_bid_test_catches_a_leak_of_the_true_charge_at_midnight(monkeypatch):
+    def true_closing(site, plan, known, state):
+        sights = walk_module.sights_of(site, plan.outlook, known)
+        return walk_module.control_day(site, plan, sights, plan.opening).schedule.closing()
+
+    monkeypatch.setattr(walk_module, "expected_opening", true_closing)
+    assert "combined" in bids_that_move("producer")
+
+
+@pytest.mark.parametrize(("role", "caught"), [("producer", "combined"), ("consumer", "mpc")])
+def test_the_control_test_catches_a_leak_of_later_readings(monkeypatch, role, caught):
+    def all_seeing(site, outlook, known, period):
+        return Sight(site, outlook, period, *metered(site, known, outlook.starts), known)
+
+    monkeypatch.setattr(Sight, "at", all_seeing)
+    assert caught in control_that_moves(role, 9) | control_that_moves(role, 13)
+
+
+def test_the_control_test_catches_a_trade_that_sees_its_own_period(monkeypatch):
+    monkeypatch.setattr(Sight, "blind", property(replace))
+    assert "intraday" in control_that_moves("producer", 9) | control_that_moves("producer", 13)
