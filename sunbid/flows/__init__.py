@@ -1,1 +1,1 @@
-"""Private: Prefect flows, each a thin wrapper of plain functions."""
+"""Private: daily runs, portfolios and the service. Prefect runs in workers, and only `hosted` imports it."""
