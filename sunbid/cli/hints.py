@@ -19,6 +19,7 @@ _FLAGS: dict[str, tuple[Any, str, str, str]] = {
     "unit": (list[str], "--unit", "U", "Its unit, where the header has none: kWh, kW, UAH/kWh and so on."),
     "timezone": (str, "--timezone", "TZ", "The zone of times that have no offset, such as Europe/Kyiv."),
     "stamps": (str, "--stamps", "start|end", "Whether a time marks the start or the end of its period."),
+    "clock_change": (str, "--clock-change", "skip", "Leave out the hours that a clock change puts in doubt."),
     "every": (int, "--every", "MIN", "The length of a reading, where the times do not show it."),
     "counter": (bool, "--counter/--no-counter", "", "Whether the values are a running meter total."),
     "dates": (str, "--dates", "ORDER", "day-first, month-first or year-first."),

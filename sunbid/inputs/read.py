@@ -1,13 +1,25 @@
 """The one way in for every file and every feed's reply."""
 
-import io
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from sunbid.errors import InputError
-from sunbid.inputs.reading import NotPublishedError, Reading
+from sunbid.inputs.assemble import Part, assemble
+from sunbid.inputs.checks import check
+from sunbid.inputs.faults import MAX_BYTES, NoSeriesError, NotPublishedError, within
+from sunbid.inputs.inbox import inbox_name
+from sunbid.inputs.layouts import DOCUMENTS, TABLES
+from sunbid.inputs.reading import Reading
 from sunbid.inputs.resample import to_period
+from sunbid.inputs.source import Source
+from sunbid.inputs.tables.extract import extract
+from sunbid.inputs.tables.profile import Profile
+from sunbid.inputs.tables.sheet import Sheet
+from sunbid.inputs.tables.table import find_tables
+from sunbid.inputs.tables.wide import unfold
+from sunbid.inputs.tables.workbook import archive_members
+from sunbid.notes import Note
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 
@@ -15,23 +27,76 @@ __all__ = ["NotPublishedError", "Reading", "read_bytes", "read_file", "to_period
 
 
 def read_file(path: str | Path, hints: Hints | None = None, site: Site | None = None) -> Reading:
-    """Read a file of any known layout, in its own period."""
+    """Read a file of any known layout, in its own period. A site brings its time zone and its sense checks."""
+    path = Path(path)
     try:
-        content = Path(path).read_bytes()
+        within(MAX_BYTES, path.stat().st_size, "bytes", str(path))
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    return read_bytes(content, Path(path).name, hints, site)
+    return read_bytes(content, inbox_name(site, path) if site else path.name, hints, site)
 
 
 def read_bytes(content: bytes, name: str, hints: Hints | None = None, site: Site | None = None) -> Reading:
-    """Read a file's content. `name` stands in messages."""
-    if not content.strip():
-        raise NotPublishedError(f"{name}: there is nothing in it.")
-    try:
-        frame = pd.read_csv(io.BytesIO(content))
-        frame.index = pd.DatetimeIndex(pd.to_datetime(frame.pop("start"), utc=True)).as_unit("s")
-    except (KeyError, ValueError) as error:
-        raise InputError(f"{name}: not in the plain layout: {error}.") from None
-    issued = pd.DatetimeIndex(pd.to_datetime(frame.pop("issued_at"), utc=True)) if "issued_at" in frame else None
-    minutes = min(60, int(frame.index.unique().diff().min().total_seconds() // 60)) if len(frame) > 1 else 60
-    return Reading(name, "plain", frame.astype(float), minutes, issued, timezone=site.timezone if site else "UTC")
+    """The same for a file's content. `name` stands in messages, and may give the day of a file that has no dates."""
+    within(MAX_BYTES, len(content), "bytes", name)
+    source = Source(name, content, hints or Hints(), site)
+    parts, notes = _parts(source)
+    wanted = [_only(part, source.hints) for part in parts]
+    if parts and not any(part.columns for part in wanted):
+        held = ", ".join(dict.fromkeys(column for part in parts for column in part.columns))
+        raise InputError(f"{name}: it holds {held}, and not {', '.join(source.hints.as_)}.")
+    if every := source.hints.every:
+        wanted = [part for part in wanted if part.lengths[0] == every * 60] or wanted
+    reading = assemble(name, wanted, site.timezone if site else source.hints.timezone)
+    return replace(reading, notes=(*reading.notes, *notes, *check(reading, site)))
+
+
+def _only(part: Part, hints: Hints) -> Part:
+    return replace(
+        part, columns={name: part.columns[name] for name in hints.as_ or part.columns if name in part.columns}
+    )
+
+
+def _parts(source: Source) -> tuple[list[Part], list[Note]]:
+    """All that the file holds. A sheet of notes or of daily totals is no fault while another sheet has readings."""
+    parts, passed_over = [], []
+    for member in _members(source):
+        try:
+            found = next((found for read in DOCUMENTS if (found := read(member)) is not None), None)
+            sheets = member.sheets() if found is None else []
+        except NotPublishedError as error:
+            passed_over.append((None, error))
+            continue
+        parts += found or []
+        for sheet in sheets:
+            for outcome in _tables(sheet, member):
+                if isinstance(outcome, Part):
+                    parts.append(outcome)
+                else:
+                    passed_over.append((sheet, outcome))
+    if not parts and passed_over:
+        raise max(passed_over, key=lambda fault: len(fault[0].cells) if fault[0] else 0)[1]
+    return parts, [
+        Note("{file}: the sheet {sheet} is not read.", {"file": source.name, "sheet": sheet.name}, warning=False)
+        for sheet, error in passed_over
+        if sheet and sheet.name and isinstance(error, NoSeriesError)
+    ]
+
+
+def _members(source: Source) -> list[Source]:
+    members = archive_members(source.content, source.name)
+    if members is None:
+        return [source]
+    return [replace(source, name=f"{source.name}/{name}", content=content) for name, content in members]
+
+
+def _tables(sheet: Sheet, source: Source) -> Iterator[Part | InputError]:
+    wide = unfold(sheet)
+    for table in [wide] if wide else find_tables(sheet):
+        try:
+            profile = next(filter(None, (recognise(table, source) for recognise in TABLES)), Profile("table"))
+            yield extract(table, profile, source)
+        except (NoSeriesError, NotPublishedError) as error:
+            yield error

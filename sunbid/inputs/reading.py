@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sunbid.columns import COLUMNS
-from sunbid.errors import InputError
 from sunbid.notes import Note
-from sunbid.periods import from_seconds, local_text, to_seconds
+from sunbid.periods import Floats, from_seconds, local_text, to_seconds
 
 GAPS_SHOWN = 5
 
 
-class NotPublishedError(InputError):
-    """The file or reply is in order, but holds no values yet."""
+def differ(old: Floats, new: Floats) -> NDArray[np.bool_]:
+    """Where two values differ by more than the noise of a spreadsheet's floats. A missing value differs from none."""
+    return np.abs(new - old) > 1e-9 + 1e-7 * np.abs(old)
 
 
 @dataclass(frozen=True)

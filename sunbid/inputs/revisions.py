@@ -3,19 +3,14 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sunbid.errors import InputError
 from sunbid.history import Values, published_at
 from sunbid.inputs.inbox import Delivery, in_order, values_of
+from sunbid.inputs.reading import differ
 from sunbid.notes import Note
-from sunbid.periods import Floats, from_seconds, to_seconds
+from sunbid.periods import from_seconds, to_seconds
 from sunbid.site import Site
-
-
-def differ(old: Floats, new: Floats) -> NDArray[np.bool_]:
-    """Where two values differ by more than the noise of a spreadsheet's floats. A missing value differs from none."""
-    return np.abs(new - old) > 1e-9 + 1e-7 * np.abs(old)
 
 
 def merge(deliveries: Iterable[Delivery], site: Site) -> tuple[list[Values], list[Note]]:

@@ -1,6 +1,7 @@
 """The `[[files]]` settings: what a data file does not say about itself."""
 
 import codecs
+import re
 from datetime import date
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -24,6 +25,9 @@ class Hints(Section):
     unit: Names = setting((), "", "The unit of each, where its header has none. Unset: the plain column's own.")
     timezone: str | None = setting(None, "", "The zone of times that have no offset. Unset: the site's.")
     stamps: Literal["start", "end"] | None = setting(None, "", "Whether a time marks its period's `start` or `end`.")
+    clock_change: Literal["skip"] | None = setting(
+        None, "", "`skip` leaves out the hours that a clock change puts in doubt. Unset: the file is refused."
+    )
     every: int | None = setting(None, "min", "The length of a reading, where the times do not show it.", ge=1, le=60)
     counter: bool | None = setting(None, "", "True for a running meter total, false for energy per period.")
     dates: Literal["day-first", "month-first", "year-first"] | None = setting(
@@ -48,10 +52,12 @@ class Hints(Section):
     @field_validator("timezone")
     @classmethod
     def _is_a_zone(cls, name: str | None) -> str | None:
+        if fixed := re.fullmatch(r"(?:UTC|GMT)?([+-])(0?\d|1[0-4])(?::([0-5]\d))?", (name or "").upper()):
+            return f"UTC{fixed[1]}{int(fixed[2]):02}:{fixed[3] or '00'}"
         try:
             return name and ZoneInfo(name).key
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not a time zone; write one such as Europe/Kyiv or UTC") from None
+            raise ValueError(f"{name!r} is not a time zone; write one such as Europe/Kyiv, UTC or UTC+2") from None
 
     @field_validator("encoding")
     @classmethod

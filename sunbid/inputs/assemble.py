@@ -1,0 +1,127 @@
+"""Making one reading of a file's parts: its sheets, its series, or the members of an archive."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sunbid.columns import COLUMNS
+from sunbid.errors import InputError
+from sunbid.inputs.faults import MAX_ROWS, NotPublishedError, hint, within
+from sunbid.inputs.reading import Origin, Reading, differ
+from sunbid.notes import Note
+from sunbid.periods import Floats, from_seconds
+
+Ints = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Part:
+    """What a layout hands back: rows in any order, in plain units, with times in Unix seconds."""
+
+    layout: str
+    starts: Ints
+    lengths: Ints
+    columns: dict[str, Floats]
+    origins: dict[str, Origin]
+    place: Callable[[int], str]
+    """Where a row stands in the file."""
+    issued: Ints | None = None
+    currency: str | None = None
+    timezone: str | None = None
+    notes: tuple[Note, ...] = ()
+
+
+def assemble(name: str, parts: Sequence[Part], timezone: str | None) -> Reading:
+    """One row for each period and issue, at the shortest period that the parts have. A repeated value counts once."""
+    parts = [part for part in parts if not all(np.isnan(values).all() for values in part.columns.values())]
+    if not parts:
+        raise NotPublishedError(f"{name}: it holds no values.")
+    currencies = sorted({part.currency for part in parts if part.currency})
+    if len(currencies) > 1:
+        raise InputError(f"{name}: it has prices in {' and '.join(currencies)}. Give each a file of its own.")
+    if len({part.issued is None for part in parts}) > 1:
+        raise InputError(f"{name}: only some of its tables have issued_at. Read one: {hint('sheet', 'NAME')}.")
+    lengths = np.concatenate([part.lengths for part in parts])
+    step = int(np.gcd.reduce(lengths))
+    within(2 * MAX_ROWS, int(lengths.sum() // step), "periods", name)
+    zone = timezone or parts[0].timezone or "UTC"
+    rows = pd.concat([_rows(number, part, step) for number, part in enumerate(parts)], ignore_index=True)
+    rows = rows.iloc[np.lexsort((rows["issue"], rows["start"]))]
+    columns = [column for column in COLUMNS if column in rows and rows[column].notna().any()]
+    _refuse_overlap(rows, step, parts)
+    for column in columns:
+        _refuse_conflict(rows[rows[column].notna()], column, parts, zone)
+    merged = rows.groupby(["start", "issue"])[columns].first().dropna(how="all")
+    starts, issues = (from_seconds(merged.index.get_level_values(level).to_numpy()) for level in (0, 1))
+    notes = tuple(note for part in parts for note in part.notes)
+    shared = lengths.max() > step and any(COLUMNS[column].timing == "metered" for column in columns)
+    if shared:
+        found = {"file": name, "longest": int(lengths.max() // 60), "shortest": step // 60}
+        notes += (Note("{file} changes between readings of {longest} and of {shortest} minutes.", {**found}),)
+    return Reading(
+        name,
+        parts[0].layout,
+        merged.set_axis(starts),
+        step // 60,
+        issued_at=None if parts[0].issued is None else issues,
+        currency=currencies[0] if currencies else None,
+        notes=notes,
+        timezone=zone,
+        origins={column: origin for part in reversed(parts) for column, origin in part.origins.items()},
+        split_from_minutes=int(lengths.max() // 60) if shared else None,
+    )
+
+
+def _rows(number: int, part: Part, step: int) -> pd.DataFrame:
+    """The part's rows, with each longer period as several of `step` seconds."""
+    counts = part.lengths // step
+    source = np.repeat(np.arange(len(counts)), counts)
+    position = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
+    rows = {
+        "start": part.starts[source] + position * step,
+        "issue": np.zeros(len(source), np.int64) if part.issued is None else part.issued[source],
+        "part": np.full(len(source), number),
+        "row": source,
+    }
+    values = {}
+    for column, whole in part.columns.items():
+        combine = COLUMNS[column].combine
+        values[column] = (whole / counts if combine == "sum" else whole)[source]
+        if combine == "last":
+            values[column][position < counts[source] - 1] = np.nan
+    return pd.DataFrame(rows | values)
+
+
+def _place(rows: pd.DataFrame, row: int, parts: Sequence[Part]) -> str:
+    return parts[rows["part"].iloc[row]].place(rows["row"].iloc[row])
+
+
+def _refuse_overlap(rows: pd.DataFrame, step: int, parts: Sequence[Part]) -> None:
+    steps = np.diff(rows["start"])
+    if (close := np.flatnonzero((steps > 0) & (steps < step))).size:
+        row = int(close[0])
+        raise InputError(f"{_place(rows, row + 1, parts)}: this period overlaps that of {_place(rows, row, parts)}.")
+
+
+def _refuse_conflict(rows: pd.DataFrame, column: str, parts: Sequence[Part], zone: str) -> None:
+    values = rows[column].to_numpy()
+    twice = (np.diff(rows["start"]) == 0) & (np.diff(rows["issue"]) == 0) & differ(values[:-1], values[1:])
+    if not twice.any():
+        return
+    row = int(twice.argmax())
+    one, other = (parts[number] for number in rows["part"].iloc[[row, row + 1]])
+    if one is other:
+        cure = "Remove one of them, or add an issued_at column."
+    elif one.lengths[0] != other.lengths[0]:
+        cure = f"Choose the periods of one length: {hint('every', str(one.lengths[0] // 60))}."
+    else:
+        cure = f"Remove one of them, or in a workbook choose {hint('sheet', 'NAME')}."
+    when = from_seconds(rows["start"].to_numpy()[[row]])[0].tz_convert(zone)
+    raise InputError(
+        f"{_place(rows, row + 1, parts)}: {when:%Y-%m-%d %H:%M} ({zone}) comes twice, with {column} "
+        f"{values[row + 1]:.10g} here and {values[row]:.10g} in {_place(rows, row, parts)}, and nothing tells which is "
+        f"later. {cure}"
+    )

@@ -1,0 +1,25 @@
+"""Private: publishers' layouts, told by their content. A new one is a module here and a line below."""
+
+from collections.abc import Callable
+
+from sunbid.inputs.assemble import Part
+from sunbid.inputs.layouts import entsoe_csv, entsoe_xml, market_operator, open_meteo, plain, ukrenergo
+from sunbid.inputs.source import Source
+from sunbid.inputs.tables.profile import Profile
+from sunbid.inputs.tables.table import Table
+
+DOCUMENTS: tuple[Callable[[Source], list[Part] | None], ...] = (
+    entsoe_xml.read,
+    market_operator.read_json,
+    open_meteo.read_json,
+)
+"""Each reads a file that is not a table, or gives None if the file is not its own."""
+
+TABLES: tuple[Callable[[Table, Source], Profile | None], ...] = (
+    plain.recognise,
+    ukrenergo.recognise,
+    entsoe_csv.recognise,
+    market_operator.recognise,
+    open_meteo.recognise,
+)
+"""Each says what it knows of a table, or gives None if the table is not its own."""

@@ -1,0 +1,83 @@
+"""The Ukrainian Market Operator's prices: its JSON, its workbook for a day, and its grid for a month."""
+
+import re
+
+import numpy as np
+
+from sunbid.errors import InputError
+from sunbid.inputs.assemble import Part
+from sunbid.inputs.faults import NotPublishedError
+from sunbid.inputs.reading import Origin
+from sunbid.inputs.source import Source
+from sunbid.inputs.tables.dates import date_of
+from sunbid.inputs.tables.labels import lone_day
+from sunbid.inputs.tables.numbers import parse_numbers
+from sunbid.inputs.tables.profile import Profile
+from sunbid.inputs.tables.table import Table
+from sunbid.inputs.tables.zones import midnights
+from sunbid.inputs.text import folded, words
+
+_LAYOUT, _ZONE = "market-operator", "Europe/Kyiv"
+_MARKETS = {"dam_price": r"\b(dam|рдн)\b", "idm_price": r"\b(idm|вдр)\b"}
+
+
+def recognise(table: Table, source: Source) -> Profile | None:
+    markets = _markets(f"{table.title_text} {table.sheet.name}")
+    if table.unfolded:
+        is_ours = len(markets) == 1 and re.search(r"\bцін[аи]\b", words(table.title_text))
+        return Profile(_LAYOUT, {2: markets[0]}, usual_timezone=_ZONE) if is_ours else None
+    hours, prices = table.matching({"hour": "^година$"}), table.matching({"price": r"^ціна\W+грн ?/ ?мвт\W*год\W*$"})
+    if not hours or not prices:
+        return None
+    # Only the intraday market has a lowest and a highest price.
+    markets = ["idm_price"] if table.matching({"lowest": "^мінімальна ціна"}) else markets
+    from_midnight = any(re.match(r"0+\b", folded(cell)) for cell in table.samples[min(hours)])
+    return Profile(
+        _LAYOUT,
+        dict.fromkeys(prices, _column(markets, source)),
+        usual_timezone=_ZONE,
+        stamps=None if from_midnight or source.hints.stamps else "end",
+    )
+
+
+def read_json(source: Source) -> list[Part] | None:
+    """`labels` counts the day's hours from midnight, and `pricesData` has a price for each."""
+    reply = source.json
+    if not isinstance(reply, dict) or not {"pricesData", "labels"} & set(reply):
+        return None
+    prices, labels = reply.get("pricesData") or [], reply.get("labels")
+    if not isinstance(prices, list):
+        raise InputError(f"{source.name}: pricesData is not a list of prices.")
+    cells = np.array([price if isinstance(price, float) else str(price) for price in prices], dtype=object)
+
+    def place(row: int) -> str:
+        return f"{source.name}, hour {row + 1}"
+
+    values, _ = parse_numbers(cells, place, source.hints.decimal, lambda: None)
+    # The market's floor is above zero, so a day of zeros is a day with no results.
+    if not np.nan_to_num(values).any():
+        raise NotPublishedError(f"{source.name}: the Market Operator has published no prices for this day.")
+    counted = [str(number) for number in range(1, len(values) + 1)]
+    if isinstance(labels, list) and [words(label).lstrip("0").partition(" ")[0] for label in labels] != counted:
+        raise InputError(f"{source.name}: its labels do not count its {len(values)} prices from 1.")
+    day = lone_day(source)
+    begin, end = midnights(np.array([day, day + 1]), _ZONE)
+    step = (end - begin) / len(values)
+    if step not in (900, 1800, 3600):
+        raise InputError(
+            f"{source.name}: it has {len(values)} prices, but {date_of(day)} has {(end - begin) // 3600} hours."
+        )
+    column, starts = _column([], source), np.arange(begin, end, int(step))
+    origins = {column: Origin("pricesData", "UAH per MWh")}
+    lengths = np.full(len(starts), int(step))
+    return [Part(_LAYOUT, starts, lengths, {column: values}, origins, place, currency="UAH", timezone=_ZONE)]
+
+
+def _markets(text: str) -> list[str]:
+    return [column for column, pattern in _MARKETS.items() if re.search(pattern, words(text))]
+
+
+def _column(markets: list[str], source: Source) -> str:
+    """The market that the content names, or else the hint, or else the file's name. Unnamed, it is day-ahead."""
+    hinted = [column for column in source.hints.as_ if column.endswith("_price")]
+    return next((found[0] for found in (markets, hinted, _markets(source.name)) if len(found) == 1), "dam_price")

@@ -1,0 +1,1 @@
+"""Private: from the cells of any table to values on UTC periods."""

@@ -1,0 +1,64 @@
+"""Running meter totals: telling them from energy per period, and taking their differences."""
+
+import re
+
+import numpy as np
+
+from sunbid.errors import InputError
+from sunbid.inputs.tables.zones import Ints
+from sunbid.inputs.text import words
+from sunbid.periods import Floats
+
+_CALLED_A_TOTAL = re.compile(
+    r"\b(total|cumul\w*|accum\w*|running|lifetime|counter|register|reading|index|today|daily|e ?day|e?total\w*"
+    r"|показ\w*|лічильник\w*|наростаюч\w*|накопич\w*|загальн\w*|сумарн\w*|всього)\b"
+)
+_DAY = 86_400
+
+
+def is_counter(header: str, starts: Ints, values: Floats, place: str) -> bool:
+    """Whether the values, in time order, only add up. Energy per period falls about as often as it rises."""
+    held = ~np.isnan(values)
+    values, steps = values[held], np.diff(values[held])
+    rises, falls = steps[steps > 0], np.count_nonzero(steps < 0)
+    if len(rises) < 2 or len(rises) < 6 * falls or values.min() < 0:
+        return False
+    called, whole_day = _CALLED_A_TOTAL.search(words(header)), np.ptp(starts[held]) >= _DAY
+    far_from_zero = values[0] > 20 * rises.max()
+    if called and (whole_day or far_from_zero or (not falls and np.ptp(starts[held]) >= 0.9 * _DAY)):
+        return True
+    # Values that climb by one and the same step are made up, and could be either.
+    uneven = len(np.unique(rises.round(6))) > 2
+    if not called and not (uneven and (whole_day or (far_from_zero and len(rises) > 5))):
+        return False
+    if not called and not falls and whole_day:
+        return True
+    raise InputError(
+        f"{place}: its values {'hardly ever' if falls else 'never'} fall, so they may be a running meter total. "
+        "If they are, give --counter (in [[files]]: counter = true); if each is one period's energy, --no-counter."
+    )
+
+
+def differences(starts: Ints, lengths: Ints, totals: Floats, at_end: bool) -> tuple[Floats, Ints]:
+    """The energy of each period, in time order, and the places at which the total falls back.
+
+    A period needs a total at both of its ends. What accrued over a gap or a reset stays missing.
+    """
+    steps = np.where(starts[:-1] + lengths[:-1] == starts[1:], np.diff(totals), np.nan)
+    held = np.flatnonzero(~np.isnan(totals))
+    falls = np.flatnonzero(np.diff(totals[held]) < 0)
+    faults = []
+    for fall in falls:
+        before, row = totals[held[fall]], held[fall + 1]
+        rest = held[fall + 1 :]
+        back = rest[np.argmax(totals[rest] != totals[row])]
+        dropout = totals[back] >= before
+        # A total for the day starts again at night, when it has stood still and nothing is lost.
+        nightly = totals[row] == 0 and fall > 0 and totals[held[fall - 1]] == before and not dropout
+        steps[row - 1] = 0.0 if nightly and not np.isnan(steps[row - 1]) else np.nan
+        if dropout:
+            steps[row:back] = np.nan
+        if not nightly:
+            faults.append(row)
+    energy = np.r_[np.nan, steps] if at_end else np.r_[steps, np.nan]
+    return energy.round(9), np.array(faults, dtype=np.int64)

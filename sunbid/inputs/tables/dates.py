@@ -1,0 +1,99 @@
+"""Dates, and whether their day or their month comes first."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import date
+
+import numpy as np
+
+from sunbid.errors import InputError
+from sunbid.inputs.faults import hint
+from sunbid.inputs.text import folded
+from sunbid.periods import Floats
+
+_MONTHS = (
+    "jan|січ|янв", "feb|лют|фев", "mar|бер|мар", "apr|кві|апр", "may|тра|ма[йя]", "jun|чер|июн",
+    "jul|лип|июл", "aug|сер|авг", "sep|вер|сен", "oct|жов|окт", "nov|лис|ноя", "dec|гру|дек",
+)  # fmt: skip
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d]*\.?"
+DATE = (
+    r"\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./](?:\d{4}|\d\d)"
+    rf"|\d\d?[ ./-]{{0,2}}{_MONTH}[ ,/-]{{0,2}}(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
+)
+_ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
+_EPOCH = date(1970, 1, 1).toordinal()
+
+
+def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], str]) -> Floats:
+    """Days since 1970 of distinct texts that match `DATE`; NaN for an empty text or a day that does not exist."""
+    readings = {name: np.array([_day(text, name) for text in texts]) for name in ([order] if order else _ORDERS)}
+    if order:
+        return readings[order]
+    open_to_doubt = [code for code, text in enumerate(texts) if re.match(r"\d\d?[-./]\d", text)]
+    if not open_to_doubt:
+        return readings["day-first"]
+    faults = {name: np.isnan(days).sum() for name, days in readings.items()}
+    possible = [name for name in readings if faults[name] == min(faults.values())]
+    first = open_to_doubt[0]
+    # Nobody writes the month first with points.
+    if "." in texts[first] and faults["day-first"] <= faults["month-first"] + 1:
+        possible = ["day-first"]
+    spans = {name: np.ptp(np.nan_to_num(readings[name][open_to_doubt])) for name in possible}
+    if len(possible) > 1 and spans.get("year-first", -1) >= spans[possible[0]]:
+        possible.remove("year-first")
+    days = readings[possible[0]]
+    for rival in possible[1:]:
+        if (unlike := np.flatnonzero(abs(readings[rival] - days) > 0)).size:
+            code = unlike[0]
+            raise InputError(
+                f"{place(code)}: {texts[code]} may be {_spelt(days[code])} or {_spelt(readings[rival][code])}. "
+                f"Say whether the day or the month comes first: {hint('dates', possible[0])} or {rival}."
+            )
+    _refuse_half_converted(texts, days, open_to_doubt, place)
+    return days
+
+
+def dates_in(text: str, order: str | None, place: str) -> set[float]:
+    """The days that a title or a file's name mentions."""
+    spelt = re.sub(r"(?<!\d)(20\d\d)_?(\d\d)_?(\d\d)(?!\d)", r"\1-\2-\3", folded(text))
+    spelt = re.sub(r"(?<!\d)(\d\d)_(\d\d)_(20\d\d)(?!\d)", r"\1.\2.\3", spelt)
+    texts = re.findall(rf"(?<!\d)(?:{DATE})(?!\d)", spelt)
+    return {day for day in parse_dates(texts, order, lambda _: place) if day == day}
+
+
+def day_number(day: date) -> float:
+    return float(day.toordinal() - _EPOCH)
+
+
+def date_of(day: float) -> date:
+    return date.fromordinal(int(day) + _EPOCH)
+
+
+def _spelt(day: float) -> str:
+    return f"{date_of(day).day} {date_of(day):%B %Y}"
+
+
+def _day(text: str, order: str) -> float:
+    numbers = re.findall(r"\d+", text)
+    if len(numbers) == 2:
+        month = next(number for number, names in enumerate(_MONTHS, 1) if re.search(rf"(?<![^\W\d])({names})", text))
+        numbers, order = [numbers[0], str(month), numbers[1]], "day-first"
+    elif not numbers:
+        return np.nan
+    year, month, day = (int(numbers[part]) for part in _ORDERS["year-first" if len(numbers[0]) == 4 else order])
+    try:
+        found = date(year + 2000 if year < 100 else year, month, day)
+    except (ValueError, OverflowError):
+        return np.nan
+    return day_number(found) if 1980 <= found.year <= 2200 else np.nan
+
+
+def _refuse_half_converted(texts: Sequence[str], days: Floats, typed: list[int], place: Callable[[int], str]) -> None:
+    """A spreadsheet set to the other order turns days 1 to 12 into wrong dates, and leaves the rest as text."""
+    real = sorted(set(np.flatnonzero(days == days)) - set(typed))
+    if real and np.ptp(days[real]) > 27 and all(date_of(day).day <= 12 for day in days[real]):
+        raise InputError(
+            f"{place(real[0])}: some dates are text and others, such as {texts[real[0]]}, are not, so a spreadsheet "
+            f"may have swapped their day and month. Export the file again, or if they are right give "
+            f"{hint('dates', 'day-first')}."
+        )

@@ -1,0 +1,179 @@
+"""Reading one table: its times, its columns and their units."""
+
+import difflib
+import re
+from functools import cache
+
+import numpy as np
+
+from sunbid.columns import COLUMNS
+from sunbid.errors import InputError
+from sunbid.inputs.assemble import Part
+from sunbid.inputs.faults import NotPublishedError, hint, quoted
+from sunbid.inputs.reading import Origin
+from sunbid.inputs.source import Source
+from sunbid.inputs.tables.counter import differences, is_counter
+from sunbid.inputs.tables.labels import data_rows, row_stamps
+from sunbid.inputs.tables.meaning import Pick, choose, plain_name, unit_of
+from sunbid.inputs.tables.numbers import mark_shown, parse_numbers
+from sunbid.inputs.tables.profile import Profile
+from sunbid.inputs.tables.stamps import parse_stamps
+from sunbid.inputs.tables.table import Table
+from sunbid.inputs.tables.time_columns import END, START, TimeColumns, find_time_columns
+from sunbid.inputs.tables.timeline import Clock, Timeline, timeline_of
+from sunbid.inputs.tables.zones import Ints, localize, zone_in
+from sunbid.inputs.text import folded, words
+from sunbid.inputs.units import Unit, unit_in
+from sunbid.notes import Note
+from sunbid.periods import Floats
+
+
+def extract(table: Table, profile: Profile, source: Source) -> Part:
+    """The table's values in plain units, each with its period."""
+    hints = source.hints
+    table = table if profile.rows is None else table.take(profile.rows)
+    if not len(table.sheet.cells):
+        raise NotPublishedError(f"{table.sheet.place}: it has no rows with a time and a value.")
+    table, times = find_time_columns(table, hints.time_column or profile.time_column)
+    picks = choose(table, times.every, profile, hints)
+    stamps = row_stamps(table, times, hints.dates or profile.dates, source)
+    timed = data_rows(table, stamps, times, [pick.index for pick in picks])
+    table, stamps = table.take(timed), stamps.take(timed)
+    parsed = [_numbers(table, pick, times, hints.decimal) for pick in picks]
+    values = np.column_stack([numbers for numbers, _ in parsed])
+    if np.isnan(values).all():
+        raise NotPublishedError(f"{table.sheet.place}: {quoted(table.label(picks[0].index))} has no values.")
+
+    clock = _clock(table, times, profile, source, some_offsets=not np.isnan(stamps.offset).all())
+    line = timeline_of(stamps, values, clock)
+    columns, origins, currencies, notes = {}, {}, set(), _unread(table, times, picks, profile, source)
+    for pick, (numbers, typed) in zip(picks, parsed, strict=True):
+        unit, currency = unit_of(table, pick, typed)
+        energy = _per_period(table, pick, unit, numbers[line.rows], line, source, notes)
+        numbers = numbers[line.rows] if energy is None else energy
+        columns[pick.column] = numbers * unit.factor * (line.lengths / 3600) ** unit.hours + unit.shift
+        name = f"{currency} {unit.name}" if currency else unit.name
+        origins[pick.column] = Origin(table.label(pick.index), name if energy is None else f"{name}, running total")
+        currencies |= {currency} - {None}
+    if len(currencies) > 1:
+        raise InputError(f"{table.sheet.place}: it has prices in several currencies. Choose: {hint('column', 'NAME')}.")
+    if line.skipped:
+        template = {"file": source.name, "count": line.skipped}
+        notes.append(Note("{file}: values left out because the clocks changed: {count}.", template))
+    part = Part(
+        profile.layout,
+        line.starts,
+        line.lengths,
+        columns,
+        origins,
+        place=lambda row: table.place(line.rows[row]),
+        issued=None if times.issued is None else _issued(table, times.issued, clock, hints.dates)[line.rows],
+        currency=next(iter(currencies), None),
+        timezone=clock.zone,
+        notes=tuple(notes),
+    )
+    return profile.finish(part) if profile.finish else part
+
+
+def _numbers(table: Table, pick: Pick, times: TimeColumns, decimal: str | None) -> tuple[Floats, str]:
+    @cache
+    def likely_mark() -> str | None:
+        """What the other columns show, or else the mark that goes with the separator."""
+        others = (sample for index, sample in enumerate(table.samples) if index not in times.every)
+        shown = mark_shown(cell for sample in others for cell in sample)
+        has_point = any("." in str(cell) for cell in table.samples[pick.index])
+        if table.sheet.separator == ";":
+            return shown or (None if has_point else ",")
+        return shown or ("." if has_point else None)
+
+    def place(row: int) -> str:
+        where = f"hour {quoted(table.sheet.cells[row, 1])}" if table.unfolded else None
+        return f"{table.place(row)}, {where or f'column {quoted(table.label(pick.index))}'}"
+
+    return parse_numbers(table.sheet.cells[:, pick.index], place, decimal, likely_mark)
+
+
+def _clock(table: Table, times: TimeColumns, profile: Profile, source: Source, some_offsets: bool) -> Clock:
+    hints, site = source.hints, source.site
+    header = words(table.headers[times.key])
+    about_zone = (line for line in table.title_text.splitlines() if re.search(r"time|час", folded(line)))
+    places = [table.headers[column] for column in (times.key, times.date) if column is not None]
+    stated = profile.timezone or next(filter(None, map(zone_in, places)), None)
+    titled = next(
+        filter(None, (zone_in(line) for line in about_zone if not re.search(r"\d\d:\d\d:|20\d\d", line))), None
+    )
+    # Where other rows have offsets, a row without one is a slip, and the site's zone is no safe guess.
+    fallback = profile.usual_timezone or (
+        site.timezone if site and not (some_offsets or profile.needs_timezone) else None
+    )
+    named = "start" if START.search(header) else "end" if END.search(header) else None
+    period = (site.market.period_minutes if site else None) or 60
+    return Clock(
+        zone=stated or hints.timezone or titled or fallback,
+        stamps=profile.stamps or hints.stamps or named,
+        every=hints.every * 60 if hints.every else None,
+        lone_step=period * 60 if profile.layout == "plain" else None,
+        by_day=times.kind != "moment",
+        numbered=times.kind == "number",
+        skip_doubts=hints.clock_change == "skip",
+        place=table.place,
+    )
+
+
+def _per_period(
+    table: Table, pick: Pick, unit: Unit, totals: Floats, line: Timeline, source: Source, notes: list[Note]
+) -> Floats | None:
+    """The differences of a running total, or None if the column is not one."""
+    about, told = COLUMNS[pick.column], source.hints.counter
+    if (about.timing, about.combine) != ("metered", "sum") or unit.hours or told is False:
+        return None
+    if not told and plain_name(table, pick.index):
+        return None
+    order = np.lexsort((np.isnan(totals), line.starts))
+    again = (np.diff(line.starts[order]) == 0) & ~(abs(np.diff(totals[order])) > 0)
+    order = order[np.r_[True, ~again]]
+    place = f"{table.sheet.place}, column {quoted(table.label(pick.index))}"
+    if not told and not is_counter(table.headers[pick.index], line.starts[order], totals[order], place):
+        return None
+    if (twice := np.flatnonzero(np.diff(line.starts[order]) == 0)).size:
+        raise InputError(f"{table.place(line.rows[order[twice[0] + 1]])}: a second, different total for the same time.")
+    energy = np.full(len(totals), np.nan)
+    energy[order], falls = differences(line.starts[order], line.lengths[order], totals[order], line.at_end)
+    if falls.size:
+        found = {"file": source.name, "row": int(table.sheet.lines[line.rows[order[falls[0]]]]), "count": len(falls)}
+        notes.append(
+            Note("{file}: the meter total falls back in row {row}. Such periods stay missing: {count}.", found)
+        )
+    return energy
+
+
+def _issued(table: Table, column: int, clock: Clock, order: str | None) -> Ints:
+    cells = table.sheet.cells[:, column]
+    stamps = parse_stamps(cells, order, table.place)
+    wall = stamps.day * 86_400 + np.nan_to_num(stamps.clock, posinf=np.nan)
+    local = np.isnan(stamps.offset)
+    if (unread := np.flatnonzero(np.isnan(wall) | (local & (clock.zone is None)))).size:
+        raise InputError(
+            f"{table.place(unread[0])}: issued_at is {quoted(cells[unread[0]])}. "
+            "Write a time with its offset, such as 2025-03-29T09:00+02:00."
+        )
+    moments = (wall - np.nan_to_num(stamps.offset)).astype(np.int64)
+    if clock.zone and local.any():
+        found, doubts = localize(moments[local], clock.zone, wall[local, None])
+        # In the hour of a clock change, the later time is the safe one.
+        moments[local] = found + 3600 * (doubts > 0)
+    return moments
+
+
+def _unread(table: Table, times: TimeColumns, picks: list[Pick], profile: Profile, source: Source) -> list[Note]:
+    """Where the headers alone chose the columns, a note for each other one that looks as if it was meant."""
+    if source.hints.as_ or source.hints.column or profile.meanings:
+        return []
+    notes = []
+    for index in sorted(set(range(len(table.headers))) - times.every - {pick.index for pick in picks}):
+        found: dict[str, str | int | float] = {"file": source.name, "header": table.label(index)}
+        if near := difflib.get_close_matches(words(table.headers[index]).replace(" ", "_"), COLUMNS, 1, 0.8):
+            notes.append(Note("{file}: {header} is not read. Was {column} meant?", {**found, "column": near[0]}))
+        elif table.headers[index] and unit_in(table.headers[index]):
+            notes.append(Note("{file}: {header} is not read.", found, warning=False))
+    return notes

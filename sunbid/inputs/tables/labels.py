@@ -1,0 +1,96 @@
+"""The time that each row of a table is labelled with, and the rows that have none."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sunbid.errors import InputError
+from sunbid.inputs.faults import hint, quoted
+from sunbid.inputs.source import Source
+from sunbid.inputs.tables.dates import date_of, dates_in, day_number
+from sunbid.inputs.tables.numbers import MISSING, is_number
+from sunbid.inputs.tables.stamps import Stamps, hour_number, parse_stamps
+from sunbid.inputs.tables.table import Table
+from sunbid.inputs.tables.time_columns import TimeColumns
+from sunbid.inputs.text import folded
+from sunbid.periods import Floats
+
+_TOTAL = re.compile(
+    r"\b((sub)?totals?|sum|average|avg|mean|min|max|minimum|maximum|base|peak|разом|[ву]сього|підсум\w+|сума|середн\w+"
+    r"|мін\w*|макс\w*|итого|всего)\b"
+)
+_ABOUT_THE_EXPORT = re.compile(r"export|creat|generated|print|download|updat|сформов|створ|експорт|друк|оновл")
+_UNLABELLED_TOTALS = 4
+
+
+def row_stamps(table: Table, times: TimeColumns, order: str | None, source: Source) -> Stamps:
+    """Each row's day and clock, from however many columns they take."""
+    cells = table.sheet.cells
+    if times.kind == "number":
+        codes, distinct = pd.factorize(cells[:, times.key], use_na_sentinel=False)
+        unsaid = np.full(len(cells), np.nan)
+        stamps = Stamps(unsaid, np.array([hour_number(cell) for cell in distinct])[codes], unsaid, unsaid)
+    else:
+        stamps = parse_stamps(cells[:, times.key], order, table.place)
+    if times.end is not None:
+        stamps = replace(
+            stamps, until=np.nan_to_num(parse_stamps(cells[:, times.end], order, table.place).clock, nan=0)
+        )
+        stamps = replace(stamps, until=np.where(cells[:, times.end] == "", np.nan, stamps.until))
+    if times.kind == "moment":
+        # Spreadsheets write midnight as the date alone.
+        return replace(stamps, clock=np.where(np.isnan(stamps.clock), 0.0, stamps.clock))
+    if times.date is None:
+        return replace(stamps, day=np.full(len(cells), lone_day(source, table.title_text, table.sheet.name)))
+    days = parse_stamps(cells[:, times.date], order, table.place).day
+    return replace(stamps, day=days if table.unfolded else _filled_down(days, cells[:, times.date]))
+
+
+def data_rows(table: Table, stamps: Stamps, times: TimeColumns, value_columns: list[int]) -> NDArray[np.bool_]:
+    """The rows that have a time. Totals and notes are passed over, but a value with no time is refused."""
+    timed = np.isfinite(stamps.day + stamps.clock) & ~(abs(stamps.offset) > 14 * 3600)
+    last = table.sheet.lines[timed].max(initial=0)
+    below: set[int] = set()
+    for row in np.flatnonzero(~timed):
+        cells, line = table.sheet.cells[row], table.sheet.lines[row]
+        values = [cell for cell in cells[value_columns] if not MISSING.fullmatch(folded(cell))]
+        if not values or any(_TOTAL.search(folded(cell)) for cell in cells):
+            continue
+        column = times.date if times.date is not None and np.isnan(stamps.day[row]) else times.key
+        label = folded(cells[column])
+        if line > last > 0 and (not any(map(is_number, values)) or not re.match(r"\d", label)):
+            below |= {line} if any(map(is_number, values)) else set()
+            if len(below) <= _UNLABELLED_TOTALS:
+                continue
+        elif not any(map(is_number, values)) and all(folded(cell) in folded(table.headers) for cell in values):
+            continue
+        found = f"{quoted(cells[column])} is not a date or time that can be read" if label else "the time is missing"
+        raise InputError(f"{table.place(row)}: {found}. Write it as 2025-03-30 14:00, or remove the row.")
+    return timed
+
+
+def lone_day(source: Source, title: str = "", sheet: str = "") -> float:
+    """The day of a table that has only hours: from the hint, else its title and sheet, else the file's name."""
+    if source.hints.day:
+        return day_number(source.hints.day)
+    lines = [line for line in title.splitlines() if not _ABOUT_THE_EXPORT.search(folded(line))]
+    inside = dates_in(" | ".join([*lines, sheet]), source.hints.dates, source.name)
+    named = set() if inside and sheet and dates_in(sheet, source.hints.dates, source.name) else None
+    days = inside | (dates_in(source.name, source.hints.dates, source.name) if named is None else named)
+    if len(days) != 1:
+        found = f"it mentions {' and '.join(str(date_of(day)) for day in sorted(days))}" if days else "no date"
+        raise InputError(
+            f"{source.name}: it has hours, but {found}. Put its one day in the file's name, as in "
+            f"prices_2025-03-30, or give {hint('day', '2025-03-30')}."
+        )
+    return days.pop()
+
+
+def _filled_down(days: Floats, cells: NDArray[np.object_]) -> Floats:
+    """A date written once, or in merged cells, holds until the next."""
+    written = np.array([bool(str(cell).strip()) for cell in cells])
+    source = np.maximum.accumulate(np.where(written, np.arange(len(days)), 0))
+    return days[source]

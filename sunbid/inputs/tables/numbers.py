@@ -1,0 +1,107 @@
+"""Numbers as people and their spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Callable, Iterable
+
+import numpy as np
+import pandas as pd
+
+from sunbid.errors import InputError
+from sunbid.inputs.faults import hint, quoted
+from sunbid.inputs.tables.sheet import Cell, Cells
+from sunbid.inputs.text import folded
+from sunbid.inputs.units import currency_in, unit_in
+from sunbid.periods import Floats
+
+MISSING = re.compile(r"-*|n/?[ae]|n\.a\.?|nan|null|none|#[\w/]+[!?]?|н/д|н\.д\.?|немає( даних)?|no data")
+
+_LARGEST = 1e15
+_MARKS = {"point": ".", "comma": ","}
+_SHAPES = {
+    mark: re.compile(
+        rf"[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[ '’{other}]\d{{3}})+|(?=[{mark}]\d))(?:[{mark}]\d*)?(?:e[+-]?\d+)?", re.ASCII
+    )
+    for mark, other in (".,", ",.")
+}
+_WITH_UNIT = re.compile(r"([+-]?[\d., ]*\d) ?([^\d\s.,+-].*)")
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number, with or without a unit beside it."""
+    if isinstance(cell, float):
+        return True
+    text, _ = _apart(folded(cell))
+    return any(shape.fullmatch(text) for shape in _SHAPES.values())
+
+
+def mark_shown(cells: Iterable[Cell]) -> str | None:
+    """The decimal mark, if some cells can be read with only one and no cell needs the other."""
+    texts = (_apart(folded(cell))[0] for cell in cells if isinstance(cell, str))
+    fits = ([mark for mark, shape in _SHAPES.items() if shape.fullmatch(text)] for text in texts)
+    marks = {fit[0] for fit in fits if len(fit) == 1}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def parse_numbers(
+    cells: Cells, place: Callable[[int], str], decimal: str | None, likely_mark: Callable[[], str | None]
+) -> tuple[Floats, str]:
+    """A column's values, and the unit typed beside them, if any.
+
+    `1,234` is read by the `decimal` hint, else as the column's other cells show, else by `likely_mark`.
+    """
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+
+    def fault(code: int, cause: str) -> InputError:
+        return InputError(f"{place(int(np.argmax(codes == code)))}: {quoted(distinct[code])} {cause}.")
+
+    marks = [_MARKS[decimal]] if decimal else [".", ","]
+    values, doubtful, shown, units = np.full(len(distinct), np.nan), {}, set(), {}
+    for code, cell in enumerate(distinct):
+        if isinstance(cell, float):
+            values[code] = cell
+            continue
+        text, unit = _apart(folded(cell))
+        if MISSING.fullmatch(text):
+            continue
+        readings = {mark: _value(text, mark) for mark in marks if _SHAPES[mark].fullmatch(text)}
+        if not readings:
+            written = f" with a decimal {decimal}" if decimal else ""
+            raise fault(code, f"is not a number{written}. Mend the cell, or empty it if the value is missing")
+        units[unit] = code
+        if len(set(readings.values())) > 1:
+            doubtful[code] = readings
+        else:
+            values[code] = next(iter(readings.values()))
+            shown |= set(readings) if len(readings) == 1 else set()
+    if doubtful:
+        mark = shown.pop() if len(shown) == 1 else None if shown else likely_mark()
+        if mark is None:
+            code, readings = next(iter(doubtful.items()))
+            raise fault(
+                code, f"may be {readings[',']:g} or {readings['.']:g}. Give {hint('decimal', 'comma')} or point"
+            )
+        values[list(doubtful)] = [readings[mark] for readings in doubtful.values()]
+    if (huge := np.flatnonzero(abs(values) > _LARGEST)).size:
+        raise fault(huge[0], "is too large to be a reading. Mend the cell, or empty it")
+    named = [unit for unit in units if unit]
+    if len(named) > 1:
+        raise fault(units[named[1]], f"is not in {named[0]}, as other cells are. Give the column one unit")
+    return values[codes], named[0] if named else ""
+
+
+def _apart(text: str) -> tuple[str, str]:
+    """A number, and the unit typed after it."""
+    if (text and not text[-1].isdigit()) or text.endswith("m2"):
+        found = _WITH_UNIT.fullmatch(text)
+        if found and (unit_in(found[2]) or currency_in(found[2])):
+            return found[1], found[2]
+    return text, ""
+
+
+def _value(text: str, mark: str) -> float:
+    try:
+        return float(text if mark == "." else text.replace(".", "").replace(",", "."))
+    except ValueError:
+        digits = re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", ".")
+        return float(digits) if digits else math.nan

@@ -1,0 +1,146 @@
+"""What a cell says about time: a date, a time of day, an offset, a range, or the number of an hour."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sunbid.inputs.tables.dates import DATE, parse_dates
+from sunbid.inputs.tables.sheet import Cell, Cells
+from sunbid.inputs.text import folded
+from sunbid.periods import Floats
+
+Kind = Literal["moment", "date", "clock"]
+DAY_SECONDS = 86_400
+
+_NAMED_OFFSETS = {"wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?"
+_OFFSET = r"[+-]\d\d?(?::?\d\d)?"
+_NAME = rf"\(?(?:z|dst|(?:utc|gmt)(?:{_OFFSET})?|{'|'.join(_NAMED_OFFSETS)})\)?"
+_RANGE_END = rf"(?: ?(?:-|to|/) ?(?:(?:{DATE})[t ,]+)?({_CLOCK}) ?({_NAME}|{_OFFSET})?)?"
+
+
+def _pattern(offset: str) -> re.Pattern[str]:
+    return re.compile(
+        rf"(?:[^\W\d]{{2,9}},? )??(?:({DATE})(?: ?р\.?)?)?[t ,_]*(?:({_CLOCK}) ?({_NAME}|{offset})?{_RANGE_END})?"
+    )
+
+
+# After a time, -01:00 is an offset in some files and the end of a range in others.
+_WITH_OFFSETS, _WITH_RANGES = _pattern(_OFFSET), _pattern(r"\+\d\d?(?::?\d\d)?")
+_HOUR_WORD = r"(?:година|год|hour|hr|he|h|час|period|період)"
+_HOUR_NUMBER = re.compile(rf"{_HOUR_WORD}?[ ._]*(\d{{1,3}})(?:[.,]0+)?(?:[ -]?{_HOUR_WORD}\.?)?")
+_HOUR_RANGE = re.compile(r"(\d\d?)(?:\.00)? ?- ?(\d\d?)(?:\.00)?")
+_NOTHING = (None,) * 5
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """For each row; NaN where its cell does not say."""
+
+    day: Floats
+    """Days since 1970."""
+    clock: Floats
+    """Seconds on the clock since that day's midnight; 24:00 and 25:00 are kept as they are."""
+    offset: Floats
+    """Seconds ahead of UTC."""
+    until: Floats
+    """The clock at a range's end."""
+
+    def take(self, rows: NDArray[np.bool_] | NDArray[np.int64]) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @property
+    def wall(self) -> NDArray[np.int64]:
+        """Seconds since 1970 on the local clock."""
+        return (self.day * DAY_SECONDS + self.clock).astype(np.int64)
+
+
+def kind_of(cell: Cell) -> Kind | None:
+    found = _WITH_OFFSETS.fullmatch(_spelt(cell)) if isinstance(cell, str) else None
+    if not found or not (found[1] or found[2]):
+        return None
+    return "moment" if found[1] and found[2] else "date" if found[1] else "clock"
+
+
+def hour_number(cell: Cell) -> float:
+    """7 for `7`, `H07` or `Год7`; otherwise NaN."""
+    found = _HOUR_NUMBER.fullmatch(folded(cell))
+    return float(found[1]) if found else np.nan
+
+
+def parse_stamps(cells: Cells, order: str | None, place: Callable[[int], str]) -> Stamps:
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts = [_spelt(cell) for cell in distinct]
+    match = (_WITH_RANGES if _holds_ranges(texts) else _WITH_OFFSETS).fullmatch
+    parts = np.array([found.groups() if (found := match(text)) else _NOTHING for text in texts], dtype=object)
+
+    def each(part: int, parse: Callable[[str], float]) -> Floats:
+        inner, spellings = pd.factorize(parts[:, part])
+        return np.array([*map(parse, spellings), np.nan])[inner[codes]]
+
+    dates, spellings = pd.factorize(parts[:, 0])
+    days = parse_dates(list(spellings), order, lambda code: place(int(np.argmax(dates[codes] == code))))
+    return Stamps(np.append(days, np.nan)[dates[codes]], each(1, _seconds), each(2, offset_seconds), each(3, _seconds))
+
+
+def offset_seconds(text: str) -> float:
+    """Of `+02:00`, `UTC+2` or `EEST`."""
+    name = text.strip("()")
+    if name in _NAMED_OFFSETS:
+        return _NAMED_OFFSETS[name] * 3600.0
+    found = re.search(r"([+-])(\d\d?)(?::?(\d\d))?$", name)
+    if not found:
+        return np.nan if name == "dst" else 0.0
+    return float(f"{found[1]}1") * (int(found[2]) * 3600 + int(found[3] or 0) * 60)
+
+
+def number_as_time(cell: Cell) -> Cell:
+    """ISO 8601 text for Excel's day numbers and fractions, Unix times, and dates run together. Else the cell."""
+    try:
+        number = float(cell.replace(",", ".") if isinstance(cell, str) else cell)
+    except ValueError:
+        compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)[t :_](\d\d):?(\d\d):?(\d\d)?(.*)", folded(cell))
+        return "{}-{}-{}T{}:{}:{}{}".format(*compact.groups("00")) if compact else cell
+    if digits := re.fullmatch(r"(20\d\d)(0\d|1[0-2])([0-3]\d)([0-2]\d)?([0-5]\d)?(?:00)?", f"{number:.15g}"):
+        return "{}-{}-{}".format(*digits.groups()) + (f"T{digits[4]}:{digits[5] or '00'}" if digits[4] else "")
+    if 29_000 < number < 80_000:
+        moment = str(np.datetime64(round((number - 25_569) * DAY_SECONDS), "s"))
+        return moment.removesuffix("T00:00:00")
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if 3.2e8 < number / per_second < 4e9:
+            return f"{np.datetime64(round(number / per_second), 's')}Z"
+    return cell
+
+
+def fraction_as_clock(cell: Cell) -> Cell:
+    """Excel's time of day, where the cell has lost its format."""
+    if not isinstance(cell, float) or not 0 <= cell <= 25 / 24:
+        return cell
+    return "{:02}:{:02}".format(*divmod(round(cell * 1440), 60))
+
+
+def _spelt(cell: Cell) -> str:
+    text = folded(cell)
+    hours = _HOUR_RANGE.fullmatch(text) if len(text) < 14 else None
+    return f"{hours[1]}:00 - {hours[2]}:00" if hours else text
+
+
+def _holds_ranges(texts: Sequence[str]) -> bool:
+    """Whether what follows a dash keeps just ahead of the time before it, as an offset would not."""
+    found = [match for text in texts[:48] if (match := _WITH_RANGES.fullmatch(text)) and match[4]]
+    if any(not match[1] for match in found):
+        return True
+    ahead = [0 < (_seconds(match[4]) - _seconds(match[2])) % DAY_SECONDS <= 3600 for match in found]
+    return 2 * sum(ahead) > len(ahead) and (len({match[4] for match in found}) > 1 or "t" not in found[0][0])
+
+
+def _seconds(clock: str) -> float:
+    hours, minutes, *rest = (float(part) for part in clock.rstrip(" apm").replace(",", ".").split(":"))
+    if clock.endswith("m"):
+        hours = hours % 12 + 12 * clock.endswith("pm")
+    return round(hours * 3600 + minutes * 60 + sum(rest)) if hours <= 25 and minutes < 60 else np.inf

@@ -1,0 +1,186 @@
+"""Finding the table in a sheet: below its titles, under its header, with a row for each reading."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sunbid.errors import InputError
+from sunbid.inputs.faults import NoSeriesError, hint, quoted
+from sunbid.inputs.tables.numbers import MISSING, is_number
+from sunbid.inputs.tables.sheet import Cell, Cells, Sheet
+from sunbid.inputs.tables.stamps import kind_of
+from sunbid.inputs.text import folded, words
+from sunbid.inputs.units import currency_in, unit_in, without_unit
+
+_SEARCHED_ROWS = 120
+_SURELY_DATA = 8
+"""So many data rows on end are not export details above a header."""
+_HEADER_ROWS = 3
+
+
+@dataclass(frozen=True)
+class Table:
+    sheet: Sheet
+    """The data rows, and whatever follows them."""
+    headers: tuple[str, ...]
+    """Each column's name, with any unit that stands below it."""
+    header_cells: tuple[tuple[str, ...], ...]
+    """For each column, the cells just above its data, any of which may be what the user calls it."""
+    title: tuple[tuple[str, ...], ...]
+    """The rows above the header."""
+    unfolded: bool = False
+    """True if the file has a row for each day and a column for each hour. The columns are then day, hour, value."""
+
+    @cached_property
+    def samples(self) -> list[list[Cell]]:
+        """For each column, some of its filled cells, from all over the table."""
+        columns = (column[column != ""] for column in self.sheet.cells.T)
+        spread = ([*cells[:30], *cells[30 :: len(cells) // 37 + 1]] for cells in columns)
+        return [[cell for cell in cells if not MISSING.fullmatch(folded(cell))] for cells in spread]
+
+    @property
+    def title_text(self) -> str:
+        return "\n".join(" ".join(filter(None, row)) for row in self.title)
+
+    def place(self, row: int) -> str:
+        return f"{self.sheet.place}, row {self.sheet.lines[row]}"
+
+    def label(self, column: int) -> str:
+        return self.headers[column] or f"column {column + 1}"
+
+    def matching(self, patterns: dict[str, str]) -> dict[int, str]:
+        """The columns whose header fits one of the patterns, each with that pattern's key."""
+        return {
+            column: key
+            for column, header in enumerate(self.headers)
+            for key, pattern in patterns.items()
+            if any(re.search(pattern, folded(cell)) for cell in (header, *self.header_cells[column][-2:]))
+        }
+
+    def column_called(self, name: str, key: str) -> int:
+        """The column that a hint names: by its header, with or without the unit, or as `column 3`."""
+        columns = range(len(self.headers))
+        spellings: tuple[Callable[[str], str], ...] = (folded, words, lambda text: words(without_unit(text)))
+        for spell in spellings:
+            names = ((self.label(column), f"column {column + 1}", *self.header_cells[column]) for column in columns)
+            found = [column for column, cells in enumerate(names) if (spell(name) or name) in map(spell, cells)]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                example = f"column {found[0] + 1}"
+                raise InputError(f"{self.sheet.place}: several columns are called {name!r}. Give {hint(key, example)}.")
+        known = ", ".join(quoted(self.label(column)) for column in columns[:20])
+        raise NoSeriesError(
+            f"{self.sheet.place}: no column is called {name!r}. Give {hint(key, 'NAME')} one of {known}."
+        )
+
+    def take(self, rows: NDArray[np.bool_] | slice) -> Self:
+        return replace(self, sheet=replace(self.sheet, cells=self.sheet.cells[rows], lines=self.sheet.lines[rows]))
+
+
+def find_tables(sheet: Sheet) -> list[Table]:
+    """The sheet's table, and any further ones that follow it under headers of their own."""
+    if not sheet.cells.size:
+        return []
+    first = _first_data_row(sheet.cells)
+    above = [tuple(map(cell_text, row)) for row in sheet.cells[:first]]
+    table = _under(above, replace(sheet, cells=sheet.cells[first:], lines=sheet.lines[first:]))
+    tables = _cut_at_headers(table, above)
+    for part in tables:
+        _refuse_overflow(part)
+    return tables
+
+
+def cell_text(cell: Cell) -> str:
+    return " ".join(cell.split()) if isinstance(cell, str) else folded(cell)
+
+
+def _first_data_row(cells: Cells) -> int:
+    """The start of the first long run of rows that hold times or numbers; past the end if there is none."""
+    runs, start, length, timed = {}, None, 0.0, False
+    for number, row in enumerate(cells[:_SEARCHED_ROWS, :200]):
+        filled = [cell for cell in row if not MISSING.fullmatch(folded(cell))]
+        times, numbers = sum(kind_of(cell) is not None for cell in filled), sum(map(is_number, filled))
+        has_text = times + numbers < len(filled)
+        if has_text and not times and numbers < 2:
+            start = None
+            continue
+        if start is None or (times and not timed and length < 2 and _has_text(cells[start])):
+            start, length, timed = number, 0.0, False
+        # A row with a time and no value counts for little: export details look the same.
+        length, timed = length + (1 if times + numbers > 1 else 0.2), timed or times > 0
+        runs[start] = length
+        if length >= _SURELY_DATA:
+            break
+    if not runs:
+        return len(cells)
+    return max(runs, key=lambda start: (runs[start], start))
+
+
+def _has_text(row: Cells) -> bool:
+    return any(cell_text(cell) and not is_number(cell) for cell in row)
+
+
+def _under(above: list[tuple[str, ...]], body: Sheet) -> Table:
+    """The header is the fullest of the last few rows above the data. Below it may come units, above it titles."""
+    near = range(max(len(above) - _HEADER_ROWS, 0), len(above))
+    used = (body.cells[:_SEARCHED_ROWS] != "").any(axis=0) | (len(body.cells) == 0)
+
+    def fullness(row: int) -> tuple[int, int]:
+        names = [cell for cell, counts in zip(above[row], used, strict=True) if cell and counts]
+        return (0 if any(map(_is_unit, names)) and row > near[0] and not _names_time(names) else len(names)), row
+
+    main = max(near, key=fullness, default=0)
+    columns = range(body.cells.shape[1])
+    stacks = tuple(tuple(above[row][column] for row in near if above[row][column]) for column in columns)
+    headers = [" ".join(filter(None, (row[column] for row in above[main:]))) for column in columns]
+    if main > 0 and sum(map(bool, above[main - 1])) > 1:
+        headers = [header or upper for header, upper in zip(headers, above[main - 1], strict=True)]
+    return Table(body, tuple(headers), stacks, tuple(above[:main]))
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(unit_in(cell) or currency_in(cell)) and not re.search(r"[^\W\d]{2}", without_unit(cell))
+
+
+def _names_time(names: list[str]) -> bool:
+    return any(re.match("date|time|start|hour|дата|час|год", folded(name)) for name in names)
+
+
+def _cut_at_headers(table: Table, above: list[tuple[str, ...]]) -> list[Table]:
+    """A header that comes again is dropped, as on each page of a report. One that differs starts a new table."""
+    cells = table.sheet.cells
+    if len(above) == len(table.title):
+        return [table]
+    header = above[len(table.title)]
+    column = next((number for number, cell in enumerate(header) if cell), 0)
+    again = np.flatnonzero(cells[:, column] == header[column])
+    keep = np.ones(len(cells), dtype=bool)
+    keep[again] = False
+    cuts = [row for row in again if tuple(map(cell_text, cells[row])) != header]
+    tables = []
+    for begin, end in zip([-1, *cuts], [*cuts, len(cells)], strict=True):
+        part = table.take(keep & (np.arange(len(cells)) > begin) & (np.arange(len(cells)) < end))
+        if begin >= 0:
+            part = replace(_under([tuple(map(cell_text, cells[begin]))], part.sheet), title=table.title)
+        tables.append(part)
+    return tables
+
+
+def _refuse_overflow(table: Table) -> None:
+    """A decimal comma among commas makes two cells of one number, and pushes the rest past the header."""
+    named = [number for number, header in enumerate(table.headers) if header]
+    if table.sheet.separator not in (",", " ") or not named:
+        return
+    beyond = table.sheet.cells[:, named[-1] + 1 :]
+    for row, column in zip(*np.nonzero(beyond != ""), strict=True):
+        if is_number(beyond[row, column]) and any(map(kind_of, table.sheet.cells[row])):
+            raise InputError(
+                f"{table.place(row)}: {quoted(beyond[row, column])} stands past the last header, so a number may be "
+                "split at its comma or space. Save the file with semicolons, or give the column a header."
+            )

@@ -1,0 +1,220 @@
+"""From what a table's rows say about time to the periods that they stand for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sunbid.errors import InputError
+from sunbid.inputs.faults import NoSeriesError, hint
+from sunbid.inputs.tables.dates import date_of
+from sunbid.inputs.tables.spacing import HOUR, common_step, lengths_of, on_grid
+from sunbid.inputs.tables.stamps import DAY_SECONDS, Stamps
+from sunbid.inputs.tables.zones import Doubt, Ints, direction_of, localize, midnights
+from sunbid.periods import Floats, from_seconds
+
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a table's times are meant, as far as is known before looking at them."""
+
+    zone: str | None
+    stamps: str | None
+    every: int | None
+    """In seconds."""
+    lone_step: int | None
+    """The seconds that a reading with no neighbour lasts; None if such a table is to be refused."""
+    by_day: bool
+    """Whether the hour stands apart from the date."""
+    numbered: bool
+    skip_doubts: bool
+    place: Callable[[int], str]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    rows: Ints
+    """The rows that have a period."""
+    starts: Ints
+    lengths: Ints
+    at_end: bool
+    """Whether a meter's total in a row was read at its period's end."""
+    skipped: int
+    """The values that were left out, as asked, because a clock change put their time in doubt."""
+
+
+def timeline_of(stamps: Stamps, values: Floats, clock: Clock) -> Timeline:
+    """The period of each row. `values` has a row for each stamp, and is NaN where a cell is empty."""
+    ranged = not np.isnan(stamps.until).all()
+    if clock.numbered:
+        stamps, clock = _numbers_as_clock(stamps, clock)
+    if not ranged and np.mean(stamps.clock % 60 == 59) > 0.9 and (stamps.clock % 300 == 299).all():
+        stamps, clock = replace(stamps, clock=stamps.clock + 1), replace(clock, stamps=clock.stamps or "end")
+    step = clock.every or _step(stamps, clock)
+    stamps, at_end = (stamps, False) if ranged else _which_end(stamps, step, clock)
+    valued = ~np.isnan(values).all(axis=1)
+    moments, doubts = _moments(stamps, values, step * at_end, clock)
+    # Grids of hours have a column for the 25th, which most days fill with nothing or with zero.
+    beyond = (stamps.clock - step * at_end >= DAY_SECONDS) & (_day_lengths(stamps, clock) <= DAY_SECONDS)
+    if (surplus := np.flatnonzero(beyond & np.nan_to_num(values).any(axis=1))).size:
+        day = date_of(stamps.day[surplus[0]])
+        raise InputError(f"{clock.place(surplus[0])}: this hour lies past the end of {day}, yet it has a value.")
+    in_doubt = np.flatnonzero((doubts != Doubt.NONE) & valued & ~beyond)
+    if in_doubt.size and not clock.skip_doubts:
+        raise _clock_change_fault(stamps, in_doubt[0], doubts[in_doubt[0]], clock)
+    rows = np.flatnonzero((doubts == Doubt.NONE) & ~beyond)
+    if not rows.size:
+        raise InputError(f"{clock.place(0)}: all of its times fall in a clock change.")
+    if ranged:
+        lengths = _range_lengths(stamps.take(rows), step, replace(clock, place=lambda row: clock.place(rows[row])))
+        return Timeline(rows, (moments[rows] + 30) // 60 * 60, lengths, True, in_doubt.size)
+    moments = on_grid(moments[rows], step, lambda row: clock.place(rows[row]))
+    lengths = np.full(len(rows), step) if clock.every else lengths_of(moments, step, at_end)
+    return Timeline(rows, moments - lengths * at_end, lengths, at_end or clock.numbered, in_doubt.size)
+
+
+def _numbers_as_clock(stamps: Stamps, clock: Clock) -> tuple[Stamps, Clock]:
+    """Hour 1 ends at 01:00, and hour 0 begins at 00:00. So it is with half-hours and quarter-hours."""
+    lowest, highest = stamps.clock.min(), stamps.clock.max()
+    step = clock.every or (HOUR if highest <= 25 else 1800 if 45 <= highest <= 50 else 900 if highest > 50 else None)
+    if step is None:
+        raise InputError(
+            f"{clock.place(0)}: its periods count to {highest:g}. Give their length: {hint('every', '15')}."
+        )
+    from_one = lowest > 0 and highest * step >= DAY_SECONDS
+    if clock.stamps is None and lowest > 1 and not from_one:
+        raise InputError(
+            f"{clock.place(0)}: its hours run from {lowest:g} to {highest:g}, so they may count from 0 or from 1. "
+            f"If hour 1 is the day's first, give {hint('stamps', 'end')}; if hour 0 is, start."
+        )
+    ends = "end" if from_one else clock.stamps or ("end" if lowest == 1 else None)
+    return replace(stamps, clock=stamps.clock * step), replace(clock, stamps=ends, every=step)
+
+
+def _step(stamps: Stamps, clock: Clock) -> int:
+    times = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
+    if step := common_step(times):
+        return step
+    steps = np.diff(np.unique(times))
+    regular = len(steps) > 1 and (np.ptp(steps) <= HOUR or np.ptp(stamps.clock) == 0)
+    if steps.size and (regular or clock.lone_step is None) and np.isnan(stamps.until).all():
+        raise NoSeriesError(
+            f"{clock.place(0)}: its readings are {steps.min() / HOUR:g} hours apart or more, and an hour is the most "
+            f"that can be read. If each is for one hour, give {hint('every', '60')}."
+        )
+    return int(np.gcd.reduce([clock.lone_step or HOUR, *(stamps.wall + 30) // 60 * 60]))
+
+
+def _which_end(stamps: Stamps, step: int, clock: Clock) -> tuple[Stamps, bool]:
+    """Whether the stamps mark ends, and the stamps with each 00:00 that closes its date as 24:00."""
+    if clock.stamps == "start":
+        return stamps, False
+    closing = _closing_midnights(stamps, step)
+    stamps = replace(stamps, clock=np.where(closing, DAY_SECONDS, stamps.clock))
+    if clock.stamps == "end":
+        return stamps, True
+    day_lengths, opens = _day_lengths(stamps, clock), (stamps.clock == 0).any()
+    late = (stamps.clock >= DAY_SECONDS) & ((day_lengths <= DAY_SECONDS) | ~opens)
+    short_days = clock.by_day and (day_lengths < DAY_SECONDS).all() and stamps.clock.min() == step
+    if not opens and (late.any() or (short_days and stamps.clock.max() == day_lengths.max())):
+        return stamps, True
+    first, last = stamps.wall.argmin(), stamps.wall.argmax()
+    if late.any() and not clock.numbered:
+        row, cause = late.argmax(), "it has both 00:00 and 24:00"
+    elif stamps.clock[first] == step and stamps.clock[last] == 0 and len(stamps.clock) * step >= 23 * HOUR:
+        row, cause = first, "its times begin one period after midnight and stop at midnight"
+    else:
+        return stamps, False
+    raise InputError(
+        f"{clock.place(int(row))}: {cause}, so they may mark the ends of periods. "
+        f"If they do, give {hint('stamps', 'end')}; if not, start."
+    )
+
+
+def _closing_midnights(stamps: Stamps, step: int) -> Flags:
+    """Each 00:00 that directly follows its own date's last period, in a file that is otherwise in order."""
+    direction = direction_of(stamps.wall)
+    day, clock = stamps.day[:: direction or 1], stamps.clock[:: direction or 1]
+    follows = np.r_[False, (clock[1:] == 0) & (day[1:] == day[:-1]) & (clock[:-1] > 0)]
+    directly = follows & (np.roll(clock, 1) >= DAY_SECONDS - step)
+    if not direction or not directly.any():
+        return np.zeros(len(day), dtype=bool)
+    # Once the habit is shown it holds after a gap too, even where the gap takes up the rest of the date.
+    return (follows if 2 * directly.sum() < (clock == 0).sum() else clock == 0)[::direction]
+
+
+def _day_lengths(stamps: Stamps, clock: Clock) -> Ints:
+    days, rows = np.unique(stamps.day, return_inverse=True)
+    return (midnights(days + 1, clock.zone or "UTC") - midnights(days, clock.zone or "UTC"))[rows]
+
+
+def _moments(stamps: Stamps, values: Floats, lead: int, clock: Clock) -> tuple[Ints, Ints]:
+    """The Unix time of each stamp, which lies `lead` seconds after its period's start, and its `Doubt`."""
+    moments = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
+    doubts, local = np.zeros(len(moments), np.int64), np.isnan(stamps.offset)
+    if not local.any():
+        return moments, doubts
+    if clock.zone is None:
+        raise InputError(
+            f"{clock.place(int(local.argmax()))}: the time has no offset, and the file names no time zone. "
+            f"Give {hint('timezone', 'Europe/Kyiv')}."
+        )
+    valued = ~np.isnan(values).all(axis=1)
+    if clock.by_day and np.isnan(stamps.until).all() and (lead or clock.numbered):
+        elapsed, miscounted = _counted_days(stamps, valued, lead, clock)
+        moments[elapsed] = midnights(stamps.day[elapsed], clock.zone) + stamps.clock[elapsed]
+        doubts[miscounted | (elapsed & (stamps.clock - lead >= _day_lengths(stamps, clock)))] = Doubt.HOUR_COUNT
+        local &= ~elapsed & ~miscounted
+    # An end stamp is the clock at the period's end, or its start plus its length: they part at a clock change.
+    tries = [(*localize(stamps.wall[local] - back, clock.zone, values[local]), back) for back in {0, lead}]
+    found, doubted, back = min(tries, key=lambda tried: (np.count_nonzero(tried[1][valued[local]]), tried[2]))
+    moments[local], doubts[local] = found + back, doubted
+    return moments, doubts
+
+
+def _counted_days(stamps: Stamps, valued: Flags, lead: int, clock: Clock) -> tuple[Flags, Flags]:
+    """On days of 23 or 25 hours: the rows that count hours since midnight, and those that fit no way of counting."""
+    elapsed, miscounted = np.zeros((2, len(valued)), dtype=bool)
+    day_lengths, begins = _day_lengths(stamps, clock), stamps.clock - lead
+    for day in np.unique(stamps.day[day_lengths != DAY_SECONDS]):
+        rows = stamps.day == day
+        length, filled = day_lengths[rows][0], begins[rows & valued]
+        if not filled.size:
+            continue
+        if length > DAY_SECONDS:
+            counts_on = filled.max() >= DAY_SECONDS
+        else:
+            counts_on = filled.max() < length and set(range(5)) <= set(filled // HOUR)
+        if counts_on:
+            elapsed |= rows
+        elif clock.numbered and lead and len(filled) * lead != length:
+            miscounted |= rows & (begins >= 2 * HOUR)
+    return elapsed, miscounted
+
+
+def _range_lengths(stamps: Stamps, step: int, clock: Clock) -> Ints:
+    spans = np.round(np.nan_to_num(stamps.until - stamps.clock, nan=step, posinf=-60) / 60).astype(np.int64) % 1440
+    # A range across a clock change is an hour too long or too short, and some ranges end at :59.
+    across = (_day_lengths(stamps, clock) != DAY_SECONDS) | (clock.zone is None and np.ptp(stamps.offset) > 0)
+    spans = np.where(across & ((spans <= 120) | (spans > 1380)), (spans - 1) % 60 + 1, spans)
+    spans += np.isin(spans, (14, 29, 59))
+    if (odd := np.flatnonzero((spans < 1) | (spans > 60))).size:
+        raise InputError(f"{clock.place(odd[0])}: this period is not between a minute and an hour long.")
+    return spans * 60
+
+
+def _clock_change_fault(stamps: Stamps, row: int, doubt: int, clock: Clock) -> InputError:
+    when = f"{from_seconds(stamps.wall[[row]])[0]:%Y-%m-%d %H:%M}"
+    cause = {
+        Doubt.SKIPPED_HOUR: f"{when} does not exist in {clock.zone}, where the clocks skip that hour",
+        Doubt.REPEATED_HOUR: f"{when} happens twice in {clock.zone}, but the file does not have it twice in a row",
+        Doubt.HOUR_COUNT: f"the clocks change on {when[:10]} in {clock.zone}, so it has "
+        f"{_day_lengths(stamps, clock)[row] / HOUR:g} hours, but the file has another number",
+    }[Doubt(doubt)]
+    return InputError(
+        f"{clock.place(row)}: {cause}. Mend the rows, or give the times with their offsets. If the file's clock never "
+        f"changes, give {hint('timezone', 'UTC+2')}; to leave these hours out, {hint('clock_change', 'skip')}."
+    )

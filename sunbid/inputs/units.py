@@ -1,0 +1,122 @@
+"""Units as headers write them, in English and Ukrainian, and their worth in the plain layout's units."""
+
+import re
+from dataclasses import dataclass
+
+from sunbid.columns import COLUMNS
+from sunbid.inputs.text import folded
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    plain: str | None
+    """The plain layout's unit of the same kind, or None where there is none."""
+    factor: float = 1.0
+    hours: int = 0
+    """The power of the period's hours to multiply by: 1 turns MW into MWh, and -1 turns Wh/m² into W/m²."""
+    shift: float = 0.0
+
+    def fits(self, column: str) -> bool:
+        return self.plain == COLUMNS[column].unit and not (self.hours and COLUMNS[column].combine == "last")
+
+
+_PREFIXES = {"": "", "k": "k", "к": "k", "m": "M", "м": "M", "g": "G", "г": "G"}
+_MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
+_EDGE, _END = r"(?<![^\W\d])", r"(?![^\W\d])"
+_WATTS = re.compile(
+    rf"(?P<many>тис\.? ?|тыс\.? ?|thousand |млн\.? ?)?(?P<per>/ ?|per |за )?{_EDGE}(?P<prefix>[kкmмgг]?)(?:w|[вb][тt]|watts?)"
+    rf"(?P<hour>[ .·⋅∙•*×xх/-]{{0,3}}(?:hours?|hr?|год(?:ин[аи]?)?|г|ч(?:ас)?))?"
+    rf"(?:(?P<area> ?/? ?[mм]\^?-?2)|(?P<ratio> ?/ ?(?:[km]wp?|[км]вт)))?{_END}"
+)
+_CENTS = re.compile(rf"{_EDGE}(?:коп\.?|c|ct|cents?|¢|p|gr|øre|öre) ?(?:/|per |за )")
+_CURRENCIES = {"грн": "UAH", "₴": "UAH", "€": "EUR", "євро": "EUR", "euro": "EUR", "$": "USD", "£": "GBP", "zł": "PLN"}
+_CODES = "uah|eur|usd|gbp|pln|ron|huf|czk|bgn|mdl|sek|nok|dkk|chf"
+_CURRENCY = re.compile(rf"{_EDGE}({_CODES}|грн|євро|euro|zł){_END}|[₴€$£]")
+_OTHERS = {
+    "° ?[cс]|deg ?c|celsius|temp c": Unit("°C", "°C"),
+    "° ?f|deg ?f|fahrenheit": Unit("°F", "°C", 5 / 9, shift=-160 / 9),
+    r"kelvin|(?<=[(\[])k(?=[)\]])|^k$": Unit("K", "°C", shift=-273.15),
+    "m/s|м/с|wind ms": Unit("m/s", "m/s"),
+    "km/?h|км/год": Unit("km/h", "m/s", 1 / 3.6),
+    "mp/?h": Unit("mph", "m/s", 0.44704),
+    "kn|knots": Unit("kn", "m/s", 1852 / 3600),
+    "hpa|гпа|mbar": Unit("hPa", "hPa"),
+    "kpa|кпа": Unit("kPa", "hPa", 10.0),
+    "pa|па": Unit("Pa", "hPa", 0.01),
+    "mm ?hg|мм рт": Unit("mmHg", "hPa", 1.33322),
+    "pct|percent": Unit("%", "%"),
+}
+_FOREIGN = re.compile(
+    rf"{_EDGE}(?:[km]?varh?|[km]vah?|[км]?вар|[км]ва|[kmg]j|[кмг]?дж|[kmg]?cal|[кг]кал|m{{0,2}}btu|[km]wp|twh?|hz|гц){_END}"
+    r"|(?<=, )[avав]$"
+)
+_BRACKETED = re.compile(r"[(\[] ?([^\s()\[\]]*[^\W\d][^\s()\[\]]*) ?[)\]]")
+_NO_UNIT = re.compile(
+    rf"actual|fact|forecast|plan|total|net|gross|avg|mean|sum|ac|dc|pv|dam|idm|meter|export|import|{_CODES}|[aа][+-]"
+    r"|факт|прогноз|план|рдн|вдр|сес|оес|грн|євро|\w+\d"
+)
+
+
+def unit_in(text: str) -> Unit | None:
+    """The unit that a header names, if it names one. A rating such as `Inverter 50 kW` is not a unit."""
+    spelt = _spelt(text)
+    found = [match for match in _WATTS.finditer(spelt) if not _is_rating(spelt, match)]
+    if found:
+        return _electrical(spelt, next((match for match in found if match["hour"]), found[-1]))
+    for pattern, unit in _OTHERS.items():
+        if re.search(rf"{_EDGE}(?:{pattern}){_END}", spelt):
+            return unit
+    if "%" in spelt:
+        return Unit("%", "%")
+    foreign = _FOREIGN.search(spelt)
+    return Unit(foreign[0], None) if foreign and not _is_rating(spelt, foreign) else None
+
+
+def unknown_unit_in(text: str) -> str | None:
+    """A word in brackets that stands where a unit would, and is not known to be something else."""
+    return next((word for word in _BRACKETED.findall(_spelt(text)) if not _NO_UNIT.fullmatch(word)), None)
+
+
+def currency_in(text: str) -> str | None:
+    if found := _CURRENCY.search(_spelt(text)):
+        return _CURRENCIES.get(found[0], found[0].upper())
+    code = re.search(r"\b([A-Z]{3}) ?/ ?[kM]Wh", text)
+    return code[1] if code else None
+
+
+def without_unit(text: str) -> str:
+    return _CURRENCY.sub(" ", _WATTS.sub(" ", _spelt(text)))
+
+
+def as_price(unit: Unit) -> Unit:
+    """`Price, kWh` and `price_uah_kwh` mean per kWh."""
+    return Unit(f"per {unit.name}", "per MWh", 1 / unit.factor) if unit.plain == "MWh" and not unit.hours else unit
+
+
+def _spelt(text: str) -> str:
+    return folded(re.sub(r"(?<=[a-z]{2})(?<! k)(?=[kKM]?Wh?\b)", " ", text).replace("_", " "))
+
+
+def _is_rating(spelt: str, match: re.Match[str]) -> bool:
+    before = spelt[: match.start()]
+    return bool(re.search(r"\d$|\d[.,]\d+ $|\d\d $", before)) and not re.search(r"[:/]\d\d $|20\d\d $", before)
+
+
+def _electrical(spelt: str, match: re.Match[str]) -> Unit:
+    prefix = _PREFIXES[match["prefix"]]
+    name, factor = prefix + ("Wh" if match["hour"] else "W"), _MEGA[prefix]
+    if match["ratio"]:
+        return Unit(match[0].strip(), None)
+    if match["area"]:
+        return Unit(f"{name}/m²", "W/m²", factor * 1e6, -1 if match["hour"] else 0)
+    money = _CURRENCY.search(spelt)
+    if _CENTS.search(spelt):
+        return Unit(f"cents per {prefix}Wh", "per MWh", 0.01 / factor)
+    if money or (match["per"] and (match["hour"] and not re.search(r"\w{4} / $", spelt[: match.end("per")]))):
+        thousands = 1000 if re.search(r"(тис|тыс|thousand)\.? ?(грн|uah|eur)", spelt) else 1
+        return Unit(f"{'thousands ' * (thousands > 1)}per {prefix}Wh", "per MWh", thousands / factor)
+    if match["many"]:
+        many = 1_000_000 if match["many"].startswith("млн") else 1000
+        name, factor = f"{many:,} {name}", factor * many
+    return Unit(name, "MWh", factor, 0 if match["hour"] else 1)
