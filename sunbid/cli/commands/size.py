@@ -1,0 +1,116 @@
+"""`sunbid size`."""
+
+import math
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sunbid.cli.options import STUDIES, Json, Lang, SitePath, parse_day
+from sunbid.cli.terminal import print_json, print_table, progress_bar, warn
+from sunbid.errors import SettingsError
+
+if TYPE_CHECKING:
+    from sunbid.studies.sizing.sweep import Sizing
+
+PANEL = STUDIES
+
+
+def command(
+    site: SitePath,
+    first: Annotated[str | None, typer.Option("--from", metavar="DAY", help="Unset: up to a year back.")] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="DAY", help="Unset: the data's last day.")] = None,
+    capacity: Annotated[
+        list[float] | None,
+        typer.Option(metavar="MWH", help="Give it once for each. Unset: eight, from 0.25 to 4 times the site's."),
+    ] = None,
+    c_rate: Annotated[
+        list[float] | None, typer.Option(metavar="RATE", help="MW for each MWh, once for each. Unset: 0.25, 0.5 and 1.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the table and the page here.")] = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="Processes to use. Unset: one for each core.")] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="local|ADDRESS", help="Spread the sizes over a Dask cluster.")
+    ] = None,
+    lang: Lang = None,
+    as_json: Json = False,
+) -> None:
+    """Find how large a battery to buy, by running each size on the site's history."""
+    from sunbid.reports.kit import Language
+    from sunbid.reports.studies.size import write_sizing
+    from sunbid.site import load_site
+    from sunbid.sources import load_history
+    from sunbid.studies.crew import Crew
+    from sunbid.studies.sizing.sweep import default_span, sweep
+
+    for flag, values in (("--capacity", capacity), ("--c-rate", c_rate)):
+        if wrong := [value for value in values or () if not 0 < value < math.inf]:
+            raise SettingsError(f"{flag}: {wrong[0]:g} is not a positive number.")
+    settings = load_site(site)
+    language = Language.of(settings, lang)
+    history, notes = load_history(settings)
+    for note in notes:
+        if note.warning:
+            warn(note)
+    begin, end = default_span(settings, history)
+    begin, end = parse_day(first, "--from") if first else begin, parse_day(last, "--to") if last else end
+    with progress_bar() as progress, Crew(workers, progress) as crew:
+        spread = None
+        if cluster:
+            from sunbid.flows.cluster import check_cluster, on_cluster
+
+            check_cluster(cluster)
+            spread = partial(on_cluster, cluster, "Sizes", progress=progress)
+        sizing = sweep(settings, history, begin, end, capacity or (), c_rate or (), crew, spread)
+    page = write_sizing(sizing, out, language) if out else None
+    (_print_json if as_json else _print)(sizing, page)
+
+
+def _print_json(sizing: "Sizing", page: Path | None) -> None:
+    site, baseline = sizing.site, sizing.baseline
+    print_json(
+        {
+            "site": site.name,
+            "simulated": site.simulated,
+            "currency": site.currency,
+            "from": sizing.first,
+            "to": sizing.last,
+            "days_settled": sizing.days_settled,
+            "no_battery": {"net": baseline.net, "curtailed_mwh": baseline.curtailed_mwh},
+            "bounds": asdict(sizing.bounds),
+            "sizes": [asdict(point) for point in sizing.points],
+            "best": asdict(sizing.best) if sizing.best else None,
+            "notes": [str(note) for note in sizing.notes],
+            "report": page,
+        }
+    )
+
+
+def _print(sizing: "Sizing", page: Path | None) -> None:
+    site, bounds = sizing.site, sizing.bounds
+    gain = "Saving" if site.market.role == "consumer" else "Gain"
+    headers = ["MWh", "C-rate", "MW", f"{gain}, {site.currency}", "%", "Curtailed, MWh"]
+    rows = []
+    for point in sizing.points:
+        share = "" if point.gain_pct is None else f"{point.gain_pct:.1f}"
+        rows.append([f"{point.energy_mwh:g}", f"{point.c_rate:g}", f"{point.power_mw:g}", f"{point.gain:,.0f}", share])
+        rows[-1].append(f"{point.curtailed_mwh:,.1f}")
+        if sizing.best:
+            payback = "never" if point.payback_years is None else f"{point.payback_years:.1f}"
+            rows[-1] += [f"{point.npv:,.0f}", payback, "best" * (point == sizing.best)]
+    title = f"{site.name}, {sizing.first} to {sizing.last}: {sizing.days_settled} days settled"
+    print_table(
+        headers + ["NPV", "Payback, years", ""] * bool(sizing.best), rows, title + ". SIMULATED DATA" * site.simulated
+    )
+    if site.market.role != "storage":
+        surplus = f"{bounds.charge_power_mw:.3g} MW and {bounds.energy_for_surplus_mwh:.3g} MWh"
+        gap = f"{bounds.discharge_power_mw:.3g} MW and {bounds.energy_for_mismatch_mwh:.3g} MWh"
+        print(f"Enough for the worst day: {surplus} for every surplus; {gap} for every gap.")
+    for note in sizing.notes:
+        print(note)
+    if not sizing.best:
+        print("Add [economics] to the site file to see each size's NPV and payback.")
+    if page:
+        print(f"Report: {page}")

@@ -1,0 +1,149 @@
+"""The sizing study's page and table."""
+
+import math
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sunbid.files import write_whole
+from sunbid.periods import Floats
+from sunbid.reports import kit
+from sunbid.reports.kit import Language
+from sunbid.studies.sizing.sweep import Point, Sizing
+
+
+def write_sizing(sizing: Sizing, folder: Path, lang: Language) -> Path:
+    """Writes `sizes.csv` and `report.html`, and gives the page."""
+    table = pd.DataFrame(map(asdict, sizing.points)).astype(float).round(6)
+    table = table.assign(simulated=True) if sizing.site.simulated else table
+    write_whole(folder / "sizes.csv", table.to_csv(index=False, lineterminator="\n"))
+    gain = lang.say("Saving") if sizing.site.market.role == "consumer" else lang.say("Gain")
+    blocks = [
+        kit.Sentence(_verdict(sizing, lang), lead=True),
+        *kit.warnings_of(lang, sizing.notes),
+        *_headline(sizing, lang),
+        kit.Section(lang.say("What each size brings"), _charts(sizing, lang, gain)),
+        kit.Section(lang.say("The figures"), [_table(sizing, lang, gain), *_bounds(sizing, lang)]),
+        *kit.remarks_of(lang, sizing.notes, lang.say("Each size ran the site's own daily strategy on its history.")),
+    ]
+    page = kit.Page(sizing.site, lang, lang.say("Battery size"), lang.span(sizing.first, sizing.last), blocks)
+    return kit.write_page(folder / "report.html", page)
+
+
+def _size(lang: Language, point: Point) -> str:
+    return lang.say("{energy} MWh, {power} MW", energy=point.energy_mwh, power=point.power_mw)
+
+
+def _verdict(sizing: Sizing, lang: Language) -> str:
+    if (best := sizing.best) is None:
+        most = max(sizing.points, key=lambda point: point.gain)
+        return lang.say(
+            "Of these sizes, {size} brings the most: {gain}. Which pays best depends on the battery's price.",
+            size=_size(lang, most),
+            gain=lang.money(most.gain),
+        )
+    if (best.npv or 0) <= 0:
+        return lang.say("None of these sizes repays its price. The least loss is at {size}.", size=_size(lang, best))
+    verdict = lang.say("The size that pays best is {size}.", size=_size(lang, best))
+    if best.energy_mwh == sizing.points[-1].energy_mwh:
+        verdict += " " + lang.say("It is the largest that was tried, so a larger one may pay more.")
+    return verdict
+
+
+def _headline(sizing: Sizing, lang: Language) -> list[kit.Block]:
+    if (best := sizing.best) is None:
+        return []
+    life = lang.say("Expected life: {years} years", years=round(_or_nan(best.lifetime_years), 1))
+    years = lang.number(_or_nan(best.payback_years), 1)
+    figures = [
+        kit.money_figure(lang, lang.say("NPV"), _or_nan(best.npv), signed=True),
+        kit.Figure(lang.say("Payback, years"), years, details=[life]),
+        kit.money_figure(lang, lang.say("Battery's price"), _or_nan(best.capex)),
+    ]
+    return [kit.Figures(figures)]
+
+
+def _charts(sizing: Sizing, lang: Language, gain: str) -> list[kit.Block]:
+    capacities = sorted({point.energy_mwh for point in sizing.points})
+    rates = sorted({point.c_rate for point in sizing.points})
+    x_title = lang.say("Capacity, MWh")
+
+    def grid(value: Callable[[Point], float | None]) -> Floats:
+        """A row for each capacity and a column for each C-rate."""
+        return np.array([_or_nan(value(point)) for point in sizing.points]).reshape(len(capacities), len(rates))
+
+    def curves(title: str, values: Floats, unit: str, digits: int, caption: str = "") -> kit.Chart:
+        series = [
+            kit.Series(lang.say("C-rate {rate}", rate=c), row, "dots") for c, row in zip(rates, values.T, strict=True)
+        ]
+        return kit.chart(lang, title, capacities, series, x_title=x_title, y_title=unit, digits=digits, caption=caption)
+
+    def money_curves(title: str, values: Floats) -> kit.Chart:
+        scale, unit = lang.scale(values.ravel())
+        return curves(title, values / scale, unit, 1)
+
+    gains = grid(lambda point: point.gain)
+    charts = [money_curves(lang.say("NPV"), grid(lambda point: point.npv))] if sizing.best else []
+    charts.append(money_curves(gain, gains))
+    scale, unit = (abs(sizing.baseline.net) / 100, "%") if sizing.baseline.net else lang.scale(gains.ravel())
+    labels = [[lang.say("{number}", number=number) for number in axis] for axis in (rates, capacities)]
+    charts.append(
+        kit.heat_map(
+            lang,
+            f"{gain}, {unit}",
+            labels[0],
+            labels[1],
+            gains / scale,
+            x_title=lang.say("C-rate, MW for each MWh"),
+            y_title=x_title,
+            digits=1,
+        )
+    )
+    if sizing.baseline.curtailed_mwh:
+        caption = lang.say("Without a battery: {energy} MWh.", energy=round(sizing.baseline.curtailed_mwh, 1))
+        curtailed = grid(lambda point: point.curtailed_mwh)
+        charts.append(curves(lang.say("Curtailed PV"), curtailed, lang.say("MWh"), 1, caption))
+    return [kit.Row(charts)]
+
+
+def _table(sizing: Sizing, lang: Language, gain: str) -> kit.Table:
+    header = [lang.say("Size"), f"{gain}, {lang.currency}", lang.say("Curtailed PV, MWh"), lang.say("Cycles")]
+    rows = [
+        [_size(lang, point), lang.number(point.gain), lang.number(point.curtailed_mwh, 1), lang.number(point.cycles)]
+        for point in sizing.points
+    ]
+    if sizing.baseline.over_limit_mwh:
+        header.append(lang.say("Past the import limit, MWh"))
+        for row, point in zip(rows, sizing.points, strict=True):
+            row.append(lang.number(point.over_limit_mwh, 2))
+    if sizing.best:
+        header += [f"{lang.say('NPV')}, {lang.currency}", lang.say("Payback, years")]
+        for row, point in zip(rows, sizing.points, strict=True):
+            row += [lang.number(_or_nan(point.npv)), lang.number(_or_nan(point.payback_years), 1)]
+    best = sizing.points.index(sizing.best) if sizing.best else None
+    return kit.Table(lang.say("Every size"), header, rows, highlight=best)
+
+
+def _bounds(sizing: Sizing, lang: Language) -> list[kit.Block]:
+    if sizing.site.pv is None and sizing.site.market.role != "consumer":
+        return []
+    bounds, mw, mwh = sizing.bounds, lang.say("MW"), lang.say("MWh")
+    rows = [
+        [lang.say("Power to take in the largest surplus"), lang.quantity(bounds.charge_power_mw, mw, 2)],
+        [lang.say("Power to cover the largest deficit"), lang.quantity(bounds.discharge_power_mw, mw, 2)],
+        [lang.say("Capacity to store the largest daily surplus"), lang.quantity(bounds.energy_for_surplus_mwh, mwh, 2)],
+        [lang.say("Capacity to bridge the largest daily gap"), lang.quantity(bounds.energy_for_mismatch_mwh, mwh, 2)],
+    ]
+    caption = (
+        lang.say("Of PV against load, on the worst day and whatever the price.")
+        if sizing.site.market.role == "consumer"
+        else lang.say("Of PV against its forecast, on the worst day and whatever the price.")
+    )
+    return [kit.Table(lang.say("Upper bounds"), [lang.say("Bound"), lang.say("Size")], rows, caption)]
+
+
+def _or_nan(value: float | None) -> float:
+    return math.nan if value is None else value

@@ -1,0 +1,217 @@
+"""Runs the site's daily choice on its history with batteries of many sizes, all on the same forecasts."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import partial
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from pydantic import ValidationError
+
+from sunbid.errors import MissingDataError, SettingsError
+from sunbid.history import History
+from sunbid.notes import Note
+from sunbid.periods import DAY, local_day
+from sunbid.settlement.facts import needed_columns
+from sunbid.site import Site
+from sunbid.strategies.outlook import Outlook
+from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
+from sunbid.strategies.settle import Settled
+from sunbid.studies.backtest import Request, checked_days, forecast_days
+from sunbid.studies.crew import Crew, Tick
+from sunbid.studies.economics import DAYS_A_YEAR, appraise
+from sunbid.studies.sizing.bounds import Bounds, bounds
+from sunbid.studies.walk import walk
+
+CAPACITY_SHARES = (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)
+"""The capacities that are swept unless others are given, as multiples of the site's own battery."""
+C_RATES = (0.25, 0.5, 1.0)
+_LEARNING_DAYS = 60
+_LONGEST_LIFE_YEARS = 25
+
+
+class Outcome(NamedTuple):
+    """One battery's run, summed over the settled days."""
+
+    net: float
+    wear: float
+    curtailed_mwh: float
+    discharge_mwh: float
+    over_limit_mwh: float
+    health: float
+
+
+@dataclass(frozen=True)
+class Point:
+    """One size. The fields from `capex` on need `[economics]`."""
+
+    energy_mwh: float
+    c_rate: float
+    power_mw: float
+    net: float
+    gain: float
+    gain_pct: float | None
+    """Of the bill or the net without a battery."""
+    curtailed_mwh: float
+    over_limit_mwh: float
+    cycles: float
+    capex: float | None = None
+    lifetime_years: float | None = None
+    npv: float | None = None
+    payback_years: float | None = None
+
+
+@dataclass(frozen=True)
+class Sizing:
+    site: Site
+    first: date
+    last: date
+    days_settled: int
+    baseline: Outcome
+    bounds: Bounds
+    points: tuple[Point, ...]
+    notes: tuple[Note, ...]
+
+    @property
+    def best(self) -> Point | None:
+        """The size with the highest NPV, even if that is a loss. None without `[economics]`."""
+        return max(self.points, key=lambda point: point.npv or 0.0) if self.site.economics else None
+
+
+Spread = Callable[[Sequence[Callable[[], Outcome]]], list[Outcome]]
+"""Runs the sizes somewhere else than on the crew."""
+
+
+def default_span(site: Site, history: History) -> tuple[date, date]:
+    """The last year that all needed columns cover, after two months to learn from where the history is long enough."""
+    everything = history.hindsight()
+    extents = {column: everything.extent(column) for column in needed_columns(site, everything)}
+    if lacking := [column for column, extent in extents.items() if extent is None]:
+        raise MissingDataError(f"{site.folder / 'inbox'}: no file has the column {lacking[0]}, which sizing needs.")
+    spans = [[local_day(moment, site.timezone) for moment in extent] for extent in extents.values() if extent]
+    first, last = max(span[0] for span in spans), min(span[1] for span in spans)
+    return max(first + min(_LEARNING_DAYS, (last - first).days // 3) * DAY, last - (DAYS_A_YEAR - 1) * DAY), last
+
+
+def resized(site: Site, energy_mwh: float, c_rate: float) -> Site:
+    """The site with a new battery of the same kind: losses and ramp follow its power, and its value its capacity."""
+    old = site.battery
+    power_mw, larger = energy_mwh * c_rate, energy_mwh / old.energy_mwh
+    table = old.model_dump() | {"energy_mwh": energy_mwh, "power_mw": power_mw, "health": 1.0}
+    table |= {"charge_power_mw": None, "discharge_power_mw": None}
+    table["loss_at_full_charge_mw"] *= power_mw / old.max_charge_mw
+    table["loss_at_full_discharge_mw"] *= power_mw / old.max_discharge_mw
+    if old.ramp_mw_per_hour:
+        table["ramp_mw_per_hour"] *= power_mw / old.max_discharge_mw
+    if old.book_value:
+        table["book_value"] *= larger
+    if old.circuit:
+        table["circuit"]["resistance_ohm"] = [ohms / larger for ohms in old.circuit.resistance_ohm]
+    try:
+        return site.model_copy(update={"battery": type(old).model_validate(table)})
+    except ValidationError as error:
+        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
+        raise SettingsError(f"A battery of {energy_mwh:g} MWh at a C-rate of {c_rate:g}: {cause}.") from None
+
+
+def sweep(
+    site: Site,
+    history: History,
+    first: date,
+    last: date,
+    capacities_mwh: Sequence[float],
+    c_rates: Sequence[float],
+    crew: Crew,
+    spread: Spread | None = None,
+) -> Sizing:
+    """Every capacity at every C-rate. Empty lists mean the defaults."""
+    capacities = capacities_mwh or [round(share * site.battery.energy_mwh, 6) for share in CAPACITY_SHARES]
+    sizes = list(product(sorted(set(capacities)), sorted(set(c_rates or C_RATES))))
+    sites = [resized(site, *size) for size in sizes]
+    days = checked_days(site, history, Request(first, last, (DAILY_CHOICE,)))
+    outlooks = forecast_days(site, history, days, crew)
+    jobs = [partial(_run, sized, history, outlooks) for sized in sites]
+    outcomes = spread(jobs) if spread else crew.run("Sizes", jobs, len(jobs) * len(days))
+    plain = [results[BASELINE] for results in walk(site, history, outlooks, [BASELINE], appraise=False)]
+    baseline, settled = _summed(site, plain), [day for day in plain if day.stage == "final"]
+    points = [
+        _point(sized, size[1], outcome, baseline, len(settled), len(days))
+        for sized, size, outcome in zip(sites, sizes, outcomes, strict=True)
+    ]
+    # A producer's need is its forecast: the bounds are those of a battery that cancels every imbalance.
+    consumer = site.market.role == "consumer"
+    surplus = (day.facts.pv_mwh - (day.facts.load_mwh if consumer else day.plan.outlook.pv.point) for day in settled)
+    limits = bounds(surplus, history.period_minutes / 60, site.battery.soc_max - site.battery.soc_min)
+    notes = _notes(site, len(settled), len(days))
+    return Sizing(site, first, last, len(settled), baseline, limits, tuple(points), notes)
+
+
+def _run(site: Site, history: History, outlooks: Sequence[Outlook], tick: Tick = lambda: None) -> Outcome:
+    days = []
+    for results in walk(site, history, outlooks, [DAILY_CHOICE], appraise=False):
+        days.append(results[DAILY_CHOICE])
+        tick()
+    return _summed(site, days)
+
+
+def _summed(site: Site, days: Sequence[Settled]) -> Outcome:
+    limit = site.import_limit_mw * days[0].plan.outlook.minutes / 60
+    sums = np.sum(
+        [
+            [
+                day.net,
+                day.money["wear"].sum(),
+                day.course.schedule.curtailed_mwh.sum(),
+                day.course.schedule.discharge_mwh.sum(),
+                (-day.money["export_mwh"] - limit).clip(min=0).sum(),
+            ]
+            for day in days
+            if day.stage == "final"
+        ],
+        axis=0,
+    )
+    return Outcome._make([*sums.round(6).tolist(), days[-1].closing.ageing.health])
+
+
+def _point(site: Site, c_rate: float, run: Outcome, baseline: Outcome, settled_days: int, all_days: int) -> Point:
+    battery, gain, investment = site.battery, run.net - baseline.net, {}
+    if economics := site.economics:
+        # Under steady use both kinds of fade grow with the square root of time, and earnings shrink with capacity.
+        fade_rate = (1 - run.health) / math.sqrt(all_days)
+        life = min(math.ceil(((1 - economics.end_of_life_soh) / fade_rate) ** 2), _LONGEST_LIFE_YEARS * DAYS_A_YEAR)
+        # Wear is no cash: the capex stands for it.
+        cash = (gain + run.wear) / settled_days * (1 - fade_rate * np.sqrt(np.arange(life)))
+        worth = appraise(economics, battery, cash)
+        investment = {
+            "capex": worth.capex,
+            "lifetime_years": life / DAYS_A_YEAR,
+            "npv": worth.npv,
+            "payback_years": worth.payback_years,
+        }
+    return Point(
+        battery.energy_mwh,
+        c_rate,
+        round(battery.max_discharge_mw, 9),
+        run.net,
+        gain,
+        100 * gain / abs(baseline.net) if baseline.net else None,
+        run.curtailed_mwh,
+        run.over_limit_mwh,
+        run.discharge_mwh / battery.usable_mwh,
+        **investment,
+    )
+
+
+def _notes(site: Site, settled_days: int, all_days: int) -> tuple[Note, ...]:
+    notes = []
+    if settled_days < all_days:
+        left_out = {"count": all_days - settled_days}
+        notes.append(Note("Days left out for lack of readings or prices: {count}.", left_out, warning=False))
+    if site.economics and all_days < DAYS_A_YEAR:
+        notes.append(
+            Note("NPV and payback rest on less than a year of history, and other seasons may earn differently.")
+        )
+    return tuple(notes)

@@ -1,0 +1,70 @@
+"""How large a battery to buy."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from sunbid.history import History
+from sunbid.site.new import example, new_site
+from sunbid.studies.backtest import Request, run_backtest
+from sunbid.studies.crew import Crew
+from sunbid.studies.sizing.bounds import bounds
+from sunbid.studies.sizing.sweep import default_span, resized, sweep
+from sunbid.studies.summary import totals
+from tests.helpers import make_site
+from tests.simulated import DAY_ONE, frame_for
+
+
+def test_the_papers_surplus_needs_the_papers_capacity():
+    first_day, second_day = np.array([-3000, 409.48, -1000]), np.array([-500, 707.94, 700, 695.63, -900])
+    found = bounds([first_day / 1000, second_day / 1000], hours=1, window=0.9 - 0.1)
+    assert found.surplus_mwh == approx(2.10357)
+    assert found.energy_for_surplus_mwh == approx(2.62947, abs=1e-5)
+    assert (found.charge_power_mw, found.discharge_power_mw) == approx((0.70794, 3))
+    assert found.energy_for_mismatch_mwh == approx(3.59052 / 0.8)
+
+
+def test_a_resized_battery_keeps_its_losses_and_wear_for_each_mwh():
+    site = make_site(battery={"loss_at_full_charge_mw": 0.02, "book_value": 8e6, "remaining_cycles": 4000})
+    battery = resized(site, 8, 0.25).battery
+    assert (battery.max_charge_mw, battery.loss_at_full_charge_mw) == approx((2, 0.04))
+    assert battery.wear_per_mwh() == approx(site.battery.wear_per_mwh())
+
+
+def test_the_default_span_leaves_days_to_learn_from_and_is_at_most_a_year():
+    site = make_site("storage")
+
+    def span(first):
+        return default_span(site, History.from_frame(site, frame_for("storage", first, date(2025, 5, 20))))
+
+    assert span(date(2025, 4, 20)) == (date(2025, 4, 30), date(2025, 5, 20))
+    assert span(date(2023, 1, 1)) == (date(2024, 5, 21), date(2025, 5, 20))
+
+
+@pytest.mark.parametrize("role", ["producer", "consumer"])
+def test_the_sweep_gives_the_backtests_money_at_the_sites_own_size(role):
+    site = make_site(role, economics={"capex_per_mwh": 5e6})
+    history, last = History.from_frame(site, frame_for(role)), date(2025, 5, 16)
+    sizing = sweep(site, history, DAY_ONE, last, [1, 2], [0.5], Crew(1))
+    backtest = totals(run_backtest(site, history, Request(DAY_ONE, last, ("daily-choice",)), workers=1))
+    small, own = sizing.points
+    assert own.gain == approx(backtest.at["daily-choice", "gain"])
+    assert 0 < small.gain < own.gain
+    assert (small.capex, own.capex) == (5e6, 1e7)
+    assert sizing.best.npv == max(small.npv, own.npv)
+
+
+def test_the_command_writes_a_table_and_a_page(cli, tmp_path):
+    new_site(tmp_path, example("storage"))
+    frame_for("storage").to_csv(tmp_path / "inbox" / "prices.csv")
+    flags = ["--from", DAY_ONE, "--capacity", 1, "--capacity", 4, "--workers", 1]
+    result = cli("size", tmp_path, *flags, "--out", tmp_path / "out", "--json").json
+    assert pd.read_csv(tmp_path / "out" / "sizes.csv")["npv"].tolist() == approx(
+        [size["npv"] for size in result["sizes"]]
+    )
+    assert len(result["sizes"]) == 6
+    assert "Battery size" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert cli("size", tmp_path, "--c-rate", 0).err == "--c-rate: 0 is not a positive number.\n"
