@@ -5,16 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from sunbid.columns import COLUMNS
 from sunbid.errors import InputError
 from sunbid.inputs.faults import MAX_ROWS, NotPublishedError, hint, within
-from sunbid.inputs.reading import Origin, Reading, differ
+from sunbid.inputs.reading import Ints, Origin, Reading, differ
 from sunbid.notes import Note
 from sunbid.periods import Floats, from_seconds
-
-Ints = NDArray[np.int64]
 
 
 @dataclass(frozen=True)

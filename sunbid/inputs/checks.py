@@ -88,10 +88,8 @@ def _size(reading: Reading, energy: pd.Series, pv: Pv) -> Iterator[Note]:
     far_over = (shares > _FAR_OVER_CAPACITY).sum() > max(0.1 * (shares > 0).sum(), 1)
     if far_over or (days >= 14 and shares[peak] < _TINY_SHARE):
         raise InputError(
-            "{file}: {column} peaks at {mw:g} MW, at {when}, but the plant's capacity is {capacity:g} MW. ".format(
-                **about
-            )
-            + f"Is it in another unit? Give {hint('unit', 'kWh' if far_over else 'MWh')}; for a running total, --counter."
+            f"{reading.name}: {energy.name} peaks at {about['mw']:g} MW, at {about['when']}, but the plant's capacity "
+            f"is {pv.capacity_mw:g} MW. Is it in another unit? Give {hint('unit', 'kWh' if far_over else 'MWh')}."
         )
     if shares[peak] > _OVER_CAPACITY:
         yield Note("{file}: {column} reaches {mw} MW at {when}, above the plant's capacity of {capacity} MW.", about)

@@ -61,7 +61,8 @@ def _only(part: Part, hints: Hints) -> Part:
 
 def _parts(source: Source) -> tuple[list[Part], list[Note]]:
     """All that the file holds. A sheet of notes or of daily totals is no fault while another sheet has readings."""
-    parts, passed_over = [], []
+    parts: list[Part] = []
+    passed_over: list[tuple[Sheet | None, InputError]] = []
     for member in _members(source):
         try:
             found = next((found for read in DOCUMENTS if (found := read(member)) is not None), None)

@@ -11,6 +11,7 @@ from sunbid.columns import COLUMNS
 from sunbid.notes import Note
 from sunbid.periods import Floats, from_seconds, local_text, to_seconds
 
+Ints = NDArray[np.int64]
 GAPS_SHOWN = 5
 
 

@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 
 from sunbid.columns import COLUMNS
 from sunbid.errors import InputError
-from sunbid.inputs.reading import Reading
+from sunbid.inputs.reading import Ints, Reading
 from sunbid.notes import Note
 from sunbid.periods import Floats, from_seconds, to_seconds
-
-Ints = NDArray[np.int64]
 
 SUNLIT_FORECASTS = ("ghi_wm2", "direct_wm2", "diffuse_wm2", "pv_forecast_mwh")
 

@@ -7,7 +7,7 @@ import numpy as np
 from sunbid.errors import InputError
 from sunbid.history import Values, published_at
 from sunbid.inputs.inbox import Delivery, in_order, values_of
-from sunbid.inputs.reading import differ
+from sunbid.inputs.reading import Ints, differ
 from sunbid.notes import Note
 from sunbid.periods import from_seconds, to_seconds
 from sunbid.site import Site
@@ -29,7 +29,7 @@ def merge(deliveries: Iterable[Delivery], site: Site) -> tuple[list[Values], lis
 def _merge_column(column: str, parts: list[tuple[Delivery, Values]], site: Site) -> tuple[Values, list[Note]]:
     if len(parts) == 1:
         return parts[0][1], []
-    files = np.repeat(np.arange(len(parts)), [len(part.starts) for _, part in parts])
+    files: Ints = np.repeat(np.arange(len(parts)), [len(part.starts) for _, part in parts])
     starts = np.concatenate([to_seconds(part.starts) for _, part in parts])
     values = np.concatenate([part.values for _, part in parts])
     known_at = np.concatenate([to_seconds(part.known_at) for _, part in parts])
@@ -37,7 +37,8 @@ def _merge_column(column: str, parts: list[tuple[Delivery, Values]], site: Site)
     by_table = published_at(site, column, from_seconds(starts), parts[0][0].reading.period_minutes)
     issued = np.where(dated, known_at, to_seconds(by_table))
     order = np.lexsort((files, issued, starts))
-    files, starts, values, known_at, issued = (array[order] for array in (files, starts, values, known_at, issued))
+    files, starts, known_at, issued = (times[order] for times in (files, starts, known_at, issued))
+    values = values[order]
 
     changed = 1 + np.flatnonzero((np.diff(starts) == 0) & (np.diff(files) != 0) & differ(values[:-1], values[1:]))
     pairs = files[changed - 1] * len(parts) + files[changed]

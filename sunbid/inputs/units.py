@@ -25,7 +25,8 @@ _PREFIXES = {"": "", "k": "k", "к": "k", "m": "M", "м": "M", "g": "G", "г": "
 _MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
 _EDGE, _END = r"(?<![^\W\d])", r"(?![^\W\d])"
 _WATTS = re.compile(
-    rf"(?P<many>тис\.? ?|тыс\.? ?|thousand |млн\.? ?)?(?P<per>/ ?|per |за )?{_EDGE}(?P<prefix>[kкmмgг]?)(?:w|[вb][тt]|watts?)"
+    rf"(?P<many>тис\.? ?|тыс\.? ?|thousand |млн\.? ?)?(?P<per>/ ?|per |за )?"
+    rf"{_EDGE}(?P<prefix>[kкmмgг]?)(?:w|[вb][тt]|watts?)"
     rf"(?P<hour>[ .·⋅∙•*×xх/-]{{0,3}}(?:hours?|hr?|год(?:ин[аи]?)?|г|ч(?:ас)?))?"
     rf"(?:(?P<area> ?/? ?[mм]\^?-?2)|(?P<ratio> ?/ ?(?:[km]wp?|[км]вт)))?{_END}"
 )

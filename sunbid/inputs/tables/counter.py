@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from sunbid.errors import InputError
-from sunbid.inputs.tables.zones import Ints
+from sunbid.inputs.reading import Ints
 from sunbid.inputs.text import words
 from sunbid.periods import Floats
 

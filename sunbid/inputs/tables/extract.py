@@ -10,7 +10,7 @@ from sunbid.columns import COLUMNS
 from sunbid.errors import InputError
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NotPublishedError, hint, quoted
-from sunbid.inputs.reading import Origin
+from sunbid.inputs.reading import Ints, Origin
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.counter import differences, is_counter
 from sunbid.inputs.tables.labels import data_rows, row_stamps
@@ -21,7 +21,7 @@ from sunbid.inputs.tables.stamps import parse_stamps
 from sunbid.inputs.tables.table import Table
 from sunbid.inputs.tables.time_columns import END, START, TimeColumns, find_time_columns
 from sunbid.inputs.tables.timeline import Clock, Timeline, timeline_of
-from sunbid.inputs.tables.zones import Ints, localize, zone_in
+from sunbid.inputs.tables.zones import localize, zone_in
 from sunbid.inputs.text import folded, words
 from sunbid.inputs.units import Unit, unit_in
 from sunbid.notes import Note

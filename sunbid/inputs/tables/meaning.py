@@ -82,8 +82,9 @@ def unit_of(table: Table, pick: Pick, typed: str) -> tuple[Unit, str | None]:
     if unit is None or not unit.fits(pick.column):
         example = {"MWh": "kWh", "per MWh": "UAH/MWh"}.get(own, own)
         raise InputError(
-            f"{table.sheet.place}, column {quoted(table.label(pick.index))}: {quoted(unit.name if unit else stated)} is "
-            f"not a known unit of {pick.column}. Give its unit, as in {hint('unit', example)}, or another --column."
+            f"{table.sheet.place}, column {quoted(table.label(pick.index))}: "
+            f"{quoted(unit.name if unit else stated)} is not a known unit of {pick.column}. "
+            f"Give its unit, as in {hint('unit', example)}, or another --column."
         )
     return unit, currency
 
@@ -139,11 +140,10 @@ def _likeliest(table: Table, column: str, known: dict[int, str], free: list[int]
 def _unnamed(table: Table, numeric: list[int]) -> str:
     if not numeric:
         raise NoSeriesError(f"{table.sheet.place}: it has times, but no column of numbers.")
-    which = "" if len(numeric) == 1 else f" and {hint('column', table.label(numeric[0]))}"
-    what = "its grid" if table.unfolded else _listed(table, numeric)
+    which = "" if len(numeric) == 1 else f" and {hint('column', 'NAME')}"
     raise NoSeriesError(
-        f"{table.sheet.place}: nothing says what {what} holds. Give {hint('as', 'COLUMN')}{which}, "
-        f"where COLUMN is one of {', '.join(COLUMNS)}."
+        f"{table.sheet.place}: nothing says what {_listed(table, numeric)} holds. "
+        f"Give {hint('as', 'COLUMN')}{which}, where COLUMN is pv_mwh, load_mwh, dam_price or another plain column."
     )
 
 

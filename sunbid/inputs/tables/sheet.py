@@ -83,8 +83,8 @@ def _separator(head: list[str]) -> str | None:
     if head and (declared := re.fullmatch(r'"?sep=(.)"?', head[0].strip(" "), re.IGNORECASE)):
         return declared[1]
     lines = [line for line in head if _STARTS_WITH_DIGIT.match(line)]
-    lines = [re.sub('"[^"]*"', "", line) for line in (lines if 2 * len(lines) >= len(head) else head)]
-    counts = {mark: sum(mark in line.strip() for line in lines) for mark in "\t;|,"}
+    lines = [re.sub('"[^"]*"', "x", line) for line in (lines if 2 * len(lines) >= len(head) else head)]
+    counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
     if all(re.fullmatch(r"[^,]*\d(\s+-?\d+(,\d+)?)+\s*", line) for line in lines if "," in line):
         counts[","] = 0
     most = max(counts.values())

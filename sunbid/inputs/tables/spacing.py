@@ -6,7 +6,7 @@ import numpy as np
 
 from sunbid.errors import InputError
 from sunbid.inputs.faults import hint
-from sunbid.inputs.tables.zones import Ints
+from sunbid.inputs.reading import Ints
 
 HOUR = 3600
 LOGGER_STEP = 300

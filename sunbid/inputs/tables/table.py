@@ -51,6 +51,8 @@ class Table:
         return f"{self.sheet.place}, row {self.sheet.lines[row]}"
 
     def label(self, column: int) -> str:
+        if self.unfolded and column == 2:
+            return "the grid"
         return self.headers[column] or f"column {column + 1}"
 
     def matching(self, patterns: dict[str, str]) -> dict[int, str]:

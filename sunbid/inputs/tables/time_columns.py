@@ -81,8 +81,6 @@ def _kind(table: Table, column: int) -> str | None:
     # Notes under a short table may outnumber its dates, so only numbers count against them.
     if 2 * len(kinds) <= sum(map(is_number, table.samples[column])) or 5 * len(kinds) < len(table.samples[column]):
         return None
-    if not kinds:
-        return None
     return "clock" if 2 * kinds.count("clock") > len(kinds) else "moment" if "moment" in kinds else "date"
 
 
@@ -143,10 +141,13 @@ def _with_times_as_text(table: Table, named: str | int | None) -> Table:
         fractions = [cell for cell in sample if isinstance(cell, float)]
         if kind == "clock" or (asked and fractions and max(fractions) < 1.05 and any(cell % 1 for cell in fractions)):
             table = _with_column(table, column, _mapped(cells, fraction_as_clock))
-        elif kind or asked or (undated and (column == 0 or not table.headers[column])):
-            if 2 * sum(kind_of(number_as_time(cell)) is not None for cell in sample) > len(sample):
-                table, undated = _with_column(table, column, _mapped(cells, number_as_time)), False
+        elif (kind or asked or (undated and (column == 0 or not table.headers[column]))) and _are_dates(sample):
+            table, undated = _with_column(table, column, _mapped(cells, number_as_time)), False
     return table
+
+
+def _are_dates(sample: list[Cell]) -> bool:
+    return 2 * sum(kind_of(number_as_time(cell)) is not None for cell in sample) > len(sample)
 
 
 def _with_joined_date(table: Table) -> Table:
