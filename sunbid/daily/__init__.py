@@ -1,1 +1,1 @@
-"""Private: the steps of a live day, between the store and the strategies. None needs a server."""
+"""Private: the daily steps on a site's folder. They need no server."""

@@ -1,0 +1,51 @@
+"""`sunbid control`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sunbid.cli.daily_text import print_result
+from sunbid.cli.options import STEPS, Json, Now, SitePath, parse_moment
+from sunbid.errors import SettingsError
+
+if TYPE_CHECKING:
+    from sunbid.daily.control import SetPoint
+
+PANEL = STEPS
+
+
+def command(
+    site_path: SitePath,
+    at: Annotated[str | None, typer.Option("--at", metavar="TIME", help="A time in the period. Unset: now.")] = None,
+    soc: Annotated[
+        float | None, typer.Option(metavar="SHARE", help="The charge at the period's start, from 0 to 1.")
+    ] = None,
+    stored_mwh: Annotated[float | None, typer.Option(metavar="MWH", help="The same in MWh.")] = None,
+    now: Now = None,
+    as_json: Json = False,
+) -> None:
+    """Give the battery's set-point for one period."""
+    from sunbid.daily.control import control
+    from sunbid.site import load_site
+
+    site = load_site(site_path)
+    if soc is not None:
+        if stored_mwh is not None:
+            raise SettingsError("Give --soc or --stored-mwh, not both.")
+        if not 0 <= soc <= 1:
+            raise SettingsError(f"--soc: {soc:g} is not a share from 0 to 1. Write 0.5 for 50%.")
+        stored_mwh = soc * site.battery.capacity_mwh
+    moment = parse_moment(now, "--now", site.timezone)
+    point = control(site, moment, parse_moment(at, "--at", site.timezone) if at else moment, stored_mwh)
+    print_result(site, point, as_json, lambda: _print(point))
+
+
+def _print(point: "SetPoint") -> None:
+    action = f"{'discharge' if point.setpoint_mw > 0 else 'charge'} at {abs(point.setpoint_mw):.3f} MW"
+    print(f"{point.start}, for {point.minutes} min: {action if point.setpoint_mw else 'rest'}")
+    print(f"Grid meter: {'export' if point.grid_target_mw > 0 else 'import'} {abs(point.grid_target_mw):.3f} MW")
+    print(f"Stored: {point.opening_mwh:.3f} MWh ({point.opening_from}), then {point.stored_mwh:.3f} MWh")
+    if point.curtailed_mwh:
+        print(f"Curtail {point.curtailed_mwh:.3f} MWh of PV")
+    for trade in point.intraday_trades:
+        print(f"Intraday: {'sell' if trade.mwh > 0 else 'buy'} {abs(trade.mwh):.3f} MWh for {trade.start}")

@@ -1,0 +1,39 @@
+"""`sunbid fetch`."""
+
+from typing import Annotated
+
+import typer
+
+from sunbid.cli.daily_text import print_kept, print_result
+from sunbid.cli.options import STEPS, Json, Now, SitePath, parse_day, parse_moment
+from sunbid.cli.terminal import progress_bar
+from sunbid.errors import SettingsError
+
+PANEL = STEPS
+
+
+def command(
+    site_path: SitePath,
+    feed: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Give it once for each. Unset: all that are on.")
+    ] = None,
+    since: Annotated[str | None, typer.Option("--from", metavar="DAY", help="Backfill history from this day.")] = None,
+    now: Now = None,
+    as_json: Json = False,
+) -> None:
+    """Keep the web feeds' latest data in the site's store. Exits 1 if a feed fails."""
+    from sunbid.daily.fetching import feed_names, fetch_feeds
+    from sunbid.site import load_site
+
+    site = load_site(site_path)
+    names, first = feed_names(site), parse_day(since, "--from") if since else None
+    for name in feed or ():
+        if name not in names:
+            raise SettingsError(f"--feed: {name!r} is not turned on in {site.path}. On: {', '.join(names) or 'none'}.")
+    with progress_bar() as progress:
+        result = fetch_feeds(
+            site, parse_moment(now, "--now", site.timezone), feed or (), since=first, progress=progress
+        )
+    print_result(site, result, as_json, lambda: print_kept(result.replies) if names else print("No feed is turned on."))
+    if result.failed:
+        raise typer.Exit(1)

@@ -1,0 +1,50 @@
+"""`sunbid import`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sunbid.cli.daily_text import print_kept, print_result
+from sunbid.cli.hints import with_hints
+from sunbid.cli.options import STEPS, Json, Now, SitePath, parse_moment
+from sunbid.cli.terminal import progress_bar
+from sunbid.errors import InputError, SettingsError
+
+if TYPE_CHECKING:
+    from sunbid.site.hints import Hints
+
+PANEL = STEPS
+
+
+@with_hints
+def command(
+    site_path: SitePath,
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Unset: what is new in the inbox.")
+    ] = None,
+    backfill: Annotated[
+        bool, typer.Option("--backfill", help="It is history: count it as known when it was published.")
+    ] = False,
+    now: Now = None,
+    as_json: Json = False,
+    hints: "Hints | None" = None,
+) -> None:
+    """Keep data files in the site's store."""
+    from dataclasses import replace
+
+    from sunbid.daily.intake import import_inbox, left_out
+    from sunbid.site import load_site
+
+    if hints and not files:
+        raise SettingsError("Flags on how to read a file need a FILE. For the inbox, use [[files]] in site.toml.")
+    site = load_site(site_path)
+    moment = parse_moment(now, "--now", site.timezone)
+    with progress_bar() as progress:
+        result = import_inbox(site, moment, files or (), hints=hints, backfill=backfill, progress=progress)
+    if result.files or not result.refused:
+        said_below = [left_out(cause) for cause in result.refused]
+        shown = replace(result, notes=tuple(note for note in result.notes if note not in said_below))
+        print_result(site, shown, as_json, lambda: print_kept(result.files))
+    if result.refused:
+        raise InputError("\n".join(result.refused))

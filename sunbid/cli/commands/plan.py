@@ -1,0 +1,35 @@
+"""`sunbid plan`."""
+
+from typing import Annotated
+
+import typer
+
+from sunbid.cli.daily_text import print_plan, print_result
+from sunbid.cli.options import STEPS, Json, Lang, Now, SitePath, parse_day, parse_moment
+from sunbid.cli.terminal import progress_bar
+
+PANEL = STEPS
+
+
+def command(
+    site_path: SitePath,
+    day: Annotated[str | None, typer.Option("--day", metavar="DAY", help="The delivery day. Unset: tomorrow.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the bid even after gate closure.")] = False,
+    now: Now = None,
+    lang: Lang = None,
+    as_json: Json = False,
+) -> None:
+    """Read the inbox, settle what is due, and write a day's bid, schedule and page."""
+    from sunbid.daily import steps
+    from sunbid.site import load_site
+
+    site, wanted = load_site(site_path), parse_day(day, "--day") if day else None
+    moment, notes = parse_moment(now, "--now", site.timezone), []
+    try:
+        with progress_bar() as progress:
+            notes += steps.import_inbox(site, moment, progress=progress).notes
+            notes += steps.settle_due(site, moment, progress=progress).notes
+    except Exception as error:
+        notes.append(steps.failed(error))
+    planned = steps.plan(site, moment, wanted, notes=notes, force=force, lang=lang)
+    print_result(site, planned, as_json, lambda: print_plan(planned))

@@ -1,0 +1,27 @@
+"""`sunbid position`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sunbid.cli.daily_text import print_result
+from sunbid.cli.options import STEPS, Json, Now, SitePath, parse_moment
+
+PANEL = STEPS
+
+
+def command(
+    site_path: SitePath,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV with start, and bid_mwh or intraday_mwh.")],
+    now: Now = None,
+    as_json: Json = False,
+) -> None:
+    """Record what really cleared, and the intraday trades that were really made."""
+    from sunbid.daily.position import record_position
+    from sunbid.site import load_site
+
+    site = load_site(site_path)
+    result = record_position(site, parse_moment(now, "--now", site.timezone), file)
+    text = f"{', '.join(result.days)}: values recorded: {result.changed_values}. Control and settlement will use them."
+    print_result(site, result, as_json, lambda: print(text if result.changed_values else "Nothing is new."))

@@ -1,0 +1,56 @@
+"""`sunbid report`."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sunbid.cli.daily_text import print_days, print_result
+from sunbid.cli.options import FILES, Json, Lang, Now, SitePath, parse_day, parse_moment
+from sunbid.cli.terminal import progress_bar, warn
+from sunbid.errors import SettingsError, StoreError
+
+PANEL = FILES
+
+
+def command(
+    site_path: SitePath,
+    month: Annotated[str, typer.Option("--month", metavar="YYYY-MM", help="The month to report.")],
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The pages' folder. Unset: the site's out.")] = None,
+    now: Now = None,
+    lang: Lang = None,
+    as_json: Json = False,
+) -> None:
+    """Write the manager's report on a month of daily runs."""
+    from sunbid.daily.intake import import_inbox
+    from sunbid.daily.month import report_month
+    from sunbid.daily.settling import settle_due
+    from sunbid.site import load_site
+    from sunbid.store.database import NewerStoreError, store_path
+
+    first, site = _first_day(month), load_site(site_path)
+    moment = parse_moment(now, "--now", site.timezone)
+    if store_path(site).exists():
+        try:
+            with progress_bar() as progress:
+                import_inbox(site, moment, progress=progress)
+                settle_due(site, moment, progress=progress)
+        except NewerStoreError:
+            raise
+        except StoreError as error:
+            warn(f"{error} The report shows the days as they were last settled.")
+    result = report_month(site, first, out or site.folder / "out", lang)
+
+    def in_words() -> None:
+        print_days(site, result.days)
+        print(f"Report: {result.page}")
+
+    print_result(site, result, as_json, in_words)
+
+
+def _first_day(month: str) -> date:
+    try:
+        return parse_day(f"{month}-01", "--month")
+    except SettingsError:
+        raise SettingsError(f"--month: {month!r} is not a month. Write it as 2025-03.") from None

@@ -1,0 +1,44 @@
+"""`sunbid status`."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from sunbid.cli.daily_text import print_days, print_result
+from sunbid.cli.options import DAILY, Json, Now, SitePath, parse_moment
+from sunbid.cli.terminal import print_table
+
+if TYPE_CHECKING:
+    from sunbid.daily.status import Status
+    from sunbid.site import Site
+
+PANEL = DAILY
+
+
+def command(site_path: SitePath, now: Now = None, as_json: Json = False) -> None:
+    """Show tomorrow's bid, how fresh each input is, and the latest days. Exits 1 if the bid is overdue."""
+    from sunbid.daily.status import status
+    from sunbid.site import load_site
+
+    site = load_site(site_path)
+    result = status(site, parse_moment(now, "--now", site.timezone))
+    print_result(site, result, as_json, lambda: _print(site, result))
+    if result.overdue:
+        raise typer.Exit(1)
+
+
+def _print(site: "Site", status: "Status") -> None:
+    what = "plan" if site.market.role == "consumer" else "bid"
+    print(f"The {what} for {status.day} is {status.state}: {status.file or f'its time is {status.gate_closure}'}")
+    print(f"Last run: {status.last_run or 'never'}")
+    rows = [
+        (
+            row.column,
+            row.last_start or "-",
+            row.arrived_at or "-",
+            "fresh" if not row.stale else "stale" if row.last_start else "missing",
+        )
+        for row in status.inputs
+    ]
+    print_table(("Input", "Last period", "Arrived", "State"), rows)
+    print_days(site, status.days)

@@ -1,0 +1,75 @@
+"""How the daily steps' results are printed."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from sunbid.cli.terminal import print_json, print_table, warn
+from sunbid.notes import Note
+
+if TYPE_CHECKING:
+    from sunbid.daily.news import Kept
+    from sunbid.daily.planning import Planned
+    from sunbid.daily.settling import DayMoney
+    from sunbid.site import Site
+
+
+def print_result(site: "Site", result: object, as_json: bool, in_words: Callable[[], None]) -> None:
+    """A result as JSON or in words. Its warnings go to standard error either way."""
+    from sunbid.daily import plain
+
+    notes: Sequence[Note] = getattr(result, "notes", ())
+    for note in notes:
+        if note.warning:
+            warn(note)
+    if as_json:
+        print_json({**plain.as_json(result), "simulated": site.simulated})
+        return
+    if site.simulated:
+        print("Simulated data.")
+    in_words()
+    for note in notes:
+        if not note.warning:
+            print(note)
+
+
+def print_kept(sources: Sequence["Kept"]) -> None:
+    if not sources:
+        print("Nothing is new.")
+    for kept in sources:
+        counts = f"{kept.new_values:,} new values, {kept.revised_values:,} revised"
+        print(f"{kept.source}: {counts} ({', '.join(kept.columns)})")
+
+
+def print_plan(planned: "Planned") -> None:
+    net, is_bid = planned.expected_net, planned.bid_file is not None
+    print(f"{'Bid' if is_bid else 'Plan'} for {planned.day}, version {planned.version}: {planned.choice}")
+    if is_bid:
+        total = sum(period.bid_mwh or 0.0 for period in planned.periods)
+        print(f"{total:,.3f} MWh in {len(planned.periods)} periods, due by {planned.gate_closure}")
+    if net is not None:
+        print(f"Expected {'net' if is_bid else 'bill'}: {net if is_bid else -net:,.2f} {planned.currency}")
+    for label, path in (("Bid", planned.bid_file), ("Schedule", planned.schedule_file), ("Page", planned.page)):
+        if path:
+            print(f"{label}: {path}")
+
+
+def print_days(site: "Site", days: Iterable["DayMoney"]) -> None:
+    consumer = site.market.role == "consumer"
+
+    def money(amount: float | None, sign: int = 1) -> str:
+        return "-" if amount is None else f"{sign * amount + 0.0:,.2f}"
+
+    amounts = [f"{name}, {site.currency}" for name in (("Bill", "Saving") if consumer else ("Net", "Gain"))]
+    rows = [
+        (
+            day.day,
+            day.stage,
+            money(day.net, -1 if consumer else 1),
+            money(day.gain),
+            day.battery,
+            ", ".join(day.missing),
+        )
+        for day in days
+    ]
+    if rows:
+        print_table(("Day", "Stage", *amounts, "Battery", "Waits for"), rows)

@@ -1,0 +1,184 @@
+"""The planned days in a row. Each opens with the battery as the one before left it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Any
+
+import numpy as np
+
+from sunbid.columns import COLUMNS
+from sunbid.daily.clock import midnight
+from sunbid.daily.course import Telemetry, Traded, course_notes, run_periods
+from sunbid.daily.plan_record import load_plans
+from sunbid.daily.settled_record import from_carry, from_settled, to_carry, to_course
+from sunbid.daily.terms import terms_of, under
+from sunbid.history import AsOf
+from sunbid.models.ageing import Ageing
+from sunbid.models.cache import fingerprint
+from sunbid.optimize.physics import State
+from sunbid.periods import DAY, day_periods, span_periods
+from sunbid.site import Site
+from sunbid.sources import stored_history
+from sunbid.store.database import Store
+from sunbid.store.encoding import number, seconds, to_json
+from sunbid.store.inputs import ALWAYS
+from sunbid.store.outcomes import SettlementHead, latest_settlements, settlement_body
+from sunbid.store.plans import PlanHead, settings_content, standing_plans
+from sunbid.strategies.control import control_day, sights_of
+from sunbid.strategies.plan import cutoff_period, expected_opening
+from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
+from sunbid.strategies.settle import Carry, settle_day
+
+_RECHECKED_DAYS = 3
+"""How many days back a plan or a set-point looks for readings that came after those days were settled."""
+_READING_LASTS_DAYS = 7
+_STEERING = [name for name, column in COLUMNS.items() if column.timing in ("metered", "day-ahead", "intraday")]
+_PRICING = [name for name, column in COLUMNS.items() if column.timing == "imbalance"]
+
+
+@dataclass(frozen=True)
+class Review:
+    """A day as it settles on what is known now."""
+
+    head: SettlementHead
+    terms: dict[str, Any]
+    strategies: dict[str, Any] | None
+    """None if nothing that the stored settlement depends on has changed."""
+    stored: SettlementHead | None
+
+
+class Chain:
+    """A store's days as of one moment. It writes nothing. With `near`, it serves only that day's opening, quickly."""
+
+    def __init__(self, store: Store, site: Site, now: datetime, near: date | None = None) -> None:
+        self._store, self._site, self._now = store, site, now
+        self.plans = standing_plans(store)
+        self._settled = latest_settlements(store, last=near or date.max)
+        self._base: SettlementHead | None = None
+        self._span = ALWAYS
+        if near is not None:
+            trusted = [head for day, head in self._settled.items() if day < near - _RECHECKED_DAYS * DAY]
+            self._base = trusted[-1] if trusted else None
+            first = min((day for day in self.plans if not self._base or day > self._base.day), default=near)
+            first = min(first, near) - _READING_LASTS_DAYS * DAY
+            self._span = seconds(midnight(site, first)), seconds(midnight(site, near + 2 * DAY))
+        self._known: dict[int, AsOf] = {}
+        self._sites: dict[str, Site] = {}
+
+    def known(self, minutes: int) -> AsOf:
+        if minutes not in self._known:
+            self._known[minutes] = stored_history(self._store, self._site, minutes, self._span).as_of(self._now)
+        return self._known[minutes]
+
+    def reviews(self, before: date, renewed: date | None = None) -> Iterator[Review]:
+        """Each planned day before that one. The `renewed` day takes the site's present settings."""
+        last = self._base
+        for day, planned in self.plans.items():
+            if day < before and (self._base is None or day > self._base.day):
+                review = self._review(planned, last, day == renewed)
+                last = review.head
+                yield review
+
+    def opening(self, day: date, site: Site, minutes: int) -> Carry:
+        """The battery at the start of `day`, once the days before it are over."""
+        heads = [self._base, *(review.head for review in self.reviews(day))]
+        return self._opening(DAILY_CHOICE, day, site, minutes, heads[-1])
+
+    def expected(self, day: date, minutes: int) -> Carry:
+        """What the plan for `day` starts from: the charge expected at midnight, and the health a day earlier."""
+        site = self._site
+        if (eve := self.plans.get(day - DAY)) is None:
+            return self.opening(day, site, minutes)
+        known, carry = self.known(eve.minutes), self.opening(eve.day, site, eve.minutes)
+        plan = load_plans(self._store, site, eve)[DAILY_CHOICE]
+        starts, cutoff, state = plan.outlook.starts, cutoff_period(site, plan.outlook), carry.state
+        traded = Traded.recorded(self._store, eve, starts)
+        if cutoff:
+            course = run_periods(site, plan, known, state, traded, Telemetry.read(site, known, starts), cutoff)
+            state = course.schedule.state_before(cutoff, state)
+        position = traded.position(plan) + np.nan_to_num(traded.intraday_mwh)
+        return replace(carry, state=expected_opening(site, plan, known, state, position))
+
+    def _opening(self, name: str, day: date, site: Site, minutes: int, last: SettlementHead | None) -> Carry:
+        battery, carry, unplanned_from = site.battery, Carry.first(site), day - _READING_LASTS_DAYS * DAY
+        if last is not None:
+            carry, unplanned_from = to_carry(last.closing[name]), max(last.day + DAY, unplanned_from)
+            if last.closing[name]["stated_health"] != battery.health:
+                carry = replace(carry, ageing=Ageing.of(battery))
+            if last.day.replace(day=1) != day.replace(day=1):
+                carry = replace(carry, month_intake_mwh=0.0)
+        state = carry.state
+        if unplanned_from < day:
+            # With no plan the battery is taken to rest, unless it was measured.
+            starts = span_periods(unplanned_from, day - DAY, site.timezone, minutes)
+            read = self.known(minutes).values("stored_mwh", starts) if name == DAILY_CHOICE else np.empty(0)
+            state = State(float(np.r_[state.stored_mwh, read[~np.isnan(read)]][-1]))
+        return replace(carry, state=state._replace(stored_mwh=min(max(state.stored_mwh, 0.0), battery.capacity_mwh)))
+
+    def _terms(self, planned: PlanHead, stored: SettlementHead | None, renewed: bool) -> dict[str, Any]:
+        if renewed:
+            return terms_of(self._site)
+        if stored and stored.plan_id == planned.id:
+            return settings_content(self._store, stored.settings_id)
+        # An outage is often declared only once it has begun.
+        return settings_content(self._store, planned.settings_id) | {"outages": terms_of(self._site)["outages"]}
+
+    def _review(self, planned: PlanHead, last: SettlementHead | None, renewed: bool) -> Review:
+        day, minutes, stored = planned.day, planned.minutes, self._settled.get(planned.day)
+        terms, known = self._terms(planned, stored, renewed), self.known(minutes)
+        if (text := to_json(terms)) not in self._sites:
+            self._sites[text] = under(self._site, terms)
+        site, starts = self._sites[text], day_periods(day, self._site.timezone, minutes)
+        openings = {name: self._opening(name, day, site, minutes, last) for name in (DAILY_CHOICE, BASELINE)}
+        traded = Traded.recorded(self._store, planned, starts)
+        course_digest = fingerprint(
+            *(planned.id, text, traded.day_ahead_mwh, traded.intraday_mwh),
+            np.array([carry.state[:2] for carry in openings.values()]),
+            *(known.values(column, starts) for column in _STEERING),
+            known.values("dam_price", day_periods(day + DAY, site.timezone, minutes)),
+        )
+        carried = to_json([from_carry(carry, site) for carry in openings.values()])
+        money_digest = fingerprint(course_digest, carried, *(known.values(column, starts) for column in _PRICING))
+        if stored and stored.money_digest == money_digest:
+            return Review(stored, terms, None, stored)
+        # A price that comes late changes the money. What the battery did is history, whatever has changed since.
+        kept = stored if stored and stored.course_digest == course_digest else None
+        head, strategies = self._settle(planned, site, openings, traded, kept)
+        return Review(replace(head, course_digest=course_digest, money_digest=money_digest), terms, strategies, stored)
+
+    def _settle(
+        self, planned: PlanHead, site: Site, openings: dict[str, Carry], traded: Traded, kept: SettlementHead | None
+    ) -> tuple[SettlementHead, dict[str, Any]]:
+        known, plans = self.known(planned.minutes), load_plans(self._store, site, planned)
+        plan, opening = plans[DAILY_CHOICE], openings[DAILY_CHOICE]
+        if site.battery != under(site, settings_content(self._store, planned.settings_id)).battery:
+            plan = replace(plan, wear_per_mwh=site.battery.wear_per_mwh(opening.ageing.health))
+        telemetry = Telemetry.read(site, known, plan.outlook.starts)
+        if kept:
+            documents = settlement_body(self._store, kept.id)
+            course, rest = to_course(documents[DAILY_CHOICE]), to_course(documents[BASELINE])
+        else:
+            course = run_periods(site, plan, known, opening.state, traded, telemetry, len(plan.bid_mwh))
+            course = replace(course, notes=course.notes + course_notes(course, traded, telemetry))
+            rest = control_day(site, plans[BASELINE], sights_of(site, plan.outlook, known), openings[BASELINE].state)
+        own = settle_day(site, plan, course, known, opening, traded.position(plan), provisional=True)
+        days = {
+            DAILY_CHOICE: own,
+            BASELINE: settle_day(site, plans[BASELINE], rest, known, openings[BASELINE], provisional=True),
+        }
+        head = SettlementHead(
+            day=planned.day,
+            settled_at=seconds(self._now),
+            plan_id=planned.id,
+            settings_id=planned.settings_id,
+            stage=own.stage,
+            battery=telemetry.basis,
+            net=number(own.net),
+            baseline_net=number(days[BASELINE].net),
+            gaps=own.gaps,
+            closing={name: from_carry(settled.closing, site) for name, settled in days.items()},
+            course_digest="",
+            money_digest="",
+        )
+        return head, {name: from_settled(settled) for name, settled in days.items()}

@@ -1,0 +1,33 @@
+"""Telling a run on the clock from a replay."""
+
+from datetime import UTC, date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+from sunbid.periods import DAY, local_day, local_moment
+from sunbid.site import Site
+
+_LONGEST_RUN = timedelta(hours=1)
+
+
+def on_the_clock(now: datetime) -> bool:
+    """Whether `now` was read from the clock when this run began."""
+    return timedelta(0) <= datetime.now(UTC) - now < _LONGEST_RUN
+
+
+def by_now(now: datetime) -> datetime:
+    """The time that it has become since a run began at `now`. In a replay, time stands still."""
+    return datetime.now(UTC) if on_the_clock(now) else now
+
+
+def tomorrow(site: Site, now: datetime) -> date:
+    return local_day(now, site.timezone) + DAY
+
+
+def midnight(site: Site, day: date) -> datetime:
+    """When `day` begins."""
+    return local_moment(day, time(), site.timezone)
+
+
+def shown(site: Site, moment: datetime) -> str:
+    """A time as results give it."""
+    return moment.astimezone(ZoneInfo(site.timezone)).isoformat(timespec="minutes")

@@ -1,0 +1,90 @@
+"""Working out a day's plan from the store, whatever fails on the way."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Any
+
+from sunbid.daily.chain import Chain
+from sunbid.daily.clock import tomorrow
+from sunbid.daily.fallback import best_outlook
+from sunbid.daily.guard import cause_of, within
+from sunbid.daily.lock import site_lock
+from sunbid.daily.model_cache import DiskCache
+from sunbid.daily.plan_record import Plans
+from sunbid.history import AsOf
+from sunbid.notes import Note
+from sunbid.periods import DAY, local_day
+from sunbid.settlement.facts import needed_columns
+from sunbid.site import Site
+from sunbid.sources import market_period, stored_history
+from sunbid.store.database import Store, read_store
+from sunbid.strategies.plan import plan_day
+from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, candidates
+from sunbid.strategies.settle import Carry
+
+METER_LASTS_DAYS = 2
+"""A daily export of the meter is a day old as a rule."""
+
+
+@dataclass(frozen=True)
+class Trained:
+    day: str
+    fitted: int
+    """How many models were not in the cache."""
+    facts: dict[str, Any]
+    notes: tuple[Note, ...]
+
+
+def train(site: Site, now: datetime, day: date | None = None) -> Trained:
+    """Fits the models that the plan for `day` needs, if they are due. The plan would do so itself."""
+    day, cache = day or tomorrow(site, now), DiskCache(site)
+
+    def fit() -> dict[str, Any]:
+        from sunbid.strategies.forecasting import Forecasters  # The learners are slow to load.
+
+        return Forecasters(site, cache).train(known, day)
+
+    with site_lock(site):
+        with read_store(site) as store:
+            known = known_for(store, site, now, day)
+        try:
+            facts = within(site.daily.patience_seconds, fit)
+        except Exception as error:
+            return Trained(str(day), cache.trained, {}, (Note("Training failed. {cause}", {"cause": cause_of(error)}),))
+    return Trained(str(day), cache.trained, facts, ())
+
+
+def known_for(store: Store, site: Site, now: datetime, day: date) -> AsOf:
+    return stored_history(store, site, market_period(site, store)).as_of(min(now, site.gate_closure(day)))
+
+
+def draft(store: Store, site: Site, now: datetime, day: date) -> Plans:
+    """The plans as of `now` or gate closure, whichever is earlier."""
+    candidates(site, DAILY_CHOICE)
+    known, cache = known_for(store, site, now, day), DiskCache(site)
+    notes = _stale_meters(site, known, min(now, site.gate_closure(day)))
+    outlook = best_outlook(site, known, day, cache)
+    cache.prune()
+    try:
+        opening = Chain(store, site, min(now, site.gate_closure(day)), near=day).expected(day, known.period_minutes)
+    except Exception as error:
+        opening = Carry.first(site)
+        notes.append(Note("The battery's charge at midnight is not known. {cause}", {"cause": cause_of(error)}))
+    state, health = opening.state, opening.ageing.health
+    baseline = plan_day(site, BASELINE, outlook, Carry.first(site).state, health, appraise=False)
+    try:
+        plan = within(site.daily.patience_seconds, lambda: plan_day(site, DAILY_CHOICE, outlook, state, health))
+    except Exception as error:
+        plan = plan_day(site, BASELINE, outlook, state, health, appraise=False)
+        notes.append(Note("No schedule could be made, so the battery rests. {cause}", {"cause": cause_of(error)}))
+    return {DAILY_CHOICE: replace(plan, notes=(*plan.notes, *notes)), BASELINE: baseline}
+
+
+def _stale_meters(site: Site, known: AsOf, moment: datetime) -> list[Note]:
+    notes = []
+    for column in needed_columns(site, known):
+        if column.endswith("_mwh") and (extent := known.extent(column)):
+            last = local_day(extent[1], site.timezone)
+            if last < local_day(moment, site.timezone) - METER_LASTS_DAYS * DAY:
+                notes.append(Note("The readings of {column} end on {day}.", {"column": column, "day": str(last)}))
+    return notes

@@ -1,0 +1,70 @@
+"""Fitted models on disk, apart from the store. Any of them may be lost: it is then trained again."""
+
+import hashlib
+import pickle
+import platform
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from sunbid import __version__
+from sunbid.errors import StoreError
+from sunbid.files import write_whole
+from sunbid.models.cache import Model
+from sunbid.site import Site
+
+_LIBRARIES = ("lightgbm", "numpy", "pandas", "pvlib", "scikit-learn", "scipy", "xgboost", "xgboost-cpu")
+_UNUSED_SECONDS = 14 * 86400
+_MOST_BYTES = 256e6
+
+
+class DiskCache:
+    """A `ModelCache` in the site's `models` folder."""
+
+    def __init__(self, site: Site) -> None:
+        self._folder = site.folder / "models"
+        self.trained = 0
+        """How many models had to be fitted."""
+
+    def __call__(self, key: str, train: Callable[[], Model], /) -> Model:
+        path = self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.model"
+        with suppress(Exception):  # Unpickling can fail in any way.
+            seal, _, content = path.read_bytes().partition(b"\n")
+            if seal == _seal(key, content):
+                model: Model = pickle.loads(content)
+                with suppress(OSError):
+                    path.touch()
+                return model
+        model = train()
+        self.trained += 1
+        with suppress(StoreError):
+            content = pickle.dumps(model, pickle.HIGHEST_PROTOCOL)
+            write_whole(path, _seal(key, content) + b"\n" + content)
+        return model
+
+    def prune(self) -> None:
+        """Removes what has lain unused for two weeks, and the least recently used beyond the folder's size."""
+        with suppress(OSError):
+            files: list[Path] = [*self._folder.glob("*.model"), *self._folder.glob(".*.part")]
+            total = 0
+            for path in sorted(files, key=lambda path: -path.stat().st_mtime):
+                total += path.stat().st_size
+                if total > _MOST_BYTES or time.time() - path.stat().st_mtime > _UNUSED_SECONDS:
+                    path.unlink()
+
+
+def _seal(key: str, content: bytes) -> bytes:
+    """Changes with any damage, and with any library that the model was made by."""
+    return hashlib.sha256(f"{library_versions()} {key}".encode() + content).hexdigest().encode()
+
+
+@cache
+def library_versions() -> str:
+    found = [__version__, platform.python_version()]
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found.append(f"{name} {metadata.version(name)}")
+    return " ".join(found)

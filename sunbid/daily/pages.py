@@ -1,0 +1,51 @@
+"""What is written after the bid. None of it may stop the run."""
+
+from contextlib import suppress
+from pathlib import Path
+
+from sunbid.daily.bid_files import day_folder, write_schedule
+from sunbid.daily.guard import cause_of
+from sunbid.daily.settled_record import load_settled
+from sunbid.notes import Note
+from sunbid.periods import DAY
+from sunbid.site import Site
+from sunbid.store.database import Store
+from sunbid.store.outcomes import latest_settlements
+from sunbid.strategies.plan import Plan
+from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
+
+
+def write_the_rest(
+    store: Store, site: Site, plan: Plan, notes: tuple[Note, ...], lang: str | None
+) -> tuple[Path | None, Path | None, tuple[Note, ...]]:
+    """The schedule, the day's page and the index. Gives the first two where they were written, and any failure."""
+    schedule = page = None
+    failures, folder = [], day_folder(site, plan.outlook.day)
+    try:
+        schedule = write_schedule(site, plan)
+    except Exception as error:
+        failures.append(Note("The schedule could not be written. {cause}", {"cause": cause_of(error)}))
+    try:
+        from sunbid.reports.day import write_day_page  # Slow to load, and a broken library must not be fatal.
+        from sunbid.reports.index import write_index
+
+        past = [
+            head for head in latest_settlements(store, last=plan.outlook.day - DAY).values() if head.net is not None
+        ]
+        last = load_settled(store, site, past[-1]) if past else {}
+        page = write_day_page(
+            site,
+            plan,
+            folder.parent,
+            last=last.get(DAILY_CHOICE),
+            last_baseline=last.get(BASELINE),
+            notes=(*notes, *failures),
+            lang=lang,
+        )
+        write_index(site, folder.parent, lang)
+    except Exception as error:
+        failures.append(Note("A page could not be written. {cause}", {"cause": cause_of(error)}))
+    with suppress(OSError):
+        for draft in (*folder.glob(".*.part"), *folder.parent.glob(".*.part")):
+            draft.unlink()  # Left by a run that was killed.
+    return schedule, page, tuple(failures)

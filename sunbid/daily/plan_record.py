@@ -1,0 +1,124 @@
+"""Plans to and from the store's documents. Every key is spelt out here, since the format outlives the classes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sunbid.models.forecasts import LEVELS, EnergyForecast, PriceForecast
+from sunbid.models.prices.given import imbalance_given
+from sunbid.optimize.physics import Schedule, State
+from sunbid.periods import Floats, day_periods
+from sunbid.site import Site
+from sunbid.store.database import Store
+from sunbid.store.encoding import floats, from_notes, number, numbers, to_notes
+from sunbid.store.plans import PlanBody, PlanHead, plan_body
+from sunbid.strategies.outlook import Outlook
+from sunbid.strategies.plan import Plan
+from sunbid.strategies.registry import DAILY_CHOICE
+from sunbid.strategies.sight import Sight
+
+Plans = dict[str, Plan]
+"""The daily choice's plan, and the baseline's on the same forecasts."""
+
+_SCHEDULE = ("charge_mwh", "discharge_mwh", "curtailed_mwh", "stored_mwh")
+
+
+def from_schedule(schedule: Schedule) -> dict[str, Any]:
+    return {name: numbers(getattr(schedule, name)) for name in _SCHEDULE}
+
+
+def to_schedule(document: dict[str, Any]) -> Schedule:
+    return Schedule(**{name: floats(document[name]) for name in _SCHEDULE})
+
+
+def body_of(plans: Plans) -> PlanBody:
+    outlook = plans[DAILY_CHOICE].outlook
+    forecasts: dict[str, Any] = {"complete": outlook.complete, "levels": numbers(LEVELS)}
+    arrays = {"prices/dam": outlook.prices.dam}
+    arrays |= {"prices/surplus": outlook.prices.surplus, "prices/deficit": outlook.prices.deficit}
+    for kind, energy in (("pv", outlook.pv), ("load", outlook.load)):
+        arrays |= {f"{kind}/point": energy.point, f"{kind}/quantiles": energy.quantiles}
+        arrays[f"{kind}/scenarios"] = energy.scenarios
+    for kind in ("pv", "load", "prices"):
+        forecast = getattr(outlook, kind)
+        forecasts[kind] = {"model": forecast.model, "notes": from_notes(forecast.notes)}
+        arrays |= {f"{kind}/benchmarks/{name}": values for name, values in forecast.benchmarks.items()}
+        arrays |= {f"{kind}/learning/{name}": values for name, values in forecast.learning.items()}
+    strategies = {
+        name: {
+            "choice": plan.choice,
+            "opening_mwh": float(plan.opening.stored_mwh),
+            "opening_flow_mwh": float(plan.opening.flow_mwh),
+            "wear_per_mwh": float(plan.wear_per_mwh),
+            "expected_nets": {candidate: number(net) for candidate, net in plan.expected_nets.items()},
+            "notes": from_notes(plan.notes),
+            "bid_mwh": numbers(plan.bid_mwh),
+            **from_schedule(plan.schedule),
+        }
+        for name, plan in plans.items()
+    }
+    return PlanBody(forecasts, strategies, {name: np.asarray(values, dtype=float) for name, values in arrays.items()})
+
+
+def same_body(one: PlanBody, other: PlanBody) -> bool:
+    return (one.forecasts, one.strategies, list(one.arrays)) == (
+        other.forecasts,
+        other.strategies,
+        list(other.arrays),
+    ) and all(np.array_equal(values, other.arrays[name], equal_nan=True) for name, values in one.arrays.items())
+
+
+def load_plans(store: Store, site: Site, head: PlanHead) -> Plans:
+    body = plan_body(store, head.id)
+    prices = PriceForecast(
+        dam=body.arrays["prices/dam"],
+        surplus=body.arrays["prices/surplus"],
+        deficit=body.arrays["prices/deficit"],
+        **_shared(body, "prices"),
+    )
+    starts = day_periods(head.day, site.timezone, head.minutes)
+    pv, load = _energy(body, "pv"), _energy(body, "load")
+    outlook = _steerable(site, Outlook(head.day, starts, head.minutes, pv, load, prices, body.forecasts["complete"]))
+    return {
+        name: Plan(
+            choice=document["choice"],
+            outlook=outlook,
+            opening=State(document["opening_mwh"], document["opening_flow_mwh"]),
+            wear_per_mwh=document["wear_per_mwh"],
+            bid_mwh=floats(document["bid_mwh"]),
+            schedule=to_schedule(document),
+            expected_nets={name: np.nan if net is None else net for name, net in document["expected_nets"].items()},
+            notes=to_notes(document["notes"]),
+        )
+        for name, document in body.strategies.items()
+    }
+
+
+def _energy(body: PlanBody, kind: str) -> EnergyForecast:
+    parts = {part: body.arrays[f"{kind}/{part}"] for part in ("point", "quantiles", "scenarios")}
+    return EnergyForecast(**parts, **_shared(body, kind))  # type: ignore[arg-type]
+
+
+def _shared(body: PlanBody, kind: str) -> dict[str, Any]:
+    def group(prefix: str) -> dict[str, Floats]:
+        return {name.removeprefix(prefix): values for name, values in body.arrays.items() if name.startswith(prefix)}
+
+    return {
+        "model": body.forecasts[kind]["model"],
+        "notes": to_notes(body.forecasts[kind]["notes"]),
+        "benchmarks": group(f"{kind}/benchmarks/"),
+        "learning": group(f"{kind}/learning/"),
+    }
+
+
+def _steerable(site: Site, outlook: Outlook) -> Outlook:
+    """`learning` is each model's own affair. Where this release cannot use another's, the forecasts stay unrevised."""
+    read = np.where(np.arange(len(outlook.starts)) < len(outlook.starts) // 2, 1.0, np.nan)
+    sight = Sight(site, outlook, 0, read * outlook.pv.point, read * outlook.load.point[: len(read)])
+    try:
+        _ = sight.pv, sight.load_mwh, imbalance_given(outlook.prices, outlook.prices.dam)
+    except (LookupError, TypeError, ValueError):
+        bare = {kind: replace(getattr(outlook, kind), learning={}) for kind in ("pv", "load", "prices")}
+        return replace(outlook, **bare)
+    return outlook

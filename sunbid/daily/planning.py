@@ -1,0 +1,189 @@
+"""Making a day's bid. It is a commitment: every version is kept, and after gate closure only `force` changes it."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from typing import Literal
+
+from sunbid import __version__
+from sunbid.daily.bid_files import (
+    OutputError,
+    bid_on_disk,
+    bids,
+    confirm_written,
+    main_file,
+    planned_export,
+    same_bid,
+    write_main,
+)
+from sunbid.daily.clock import by_now, midnight, shown, tomorrow
+from sunbid.daily.drafting import draft
+from sunbid.daily.guard import cause_of
+from sunbid.daily.intake import Intake
+from sunbid.daily.lock import BusyError, site_lock
+from sunbid.daily.pages import write_the_rest
+from sunbid.daily.plan_record import Plans, body_of, load_plans, same_body
+from sunbid.daily.terms import check_same_market, terms_of
+from sunbid.errors import StoreError
+from sunbid.notes import Note
+from sunbid.periods import DAY, local_text
+from sunbid.site import Site
+from sunbid.store.database import NewerStoreError, Store, empty_store, open_store, read_store, transaction
+from sunbid.store.encoding import number, seconds
+from sunbid.store.plans import (
+    PlanHead,
+    add_plan,
+    add_run,
+    mark_written,
+    plan_body,
+    plan_versions,
+    settings_id,
+    standing_plans,
+)
+from sunbid.strategies.plan import Plan
+from sunbid.strategies.registry import DAILY_CHOICE
+
+Outcome = Literal["new", "replaced", "unchanged", "closed"]
+
+
+@dataclass(frozen=True)
+class PlannedPeriod:
+    start: str
+    bid_mwh: float | None
+    """None for a consumer."""
+    charge_mwh: float
+    discharge_mwh: float
+    export_mwh: float
+
+
+@dataclass(frozen=True)
+class Planned:
+    day: str
+    outcome: Outcome
+    """`closed` says that the gate had closed, so the plan that was there stands."""
+    version: int
+    gate_closure: str
+    choice: str
+    expected_net: float | None
+    currency: str
+    models: dict[str, str]
+    bid_file: str | None
+    schedule_file: str | None
+    page: str | None
+    periods: tuple[PlannedPeriod, ...]
+    notes: tuple[Note, ...]
+    """The plan's own, and those of the steps before it."""
+
+
+def plan(
+    site: Site,
+    now: datetime,
+    day: date | None = None,
+    *,
+    notes: Iterable[Note] = (),
+    force: bool = False,
+    lang: str | None = None,
+) -> Planned:
+    """Imports the inbox, plans `day` (tomorrow if unset), and writes the bid, the schedule and the pages.
+
+    It raises only for wrong settings, a newer store, or a bid file that cannot be written.
+    """
+    day, earlier = day or tomorrow(site, now), tuple(notes)
+    with ExitStack() as held:
+        with suppress(BusyError):  # A run that hangs must not cost the bid.
+            held.enter_context(site_lock(site))
+        try:
+            with open_store(site) as store:
+                return _plan(store, site, now, day, earlier, force, lang)
+        except (NewerStoreError, OutputError):
+            raise
+        except StoreError as error:
+            earlier += (Note("The store failed, so this run is not kept in it. {cause}", {"cause": cause_of(error)}),)
+        try:
+            with read_store(site) as copy:
+                return _plan(copy, site, now, day, earlier, force, lang)
+        except (NewerStoreError, OutputError):
+            raise
+        except StoreError:
+            with empty_store(site) as blank:
+                return _plan(blank, site, now, day, earlier, force, lang)
+
+
+def _plan(
+    store: Store, site: Site, now: datetime, day: date, notes: tuple[Note, ...], force: bool, lang: str | None
+) -> Planned:
+    check_same_market(store, site)
+    confirm_written(store, site)
+    notes += Intake(store, site, now).run().notes
+    outcome, head = _commit(store, site, now, day, force)
+    chosen = load_plans(store, site, head)[DAILY_CHOICE]
+    found = bid_on_disk(site, day, head.minutes) if outcome == "closed" else None
+    if found is None or same_bid(found, chosen.bid_mwh):
+        write_main(site, chosen)
+        mark_written(store, head.id)
+    else:
+        notes += (Note("The bid file differs from the stored plan, and was left as it is. Record what cleared."),)
+    if outcome == "closed":
+        notes += (Note("The gate has closed, so the plan that was made stands.", warning=False),)
+    notes = tuple(note for note in dict.fromkeys(notes) if note not in chosen.notes)
+    schedule, page, failures = write_the_rest(store, site, chosen, notes, lang)
+    add_run(store, day, seconds(now), notes + failures)
+    outlook, net = chosen.outlook, number(chosen.expected_net)
+    return Planned(
+        day=str(day),
+        outcome=outcome,
+        version=[version.id for version in plan_versions(store, day, day)].index(head.id) + 1,
+        gate_closure=shown(site, site.gate_closure(day)),
+        choice=chosen.choice,
+        expected_net=net and round(net, 2),
+        currency=site.currency,
+        models={kind: model for kind in ("pv", "load", "prices") if (model := getattr(outlook, kind).model)},
+        bid_file=str(main_file(site, day)) if bids(site) else None,
+        schedule_file=schedule and str(schedule),
+        page=page and str(page),
+        periods=_periods(site, chosen),
+        notes=chosen.notes + notes + failures,
+    )
+
+
+def _commit(store: Store, site: Site, now: datetime, day: date, force: bool) -> tuple[Outcome, PlanHead]:
+    gate = site.gate_closure(day)
+    if not force and now >= gate and (standing := standing_plans(store, day, day).get(day)):
+        return "closed", standing
+    plans = draft(store, site, now, day)
+    closed, live, minutes = by_now(now) >= gate, now < midnight(site, day + DAY), plans[DAILY_CHOICE].outlook.minutes
+    with transaction(store):
+        versions, standing = plan_versions(store, day, day), standing_plans(store, day, day).get(day)
+        if closed and standing and not force:
+            return "closed", standing
+        if closed and not force:
+            plans = _made_late(site, plans, live)
+        body, terms = body_of(plans), settings_id(store, terms_of(site))
+        if versions and versions[-1].settings_id == terms and same_body(body, plan_body(store, versions[-1].id)):
+            return "unchanged", versions[-1]
+        head = PlanHead(day, seconds(now), seconds(min(now, gate)), live, terms, minutes)
+        return "replaced" if versions else "new", replace(head, id=add_plan(store, head, body, __version__))
+
+
+def _made_late(site: Site, plans: Plans, live: bool) -> Plans:
+    """A bid file that the store does not know of may have been submitted, so it stands."""
+    chosen = plans[DAILY_CHOICE]
+    if not bids(site):
+        return plans
+    found = bid_on_disk(site, chosen.outlook.day, chosen.outlook.minutes)
+    if found is not None and not same_bid(found, chosen.bid_mwh):
+        note = Note("The gate has closed, so the bid that was found in the file stands.")
+        chosen = replace(chosen, bid_mwh=found, notes=(*chosen.notes, note))
+    elif found is None and live:
+        chosen = replace(chosen, notes=(*chosen.notes, Note("This bid was made after gate closure.")))
+    return plans | {DAILY_CHOICE: chosen}
+
+
+def _periods(site: Site, chosen: Plan) -> tuple[PlannedPeriod, ...]:
+    columns = (chosen.bid_mwh, chosen.schedule.charge_mwh, chosen.schedule.discharge_mwh, planned_export(chosen))
+    rows = zip(*((column.round(6) + 0.0).tolist() for column in columns), strict=True)
+    return tuple(
+        PlannedPeriod(start, bid if bids(site) else None, *flows)
+        for start, (bid, *flows) in zip(local_text(chosen.outlook.starts, site.timezone), rows, strict=True)
+    )

@@ -1,0 +1,54 @@
+"""The history of a site that runs live, where a value can arrive later than the moment that it belongs to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sunbid.columns import COLUMNS
+from sunbid.history import AsOf, History, Values
+from sunbid.periods import from_seconds, to_seconds
+
+
+@dataclass(frozen=True)
+class Arrived:
+    """Values as their source dates them, and the Unix time at which the site had each."""
+
+    values: Values
+    at: NDArray[np.int64]
+
+    @classmethod
+    def on_time(cls, values: Values) -> "Arrived":
+        return cls(values, to_seconds(values.known_at))
+
+    @classmethod
+    def of(cls, column: str, versions: pd.DataFrame) -> "Arrived":
+        """From rows of `inputs.versions`."""
+        out = np.minimum(versions["due"], versions["known"])
+        if COLUMNS[column].timing == "forecast":
+            # A corrected reading tells what was so all along, but a second forecast is news from its own time.
+            out = out.where(versions["dated"] | ~versions["start"].duplicated(), versions["known"])
+        starts, values = from_seconds(versions["start"].to_numpy()), versions["value"].to_numpy()
+        return cls(Values(column, starts, values, from_seconds(np.asarray(out))), versions["known"].to_numpy())
+
+
+class Arrivals(History):
+    """A view holds only what had arrived by its moment. Winding it back goes by when those values were out.
+
+    So a meter file that came at 10:30 gives a plan at 11:00 the readings up to 09:00, and tells a simulation of
+    yesterday what the inverter saw, while a replay of a moment before 10:30 has none of it.
+    """
+
+    def __init__(self, parts: Sequence[Arrived], period_minutes: int) -> None:
+        super().__init__((part.values for part in parts), period_minutes)
+        self._parts = parts
+
+    def as_of(self, moment: datetime) -> AsOf:
+        held = (
+            replace(part.values, values=np.where(part.at <= moment.timestamp(), part.values.values, np.nan))
+            for part in self._parts
+        )
+        return History(held, self.period_minutes).as_of(moment)

@@ -1,0 +1,134 @@
+"""Opening a site's store, and changing it all at once or not at all."""
+
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+
+from sunbid.errors import StoreError
+from sunbid.site import Site
+from sunbid.store.schema import APPLICATION_ID, MIGRATIONS
+
+Store = sqlite3.Connection
+
+WAIT_SECONDS = 30.0
+
+
+class NewerStoreError(StoreError):
+    """The store was written by a later release. Nothing may work round that."""
+
+
+def store_path(site: Site) -> Path:
+    return site.folder / "sunbid.db"
+
+
+@contextmanager
+def open_store(site: Site, wait_seconds: float = WAIT_SECONDS) -> Iterator[Store]:
+    """The store, made or brought up to this release's format if need be."""
+    path = store_path(site)
+    with _explained(path), closing(_connect(path, "rwc", wait_seconds)) as store:
+        _migrate(store, path)
+        yield store
+
+
+@contextmanager
+def read_store(site: Site) -> Iterator[Store]:
+    """The store as it stands at one instant, with nothing written to the site. An absent store reads as empty.
+
+    It is a copy in memory, so a long reader never holds up a writer, and changes to it are dropped.
+    """
+    path = store_path(site)
+    with _explained(path), closing(_connect(None)) as copy:
+        if path.exists():
+            _copy(path, copy)
+        _migrate(copy, path)
+        yield copy
+
+
+@contextmanager
+def empty_store(site: Site) -> Iterator[Store]:
+    """A store in memory, to stand in for one that cannot be read."""
+    with closing(_connect(None)) as store:
+        _migrate(store, store_path(site))
+        yield store
+
+
+@contextmanager
+def transaction(store: Store) -> Iterator[None]:
+    """Takes the write lock at once, so that what is read inside still holds when it is written on."""
+    store.execute("BEGIN IMMEDIATE")
+    try:
+        yield
+        store.execute("COMMIT")
+    except BaseException:
+        with suppress(sqlite3.Error):  # After a full disk, SQLite has rolled back by itself.
+            store.execute("ROLLBACK")
+        raise
+
+
+def _connect(path: Path | None, mode: str = "ro", wait_seconds: float = WAIT_SECONDS) -> Store:
+    # The default rollback journal is kept: a write-ahead log cannot be read from a read-only folder.
+    address = ":memory:" if path is None else f"{path.absolute().as_uri()}?mode={mode}"
+    store = sqlite3.connect(address, timeout=wait_seconds, isolation_level=None, uri=True)
+    store.row_factory = sqlite3.Row
+    store.execute("PRAGMA foreign_keys = ON")
+    return store
+
+
+def _copy(path: Path, copy: Store) -> None:
+    try:
+        with closing(_connect(path)) as store:
+            store.execute("BEGIN")
+            _format_of(store, path)
+            store.backup(copy)
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorname != "SQLITE_READONLY_ROLLBACK":
+            raise
+        # A killed writer left its journal. Undoing its work is a write, so that is done elsewhere.
+        with tempfile.TemporaryDirectory() as folder:
+            with suppress(FileNotFoundError):
+                shutil.copyfile(f"{path}-journal", Path(folder) / f"{path.name}-journal")
+            with closing(_connect(shutil.copyfile(path, Path(folder) / path.name), "rw")) as store:
+                store.backup(copy)
+
+
+def _format_of(store: Store, path: Path) -> int:
+    owner, version, tables = store.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if version > len(MIGRATIONS):
+        raise NewerStoreError(
+            f"{path}: a newer release of sunbid wrote this store (format {version}; this release reads up to "
+            f"{len(MIGRATIONS)}). It was left untouched. Upgrade sunbid."
+        )
+    if tables and owner != APPLICATION_ID:
+        raise StoreError(f"{path}: this is another program's database. Move it out of the site's folder.")
+    return version
+
+
+def _migrate(store: Store, path: Path) -> None:
+    if _format_of(store, path) == len(MIGRATIONS):
+        return
+    with transaction(store):
+        for step in MIGRATIONS[_format_of(store, path) :]:
+            for statement in step.split(";"):
+                store.execute(statement)
+        store.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        store.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        kind = getattr(error, "sqlite_errorname", "")
+        if kind.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+            advice = "It is damaged. Restore it from a backup, or move it away to start again from the inbox."
+        elif kind.startswith("SQLITE_BUSY"):
+            advice = "Another program is holding it. Close that, and run again."
+        else:
+            advice = "Nothing in it was lost. Check the disk's free space and the folder's permissions, and run again."
+        raise StoreError(f"{path}: {error}. {advice}") from error

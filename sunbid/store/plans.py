@@ -1,0 +1,108 @@
+"""Plans with their forecasts and settings, and the runs that made them. Every version is kept."""
+
+import json
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from sunbid.notes import Note
+from sunbid.periods import Floats
+from sunbid.store.database import Store
+from sunbid.store.encoding import from_notes, to_json, to_notes
+
+
+@dataclass(frozen=True)
+class PlanHead:
+    """A plan's row, without its documents."""
+
+    day: date
+    made_at: int
+    as_of: int
+    live: bool
+    """Made before its day was over: not a replay."""
+    settings_id: int
+    minutes: int
+    written: bool = False
+    """Its bid has reached the file."""
+    id: int = 0
+
+
+@dataclass(frozen=True)
+class PlanBody:
+    forecasts: dict[str, Any]
+    strategies: dict[str, Any]
+    arrays: dict[str, Floats]
+
+
+def plan_versions(store: Store, first: date = date.min, last: date = date.max) -> list[PlanHead]:
+    """By day, and each day's oldest first."""
+    rows = store.execute(
+        "SELECT day, made_at, as_of, live, settings_id, minutes, written, id FROM plans "
+        "WHERE day BETWEEN ? AND ? ORDER BY day, id",
+        (str(first), str(last)),
+    )
+    return [PlanHead(date.fromisoformat(row[0]), *row[1:]) for row in rows]
+
+
+def standing_plans(store: Store, first: date = date.min, last: date = date.max) -> dict[date, PlanHead]:
+    """For each day, the last version that reached the bid file, or the last of all if none did."""
+    return {head.day: head for head in sorted(plan_versions(store, first, last), key=lambda h: (h.day, h.written))}
+
+
+def has_run_live(store: Store) -> bool:
+    return store.execute("SELECT 1 FROM plans WHERE live").fetchone() is not None
+
+
+def add_plan(store: Store, head: PlanHead, body: PlanBody, release: str) -> int:
+    number = store.execute(
+        "INSERT INTO plans (day, made_at, as_of, live, settings_id, minutes, release, forecasts, strategies) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+        (
+            *(str(head.day), head.made_at, head.as_of, head.live, head.settings_id, head.minutes, release),
+            *(to_json(body.forecasts), to_json(body.strategies)),
+        ),
+    ).lastrowid
+    store.executemany(
+        "INSERT INTO forecast_arrays VALUES (?, ?, ?, ?)",
+        ((number, name, to_json(array.shape), array.astype("<f8").tobytes()) for name, array in body.arrays.items()),
+    )
+    return number or 0
+
+
+def plan_body(store: Store, plan_id: int) -> PlanBody:
+    forecasts, strategies = store.execute("SELECT forecasts, strategies FROM plans WHERE id = ?", (plan_id,)).fetchone()
+    rows = store.execute(
+        "SELECT name, shape, content FROM forecast_arrays WHERE plan_id = ? ORDER BY rowid", (plan_id,)
+    )
+    arrays = {name: np.frombuffer(raw, "<f8").astype(float).reshape(json.loads(shape)) for name, shape, raw in rows}
+    return PlanBody(json.loads(forecasts), json.loads(strategies), arrays)
+
+
+def mark_written(store: Store, plan_id: int) -> None:
+    store.execute("UPDATE plans SET written = 1 WHERE id = ? AND NOT written", (plan_id,))
+
+
+def settings_id(store: Store, content: dict[str, Any]) -> int:
+    """The number of these settings, which are added if they are new."""
+    text = to_json(content)
+    found = store.execute("SELECT id FROM settings WHERE content = ?", (text,)).fetchone()
+    return (
+        found[0] if found else int(store.execute("INSERT INTO settings (content) VALUES (?)", (text,)).lastrowid or 0)
+    )
+
+
+def settings_content(store: Store, number: int) -> dict[str, Any]:
+    return json.loads(store.execute("SELECT content FROM settings WHERE id = ?", (number,)).fetchone()[0])
+
+
+def add_run(store: Store, day: date, ran_at: int, notes: tuple[Note, ...]) -> None:
+    query = "INSERT INTO runs (day, ran_at, notes) VALUES (?, ?, ?)"
+    store.execute(query, (str(day), ran_at, to_json(from_notes(notes))))
+
+
+def last_run(store: Store) -> tuple[date, int, tuple[Note, ...]] | None:
+    """The day that it planned, its time, and its notes."""
+    row = store.execute("SELECT day, ran_at, notes FROM runs ORDER BY id DESC LIMIT 1").fetchone()
+    return row and (date.fromisoformat(row[0]), row[1], to_notes(json.loads(row[2])))

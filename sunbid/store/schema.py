@@ -1,0 +1,111 @@
+"""The store's format. A released step is never edited: a change is a new step, and docs/store.md describes it."""
+
+APPLICATION_ID = 0x53424944
+"""The bytes of "SBID", which tell a store from another program's SQLite file."""
+
+_FIRST = """
+CREATE TABLE imports (
+    id INTEGER PRIMARY KEY,
+    source TEXT NOT NULL,
+    sha256 TEXT NOT NULL,
+    arrived_at INTEGER NOT NULL,
+    dating TEXT NOT NULL CHECK (dating IN ('table', 'earlier', 'arrival')),
+    minutes INTEGER NOT NULL,
+    own_minutes INTEGER NOT NULL,
+    has_issue_times INTEGER NOT NULL,
+    hints TEXT NOT NULL,
+    flags TEXT,
+    notes TEXT NOT NULL,
+    rereads INTEGER REFERENCES imports,
+    withdrawn INTEGER NOT NULL DEFAULT 0
+);
+CREATE TABLE inputs (
+    import_id INTEGER NOT NULL REFERENCES imports,
+    name TEXT NOT NULL,
+    start INTEGER NOT NULL,
+    value REAL NOT NULL,
+    issued_at INTEGER
+);
+CREATE INDEX inputs_by_period ON inputs (name, start);
+CREATE TABLE euro_rates (
+    day TEXT NOT NULL,
+    rate REAL NOT NULL,
+    arrived_at INTEGER NOT NULL
+);
+CREATE TABLE settings (
+    id INTEGER PRIMARY KEY,
+    content TEXT NOT NULL UNIQUE
+);
+CREATE TABLE plans (
+    id INTEGER PRIMARY KEY,
+    day TEXT NOT NULL,
+    made_at INTEGER NOT NULL,
+    as_of INTEGER NOT NULL,
+    live INTEGER NOT NULL,
+    written INTEGER NOT NULL DEFAULT 0,
+    release TEXT NOT NULL,
+    settings_id INTEGER NOT NULL REFERENCES settings,
+    minutes INTEGER NOT NULL,
+    forecasts TEXT NOT NULL,
+    strategies TEXT NOT NULL
+);
+CREATE INDEX plans_by_day ON plans (day);
+CREATE TABLE forecast_arrays (
+    plan_id INTEGER NOT NULL REFERENCES plans,
+    name TEXT NOT NULL,
+    shape TEXT NOT NULL,
+    content BLOB NOT NULL,
+    UNIQUE (plan_id, name)
+);
+CREATE TABLE positions (
+    id INTEGER PRIMARY KEY,
+    day TEXT NOT NULL,
+    market TEXT NOT NULL CHECK (market IN ('day-ahead', 'intraday')),
+    start INTEGER NOT NULL,
+    mwh REAL NOT NULL,
+    recorded_at INTEGER NOT NULL,
+    source TEXT NOT NULL
+);
+CREATE INDEX positions_by_day ON positions (day);
+CREATE TABLE control_steps (
+    id INTEGER PRIMARY KEY,
+    plan_id INTEGER NOT NULL REFERENCES plans,
+    start INTEGER NOT NULL,
+    made_at INTEGER NOT NULL,
+    opening_mwh REAL NOT NULL,
+    opening_from TEXT NOT NULL,
+    flow_mwh REAL NOT NULL,
+    stored_mwh REAL NOT NULL,
+    curtailed_mwh REAL NOT NULL,
+    export_mwh REAL NOT NULL,
+    trades TEXT NOT NULL,
+    notes TEXT NOT NULL
+);
+CREATE INDEX control_steps_by_plan ON control_steps (plan_id);
+CREATE TABLE settlements (
+    id INTEGER PRIMARY KEY,
+    day TEXT NOT NULL,
+    settled_at INTEGER NOT NULL,
+    plan_id INTEGER NOT NULL REFERENCES plans,
+    settings_id INTEGER NOT NULL REFERENCES settings,
+    stage TEXT NOT NULL CHECK (stage IN ('final', 'provisional', 'unsettled')),
+    battery TEXT NOT NULL CHECK (battery IN ('measured', 'partly measured', 'simulated')),
+    net REAL,
+    baseline_net REAL,
+    gaps TEXT NOT NULL,
+    closing TEXT NOT NULL,
+    course_digest TEXT NOT NULL,
+    money_digest TEXT NOT NULL,
+    strategies TEXT NOT NULL
+);
+CREATE INDEX settlements_by_day ON settlements (day);
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY,
+    day TEXT NOT NULL,
+    ran_at INTEGER NOT NULL,
+    notes TEXT NOT NULL
+)
+"""
+
+MIGRATIONS: list[str] = [_FIRST]
+"""Step n takes a store from format n to n + 1. Statements are parted by semicolons."""
