@@ -1,7 +1,27 @@
 """The `[forecast]` settings."""
 
-from sunbid.site.section import Section
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from sunbid.site.section import Section, setting
 
 
 class ForecastSettings(Section):
-    pass
+    point: Literal["calibrated", "ensemble"] = setting(
+        "calibrated", "", "The PV point forecast: the ensemble blended with the calibrated median, or the plain one."
+    )
+    smoothing: Literal["clear-sky-ratio", "output", "none"] = setting(
+        "clear-sky-ratio", "", "What the Savitzky-Golay filter smooths in the ensemble's forecast."
+    )
+    smoothing_window: int = setting(7, "h", "The filter's window, an odd number.", ge=3, le=23)
+    smoothing_order: int = setting(2, "", "The order of its polynomial.", ge=0, le=6)
+    max_nrmse_pct: float = setting(
+        15.0, "%", "The ensemble's error on held-out days above which other hyperparameters are tried.", gt=0
+    )
+
+    @model_validator(mode="after")
+    def _is_a_filter(self) -> Self:
+        if self.smoothing_window % 2 == 0 or self.smoothing_order >= self.smoothing_window:
+            raise ValueError("smoothing_window must be odd, and larger than smoothing_order")
+        return self

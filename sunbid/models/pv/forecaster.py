@@ -1,5 +1,7 @@
-"""Tomorrow's PV output, from what is known at gate closure."""
+"""A day's PV output, from what is known at gate closure."""
 
+import logging
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
@@ -7,30 +9,149 @@ import numpy as np
 
 from sunbid.history import AsOf
 from sunbid.models.cache import ModelCache, no_cache
-from sunbid.models.forecasts import LEVELS, EnergyForecast
-from sunbid.models.pv.sun import MILD_AIR_C, output_share, plant_of, sun_in
-from sunbid.periods import day_periods
+from sunbid.models.forecasts import EnergyForecast
+from sunbid.models.nowcast import MEDIAN
+from sunbid.models.pv import remarks
+from sunbid.models.pv.calibration import RAW_LEVELS, RECENT_DAYS, calibrate
+from sunbid.models.pv.ensemble import LEARNERS, smoothed
+from sunbid.models.pv.features import features_of
+from sunbid.models.pv.model import Lesson, Model, raw_quantiles
+from sunbid.models.pv.persistence import usual_persistence
+from sunbid.models.pv.physical import SKY_COLUMNS, assumed_quantiles
+from sunbid.models.pv.record import Mask, Record, read_record
+from sunbid.models.pv.refits import current_model, training_start
+from sunbid.models.pv.scenarios import scenarios_of
+from sunbid.models.pv.sun import plant_of
+from sunbid.models.pv.weather import VENDOR, WeatherReader
+from sunbid.notes import Note
+from sunbid.periods import Floats
 from sunbid.site import Site
+
+_MODELS_KEPT = 6
+_MEDIAN_WEIGHT = 0.6
+
+
+@dataclass(frozen=True)
+class _Draft:
+    """A forecast before calibration, in shares of capacity."""
+
+    name: str
+    raw: Floats
+    """Quantiles at `RAW_LEVELS`, of the recent periods and the day's own."""
+    notes: tuple[Note, ...]
+    model: Model | None = None
+    reason: str | None = None
+    learnt: dict[str, Floats] = field(default_factory=dict)
+    """The day by the ensemble and by each of its learners."""
 
 
 class PvForecaster:
+    """Its results depend on the site, the view and the day alone. What it remembers between calls only saves time."""
+
     def __init__(self, site: Site, cache: ModelCache = no_cache) -> None:
-        self._site, self._cache = site, cache
+        self._site, self._cache, self._capacity_mw = site, cache, plant_of(site).capacity_mw
+        self._weather = WeatherReader(site)
+        self._models: dict[str, Model] = {}
 
     def train(self, known: AsOf, day: date) -> dict[str, Any]:
-        """Makes sure that the model for `day` is fitted, and returns facts about it."""
-        return {"model": "physical"}
+        """Makes sure that the model for `day` is fitted and cached, and returns facts about it."""
+        record = self._record(known, day)
+        draft = self._draft(record)
+        facts = {"model": draft.name, "inputs": list(record.weather), "readings_left_out": int(record.left_out.sum())}
+        if model := draft.model:
+            facts |= {
+                "reason": draft.reason,
+                "training_days": model.days,
+                "weights": model.ensemble.weights,
+                "validation_nrmse_pct": model.validation_nrmse_pct,
+                "tries": model.ensemble.tries,
+                "passed": model.ensemble.passed,
+            }
+        return facts
 
     def forecast(self, known: AsOf, day: date) -> EnergyForecast:
-        """The forecast for a delivery day."""
-        site, minutes, pv = self._site, known.period_minutes, plant_of(self._site)
-        starts = day_periods(day, site.timezone, minutes)
-        sun, full = sun_in(pv, starts, minutes), pv.capacity_mw * minutes / 60
-        ghi = known.values("ghi_wm2", starts)
-        ghi = np.where(np.isnan(ghi), 0.6 * sun.clear_ghi_wm2, ghi)
-        share = output_share(pv, sun, ghi, np.full(len(starts), MILD_AIR_C), np.full(len(starts), 2.0))
-        vendor = known.values("pv_forecast_mwh", starts)
-        share = np.where(np.isnan(vendor), share, vendor / full)
-        ceiling = full * site.availability("pv", starts, minutes)
-        quantiles = (share + 0.5 * (LEVELS[:, None] - 0.5) * sun.clear_share).clip(0, 1) * ceiling
-        return EnergyForecast(quantiles[5], quantiles, quantiles[[1, 2, 3, 4, 6, 7, 8, 9]], "physical")
+        """The forecast for a delivery day. It falls back, with a note, rather than fail."""
+        record = self._record(known, day)
+        draft, recent, today = self._draft(record), _recent(record), record.rows == record.today
+        clear, hours = record.sun.clear_share, record.minutes / 60
+        calibrated = calibrate(draft.raw, record.output[recent], clear[recent], record.today - record.rows[recent])
+        full = self._capacity_mw * hours
+        ceiling = full * record.available[today] * (clear[today] > 0)
+        shares = np.zeros((len(calibrated.quantiles), len(ceiling)))
+        shares[:, recent[today]] = calibrated.quantiles
+
+        plain = draft.learnt.get("ensemble", record.guess[today])
+        blend = _MEDIAN_WEIGHT * shares[MEDIAN] + (1 - _MEDIAN_WEIGHT) * np.minimum(plain * calibrated.gain, 1)
+        persistence = draft.model.persistence if draft.model else usual_persistence(record.minutes)
+        missing = np.full(len(ceiling), np.nan)
+        benchmarks = {name: draft.learnt.get(name, missing) * ceiling for name in ("ensemble", *LEARNERS)}
+        return EnergyForecast(
+            point=(plain if self._site.forecast.point == "ensemble" else blend) * ceiling,
+            quantiles=shares * ceiling,
+            scenarios=scenarios_of(shares * ceiling, persistence.memory_hours / hours),
+            model=draft.name,
+            benchmarks=benchmarks | self._given(known.earlier(self._site.gate_closure(day)), record),
+            learning={
+                "clear": clear[today] * ceiling,
+                "ceiling": ceiling,
+                "period": np.array([full, hours]),
+                "weights": persistence.weights,
+            },
+            notes=(*draft.notes, *remarks.on_inputs(record), *remarks.on_gain(calibrated.gain)),
+        )
+
+    def _record(self, known: AsOf, day: date) -> Record:
+        known = known.earlier(self._site.gate_closure(day))
+        return read_record(self._site, known, training_start(day), day, self._weather)
+
+    def _draft(self, record: Record) -> _Draft:
+        try:
+            if draft := self._learnt_draft(record):
+                return draft
+            note = Note(
+                "There is too little history to learn from, so the PV forecast is the physical or the vendor's."
+            )
+        except Exception:  # Each library has its own errors, and a bid is due whichever it is.
+            logging.getLogger(__name__).info("The PV model failed", exc_info=True)
+            note = Note("The PV model failed, so the forecast is the physical or the vendor's.")
+        recent, sky = _recent(record), SKY_COLUMNS & record.weather.keys()
+        raw = assumed_quantiles(record.guess[recent], record.sun.clear_share[recent], RAW_LEVELS, bool(sky))
+        return _Draft("vendor" if sky == {VENDOR} else "physical", raw, (note,))
+
+    def _learnt_draft(self, record: Record) -> _Draft | None:
+        features, settings = features_of(self._site, record), self._site.forecast
+        found = current_model(
+            record, features, lambda last_row: self._model(Lesson(record, features, last_row, settings.max_nrmse_pct))
+        )
+        if found is None:
+            return None
+        (model, reason), today = found, record.rows == record.today
+        clear = record.sun.clear_share[today]
+        learnt = {
+            name: (record.guess[today] + correction).clip(0, 1) * (clear > 0)
+            for name, correction in model.ensemble.predict(features[today]).items()
+        }
+        learnt["ensemble"] = smoothed(learnt["ensemble"], clear, settings, record.minutes)
+        raw = raw_quantiles(model, record, features, _recent(record))
+        return _Draft(f"ensemble {model.last_day}", raw, tuple(remarks.on_model(model)), model, reason, learnt)
+
+    def _model(self, lesson: Lesson) -> Model:
+        key = lesson.key()
+        self._models[key] = self._models.pop(key, None) or self._cache(key, lesson.learn)
+        if len(self._models) > _MODELS_KEPT:
+            del self._models[next(iter(self._models))]
+        return self._models[key]
+
+    def _given(self, known: AsOf, record: Record) -> dict[str, Floats]:
+        """The benchmarks that need no model: the same time two days before, and the vendor's."""
+        starts = record.table.starts[record.rows == record.today]
+        given = {"naive": known.values("pv_mwh", starts - np.timedelta64(48, "h"))}
+        if known.extent(VENDOR):
+            given["vendor"] = known.values(VENDOR, starts)
+        return given
+
+
+def _recent(record: Record) -> Mask:
+    """The day's periods with sun, and those of the days that it is calibrated on."""
+    judged = (record.rows >= record.today - RECENT_DAYS) & ~np.isnan(record.output)
+    return record.forecastable & (judged | (record.rows == record.today))

@@ -20,6 +20,7 @@ _LINKE_TURBIDITY = 3.0
 _POWER_PER_KELVIN = -0.004
 _AFTER_LOSSES = 0.9
 MILD_AIR_C = 15.0
+MILD_WIND_MS = 2.0
 
 
 class Sun(NamedTuple):
@@ -61,14 +62,12 @@ def sun_in(pv: Pv, starts: pd.DatetimeIndex, minutes: int) -> Sun:
     seconds = to_seconds(starts)
     within = seconds % _BLOCK_SECONDS
     begins = seconds - within + within % (minutes * 60)
-    table = np.empty((len(Sun._fields), len(starts)))
-    for begin in np.unique(begins):
-        here = begins == begin
-        table[:, here] = _block(pv, int(begin), minutes)[:, within[here] // (minutes * 60)]
-    return Sun(*table)
+    blocks = np.unique(begins)
+    table = np.hstack([np.empty((len(Sun._fields), 0)), *(_block(pv, int(begin), minutes) for begin in blocks)])
+    return Sun(*table.take((blocks.searchsorted(begins) * _BLOCK_SECONDS + within) // (minutes * 60), axis=1))
 
 
-def output_share(pv: Pv, sun: Sun, ghi_wm2: Floats, temp_c: Floats, wind_ms: Floats) -> Floats:
+def output_share(pv: Pv, sun: Sun, ghi_wm2: Floats, temp_c: Floats | float, wind_ms: Floats | float) -> Floats:
     """Output as a share of capacity, from irradiance on the ground: Erbs's split, an even sky, then PVWatts."""
     diffuse = irradiance.erbs(ghi_wm2, sun.zenith, 91)["dhi"]  # On day 91 the sun is at its mean distance.
     return _share(pv, (ghi_wm2 - diffuse) * sun.beam_gain, diffuse, ghi_wm2, temp_c, wind_ms)
@@ -86,7 +85,7 @@ def _block(pv: Pv, begin: int, minutes: int) -> Floats:
     moments = from_seconds((starts[:, None] + (2 * np.arange(_SAMPLES) + 1) * minutes * 30 // _SAMPLES).ravel())
     position = solarposition.ephemeris(moments, pv.latitude, pv.longitude)
     elevation, azimuth = (position[name].to_numpy().reshape(-1, _SAMPLES) for name in ("apparent_elevation", "azimuth"))
-    top = irradiance.get_extra_radiation(moments.dayofyear.to_numpy()).reshape(-1, _SAMPLES)
+    top = irradiance.get_extra_radiation(moments.day_of_year.to_numpy()).reshape(-1, _SAMPLES)
     up, zenith = elevation > 0, 90 - elevation.clip(min=0.01)
     sky = clearsky.ineichen(zenith, atmosphere.get_relative_airmass(zenith), _LINKE_TURBIDITY, dni_extra=top)
     incidence = irradiance.aoi(pv.tilt_deg, pv.azimuth_deg, zenith, azimuth)
@@ -102,7 +101,7 @@ def _block(pv: Pv, begin: int, minutes: int) -> Floats:
         azimuth=azimuth[:, middle],
         top_wm2=top[:, middle],
         clear_ghi_wm2=ghi,
-        clear_share=_share(pv, beam, diffuse, ghi, MILD_AIR_C, 2.0),
+        clear_share=_share(pv, beam, diffuse, ghi, MILD_AIR_C, MILD_WIND_MS),
         beam_gain=beam / np.maximum(ghi - diffuse, 1.0),
     )
     return np.array(sun)

@@ -1,0 +1,69 @@
+"""Correcting quantiles by how they fared on recent days. All values are shares of capacity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sunbid.models.forecasts import LEVELS
+from sunbid.periods import Floats
+
+RAW_LEVELS = np.array([0.005, 0.02, *LEVELS, 0.98, 0.995])
+"""What the models give: wider than `LEVELS`, so that calibration has room to move outwards."""
+RECENT_DAYS = 42
+_GAINS = np.concatenate([np.arange(0, 70, 5), np.arange(70, 130, 2), np.arange(130, 205, 5)]) / 100
+_GAIN_HALF_LIFE_DAYS = 2.5
+_GAIN_DOUBT = 0.25
+_LEVEL_HALF_LIFE_DAYS = 21
+_LEVEL_DOUBT_DAYS = 15
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    quantiles: Floats
+    gain: float
+    """The factor by which recent readings moved the forecast."""
+
+
+def calibrate(raw: Floats, output: Floats, clear: Floats, ages: NDArray[np.int64]) -> Calibrated:
+    """The quantiles at `LEVELS` of the periods of age 0, from raw ones and from the readings of the days before."""
+    read = ~np.isnan(output)
+    gains = _gains(raw[:, read], output[read], clear[read], ages[read])
+    scaled = (raw * gains[ages]).clip(0, 1)
+    levels = _levels(scaled[:, read], output[read], clear[read], ages[read])
+    return Calibrated(at_levels(scaled[:, ages == 0], RAW_LEVELS, levels), float(gains[0]))
+
+
+def at_levels(quantiles: Floats, given: Floats, wanted: Floats) -> Floats:
+    """Quantiles at other levels, by linear interpolation."""
+    places = np.interp(wanted, given, np.arange(len(given)))
+    lower = np.minimum(places.astype(int), len(given) - 2)
+    between = quantiles[lower] + (places - lower)[:, None] * (quantiles[lower + 1] - quantiles[lower])
+    return np.maximum.accumulate(between)
+
+
+def _gains(raw: Floats, output: Floats, clear: Floats, ages: NDArray[np.int64]) -> Floats:
+    """For each age, the factor that would have given the least pinball loss on the few days before it.
+
+    A charge on any factor but 1 means that errors within the band move nothing, while a plant that keeps
+    falling outside it is followed at once.
+    """
+    levels = RAW_LEVELS[3:-3:2, None]
+    excess = output - (_GAINS[:, None, None] * raw[3:-3:2]).clip(max=1)
+    losses = np.maximum(levels * excess, (levels - 1) * excess).mean(axis=1)
+    daily = np.array([np.bincount(ages, loss, RECENT_DAYS + 1) for loss in losses])
+    before = np.arange(RECENT_DAYS + 1) - np.arange(RECENT_DAYS + 1)[:, None]
+    weights = (before >= 2) * 0.5 ** (before / _GAIN_HALF_LIFE_DAYS)
+    weights[0, 1] = 0.5 ** (1 / _GAIN_HALF_LIFE_DAYS)
+    usual_day = raw[len(raw) // 2].sum() / max(len(np.unique(ages)), 1)
+    charge = _GAIN_DOUBT * weights[0].sum() * usual_day + 1e-9
+    return _GAINS[(np.einsum("ad,gd->ag", weights, daily) + charge * np.abs(_GAINS - 1)).argmin(axis=1)]
+
+
+def _levels(quantiles: Floats, output: Floats, clear: Floats, ages: NDArray[np.int64]) -> Floats:
+    """The raw levels that lately held as many readings below them as `LEVELS` promise."""
+    below = (output < quantiles) + (output == quantiles) * RAW_LEVELS[:, None]
+    weights = np.sqrt(clear) * 0.5 ** (ages / _LEVEL_HALF_LIFE_DAYS)
+    doubt = _LEVEL_DOUBT_DAYS * np.sqrt(clear).sum() / max(len(np.unique(ages)), 1) + 1e-9
+    held = ((below * weights).sum(axis=1) + doubt * RAW_LEVELS) / (weights.sum() + doubt)
+    return np.interp(LEVELS, held, RAW_LEVELS)

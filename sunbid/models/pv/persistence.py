@@ -1,0 +1,86 @@
+"""How a plant's errors carry on through a day, learnt from its past: for the nowcast, and for the scenarios."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from sunbid.models.forecasts import LEVELS
+from sunbid.models.nowcast import HIGH, LOW, MEDIAN, TERMS, evidence, terms
+from sunbid.periods import Floats
+
+_REACH_HOURS = 8
+_USUAL_MEMORY_HOURS = 3.5
+_FITTED_LEADS = np.array([1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32])
+"""Periods ahead. The weights of those between are interpolated."""
+_PULL = 15.0
+"""How firmly weights are held to the usual ones, so that a short history cannot lead them far."""
+_ROUNDS = 10
+
+
+@dataclass(frozen=True)
+class Persistence:
+    weights: Floats
+    """The nowcast's weights, by periods ahead, level and term."""
+    memory_hours: float
+    """The time in which the correlation of errors falls by e."""
+
+
+def usual_persistence(minutes: int) -> Persistence:
+    """For a plant with no history: errors fade at a usual rate, and the band narrows by what they explain."""
+    kept = np.exp(-np.arange(minutes, _REACH_HOURS * 60 + 1, minutes) / 60 / _USUAL_MEMORY_HOURS)[:, None]
+    weights = np.zeros((len(kept), len(LEVELS), len(TERMS)))
+    narrowing = (np.sqrt(1 - kept**2) - 1) * np.abs(LEVELS - 0.5) / 0.4
+    weights[:, :MEDIAN, TERMS.index("low")] = narrowing[:, :MEDIAN]
+    weights[:, MEDIAN:, TERMS.index("high")] = narrowing[:, MEDIAN:]
+    weights[:, :, TERMS.index("last")] = kept
+    return Persistence(weights, _USUAL_MEMORY_HOURS)
+
+
+def learn_persistence(
+    quantiles: Floats, output: Floats, clear: Floats, days: NDArray[np.int64], minutes: int
+) -> Persistence:
+    """From consecutive periods, in shares of capacity, with quantiles that were made without their own day."""
+    errors, usual = output - quantiles[MEDIAN], usual_persistence(minutes).weights
+    read = ~np.isnan(errors) & (clear > 0)
+    now, span = np.flatnonzero(read), 12 * 60 // minutes
+    same_day = _trailing(days, now, span) == days[now]
+    so_far = (same_day * _trailing(np.where(read, values, 0), now, span) for values in (errors, clear))
+    width = quantiles[HIGH, now] - quantiles[LOW, now]
+    seen = np.array(evidence(next(so_far), next(so_far), quantiles[MEDIAN, now], width, 1.0, minutes / 60))
+
+    def pairs(lead: int) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+        later = np.minimum(now + lead, len(read) - 1)
+        both = read[later] & (days[later] == days[now]) & (later == now + lead)
+        return both, later[both]
+
+    leads, fitted = _FITTED_LEADS[len(usual) >= _FITTED_LEADS], []
+    for lead in leads:
+        both, later = pairs(lead)
+        design = terms(quantiles[:, later], clear[later], tuple(seen[:, both]))
+        fitted.append(_quantile_regression(design, output[later] - quantiles[:, later], usual[lead - 1]))
+    weights = np.apply_along_axis(lambda known: np.interp(np.arange(len(usual)) + 1, leads, known), 0, fitted)
+
+    ranks = ((output > quantiles).mean(axis=0) - 0.5) * clear
+    both, later = pairs(2 * 60 // minutes)
+    first, second = ranks[now[both]], ranks[later]
+    correlation = (first @ second + 0.5) / (np.sqrt((first @ first) * (second @ second)) + 1)
+    return Persistence(weights, float(-2 / np.log(np.clip(correlation, 0.1, 0.9))))
+
+
+def _trailing(values: NDArray[np.generic], ends: NDArray[np.int64], span: int) -> Floats:
+    """A column for each of `ends`, holding the `span` values up to it."""
+    return sliding_window_view(np.pad(values, (span - 1, 0)), span)[ends].T
+
+
+def _quantile_regression(design: Floats, targets: Floats, usual: Floats) -> Floats:
+    """Weights for each level with the least pinball loss, by iteratively reweighted least squares."""
+    weights, pull = usual, _PULL * np.eye(len(design))
+    products = (design[:, None] * design).reshape(len(design) ** 2, -1).T
+    for _ in range(_ROUNDS):
+        firmness = 1 / np.maximum(np.abs(targets - weights @ design), 0.003)
+        normal = (firmness @ products).reshape(len(LEVELS), *pull.shape) + pull
+        moments = (firmness * targets + 2 * LEVELS[:, None] - 1) @ design.T + _PULL * usual
+        weights = np.linalg.solve(normal, moments[..., None])[..., 0]
+    return weights

@@ -1,0 +1,42 @@
+"""The forecast that needs no history, and that the learners then correct. All values are shares of capacity."""
+
+import numpy as np
+from scipy.special import betaincinv
+
+from sunbid.models.pv.sun import MILD_AIR_C, MILD_WIND_MS, Sun, output_share
+from sunbid.models.pv.weather import VENDOR
+from sunbid.periods import Floats
+from sunbid.site.plant import Pv
+
+SKY_COLUMNS = frozenset({VENDOR, "ghi_wm2", "direct_wm2", "cloud_pct"})
+"""Any one of these says how sunny a day will be."""
+_USUAL_CLEARNESS = 0.65
+_USUAL_DIFFUSE = 0.3
+
+
+def weather_output(pv: Pv, sun: Sun, weather: dict[str, Floats]) -> Floats | None:
+    """What pvlib makes of the weather forecast, or None if that says nothing of the sky."""
+    if "ghi_wm2" in weather:
+        ghi = weather["ghi_wm2"]
+    elif "direct_wm2" in weather:
+        ghi = weather["direct_wm2"] + weather.get("diffuse_wm2", _USUAL_DIFFUSE * sun.clear_ghi_wm2)
+    elif "cloud_pct" in weather:
+        ghi = sun.clear_ghi_wm2 * (1 - 0.75 * (weather["cloud_pct"] / 100) ** 3.4)  # Kasten and Czeplak
+    else:
+        return None
+    return output_share(pv, sun, ghi, weather.get("temp_c", MILD_AIR_C), weather.get("wind_ms", MILD_WIND_MS))
+
+
+def first_guess(pv: Pv, sun: Sun, weather: dict[str, Floats]) -> Floats:
+    """The mean of the physical and the vendor's forecast, as far as they exist; else a sky of usual clearness."""
+    guesses = [guess for guess in (weather_output(pv, sun, weather), weather.get(VENDOR)) if guess is not None]
+    guess = np.mean(guesses, axis=0) if guesses else _USUAL_CLEARNESS * sun.clear_share
+    whole = ~np.isnan(sum(weather.values(), np.zeros(len(guess))))
+    return np.where(whole, guess.clip(0, 1) * (sun.clear_share > 0), np.nan)
+
+
+def assumed_quantiles(guess: Floats, clear: Floats, levels: Floats, sky_known: bool) -> Floats:
+    """A beta distribution with the guess as its mean, between nothing and a little over the clear sky's output."""
+    top = np.minimum(1.15 * np.maximum(clear, guess) + 0.02, 1.0)
+    mean, firmness = (guess / top).clip(0.01, 0.99), 6.0 if sky_known else 2.5
+    return top * betaincinv(mean * firmness, (1 - mean) * firmness, levels[:, None])

@@ -1,0 +1,59 @@
+"""Which model serves a day. It follows from the calendar and the known errors, never from what was asked before."""
+
+from collections.abc import Callable
+from datetime import date
+
+import numpy as np
+
+from sunbid.models.pv.features import Features
+from sunbid.models.pv.model import Model, daily_means
+from sunbid.models.pv.record import Record
+from sunbid.periods import DAY
+
+LEAST_DAYS = 14
+_CYCLE_DAYS = 28
+_TRAINING_DAYS = 730
+_GROWTH = 1.25
+_DRIFT_ERRORS = 3.5
+"""How many standard errors a week's bias must reach to count as drift."""
+
+
+def cycle_start(day: date) -> date:
+    """The Monday, one in every four, on which the calendar last called for a refit."""
+    return day - (day.toordinal() - 1) % _CYCLE_DAYS * DAY
+
+
+def training_start(day: date) -> date:
+    return cycle_start(day) - _TRAINING_DAYS * DAY
+
+
+def current_model(record: Record, features: Features, fit: Callable[[int], Model]) -> tuple[Model, str] | None:
+    """The last day's model and why it was fitted, or None while the history is too short.
+
+    `fit` gives the model of the days up to a row. On the Mondays inside a cycle there is a refit if the history has
+    grown by a quarter, or if the week's errors have drifted.
+    """
+    first_monday = (cycle_start(record.first + record.today * DAY) - record.first).days
+    # Monday's plan is made on Sunday, when Saturday is the last whole day.
+    ends = range(first_monday - 2, record.today - 1, 7)
+    sample, chosen, days = record.sample, None, 0
+    for end in ends:
+        count = record.day_count(sample & (record.rows <= end))
+        if count >= max(LEAST_DAYS, _GROWTH * days):
+            chosen, days = end, count
+    if chosen is None:
+        return None
+    model, reason = fit(chosen), "calendar" if chosen == ends[0] else "growth"
+    for end in range(chosen + 7, ends.stop, 7):
+        if _drifted(model, record, features, end):
+            model, reason = fit(end), "drift"
+    return model, reason
+
+
+def _drifted(model: Model, record: Record, features: Features, end: int) -> bool:
+    week = record.sample & (record.rows > end - 7) & (record.rows <= end)
+    if record.day_count(week) < 3:
+        return False
+    errors = model.ensemble.predict(features[week])["ensemble"] - (record.output - record.guess)[week]
+    daily = daily_means(errors, record.rows[week])
+    return bool(abs(daily.mean()) * np.sqrt(len(daily)) > _DRIFT_ERRORS * model.daily_error)

@@ -1,0 +1,80 @@
+"""Each day's weather and vendor forecast, as they stood at that day's own gate closure."""
+
+from datetime import date
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from sunbid.history import AsOf
+from sunbid.models.pv.sun import Sun, plant_of
+from sunbid.periods import DAY, Floats
+from sunbid.site import Site
+
+VENDOR = "pv_forecast_mwh"
+_POSSIBLE = {
+    VENDOR: (-0.1, 1.5),
+    "ghi_wm2": (-20, 1500),
+    "direct_wm2": (-20, 1500),
+    "diffuse_wm2": (-20, 1500),
+    "cloud_pct": (0, 100),
+    "temp_c": (-70, 60),
+    "humidity_pct": (0, 110),
+    "wind_ms": (0, 80),
+    "pressure_hpa": (400, 1100),
+}
+"""Anything outside is a marker for a missing value, such as -999. The vendor's is in shares of capacity."""
+
+
+class WeatherReader:
+    """Reads past forecasts day by day, and again only when something new is known about a day."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._gate_closure = lru_cache(maxsize=None)(lambda day: site.gate_closure(day).to_pydatetime())
+        self._days: dict[date, tuple[object, Floats]] = {}
+
+    def read(
+        self, known: AsOf, first: date, starts: pd.DatetimeIndex, rows: NDArray[np.int64], sun: Sun
+    ) -> dict[str, Floats]:
+        """The columns that have any value. On each day a column is either whole or all NaN."""
+        columns = tuple(column for column in _POSSIBLE if known.extent(column))
+        if not columns:
+            return {}
+        latest = np.column_stack([known.values(column, starts) for column in columns])
+        edges = rows.searchsorted(np.arange(rows[-1] + 2)).tolist()
+        tables = []
+        for number in range(len(edges) - 1):
+            day, span = first + number * DAY, slice(edges[number], edges[number + 1])
+            gate = self._gate_closure(day)
+            content = (min(known.seconds, gate.timestamp()), columns, latest[span].tobytes())
+            if day not in self._days or self._days[day][0] != content:
+                then, periods, sky = known.earlier(gate), starts[span], Sun(*(values[span] for values in sun))
+                self._days[day] = content, np.array([self._day(then, column, periods, sky) for column in columns])
+            tables.append(self._days[day][1])
+        return dict(zip(columns, np.concatenate(tables, axis=1), strict=True))
+
+    def _day(self, then: AsOf, column: str, starts: pd.DatetimeIndex, sun: Sun) -> Floats:
+        values, (lowest, highest) = then.values(column, starts), _POSSIBLE[column]
+        if column == VENDOR:
+            values = values / (plant_of(self._site).capacity_mw * then.period_minutes / 60)
+        present = (values >= lowest) & (values <= highest)
+        if column != VENDOR and not column.endswith("_wm2"):
+            return _bridged(values, present, sun, then.period_minutes)
+        # Light is bridged as a share of the clear sky's, which keeps the shape of the day.
+        shape = sun.clear_share if column == VENDOR else sun.clear_ghi_wm2
+        clearness = _bridged(values / np.maximum(shape, 1e-9), present & (shape > 0), sun, then.period_minutes)
+        bridged = clearness.clip(0, 1.3) * shape
+        return np.where(present & ~np.isnan(bridged), values.clip(min=0), bridged)
+
+
+def _bridged(values: Floats, present: NDArray[np.bool_], sun: Sun, minutes: int) -> Floats:
+    """The day with its gaps interpolated, or all NaN if most of its light is over an hour from any value."""
+    if present.all():
+        return values
+    places = np.arange(len(values))
+    near = np.convolve(present, np.ones(2 * 60 // minutes + 1), "same") > 0
+    if not present.any() or sun.clear_share[near].sum() < 0.6 * sun.clear_share.sum():
+        return np.full(len(values), np.nan)
+    return np.interp(places, places[present], values[present])
