@@ -69,8 +69,9 @@ def age(
     changes = levels[1:] - levels[:-1]
     # Self-discharge is no cycling, and must not count as hours of gentle discharge.
     leak = 2 * battery.self_discharge_per_day * hours / 24 * levels[:-1]
+    # Depth and C-rate are shares of today's capacity (section 2.2.3); cycles are counted on the new one (A6).
     cycling = sum(
-        cycle_stress(energy / battery.energy_mwh / (periods * hours), energy / capacity_mwh) ** 2
+        cycle_stress(energy / capacity_mwh / (periods * hours), energy / capacity_mwh) ** 2
         * energy
         / (2 * battery.energy_mwh)
         for energy, periods in half_cycles(np.where((changes < 0) & (-changes <= leak), 0.0, changes))

@@ -23,7 +23,7 @@ class Dispatch:
     schedule: pd.DataFrame = field(repr=False)
     """By period start, in local time: `dam_price`, `charge_mwh`, `discharge_mwh`, `stored_mwh` (at its end), `net`."""
     days: pd.DataFrame = field(repr=False)
-    """By day: `charge_mwh`, `discharge_mwh`, `cycles`, `dam_sales`, `dam_purchases`, `fees`, `tariff`, `wear`, `net`."""
+    """`charge_mwh`, `discharge_mwh`, `cycles`, `dam_sales`, `dam_purchases`, `fees`, `tariff`, `wear`, `net`."""
     days_skipped: tuple[date, ...]
     notes: tuple[Note, ...]
     """Assumptions and warnings. `str` makes each a sentence."""

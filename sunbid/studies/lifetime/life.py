@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from sunbid.errors import MissingDataError, SettingsError
+from sunbid.errors import MissingDataError
 from sunbid.models.ageing import Ageing, age
 from sunbid.notes import Note
 from sunbid.optimize.physics import Physics, Schedule
@@ -68,8 +68,6 @@ def live(case: Case, policy: Policy, report: Callable[[float], None]) -> Life:
     """Run `policy` to the end of life (Shabani, section 2.3). `report` is told the share of the life that is spent."""
     site, battery, economics = case.site, case.site.battery, economics_of(case.site)
     end = economics.end_of_life_soh
-    if battery.health <= end:
-        raise SettingsError(f"{site.path}: battery.health is already at or below economics.end_of_life_soh ({end}).")
     physics_at = cache(lambda health: Physics.of(site, case.minutes, health))
     course, ageing = Course(case, physics_at(battery.health), battery.initial_mwh), Ageing.of(battery)
     courses, health, cycles = [course], list[float](), []

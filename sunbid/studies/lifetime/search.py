@@ -93,7 +93,7 @@ class CycleSearch:
         most = min(physics.highest - physics.lowest, physics.daily_discharge / a_day / self._given)
         moved = np.minimum(np.minimum(lengths[0] * self._most_in, lengths[1] * self._most_out), most)
         depth, equivalent = moved / physics.capacity, moved / battery.energy_mwh
-        cycling = (cycle_stress(equivalent / (lengths * physics.hours), depth) ** 2).sum(axis=0) * equivalent / 2
+        cycling = (cycle_stress(depth / (lengths * physics.hours), depth) ** 2).sum(axis=0) * equivalent / 2
         empty, half, full = calendar_stress(battery.soc_min + np.outer([0, 0.5, 1], depth), battery.temperature_c) ** 2
         held = cycles.discharge_start - cycles.charge_start - lengths[0]
         # Simpson's rule, over the periods in which the charge rises and falls.

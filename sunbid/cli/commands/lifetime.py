@@ -1,0 +1,74 @@
+"""`sunbid lifetime`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from sunbid.cli.battery_case import First, Last, Out, PricesPath, SkipGaps, heading, load_case, print_result
+from sunbid.cli.hints import with_hints
+from sunbid.cli.options import STUDIES, Json, Lang, SitePath
+from sunbid.cli.terminal import print_table, progress_bar
+
+if TYPE_CHECKING:
+    from sunbid.site.hints import Hints
+    from sunbid.studies.lifetime.study import Lifetime
+
+PANEL = STUDIES
+
+
+@with_hints
+def command(
+    site: SitePath,
+    prices: PricesPath,
+    policy: Annotated[
+        str, typer.Option(metavar="milp|search", help="'search' picks 0, 1 or 2 cycles a day against their ageing.")
+    ] = "milp",
+    wear: Annotated[
+        float | None, typer.Option(metavar="PRICE", help="The MILP's wear price per MWh. Unset: find the best.")
+    ] = None,
+    first: First = None,
+    last: Last = None,
+    skip_gaps: SkipGaps = False,
+    out: Out = None,
+    lang: Lang = None,
+    as_json: Json = False,
+    hints: "Hints | None" = None,
+) -> None:
+    """Run a battery to the end of its life on repeated prices, and say whether it repays its price."""
+    from sunbid.studies.lifetime.study import lifetime
+
+    case, page = load_case(site, prices, hints, first, last, skip_gaps), None
+    with progress_bar() as progress:
+        result = lifetime(case, policy, wear, progress)
+    if out:
+        from sunbid.reports.studies.lifetime import write_lifetime
+
+        page = write_lifetime(case, result, out, lang)
+    if not as_json:
+        _print(result, heading(case), case.site.currency)
+    life, appraisal = result.life, result.life.appraisal
+    amounts = {
+        "wear_cost_per_mwh": result.wear_cost_per_mwh,
+        "lifetime_years": life.years,
+        **{name: getattr(appraisal, name) for name in ("capex", "npv", "roi_pct", "payback_years", "ppei")},
+        "cycles": float(life.cycles.sum()),
+        "health": life.ageing.health,
+    }
+    figures = {name: None if amount is None else round(amount, 4) for name, amount in amounts.items()}
+    print_result(case, {"policy": policy, **figures}, result.notes, page, as_json)
+
+
+def _print(result: "Lifetime", title: str, currency: str) -> None:
+    life, appraisal = result.life, result.life.appraisal
+    rows = [
+        ["Lifetime, years", f"{life.years:.1f}"],
+        ["Cycles", f"{life.cycles.sum():,.0f}"],
+        [f"Price, {currency}", f"{appraisal.capex:,.0f}"],
+        [f"NPV, {currency}", f"{appraisal.npv:,.0f}"],
+        ["Return on investment, %", "—" if appraisal.roi_pct is None else f"{appraisal.roi_pct:.1f}"],
+        ["Payback, years", "never" if appraisal.payback_years is None else f"{appraisal.payback_years:.1f}"],
+        [f"Yearly profit per MWh installed, {currency}", f"{appraisal.ppei:,.0f}"],
+    ]
+    print_table(["Policy", result.policy], rows, title)
+    if result.estimates:
+        print(f"For the highest NPV, put this under [battery]: wear_cost_per_mwh = {result.wear_cost_per_mwh}")

@@ -1,0 +1,130 @@
+"""The schedule and the page of `sunbid dispatch`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+
+from sunbid.periods import local_text
+from sunbid.reports.kit import (
+    BLUE,
+    MIST,
+    NAVY,
+    RUST,
+    Bar,
+    Bars,
+    Block,
+    Figure,
+    Figures,
+    Language,
+    Row,
+    Section,
+    Sentence,
+    Series,
+    Table,
+    chart,
+    message,
+    money_figure,
+    remarks_of,
+    warnings_of,
+)
+from sunbid.reports.studies.battery import day_chart, price_chart, write_study
+from sunbid.studies.dispatch import Dispatch
+from sunbid.studies.dispatch.case import Case
+
+_METHODS = {
+    "milp": message("Optimum (MILP)"),
+    "threshold": message("Threshold rule"),
+    "peak-shaving": message("Peak-shaving rule"),
+}
+_COSTS = {
+    "dam_purchases": message("Energy bought"),
+    "fees": message("Market fees"),
+    "tariff": message("Network tariff"),
+    "wear": message("Battery wear"),
+}
+
+
+def write_dispatch(case: Case, results: Mapping[str, Dispatch], method: str, folder: Path, code: str | None) -> Path:
+    """The result of `method`, compared with any others among `results`."""
+    lang, result = Language.of(case.site, code), results[method]
+    schedule = result.schedule.reset_index(drop=True)
+    schedule.insert(0, "start", local_text(case.starts, case.site.timezone))
+    limit = lang.say("The prices are known in advance here. Bids made on forecasts earn less.")
+    blocks = [
+        *_headline(lang, result),
+        *warnings_of(lang, result.notes),
+        Section(lang.say("Where the money goes"), [_money(lang, result), *_comparison(lang, results, method)]),
+        _schedule(case, lang, result),
+        *_days(lang, result),
+        *remarks_of(lang, result.notes, limit),
+    ]
+    tables = {"schedule.csv": schedule, "days.csv": result.days.reset_index()}
+    return write_study(case, lang, lang.say("A battery alone"), blocks, tables, folder)
+
+
+def _headline(lang: Language, result: Dispatch) -> list[Block]:
+    days, discharged = len(result.days), float(result.days["discharge_mwh"].sum())
+    if result.net < 0:
+        lead = lang.say("After all costs, the battery loses {net} on these prices.", net=lang.money(-result.net))
+    else:
+        lead = lang.say("After all costs, the battery earns {net} on these prices.", net=lang.money(result.net))
+    figures = [money_figure(lang, lang.say("Net earnings"), result.net, lang.say(_METHODS[result.method]))]
+    if days > 1:
+        figures.append(money_figure(lang, lang.say("On an average day"), result.net / days))
+    daily = lang.say("{cycles} a day", cycles=lang.number(result.cycles / days, 2)) * (days > 1)
+    figures.append(Figure(lang.say("Full cycles"), lang.number(result.cycles, 1), details=[daily]))
+    figures.append(Figure(lang.say("Energy discharged"), lang.number(discharged, 1), lang.say("MWh")))
+    return [Sentence(lead, lead=True), Figures(figures)]
+
+
+def _money(lang: Language, result: Dispatch) -> Bars:
+    totals = result.days.sum()
+    left = float(totals["dam_sales"])
+    bars = [Bar(lang.say("Energy sold"), left, lang.number(left))]
+    for kind, name in _COSTS.items():
+        if cost := float(totals[kind]):
+            bars.append(Bar(lang.say(name), -cost, lang.number(-cost), base=left))
+            left -= cost
+    bars.append(Bar(lang.say("Net earnings"), result.net, lang.number(result.net), style="total"))
+    return Bars("", lang.currency, bars)
+
+
+def _comparison(lang: Language, results: Mapping[str, Dispatch], method: str) -> list[Block]:
+    if len(results) == 1:
+        return []
+    header = [lang.say("Method"), f"{lang.say('Net earnings')}, {lang.currency}", lang.say("Full cycles")]
+    rows = [
+        [lang.say(_METHODS[name]), lang.number(one.net), lang.number(one.cycles, 1), lang.number(1e3 * one.seconds, 1)]
+        for name, one in results.items()
+    ]
+    title, caption = lang.say("The three methods"), lang.say("The rules look at prices only, and ignore all costs.")
+    return [Table(title, [*header, lang.say("Computing time, ms")], rows, caption, list(results).index(method))]
+
+
+def _schedule(case: Case, lang: Language, result: Dispatch) -> Section:
+    day = case.days[int(result.days["net"].argmax())]
+    periods = result.schedule.iloc[day.periods]
+    series = [
+        Series(lang.say("Energy stored"), periods["stored_mwh"], "area", MIST),
+        Series(lang.say("Charging"), -periods["charge_mwh"], "bars", RUST),
+        Series(lang.say("Discharging"), periods["discharge_mwh"], "bars", BLUE),
+    ]
+    flows = day_chart(case, lang, day, lang.say("What the battery does"), series, lang.say("MWh"))
+    flows.figure["layout"]["barmode"] = "relative"
+    title = lang.say("The best day: {day}", day=day.date) if len(case.days) > 1 else lang.say("The schedule")
+    return Section(title, [price_chart(case, lang, day), flows])
+
+
+def _days(lang: Language, result: Dispatch) -> list[Block]:
+    if len(result.days) == 1:
+        return []
+    days = result.days.reindex(pd.date_range(result.days.index[0], result.days.index[-1]).date)
+    dates, date, net, cycles = list(days.index), lang.say("Date"), lang.say("Net earnings"), lang.say("Cycles a day")
+    charts = [
+        chart(lang, net, dates, [Series(net, days["net"], "bars", BLUE)], x_title=date, y_title=lang.currency),
+        chart(
+            lang, cycles, dates, [Series(cycles, days["cycles"], "bars", NAVY)], x_title=date, y_title=cycles, digits=2
+        ),
+    ]
+    return [Section(lang.say("Day by day"), [Row(charts)])]

@@ -1,0 +1,144 @@
+"""The tables and the page of `sunbid lifetime`."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from sunbid.reports.kit import (
+    BLUE,
+    NAVY,
+    RUST,
+    Block,
+    Figure,
+    Figures,
+    Language,
+    Row,
+    Section,
+    Sentence,
+    Series,
+    chart,
+    money_figure,
+    remarks_of,
+    warnings_of,
+)
+from sunbid.reports.studies.battery import write_study
+from sunbid.site.economics import Economics
+from sunbid.studies.dispatch.case import Case
+from sunbid.studies.economics import DAYS_A_YEAR, economics_of
+from sunbid.studies.lifetime.life import Life
+from sunbid.studies.lifetime.study import Lifetime
+
+_DAYS_A_POINT = 30
+
+
+def write_lifetime(case: Case, result: Lifetime, folder: Path, code: str | None) -> Path:
+    lang, life, economics = Language.of(case.site, code), result.life, economics_of(case.site)
+    assumptions = (
+        lang.say("These prices repeat for the battery's whole life, and are known in advance."),
+        lang.say(
+            "Cash is discounted at {rate} a year. The battery is retired at {health} of its capacity.",
+            rate=lang.percent(100 * economics.discount_rate),
+            health=lang.percent(100 * economics.end_of_life_soh, 0),
+        ),
+        lang.say("Ageing is that of an LFP cell at {degrees} °C.", degrees=case.site.battery.temperature_c),
+    )
+    blocks = [
+        *_headline(lang, life),
+        *warnings_of(lang, result.notes),
+        _cash(lang, life),
+        _use(lang, life, economics),
+        *_wear_prices(lang, result),
+        *remarks_of(lang, result.notes, *assumptions),
+    ]
+    days = {"day": np.arange(len(life.cash)) + 1, "cash": life.cash, "cycles": life.cycles, "health": life.health}
+    tables = {"days.csv": pd.DataFrame(days).round(6)}
+    return write_study(case, lang, lang.say("The battery's lifetime"), blocks, tables, folder)
+
+
+def _headline(lang: Language, life: Life) -> list[Block]:
+    appraisal, years = life.appraisal, lang.say("years")
+    if appraisal.npv >= 0:
+        lead = lang.say(
+            "The battery repays its price and earns {npv} more, in today's money.", npv=lang.money(appraisal.npv)
+        )
+    else:
+        lead = lang.say("In today's money, the battery falls {npv} short of its price.", npv=lang.money(-appraisal.npv))
+    roi = lang.percent(math.nan if appraisal.roi_pct is None else appraisal.roi_pct)
+    price, cycles = lang.money(appraisal.capex), lang.number(float(life.cycles.sum()))
+    paid = (
+        (lang.say("Never"), "") if appraisal.payback_years is None else (lang.number(appraisal.payback_years, 1), years)
+    )
+    figures = [
+        money_figure(
+            lang,
+            lang.say("Net present value"),
+            appraisal.npv,
+            lang.say("Return on investment: {roi}", roi=roi),
+            signed=True,
+        ),
+        Figure(
+            lang.say("Lifetime"), lang.number(life.years, 1), years, [lang.say("Full cycles: {cycles}", cycles=cycles)]
+        ),
+        Figure(lang.say("Payback"), *paid, [lang.say("The battery's price: {price}", price=price)]),
+        money_figure(lang, lang.say("Yearly profit per MWh installed"), appraisal.ppei),
+    ]
+    return [Sentence(lead, lead=True), Figures(figures)]
+
+
+def _cash(lang: Language, life: Life) -> Section:
+    yearly, year = np.array(life.appraisal.yearly_cash), lang.say("Year of life")
+    each, balance = lang.say("Cash each year, after upkeep"), lang.say("Cash so far, less the battery's price")
+    numbers, ends = list(range(1, len(yearly) + 1)), np.minimum(np.arange(len(yearly) + 1), life.years).tolist()
+    so_far = np.concatenate([[0.0], yearly.cumsum()]) - life.appraisal.capex
+    charts = [
+        chart(lang, each, numbers, [Series(each, yearly, "bars", BLUE)], x_title=year, y_title=lang.currency),
+        chart(lang, balance, ends, [Series(balance, so_far, "dots", NAVY)], x_title=year, y_title=lang.currency),
+    ]
+    return Section(lang.say("Cash, not discounted"), [Row(charts)])
+
+
+def _use(lang: Language, life: Life, economics: Economics) -> Section:
+    begins = np.arange(0, len(life.cash), _DAYS_A_POINT)
+    ends = np.append(begins[1:], len(life.cash))
+    years, year = (ends / DAYS_A_YEAR).round(2).tolist(), lang.say("Year of life")
+    name, daily = lang.say("Capacity left"), lang.say("Cycles a day")
+    left = [
+        Series(name, 100 * life.health[ends - 1], colour=NAVY),
+        Series(lang.say("End of life"), np.full(len(ends), 100 * economics.end_of_life_soh), colour=RUST, dash="dash"),
+    ]
+    caption = lang.say(
+        "Time takes {calendar} of the capacity, and cycling takes {cycling}.",
+        calendar=lang.percent(100 * life.ageing.calendar_fade),
+        cycling=lang.percent(100 * life.ageing.cycle_fade),
+    )
+    health = chart(lang, name, years, left, x_title=year, y_title="%", digits=1, caption=caption)
+    health.figure["layout"]["yaxis"]["rangemode"] = "normal"
+    means = [Series(daily, np.add.reduceat(life.cycles, begins) / (ends - begins), colour=BLUE)]
+    caption = lang.say("Means of 30 days.")
+    cycles = chart(lang, daily, years, means, x_title=year, y_title=daily, digits=2, caption=caption)
+    return Section(lang.say("Health and use"), [Row([health, cycles])])
+
+
+def _wear_prices(lang: Language, result: Lifetime) -> list[Block]:
+    if result.wear_cost_per_mwh is None:
+        return []
+    price = lang.quantity(result.wear_cost_per_mwh, lang.price_unit, int(result.wear_cost_per_mwh < 100))
+    blocks: list[Block] = [Sentence(lang.say("The battery skips any cycle that earns less than {price}.", price=price))]
+    if len(result.estimates) > 1:
+        prices, npvs, years, _ = zip(*result.estimates, strict=True)
+        x, npv, life = (
+            f"{lang.say('Battery wear')}, {lang.price_unit}",
+            lang.say("Net present value"),
+            lang.say("Lifetime"),
+        )
+        charts = [
+            chart(lang, npv, prices, [Series(npv, npvs, "dots", NAVY)], x_title=x, y_title=lang.currency),
+            chart(
+                lang, life, prices, [Series(life, years, "dots", BLUE)], x_title=x, y_title=lang.say("years"), digits=1
+            ),
+        ]
+        why = lang.say("That price gives the highest value. The charts show quick estimates for all the prices tried.")
+        blocks += [Sentence(why), Row(charts)]
+    return [Section(lang.say("The wear price"), blocks)]

@@ -1,0 +1,76 @@
+"""Which wear price gives the highest NPV, estimated from one pass over the prices for each price tried.
+
+The NPV has several peaks, since a life that just reaches a rich season is worth more than one that just misses
+it. So the whole range is tried, which full lives would be too slow for.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sunbid.models.ageing import Ageing, age
+from sunbid.optimize.physics import Physics
+from sunbid.progress import Progress
+from sunbid.studies.dispatch.case import Case
+from sunbid.studies.dispatch.course import Course
+from sunbid.studies.economics import DAYS_A_YEAR, appraise, economics_of
+from sunbid.studies.lifetime.life import LONGEST_YEARS
+
+_STEP = 1 / 16
+_FIRST_STEPS, _MOST_STEPS = 20, 64
+_PEAKS = 3
+_STAGE = "Trying wear prices"
+
+
+class Estimate(NamedTuple):
+    wear_cost_per_mwh: float
+    npv: float
+    years: float
+    margin_per_mwh: float
+    """The cash that a MWh discharged earns."""
+
+
+def estimates(case: Case, progress: Progress) -> list[Estimate]:
+    """By rising price. A cycle's true cost is the later cycles that it uses up, so their margin sets the scale."""
+    tried = {0.0: estimate(case, 0.0)}
+    step, total = _STEP * max(tried[0.0].margin_per_mwh, 0.0), _FIRST_STEPS + 2 * _PEAKS
+
+    def attempt(price: float) -> None:
+        if (price := float(f"{price:.3g}")) not in tried:
+            tried[price] = estimate(case, price)
+            progress(_STAGE, min(len(tried), total - 1), total)
+
+    def best(count: int) -> list[float]:
+        return sorted(tried, key=lambda price: -tried[price].npv)[:count]
+
+    for steps in range(1, _MOST_STEPS + 1):
+        if steps <= _FIRST_STEPS or max(tried) in best(_PEAKS):
+            attempt(steps * step)
+    for peak in best(_PEAKS):
+        attempt(max(peak - step / 3, 0.0))
+        attempt(peak + step / 3)
+    progress(_STAGE, total, total)
+    return sorted(tried.values())
+
+
+def estimate(case: Case, wear: float) -> Estimate:
+    """Run the days once at the life's mean health, and scale their cash and cycling with health from there."""
+    battery, economics = case.site.battery, economics_of(case.site)
+    # Fade grows with the square root of time, so on average two thirds of it has happened.
+    mean_health = battery.health - 2 / 3 * (battery.health - economics.end_of_life_soh)
+    physics = Physics.of(case.site, case.minutes, mean_health)
+    course, fades = Course(case, physics, physics.lowest), []
+    for _ in case.days:
+        schedule = course.best(wear)
+        fades.append(age(Ageing(), battery, physics.capacity, course.state[0], schedule.stored_mwh, physics.hours))
+        course.play(schedule)
+    cash, discharged = course.by_day(course.money(0.0)["net"]), float(course.schedule().discharge_mwh.sum())
+    days, opening = np.arange(LONGEST_YEARS * DAYS_A_YEAR) % len(cash), Ageing.of(battery)
+    calendar, cycling = np.array([(fade.calendar_fade, fade.cycle_fade) for fade in fades])[days].T ** 2
+    before_cycling, size = 1 - np.sqrt(opening.calendar_fade**2 + calendar.cumsum()), np.ones(len(days))
+    for _ in range(4):
+        health = before_cycling - np.sqrt(opening.cycle_fade**2 + (cycling * size).cumsum())
+        size = health.clip(min=0) / mean_health
+    lived = min(int((health > economics.end_of_life_soh).sum()) + 1, len(days))
+    npv = appraise(economics, battery, (cash[days] * size)[:lived]).npv
+    return Estimate(wear, npv, lived / DAYS_A_YEAR, float(cash.sum()) / discharged if discharged > 1e-9 else 0.0)
