@@ -1,18 +1,63 @@
-"""The load forecast for the next hours, given the readings so far. Light enough for every control step."""
+"""The load forecast for the next hours, given the readings so far. Light enough for every control step.
+
+A forecast carries past days as the courses that each of its two days may take. Readings make the courses that
+resemble them likelier, which tells a shutdown or a short shift from a full day. Each course is then bent to pass
+through the latest reading. In `learning`, `courses` and `spread` have a column for each period, `chances` has a
+row for each day, and `midnight` is the second day's first period.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from sunbid.models.forecasts import EnergyForecast
+from sunbid.models.forecasts import LEVELS, EnergyForecast
 from sunbid.periods import Floats
+
+_DRAWS = 40
+_MARKS = (np.arange(_DRAWS) + 0.5) / _DRAWS
+_RANKS = np.rint(LEVELS * (_DRAWS + 1) - 1).astype(int)
+_MEMORY = 0.6
+"""The say of a reading in the choice of courses, against that of one an hour later."""
+_PERSISTENCE = 0.8
+"""How much of a surprise is left after an hour, where the courses do not tell."""
+
+
+def drawn(courses: Floats, chances: Floats) -> Floats:
+    """Equally likely rows that stand for the weighted ones."""
+    return courses[np.cumsum(chances).searchsorted(_MARKS)]
+
+
+def quantiles_of(draws: Floats) -> Floats:
+    """A row for each of `LEVELS`, from what `drawn` gave."""
+    return np.sort(draws, axis=0)[_RANKS]
 
 
 def revise_load(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
-    """The forecast with the readings in their places. `observed` is NaN where there is no reading yet."""
-    unread = np.isnan(observed)
-    return replace(
-        forecast,
-        point=np.where(unread, forecast.point, observed),
-        quantiles=np.where(unread, forecast.quantiles, observed),
-    )
+    """The readings in their places, and the rest of their day's point and quantiles as they now look.
+
+    `observed` is NaN where there is no reading yet. The scenarios stay as they were.
+    """
+    point, quantiles, read = forecast.point.copy(), forecast.quantiles.copy(), np.flatnonzero(~np.isnan(observed))
+    if len(read) and forecast.learning:
+        midnight, last = int(forecast.learning["midnight"][0]), read[-1]
+        begin, end = (0, midnight) if last < midnight else (midnight, len(point))
+        courses, chances = _ahead(forecast.learning, observed, read[read >= begin], begin, end)
+        point[last:end], quantiles[:, last:end] = chances @ courses, quantiles_of(drawn(courses, chances))
+    point[read] = quantiles[:, read] = observed[read]
+    return replace(forecast, point=point, quantiles=quantiles)
+
+
+def _ahead(learning: dict[str, Floats], observed: Floats, read: Floats, begin: int, end: int) -> tuple[Floats, Floats]:
+    """The courses from the latest reading to the end of its day, and their chances."""
+    courses, spread, last, hours = learning["courses"], learning["spread"], read[-1], 24 / (end - begin)
+    misses = observed[read] - courses[:, read]
+    distances = misses**2 @ (hours * _MEMORY ** ((last - read) * hours) / spread[read] ** 2)
+    # A heavy tail keeps several courses in play on a day that is like none of them.
+    chances = learning["chances"][min(begin, 1)] * (1 + distances / 6) ** -4
+    chances /= chances.sum()
+    courses = courses[:, last:end]
+    apart = courses - chances @ courses
+    together = (chances * apart[:, 0]) @ apart
+    assumed = 0.5 * spread[last] * spread[last:end] * _PERSISTENCE ** (np.arange(end - last) * hours)
+    carried = (together + assumed) / (together[0] + assumed[0])
+    return np.maximum(courses + misses[:, -1:] * carried, 0.0), chances

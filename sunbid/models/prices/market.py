@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sunbid.history import AsOf
 from sunbid.models.calendar import MONDAY, SATURDAY, SUNDAY, public_holidays, weekdays
-from sunbid.models.daytable import DayTable, fading_mean, filled_across, lagged
+from sunbid.models.daytable import DayTable, fading_mean, filled_across
 from sunbid.periods import Floats
 from sunbid.site import Site
 
