@@ -23,6 +23,7 @@ class Sentence(Block):
     text: str
     lead: bool = False
     """True for the page's answer, in large type. Put it first."""
+    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Figures(Block):
-    """Two to four headline numbers, the most important first."""
+    """Two to five headline numbers, the most important first."""
 
     figures: Sequence[Figure]
 
@@ -73,6 +74,8 @@ class Table(Block):
     caption: str = ""
     highlight: int | None = None
     """The index of a row to stress."""
+    cards: bool = True
+    """False keeps a table of four narrow columns a table."""
 
 
 @dataclass(frozen=True)
@@ -124,6 +127,13 @@ class Chart(Block):
     """Plotly's `data` and `layout`."""
     legend: Sequence[Key] = ()
     caption: str = ""
+
+
+@dataclass(frozen=True)
+class Links(Block):
+    """Large links, each a label, a text and a relative address."""
+
+    links: Sequence[tuple[str, str, str]]
 
 
 @dataclass(frozen=True)

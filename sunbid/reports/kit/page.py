@@ -30,6 +30,10 @@ class Page:
     links: Sequence[tuple[str, str]] = ()
     """Each a text and a relative address, shown at the top."""
 
+    @property
+    def all_labels(self) -> list[str]:
+        return [self.lang.say("Simulated data")] * self.site.simulated + list(self.labels)
+
 
 def write_page(path: Path, page: Page, shared: Path | None = None) -> Path:
     """Writes the page with the chart library inside it, or with one copy of that under the folder `shared`."""
@@ -45,7 +49,6 @@ def write_page(path: Path, page: Page, shared: Path | None = None) -> Path:
         footer.append(rate)
     text = (_templates().get_template("page.html")).render(
         page=page,
-        labels=[lang.say("Simulated data")] * page.site.simulated + list(page.labels),
         sections=[block for block in page.blocks if isinstance(block, Section)],
         attention=lang.say("Needs attention"),
         no_script=lang.say("The charts need JavaScript. Open this file in a web browser to see them."),

@@ -1,0 +1,38 @@
+"""The day's page: the plan for a delivery day, and how the last settled day went."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from sunbid.notes import Note
+from sunbid.reports.kit import Language, Page, Section, remarks_of, warnings_of, write_page
+from sunbid.reports.parts.last_day import last_day_section, last_day_warnings
+from sunbid.reports.parts.planned import Planned
+from sunbid.site import Site
+from sunbid.strategies.plan import Plan
+from sunbid.strategies.settle import Settled
+
+
+def write_day_page(
+    site: Site,
+    plan: Plan,
+    out: Path,
+    *,
+    last: Settled | None = None,
+    last_baseline: Settled | None = None,
+    notes: Sequence[Note] = (),
+    lang: str | None = None,
+) -> Path:
+    """Writes out/D/index.html. `last_baseline` is the day `last` without the battery; `notes` join the plan's own."""
+    language, day = Language.of(site, lang), plan.outlook.day
+    planned, all_notes = Planned(site, language, plan), [*notes, *plan.notes]
+    urgent = planned.warnings() + (last_day_warnings(site, language, last) if last else [])
+    blocks = [*warnings_of(language, all_notes, *urgent), *planned.headline(), planned.section()]
+    if last is not None and last.stage != "unsettled":
+        blocks.append(last_day_section(site, language, last, last_baseline))
+    blocks.append(planned.timetable())
+    if remarks := remarks_of(language, all_notes):
+        blocks.append(Section(language.say("Missing or assumed"), remarks))
+    title, weekday = language.day(day), language.day(day, "cccc").capitalize()
+    subtitle, links = f"{language.say('Plan for the day')} · {weekday}", [(language.say("All days"), "../index.html")]
+    page = Page(site, language, title, subtitle, blocks, links=links)
+    return write_page(out / day.isoformat() / "index.html", page, shared=out)

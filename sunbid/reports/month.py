@@ -1,0 +1,29 @@
+"""The month's report."""
+
+from datetime import date
+from pathlib import Path
+
+from sunbid.reports.kit import Block, Language, Page, Sentence, write_page
+from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.report import report_blocks
+from sunbid.reports.workbook.book import write_workbook
+from sunbid.site import Site
+from sunbid.studies.results import Results
+
+
+def write_month_report(
+    site: Site, month: date, results: Results | None, previous: Results | None, out: Path, lang: str | None = None
+) -> Path:
+    """Writes out/YYYY-MM/report.html and report.xlsx, and returns the page. None stands for a month with no days."""
+    language, folder = Language.of(site, lang), out / f"{month:%Y-%m}"
+    account, before = (days and Account(days, language) for days in (results, previous))
+    subtitle, blocks = language.say("Monthly report"), list[Block]()
+    if account is None:
+        blocks.append(Sentence(language.say("There is no record of any day in this month."), lead=True))
+    else:
+        subtitle += f" · {language.span(account.days.index[0], account.days.index[-1], year=False)}"
+        blocks += report_blocks(account, before)
+    links = [(language.say("All days"), "../index.html"), ("Excel", "report.xlsx")]
+    page = Page(site, language, language.month(month), subtitle, blocks, links=links)
+    write_workbook(folder / "report.xlsx", page, account)
+    return write_page(folder / "report.html", page, shared=out)

@@ -1,0 +1,87 @@
+"""Results as a report reads them."""
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import pandas as pd
+
+from sunbid.reports.kit import Language
+from sunbid.reports.parts.words import STAGES, is_consumer, result_sign
+from sunbid.site import Site
+from sunbid.strategies.registry import BASELINE
+from sunbid.studies.results import Results
+from sunbid.studies.summary import totals
+
+
+@dataclass(frozen=True)
+class Account:
+    """The story of the results' main strategy, against the site without a battery."""
+
+    results: Results
+    lang: Language
+
+    @property
+    def site(self) -> Site:
+        return self.results.site
+
+    @property
+    def consumer(self) -> bool:
+        return is_consumer(self.site)
+
+    @property
+    def sign(self) -> int:
+        return result_sign(self.site)
+
+    @cached_property
+    def main(self) -> str:
+        return self.results.main_strategy
+
+    @property
+    def has_battery(self) -> bool:
+        """False if no strategy that could really be run used the battery."""
+        return self.main != BASELINE
+
+    @cached_property
+    def totals(self) -> pd.DataFrame:
+        """Needs a settled day."""
+        return totals(self.results)
+
+    def total(self, column: str, strategy: str | None = None) -> float:
+        return float(self.totals[column][strategy or self.main])
+
+    @cached_property
+    def nets(self) -> pd.DataFrame:
+        """By day, with a column for each strategy."""
+        return self.results.days.pivot(index="day", columns="strategy", values="net")[self.results.strategies]
+
+    @cached_property
+    def days(self) -> pd.DataFrame:
+        """The main strategy's rows by day, with `gain`."""
+        days = self.results.days
+        return (
+            days[days["strategy"] == self.main].set_index("day").assign(gain=self.nets[self.main] - self.nets[BASELINE])
+        )
+
+    @cached_property
+    def settled_days(self) -> list[date]:
+        return list(self.days.index[self.days["net"].notna()])
+
+    @cached_property
+    def provisional_days(self) -> list[date]:
+        return list(self.days.index[self.days["stage"] == "provisional"])
+
+    @property
+    def mark(self) -> str:
+        """The tag of a sum that may still change."""
+        return self.lang.say(STAGES["provisional"]) if self.provisional_days else ""
+
+    def all_periods(self, strategy: str | None = None) -> pd.DataFrame:
+        """A strategy's periods by UTC start, beside what was metered, published and forecast."""
+        periods, inputs = self.results.periods, self.results.inputs
+        own = periods[periods["strategy"] == (strategy or self.main)].set_index("start")
+        return own.join(inputs[inputs.columns.difference(own.columns)])
+
+    def periods(self, strategy: str | None = None) -> pd.DataFrame:
+        """The same, of the settled days alone."""
+        return self.all_periods(strategy).dropna(subset="net")

@@ -1,0 +1,50 @@
+"""Ledger columns regrouped the way a reader thinks of them. Nothing here counts new money."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from sunbid.periods import Floats
+
+Ledger = Mapping[str, Floats] | pd.DataFrame
+"""One strategy's periods: its ledger and energy, beside the prices."""
+
+
+def imbalance_cost(ledger: Ledger) -> float:
+    """What imbalances lost against trading the same energy at the day-ahead price."""
+    at_dam = ledger["imbalance_mwh"] * ledger["dam_price"]
+    return float(np.sum(at_dam - ledger["surplus_revenue"] + ledger["deficit_cost"]))
+
+
+def gain_by_source(ledger: Ledger, baseline: Ledger) -> dict[str, float]:
+    """Parts that add up to the net less the baseline's, since a net is the sum of `_sources` and PV less load."""
+    ours, theirs = _sources(ledger), _sources(baseline)
+    return {source: amount - theirs[source] for source, amount in ours.items()}
+
+
+def mean_price(price: ArrayLike, energy_mwh: ArrayLike) -> float:
+    """Weighted by energy; NaN where there is none."""
+    return ratio(float(np.dot(price, energy_mwh)), float(np.sum(energy_mwh)))
+
+
+def ratio(part: float, whole: float) -> float:
+    """NaN unless the whole is above zero."""
+    return part / whole if whole > 1e-9 else math.nan
+
+
+def _sources(ledger: Ledger) -> dict[str, float]:
+    dam = ledger["dam_price"]
+    intraday = ledger["intraday_sales"] - ledger["intraday_purchases"] - ledger["intraday_spread"]
+    sources = {
+        "discharge": ledger["discharge_mwh"] * dam,
+        "charge": -ledger["charge_mwh"] * dam,
+        "curtailment": -ledger["curtailed_mwh"] * dam,
+        "imbalances": -imbalance_cost(ledger),
+        "intraday": intraday - ledger["intraday_mwh"] * dam,
+        "charges": -ledger["fees"] - ledger["tariff"],
+        "wear": -ledger["wear"],
+    }
+    return {source: float(np.sum(amounts)) for source, amounts in sources.items()}

@@ -1,0 +1,36 @@
+"""How the battery was used."""
+
+from sunbid.reports.kit import Figure, Figures, Section
+from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.amounts import mean_price, ratio
+from sunbid.reports.parts.words import digits_for, energy, price_digits
+
+
+def losses_mwh(account: Account, strategy: str | None = None) -> float:
+    """Energy taken in that was neither given out nor kept, over the settled days."""
+    periods, days = account.periods(strategy), account.results.days
+    opening = days[(days["strategy"] == (strategy or account.main)) & days["net"].notna()]["opening_mwh"].sum()
+    kept = periods.groupby("day")["stored_mwh"].last().sum() - opening
+    return float(periods["charge_mwh"].sum() - periods["discharge_mwh"].sum() - kept)
+
+
+def battery_section(account: Account) -> Section:
+    lang, periods = account.lang, account.periods()
+    cycles, lost, taken = account.total("cycles"), losses_mwh(account), account.total("charge_mwh")
+    daily = lang.say("{sum} a day", sum=lang.number(cycles / len(account.settled_days), 2))
+    share = lang.say("{share} of the energy taken in", share=lang.percent(100 * ratio(lost, taken))) * (taken > 0)
+
+    def traded(label: str, column: str) -> Figure:
+        mean = mean_price(periods["dam_price"], periods[column])
+        detail = lang.say("on {energy}", energy=energy(lang, account.total(column)))
+        return Figure(label, lang.number(mean, price_digits(mean)), lang.price_unit, [detail])
+
+    health = lang.percent(100 * account.total("health"))
+    figures = [
+        Figure(lang.say("Full cycles"), lang.number(cycles, digits_for(cycles)), details=[daily]),
+        traded(lang.say("Mean charging price"), "charge_mwh"),
+        traded(lang.say("Mean discharging price"), "discharge_mwh"),
+        Figure(lang.say("Energy lost"), lang.number(lost, digits_for(lost)), lang.say("MWh"), [share]),
+        Figure(lang.say("Health at the end"), health, details=[lang.say("of the capacity when new, by a model")]),
+    ]
+    return Section(lang.say("The battery"), [Figures(figures)])

@@ -1,0 +1,110 @@
+"""A report's days: the calendar, and the best and the worst of them."""
+
+import math
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from sunbid.reports.kit import AMBER, BLUE, Block, Row, Section, Sentence, Series, Table, chart
+from sunbid.reports.kit.calendar import Calendar, Cell, month_grid, months_of
+from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.hours import Hours
+from sunbid.reports.parts.reasons import why_it_gained
+from sunbid.reports.parts.words import STAGES, gain_name, result_name, with_unit
+from sunbid.strategies.registry import BASELINE
+
+_SHADES = 4
+
+
+def days_section(account: Account) -> Section:
+    lang, several_months = account.lang, len(months_of(account.days.index)) > 1
+    blocks: list[Block] = [_calendar(account)]
+    if account.settled_days and several_months:
+        blocks.insert(0, _months(account))
+    elif account.settled_days:
+        blocks = [Row([*blocks, _daily_results(account)])]
+    if account.settled_days and account.has_battery:
+        gains = account.days["gain"].dropna()
+        best, worst = account.settled_days[gains.argmax()], account.settled_days[gains.argmin()]
+        if best == worst:
+            blocks += _close_up(account, best, lang.day(best))
+        else:
+            blocks += _close_up(account, best, lang.say("The battery's best day: {day}", day=best))
+            blocks += _close_up(account, worst, lang.say("The battery's worst day: {day}", day=worst))
+    return Section(lang.say("Day by day"), blocks)
+
+
+def _letter(account: Account, strategy: str) -> str:
+    return "×" if strategy == BASELINE else account.lang.strategy(strategy)[0]
+
+
+def _calendar(account: Account) -> Calendar:
+    lang, site, days = account.lang, account.site, account.days
+    name = gain_name(site, lang) if account.has_battery else result_name(site, lang)
+    values = days["gain"] if account.has_battery else days["net"] * account.sign
+    divisor, unit = lang.scale(values)
+    digits = 1 if values.abs().max() / divisor < 100 else 0
+    # Shades go by rank, so that one rare day does not wash out the rest.
+    shades = np.ceil(values.where(values >= 0).rank(pct=True) * _SHADES)
+    choices = list(days["choice"].unique())
+    cells = {}
+    for day, value, shade, choice, stage, net in zip(
+        days.index, values, shades, days["choice"], days["stage"], days["net"], strict=True
+    ):
+        hint = f"{lang.day(day)}\n{lang.strategy(choice)}\n{result_name(site, lang)}: "
+        hint += f"{lang.money(account.sign * net)} ({lang.say(STAGES[stage])})"
+        if math.isnan(value):
+            cells[day] = Cell(lang.number(value), _letter(account, choice), "void", hint)
+        else:
+            text = lang.number(value / divisor, digits) + "*" * (stage == "provisional")
+            cells[day] = Cell(text, _letter(account, choice), "loss" if value < 0 else f"gain-{shade:.0f}", hint)
+    legend = [f"{_letter(account, choice)} – {lang.strategy(choice)}" for choice in choices]
+    legend += [f"* {lang.say(STAGES['provisional'])}"] * bool(account.provisional_days)
+    legend += [lang.say("hatched – not settled")] * bool(account.results.unsettled)
+    months = [month_grid(lang, month, cells) for month in months_of(days.index)]
+    caption = lang.say("Darker is more. The letter is the day's strategy.")
+    return Calendar(with_unit(name, unit), months, caption, legend)
+
+
+def _daily_results(account: Account) -> Block:
+    lang, days, name = account.lang, account.days, result_name(account.site, account.lang)
+    divisor, unit = lang.scale(days["net"])
+    series = [
+        Series(
+            lang.say(STAGES[stage]), days["net"].where(days["stage"] == stage) * account.sign / divisor, "bars", colour
+        )
+        for stage, colour in (("final", BLUE), ("provisional", AMBER))
+        if (days["stage"] == stage).any()
+    ]
+    title, dates = lang.say("{name} of each day", name=name), list(days.index)
+    return chart(lang, title, dates, series, x_title=lang.say("Date"), y_title=unit, digits=1, stacked=True)
+
+
+def _months(account: Account) -> Table:
+    lang, site, days = account.lang, account.site, account.days.dropna(subset="net")
+    header = [lang.say("Month"), with_unit(result_name(site, lang), lang.currency)]
+    header += [with_unit(gain_name(site, lang), lang.currency)] * account.has_battery
+    rows = []
+    for month in months_of(days.index):
+        own = days[[day.replace(day=1) == month for day in days.index]]
+        name = f"{lang.month(month)} · {lang.plural('{n} day', '{n} days', len(own))}"
+        row = [name, lang.number(account.sign * own["net"].sum()), lang.number(own["gain"].sum(), signed=True)]
+        rows.append(row[: len(header)])
+    return Table(lang.say("Month by month"), header, rows, lang.say("Settled days only."))
+
+
+def _close_up(account: Account, day: date, title: str) -> list[Block]:
+    lang = account.lang
+    ledger, baseline = (table[table["day"] == day] for table in (account.periods(), account.periods(BASELINE)))
+    hours = Hours(account.site, lang, pd.DatetimeIndex(ledger.index), account.results.period_minutes)
+    reason = why_it_gained(account.site, lang, ledger, baseline, float(account.days["opening_mwh"][day]))
+    if day in account.provisional_days:
+        title += f" ({account.mark})"
+    charts = Row(
+        [
+            hours.flows(lang.say("Power"), ledger),
+            hours.prices(lang.say("Prices"), ledger["dam_price"], ledger["dam_forecast"]),
+        ]
+    )
+    return [Sentence(reason, title=title), charts]

@@ -1,0 +1,222 @@
+"""How good the forecasts were, and what their errors cost."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sunbid.reports.kit import (
+    AMBER,
+    BLUE,
+    MIST,
+    NAVY,
+    Block,
+    Chart,
+    Language,
+    Row,
+    Section,
+    Sentence,
+    Series,
+    Table,
+    chart,
+    message,
+)
+from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.amounts import imbalance_cost, ratio
+from sunbid.reports.parts.words import digits_for, energy, price, with_unit
+from sunbid.strategies.registry import BASELINE
+from sunbid.studies.summary import load_errors, price_errors, pv_accuracy, pv_band
+
+_FORECASTS = {
+    "forecast": message("The forecast used"),
+    "yesterday": message("As the day before"),
+}
+_WEEK = 7
+_BINS = 21
+
+
+@dataclass(frozen=True)
+class _Subject:
+    """Something forecast, in the unit in which it is shown."""
+
+    title: str
+    unit: str
+    actual: pd.Series
+    forecast: pd.Series
+    colour: str
+
+
+def forecasts_section(account: Account) -> Section | None:
+    """Load, PV and prices, as far as the site has them. Prices get charts only where they stand alone."""
+    results, blocks = account.results, []
+    if account.consumer and results.inputs["load_mwh"].notna().any():
+        blocks += _load(account)
+    if account.site.pv and results.inputs["pv_mwh"].notna().any():
+        blocks += _pv(account)
+    if account.site.market.time_of_use_prices is None and results.inputs["dam_price"].notna().any():
+        blocks += _prices(account, with_charts=not blocks)
+    return Section(account.lang.say("How good the forecasts were"), blocks) if blocks else None
+
+
+def load_sentence(account: Account) -> str:
+    """The load forecast's error beside its benchmarks'."""
+    lang, errors = account.lang, _load_errors_mw(account)
+
+    def shown(error: float) -> str:
+        return lang.quantity(error, lang.say("MW"), 3)
+
+    text = lang.say("The load forecast missed by {error} on average.", error=shown(errors.pop("forecast")))
+    others = "; ".join(f"{_name(lang, name).lower()} – {shown(error)}" for name, error in errors.items())
+    return f"{text} {lang.say('Simple forecasts, for comparison: {others}.', others=others)}" if errors else text
+
+
+def _name(lang: Language, forecast: str) -> str:
+    return lang.say(_FORECASTS[forecast]) if forecast in _FORECASTS else forecast
+
+
+def _in_mw(account: Account, column: str) -> pd.Series:
+    return account.results.inputs[column] * 60 / account.results.period_minutes
+
+
+def _load_errors_mw(account: Account) -> dict[str, float]:
+    errors = load_errors(account.results)
+    return {name: error * 60 / account.results.period_minutes for name, error in errors.items() if error >= 0}
+
+
+def _load(account: Account) -> list[Block]:
+    lang = account.lang
+    actual, forecast = _in_mw(account, "load_mwh"), _in_mw(account, "load_forecast_mwh")
+    subject = _Subject(lang.say("Load"), lang.say("MW"), actual, forecast, MIST)
+    rows = [
+        [_name(lang, name), lang.number(error, 3), lang.percent(100 * ratio(error, actual.mean()))]
+        for name, error in _load_errors_mw(account).items()
+    ]
+    header = [lang.say("Forecast"), with_unit(lang.say("Mean error"), subject.unit), lang.say("Of the mean load")]
+    table = Table(lang.say("The load forecast against simpler ones"), header, rows, highlight=0)
+    return [_charts(account, subject), table]
+
+
+def _pv(account: Account) -> list[Block]:
+    lang, scores, band = account.lang, pv_accuracy(account.results), pv_band(account.results)
+    used = scores["forecast"]
+    sentences = [
+        lang.say(
+            "The PV forecast missed by {share} of the plant's capacity on average.", share=lang.percent(used.nmae_pct)
+        )
+    ]
+    if math.isfinite(band["coverage_pct"]):
+        sentences.append(
+            lang.say(
+                "In daylight the output stayed within the forecast's band {share} of the time; the aim is 80%.",
+                share=lang.percent(band["coverage_pct"], 0),
+            )
+        )
+    actual, forecast = _in_mw(account, "pv_mwh"), _in_mw(account, "pv_forecast_mwh")
+    subject = _Subject(lang.say("PV output"), lang.say("MW"), actual, forecast, AMBER)
+    header = [lang.say("Forecast"), "nMAE, %", "nRMSE, %", with_unit(lang.say("Bias"), lang.say("MW"))]
+    rows = [
+        [
+            _name(lang, name),
+            lang.number(score.nmae_pct, 2),
+            lang.number(score.nrmse_pct, 2),
+            lang.number(score.mbe_mw, 3),
+        ]
+        for name, score in scores.items()
+        if score.periods
+    ]
+    caption = lang.say(
+        "Mean and root-mean-square errors, as shares of capacity: lower is better. "
+        "The band's pinball loss is {loss} a period.",
+        loss=energy(lang, band["pinball_mwh"]),
+    )
+    table = Table(lang.say("The PV forecast against others"), header, rows, caption, highlight=0, cards=False)
+    costs = [_error_costs(account)] if account.settled_days and not account.consumer else []
+    return [Sentence(" ".join(sentences)), _charts(account, subject), Row([*costs, table])]
+
+
+def _error_costs(account: Account) -> Table:
+    lang = account.lang
+    names = {BASELINE: lang.strategy(BASELINE)} | (
+        {account.main: lang.say("With battery")} if account.has_battery else {}
+    )
+    ledgers = [account.periods(name) for name in names]
+    short = [ledger[ledger["imbalance_mwh"] < 0] for ledger in ledgers]
+    long = [ledger[ledger["imbalance_mwh"] > 0] for ledger in ledgers]
+    rows = [
+        [label, *(lang.number(imbalance_cost(part)) for part in parts)]
+        for label, parts in (
+            (lang.say("Deficits, bought dearer"), short),
+            (lang.say("Surpluses, sold cheaper"), long),
+            (lang.say("Cost of imbalances"), ledgers),
+        )
+    ]
+    caption = lang.say("Against trading the same energy at the day-ahead price.")
+    return Table(lang.say("What the errors cost"), [lang.currency, *names.values()], rows, caption, highlight=2)
+
+
+def _prices(account: Account, with_charts: bool) -> list[Block]:
+    lang, inputs, errors = account.lang, account.results.inputs, price_errors(account.results)
+    text = lang.say("The price forecast missed by {error} on average.", error=price(lang, errors.pop("forecast")))
+    others = "; ".join(f"{_name(lang, name).lower()} – {price(lang, error)}" for name, error in errors.items())
+    if others:
+        text += " " + lang.say("Simple forecasts, for comparison: {others}.", others=others)
+    if account.results.prices_known:
+        return [Sentence(lang.say("Day-ahead prices were known in advance, not forecast."), title=lang.say("Prices"))]
+    if not with_charts:
+        return [Sentence(text, title=lang.say("Prices"))]
+    subject = _Subject(lang.say("Day-ahead price"), lang.price_unit, inputs["dam_price"], inputs["dam_forecast"], MIST)
+    return [Sentence(text), _charts(account, subject)]
+
+
+def _charts(account: Account, subject: _Subject) -> Row:
+    return Row([_week(account, subject), _spread(account.lang, subject)])
+
+
+def _week(account: Account, subject: _Subject) -> Chart:
+    """The seven days in a row whose error is the median, so that the picture neither flatters nor alarms."""
+    lang, day = account.lang, account.results.inputs["day"]
+    errors = (subject.forecast - subject.actual).abs().groupby(day).mean()
+    weekly = errors.rolling(_WEEK).mean()
+    if weekly.notna().any():
+        end = int((weekly - weekly.median()).abs().argmin()) + 1
+        caption = lang.say("Half of the weeks were forecast better than this one, and half worse.")
+    else:
+        end, caption = int(np.flatnonzero(errors.notna())[-1]) + 1, ""
+    days = list(errors.index[max(end - _WEEK, 0) : end])
+    shown = day.isin(days)
+    times = pd.DatetimeIndex(day.index[shown]).tz_convert(account.site.timezone).tz_localize(None)
+    series = [
+        Series(lang.say("Actual"), subject.actual[shown], "area", subject.colour),
+        Series(lang.say("Forecast"), subject.forecast[shown], "line", NAVY),
+    ]
+    title, digits = f"{subject.title}: {lang.span(days[0], days[-1], year=False)}", digits_for(subject.actual.max())
+    return chart(
+        lang, title, list(times), series, x_title=lang.say("Date"), y_title=subject.unit, caption=caption, digits=digits
+    )
+
+
+def _spread(lang: Language, subject: _Subject) -> Chart:
+    """Nights are left out, since their many zeros would dwarf the rest."""
+    errors = (subject.forecast - subject.actual).dropna()
+    active = errors[(subject.forecast != 0) | (subject.actual != 0)]
+    errors = active if len(active) else errors
+    width = _round_step(2 * errors.abs().quantile(0.99) / _BINS)
+    bins = (errors / width).round().clip(-(_BINS // 2), _BINS // 2).astype(int)
+    shares = 100 * np.bincount(bins + _BINS // 2, minlength=_BINS) / len(bins)
+    return chart(
+        lang,
+        lang.say("How large the errors were"),
+        list((np.arange(_BINS) - _BINS // 2) * width),
+        [Series(lang.say("Share of periods, %"), shares, "bars", BLUE)],
+        x_title=with_unit(lang.say("Forecast less actual"), subject.unit),
+        y_title=lang.say("Share of periods, %"),
+        caption=lang.say("Right of zero, the forecast was too high. The outer bars hold all larger errors."),
+        digits=1,
+    )
+
+
+def _round_step(least: float) -> float:
+    """The smallest round number that is not below `least`."""
+    decade = 10.0 ** math.floor(math.log10(max(least, 1e-4)))
+    return next(step * decade for step in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10) if step * decade >= least)

@@ -1,0 +1,111 @@
+"""The top of a report: one sentence and the few numbers that matter."""
+
+import math
+from datetime import date
+
+import pandas as pd
+
+from sunbid.periods import DAY
+from sunbid.reports.kit import Block, Figure, Figures, Sentence, money_figure
+from sunbid.reports.kit.blocks import tone_of
+from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.amounts import imbalance_cost, ratio
+from sunbid.reports.parts.words import digits_for, gain_name, result_name
+from sunbid.strategies.registry import BASELINE
+
+
+def headline(account: Account, previous: Account | None, simulated_run: bool) -> list[Block]:
+    """`simulated_run` is true of a backtest, which tells what would have been earned."""
+    figures = [_result(account)]
+    if account.has_battery and account.site.market.role != "storage":
+        figures.append(_gain(account))
+    if account.site.market.role == "producer":
+        figures.append(_imbalances(account))
+    elif account.consumer and math.isfinite(account.site.import_limit_mw):
+        figures.append(_over_limit(account))
+    elif account.has_battery:
+        cycles = account.total("cycles")
+        figures.append(Figure(account.lang.say("Full cycles"), account.lang.number(cycles, 1)))
+    return [Sentence(_lead(account, simulated_run), lead=True), Figures([*figures, _change(account, previous)])]
+
+
+def _lead(account: Account, simulated_run: bool) -> str:
+    lang, count, gain = account.lang, len(account.settled_days), account.total("gain")
+    said = {
+        "days": lang.plural("In {n} settled day", "In {n} settled days", count),
+        "sum": lang.money(account.sign * account.total("net")),
+    }
+    if account.consumer and simulated_run:
+        first = lang.say("{days} the bill would have been {sum}.", **said)
+    elif account.consumer:
+        first = lang.say("{days} the bill came to {sum}.", **said)
+    elif simulated_run:
+        first = lang.say("{days} the site would have earned {sum}.", **said)
+    else:
+        first = lang.say("{days} the site earned {sum}.", **said)
+    if not account.has_battery or account.site.market.role == "storage":
+        return first
+    if round(gain) < 0:
+        return f"{first} {lang.say('That is {sum} worse than without the battery.', sum=lang.money(-gain))}"
+    if account.consumer:
+        return f"{first} {lang.say('The battery saved {sum}.', sum=lang.money(gain))}"
+    return f"{first} {lang.say('The battery added {sum} of that.', sum=lang.money(gain))}"
+
+
+def _result(account: Account) -> Figure:
+    lang, result = account.lang, account.sign * account.total("net")
+    details = [lang.say("{sum} a day", sum=lang.money(result / len(account.settled_days)))]
+    if account.consumer and (wear := account.total("wear")):
+        details.append(lang.say("including {sum} of battery wear", sum=lang.money(wear)))
+    return money_figure(lang, result_name(account.site, lang), result, *details, mark=account.mark)
+
+
+def _gain(account: Account) -> Figure:
+    lang, gain = account.lang, account.total("gain")
+    share = 100 * ratio(gain, account.sign * account.total("net", BASELINE))
+    if math.isnan(share):
+        detail = ""
+    elif account.consumer:
+        detail = lang.say("{share} of the bill without it", share=lang.percent(share))
+    else:
+        detail = lang.say("{share} on the net without it", share=lang.percent(share, signed=True))
+    label = lang.say("Saved by the battery") if account.consumer else gain_name(account.site, lang)
+    return money_figure(lang, label, gain, detail, signed=True, mark=account.mark)
+
+
+def _imbalances(account: Account) -> Figure:
+    lang, cost, without = account.lang, imbalance_cost(account.periods()), imbalance_cost(account.periods(BASELINE))
+    detail = lang.say("{sum} without the battery", sum=lang.money(without)) * account.has_battery
+    return money_figure(lang, lang.say("Cost of imbalances"), cost, detail, mark=account.mark)
+
+
+def _over_limit(account: Account) -> Figure:
+    lang, over = account.lang, account.total("over_limit_mwh")
+    detail = lang.say("the limit is {limit} MW", limit=account.site.import_limit_mw)
+    label, shown = lang.say("Load past the import limit"), lang.number(over, digits_for(over))
+    return Figure(label, shown, lang.say("MWh"), [detail], "bad" if over else "plain")
+
+
+def _change(account: Account, previous: Account | None) -> Figure:
+    """Of the last month. Months differ in length and in settled days, so their daily means are compared."""
+    lang, nets = account.lang, account.days["net"].dropna()
+    if previous is not None:
+        nets = pd.concat([previous.days["net"].dropna(), nets])
+    last = account.settled_days[-1].replace(day=1)
+    before = (last - DAY).replace(day=1)
+    means = nets.groupby([day.replace(day=1) for day in nets.index]).mean() * account.sign
+    label = lang.say("Change from the month before")
+    if before not in means:
+        return Figure(label, lang.number(math.nan), details=[lang.say("no settled day to compare with")])
+
+    def daily(month: date) -> str:
+        return f"{lang.day(month, 'LLLL').capitalize()}: {lang.say('{sum} a day', sum=lang.money(means[month]))}"
+
+    change = means[last] - means[before]
+    share = 100 * ratio(change, means[before])
+    if math.isnan(share):
+        shown, unit = lang.number(change, signed=True), lang.say("{sum} a day", sum=lang.currency)
+    else:
+        shown, unit = lang.percent(share, signed=True), ""
+    mark = account.mark or (previous.mark if previous else "")
+    return Figure(label, shown, unit, [daily(last), daily(before)], tone_of(account.sign * change), mark)

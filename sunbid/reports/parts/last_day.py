@@ -1,0 +1,100 @@
+"""The last settled day against its plan."""
+
+import math
+
+from sunbid.periods import Floats
+from sunbid.reports.kit import (
+    AMBER,
+    BLUE,
+    MIST,
+    NAVY,
+    Block,
+    Chart,
+    Figures,
+    Language,
+    Row,
+    Section,
+    Sentence,
+    Series,
+    money_figure,
+    remarks_of,
+)
+from sunbid.reports.parts.amounts import imbalance_cost
+from sunbid.reports.parts.hours import Hours
+from sunbid.reports.parts.reasons import why_it_gained
+from sunbid.reports.parts.words import STAGES, energy, gain_name, is_consumer, lacking, result_name, result_sign
+from sunbid.site import Site
+from sunbid.strategies.settle import Settled
+
+
+def last_day_warnings(site: Site, lang: Language, last: Settled) -> list[str]:
+    if last.stage == "unsettled":
+        return [lang.say("{day} is not settled, for lack of {what}.", day=last.day, what=lacking(lang, last.gaps))]
+    limit_mwh = site.import_limit_mw * last.plan.outlook.minutes / 60
+    if over := float((-last.money["export_mwh"] - limit_mwh).clip(min=0).round(9).sum()):
+        said = {"energy": energy(lang, over), "days": lang.days([last.day])}
+        return [lang.say("The site drew {energy} past its import limit: {days}.", **said)]
+    return []
+
+
+def last_day_section(site: Site, lang: Language, last: Settled, baseline: Settled | None) -> Section:
+    """Of a day that is settled, finally or provisionally."""
+    ledger, sign = _ledger(last), result_sign(site)
+    mark = lang.say(STAGES["provisional"]) * (last.stage == "provisional")
+    expected = last.plan.expected_net
+    against = lang.say("the plan expected {sum}", sum=lang.money(sign * expected)) * math.isfinite(expected)
+    figures = [money_figure(lang, result_name(site, lang), sign * last.net, against, mark=mark)]
+    sentences = _against_forecasts(site, lang, last)
+    if baseline is not None and baseline.stage != "unsettled":
+        if site.market.role != "storage":
+            figures.append(money_figure(lang, gain_name(site, lang), last.net - baseline.net, signed=True, mark=mark))
+        sentences.append(why_it_gained(site, lang, ledger, _ledger(baseline), last.opening_mwh))
+    if site.market.role == "producer":
+        figures.append(money_figure(lang, lang.say("Cost of imbalances"), imbalance_cost(ledger), mark=mark))
+    if mark:
+        sentences.append(lang.say("Imbalance prices are not out yet, so expected ones stand in for them."))
+    blocks: list[Block] = [Figures(figures), Sentence(" ".join(sentences)), Row(_charts(site, lang, last))]
+    if notes := list(dict.fromkeys(map(lang.note, last.course.notes))):
+        blocks += remarks_of(lang, [], *notes)
+    return Section(lang.say("How {day} went", day=lang.day(last.day, "d MMMM")), blocks)
+
+
+def _ledger(day: Settled) -> dict[str, Floats]:
+    traded = {"bid_mwh": day.position_mwh, "intraday_mwh": day.course.intraday_mwh}
+    return {**day.money, **vars(day.facts), **vars(day.course.schedule), **traded}
+
+
+def _against_forecasts(site: Site, lang: Language, last: Settled) -> list[str]:
+    outlook, facts, sentences = last.plan.outlook, last.facts, []
+
+    def sums(actual: Floats, forecast: Floats) -> dict[str, str]:
+        return {"actual": energy(lang, actual.sum()), "forecast": energy(lang, forecast[: len(actual)].sum())}
+
+    if is_consumer(site):
+        said = sums(facts.load_mwh, outlook.load.point)
+        sentences.append(lang.say("The load was {actual}, against a forecast of {forecast}.", **said))
+    if site.pv:
+        said = sums(facts.pv_mwh, outlook.pv.point)
+        sentences.append(lang.say("The PV gave {actual}, against a forecast of {forecast}.", **said))
+    return sentences
+
+
+def _charts(site: Site, lang: Language, last: Settled) -> list[Chart]:
+    outlook, facts = last.plan.outlook, last.facts
+    hours = Hours(site, lang, outlook.starts, outlook.minutes)
+
+    def compared(title: str, actual: Floats, forecast: Floats, colour: str) -> Chart:
+        happened = Series(lang.say("Actual"), hours.mw(actual), "area", colour)
+        return hours.power_chart(title, [happened, Series(lang.say("Forecast"), hours.mw(forecast), "line", NAVY)])
+
+    battery = [
+        Series(lang.say("Actual"), hours.mw(last.course.schedule.flow_mwh), "bars", BLUE),
+        Series(lang.say("Plan"), hours.mw(last.plan.schedule.flow_mwh), "steps", NAVY),
+    ]
+    if is_consumer(site):
+        first = compared(lang.say("Load"), facts.load_mwh, outlook.load.point, MIST)
+    elif site.pv:
+        first = compared(lang.say("PV output"), facts.pv_mwh, outlook.pv.point, AMBER)
+    else:
+        first = hours.prices(lang.say("Prices"), facts.dam_price, outlook.prices.dam)
+    return [first, hours.power_chart(lang.say("Battery: + out, − in"), battery)]

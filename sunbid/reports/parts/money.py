@@ -1,0 +1,209 @@
+"""Where the money came from, and how the strategies compare."""
+
+import math
+from dataclasses import replace
+
+from sunbid.reports.kit import (
+    AMBER,
+    BLUE,
+    MIST,
+    NAVY,
+    RUST,
+    Bar,
+    Bars,
+    Block,
+    Row,
+    Section,
+    Sentence,
+    Series,
+    Table,
+    chart,
+    message,
+)
+from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.amounts import gain_by_source, ratio
+from sunbid.reports.parts.words import LEDGER_LINES, gain_name, line_name, result_name, with_unit
+from sunbid.settlement.ledger import MONEY_IN
+from sunbid.strategies.registry import BASELINE, PERFECT
+
+_SOURCES = {
+    "discharge": message("Energy discharged"),
+    "charge": message("Energy taken to charge"),
+    "curtailment": message("Change in curtailed PV"),
+    "imbalances": message("Change in the cost of imbalances"),
+    "intraday": message("Intraday trading"),
+    "charges": message("Fees and network tariff"),
+    "wear": message("Battery wear"),
+}
+_CAUSES = {
+    "dam_price_error": message("Day-ahead prices not known in advance"),
+    "imbalance_price_error": message("Imbalance prices not known in advance"),
+    "pv_error": message("Errors of the PV forecast"),
+    "load_error": message("Errors of the load forecast"),
+    "other": message("The rest, such as planning a day at a time"),
+}
+_ABOUT = {
+    "arbitrage": message("buys low and sells high, on a fixed schedule"),
+    "balancing": message("covers the PV's shortfalls"),
+    "best-of-two": message("arbitrage or balancing, chosen each day"),
+    "combined": message("does both, and re-plans every period"),
+    "intraday": message("combined, with intraday trades"),
+    "self-consumption": message("stores spare PV for the site's own load"),
+    "mpc": message("re-plans every period on forecasts"),
+    "daily-choice": message("what the daily run does"),
+    "perfect": message("a ceiling that no one can reach"),
+}
+_LINES = ((BLUE, "solid"), (AMBER, "solid"), (RUST, "dash"), (BLUE, "dot"), (RUST, "solid"), (AMBER, "dash"))
+
+
+def money_section(account: Account) -> Section:
+    lang = account.lang
+    title = lang.say("Where the saving came from") if account.consumer else lang.say("Where the money came from")
+    blocks: list[Block] = [Row([_waterfall(account), _ledger(account)] if account.has_battery else [_ledger(account)])]
+    if account.has_battery and not _has_rivals(account) and len(account.settled_days) > 1:
+        blocks.append(_cumulative(account))
+    return Section(title, blocks)
+
+
+def strategies_section(account: Account) -> Section | None:
+    """For a backtest. A month has only the daily choice."""
+    if not _has_rivals(account):
+        return None
+    lang = account.lang
+    told = lang.say("The rest of this report follows “{strategy}”.", strategy=lang.strategy(account.main))
+    blocks = [Sentence(told), _gains(account)]
+    if len(account.settled_days) > 1:
+        blocks.append(_cumulative(account))
+    if account.results.gap:
+        blocks.append(_gap(account))
+    return Section(lang.say("Strategies compared"), [*blocks, _comparison(account)])
+
+
+def _has_rivals(account: Account) -> bool:
+    return bool(set(account.results.strategies) - {BASELINE, account.main})
+
+
+def _waterfall(account: Account) -> Bars:
+    lang, name, gain = account.lang, result_name(account.site, account.lang), account.total("gain")
+
+    def total(label: str, strategy: str) -> Bar:
+        result = account.sign * account.total("net", strategy)
+        return Bar(label, result, lang.number(result), style="total")
+
+    steps, reached = [], 0.0
+    for source, amount in gain_by_source(account.periods(), account.periods(BASELINE)).items():
+        if round(amount):
+            steps.append(Bar(lang.say(_SOURCES[source]), amount, lang.number(amount, signed=True), base=reached))
+        reached += amount
+    bars = [
+        total(lang.say("{name} without the battery", name=name), BASELINE),
+        *steps,
+        Bar(gain_name(account.site, lang), gain, lang.number(gain, signed=True), style="strong"),
+        total(lang.say("{name} with the battery", name=name), account.main),
+    ]
+    if account.consumer:
+        caption = lang.say("Energy is valued at the price of its hour. A plus lowers the bill.")
+    else:
+        caption = lang.say("Energy is valued at the day-ahead price of its hour.")
+    return Bars(lang.say("What the battery changed"), lang.currency, bars, caption)
+
+
+def _ledger(account: Account) -> Table:
+    lang, site = account.lang, account.site
+    names = {account.main: lang.say("With battery"), BASELINE: lang.strategy(BASELINE)}
+    strategies = sorted(names, key=BASELINE.__ne__)
+    rows = []
+    for kind in LEDGER_LINES:
+        sums = [account.sign * (1 if kind in MONEY_IN else -1) * account.total(kind, name) for name in strategies]
+        if any(map(round, sums)):
+            rows.append([line_name(site, lang, kind), *map(lang.number, sums)])
+    nets = [lang.number(account.sign * account.total("net", name)) for name in strategies]
+    header, caption = [lang.currency, *(names[name] for name in strategies)], ""
+    if site.market.role == "producer":
+        caption = lang.say(
+            "The cost of imbalances is what surpluses and deficits lost against the day-ahead price of the same energy."
+        )
+    rows.append([result_name(site, lang), *nets])
+    return Table(lang.say("The account, line by line"), header, rows, caption, highlight=len(rows) - 1)
+
+
+def _rivals(account: Account) -> list[str]:
+    """All but the baseline, from the highest gain down."""
+    names = [name for name in account.results.strategies if name != BASELINE]
+    return sorted(names, key=lambda name: -round(account.total("gain", name)))
+
+
+def _gains(account: Account) -> Bars:
+    lang, bars = account.lang, []
+    for name in _rivals(account):
+        gain, low, high = (account.total(column, name) for column in ("gain", "gain_low", "gain_high"))
+        about = lang.say(_ABOUT[name]) if name in _ABOUT else ""
+        bar = Bar(lang.strategy(name), gain, lang.number(gain, signed=True), about, interval=(low, high))
+        bars.append(replace(bar, style="strong" if name == account.main else "faint" if name == PERFECT else "plain"))
+    if math.isnan(account.total("gain_low")):
+        caption = lang.say("Fewer than four weeks are too few to tell how much of a gain is luck.")
+    else:
+        caption = lang.say("The thin line is the 95% confidence interval, found by resampling whole weeks.")
+    return Bars(lang.say("Gain over the site without a battery"), lang.currency, bars, caption)
+
+
+def _cumulative(account: Account) -> Block:
+    lang, names, nets = account.lang, _rivals(account), account.nets
+    gains = nets[names].sub(nets[BASELINE], axis=0).cumsum().ffill()
+    divisor, unit = lang.scale(gains.to_numpy().ravel())
+    looks = dict(zip([name for name in names if name not in (PERFECT, account.main)], _LINES, strict=False))
+    looks[account.main] = (NAVY, "solid")
+    series = [
+        Series(lang.strategy(name), gains[name] / divisor, "area", MIST)
+        if name == PERFECT
+        else Series(lang.strategy(name), gains[name] / divisor, "line", *looks.get(name, ()))  # type: ignore[arg-type]
+        for name in names
+    ]
+    title = lang.say("The saving as it built up") if account.consumer else lang.say("The gain as it built up")
+    axes = {"x_title": lang.say("Date"), "y_title": unit}
+    return chart(lang, title, list(gains.index), series, **axes, digits=2, height=240 + 12 * len(names))  # type: ignore[arg-type]
+
+
+def _gap(account: Account) -> Bars:
+    lang, gap, steered = account.lang, account.results.gap, str(account.results.gap_strategy)
+
+    def total(name: str) -> Bar:
+        gain = account.total("gain", name)
+        return Bar(lang.strategy(name), gain, lang.number(gain, signed=True), style="total")
+
+    steps, reached = [], 0.0
+    for cause, amount in gap.items():
+        label = lang.say(_CAUSES[cause]) if cause in _CAUSES else cause
+        steps.append(Bar(label, amount, lang.number(amount, signed=True), base=reached))
+        reached += amount
+    caption = lang.say("Each step is what the gain grows by when that cause is removed, after those above it.")
+    return Bars(
+        lang.say("What parts it from perfect foresight"),
+        lang.currency,
+        [total(steered), *steps, total(PERFECT)],
+        caption,
+    )
+
+
+def _comparison(account: Account) -> Table:
+    lang, site, names = account.lang, account.site, [*_rivals(account), BASELINE]
+    ceiling = account.total("gain", PERFECT) if PERFECT in names else math.nan
+
+    def column(name: str, sign: int = 1) -> list[float]:
+        return [sign * account.total(name, strategy) for strategy in names]
+
+    def numbers(values: list[float]) -> list[str]:
+        return [lang.number(value) for value in values]
+
+    columns = {
+        with_unit(result_name(site, lang), lang.currency): numbers(column("net", account.sign)),
+        with_unit(gain_name(site, lang), lang.currency): numbers(column("gain")),
+        with_unit(lang.say("95% interval from"), lang.currency): numbers(column("gain_low")),
+        with_unit(lang.say("95% interval to"), lang.currency): numbers(column("gain_high")),
+        lang.say("Share of the ceiling"): [lang.percent(100 * ratio(gain, ceiling), 0) for gain in column("gain")],
+        lang.say("Full cycles"): numbers(column("cycles")),
+    }
+    columns = {name: cells for name, cells in columns.items() if set(cells) != {lang.number(math.nan)}}
+    rows = list(zip(map(lang.strategy, names), *columns.values(), strict=True))
+    header = [lang.say("Strategy"), *columns]
+    return Table(lang.say("The same in figures"), header, rows, highlight=names.index(account.main))

@@ -1,0 +1,170 @@
+"""A day's plan, as its page shows it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sunbid.models.forecasts import LEVELS, EnergyForecast
+from sunbid.periods import Floats
+from sunbid.reports.kit import (
+    AMBER,
+    BLUE,
+    MIST,
+    NAVY,
+    RUST,
+    Block,
+    Chart,
+    Figure,
+    Figures,
+    Language,
+    Row,
+    Section,
+    Sentence,
+    Series,
+    Table,
+    money_figure,
+)
+from sunbid.reports.kit.charts import clock_labels
+from sunbid.reports.parts.hours import Hours
+from sunbid.reports.parts.reasons import what_was_chosen, why_it_was_chosen
+from sunbid.reports.parts.words import digits_for, energy, is_consumer, result_sign, with_unit
+from sunbid.site import Site
+from sunbid.strategies.plan import Plan
+
+
+@dataclass(frozen=True)
+class Planned:
+    site: Site
+    lang: Language
+    plan: Plan
+
+    def warnings(self) -> list[str]:
+        lang, limit_mwh = self.lang, self.site.import_limit_mw * self.plan.outlook.minutes / 60
+        over = float(np.maximum(self._imports_mwh - limit_mwh, 0).round(6).sum())
+        if not over or not is_consumer(self.site):
+            return []
+        return [lang.say("The load is expected to pass the import limit by {energy}.", energy=energy(lang, over))]
+
+    def headline(self) -> list[Block]:
+        site, lang, plan = self.site, self.lang, self.plan
+        figures = [money_figure(lang, self._expected_name, result_sign(site) * plan.expected_net)]
+        if is_consumer(site):
+            figures.append(self._energy(lang.say("From the grid"), self._imports_mwh.clip(min=0).sum()))
+        else:
+            bought = -plan.bid_mwh.clip(max=0).sum()
+            detail = lang.say("and to buy {energy}", energy=energy(lang, bought)) * bool(bought > 0)
+            figures.append(self._energy(lang.say("Bid to sell"), plan.bid_mwh.clip(min=0).sum(), detail))
+        if site.pv:
+            figures.append(self._energy(lang.say("PV forecast"), plan.outlook.pv.point.sum()))
+        given = plan.schedule.discharge_mwh.sum()
+        cycles = lang.say("full cycles: {cycles}", cycles=lang.number(given / site.battery.usable_mwh, 1))
+        figures.append(self._energy(lang.say("Battery gives out"), given, cycles))
+        lead = Sentence(what_was_chosen(site, lang, plan), lead=True)
+        return [lead, Figures(figures), Sentence(why_it_was_chosen(site, lang, plan))]
+
+    def section(self) -> Section:
+        lang, outlook, consumer = self.lang, self.plan.outlook, is_consumer(self.site)
+        blocks: list[Block] = [self._grid()]
+        blocks += [self._forecast(lang.say("Load forecast"), outlook.load)] * consumer
+        blocks += [self._forecast(lang.say("PV forecast"), outlook.pv)] * bool(self.site.pv)
+        blocks += [self._prices()] * bool(outlook.prices.dam.any())
+        blocks += self._battery()
+        if sum(map(math.isfinite, self.plan.expected_nets.values())) > 1:
+            blocks.append(self._candidates())
+        return Section(lang.say("The day ahead"), [Row(blocks)])
+
+    def timetable(self) -> Section:
+        lang, plan, mwh = self.lang, self.plan, self.lang.say("MWh")
+        name, amounts = self._grid_flow
+        times = clock_labels(plan.outlook.starts, self.site.timezone)
+        rows = [
+            [f"{number} · {time}", lang.number(amount, 3), lang.number(flow, 3, signed=True)]
+            for number, (time, amount, flow) in enumerate(zip(times, amounts, plan.schedule.flow_mwh, strict=True), 1)
+        ]
+        header = [lang.say("Period"), with_unit(name, mwh), with_unit(lang.say("Battery: + out, − in"), mwh)]
+        half = math.ceil(len(rows) / 2)
+        return Section(
+            lang.say("Period by period"), [Row([Table("", header, rows[:half]), Table("", header, rows[half:])])]
+        )
+
+    @property
+    def _hours(self) -> Hours:
+        return Hours(self.site, self.lang, self.plan.outlook.starts, self.plan.outlook.minutes)
+
+    @property
+    def _expected_name(self) -> str:
+        return self.lang.say("Expected bill") if is_consumer(self.site) else self.lang.say("Expected net income")
+
+    @property
+    def _imports_mwh(self) -> Floats:
+        outlook, schedule = self.plan.outlook, self.plan.schedule
+        load = outlook.load.point[: len(outlook.starts)]
+        return load - outlook.pv.point + schedule.curtailed_mwh - schedule.flow_mwh
+
+    @property
+    def _grid_flow(self) -> tuple[str, Floats]:
+        if is_consumer(self.site):
+            return self.lang.say("From the grid"), self._imports_mwh
+        return self.lang.say("Bid"), self.plan.bid_mwh
+
+    def _energy(self, label: str, mwh: float, detail: str = "") -> Figure:
+        return Figure(label, self.lang.number(mwh, digits_for(mwh)), self.lang.say("MWh"), [detail])
+
+    def _grid(self) -> Chart:
+        lang, (name, amounts) = self.lang, self._grid_flow
+        caption = "" if is_consumer(self.site) else lang.say("Above zero is sold, and below zero bought.")
+        return self._hours.chart(name, [Series(name, amounts, "bars", NAVY)], lang.say("MWh"), 3, caption)
+
+    def _forecast(self, title: str, forecast: EnergyForecast) -> Chart:
+        lang, hours = self.lang, self._hours
+        low, high = (hours.mw(row) for row in forecast.quantiles[np.searchsorted(LEVELS, [0.1, 0.9])])
+        series = [Series(lang.say("Likely range, 8 times in 10"), high, "band", MIST, low=low)] * bool(
+            (high > low).any()
+        )
+        return hours.power_chart(title, [*series, Series(lang.say("Forecast"), hours.mw(forecast.point), "line", NAVY)])
+
+    def _prices(self) -> Chart:
+        lang, prices = self.lang, self.plan.outlook.prices
+        series = [Series(lang.say("Day-ahead price"), prices.dam, "steps", NAVY)]
+        if self.site.market.role == "producer":
+            series.insert(0, Series(lang.say("Surplus is paid"), prices.surplus, "steps", AMBER))
+            series.insert(0, Series(lang.say("Deficit costs"), prices.deficit, "steps", RUST, "dot"))
+        return self._hours.chart(lang.say("Expected prices"), series, lang.price_unit, 0)
+
+    def _battery(self) -> list[Block]:
+        lang, hours, schedule = self.lang, self._hours, self.plan.schedule
+        flows = [
+            Series(lang.say("Discharging"), hours.mw(schedule.discharge_mwh), "bars", BLUE),
+            Series(lang.say("Charging"), -hours.mw(schedule.charge_mwh), "bars", AMBER),
+        ]
+        power = hours.power_chart(lang.say("The battery's schedule"), flows)
+        power.figure["layout"]["barmode"] = "relative"
+        capacity, title = self.site.battery.capacity_mwh, lang.say("State of charge")
+        opening = lang.percent(100 * self.plan.opening.stored_mwh / capacity, 0)
+        caption = lang.say("At the end of each period. The day is expected to start at {share}.", share=opening)
+        level = [Series(title, 100 * schedule.stored_mwh / capacity, "bars", BLUE)]
+        stored = hours.chart(title, level, lang.say("% of capacity"), 0, caption)
+        stored.figure["layout"]["yaxis"]["range"] = [0, 104]
+        return [power, stored]
+
+    def _candidates(self) -> Table:
+        lang, plan, sign = self.lang, self.plan, result_sign(self.site)
+        nets = {name: net for name, net in plan.expected_nets.items() if math.isfinite(net)}
+        names = sorted(nets, key=lambda name: (name != plan.choice, -nets[name]))
+        rows = [
+            [
+                lang.strategy(name),
+                lang.number(sign * nets[name]),
+                lang.number(sign * (nets[name] - plan.expected_net), signed=True),
+            ]
+            for name in names
+        ]
+        header = [
+            lang.say("Strategy"),
+            *(with_unit(name, lang.currency) for name in (self._expected_name, lang.say("Difference"))),
+        ]
+        caption = lang.say(
+            "Each is averaged over the same likely courses of the day, with the charge left over valued."
+        )
+        return Table(lang.say("The strategies weighed"), header, rows, caption, highlight=0)

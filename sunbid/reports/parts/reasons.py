@@ -1,0 +1,129 @@
+"""Plain sentences on why a plan was chosen and why a day went as it did. Each rests on that day's numbers."""
+
+import math
+
+import numpy as np
+
+from sunbid.periods import Floats
+from sunbid.reports.kit import Language
+from sunbid.reports.parts.amounts import Ledger, gain_by_source, mean_price
+from sunbid.reports.parts.words import energy, is_consumer, price
+from sunbid.site import Site
+from sunbid.strategies.plan import Plan
+
+_WORTH_TELLING = 0.1
+"""An amount under this share of the largest of its kind is left out of a sentence."""
+
+
+def why_it_gained(site: Site, lang: Language, ledger: Ledger, baseline: Ledger, opening_mwh: float) -> str:
+    """The battery's gain on a settled day, and what made it."""
+    sources = gain_by_source(ledger, baseline)
+    gain, imbalances = sum(sources.values()), sources["imbalances"]
+    if round(gain) < 0:
+        sentences = [lang.say("The battery lost {sum}.", sum=lang.money(-gain))]
+    elif is_consumer(site):
+        sentences = [lang.say("The battery saved {sum}.", sum=lang.money(gain))]
+    else:
+        sentences = [lang.say("The battery added {sum}.", sum=lang.money(gain))]
+    sentences.append(_trade(lang, ledger))
+    noticeable = max(_WORTH_TELLING * abs(gain), 1)
+    if sources["curtailment"] > noticeable:
+        spared = float(np.sum(baseline["curtailed_mwh"]) - np.sum(ledger["curtailed_mwh"]))
+        sentences.append(
+            lang.say("It used {energy} of PV that would have been curtailed.", energy=energy(lang, spared))
+        )
+    if imbalances > noticeable:
+        sentences.append(lang.say("Imbalances cost {sum} less than without it.", sum=lang.money(imbalances)))
+    elif imbalances < -noticeable:
+        sentences.append(lang.say("Imbalances cost {sum} more than without it.", sum=lang.money(-imbalances)))
+    if (costs := -sources["charges"] - sources["wear"]) > noticeable:
+        sentences.append(lang.say("Tariffs, fees and wear took {sum}.", sum=lang.money(costs)))
+    kept = float(np.asarray(ledger["stored_mwh"])[-1]) - opening_mwh
+    if kept > _WORTH_TELLING * site.battery.usable_mwh:
+        sentences.append(lang.say("It kept {energy} more for the next day.", energy=energy(lang, kept)))
+    elif kept < -_WORTH_TELLING * site.battery.usable_mwh:
+        sentences.append(lang.say("It spent {energy} stored the day before.", energy=energy(lang, -kept)))
+    return " ".join(sentences)
+
+
+def _trade(lang: Language, ledger: Ledger) -> str:
+    charge, discharge = ledger["charge_mwh"], ledger["discharge_mwh"]
+    bought, sold = mean_price(ledger["dam_price"], charge), mean_price(ledger["dam_price"], discharge)
+    taken = {"taken": energy(lang, float(np.sum(charge))), "bought": price(lang, bought)}
+    given = {"given": energy(lang, float(np.sum(discharge))), "sold": price(lang, sold)}
+    if math.isnan(bought) and math.isnan(sold):
+        return lang.say("It rested all day.")
+    if math.isnan(sold):
+        return lang.say("It took in {taken} at a mean price of {bought}.", **taken)
+    if math.isnan(bought):
+        return lang.say("It gave out {given} at a mean price of {sold}.", **given)
+    return lang.say("It took in {taken} at a mean price of {bought}, and gave out {given} at {sold}.", **taken, **given)
+
+
+def what_was_chosen(site: Site, lang: Language, plan: Plan) -> str:
+    """Which strategy runs the day, and its lead over the next best."""
+    chosen, rivals = lang.strategy(plan.choice), {k: v for k, v in plan.expected_nets.items() if k != plan.choice}
+    rivals = {name: net for name, net in rivals.items() if math.isfinite(net)}
+    if not rivals or math.isnan(plan.expected_net):
+        return lang.say("The strategy is “{chosen}”.", chosen=chosen)
+    second = max(rivals, key=rivals.__getitem__)
+    lead = plan.expected_net - rivals[second]
+    said = {"chosen": chosen, "second": lang.strategy(second), "sum": lang.money(lead)}
+    if round(lead) <= 0:
+        return lang.say("“{chosen}” was chosen; “{second}” is expected to do as well.", **said)
+    if is_consumer(site):
+        return lang.say("“{chosen}” was chosen: it is expected to cost {sum} less than “{second}”.", **said)
+    return lang.say("“{chosen}” was chosen: it is expected to earn {sum} more than “{second}”.", **said)
+
+
+def why_it_was_chosen(site: Site, lang: Language, plan: Plan) -> str:
+    """What the battery is to do, and the expected prices that make it pay."""
+    if not plan.outlook.complete:
+        return lang.say("A forecast that the plan needs is missing, so the battery rests.")
+    schedule, dam = plan.schedule, plan.outlook.prices.dam
+    sentences = []
+    if schedule.charge_mwh.sum() > 1e-6:
+        said = _when(site, lang, plan, schedule.charge_mwh), price(lang, mean_price(dam, schedule.charge_mwh))
+        sentences.append(lang.say("The battery charges {when}, at about {price}.", when=said[0], price=said[1]))
+    if plan.choice == "balancing":
+        sentences.append(_on_balancing(lang, plan))
+    elif schedule.discharge_mwh.sum() > 1e-6:
+        said = _when(site, lang, plan, schedule.discharge_mwh), price(lang, mean_price(dam, schedule.discharge_mwh))
+        sentences.append(lang.say("It discharges {when}, at about {price}.", when=said[0], price=said[1]))
+    if not sentences:
+        sentences.append(lang.say("No charging or discharging is planned."))
+    if plan.choice in ("combined", "intraday") and plan.outlook.pv.point.any():
+        sentences.append(_on_the_bid(lang, plan))
+    return " ".join(sentences)
+
+
+def _on_balancing(lang: Language, plan: Plan) -> str:
+    deficit = mean_price(plan.outlook.prices.deficit, plan.outlook.pv.point)
+    return lang.say(
+        "Its charge is kept for the PV's shortfalls, which are expected to cost {price}.", price=price(lang, deficit)
+    )
+
+
+def _on_the_bid(lang: Language, plan: Plan) -> str:
+    pv, prices = plan.outlook.pv.point, plan.outlook.prices
+    return lang.say(
+        "The bid also weighs the risk of imbalances: in daylight a surplus is expected to lose {surplus} "
+        "against the day-ahead price, and a deficit {deficit}.",
+        surplus=price(lang, mean_price(prices.dam - prices.surplus, pv)),
+        deficit=price(lang, mean_price(prices.deficit - prices.dam, pv)),
+    )
+
+
+def _when(site: Site, lang: Language, plan: Plan, energy_mwh: Floats) -> str:
+    """The spells that hold the energy; only the largest three, if there are more."""
+    busy = np.r_[False, energy_mwh > _WORTH_TELLING * energy_mwh.max(), False]
+    spells = np.flatnonzero(np.diff(busy)).reshape(-1, 2).tolist()
+    largest = sorted(sorted(spells, key=lambda spell: -energy_mwh[slice(*spell)].sum())[:3])
+    starts = plan.outlook.starts.tz_convert(site.timezone)
+
+    def clock(period: int) -> str:
+        return "24:00" if period == len(starts) else f"{starts[period]:%H:%M}"
+
+    # A word joiner keeps a spell on one line.
+    times = ", ".join(f"{clock(begin)}–\u2060{clock(end)}" for begin, end in largest)
+    return lang.say("mostly at {times}", times=times) if len(spells) > 3 else lang.say("at {times}", times=times)

@@ -1,0 +1,28 @@
+"""A month's or a backtest's report, put together."""
+
+from sunbid.reports.kit import Block, Remarks, Section, Sentence
+from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.analyst import analyst_section
+from sunbid.reports.parts.battery import battery_section
+from sunbid.reports.parts.caveats import assumptions, first_warnings, warnings
+from sunbid.reports.parts.days import days_section
+from sunbid.reports.parts.forecasts import forecasts_section, load_sentence
+from sunbid.reports.parts.headline import headline
+from sunbid.reports.parts.money import money_section, strategies_section
+
+
+def report_blocks(account: Account, previous: Account | None = None, simulated_run: bool = False) -> list[Block]:
+    """From what a manager needs in ten seconds down to what only an analyst reads."""
+    lang, blocks = account.lang, list[Block | None]()
+    if account.settled_days:
+        blocks += [*headline(account, previous, simulated_run), *first_warnings(account)]
+        blocks += [Sentence(load_sentence(account))] if account.consumer else []
+        blocks += [money_section(account), strategies_section(account), days_section(account)]
+        blocks += [forecasts_section(account), battery_section(account) if account.has_battery else None]
+        blocks += [analyst_section(account)]
+    else:
+        blocks += [Sentence(lang.say("No day is settled yet, so there is no money to report."), lead=True)]
+        blocks += [*first_warnings(account), days_section(account), forecasts_section(account)]
+    if caveats := [*warnings(account), *assumptions(account, simulated_run)]:
+        blocks.append(Section(lang.say("Missing or assumed"), [Remarks(caveats)]))
+    return [block for block in blocks if block is not None]

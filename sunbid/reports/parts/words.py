@@ -1,0 +1,77 @@
+"""Names and phrases that several parts use."""
+
+import math
+from collections.abc import Iterable
+
+from sunbid.reports.kit import Language, message
+from sunbid.site import Site
+
+LEDGER_LINES = {
+    "dam_sales": message("Day-ahead sales"),
+    "intraday_sales": message("Intraday sales"),
+    "surplus_revenue": message("Paid for surpluses"),
+    "dam_purchases": message("Day-ahead purchases"),
+    "intraday_purchases": message("Intraday purchases"),
+    "intraday_spread": message("Intraday spread"),
+    "deficit_cost": message("Charged for deficits"),
+    "fees": message("Market fees"),
+    "tariff": message("Network tariff"),
+    "wear": message("Battery wear"),
+}
+_CONSUMER_LINES = {"dam_sales": message("Energy sold"), "dam_purchases": message("Energy bought")}
+
+STAGES = {"final": message("final"), "provisional": message("provisional"), "unsettled": message("not settled")}
+
+_COLUMNS = {
+    "pv_mwh": message("PV meter readings"),
+    "load_mwh": message("load meter readings"),
+    "dam_price": message("day-ahead prices"),
+}
+
+
+def is_consumer(site: Site) -> bool:
+    return site.market.role == "consumer"
+
+
+def result_name(site: Site, lang: Language) -> str:
+    return lang.say("Bill") if is_consumer(site) else lang.say("Net income")
+
+
+def gain_name(site: Site, lang: Language) -> str:
+    return lang.say("Saving") if is_consumer(site) else lang.say("Battery's gain")
+
+
+def result_sign(site: Site) -> int:
+    """What turns a net into the sum that this site's reader thinks in: a consumer's is the bill."""
+    return -1 if is_consumer(site) else 1
+
+
+def line_name(site: Site, lang: Language, kind: str) -> str:
+    return lang.say((LEDGER_LINES | _CONSUMER_LINES if is_consumer(site) else LEDGER_LINES)[kind])
+
+
+def lacking(lang: Language, columns: Iterable[str]) -> str:
+    """The missing columns in plain words. All the others that settlement needs are imbalance prices."""
+    names = (lang.say(_COLUMNS[name]) if name in _COLUMNS else lang.say("imbalance prices") for name in columns)
+    return ", ".join(dict.fromkeys(names))
+
+
+def with_unit(name: str, unit: str) -> str:
+    return f"{name}, {unit}"
+
+
+def digits_for(value: float) -> int:
+    """The decimals that show about three digits, so that a rooftop and a solar farm both read well."""
+    return min(max(2 - math.floor(math.log10(abs(value))), 0), 3) if math.isfinite(value) and abs(value) > 1e-6 else 0
+
+
+def energy(lang: Language, mwh: float) -> str:
+    return lang.quantity(mwh, lang.say("MWh"), digits_for(mwh))
+
+
+def price(lang: Language, per_mwh: float) -> str:
+    return lang.quantity(per_mwh, lang.price_unit, price_digits(per_mwh))
+
+
+def price_digits(per_mwh: float) -> int:
+    return 2 if abs(per_mwh) < 500 else 0

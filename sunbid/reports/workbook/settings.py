@@ -1,0 +1,58 @@
+"""The settings that a report's figures rest on."""
+
+from collections.abc import Iterator
+from datetime import datetime, time
+
+from pydantic import BaseModel
+
+from sunbid.reports.kit import Language, message
+from sunbid.reports.workbook.sheet import Column
+from sunbid.site import Site
+
+_SHOWN = (
+    *("name", "timezone", "currency", "simulated"),
+    *("pv", "battery", "grid", "market", "strategy", "forecast", "prices", "outages", "report"),
+)
+"""Named one by one, since a workbook is sent around and other sections hold addresses and keys."""
+
+_UNITS = {
+    message("MW"),
+    message("MWh"),
+    message("MW/h"),
+    message("share"),
+    message("cycles"),
+    message("days"),
+    message("h"),
+    message("min"),
+    message("s"),
+}
+
+
+def settings_columns(site: Site, lang: Language) -> list[Column]:
+    keys, values, units = zip(*(row for row in _rows(site, "") if row[0].split(".")[0] in _SHOWN), strict=True)
+    money = {"money": lang.currency, "per MWh": lang.price_unit, "per EUR": f"{lang.currency}/EUR"}
+    return [
+        Column(lang.say("Setting"), keys, width=40),
+        Column(lang.say("Value"), values, width=44),
+        Column(
+            lang.say("Unit"), [lang.say(unit) if unit in _UNITS else money.get(unit, unit) or None for unit in units]
+        ),
+    ]
+
+
+def _rows(section: BaseModel, prefix: str) -> Iterator[tuple[str, object, str]]:
+    """The dotted key, the value and the unit of all that is set."""
+    for name, field in type(section).model_fields.items():
+        key, value, extra = prefix + name, getattr(section, name), field.json_schema_extra
+        unit = str(extra["unit"]) if isinstance(extra, dict) else ""
+        if isinstance(value, BaseModel):
+            yield from _rows(value, f"{key}.")
+        elif isinstance(value, tuple) and all(isinstance(item, BaseModel) for item in value):
+            for number, item in enumerate(value, 1):
+                yield from _rows(item, f"{key}.{number}.")
+        elif isinstance(value, tuple):
+            yield key, ", ".join(map(str, value)), unit
+        elif isinstance(value, time | datetime):
+            yield key, value.isoformat(timespec="minutes"), unit
+        elif value is not None:
+            yield key, value, unit

@@ -1,0 +1,125 @@
+"""What the workbook's sheets hold."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sunbid.reports.kit import message
+from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.amounts import imbalance_cost
+from sunbid.reports.parts.battery import losses_mwh
+from sunbid.reports.parts.words import LEDGER_LINES, STAGES, gain_name, line_name, result_name, with_unit
+from sunbid.reports.workbook.sheet import ENERGY, MONEY, Column
+from sunbid.settlement.ledger import MONEY_IN
+from sunbid.strategies.registry import BASELINE
+
+GAIN_ROW, CUMULATIVE_COLUMN = 1, 6
+"""Where the charts find their numbers, in `summary_rows` and `days_columns`."""
+
+_ENERGY = {
+    "pv_forecast_mwh": message("PV forecast"),
+    "pv_mwh": message("PV output"),
+    "load_mwh": message("Load"),
+    "bid_mwh": message("Bid"),
+    "intraday_mwh": message("Intraday trading"),
+    "charge_mwh": message("Charged"),
+    "discharge_mwh": message("Discharged"),
+    "curtailed_mwh": message("PV curtailed"),
+    "stored_mwh": message("Stored at the end"),
+    "export_mwh": message("To the grid"),
+    "imbalance_mwh": message("Imbalance"),
+    "over_limit_mwh": message("Load past the import limit"),
+}
+_PRICES = {
+    "dam_price": message("Day-ahead price"),
+    "surplus_price": message("Surplus is paid"),
+    "deficit_price": message("Deficit costs"),
+}
+_OF_TRADERS = {
+    *("bid_mwh", "intraday_mwh", "imbalance_mwh", "surplus_price", "deficit_price"),
+    *("intraday_sales", "intraday_purchases", "intraday_spread", "surplus_revenue", "deficit_cost", "fees"),
+}
+
+
+def summary_rows(account: Account) -> Iterator[tuple[str, str, list[float]]]:
+    """Each measure's name, its number format, and its value for every strategy."""
+    lang, site, totals, names = account.lang, account.site, account.totals, account.results.strategies
+    result, gain = totals["net"] * account.sign, totals["gain"]
+
+    def money(name: str, values: pd.Series, currency: str = lang.currency) -> tuple[str, str, list[float]]:
+        return with_unit(name, currency), MONEY, list(values)
+
+    yield money(result_name(site, lang), result)
+    yield money(gain_name(site, lang), gain)
+    if totals["gain_low"].notna().any():
+        yield money(lang.say("95% interval from"), totals["gain_low"])
+        yield money(lang.say("95% interval to"), totals["gain_high"])
+    if lang.eur_rate:
+        yield money(result_name(site, lang), result / lang.eur_rate, "EUR")
+        yield money(gain_name(site, lang), gain / lang.eur_rate, "EUR")
+    for kind in _ledger_lines(account):
+        yield money(line_name(site, lang, kind), totals[kind] * _line_sign(account, kind))
+    if not account.consumer:
+        costs = pd.Series([imbalance_cost(account.periods(name)) for name in names])
+        yield money(lang.say("Cost of imbalances"), costs)
+    for column in ("charge_mwh", "discharge_mwh", "curtailed_mwh", "over_limit_mwh"):
+        yield with_unit(lang.say(_ENERGY[column]), lang.say("MWh")), ENERGY, list(totals[column])
+    yield with_unit(lang.say("Energy lost"), lang.say("MWh")), ENERGY, [losses_mwh(account, name) for name in names]
+    yield lang.say("Full cycles"), "#,##0.0", list(totals["cycles"])
+    yield with_unit(lang.say("Health at the end"), "%"), "0.00", list(100 * totals["health"])
+    yield lang.say("Settled days"), "0", [len(account.settled_days)] * len(names)
+
+
+def days_columns(account: Account) -> list[Column]:
+    """A row for each day, so that a column's sum is a total. The other strategies stand at the right."""
+    lang, site, days = account.lang, account.site, account.days
+    result = result_name(site, lang)
+    expected = lang.say("Expected bill") if account.consumer else lang.say("Expected net income")
+    sums = {
+        expected: days["expected_net"] * account.sign,
+        result: days["net"] * account.sign,
+        gain_name(site, lang): days["gain"],
+        lang.say("Running total of the gain"): days["gain"].cumsum().ffill(),
+    }
+    for name in account.results.strategies:
+        if name != account.main:
+            sums[f"{result}: {lang.strategy(name)}"] = account.nets[name] * account.sign
+    return [
+        Column(lang.say("Date"), days.index, lang.say("dd/mm/yyyy"), 12),
+        Column(lang.say("Settlement"), [lang.say(STAGES[stage]) for stage in days["stage"]]),
+        Column(lang.say("Strategy"), map(lang.strategy, days["choice"]), width=22),
+        *(Column(with_unit(name, lang.currency), values, MONEY, 17) for name, values in sums.items()),
+    ]
+
+
+def periods_columns(account: Account) -> list[Column]:
+    """Of the report's own strategy. Excel knows no time zones, so the offset has a column of its own."""
+    lang, site, periods = account.lang, account.site, account.all_periods()
+    utc = pd.DatetimeIndex(periods.index)
+    local = utc.tz_convert(site.timezone).tz_localize(None)
+    absent = _OF_TRADERS.copy() if account.consumer else set()
+    absent |= {"pv_mwh", "pv_forecast_mwh", "curtailed_mwh"} if site.pv is None else set()
+    absent |= {name for name in ("load_mwh", "over_limit_mwh") if not (account.consumer or periods[name].any())}
+    columns = [
+        Column(lang.say("Start, local time"), local.to_pydatetime(), f"{lang.say('dd/mm/yyyy')} hh:mm", 18),
+        Column(lang.say("Offset from UTC, h"), (local - utc.tz_localize(None)).total_seconds() / 3600, "0.00", 10),
+        Column(lang.say("Period"), periods.groupby("day").cumcount() + 1, "0", 10),
+    ]
+    for names, unit, number_format in ((_ENERGY, lang.say("MWh"), ENERGY), (_PRICES, lang.price_unit, MONEY)):
+        shown = [name for name in names if name not in absent]
+        columns += [Column(with_unit(lang.say(names[name]), unit), periods[name], number_format) for name in shown]
+    sums = {line_name(site, lang, kind): periods[kind] * _line_sign(account, kind) for kind in _ledger_lines(account)}
+    result = result_name(site, lang)
+    sums[result] = periods["net"] * account.sign
+    if account.has_battery:
+        sums[f"{result}: {lang.strategy(BASELINE)}"] = account.all_periods(BASELINE)["net"] * account.sign
+    return columns + [Column(with_unit(name, lang.currency), values + 0.0, MONEY) for name, values in sums.items()]
+
+
+def _ledger_lines(account: Account) -> list[str]:
+    return [kind for kind in LEDGER_LINES if not (account.consumer and kind in _OF_TRADERS)]
+
+
+def _line_sign(account: Account, kind: str) -> int:
+    """Lines are signed so that they add up to the net, or to a consumer's bill."""
+    return account.sign * (1 if kind in MONEY_IN else -1)
