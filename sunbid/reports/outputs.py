@@ -20,9 +20,14 @@ def write_backtest(results: Results, folder: Path, lang: str | None = None) -> d
     periods["start"] = starts * len(results.strategies)
     for name, table in (("periods.csv", periods), ("days.csv", results.days)):
         write_whole(folder / name, _rounded(_labelled(table, results)).to_csv(index=False, lineterminator="\n"))
-    figures = {name: _plain(value) for name, value in summary(results).items()}
+    figures = plain_summary(results)
     write_whole(folder / "summary.json", json.dumps(figures, indent=2, ensure_ascii=False) + "\n")
     return figures
+
+
+def plain_summary(results: Results) -> dict[str, object]:
+    """The summary as strict JSON has it: what is missing is None."""
+    return {name: _plain(value) for name, value in summary(results).items()}
 
 
 def _labelled(table: pd.DataFrame, results: Results) -> pd.DataFrame:
@@ -33,7 +38,7 @@ def _labelled(table: pd.DataFrame, results: Results) -> pd.DataFrame:
 
 def _rounded(table: pd.DataFrame) -> pd.DataFrame:
     """Fine enough that the money can be worked out again from the energy. Adding zero turns -0.0 into 0.0."""
-    fine = {name: name.endswith("_mwh") or name == "health" for name in table.select_dtypes("float")}
+    fine = {name: name.endswith("_mwh") or name == "health" for name in table.select_dtypes("float").columns}
     return table.assign(**{name: table[name].round(8 if is_fine else 4) + 0.0 for name, is_fine in fine.items()})
 
 

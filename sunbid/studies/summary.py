@@ -22,7 +22,7 @@ def totals(results: Results) -> pd.DataFrame:
     """A row for each strategy, over the settled days: `net`, `gain` with its 95% interval, energy and the ledger."""
     settled = results.periods[results.periods["net"].notna()]
     table = settled.groupby("strategy")[["net", *_ENERGY, *MONEY_IN, *MONEY_OUT]].sum().reindex(results.strategies)
-    table.insert(1, "gain", table["net"] - table.at[BASELINE, "net"])
+    table.insert(1, "gain", table["net"] - table["net"][BASELINE])
     daily = results.days.pivot(index="day", columns="strategy", values="net").dropna()[results.strategies]
     low, high = gain_interval(daily.sub(daily[BASELINE], axis=0))
     table.insert(2, "gain_low", low)
@@ -108,7 +108,9 @@ def _reason(gaps: dict[str, int]) -> str:
 
 
 def _forecasts(results: Results, kind: str, used: str) -> dict[str, Floats]:
-    names = {"forecast": used} | {name[len(kind) + 1 :]: name for name in results.inputs if name.startswith(f"{kind}:")}
+    names = {"forecast": used} | {
+        name[len(kind) + 1 :]: name for name in results.inputs.columns if name.startswith(f"{kind}:")
+    }
     return {name: results.inputs[column].to_numpy() for name, column in names.items()}
 
 

@@ -100,8 +100,8 @@ def resized(site: Site, energy_mwh: float, c_rate: float) -> Site:
     """The site with a new battery of the same kind: losses and ramp follow its power, and its value its capacity."""
     old = site.battery
     power_mw, larger = energy_mwh * c_rate, energy_mwh / old.energy_mwh
-    table = old.model_dump() | {"energy_mwh": energy_mwh, "power_mw": power_mw, "health": 1.0}
-    table |= {"charge_power_mw": None, "discharge_power_mw": None}
+    table = old.model_dump(exclude={"charge_power_mw", "discharge_power_mw", "health"})
+    table.update(energy_mwh=energy_mwh, power_mw=power_mw)
     table["loss_at_full_charge_mw"] *= power_mw / old.max_charge_mw
     table["loss_at_full_discharge_mw"] *= power_mw / old.max_discharge_mw
     if old.ramp_mw_per_hour:
@@ -208,8 +208,8 @@ def _point(site: Site, c_rate: float, run: Outcome, baseline: Outcome, settled_d
 def _notes(site: Site, settled_days: int, all_days: int) -> tuple[Note, ...]:
     notes = []
     if settled_days < all_days:
-        left_out = {"count": all_days - settled_days}
-        notes.append(Note("Days left out for lack of readings or prices: {count}.", left_out, warning=False))
+        count = all_days - settled_days
+        notes.append(Note("Days left out for lack of readings or prices: {count}.", {"count": count}, warning=False))
     if site.economics and all_days < DAYS_A_YEAR:
         notes.append(
             Note("NPV and payback rest on less than a year of history, and other seasons may earn differently.")
