@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sunbid.notes import Note
 from sunbid.reports.kit import Language, Page, Section, remarks_of, warnings_of, write_page
-from sunbid.reports.parts.last_day import last_day_section, last_day_warnings
+from sunbid.reports.parts.last_day import last_day_figure, last_day_section, last_day_warnings
 from sunbid.reports.parts.planned import Planned
 from sunbid.site import Site
 from sunbid.strategies.plan import Plan
@@ -26,9 +26,11 @@ def write_day_page(
     language, day = Language.of(site, lang), plan.outlook.day
     planned, all_notes = Planned(site, language, plan), [*notes, *plan.notes]
     urgent = planned.warnings() + (last_day_warnings(site, language, last) if last else [])
-    blocks = [*warnings_of(language, all_notes, *urgent), *planned.headline(), planned.section()]
-    if last is not None and last.stage != "unsettled":
-        blocks.append(last_day_section(site, language, last, last_baseline))
+    settled = last if last and last.stage != "unsettled" else None
+    earned = settled and last_day_figure(site, language, settled, last_baseline)
+    blocks = [*warnings_of(language, all_notes, *urgent), *planned.headline(earned), planned.section()]
+    if settled:
+        blocks.append(last_day_section(site, language, settled, last_baseline))
     blocks.append(planned.timetable())
     if remarks := remarks_of(language, all_notes):
         blocks.append(Section(language.say("Missing or assumed"), remarks))

@@ -145,7 +145,7 @@ class Row(Block):
 
 @dataclass(frozen=True)
 class Section(Block):
-    """Blocks under a heading. A page with more than three sections lists them before the first."""
+    """Blocks under a heading. A page with more than four sections lists them before the first."""
 
     title: str
     blocks: Sequence[Block]

@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from sunbid.periods import DAY
 from sunbid.reports.kit.blocks import Chart, Key
 from sunbid.reports.kit.language import Language
-from sunbid.reports.kit.palette import BLUE, LINES, NAVY
+from sunbid.reports.kit.palette import BLUE, LINES, NAVY, Dash
 
 _TEXT, _GRID, _AXIS = "#55626f", "#e9edf1", "#9aa6b2"
 _MOST_DATE_TICKS = 5
@@ -29,7 +30,7 @@ class Series:
     kind: Literal["line", "steps", "dots", "bars", "area", "band"] = "line"
     colour: str | None = None
     """One of the palette's. Unset: the next of `LINES`, with its dash."""
-    dash: Literal["solid", "dash", "dot", "dashdot"] | None = None
+    dash: Dash | None = None
     low: ArrayLike = ()
     """A band's lower edge; `values` is its upper one."""
 
@@ -53,7 +54,7 @@ def chart(
     """
     x_values, x_axis = _x_axis(lang, list(x))
     styled = [
-        replace(one, colour=one.colour or colour, dash=one.dash or ("solid" if one.colour else dash))  # type: ignore[arg-type]
+        replace(one, colour=one.colour or colour, dash=one.dash or ("solid" if one.colour else dash))
         for one, (colour, dash) in zip(series, cycle(LINES))
     ]
     layout = _layout(lang, x_title, y_title, height)
@@ -167,6 +168,9 @@ def _x_axis(lang: Language, x: list[Any]) -> tuple[list[Any], dict[str, Any]]:
         "tickangle": 0,
         "hoverformat": lang.say("%d/%m/%Y") + " %H:%M" * timed,
     }
+    if not timed and len(days) < _MOST_DATE_TICKS:
+        # Plotly would zoom in on so few days until their bars were lines, or filled the chart.
+        axis["range"] = [(days[0] - DAY).isoformat(), (days[-1] + DAY).isoformat()]
     return [f"{moment:%Y-%m-%d %H:%M}" if timed else moment.isoformat() for moment in x], axis
 
 
@@ -180,7 +184,7 @@ def _traces(series: Series, digits: int) -> list[dict[str, Any]]:
     if series.kind in ("area", "band"):
         filled = trace | {"line": line | {"width": 0}, "fillcolor": series.colour, "fill": "tozeroy", "zorder": -1}
         if series.kind == "area":
-            return [filled]
+            return [filled | {"opacity": 0.65}]
         return [filled | {"y": _listed(series.low, digits), "fill": "none"}, filled | {"fill": "tonexty"}]
     if series.kind == "steps":
         line["shape"] = "hvh"

@@ -117,6 +117,13 @@ class Language:
     def money(self, value: float, digits: int = 0, *, signed: bool = False) -> str:
         return self.quantity(value, self.currency, digits, signed=signed)
 
+    def rough_money(self, value: float) -> str:
+        """For a sentence: 4.24 million UAH. A sum under a million is given in full."""
+        if not abs(value) >= 1e6:
+            return self.money(value)
+        unit = self.say("million {currency}", currency=self.currency).replace(" ", _NO_BREAK)
+        return self.quantity(value / 1e6, unit, 2 if abs(value) < 1e7 else 1)
+
     def euros(self, value: float, *, signed: bool = False) -> str:
         """A sum of the site's currency in euros, or nothing if the site states no rate."""
         if self.eur_rate is None or not math.isfinite(value):

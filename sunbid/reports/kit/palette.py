@@ -1,5 +1,9 @@
 """Five colours, each clearly lighter than the last, so that they differ in grey print and to the colour-blind."""
 
+from typing import Literal
+
+Dash = Literal["solid", "dash", "dot", "dashdot"]
+
 NAVY = "#14304f"
 """What happened; the main line."""
 RUST = "#a03c17"
@@ -11,7 +15,7 @@ AMBER = "#f0ac2c"
 MIST = "#d3dbe3"
 """Bands and bars in the background. Too pale for a line."""
 
-LINES = (
+LINES: tuple[tuple[str, Dash], ...] = (
     (NAVY, "solid"),
     (BLUE, "solid"),
     (AMBER, "solid"),

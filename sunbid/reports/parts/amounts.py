@@ -13,10 +13,13 @@ Ledger = Mapping[str, Floats] | pd.DataFrame
 """One strategy's periods: its ledger and energy, beside the prices."""
 
 
-def imbalance_cost(ledger: Ledger) -> float:
-    """What imbalances lost against trading the same energy at the day-ahead price."""
-    at_dam = ledger["imbalance_mwh"] * ledger["dam_price"]
-    return float(np.sum(at_dam - ledger["surplus_revenue"] + ledger["deficit_cost"]))
+def imbalance_cost(ledger: Ledger, side: int = 0) -> float:
+    """What imbalances lost against trading the same energy at the day-ahead price.
+
+    `side` is 1 for surpluses alone, and -1 for deficits alone.
+    """
+    lost = ledger["imbalance_mwh"] * ledger["dam_price"] - ledger["surplus_revenue"] + ledger["deficit_cost"]
+    return float(np.sum(lost * (side * ledger["imbalance_mwh"] >= 0)))
 
 
 def gain_by_source(ledger: Ledger, baseline: Ledger) -> dict[str, float]:

@@ -31,7 +31,7 @@ _MEASURES = {
     "deficit": (message("Deficits"), "energy"),
     "surplus_revenue": (message("Paid for surpluses"), "money"),
     "deficit_cost": (message("Charged for deficits"), "money"),
-    "charge_cost": (message("Energy taken to charge"), "money"),
+    "charge_cost": (message("Cost of charging"), "money"),
     "covered": (message("Discharged to cover the PV's shortfalls"), "energy"),
     "released": (message("Discharged beyond that"), "energy"),
     "covered_share": (message("Share that covered shortfalls"), "share"),
@@ -76,7 +76,7 @@ _TABLES = (
     _Layout(
         message("Table 6. The results side by side"),
         ("arbitrage", "balancing"),
-        "surplus deficit dam_income surplus_revenue deficit_cost other net charge_cost imbalance_share",
+        "surplus deficit charge_cost dam_income surplus_revenue deficit_cost other net imbalance_share",
     ),
 )
 

@@ -18,11 +18,11 @@ def battery_section(account: Account) -> Section:
     lang, periods = account.lang, account.periods()
     cycles, lost, taken = account.total("cycles"), losses_mwh(account), account.total("charge_mwh")
     daily = lang.say("{sum} a day", sum=lang.number(cycles / len(account.settled_days), 2))
-    share = lang.say("{share} of the energy taken in", share=lang.percent(100 * ratio(lost, taken))) * (taken > 0)
+    share = lang.say("{share} of the intake", share=lang.percent(100 * ratio(lost, taken))) * (taken > 0)
 
     def traded(label: str, column: str) -> Figure:
         mean = mean_price(periods["dam_price"], periods[column])
-        detail = lang.say("on {energy}", energy=energy(lang, account.total(column)))
+        detail = lang.say("{energy} in all", energy=energy(lang, account.total(column)))
         return Figure(label, lang.number(mean, price_digits(mean)), lang.price_unit, [detail])
 
     health = lang.percent(100 * account.total("health"))

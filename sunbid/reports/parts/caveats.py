@@ -40,6 +40,8 @@ def assumptions(account: Account, simulated_run: bool) -> list[str]:
         items.append(lang.say("Provisional, on expected imbalance prices until the real ones come: {days}.", days=days))
     if simulated_run and account.has_battery:
         items.append(lang.say("The battery is simulated, on each period's mean power. That flatters it a little."))
+    if account.has_battery and account.site.market.role == "producer":
+        items.append(lang.say("The gain is over the same plant with no battery that bids its PV forecast as it is."))
     items += _on_intraday(account)
     if account.has_battery and not site.battery.wear_per_mwh():
         items.append(lang.say("No cost of battery wear is set, so all sums are before wear."))

@@ -77,21 +77,27 @@ def _daily_results(account: Account) -> Block:
         for stage, colour in (("final", BLUE), ("provisional", AMBER))
         if (days["stage"] == stage).any()
     ]
-    title, dates = lang.say("{name} of each day", name=name), list(days.index)
+    title, dates = lang.say("{name} by day", name=name), list(days.index)
     return chart(lang, title, dates, series, x_title=lang.say("Date"), y_title=unit, digits=1, stacked=True)
 
 
-def _months(account: Account) -> Table:
+def _months(account: Account) -> Row:
     lang, site, days = account.lang, account.site, account.days.dropna(subset="net")
-    header = [lang.say("Month"), with_unit(result_name(site, lang), lang.currency)]
-    header += [with_unit(gain_name(site, lang), lang.currency)] * account.has_battery
-    rows = []
-    for month in months_of(days.index):
-        own = days[[day.replace(day=1) == month for day in days.index]]
-        name = f"{lang.month(month)} · {lang.plural('{n} day', '{n} days', len(own))}"
-        row = [name, lang.number(account.sign * own["net"].sum()), lang.number(own["gain"].sum(), signed=True)]
-        rows.append(row[: len(header)])
-    return Table(lang.say("Month by month"), header, rows, lang.say("Settled days only."))
+    by_month = days.groupby([day.replace(day=1) for day in days.index])
+    sums = {result_name(site, lang): by_month["net"].sum() * account.sign}
+    if account.has_battery:
+        sums[gain_name(site, lang)] = by_month["gain"].sum()
+    rows = [
+        [f"{lang.month(month)} ({count})", *(lang.number(column[month]) for column in sums.values())]
+        for month, count in zip(months_of(days.index), by_month.size(), strict=True)
+    ]
+    header = [lang.say("Month (settled days)"), *(with_unit(name, lang.currency) for name in sums)]
+    name, shown = list(sums.items())[-1]
+    (divisor, unit), months = lang.scale(shown), months_of(days.index)
+    labels = [lang.day(month, "LLL" if months[0].year == months[-1].year else "LLL yy") for month in months]
+    title, series = lang.say("{name} by month", name=name), [Series(name, shown / divisor, "bars", BLUE)]
+    drawn = chart(lang, title, labels, series, x_title=lang.say("Month"), y_title=unit, digits=1, height=300)
+    return Row([Table(lang.say("Month by month"), header, rows), drawn])
 
 
 def _close_up(account: Account, day: date, title: str) -> list[Block]:

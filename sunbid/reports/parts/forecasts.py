@@ -31,7 +31,13 @@ from sunbid.studies.summary import load_errors, price_errors, pv_accuracy, pv_ba
 _FORECASTS = {
     "forecast": message("The forecast used"),
     "yesterday": message("As the day before"),
+    "naive": message("As two days before"),
+    "last-week": message("As the week before"),
+    "vendor": message("The vendor's forecast"),
+    "ensemble": message("Weighted ensemble"),
+    "random-forest": message("Random forest"),
 }
+_PROPER_NAMES = {"xgboost": "XGBoost", "lightgbm": "LightGBM", "arima": "ARIMA"}
 _WEEK = 7
 _BINS = 21
 
@@ -67,12 +73,16 @@ def load_sentence(account: Account) -> str:
         return lang.quantity(error, lang.say("MW"), 3)
 
     text = lang.say("The load forecast missed by {error} on average.", error=shown(errors.pop("forecast")))
-    others = "; ".join(f"{_name(lang, name).lower()} – {shown(error)}" for name, error in errors.items())
-    return f"{text} {lang.say('Simple forecasts, for comparison: {others}.', others=others)}" if errors else text
+    return text + _compared(lang, {name: shown(error) for name, error in errors.items()})
+
+
+def _compared(lang: Language, errors: dict[str, str]) -> str:
+    others = "; ".join(f"{lang.say('“{name}”', name=_name(lang, name))} – {errors[name]}" for name in errors)
+    return " " + lang.say("For comparison: {others}.", others=others) if errors else ""
 
 
 def _name(lang: Language, forecast: str) -> str:
-    return lang.say(_FORECASTS[forecast]) if forecast in _FORECASTS else forecast
+    return lang.say(_FORECASTS[forecast]) if forecast in _FORECASTS else _PROPER_NAMES.get(forecast, forecast)
 
 
 def _in_mw(account: Account, column: str) -> pd.Series:
@@ -94,7 +104,7 @@ def _load(account: Account) -> list[Block]:
     ]
     header = [lang.say("Forecast"), with_unit(lang.say("Mean error"), subject.unit), lang.say("Of the mean load")]
     table = Table(lang.say("The load forecast against simpler ones"), header, rows, highlight=0)
-    return [_charts(account, subject), table]
+    return [_charts(account, subject), Row([table])]
 
 
 def _pv(account: Account) -> list[Block]:
@@ -132,7 +142,11 @@ def _pv(account: Account) -> list[Block]:
     )
     table = Table(lang.say("The PV forecast against others"), header, rows, caption, highlight=0, cards=False)
     costs = [_error_costs(account)] if account.settled_days and not account.consumer else []
-    return [Sentence(" ".join(sentences)), _charts(account, subject), Row([*costs, table])]
+    return [
+        Sentence(" ".join(sentences), title=lang.say("PV output") * account.consumer),
+        _charts(account, subject),
+        Row([*costs, table]),
+    ]
 
 
 def _error_costs(account: Account) -> Table:
@@ -141,15 +155,10 @@ def _error_costs(account: Account) -> Table:
         {account.main: lang.say("With battery")} if account.has_battery else {}
     )
     ledgers = [account.periods(name) for name in names]
-    short = [ledger[ledger["imbalance_mwh"] < 0] for ledger in ledgers]
-    long = [ledger[ledger["imbalance_mwh"] > 0] for ledger in ledgers]
+    sides = {-1: lang.say("Deficits, bought dearer"), 1: lang.say("Surpluses, sold cheaper")}
     rows = [
-        [label, *(lang.number(imbalance_cost(part)) for part in parts)]
-        for label, parts in (
-            (lang.say("Deficits, bought dearer"), short),
-            (lang.say("Surpluses, sold cheaper"), long),
-            (lang.say("Cost of imbalances"), ledgers),
-        )
+        [label, *(lang.number(imbalance_cost(ledger, side)) for ledger in ledgers)]
+        for side, label in (sides | {0: lang.say("Cost of imbalances")}).items()
     ]
     caption = lang.say("Against trading the same energy at the day-ahead price.")
     return Table(lang.say("What the errors cost"), [lang.currency, *names.values()], rows, caption, highlight=2)
@@ -158,9 +167,7 @@ def _error_costs(account: Account) -> Table:
 def _prices(account: Account, with_charts: bool) -> list[Block]:
     lang, inputs, errors = account.lang, account.results.inputs, price_errors(account.results)
     text = lang.say("The price forecast missed by {error} on average.", error=price(lang, errors.pop("forecast")))
-    others = "; ".join(f"{_name(lang, name).lower()} – {price(lang, error)}" for name, error in errors.items())
-    if others:
-        text += " " + lang.say("Simple forecasts, for comparison: {others}.", others=others)
+    text += _compared(lang, {name: price(lang, error) for name, error in errors.items()})
     if account.results.prices_known:
         return [Sentence(lang.say("Day-ahead prices were known in advance, not forecast."), title=lang.say("Prices"))]
     if not with_charts:

@@ -33,7 +33,7 @@ def _lead(account: Account, simulated_run: bool) -> str:
     lang, count, gain = account.lang, len(account.settled_days), account.total("gain")
     said = {
         "days": lang.plural("In {n} settled day", "In {n} settled days", count),
-        "sum": lang.money(account.sign * account.total("net")),
+        "sum": lang.rough_money(account.sign * account.total("net")),
     }
     if account.consumer and simulated_run:
         first = lang.say("{days} the bill would have been {sum}.", **said)
@@ -46,10 +46,10 @@ def _lead(account: Account, simulated_run: bool) -> str:
     if not account.has_battery or account.site.market.role == "storage":
         return first
     if round(gain) < 0:
-        return f"{first} {lang.say('That is {sum} worse than without the battery.', sum=lang.money(-gain))}"
+        return f"{first} {lang.say('That is {sum} worse than without the battery.', sum=lang.rough_money(-gain))}"
     if account.consumer:
-        return f"{first} {lang.say('The battery saved {sum}.', sum=lang.money(gain))}"
-    return f"{first} {lang.say('The battery added {sum} of that.', sum=lang.money(gain))}"
+        return f"{first} {lang.say('The battery saved {sum}.', sum=lang.rough_money(gain))}"
+    return f"{first} {lang.say('Of that, the battery added {sum}.', sum=lang.rough_money(gain))}"
 
 
 def _result(account: Account) -> Figure:
@@ -94,7 +94,7 @@ def _change(account: Account, previous: Account | None) -> Figure:
     last = account.settled_days[-1].replace(day=1)
     before = (last - DAY).replace(day=1)
     means = nets.groupby([day.replace(day=1) for day in nets.index]).mean() * account.sign
-    label = lang.say("Change from the month before")
+    label = lang.say("Against the month before")
     if before not in means:
         return Figure(label, lang.number(math.nan), details=[lang.say("no settled day to compare with")])
 

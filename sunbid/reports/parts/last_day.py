@@ -10,19 +10,19 @@ from sunbid.reports.kit import (
     NAVY,
     Block,
     Chart,
+    Figure,
     Figures,
     Language,
+    Remarks,
     Row,
     Section,
-    Sentence,
     Series,
     money_figure,
-    remarks_of,
 )
-from sunbid.reports.parts.amounts import imbalance_cost
+from sunbid.reports.parts.amounts import imbalance_cost, mean_price
 from sunbid.reports.parts.hours import Hours
 from sunbid.reports.parts.reasons import why_it_gained
-from sunbid.reports.parts.words import STAGES, energy, gain_name, is_consumer, lacking, result_name, result_sign
+from sunbid.reports.parts.words import STAGES, energy, gain_name, is_consumer, lacking, price, result_name, result_sign
 from sunbid.site import Site
 from sunbid.strategies.settle import Settled
 
@@ -37,10 +37,21 @@ def last_day_warnings(site: Site, lang: Language, last: Settled) -> list[str]:
     return []
 
 
+def last_day_figure(site: Site, lang: Language, last: Settled, baseline: Settled | None) -> Figure:
+    label, detail = f"{result_name(site, lang)}, {lang.day(last.day, 'd MMMM')}", ""
+    if baseline is not None and baseline.stage != "unsettled" and site.market.role != "storage":
+        detail = f"{gain_name(site, lang)}: {lang.money(last.net - baseline.net, signed=True)}"
+    return money_figure(lang, label, result_sign(site) * last.net, detail, mark=_mark(lang, last))
+
+
+def _mark(lang: Language, day: Settled) -> str:
+    return lang.say(STAGES["provisional"]) * (day.stage == "provisional")
+
+
 def last_day_section(site: Site, lang: Language, last: Settled, baseline: Settled | None) -> Section:
     """Of a day that is settled, finally or provisionally."""
     ledger, sign = _ledger(last), result_sign(site)
-    mark = lang.say(STAGES["provisional"]) * (last.stage == "provisional")
+    mark = _mark(lang, last)
     expected = last.plan.expected_net
     against = lang.say("the plan expected {sum}", sum=lang.money(sign * expected)) * math.isfinite(expected)
     figures = [money_figure(lang, result_name(site, lang), sign * last.net, against, mark=mark)]
@@ -53,9 +64,8 @@ def last_day_section(site: Site, lang: Language, last: Settled, baseline: Settle
         figures.append(money_figure(lang, lang.say("Cost of imbalances"), imbalance_cost(ledger), mark=mark))
     if mark:
         sentences.append(lang.say("Imbalance prices are not out yet, so expected ones stand in for them."))
-    blocks: list[Block] = [Figures(figures), Sentence(" ".join(sentences)), Row(_charts(site, lang, last))]
-    if notes := list(dict.fromkeys(map(lang.note, last.course.notes))):
-        blocks += remarks_of(lang, [], *notes)
+    sentences += dict.fromkeys(map(lang.note, last.course.notes))
+    blocks: list[Block] = [Figures(figures), Remarks(sentences), Row(_charts(site, lang, last))]
     return Section(lang.say("How {day} went", day=lang.day(last.day, "d MMMM")), blocks)
 
 
@@ -76,6 +86,14 @@ def _against_forecasts(site: Site, lang: Language, last: Settled) -> list[str]:
     if site.pv:
         said = sums(facts.pv_mwh, outlook.pv.point)
         sentences.append(lang.say("The PV gave {actual}, against a forecast of {forecast}.", **said))
+    sold = last.position_mwh.clip(min=0)
+    if outlook.complete and not is_consumer(site) and sold.any():
+        actual, forecast = (price(lang, mean_price(dam, sold)) for dam in (facts.dam_price, outlook.prices.dam))
+        sentences.append(
+            lang.say(
+                "The bid sold at a mean {actual}, against a forecast of {forecast}.", actual=actual, forecast=forecast
+            )
+        )
     return sentences
 
 

@@ -2,13 +2,10 @@
 
 import math
 from dataclasses import replace
+from itertools import cycle
 
 from sunbid.reports.kit import (
-    AMBER,
-    BLUE,
     MIST,
-    NAVY,
-    RUST,
     Bar,
     Bars,
     Block,
@@ -20,6 +17,7 @@ from sunbid.reports.kit import (
     chart,
     message,
 )
+from sunbid.reports.kit.palette import LINES
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import gain_by_source, ratio
 from sunbid.reports.parts.words import LEDGER_LINES, gain_name, line_name, result_name, with_unit
@@ -53,7 +51,6 @@ _ABOUT = {
     "daily-choice": message("what the daily run does"),
     "perfect": message("a ceiling that no one can reach"),
 }
-_LINES = ((BLUE, "solid"), (AMBER, "solid"), (RUST, "dash"), (BLUE, "dot"), (RUST, "solid"), (AMBER, "dash"))
 
 
 def money_section(account: Account) -> Section:
@@ -70,7 +67,7 @@ def strategies_section(account: Account) -> Section | None:
     if not _has_rivals(account):
         return None
     lang = account.lang
-    told = lang.say("The rest of this report follows “{strategy}”.", strategy=lang.strategy(account.main))
+    told = lang.say("The other sections follow “{strategy}”.", strategy=lang.strategy(account.main))
     blocks = [Sentence(told), _gains(account)]
     if len(account.settled_days) > 1:
         blocks.append(_cumulative(account))
@@ -151,17 +148,14 @@ def _cumulative(account: Account) -> Block:
     lang, names, nets = account.lang, _rivals(account), account.nets
     gains = nets[names].sub(nets[BASELINE], axis=0).cumsum().ffill()
     divisor, unit = lang.scale(gains.to_numpy().ravel())
-    looks = dict(zip([name for name in names if name not in (PERFECT, account.main)], _LINES, strict=False))
-    looks[account.main] = (NAVY, "solid")
-    series = [
-        Series(lang.strategy(name), gains[name] / divisor, "area", MIST)
-        if name == PERFECT
-        else Series(lang.strategy(name), gains[name] / divisor, "line", *looks.get(name, ()))  # type: ignore[arg-type]
-        for name in names
-    ]
+    rivals = [name for name in names if name not in (PERFECT, account.main)]
+    series = [Series(lang.strategy(PERFECT), gains[PERFECT] / divisor, "area", MIST)] if PERFECT in names else []
+    for name, (colour, dash) in zip([account.main, *rivals], cycle(LINES)):
+        if name != BASELINE:
+            series.append(Series(lang.strategy(name), gains[name] / divisor, "line", colour, dash))
     title = lang.say("The saving as it built up") if account.consumer else lang.say("The gain as it built up")
-    axes = {"x_title": lang.say("Date"), "y_title": unit}
-    return chart(lang, title, list(gains.index), series, **axes, digits=2, height=240 + 12 * len(names))  # type: ignore[arg-type]
+    days, height = list(gains.index), 240 + 12 * len(names)
+    return chart(lang, title, days, series, x_title=lang.say("Date"), y_title=unit, digits=2, height=height)
 
 
 def _gap(account: Account) -> Bars:
@@ -176,9 +170,10 @@ def _gap(account: Account) -> Bars:
         label = lang.say(_CAUSES[cause]) if cause in _CAUSES else cause
         steps.append(Bar(label, amount, lang.number(amount, signed=True), base=reached))
         reached += amount
+    title = lang.say("What keeps “{strategy}” from perfect foresight", strategy=lang.strategy(steered))
     caption = lang.say("Each step is what the gain grows by when that cause is removed, after those above it.")
     return Bars(
-        lang.say("What parts it from perfect foresight"),
+        title,
         lang.currency,
         [total(steered), *steps, total(PERFECT)],
         caption,
@@ -206,4 +201,4 @@ def _comparison(account: Account) -> Table:
     columns = {name: cells for name, cells in columns.items() if set(cells) != {lang.number(math.nan)}}
     rows = list(zip(map(lang.strategy, names), *columns.values(), strict=True))
     header = [lang.say("Strategy"), *columns]
-    return Table(lang.say("The same in figures"), header, rows, highlight=names.index(account.main))
+    return Table(lang.say("The strategies in figures"), header, rows, highlight=names.index(account.main))

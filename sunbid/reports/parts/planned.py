@@ -18,6 +18,7 @@ from sunbid.reports.kit import (
     Figure,
     Figures,
     Language,
+    Remarks,
     Row,
     Section,
     Sentence,
@@ -46,7 +47,8 @@ class Planned:
             return []
         return [lang.say("The load is expected to pass the import limit by {energy}.", energy=energy(lang, over))]
 
-    def headline(self) -> list[Block]:
+    def headline(self, last: Figure | None) -> list[Block]:
+        """`last` is what the last settled day earned, which belongs on the first screen too."""
         site, lang, plan = self.site, self.lang, self.plan
         figures = [money_figure(lang, self._expected_name, result_sign(site) * plan.expected_net)]
         if is_consumer(site):
@@ -58,10 +60,10 @@ class Planned:
         if site.pv:
             figures.append(self._energy(lang.say("PV forecast"), plan.outlook.pv.point.sum()))
         given = plan.schedule.discharge_mwh.sum()
-        cycles = lang.say("full cycles: {cycles}", cycles=lang.number(given / site.battery.usable_mwh, 1))
-        figures.append(self._energy(lang.say("Battery gives out"), given, cycles))
+        cycles = lang.say("Full cycles: {cycles}", cycles=lang.number(given / site.battery.usable_mwh, 1))
+        figures.append(last or self._energy(lang.say("Battery gives out"), given, cycles))
         lead = Sentence(what_was_chosen(site, lang, plan), lead=True)
-        return [lead, Figures(figures), Sentence(why_it_was_chosen(site, lang, plan))]
+        return [lead, Figures(figures), Remarks(why_it_was_chosen(site, lang, plan))]
 
     def section(self) -> Section:
         lang, outlook, consumer = self.lang, self.plan.outlook, is_consumer(self.site)
@@ -78,14 +80,22 @@ class Planned:
         lang, plan, mwh = self.lang, self.plan, self.lang.say("MWh")
         name, amounts = self._grid_flow
         times = clock_labels(plan.outlook.starts, self.site.timezone)
+
+        def shown(mwh: float) -> str:
+            return lang.number(mwh, 3 if round(mwh, 3) else 0)
+
         rows = [
-            [f"{number} · {time}", lang.number(amount, 3), lang.number(flow, 3, signed=True)]
+            [f"{time} ({number})", shown(amount), shown(flow)]
             for number, (time, amount, flow) in enumerate(zip(times, amounts, plan.schedule.flow_mwh, strict=True), 1)
         ]
-        header = [lang.say("Period"), with_unit(name, mwh), with_unit(lang.say("Battery: + out, − in"), mwh)]
+        header = [lang.say("Start (period)"), with_unit(name, mwh), with_unit(lang.say("Battery"), mwh)]
         half = math.ceil(len(rows) / 2)
         return Section(
-            lang.say("Period by period"), [Row([Table("", header, rows[:half]), Table("", header, rows[half:])])]
+            lang.say("Period by period"),
+            [
+                Sentence(lang.say("The battery discharges at a plus, and charges at a minus.")),
+                Row([Table("", header, rows[:half]), Table("", header, rows[half:])]),
+            ],
         )
 
     @property
@@ -142,7 +152,7 @@ class Planned:
         power.figure["layout"]["barmode"] = "relative"
         capacity, title = self.site.battery.capacity_mwh, lang.say("State of charge")
         opening = lang.percent(100 * self.plan.opening.stored_mwh / capacity, 0)
-        caption = lang.say("At the end of each period. The day is expected to start at {share}.", share=opening)
+        caption = lang.say("At each period's end, from {share} at midnight.", share=opening)
         level = [Series(title, 100 * schedule.stored_mwh / capacity, "bars", BLUE)]
         stored = hours.chart(title, level, lang.say("% of capacity"), 0, caption)
         stored.figure["layout"]["yaxis"]["range"] = [0, 104]

@@ -6,13 +6,15 @@ import numpy as np
 
 from sunbid.periods import Floats
 from sunbid.reports.kit import Language
-from sunbid.reports.parts.amounts import Ledger, gain_by_source, mean_price
+from sunbid.reports.parts.amounts import Ledger, gain_by_source, imbalance_cost, mean_price
 from sunbid.reports.parts.words import energy, is_consumer, price
 from sunbid.site import Site
 from sunbid.strategies.plan import Plan
 
 _WORTH_TELLING = 0.1
 """An amount under this share of the largest of its kind is left out of a sentence."""
+
+_NEAR_THE_FORECAST = 0.02
 
 
 def why_it_gained(site: Site, lang: Language, ledger: Ledger, baseline: Ledger, opening_mwh: float) -> str:
@@ -36,6 +38,8 @@ def why_it_gained(site: Site, lang: Language, ledger: Ledger, baseline: Ledger, 
         sentences.append(lang.say("Imbalances cost {sum} less than without it.", sum=lang.money(imbalances)))
     elif imbalances < -noticeable:
         sentences.append(lang.say("Imbalances cost {sum} more than without it.", sum=lang.money(-imbalances)))
+    if abs(imbalances) > max(abs(gain) / 3, 1):
+        sentences.append(_dearest_imbalance(lang, ledger, baseline, math.copysign(1, imbalances)))
     if (costs := -sources["charges"] - sources["wear"]) > noticeable:
         sentences.append(lang.say("Tariffs, fees and wear took {sum}.", sum=lang.money(costs)))
     kept = float(np.asarray(ledger["stored_mwh"])[-1]) - opening_mwh
@@ -44,6 +48,16 @@ def why_it_gained(site: Site, lang: Language, ledger: Ledger, baseline: Ledger, 
     elif kept < -_WORTH_TELLING * site.battery.usable_mwh:
         sentences.append(lang.say("It spent {energy} stored the day before.", energy=energy(lang, -kept)))
     return " ".join(sentences)
+
+
+def _dearest_imbalance(lang: Language, ledger: Ledger, baseline: Ledger, direction: float) -> str:
+    """Tells of deficits or of surpluses, whichever moved the cost of imbalances the most in that direction."""
+    sides = {side: [imbalance_cost(day, side) for day in (ledger, baseline)] for side in (-1, 1)}
+    side = max(sides, key=lambda side: direction * (sides[side][1] - sides[side][0]))
+    ours, theirs = (energy(lang, np.maximum(side * day["imbalance_mwh"], 0).sum()) for day in (ledger, baseline))
+    if side < 0:
+        return lang.say("Deficits came to {ours}, against {theirs} without it.", ours=ours, theirs=theirs)
+    return lang.say("Surpluses came to {ours}, against {theirs} without it.", ours=ours, theirs=theirs)
 
 
 def _trade(lang: Language, ledger: Ledger) -> str:
@@ -76,10 +90,10 @@ def what_was_chosen(site: Site, lang: Language, plan: Plan) -> str:
     return lang.say("“{chosen}” was chosen: it is expected to earn {sum} more than “{second}”.", **said)
 
 
-def why_it_was_chosen(site: Site, lang: Language, plan: Plan) -> str:
+def why_it_was_chosen(site: Site, lang: Language, plan: Plan) -> list[str]:
     """What the battery is to do, and the expected prices that make it pay."""
     if not plan.outlook.complete:
-        return lang.say("A forecast that the plan needs is missing, so the battery rests.")
+        return [lang.say("A forecast that the plan needs is missing, so the battery rests.")]
     schedule, dam = plan.schedule, plan.outlook.prices.dam
     sentences = []
     if schedule.charge_mwh.sum() > 1e-6:
@@ -89,12 +103,12 @@ def why_it_was_chosen(site: Site, lang: Language, plan: Plan) -> str:
         sentences.append(_on_balancing(lang, plan))
     elif schedule.discharge_mwh.sum() > 1e-6:
         said = _when(site, lang, plan, schedule.discharge_mwh), price(lang, mean_price(dam, schedule.discharge_mwh))
-        sentences.append(lang.say("It discharges {when}, at about {price}.", when=said[0], price=said[1]))
+        sentences.append(lang.say("The battery discharges {when}, at about {price}.", when=said[0], price=said[1]))
     if not sentences:
         sentences.append(lang.say("No charging or discharging is planned."))
     if plan.choice in ("combined", "intraday") and plan.outlook.pv.point.any():
         sentences.append(_on_the_bid(lang, plan))
-    return " ".join(sentences)
+    return sentences
 
 
 def _on_balancing(lang: Language, plan: Plan) -> str:
@@ -105,12 +119,19 @@ def _on_balancing(lang: Language, plan: Plan) -> str:
 
 
 def _on_the_bid(lang: Language, plan: Plan) -> str:
-    pv, prices = plan.outlook.pv.point, plan.outlook.prices
+    """Why the PV part of the bid is not simply the forecast."""
+    outlook, schedule = plan.outlook, plan.schedule
+    forecast = outlook.pv.point - outlook.load.point[: len(plan.bid_mwh)]
+    shift = float((plan.bid_mwh - schedule.flow_mwh + schedule.curtailed_mwh - forecast).sum())
+    if abs(shift) <= _NEAR_THE_FORECAST * outlook.pv.point.sum():
+        return lang.say("The battery also re-plans during the day, to cover the forecast's errors.")
+    if shift > 0:
+        return lang.say(
+            "The bid is {energy} above the PV forecast, to lower the risk of a poorly paid surplus.",
+            energy=energy(lang, shift),
+        )
     return lang.say(
-        "The bid also weighs the risk of imbalances: in daylight a surplus is expected to lose {surplus} "
-        "against the day-ahead price, and a deficit {deficit}.",
-        surplus=price(lang, mean_price(prices.dam - prices.surplus, pv)),
-        deficit=price(lang, mean_price(prices.deficit - prices.dam, pv)),
+        "The bid is {energy} below the PV forecast, to lower the risk of a costly deficit.", energy=energy(lang, -shift)
     )
 
 
