@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import cache
 from urllib.parse import quote, quote_plus
 
 import httpx
@@ -18,6 +19,8 @@ from sunbid.errors import SunbidError
 from sunbid.inputs.feeds.deadline import within
 
 FIRST_PAUSE_SECONDS = 0.5
+_HEADERS = {"User-Agent": f"sunbid/{sunbid.__version__}"}
+_certificates = cache(httpx.create_ssl_context)
 _private = threading.local()
 
 
@@ -116,7 +119,7 @@ def _attempt(call: Call, limits: Limits, seconds: float) -> Reply | str:
     silence = limits.seconds / 2 if limits.retries else limits.seconds
     try:
         # httpx limits each read and not their sum, so a reply that drips needs a clock of its own.
-        with httpx.Client(timeout=silence, headers={"User-Agent": f"sunbid/{sunbid.__version__}"}) as client:
+        with httpx.Client(timeout=silence, verify=_certificates(), headers=_HEADERS) as client:
             return within(seconds, lambda: _exchange(client, call, limits.reply_bytes))
     except (TimeoutError, httpx.TimeoutException):
         return f"it gave no whole answer within {limits.seconds:g} s"
