@@ -1,4 +1,4 @@
-"""The two unlike learners behind the price and load forecasts. Both take tables of days by times by features."""
+"""Two unlike learners for series with a daily round. Both take tables of days by times by features."""
 
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -10,6 +10,23 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from sunbid.periods import Floats
+
+_TREES = {
+    "objective": "huber",
+    "alpha": 0.6,
+    "learning_rate": 0.17,
+    "extra_trees": True,
+    "num_leaves": 24,
+    "min_data_in_leaf": 40,
+    "feature_fraction": 0.35,
+    "max_bin": 63,
+    "bin_construct_sample_cnt": 3000,
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "seed": 0,
+    "verbose": -1,
+}
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -57,18 +74,15 @@ def _with_constant(features: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Trees:
-    """LightGBM on all cells at once."""
+    """LightGBM on all cells at once, for a target of about unit size."""
 
     booster: lightgbm.Booster
 
     @classmethod
-    def fit(cls, features: Floats, target: Floats, weights: Floats, rounds: int, **parameters: Any) -> Self:
+    def fit(cls, features: Floats, target: Floats, weights: Floats, rounds: int) -> Self:
         used = weights > 0
-        fixed = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "seed": 0, "verbose": -1}
-        usual = {"num_leaves": 24, "min_data_in_leaf": 40, "feature_fraction": 0.4, "max_bin": 63}
-        usual["bin_construct_sample_cnt"] = 4000
         rows = lightgbm.Dataset(features[used], target[used], weight=weights[used])
-        return cls(lightgbm.train(fixed | usual | parameters, rows, rounds))
+        return cls(lightgbm.train(_TREES, rows, rounds))
 
     def predict(self, features: Floats) -> Floats:
         flat = self.booster.predict(features.reshape(-1, features.shape[-1]), num_threads=1)

@@ -19,7 +19,7 @@ _FEWEST_DAYS_FOR_TREES = 90
 _WARM_UP_DAYS = 3
 _LONGEST_GAP_DAYS = 3
 """After more days without a price, the learners do no better than the usual price."""
-_STEP_WEIGHT = 3.0
+_STEP_WEIGHT = 1.5
 
 Learner = TypeVar("Learner")
 
@@ -81,19 +81,21 @@ def reconciled(levels: Floats, steps: Floats) -> Floats:
 
 
 def _fit_ridges(past: Features) -> list[HourlyRidge]:
-    return [
-        HourlyRidge.fit(task.linear, task.target.clip(-limit, limit), _weights(task, 240), 40, 150)
-        for task, limit in ((past.level, 2.0), (past.step, 1.5))
-    ]
+    return [_robust_ridge(task) for task in (past.level, past.step)]
+
+
+def _robust_ridge(task: Task) -> HourlyRidge:
+    """Fitted twice, the second time with Huber's weights, so that spikes have little say."""
+    weights = _weights(task, 240)
+    first = HourlyRidge.fit(task.linear, task.target.clip(-2, 2), weights, 40, 80)
+    misses = abs(task.target - first.predict(task.linear))
+    return HourlyRidge.fit(task.linear, task.target, weights / np.fmax(misses, 1), 40, 80)
 
 
 def _fit_trees(past: Features) -> list[Trees]:
     return [
-        Trees.fit(_all_of(task), task.target, _weights(task, 365), objective="huber", alpha=0.6, **parameters)
-        for task, parameters in (
-            (past.level, {"rounds": 110, "learning_rate": 0.16, "extra_trees": True}),
-            (past.step, {"rounds": 80, "learning_rate": 0.1}),
-        )
+        Trees.fit(_all_of(task), task.target, _weights(task, 365), rounds)
+        for task, rounds in ((past.level, 110), (past.step, 80))
     ]
 
 

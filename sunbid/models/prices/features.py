@@ -52,10 +52,16 @@ def features_of(days: MarketDays) -> Features:
     hourly, daily = ({name: x / scale for name, x in part.items()} for part in _price_features(days, base, slow))
     unrest = hourly["unrest"]
     hourly |= _weather_features(days, unrest)
-    hourly |= {f"weekday {day}": (days.weekday == day)[:, None] * unrest for day in (MONDAY, SATURDAY, SUNDAY)}
-
     highest = rolling_highest(last, 21)
-    headroom = ratio(highest - last, np.maximum(abs(highest), scale))
+    headroom = (highest - last) / np.maximum(abs(highest), scale)
+    # A move means something else at the cap, near the floor, and on the way into or out of a weekend.
+    move, capped, low = hourly["yesterday"], 1.0 * (headroom < 0.02), 1.0 * (headroom > 0.85)
+    hourly |= {"capped": capped, "low": low, "move to the cap": move * capped, "move to a low": move * low}
+    hourly |= {"size of the move": abs(move), "sunnier after a low": hourly["sunnier"] * low}
+    for day in (MONDAY, SATURDAY, SUNDAY):
+        today = (days.weekday == day)[:, None]
+        hourly |= {f"weekday {day}": today * unrest, f"move before weekday {day}": today * move}
+
     context = [
         _HOURS,
         days.weekday[:, None],
@@ -82,13 +88,17 @@ def _price_features(days: MarketDays, base: Floats, slow: Floats) -> tuple[Named
     """Those that differ by the hour, and those that describe yesterday as a whole."""
     week = [lagged(days.filled, back) for back in range(1, 8)]
     ordered, move = np.sort(_stacked(week)), week[0] - base
+    same_weekday = np.mean([lagged(days.filled, back) for back in (7, 14, 21, 28)], axis=0) - base
     effect_before = lagged(days.weekday_effect)
     hourly = {
         "yesterday": move,
         "yesterday, next hour": shifted(move, 1),
         "yesterday, hour before": shifted(move, -1),
         "two days ago": week[1] - base,
+        "three days ago": week[2] - base,
         "last week": week[6] - base,
+        "weekday's shape": same_weekday - _mean(same_weekday),
+        "like days": _like_days(days, base) - base,
         "slow": slow - base,
         "slowest": fading_mean(week[0], 0.03) - base,
         "week's lowest": ordered[..., 0] - base,
@@ -107,6 +117,16 @@ def _price_features(days: MarketDays, base: Floats, slow: Floats) -> tuple[Named
     daily = {"day": _mean(move), "late": _mean(move[:, _LATE]), "trend": _mean(slow - base)}
     daily |= {"night": _mean(move[:, _NIGHT]), "noon": _mean(move[:, _NOON]), "evening": _mean(move[:, _EVENING])}
     return hourly, daily
+
+
+def _like_days(days: MarketDays, base: Floats) -> Floats:
+    """The last four weeks' prices, with more weight on days that are recent, as sunny and as much a day off."""
+    back = np.arange(1, 29)
+    earlier = (np.arange(len(days))[:, None] - back).clip(0)
+    sun, rest = _mean(days.sun[:, _DAYLIGHT])[:, 0], (days.weekday == SUNDAY) + 0.6 * (days.weekday == SATURDAY)
+    unlike = 60 * np.nan_to_num(sun[earlier] - sun[:, None]) ** 2 + 2 * (rest[earlier] - rest[:, None]) ** 2
+    weights = 0.88**back * np.exp(-unlike)
+    return ((weights[:, None] @ days.filled[earlier])[:, 0] + 0.1 * base) / (weights.sum(axis=1, keepdims=True) + 0.1)
 
 
 def _weather_features(days: MarketDays, unrest: Floats) -> Named:

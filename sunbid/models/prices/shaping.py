@@ -19,7 +19,9 @@ def caps_on(site: Site, day: date, dam: Floats) -> Floats:
     caps = np.full(dam.shape[1], np.inf)
     for days, hits in _CAP_WINDOWS:
         highest = np.fmax.reduce(dam[-days:])
-        caps = np.where((dam[-days:] == highest).sum(axis=0) >= hits, highest, caps)
+        # Prices rest on the floor as well, for days on end in a sunny spring.
+        high = highest > np.nanmean(abs(dam)) / 2
+        caps = np.where(high & ((dam[-days:] == highest).sum(axis=0) >= hits), highest, caps)
     return caps
 
 
