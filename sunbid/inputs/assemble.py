@@ -29,6 +29,7 @@ class Part:
     currency: str | None = None
     timezone: str | None = None
     notes: tuple[Note, ...] = ()
+    period_assumed: bool = False
 
 
 def assemble(name: str, parts: Sequence[Part], timezone: str | None) -> Reading:
@@ -69,6 +70,7 @@ def assemble(name: str, parts: Sequence[Part], timezone: str | None) -> Reading:
         timezone=zone,
         origins={column: origin for part in reversed(parts) for column, origin in part.origins.items()},
         split_from_minutes=int(lengths.max() // 60) if shared else None,
+        period_assumed=all(part.period_assumed for part in parts),
     )
 
 

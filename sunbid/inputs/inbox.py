@@ -84,6 +84,7 @@ def site_period(site: Site, readings: Sequence[Reading]) -> int:
     if site.market.period_minutes:
         return site.market.period_minutes
     priced = [reading for reading in readings if "dam_price" in reading.frame]
+    priced = [reading for reading in priced if not reading.period_assumed] or priced
     if not priced:
         return 60
 

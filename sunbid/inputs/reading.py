@@ -46,6 +46,8 @@ class Reading:
     origins: dict[str, Origin] = field(default_factory=dict)
     split_from_minutes: int | None = None
     """The file's own period, where that is longer than `period_minutes`."""
+    period_assumed: bool = False
+    """True for a lone row or a few scattered ones, which take the market's period once that is known."""
 
     @property
     def starts(self) -> pd.DatetimeIndex:

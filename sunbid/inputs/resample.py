@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sunbid.columns import COLUMNS
 from sunbid.errors import InputError
+from sunbid.inputs.faults import NotPublishedError
 from sunbid.inputs.reading import Ints, Reading
 from sunbid.notes import Note
 from sunbid.periods import Floats, from_seconds, to_seconds
@@ -23,6 +24,8 @@ def to_period(reading: Reading, minutes: int) -> Reading:
     A long period's price holds for all its parts, metered energy is shared evenly, and a forecast of sunshine
     follows the slope of its neighbours and keeps its mean.
     """
+    if reading.period_assumed and minutes < reading.period_minutes:
+        reading = replace(reading, period_minutes=minutes)
     own = reading.period_minutes
     if own == minutes and not _past_the_grid(reading, minutes).any():
         return reading
@@ -35,10 +38,11 @@ def to_period(reading: Reading, minutes: int) -> Reading:
             f"of {reading.timezone}. Check the file's time zone (--timezone)."
         )
     result = _join(_split(reading, common), minutes)
+    result = replace(result, frame=result.frame.dropna(axis=1, how="all"))
     if result.frame.empty:
-        raise InputError(f"{reading.name}: no {minutes}-minute period has all of its {own}-minute readings.")
+        raise NotPublishedError(f"{reading.name}: no {minutes}-minute period has all of its {own}-minute readings.")
     if own < minutes:
-        return result
+        return replace(result, notes=reading.notes + _incomplete(reading, result))
     notes = reading.notes
     if any(COLUMNS[column].timing == "metered" for column in reading.frame.columns):
         notes += (
@@ -49,6 +53,21 @@ def to_period(reading: Reading, minutes: int) -> Reading:
             ),
         )
     return replace(result, notes=notes, split_from_minutes=own)
+
+
+def _incomplete(reading: Reading, joined: Reading) -> tuple[Note, ...]:
+    """A note on the periods that had some of their readings and stay missing. The last may simply not be over."""
+    begins = to_seconds(reading.starts) - _past_the_grid(reading, joined.period_minutes)
+    lost: set[int] = set()
+    for column in reading.frame.columns:
+        touched = np.unique(begins[reading.frame[column].notna()])[1:-1]
+        whole = to_seconds(pd.DatetimeIndex(joined.latest(column).index)) if column in joined.frame else []
+        lost.update(np.setdiff1d(touched, whole) if COLUMNS[column].combine != "last" else ())
+    if not lost:
+        return ()
+    when = f"{from_seconds(np.array([min(lost)]))[0].tz_convert(reading.timezone):%Y-%m-%d %H:%M}"
+    found: dict[str, str | int | float] = {"file": reading.name, "when": when, "count": len(lost)}
+    return (Note("{file} lacks some readings of the period from {when}. Such periods stay missing: {count}.", found),)
 
 
 def _past_the_grid(reading: Reading, minutes: int) -> Ints:

@@ -26,8 +26,8 @@ _MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
 _EDGE, _END = r"(?<![^\W\d])", r"(?![^\W\d])"
 _WATTS = re.compile(
     rf"(?P<many>тис\.? ?|тыс\.? ?|thousand |млн\.? ?)?(?P<per>/ ?|per |за )?"
-    rf"{_EDGE}(?P<prefix>[kкmмgг]?)(?:w|[вb][тt]|watts?)"
-    rf"(?P<hour>[ .·⋅∙•*×xх/-]{{0,3}}(?:hours?|hr?|год(?:ин[аи]?)?|г|ч(?:ас)?))?"
+    rf"{_EDGE}(?:(?P<prefix>[kкmмgг])(?:ilo|іло|ило|ega|ега|iga|іга)? ?)?(?:w|[вb][тt]|watts?|ват+)"
+    rf"(?P<hour>[ .·⋅∙•*×xх/-]{{0,3}}(?:hours?|hr?s?|год(?:ин(?:а|и|ах)?)?|г|ч(?:ас)?))?"
     rf"(?:(?P<area> ?/? ?[mм]\^?-?2)|(?P<ratio> ?/ ?(?:[km]wp?|[км]вт)))?{_END}"
 )
 _CENTS = re.compile(rf"{_EDGE}(?:коп\.?|c|ct|cents?|¢|p|gr|øre|öre) ?(?:/|per |за )")
@@ -105,7 +105,7 @@ def _is_rating(spelt: str, match: re.Match[str]) -> bool:
 
 
 def _electrical(spelt: str, match: re.Match[str]) -> Unit:
-    prefix = _PREFIXES[match["prefix"]]
+    prefix = _PREFIXES[match["prefix"] or ""]
     name, factor = prefix + ("Wh" if match["hour"] else "W"), _MEGA[prefix]
     if match["ratio"]:
         return Unit(match[0].strip(), None)

@@ -18,6 +18,7 @@ from sunbid.inputs.tables.sheet import sheet_of
 from sunbid.inputs.tables.table import Table
 from sunbid.inputs.tables.zones import fixed_zone
 from sunbid.inputs.text import folded, words
+from sunbid.inputs.units import unit_in
 from sunbid.notes import Note
 
 VARIABLES = {
@@ -81,7 +82,7 @@ def _table(block: dict[str, object], units: object, place: str) -> Table:
 def _profile(table: Table, about: dict[str, object], source: Source) -> Profile:
     runs: dict[int, dict[int, str]] = {}
     for index, header in enumerate(table.headers):
-        if found := _NAME.fullmatch(words(header.partition("(")[0]).replace(" ", "")):
+        if found := _NAME.fullmatch(words(folded(header).partition("(")[0]).replace(" ", "")):
             runs.setdefault(int(found[2] or 0), {})[index] = _COLUMNS[found[1]]
     # Beside past runs, the variable with no suffix is the latest run, which nobody had at gate closure.
     usable = [lead for lead in runs if lead >= _SAFE_LEAD_DAYS or set(runs) == {0}]
@@ -115,7 +116,7 @@ def _finish(part: Part, notes: tuple[Note, ...]) -> Part:
         if not column.endswith("_wm2"):
             before, after = values[order][:-1], values[order][1:]
             values[order[1:]] = np.where(follows & ~np.isnan(before), (before + after) / 2, after)
-    if "wind_ms" in columns and "(" not in origins["wind_ms"].header:
+    if "wind_ms" in columns and not unit_in(origins["wind_ms"].header):
         columns["wind_ms"] /= 3.6
         origins["wind_ms"] = replace(origins["wind_ms"], unit="km/h")
     return replace(part, columns=columns, origins=origins, notes=part.notes + notes)

@@ -71,6 +71,7 @@ def extract(table: Table, profile: Profile, source: Source) -> Part:
         currency=next(iter(currencies), None),
         timezone=clock.zone,
         notes=tuple(notes),
+        period_assumed=line.assumed and profile.layout == "plain",
     )
     return profile.finish(part) if profile.finish else part
 
@@ -112,7 +113,8 @@ def _clock(table: Table, times: TimeColumns, profile: Profile, source: Source, s
         zone=stated or hints.timezone or titled or fallback,
         stamps=profile.stamps or hints.stamps or named,
         every=hints.every * 60 if hints.every else None,
-        lone_step=period * 60 if profile.layout == "plain" else None,
+        market_step=period * 60,
+        sparse=profile.layout == "plain",
         by_day=times.kind != "moment",
         numbered=times.kind == "number",
         skip_doubts=hints.clock_change == "skip",

@@ -26,6 +26,8 @@ _PHRASES = {
     "imbalance_price": r"imbalance price|ціна небалансу",
 }
 _CUES = {"pv_mwh": _PV, "load_mwh": _PHRASES["load_mwh"], "pv_forecast_mwh": "forecast|прогноз"}
+_PRICE = "price|ціна|цена|тариф"
+_VALUE_WORD = re.compile(rf"\b({_PRICE}|{_PV}|{_PHRASES['load_mwh']}|value|energy|power|значення|енергія)\b")
 _ROW_NUMBER = re.compile(r"no|no з п|no п п|n|id|index|unnamed 0|номер")
 
 
@@ -109,7 +111,10 @@ def _holds_values(table: Table, index: int) -> bool:
     counts = len(numbers) > 2 and numbers[:3] in (["0", "1", "2"], ["1", "2", "3"]) and index == 0
     if _ROW_NUMBER.fullmatch(words(table.headers[index])) or (counts and not words(table.headers[index])):
         return False
-    return 2 * len(numbers) >= len(sample) > 0 or bool(unit_in(table.headers[index])) or len(table.headers) == 2
+    # A column that is empty or spoilt still counts, or its neighbour would be read in its place.
+    with_digits = sum(bool(re.search(r"(?<![^\W\d])\d", folded(cell))) for cell in sample)
+    named = not sample and _VALUE_WORD.search(words(table.headers[index]))
+    return bool(2 * with_digits >= len(sample) > 0 or named or unit_in(table.headers[index]) or len(table.headers) == 2)
 
 
 def _likeliest(table: Table, column: str, known: dict[int, str], free: list[int]) -> int:
@@ -118,7 +123,7 @@ def _likeliest(table: Table, column: str, known: dict[int, str], free: list[int]
     rivals = [index for index in rivals if plain_name(table, index)] or rivals
     if not rivals:
         units = {index: unit_in(table.headers[index]) for index in free}
-        cue = "price|ціна|цена|тариф" if COLUMNS[column].unit == "per MWh" else _CUES.get(column, column.split("_")[0])
+        cue = _PRICE if COLUMNS[column].unit == "per MWh" else _CUES.get(column, column.split("_")[0])
         cued = [index for index in free if re.search(rf"\b({cue})\b", words(table.headers[index]))]
         fitting = [index for index in free if (unit := units[index]) and unit.fits(column)]
         rivals = [index for index in free if index in fitting or index in cued] or [i for i in free if not units[i]]
@@ -155,7 +160,8 @@ def _only_value(table: Table, header: str) -> str:
     """What a column such as `Currency` says in every row."""
     index = next((i for i, name in enumerate(table.headers) if re.fullmatch(header, words(name))), None)
     found = [] if index is None else sorted({str(cell).strip() for cell in set(table.sheet.cells[:, index])} - {""})
-    found = [text for text in found if unit_in(text) or currency_in(text)] or found[:1] * (len(found) == 1)
+    meant = {(unit_in(text), currency_in(text)): text for text in found}
+    found = [text for meaning, text in meant.items() if any(meaning)]
     if index is not None and len(found) > 1:
         raise InputError(
             f"{table.sheet.place}, column {quoted(table.label(index))}: it has both {quoted(found[0])} and "

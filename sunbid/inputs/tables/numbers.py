@@ -24,6 +24,7 @@ _SHAPES = {
     )
     for mark, other in (".,", ",.")
 }
+_WITH_SIGN = re.compile(r"(-?)([₴€$£]) ?(.+)")
 _WITH_UNIT = re.compile(r"([+-]?[\d., ]*\d) ?([^\d\s.,+-].*)")
 
 
@@ -76,6 +77,8 @@ def parse_numbers(
             shown |= set(readings) if len(readings) == 1 else set()
     if doubtful:
         mark = shown.pop() if len(shown) == 1 else None if shown else likely_mark()
+        if mark and _dwarfed([readings[mark] for readings in doubtful.values()], values):
+            mark = None
         if mark is None:
             code, readings = next(iter(doubtful.items()))
             raise fault(
@@ -90,8 +93,17 @@ def parse_numbers(
     return values[codes], named[0] if named else ""
 
 
+def _dwarfed(doubtful: list[float], others: Floats) -> bool:
+    """Whether `4,800` would be 4.8 among thousands, in a column where no other cell has three decimals."""
+    sizes = abs(others[abs(others) > 0])
+    coarse = sizes.size > 0 and np.allclose(sizes, sizes.round(2), rtol=0)
+    return bool(coarse and len(doubtful) > 1 and 50 * np.median(np.abs(doubtful)) < np.median(sizes))
+
+
 def _apart(text: str) -> tuple[str, str]:
-    """A number, and the unit typed after it."""
+    """A number, and the unit typed beside it."""
+    if priced := _WITH_SIGN.fullmatch(text):
+        return priced[1] + priced[3], priced[2]
     if (text and not text[-1].isdigit()) or text.endswith("m2"):
         found = _WITH_UNIT.fullmatch(text)
         if found and (unit_in(found[2]) or currency_in(found[2])):

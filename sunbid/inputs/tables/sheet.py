@@ -70,7 +70,7 @@ def _records(text: str, separator: str, place: str) -> Iterator[tuple[int, list[
     try:
         for row in reader:
             # A header may run over a few lines. More than that is a quote left open, which swallows rows.
-            if reader.line_num > line and any(re.search(rf"\n\d.*\d{re.escape(separator)}", cell) for cell in row):
+            if reader.line_num > line and any(re.search(rf"\n\d.*{re.escape(separator)}", cell) for cell in row):
                 raise csv.Error
             yield line, row
             line = reader.line_num + 1
@@ -84,11 +84,14 @@ def _separator(head: list[str]) -> str | None:
         return declared[1]
     lines = [line for line in head if _STARTS_WITH_DIGIT.match(line)]
     lines = [re.sub('"[^"]*"', "x", line) for line in (lines if 2 * len(lines) >= len(head) else head)]
-    counts = {mark: sum(mark in line for line in lines) for mark in "\t;|,"}
+    counts = {mark: sum(mark in line for line in lines) for mark in "\t;,|"}
     if all(re.fullmatch(r"[^,]*\d(\s+-?\d+(,\d+)?)+\s*", line) for line in lines if "," in line):
         counts[","] = 0
-    most = max(counts.values())
-    return next(mark for mark, count in counts.items() if count >= 0.7 * most) if most else None
+    common = [mark for mark, count in counts.items() if count >= 0.7 * max(*counts.values(), 1)]
+    # A bar may be part of a cell too, as in BZN|SE3.
+    if common == [",", "|"] and not any(re.search(r"[^\W\d],|,[^\W\d]", line) for line in lines):
+        return "|"
+    return next(iter(common), None)
 
 
 def _spacing(head: list[str]) -> re.Pattern[str]:

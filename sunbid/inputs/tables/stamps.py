@@ -69,7 +69,8 @@ def kind_of(cell: Cell) -> Kind | None:
 
 def hour_number(cell: Cell) -> float:
     """7 for `7`, `H07` or `Год7`; otherwise NaN."""
-    found = _HOUR_NUMBER.fullmatch(folded(cell))
+    text = folded(cell)
+    found = _HOUR_NUMBER.fullmatch(f"{float(text):g}" if re.fullmatch(r"\d(\.\d+)?e\+?\d\d?", text) else text)
     return float(found[1]) if found else np.nan
 
 

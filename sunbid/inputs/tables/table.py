@@ -13,7 +13,7 @@ from sunbid.errors import InputError
 from sunbid.inputs.faults import NoSeriesError, hint, quoted
 from sunbid.inputs.tables.numbers import MISSING, is_number
 from sunbid.inputs.tables.sheet import Cell, Cells, Sheet
-from sunbid.inputs.tables.stamps import kind_of
+from sunbid.inputs.tables.stamps import Kind, kind_of
 from sunbid.inputs.text import folded, words
 from sunbid.inputs.units import currency_in, unit_in, without_unit
 
@@ -67,7 +67,7 @@ class Table:
     def column_called(self, name: str, key: str) -> int:
         """The column that a hint names: by its header, with or without the unit, or as `column 3`."""
         columns = range(len(self.headers))
-        spellings: tuple[Callable[[str], str], ...] = (folded, words, lambda text: words(without_unit(text)))
+        spellings: tuple[Callable[[str], str], ...] = (folded, _letters, lambda text: _letters(without_unit(text)))
         for spell in spellings:
             names = ((self.label(column), f"column {column + 1}", *self.header_cells[column]) for column in columns)
             found = [column for column, cells in enumerate(names) if (spell(name) or name) in map(spell, cells)]
@@ -102,26 +102,34 @@ def cell_text(cell: Cell) -> str:
     return " ".join(cell.split()) if isinstance(cell, str) else folded(cell)
 
 
+def _letters(text: str) -> str:
+    return words(text).replace(" ", "")
+
+
 def _first_data_row(cells: Cells) -> int:
-    """The start of the first long run of rows that hold times or numbers; past the end if there is none."""
-    runs, start, length, timed = {}, None, 0.0, False
+    """Where the rows of times and numbers begin; past the end if there are none."""
+    runs: dict[int, float] = {}
+    shapes: dict[int, list[Kind | None]] = {}
+    start = None
     for number, row in enumerate(cells[:_SEARCHED_ROWS, :200]):
         filled = [cell for cell in row if not MISSING.fullmatch(folded(cell))]
-        times, numbers = sum(kind_of(cell) is not None for cell in filled), sum(map(is_number, filled))
-        has_text = times + numbers < len(filled)
-        if has_text and not times and numbers < 2:
+        kinds = [kind_of(cell) for cell in row]
+        times, numbers = len(kinds) - kinds.count(None), sum(map(is_number, filled))
+        if not times and numbers < min(len(filled), 2):
             start = None
             continue
-        if start is None or (times and not timed and length < 2 and _has_text(cells[start])):
-            start, length, timed = number, 0.0, False
+        # A header may have numbers for names, but it has no times.
+        if start is None or (times and not any(shapes[start]) and runs[start] < 2 and _has_text(cells[start])):
+            start, runs[number], shapes[number] = number, 0.0, kinds
         # A row with a time and no value counts for little: export details look the same.
-        length, timed = length + (1 if times + numbers > 1 else 0.2), timed or times > 0
-        runs[start] = length
-        if length >= _SURELY_DATA:
+        runs[start] += 1 if times + numbers > 1 else 0.2
+        if runs[start] >= _SURELY_DATA:
             break
     if not runs:
         return len(cells)
-    return max(runs, key=lambda start: (runs[start], start))
+    longest = max(runs, key=lambda start: (runs[start], start))
+    # A subtotal may cut the first rows off from the rest.
+    return next((at for at in runs if runs[at] >= 1 and any(shapes[at]) and shapes[at] == shapes[longest]), longest)
 
 
 def _has_text(row: Cells) -> bool:

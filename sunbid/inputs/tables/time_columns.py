@@ -46,7 +46,7 @@ def find_time_columns(table: Table, named: str | int | None) -> tuple[Table, Tim
     kinds = {column: kind for column in range(len(table.headers)) if (kind := _kind(table, column))}
     issued = next((column for column in kinds if _is_called(table, column, _ISSUED)), None)
     of = {kind: [c for c in kinds if kinds[c] == kind and c != issued] for kind in ("moment", "date", "clock")}
-    numbered = [column for column in range(len(table.headers)) if _numbers_hours(table, column, bool(of["date"]))]
+    numbered = _hour_numbers(table, by_count=bool(of["date"]) and not of["clock"])
     if of["clock"] or numbered:
         midnights = [column for column in of["moment"] if all(map(_is_midnight, table.samples[column][:40]))]
         of["date"], of["moment"] = of["date"] + midnights, [c for c in of["moment"] if c not in midnights]
@@ -88,15 +88,18 @@ def _is_midnight(cell: Cell) -> bool:
     return kind_of(cell) != "moment" or bool(re.search(r"[t ]0?0:00(:00(\.0+)?)?(z|\+00:00)?$", folded(cell)))
 
 
-def _numbers_hours(table: Table, column: int, beside_dates: bool) -> bool:
-    sample = table.samples[column]
-    numbers = [number for number in map(hour_number, sample) if number <= 100]
-    if 2 * len(numbers) <= len(sample):
-        return False
-    if re.search(rf"\b({_HOUR})\b", words(table.headers[column])) and _names_time(table, column):
-        return True
-    counted = any(numbers[:23] == list(range(first, first + 23)) for first in (0, 1))
-    return beside_dates and counted and max(numbers) <= 25
+def _hour_numbers(table: Table, by_count: bool) -> list[int]:
+    """The columns that number hours: by their header or, as a last resort, because they count through a day."""
+    named, counting = [], []
+    for column, sample in enumerate(table.samples):
+        numbers = [number for number in map(hour_number, sample) if number <= 100]
+        if 2 * len(numbers) <= len(sample):
+            continue
+        if re.search(rf"\b({_HOUR})\b", words(table.headers[column])) and _names_time(table, column):
+            named.append(column)
+        elif max(numbers) <= 25 and any(numbers[:23] == list(range(first, first + 23)) for first in (0, 1)):
+            counting.append(column)
+    return named or counting[:by_count]
 
 
 def _the_one(table: Table, rivals: list[int]) -> int:

@@ -26,8 +26,10 @@ class Clock:
     stamps: str | None
     every: int | None
     """In seconds."""
-    lone_step: int | None
-    """The seconds that a reading with no neighbour lasts; None if such a table is to be refused."""
+    market_step: int
+    """The seconds that a reading is taken to last if no other is near it."""
+    sparse: bool
+    """Whether a few readings hours apart are corrections to single periods, and not longer periods."""
     by_day: bool
     """Whether the hour stands apart from the date."""
     numbered: bool
@@ -43,6 +45,8 @@ class Timeline:
     lengths: Ints
     at_end: bool
     """Whether a meter's total in a row was read at its period's end."""
+    assumed: bool
+    """True if nothing shows how long a reading lasts."""
     skipped: int
     """The values that were left out, as asked, because a clock change put their time in doubt."""
 
@@ -54,7 +58,8 @@ def timeline_of(stamps: Stamps, values: Floats, clock: Clock) -> Timeline:
         stamps, clock = _numbers_as_clock(stamps, clock)
     if not ranged and np.mean(stamps.clock % 60 == 59) > 0.9 and (stamps.clock % 300 == 299).all():
         stamps, clock = replace(stamps, clock=stamps.clock + 1), replace(clock, stamps=clock.stamps or "end")
-    step = clock.every or _step(stamps, clock)
+    shown = clock.every or common_step(stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64))
+    step = shown or _lone_step(stamps, clock)
     stamps, at_end = (stamps, False) if ranged else _which_end(stamps, step, clock)
     valued = ~np.isnan(values).all(axis=1)
     moments, doubts = _moments(stamps, values, step * at_end, clock)
@@ -71,10 +76,10 @@ def timeline_of(stamps: Stamps, values: Floats, clock: Clock) -> Timeline:
         raise InputError(f"{clock.place(0)}: all of its times fall in a clock change.")
     if ranged:
         lengths = _range_lengths(stamps.take(rows), step, replace(clock, place=lambda row: clock.place(rows[row])))
-        return Timeline(rows, (moments[rows] + 30) // 60 * 60, lengths, True, in_doubt.size)
+        return Timeline(rows, (moments[rows] + 30) // 60 * 60, lengths, True, False, in_doubt.size)
     moments = on_grid(moments[rows], step, lambda row: clock.place(rows[row]))
     lengths = np.full(len(rows), step) if clock.every else lengths_of(moments, step, at_end)
-    return Timeline(rows, moments - lengths * at_end, lengths, at_end or clock.numbered, in_doubt.size)
+    return Timeline(rows, moments - lengths * at_end, lengths, at_end or clock.numbered, not shown, in_doubt.size)
 
 
 def _numbers_as_clock(stamps: Stamps, clock: Clock) -> tuple[Stamps, Clock]:
@@ -95,18 +100,16 @@ def _numbers_as_clock(stamps: Stamps, clock: Clock) -> tuple[Stamps, Clock]:
     return replace(stamps, clock=stamps.clock * step), replace(clock, stamps=ends, every=step)
 
 
-def _step(stamps: Stamps, clock: Clock) -> int:
-    times = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
-    if step := common_step(times):
-        return step
-    steps = np.diff(np.unique(times))
+def _lone_step(stamps: Stamps, clock: Clock) -> int:
+    """The length of readings of which no two are within an hour of each other."""
+    steps = np.diff(np.unique(stamps.wall))
     regular = len(steps) > 1 and (np.ptp(steps) <= HOUR or np.ptp(stamps.clock) == 0)
-    if steps.size and (regular or clock.lone_step is None) and np.isnan(stamps.until).all():
+    if steps.size and (regular or not clock.sparse) and np.isnan(stamps.until).all():
         raise NoSeriesError(
             f"{clock.place(0)}: its readings are {steps.min() / HOUR:g} hours apart or more, and an hour is the most "
             f"that can be read. If each is for one hour, give {hint('every', '60')}."
         )
-    return int(np.gcd.reduce([clock.lone_step or HOUR, *(stamps.wall + 30) // 60 * 60]))
+    return int(np.gcd.reduce([clock.market_step, *(stamps.wall + 30) // 60 * 60]))
 
 
 def _which_end(stamps: Stamps, step: int, clock: Clock) -> tuple[Stamps, bool]:

@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, datetime, time, timedelta
+from datetime import date, time, timedelta
 
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -94,9 +94,9 @@ def _cell(value: object) -> Cell:
         return str(value)
     if isinstance(value, int):
         return float(value)
-    if isinstance(value, datetime) and value.year < 1901:
-        # Excel keeps 24:00 as the day after its day zero.
-        value = timedelta(days=value.year == 1900 or value.day == 31, hours=value.hour, minutes=value.minute)
+    if isinstance(value, date) and value.year < 1901:
+        # Excel keeps 24:00 as its day one.
+        value = timedelta(days=1, hours=getattr(value, "hour", 0), minutes=getattr(value, "minute", 0))
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
