@@ -50,14 +50,16 @@ def write_dispatch(case: Case, results: Mapping[str, Dispatch], method: str, fol
     lang, result = Language.of(case.site, code), results[method]
     schedule = result.schedule.reset_index(drop=True)
     schedule.insert(0, "start", local_text(case.starts, case.site.timezone))
-    limit = lang.say("The prices are known in advance here. Bids made on forecasts earn less.")
+    limits = [lang.say("The prices are known in advance here. Bids made on forecasts earn less.")]
+    if not case.site.battery.wear_per_mwh():
+        limits.append(lang.say("No wear cost is set, so the earnings do not allow for the battery's ageing."))
     blocks = [
         *_headline(lang, result),
         *warnings_of(lang, result.notes),
         Section(lang.say("Where the money goes"), [_money(lang, result), *_comparison(lang, results, method)]),
         _schedule(case, lang, result),
         *_days(lang, result),
-        *remarks_of(lang, result.notes, limit),
+        *remarks_of(lang, result.notes, *limits),
     ]
     tables = {"schedule.csv": schedule, "days.csv": result.days.reset_index()}
     return write_study(case, lang, lang.say("A battery alone"), blocks, tables, folder)
@@ -66,9 +68,9 @@ def write_dispatch(case: Case, results: Mapping[str, Dispatch], method: str, fol
 def _headline(lang: Language, result: Dispatch) -> list[Block]:
     days, discharged = len(result.days), float(result.days["discharge_mwh"].sum())
     if result.net < 0:
-        lead = lang.say("After all costs, the battery loses {net} on these prices.", net=lang.money(-result.net))
+        lead = lang.say("After running costs, the battery loses {net} on these prices.", net=lang.money(-result.net))
     else:
-        lead = lang.say("After all costs, the battery earns {net} on these prices.", net=lang.money(result.net))
+        lead = lang.say("After running costs, the battery earns {net} on these prices.", net=lang.money(result.net))
     figures = [money_figure(lang, lang.say("Net earnings"), result.net, lang.say(_METHODS[result.method]))]
     if days > 1:
         figures.append(money_figure(lang, lang.say("On an average day"), result.net / days))
@@ -98,7 +100,7 @@ def _comparison(lang: Language, results: Mapping[str, Dispatch], method: str) ->
         [lang.say(_METHODS[name]), lang.number(one.net), lang.number(one.cycles, 1), lang.number(1e3 * one.seconds, 1)]
         for name, one in results.items()
     ]
-    title, caption = lang.say("The three methods"), lang.say("The rules look at prices only, and ignore all costs.")
+    title, caption = lang.say("The three methods"), lang.say("The rules decide on prices alone, but pay the same costs.")
     return [Table(title, [*header, lang.say("Computing time, ms")], rows, caption, list(results).index(method))]
 
 

@@ -76,8 +76,9 @@ def _headline(lang: Language, result: Sensitivity) -> list[Block]:
     figures = [
         Figure(lang.say("This cost today"), lang.number(own.cost, digits), unit, [state]),
         money_figure(lang, lang.say("Net earnings at this cost"), own.net),
-        money_figure(lang, lang.say("Without this cost"), result.points[0].net),
     ]
+    if own.cost:
+        figures.append(money_figure(lang, lang.say("Without this cost"), result.points[0].net))
     return [Sentence(lead, lead=True), Figures(figures)]
 
 
@@ -116,9 +117,9 @@ def _ranges(lang: Language, result: Sensitivity) -> Table:
 
 
 def _schedules(case: Case, lang: Language, result: Sensitivity) -> list[Block]:
-    """The day that the cost changes most, without it and with it. A site that has no such cost gets a middling one."""
+    """The day that the cost changes most, without it and with it. A cost that changes little is replaced."""
     free, costly = result.points[0], result.own
-    if not costly.cost:
+    if costly.cycles > 0.95 * free.cycles:
         costly = min(result.points, key=lambda point: abs(point.cost - result.points[-1].cost / 3))
     if free.idle:
         return []

@@ -117,8 +117,9 @@ class CycleSearch:
         for filling, emptying in product(lengths, lengths):
             if (starts := end - begin - filling - emptying + 1) > 0:
                 margins = best_later[emptying][filling:] - costs[filling][:starts]
-                start = int(margins.argmax())
-                sale = start + filling + int(values[emptying][start + filling :].argmax())
+                # Of equal starts, the last leaves the battery full for the shortest time.
+                start = int(np.flatnonzero(margins >= margins.max() - 1e-6)[-1])
+                sale = start + filling + int(values[emptying][start + filling :].round(6).argmax())
                 rows.append((begin + start, filling, begin + sale, emptying, margins[start]))
         return _Cycles(*map(np.array, zip(*rows, strict=True)))
 
