@@ -43,7 +43,7 @@ def lines(*rows):
 def plain(first, minutes=60, **columns):
     """A plain file whose periods follow one another from `first`, in Kyiv."""
     frame = pd.DataFrame(columns)
-    starts = pd.date_range(first, periods=len(frame), freq=f"{minutes}min", tz=KYIV)
+    starts = pd.date_range(str(first)[:16], periods=len(frame), freq=f"{minutes}min", tz=KYIV)
     return frame.set_axis([start.isoformat() for start in starts]).to_csv(index_label="start")
 
 

@@ -1,0 +1,88 @@
+"""Sense checks and limits."""
+
+import io
+
+import numpy as np
+import pytest
+import xlsxwriter
+
+from sunbid.inputs import faults
+from sunbid.inputs.read import read_file
+from tests.helpers import make_site
+from tests.inputs.making import SAMPLES, lines, plain, read, refusal, zipped
+
+SUNNY = read_file(SAMPLES / "plain.csv").frame["pv_mwh"].to_numpy()
+WEEKS = np.tile(SUNNY, 14)
+
+
+def warnings(site=None, **columns):
+    return " ".join(map(str, read(plain("2025-06-10", **columns), site=site or make_site()).notes))
+
+
+def test_sound_data_draws_no_warning():
+    at_the_limit = np.minimum(WEEKS * 3, 9.5)
+    assert warnings(pv_mwh=at_the_limit, pv_forecast_mwh=WEEKS, ghi_wm2=WEEKS * 110, dam_price=WEEKS * 500 + 10) == ""
+
+
+@pytest.mark.parametrize(
+    ("columns", "warning"),
+    [
+        ({"pv_mwh": SUNNY * 1.5}, "reaches 11.7 MW at 2025-06-10 12:00, above the plant's capacity"),
+        ({"pv_mwh": SUNNY / 1000}, "Is its unit right?"),
+        ({"pv_mwh": -SUNNY}, "far below zero"),
+        ({"pv_mwh": np.roll(WEEKS, -3)}, "shifted against the sun by -3"),
+        ({"pv_mwh": np.roll(WEEKS, 2)}, "shifted against the sun by +1."),
+        ({"ghi_wm2": np.roll(WEEKS, -1) * 100}, "shifted against the sun by -1"),
+        ({"pv_mwh": np.r_[SUNNY, 0, 3, SUNNY[2:]]}, "output at night, first at 2025-06-11 01:00"),
+        ({"pv_mwh": np.r_[SUNNY[:9], [3.9] * 8, SUNNY[17:]]}, "does not change from 2025-06-10 08:00"),
+        ({"load_mwh": [0.2] * 30}, "stuck for 30 hours"),
+        ({"dam_price": [900] * 24 + [0] * 24}, "zero all day from 2025-06-11 00:00"),
+        ({"dam_price": SUNNY}, "per kWh?"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_doubtful_series_draws_a_warning(columns, warning):
+    assert warning in warnings(**columns)
+
+
+def test_a_load_that_the_site_cannot_draw_draws_a_warning():
+    assert "more than the site" in warnings(make_site("consumer", grid={"import_limit_mw": 1}), load_mwh=[300, 400])
+
+
+@pytest.mark.parametrize("factor", [1000, 0.001])
+def test_output_in_the_wrong_unit_is_refused(factor):
+    message = refusal(plain("2025-06-10", pv_mwh=WEEKS * factor), site=make_site())
+    assert "capacity is 9.5 MW" in message
+    assert "--unit" in message
+
+
+def test_prices_in_another_currency_are_refused():
+    content = lines("time,DAM price (EUR/MWh)", "2025-06-18T10:00Z,80")
+    assert "in EUR, but the site's currency is UAH" in refusal(content, site=make_site())
+    assert read(content, site=make_site(currency="EUR")).currency == "EUR"
+
+
+def test_a_file_past_the_size_limit_is_refused_unread(tmp_path, cli):
+    with (tmp_path / "huge.csv").open("wb") as file:
+        file.truncate(faults.MAX_BYTES + 1)
+    assert "the limit is 100,000,000" in cli("convert", tmp_path / "huge.csv").err
+
+
+def test_too_many_rows_are_refused():
+    assert "2,000,001 rows" in refusal("1,1\n" * (faults.MAX_ROWS + 1))
+
+
+def test_an_archive_is_refused_by_the_size_that_it_declares():
+    content = bytearray(zipped({"a.xml": "<a/>"}))
+    size = content.rindex(b"PK\1\2") + 24
+    content[size : size + 4] = (faults.MAX_UNPACKED_BYTES + 1).to_bytes(4, "little")
+    assert "bytes unpacked" in refusal(bytes(content))
+
+
+def test_a_cell_in_a_workbooks_far_corner_is_refused():
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content) as book:
+        sheet = book.add_worksheet()
+        sheet.write("A1", "start")
+        sheet.write("XFD1048576", 1)
+    assert "17,179,869,184 cells" in refusal(content.getvalue())
