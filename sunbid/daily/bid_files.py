@@ -43,10 +43,11 @@ def write_main(site: Site, plan: Plan) -> Path:
     try:
         _write(path, text)
     except StoreError as error:
-        with suppress(StoreError):
+        try:
             write_whole(spare, text)
-            raise OutputError(f"{error} It is in {spare} instead. Mend the folder, and run again.") from error
-        raise OutputError(f"{error} Mend that, and run again.") from error
+        except StoreError:
+            raise OutputError(f"{error} Mend that, and run again.") from error
+        raise OutputError(f"{error} It is in {spare} instead. Mend the folder, and run again.") from error
     with suppress(OSError):
         spare.unlink()
     return path

@@ -13,17 +13,12 @@ from sunbid.daily.model_cache import DiskCache
 from sunbid.daily.plan_record import Plans
 from sunbid.history import AsOf
 from sunbid.notes import Note
-from sunbid.periods import DAY, local_day
-from sunbid.settlement.facts import needed_columns
 from sunbid.site import Site
 from sunbid.sources import market_period, stored_history
 from sunbid.store.database import Store, read_store
 from sunbid.strategies.plan import plan_day
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, candidates
 from sunbid.strategies.settle import Carry
-
-METER_LASTS_DAYS = 2
-"""A daily export of the meter is a day old as a rule."""
 
 
 @dataclass(frozen=True)
@@ -62,7 +57,9 @@ def draft(store: Store, site: Site, now: datetime, day: date) -> Plans:
     """The plans as of `now` or gate closure, whichever is earlier."""
     candidates(site, DAILY_CHOICE)
     known, cache = known_for(store, site, now, day), DiskCache(site)
-    notes = _stale_meters(site, known, min(now, site.gate_closure(day)))
+    notes = []
+    if site.pv and known.extent("pv_mwh") is None:
+        notes.append(Note("No PV meter reading is known, so the forecast cannot learn from the plant."))
     outlook = best_outlook(site, known, day, cache)
     cache.prune()
     try:
@@ -78,13 +75,3 @@ def draft(store: Store, site: Site, now: datetime, day: date) -> Plans:
         plan = plan_day(site, BASELINE, outlook, state, health, appraise=False)
         notes.append(Note("No schedule could be made, so the battery rests. {cause}", {"cause": cause_of(error)}))
     return {DAILY_CHOICE: replace(plan, notes=(*plan.notes, *notes)), BASELINE: baseline}
-
-
-def _stale_meters(site: Site, known: AsOf, moment: datetime) -> list[Note]:
-    notes = []
-    for column in needed_columns(site, known):
-        if column.endswith("_mwh") and (extent := known.extent(column)):
-            last = local_day(extent[1], site.timezone)
-            if last < local_day(moment, site.timezone) - METER_LASTS_DAYS * DAY:
-                notes.append(Note("The readings of {column} end on {day}.", {"column": column, "day": str(last)}))
-    return notes

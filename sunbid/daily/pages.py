@@ -26,26 +26,22 @@ def write_the_rest(
     except Exception as error:
         failures.append(Note("The schedule could not be written. {cause}", {"cause": cause_of(error)}))
     try:
-        from sunbid.reports.day import write_day_page  # Slow to load, and a broken library must not be fatal.
-        from sunbid.reports.index import write_index
-
-        past = [
-            head for head in latest_settlements(store, last=plan.outlook.day - DAY).values() if head.net is not None
-        ]
-        last = load_settled(store, site, past[-1]) if past else {}
-        page = write_day_page(
-            site,
-            plan,
-            folder.parent,
-            last=last.get(DAILY_CHOICE),
-            last_baseline=last.get(BASELINE),
-            notes=(*notes, *failures),
-            lang=lang,
-        )
-        write_index(site, folder.parent, lang)
+        page = _write_pages(store, site, plan, (*notes, *failures), lang)
     except Exception as error:
         failures.append(Note("A page could not be written. {cause}", {"cause": cause_of(error)}))
     with suppress(OSError):
         for draft in (*folder.glob(".*.part"), *folder.parent.glob(".*.part")):
             draft.unlink()  # Left by a run that was killed.
     return schedule, page, tuple(failures)
+
+
+def _write_pages(store: Store, site: Site, plan: Plan, notes: tuple[Note, ...], lang: str | None) -> Path:
+    from sunbid.reports.day import write_day_page  # Slow to load, and a broken library must not be fatal.
+    from sunbid.reports.index import write_index
+
+    past = [head for head in latest_settlements(store, last=plan.outlook.day - DAY).values() if head.net is not None]
+    last, out = load_settled(store, site, past[-1]) if past else {}, site.folder / "out"
+    own, baseline = last.get(DAILY_CHOICE), last.get(BASELINE)
+    page = write_day_page(site, plan, out, last=own, last_baseline=baseline, notes=notes, lang=lang)
+    write_index(site, out, lang)
+    return page

@@ -8,7 +8,6 @@ import pandas as pd
 from sunbid.columns import COLUMNS
 from sunbid.daily.bid_files import bid_on_disk, bids, main_file
 from sunbid.daily.clock import shown, tomorrow
-from sunbid.daily.drafting import METER_LASTS_DAYS
 from sunbid.daily.settling import DayMoney, day_money
 from sunbid.history import History, published_at
 from sunbid.notes import Note
@@ -24,7 +23,7 @@ from sunbid.store.plans import last_run, plan_body, plan_versions, standing_plan
 from sunbid.strategies.registry import DAILY_CHOICE
 
 _DAYS_SHOWN = 7
-_GRACE = {"metered": METER_LASTS_DAYS * DAY, "intraday": 2 * DAY, "imbalance": 2 * DAY}
+_GRACE = {"metered": 2 * DAY, "intraday": 2 * DAY, "imbalance": 2 * DAY}
 """How long after the timing table's time the next value may still be awaited. The others are needed for a bid."""
 
 
