@@ -64,6 +64,11 @@ def test_a_second_auction_in_the_zone_is_left_out():
     assert values(read(lines("MTU (UTC),Area,Sequence,Day-ahead Price (EUR/MWh)", *rows))) == [1]
 
 
+def test_entsoes_column_of_currencies_counts_before_its_header():
+    rows = ["MTU (UTC),Day-ahead Price [EUR/MWh],Currency", "01.06.2022 00:00 - 01.06.2022 01:00,2000,UAH"]
+    assert read(lines(*rows)).currency == "UAH"
+
+
 def test_two_resolutions_that_disagree_are_refused_until_one_is_chosen():
     content = document(series({1: 10}), series({1: 20}, resolution="PT15M"))
     assert "--every 60" in refusal(content)

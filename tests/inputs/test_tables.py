@@ -30,6 +30,7 @@ def one_column(header, *cells, separator=";", **hints):
         CLEAN.replace("\n", ";\n") + ";;\n;;\n",
         CLEAN.replace("500", "\u00a0500"),
         "sep=;\n" + CLEAN,
+        CLEAN + "Total 18.06.2025;5250,75",
         "```csv\n" + CLEAN + "```\n",
         lines("Звіт СЕС 9,5 МВт", "Створено;19.06.2025 08:00", "Потужність, МВт;9,5", "") + CLEAN,
         lines("Генерація, кВт·год", "Час;Значення", *ROWS),
@@ -185,6 +186,7 @@ def test_power_becomes_energy_over_its_period():
 def test_two_likely_columns_are_refused_until_one_is_named():
     content = one_column("Import kWh;Export kWh;Voltage (V)", "1000;2000;400")
     assert "'Import kWh' or 'Export kWh'. Name the one" in refusal(content, as_="pv_mwh")
+    assert "Name the one" in refusal(one_column("Generation kWh;Export kWh", "2000;1900"), as_="pv_mwh")
     both = read(content, as_=["pv_mwh", "load_mwh"], column=["export", "IMPORT KWH"])
     assert both.frame.iloc[0].to_dict() == {"pv_mwh": 2, "load_mwh": 1}
     assert "'Voltage (V)'" in refusal(content, as_="pv_mwh", column="Output")
@@ -197,6 +199,7 @@ def test_a_spoilt_column_is_not_replaced_by_its_neighbour(price, message):
 
 def test_a_column_that_says_what_it_is_is_not_taken_for_another():
     assert "It has load_mwh" in refusal(one_column("load_mwh", 1), as_="pv_mwh")
+    assert "'MWh' is not a known unit of dam_price" in refusal(one_column("Volume (MWh)", 1), as_="dam_price")
     assert "--as COLUMN" in refusal(one_column("Planned generation, kWh", 1))
 
 
@@ -208,6 +211,18 @@ def test_a_misspelt_plain_column_is_pointed_out():
 def test_a_value_without_a_time_is_refused():
     assert "row 3: the time is missing" in refusal(lines("t;kWh", ROWS[0], ";7", ROWS[2]), as_="pv_mwh")
     assert "row 4: '31.06.2025 12:00' is not a date" in refusal(CLEAN.replace("18.06.2025 12", "31.06.2025 12"))
+
+
+def test_a_spoilt_time_in_the_first_or_last_row_does_not_pass_unseen():
+    assert "row 2: 'yesterday' is not a date" in refusal(lines("time;kWh", "yesterday;7", *ROWS), as_="pv_mwh")
+    assert "row 5 has a value but no time" in str(*read(CLEAN + "tomorrow;7", timezone=KYIV).notes)
+    assert "row 2: 'a' is not a date" in refusal(lines("start,pv_mwh", "a,1", "b,2"))
+
+
+def test_a_grid_has_its_unit_beside_it_and_no_more_cells_than_hours():
+    header = "Unit,Date," + ",".join(map(str, range(1, 25)))
+    assert values(read(lines(header, "kWh,2025-06-18" + ",500" * 24), as_="pv_mwh", timezone=KYIV)) == [0.5] * 24
+    assert "past the last header" in refusal(lines(header, "kWh,2025-06-18" + ",500" * 25), as_="pv_mwh")
 
 
 def test_two_values_for_one_period_are_refused_unless_they_have_issue_times():

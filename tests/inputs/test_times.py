@@ -29,6 +29,8 @@ def prices(header, labels):
         ("Time (UTC)", "2025-06-18 10:00", "2025-06-18 11:00"),
         ("Time, UTC+2", "2025-06-18 12:00", "2025-06-18 13:00"),
         ("Period end", "2025-06-18 14:00", "2025-06-18 15:00"),
+        ("time;tz", "2025-06-18 10:00;UTC", "2025-06-18 11:00;UTC"),
+        ("time", "13:00 18.06.2025", "14:00 18.06.2025"),
         ("timestamp", "1750240800", "1750244400"),
         ("ts", "1750240800000", "1750244400000"),
         ("time", "45826,5416667", "45826,5833333"),
@@ -119,6 +121,8 @@ def clock(hours):
         (AUTUMN, clock(range(1, 26)), None),
         (AUTUMN, range(1, 26), None),
         (AUTUMN, range(25), None),
+        (AUTUMN, [f"{hour}:00 - {hour + 1}:00" for hour in range(25)], None),
+        (AUTUMN, [f"{hour}:00 - {hour + 1}:00*" for hour in (0, 1, 2, 3, *range(3, 24))], None),
         (AUTUMN, [1, 2, 3, 4, *range(4, 25)], None),
     ],
 )
@@ -180,6 +184,10 @@ def test_a_time_between_periods_is_refused_but_a_loggers_phase_is_not():
     assert "row 5: this time falls between" in refusal(stray)
     logged = prices("time", [f"2025-06-18T10:{at}Z" for at in ("01:29", "06:33", "11:31")])
     assert list(by_start(read(logged))) == ["06-18 10:00", "06-18 10:05", "06-18 10:10"]
+
+
+def test_readings_seconds_apart_are_refused():
+    assert "less than a minute" in refusal(prices("time", [f"2025-06-18T10:00:{second}0Z" for second in range(6)]))
 
 
 def test_a_lone_row_has_the_sites_period():

@@ -47,7 +47,11 @@ def recognise(table: Table, source: Source) -> Profile | None:
 
 
 def read_json(source: Source) -> list[Part] | None:
-    reply = source.json[0] if isinstance(source.json, list) and len(source.json) == 1 else source.json
+    reply = source.json
+    if isinstance(reply, list) and reply and isinstance(reply[0], dict) and "utc_offset_seconds" in reply[0]:
+        if len(reply) > 1:
+            raise InputError(f"{source.name}: it has the weather of {len(reply)} places. Ask for one.")
+        [reply] = reply
     if not isinstance(reply, dict):
         return None
     if reply.get("error") and "reason" in reply:

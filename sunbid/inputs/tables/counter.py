@@ -13,7 +13,7 @@ _CALLED_A_TOTAL = re.compile(
     r"\b(total|cumul\w*|accum\w*|running|lifetime|counter|register|reading|index|today|daily|e ?day|e?total\w*"
     r"|показ\w*|лічильник\w*|наростаюч\w*|накопич\w*|загальн\w*|сумарн\w*|всього)\b"
 )
-_DAY = 86_400
+_NEARLY_A_DAY = 23 * 3600
 
 
 def is_counter(header: str, starts: Ints, values: Floats, place: str) -> bool:
@@ -23,12 +23,12 @@ def is_counter(header: str, starts: Ints, values: Floats, place: str) -> bool:
     rises, falls = steps[steps > 0], np.count_nonzero(steps < 0)
     if len(rises) < 2 or len(rises) < 6 * falls or values.min() < 0:
         return False
-    called, whole_day = _CALLED_A_TOTAL.search(words(header)), np.ptp(starts[held]) >= _DAY
+    called, whole_day = _CALLED_A_TOTAL.search(words(header)), np.ptp(starts[held]) >= _NEARLY_A_DAY
     far_from_zero = values[0] > 20 * rises.max()
-    if called and (whole_day or far_from_zero or (not falls and np.ptp(starts[held]) >= 0.9 * _DAY)):
+    if called and (whole_day or far_from_zero):
         return True
-    # Values that climb by one and the same step are made up, and could be either.
-    uneven = len(np.unique(rises.round(6))) > 2
+    # Values that climb by one and the same step are a ramp, unless the step is nothing beside them.
+    uneven = len(np.unique(rises.round(6))) > 2 or values[0] > 2000 * rises.max()
     if not called and not (uneven and (whole_day or (far_from_zero and len(rises) > 5))):
         return False
     if not called and not falls and whole_day:

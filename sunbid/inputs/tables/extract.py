@@ -2,6 +2,7 @@
 
 import difflib
 import re
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -37,7 +38,7 @@ def extract(table: Table, profile: Profile, source: Source) -> Part:
     table, times = find_time_columns(table, hints.time_column or profile.time_column)
     picks = choose(table, times.every, profile, hints)
     stamps = row_stamps(table, times, hints.dates or profile.dates, source)
-    timed = data_rows(table, stamps, times, [pick.index for pick in picks])
+    timed, untimed = data_rows(table, stamps, times, [pick.index for pick in picks])
     table, stamps = table.take(timed), stamps.take(timed)
     parsed = [_numbers(table, pick, times, hints.decimal) for pick in picks]
     values = np.column_stack([numbers for numbers, _ in parsed])
@@ -57,9 +58,7 @@ def extract(table: Table, profile: Profile, source: Source) -> Part:
         currencies |= {currency} - {None}
     if len(currencies) > 1:
         raise InputError(f"{table.sheet.place}: it has prices in several currencies. Choose: {hint('column', 'NAME')}.")
-    if line.skipped:
-        template = {"file": source.name, "count": line.skipped}
-        notes.append(Note("{file}: values left out because the clocks changed: {count}.", template))
+    notes += _left_out(source.name, untimed, line.skipped)
     part = Part(
         profile.layout,
         line.starts,
@@ -74,6 +73,13 @@ def extract(table: Table, profile: Profile, source: Source) -> Part:
         period_assumed=line.assumed and profile.layout == "plain",
     )
     return profile.finish(part) if profile.finish else part
+
+
+def _left_out(name: str, untimed: list[int], skipped: int) -> Iterator[Note]:
+    for row in untimed:
+        yield Note("{file}: row {row} has a value but no time, and is not read.", {"file": name, "row": row})
+    if skipped:
+        yield Note("{file}: values left out because the clocks changed: {count}.", {"file": name, "count": skipped})
 
 
 def _numbers(table: Table, pick: Pick, times: TimeColumns, decimal: str | None) -> tuple[Floats, str]:
@@ -97,12 +103,7 @@ def _numbers(table: Table, pick: Pick, times: TimeColumns, decimal: str | None) 
 def _clock(table: Table, times: TimeColumns, profile: Profile, source: Source, some_offsets: bool) -> Clock:
     hints, site = source.hints, source.site
     header = words(table.headers[times.key])
-    about_zone = (line for line in table.title_text.splitlines() if re.search(r"time|час", folded(line)))
-    places = [table.headers[column] for column in (times.key, times.date) if column is not None]
-    stated = profile.timezone or next(filter(None, map(zone_in, places)), None)
-    titled = next(
-        filter(None, (zone_in(line) for line in about_zone if not re.search(r"\d\d:\d\d:|20\d\d", line))), None
-    )
+    stated, titled = _zones_named(table, times)
     # Where other rows have offsets, a row without one is a slip, and the site's zone is no safe guess.
     fallback = profile.usual_timezone or (
         site.timezone if site and not (some_offsets or profile.needs_timezone) else None
@@ -110,7 +111,7 @@ def _clock(table: Table, times: TimeColumns, profile: Profile, source: Source, s
     named = "start" if START.search(header) else "end" if END.search(header) else None
     period = (site.market.period_minutes if site else None) or 60
     return Clock(
-        zone=stated or hints.timezone or titled or fallback,
+        zone=profile.timezone or stated or hints.timezone or titled or fallback,
         stamps=profile.stamps or hints.stamps or named,
         every=hints.every * 60 if hints.every else None,
         market_step=period * 60,
@@ -120,6 +121,17 @@ def _clock(table: Table, times: TimeColumns, profile: Profile, source: Source, s
         skip_doubts=hints.clock_change == "skip",
         place=table.place,
     )
+
+
+def _zones_named(table: Table, times: TimeColumns) -> tuple[str | None, str | None]:
+    """The zone in the times' header or in a column of its own, and the zone in a title line about times."""
+    stated = [table.headers[column] for column in (times.key, times.date) if column is not None]
+    for column in table.matching({"zone": r"^(tz|time.?zone|часовий пояс)$"}):
+        if len({zone_in(str(cell)) for cell in set(table.sheet.cells[:, column])}) == 1:
+            stated.append(str(table.sheet.cells[0, column]))
+    # A line with a year in it gives the time of the export, and not the zone of the data.
+    titles = [line for line in table.title_text.splitlines() if re.match(r"(?!.*20\d\d).*(time|час)", folded(line))]
+    return next(filter(None, map(zone_in, stated)), None), next(filter(None, map(zone_in, titles)), None)
 
 
 def _per_period(

@@ -8,13 +8,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.errors import InputError
-from sunbid.inputs.faults import hint, quoted
+from sunbid.inputs.faults import hint
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.dates import date_of, dates_in, day_number
 from sunbid.inputs.tables.numbers import MISSING, is_number
 from sunbid.inputs.tables.stamps import Stamps, hour_number, parse_stamps
 from sunbid.inputs.tables.table import Table
-from sunbid.inputs.tables.time_columns import TimeColumns
+from sunbid.inputs.tables.time_columns import TimeColumns, not_a_time
 from sunbid.inputs.text import folded
 from sunbid.periods import Floats
 
@@ -49,27 +49,31 @@ def row_stamps(table: Table, times: TimeColumns, order: str | None, source: Sour
     return replace(stamps, day=days if table.unfolded else _filled_down(days, cells[:, times.date]))
 
 
-def data_rows(table: Table, stamps: Stamps, times: TimeColumns, value_columns: list[int]) -> NDArray[np.bool_]:
-    """The rows that have a time. Totals and notes are passed over, but a value with no time is refused."""
+def data_rows(
+    table: Table, stamps: Stamps, times: TimeColumns, value_columns: list[int]
+) -> tuple[NDArray[np.bool_], list[int]]:
+    """The rows that have a time, and the lines below them that have a value and are not called totals.
+
+    Totals and notes are passed over, but among the data a value with no time is refused.
+    """
     timed = np.isfinite(stamps.day + stamps.clock) & ~(abs(stamps.offset) > 14 * 3600)
     last = table.sheet.lines[timed].max(initial=0)
     below: set[int] = set()
     for row in np.flatnonzero(~timed):
-        cells, line = table.sheet.cells[row], table.sheet.lines[row]
+        cells, line = table.sheet.cells[row], int(table.sheet.lines[row])
+        label = cells[times.date if times.date is not None and np.isnan(stamps.day[row]) else times.key]
         values = [cell for cell in cells[value_columns] if not MISSING.fullmatch(folded(cell))]
-        if not values or any(_TOTAL.search(folded(cell)) for cell in cells):
+        has_number, meant_as_time = any(map(is_number, values)), re.fullmatch(r"\d[^a-su-yа-я]*", folded(label))
+        if not values or (not meant_as_time and any(_TOTAL.search(folded(cell)) for cell in cells)):
             continue
-        column = times.date if times.date is not None and np.isnan(stamps.day[row]) else times.key
-        label = folded(cells[column])
-        if line > last > 0 and (not any(map(is_number, values)) or not re.match(r"\d", label)):
-            below |= {line} if any(map(is_number, values)) else set()
+        if line > last > 0 and not (has_number and meant_as_time):
+            below |= {line} if has_number else set()
             if len(below) <= _UNLABELLED_TOTALS:
                 continue
-        elif not any(map(is_number, values)) and all(folded(cell) in folded(table.headers) for cell in values):
+        elif not has_number and all(folded(cell) in folded(table.headers) for cell in values):
             continue
-        found = f"{quoted(cells[column])} is not a date or time that can be read" if label else "the time is missing"
-        raise InputError(f"{table.place(row)}: {found}. Write it as 2025-03-30 14:00, or remove the row.")
-    return timed
+        raise InputError(f"{table.place(row)}: {not_a_time(label)}")
+    return timed, sorted(below)
 
 
 def lone_day(source: Source, title: str = "", sheet: str = "") -> float:

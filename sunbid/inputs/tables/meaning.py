@@ -55,8 +55,8 @@ def choose(table: Table, times: frozenset[int], profile: Profile, hints: Hints) 
         indexes = [table.column_called(name, "column") for name in hints.column]
         columns = hints.as_ or [known.get(indexes[0]) or _unnamed(table, indexes)]
         return list(map(Pick, indexes, columns, units))
+    free = [] if profile.meanings else [index for index in numeric if index not in known]
     if hints.as_:
-        free = [] if profile.meanings else [index for index in numeric if index not in known]
         return [
             Pick(_likeliest(table, name, known, free), name, unit) for name, unit in zip(hints.as_, units, strict=True)
         ]
@@ -64,7 +64,7 @@ def choose(table: Table, times: frozenset[int], profile: Profile, hints: Hints) 
         _unnamed(table, numeric)
     if hints.unit and len(known) > 1:
         raise InputError(f"{table.sheet.place}: say which column is in {hints.unit[0]}: {hint('as', 'COLUMN')}.")
-    return [Pick(_likeliest(table, name, known, []), name, units[0]) for name in dict.fromkeys(known.values())]
+    return [Pick(_likeliest(table, name, known, free), name, units[0]) for name in dict.fromkeys(known.values())]
 
 
 def unit_of(table: Table, pick: Pick, typed: str) -> tuple[Unit, str | None]:
@@ -75,12 +75,16 @@ def unit_of(table: Table, pick: Pick, typed: str) -> tuple[Unit, str | None]:
     statements = [pick.unit or "", typed, header]
     if not name:
         statements += [_only_value(table, "units?|одиниця( виміру)?|од вим\\w*"), *_titles(table, pick)]
-    currencies = map(currency_in, [*statements, _only_value(table, "currency|валюта")])
+    # ENTSO-E's older exports may say EUR in the header, whatever their column of currencies says.
+    currencies = map(currency_in, [pick.unit or "", _only_value(table, "currency|валюта"), *statements])
     currency = next(filter(None, currencies), None) if own == "per MWh" else None
     stated = next((text for text in statements if unit_in(text) or text == pick.unit), None)
     if stated is None and (name or not (stated := unknown_unit_in(header))):
         return Unit(own, own), currency
-    unit = _in_role(unit_in(stated), pick.column) or (Unit(own, own) if currency and stated == pick.unit else None)
+    is_price = name or stated != header or re.search(_PRICE, folded(header))
+    unit = _in_role(unit_in(stated), pick.column) if is_price else unit_in(stated)
+    if unit is None and currency and stated == pick.unit:
+        unit = Unit(own, own)
     if unit is None or not unit.fits(pick.column):
         example = {"MWh": "kWh", "per MWh": "UAH/MWh"}.get(own, own)
         raise InputError(
@@ -120,18 +124,22 @@ def _holds_values(table: Table, index: int) -> bool:
 def _likeliest(table: Table, column: str, known: dict[int, str], free: list[int]) -> int:
     """The one column that can be `column`. A unit or a word narrows the field, but never decides between two."""
     rivals = [index for index, name in known.items() if name == column]
-    rivals = [index for index in rivals if plain_name(table, index)] or rivals
-    if not rivals:
-        units = {index: unit_in(table.headers[index]) for index in free}
+    units = {index: unit_in(table.headers[index]) for index in free}
+    fitting = [index for index in free if (unit := units[index]) and unit.fits(column)]
+    if outright := [index for index in rivals if plain_name(table, index)]:
+        rivals = outright
+    elif rivals:
+        # Beside `Generation`, a column such as `Export` may be the one that is settled.
+        rivals += fitting if COLUMNS[column].unit == "MWh" else []
+    else:
         cue = _PRICE if COLUMNS[column].unit == "per MWh" else _CUES.get(column, column.split("_")[0])
         cued = [index for index in free if re.search(rf"\b({cue})\b", words(table.headers[index]))]
-        fitting = [index for index in free if (unit := units[index]) and unit.fits(column)]
         rivals = [index for index in free if index in fitting or index in cued] or [i for i in free if not units[i]]
         rivals = rivals or free[: len(free) == 1]
     if len(rivals) > 1 and any((table.sheet.cells[:, rivals[0]] != table.sheet.cells[:, i]).any() for i in rivals[1:]):
         raise InputError(
             f"{table.sheet.place}: {column} may be in {_listed(table, rivals)}. "
-            f"Name the one: --as {column} and {hint('column', table.label(rivals[0]))}."
+            f"Name the one: --as {column} and {hint('column', 'NAME')}."
         )
     if not rivals:
         held = f" It has {', '.join(dict.fromkeys(known.values()))}." if known else ""

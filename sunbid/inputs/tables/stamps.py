@@ -19,6 +19,7 @@ DAY_SECONDS = 86_400
 
 _NAMED_OFFSETS = {"wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|пн|вт|ср|чт|пт|сб|нд)\.?"
 _OFFSET = r"[+-]\d\d?(?::?\d\d)?"
 _NAME = rf"\(?(?:z|dst|(?:utc|gmt)(?:{_OFFSET})?|{'|'.join(_NAMED_OFFSETS)})\)?"
 _RANGE_END = rf"(?: ?(?:-|to|/) ?(?:(?:{DATE})[t ,]+)?({_CLOCK}) ?({_NAME}|{_OFFSET})?)?"
@@ -26,15 +27,16 @@ _RANGE_END = rf"(?: ?(?:-|to|/) ?(?:(?:{DATE})[t ,]+)?({_CLOCK}) ?({_NAME}|{_OFF
 
 def _pattern(offset: str) -> re.Pattern[str]:
     return re.compile(
-        rf"(?:[^\W\d]{{2,9}},? )??(?:({DATE})(?: ?р\.?)?)?[t ,_]*(?:({_CLOCK}) ?({_NAME}|{offset})?{_RANGE_END})?"
+        rf"(?:{_WEEKDAY},? )?(?:({DATE})(?: ?р\.?)?)?[t ,_]*(?:({_CLOCK}) ?({_NAME}|{offset})?{_RANGE_END})?"
     )
 
 
 # After a time, -01:00 is an offset in some files and the end of a range in others.
 _WITH_OFFSETS, _WITH_RANGES = _pattern(_OFFSET), _pattern(r"\+\d\d?(?::?\d\d)?")
-_HOUR_WORD = r"(?:година|год|hour|hr|he|h|час|period|період)"
+_HOUR_WORD = r"(?:година|год|hour|hr|he|h|qh?|час|period|період)"
 _HOUR_NUMBER = re.compile(rf"{_HOUR_WORD}?[ ._]*(\d{{1,3}})(?:[.,]0+)?(?:[ -]?{_HOUR_WORD}\.?)?")
 _HOUR_RANGE = re.compile(r"(\d\d?)(?:\.00)? ?- ?(\d\d?)(?:\.00)?")
+_CLOCK_FIRST = re.compile(rf"({_CLOCK}),? ({DATE})")
 _NOTHING = (None,) * 5
 
 
@@ -126,7 +128,9 @@ def fraction_as_clock(cell: Cell) -> Cell:
 
 
 def _spelt(cell: Cell) -> str:
-    text = folded(cell)
+    text = folded(cell).rstrip("*")
+    if ":" in text[:3] and (turned := _CLOCK_FIRST.fullmatch(text)):
+        return f"{turned[2]} {turned[1]}"
     hours = _HOUR_RANGE.fullmatch(text) if len(text) < 14 else None
     return f"{hours[1]}:00 - {hours[2]}:00" if hours else text
 

@@ -1,7 +1,7 @@
 """Finding the table in a sheet: below its titles, under its header, with a row for each reading."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -94,7 +94,7 @@ def find_tables(sheet: Sheet) -> list[Table]:
     table = _under(above, replace(sheet, cells=sheet.cells[first:], lines=sheet.lines[first:]))
     tables = _cut_at_headers(table, above)
     for part in tables:
-        _refuse_overflow(part)
+        refuse_overflow(part.sheet, part.headers)
     return tables
 
 
@@ -107,7 +107,7 @@ def _letters(text: str) -> str:
 
 
 def _first_data_row(cells: Cells) -> int:
-    """Where the rows of times and numbers begin; past the end if there are none."""
+    """Where the rows of times and numbers begin; failing that, below what looks like a header."""
     runs: dict[int, float] = {}
     shapes: dict[int, list[Kind | None]] = {}
     start = None
@@ -126,10 +126,16 @@ def _first_data_row(cells: Cells) -> int:
         if runs[start] >= _SURELY_DATA:
             break
     if not runs:
-        return len(cells)
+        return next((row + 1 for row, found in enumerate(cells[:_SEARCHED_ROWS]) if _names_time(found)), 0)
     longest = max(runs, key=lambda start: (runs[start], start))
     # A subtotal may cut the first rows off from the rest.
-    return next((at for at in runs if runs[at] >= 1 and any(shapes[at]) and shapes[at] == shapes[longest]), longest)
+    hours = [(column, kind) for column, kind in enumerate(shapes[longest]) if kind]
+    hours = [(column, kind) for column, kind in hours if kind != "date"] or hours
+    alike = (at for at in runs if runs[at] >= 1 and hours and all(shapes[at][column] == kind for column, kind in hours))
+    first = next(alike, longest)
+    # A first row whose time is spoilt must not pass for a header.
+    spoilt = first > 1 and any(map(is_number, cells[first - 1])) and _names_time(cells[first - 2])
+    return first - (spoilt and not _names_time(cells[first - 1]))
 
 
 def _has_text(row: Cells) -> bool:
@@ -143,7 +149,7 @@ def _under(above: list[tuple[str, ...]], body: Sheet) -> Table:
 
     def fullness(row: int) -> tuple[int, int]:
         names = [cell for cell, counts in zip(above[row], used, strict=True) if cell and counts]
-        return (0 if any(map(_is_unit, names)) and row > near[0] and not _names_time(names) else len(names)), row
+        return (0 if any(map(is_unit, names)) and row > near[0] and not _names_time(names) else len(names)), row
 
     main = max(near, key=fullness, default=0)
     columns = range(body.cells.shape[1])
@@ -154,12 +160,12 @@ def _under(above: list[tuple[str, ...]], body: Sheet) -> Table:
     return Table(body, tuple(headers), stacks, tuple(above[:main]))
 
 
-def _is_unit(cell: str) -> bool:
+def is_unit(cell: str) -> bool:
     return bool(unit_in(cell) or currency_in(cell)) and not re.search(r"[^\W\d]{2}", without_unit(cell))
 
 
-def _names_time(names: list[str]) -> bool:
-    return any(re.match("date|time|start|hour|дата|час|год", folded(name)) for name in names)
+def _names_time(names: Iterable[Cell]) -> bool:
+    return any(re.match(r"(date\w*|time\w*|start|hour|mtu|дата|час|година)\b(?! zone)", words(name)) for name in names)
 
 
 def _cut_at_headers(table: Table, above: list[tuple[str, ...]]) -> list[Table]:
@@ -182,15 +188,15 @@ def _cut_at_headers(table: Table, above: list[tuple[str, ...]]) -> list[Table]:
     return tables
 
 
-def _refuse_overflow(table: Table) -> None:
+def refuse_overflow(sheet: Sheet, headers: Iterable[Cell]) -> None:
     """A decimal comma among commas makes two cells of one number, and pushes the rest past the header."""
-    named = [number for number, header in enumerate(table.headers) if header]
-    if table.sheet.separator not in (",", " ") or not named:
+    named = [number for number, header in enumerate(headers) if header]
+    if sheet.separator not in (",", " ") or not named:
         return
-    beyond = table.sheet.cells[:, named[-1] + 1 :]
+    beyond = sheet.cells[:, named[-1] + 1 :]
     for row, column in zip(*np.nonzero(beyond != ""), strict=True):
-        if is_number(beyond[row, column]) and any(map(kind_of, table.sheet.cells[row])):
+        if is_number(beyond[row, column]) and any(map(kind_of, sheet.cells[row])):
             raise InputError(
-                f"{table.place(row)}: {quoted(beyond[row, column])} stands past the last header, so a number may be "
-                "split at its comma or space. Save the file with semicolons, or give the column a header."
+                f"{sheet.place}, row {sheet.lines[row]}: {quoted(beyond[row, column])} stands past the last header, so "
+                "a number may be split at its comma. Save the file with semicolons, or give the column a header."
             )

@@ -18,7 +18,7 @@ from sunbid.inputs.text import folded, words
 
 START = re.compile(r"\b(start\w*|begin\w*|from|початок|початку|від|з)\b|start$")
 END = re.compile(r"\b(end|ending|to|until|he|кінець|кінця|закінчення|до|по)\b|^end|(hour|time|period)end")
-_ISSUED = re.compile(r"issued( at)?|issue time")
+_ISSUED = re.compile(r"^(issued( at)?|issue time)( utc)?$")
 _HOUR = r"hours?|hr|he|h|hourending|period|interval|time|година|години|год|період|періоду|інтервал|час"
 _TIME_WORD = re.compile(
     rf"{_HOUR}|\w*(date|time|stamp)\w*|start|end|ending|from|to|issued|at|unix|epoch|ts|dt|t|s|ms|utc|local|day|of|no|number"
@@ -44,7 +44,7 @@ def find_time_columns(table: Table, named: str | int | None) -> tuple[Table, Tim
     """The time columns, and the table with any numbers in them written out as times."""
     table = _with_times_as_text(_with_joined_date(table), named)
     kinds = {column: kind for column in range(len(table.headers)) if (kind := _kind(table, column))}
-    issued = next((column for column in kinds if _is_called(table, column, _ISSUED)), None)
+    issued = next((c for c, sample in enumerate(table.samples) if sample and _is_called(table, c, _ISSUED)), None)
     of = {kind: [c for c in kinds if kinds[c] == kind and c != issued] for kind in ("moment", "date", "clock")}
     numbered = _hour_numbers(table, by_count=bool(of["date"]) and not of["clock"])
     if of["clock"] or numbered:
@@ -55,6 +55,8 @@ def find_time_columns(table: Table, named: str | int | None) -> tuple[Table, Tim
         of["date"], of["moment"], chosen = [chosen], [], None
     rivals = [chosen] if chosen is not None else of["moment"] or of["clock"] or numbered
     if not rivals:
+        if not kinds:
+            _refuse_spoilt_times(table)
         found = "dates but no hours" if of["date"] else "no column of times"
         raise NoSeriesError(
             f"{table.sheet.place}: it has {found}. A table needs a time column, or a date and an hour; "
@@ -65,6 +67,18 @@ def find_time_columns(table: Table, named: str | int | None) -> tuple[Table, Tim
     ends = [c for c in of.get(kind, []) if c != key and _is_called(table, c, END) and not _is_called(table, key, END)]
     date = _the_one(table, of["date"]) if of["date"] and kind != "moment" else None
     return table, TimeColumns(key, kind, date, ends[0] if ends else None, issued, frozenset([*kinds, *numbered, key]))
+
+
+def not_a_time(cell: Cell) -> str:
+    found = f"{quoted(cell)} is not a date or time that can be read" if folded(cell) else "the time is missing"
+    return f"{found}. Write it as 2025-03-30 14:00, or remove the row."
+
+
+def _refuse_spoilt_times(table: Table) -> None:
+    for column, sample in enumerate(table.samples):
+        if sample and _names_time(table, column):
+            row = int(np.argmax(table.sheet.cells[:, column] == sample[0]))
+            raise NoSeriesError(f"{table.place(row)}: {not_a_time(sample[0])}")
 
 
 def _is_called(table: Table, column: int, pattern: re.Pattern[str]) -> bool:
@@ -144,9 +158,14 @@ def _with_times_as_text(table: Table, named: str | int | None) -> Table:
         fractions = [cell for cell in sample if isinstance(cell, float)]
         if kind == "clock" or (asked and fractions and max(fractions) < 1.05 and any(cell % 1 for cell in fractions)):
             table = _with_column(table, column, _mapped(cells, fraction_as_clock))
-        elif (kind or asked or (undated and (column == 0 or not table.headers[column]))) and _are_dates(sample):
+        elif (kind or asked or (undated and _may_be_dates(table, column))) and _are_dates(sample):
             table, undated = _with_column(table, column, _mapped(cells, number_as_time)), False
     return table
+
+
+def _may_be_dates(table: Table, column: int) -> bool:
+    unix_time = re.fullmatch(r"1\d{9}(\d{3})?", folded(table.samples[column][0]))
+    return column == 0 or not table.headers[column] or bool(unix_time)
 
 
 def _are_dates(sample: list[Cell]) -> bool:

@@ -58,6 +58,8 @@ def timeline_of(stamps: Stamps, values: Floats, clock: Clock) -> Timeline:
         stamps, clock = _numbers_as_clock(stamps, clock)
     if not ranged and np.mean(stamps.clock % 60 == 59) > 0.9 and (stamps.clock % 300 == 299).all():
         stamps, clock = replace(stamps, clock=stamps.clock + 1), replace(clock, stamps=clock.stamps or "end")
+    if len(close := np.flatnonzero(np.isin(abs(np.diff(stamps.wall)), range(1, 50)))) > len(values) / 4:
+        raise InputError(f"{clock.place(close[0])}: its readings are less than a minute apart, which cannot be read.")
     shown = clock.every or common_step(stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64))
     step = shown or _lone_step(stamps, clock)
     stamps, at_end = (stamps, False) if ranged else _which_end(stamps, step, clock)
@@ -167,7 +169,7 @@ def _moments(stamps: Stamps, values: Floats, lead: int, clock: Clock) -> tuple[I
             f"Give {hint('timezone', 'Europe/Kyiv')}."
         )
     valued = ~np.isnan(values).all(axis=1)
-    if clock.by_day and np.isnan(stamps.until).all() and (lead or clock.numbered):
+    if clock.by_day and (lead or clock.numbered or not np.isnan(stamps.until).all()):
         elapsed, miscounted = _counted_days(stamps, valued, lead, clock)
         moments[elapsed] = midnights(stamps.day[elapsed], clock.zone) + stamps.clock[elapsed]
         doubts[miscounted | (elapsed & (stamps.clock - lead >= _day_lengths(stamps, clock)))] = Doubt.HOUR_COUNT
@@ -191,7 +193,7 @@ def _counted_days(stamps: Stamps, valued: Flags, lead: int, clock: Clock) -> tup
         if length > DAY_SECONDS:
             counts_on = filled.max() >= DAY_SECONDS
         else:
-            counts_on = filled.max() < length and set(range(5)) <= set(filled // HOUR)
+            counts_on = filled.max() < length and set(range(5 if lead or clock.numbered else 23)) <= set(filled // HOUR)
         if counts_on:
             elapsed |= rows
         elif clock.numbered and lead and len(filled) * lead != length:

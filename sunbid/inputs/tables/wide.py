@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from sunbid.errors import InputError
 from sunbid.inputs.tables.numbers import is_number
 from sunbid.inputs.tables.sheet import Cell, Cells, Sheet
 from sunbid.inputs.tables.stamps import hour_number, kind_of
-from sunbid.inputs.tables.table import Table, cell_text
+from sunbid.inputs.tables.table import Table, cell_text, is_unit, refuse_overflow
 from sunbid.inputs.text import folded
 from sunbid.inputs.units import unit_in, without_unit
 
@@ -38,9 +39,8 @@ def unfold(sheet: Sheet) -> Table | None:
         if side < 0:
             continue
         title = tuple(tuple(map(cell_text, cells)) for cells in sheet.cells[:row])
-        unit = next(
-            filter(None, (unit_in(cell_text(cell)) and cell_text(cell) for cell in cells[[side, *hours[:1]]])), ""
-        )
+        refuse_overflow(replace(sheet, cells=body, lines=sheet.lines[row + 1 :]), cells)
+        unit = _unit(sheet.place, [cells[side], *cells[hours[:1]]], np.delete(body, [side, *(hours or dates)], axis=1))
         grid = np.column_stack([days, labels.astype(object), values])
         return Table(replace(sheet, cells=grid, lines=lines), ("date", "hour", unit), ((), (), ()), title, True)
     return None
@@ -71,3 +71,12 @@ def _side_column(body: Cells, taken: list[int], fits: Callable[[Cell], bool]) ->
     shares = {column: sum(map(fits, body[:20, column])) for column in range(body.shape[1]) if column not in taken}
     best = max(shares, key=lambda column: shares[column], default=-1)
     return best if best >= 0 and 3 * shares[best] >= len(body[:20]) > 0 else -1
+
+
+def _unit(place: str, headers: list[Cell], beside: Cells) -> str:
+    """The text that gives the grid's unit: in its header, or in a column beside it."""
+    texts = [*map(cell_text, headers), *sorted(filter(is_unit, map(cell_text, set(beside.ravel()))))]
+    units = {unit: text for text in texts if (unit := unit_in(text))}
+    if len(units) > 1:
+        raise InputError(f"{place}: its rows are in {' and '.join(unit.name for unit in units)}. Keep one of them.")
+    return next(iter(units.values()), "")
