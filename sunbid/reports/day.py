@@ -27,14 +27,14 @@ def write_day_page(
     planned, all_notes = Planned(site, language, plan), [*notes, *plan.notes]
     urgent = planned.warnings() + (last_day_warnings(site, language, last) if last else [])
     settled = last if last and last.stage != "unsettled" else None
-    earned = settled and last_day_figure(site, language, settled, last_baseline)
+    earned = last_day_figure(site, language, settled, last_baseline) if settled else None
     blocks = [*warnings_of(language, all_notes, *urgent), *planned.headline(earned), planned.section()]
     if settled:
         blocks.append(last_day_section(site, language, settled, last_baseline))
     blocks.append(planned.timetable())
     if remarks := remarks_of(language, all_notes):
         blocks.append(Section(language.say("Missing or assumed"), remarks))
-    title, weekday = language.day(day), language.day(day, "cccc").capitalize()
+    title, weekday = language.day(day, "d MMMM y"), language.day(day, "cccc").capitalize()
     subtitle, links = f"{language.say('Plan for the day')} · {weekday}", [(language.say("All days"), "../index.html")]
     page = Page(site, language, title, subtitle, blocks, links=links)
     return write_page(out / day.isoformat() / "index.html", page, shared=out)

@@ -15,7 +15,7 @@ def write_index(site: Site, out: Path, lang: str | None = None) -> Path:
     language = Language.of(site, lang)
     days, months = _found(out, "????-??-??/index.html", ""), _found(out, "????-??/report.html", "-01")
     blocks: list[Block] = []
-    latest = [(language.say("Latest plan"), language.day(day), days[day]) for day in sorted(days)[-1:]]
+    latest = [(language.say("Latest plan"), language.day(day, "d MMMM y"), days[day]) for day in sorted(days)[-1:]]
     latest += [(language.say("Latest monthly report"), language.month(m), months[m]) for m in sorted(months)[-1:]]
     if latest:
         cells = {day: Cell(hint=language.day(day), address=address) for day, address in days.items()}

@@ -16,7 +16,7 @@ def write_month_report(
 ) -> Path:
     """Writes out/YYYY-MM/report.html and report.xlsx, and returns the page. None stands for a month with no days."""
     language, folder = Language.of(site, lang), out / f"{month:%Y-%m}"
-    account, before = (days and Account(days, language) for days in (results, previous))
+    account, before = (Account(days, language) if days else None for days in (results, previous))
     subtitle, blocks = language.say("Monthly report"), list[Block]()
     if account is None:
         blocks.append(Sentence(language.say("There is no record of any day in this month."), lead=True))

@@ -95,7 +95,7 @@ def _print(page):
     for sheet in sheets:
         assert (sheet.mediabox.width, sheet.mediabox.height) == pytest.approx(A4_POINTS, abs=1)
     texts = [_plain(sheet.extract_text()) for sheet in sheets]
-    assert all(text.strip() for text in texts), "a sheet is blank"
+    assert all(re.search(r"[^\W\d]", text) for text in texts), "a sheet is blank"
     return texts
 
 

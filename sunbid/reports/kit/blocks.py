@@ -45,6 +45,10 @@ class Figures(Block):
     """Two to five headline numbers, the most important first."""
 
     figures: Sequence[Figure]
+    mark: str = ""
+    """A tag that holds for them all."""
+    caption: str = ""
+    """Follows that tag."""
 
 
 @dataclass(frozen=True)

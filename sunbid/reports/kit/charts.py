@@ -184,7 +184,7 @@ def _traces(series: Series, digits: int) -> list[dict[str, Any]]:
     if series.kind in ("area", "band"):
         filled = trace | {"line": line | {"width": 0}, "fillcolor": series.colour, "fill": "tozeroy", "zorder": -1}
         if series.kind == "area":
-            return [filled | {"opacity": 0.65}]
+            return [filled | {"fillcolor": f"{series.colour}a6"}]
         return [filled | {"y": _listed(series.low, digits), "fill": "none"}, filled | {"fill": "tonexty"}]
     if series.kind == "steps":
         line["shape"] = "hvh"

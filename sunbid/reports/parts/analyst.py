@@ -87,7 +87,7 @@ def analyst_section(account: Account) -> Section | None:
     lang, role = account.lang, account.site.market.role
     layouts = {"producer": _TABLES, "storage": _TABLES[:1], "consumer": ()}[role] if account.has_battery else ()
     measures = {
-        name: _measures(account, name)
+        name: measures_of(account, name)
         for name in (BASELINE, "arbitrage", "balancing", account.main)
         if name in account.results.strategies and layouts
     }
@@ -142,7 +142,7 @@ def _table(account: Account, layout: _Layout, measures: dict[str, dict[str, floa
     return Table(lang.say(layout.title), header, rows)
 
 
-def _measures(account: Account, strategy: str) -> dict[str, float]:
+def measures_of(account: Account, strategy: str) -> dict[str, float]:
     periods = account.periods(strategy)
     total = {name: float(value) for name, value in account.totals.to_dict("index")[strategy].items()}
     dam, sold, discharge = periods["dam_price"], periods["bid_mwh"].clip(lower=0), total["discharge_mwh"]

@@ -28,10 +28,12 @@ def days_section(account: Account) -> Section:
         gains = account.days["gain"].dropna()
         best, worst = account.settled_days[gains.argmax()], account.settled_days[gains.argmin()]
         if best == worst:
-            blocks += _close_up(account, best, lang.day(best))
+            blocks += _close_up(account, best, lang.day(best, "d MMMM"))
         else:
-            blocks += _close_up(account, best, lang.say("The battery's best day: {day}", day=best))
-            blocks += _close_up(account, worst, lang.say("The battery's worst day: {day}", day=worst))
+            blocks += _close_up(account, best, lang.say("The battery's best day: {day}", day=lang.day(best, "d MMMM")))
+            blocks += _close_up(
+                account, worst, lang.say("The battery's worst day: {day}", day=lang.day(worst, "d MMMM"))
+            )
     return Section(lang.say("Day by day"), blocks)
 
 
@@ -97,7 +99,7 @@ def _months(account: Account) -> Row:
     labels = [lang.day(month, "LLL" if months[0].year == months[-1].year else "LLL yy") for month in months]
     title, series = lang.say("{name} by month", name=name), [Series(name, shown / divisor, "bars", BLUE)]
     drawn = chart(lang, title, labels, series, x_title=lang.say("Month"), y_title=unit, digits=1, height=300)
-    return Row([Table(lang.say("Month by month"), header, rows), drawn])
+    return Row([Table(lang.say("Month by month"), header, rows), *[drawn] * (len(months) > 2)])
 
 
 def _close_up(account: Account, day: date, title: str) -> list[Block]:

@@ -9,7 +9,6 @@ import pandas as pd
 from sunbid.reports.kit import (
     AMBER,
     BLUE,
-    MIST,
     NAVY,
     Block,
     Chart,
@@ -30,9 +29,9 @@ from sunbid.studies.summary import load_errors, price_errors, pv_accuracy, pv_ba
 
 _FORECASTS = {
     "forecast": message("The forecast used"),
-    "yesterday": message("As the day before"),
-    "naive": message("As two days before"),
-    "last-week": message("As the week before"),
+    "yesterday": message("Same as the day before"),
+    "naive": message("Same as two days before"),
+    "last-week": message("Same as the week before"),
     "vendor": message("The vendor's forecast"),
     "ensemble": message("Weighted ensemble"),
     "random-forest": message("Random forest"),
@@ -97,7 +96,7 @@ def _load_errors_mw(account: Account) -> dict[str, float]:
 def _load(account: Account) -> list[Block]:
     lang = account.lang
     actual, forecast = _in_mw(account, "load_mwh"), _in_mw(account, "load_forecast_mwh")
-    subject = _Subject(lang.say("Load"), lang.say("MW"), actual, forecast, MIST)
+    subject = _Subject(lang.say("Load"), lang.say("MW"), actual, forecast, BLUE)
     rows = [
         [_name(lang, name), lang.number(error, 3), lang.percent(100 * ratio(error, actual.mean()))]
         for name, error in _load_errors_mw(account).items()
@@ -172,7 +171,7 @@ def _prices(account: Account, with_charts: bool) -> list[Block]:
         return [Sentence(lang.say("Day-ahead prices were known in advance, not forecast."), title=lang.say("Prices"))]
     if not with_charts:
         return [Sentence(text, title=lang.say("Prices"))]
-    subject = _Subject(lang.say("Day-ahead price"), lang.price_unit, inputs["dam_price"], inputs["dam_forecast"], MIST)
+    subject = _Subject(lang.say("Day-ahead price"), lang.price_unit, inputs["dam_price"], inputs["dam_forecast"], BLUE)
     return [Sentence(text), _charts(account, subject)]
 
 
@@ -187,7 +186,7 @@ def _week(account: Account, subject: _Subject) -> Chart:
     weekly = errors.rolling(_WEEK).mean()
     if weekly.notna().any():
         end = int((weekly - weekly.median()).abs().argmin()) + 1
-        caption = lang.say("Half of the weeks were forecast better than this one, and half worse.")
+        caption = lang.say("A typical week: its error is the median of all weeks.")
     else:
         end, caption = int(np.flatnonzero(errors.notna())[-1]) + 1, ""
     days = list(errors.index[max(end - _WEEK, 0) : end])

@@ -1,7 +1,6 @@
 """The top of a report: one sentence and the few numbers that matter."""
 
 import math
-from datetime import date
 
 import pandas as pd
 
@@ -26,7 +25,13 @@ def headline(account: Account, previous: Account | None, simulated_run: bool) ->
     elif account.has_battery:
         cycles = account.total("cycles")
         figures.append(Figure(account.lang.say("Full cycles"), account.lang.number(cycles, 1)))
-    return [Sentence(_lead(account, simulated_run), lead=True), Figures([*figures, _change(account, previous)])]
+    caption = account.lang.plural(
+        "Imbalance prices are still awaited for {n} day.",
+        "Imbalance prices are still awaited for {n} days.",
+        len(account.provisional_days),
+    )
+    shown = Figures([*figures, _change(account, previous)], account.mark, caption)
+    return [Sentence(_lead(account, simulated_run), lead=True), shown]
 
 
 def _lead(account: Account, simulated_run: bool) -> str:
@@ -57,7 +62,7 @@ def _result(account: Account) -> Figure:
     details = [lang.say("{sum} a day", sum=lang.money(result / len(account.settled_days)))]
     if account.consumer and (wear := account.total("wear")):
         details.append(lang.say("including {sum} of battery wear", sum=lang.money(wear)))
-    return money_figure(lang, result_name(account.site, lang), result, *details, mark=account.mark)
+    return money_figure(lang, result_name(account.site, lang), result, *details)
 
 
 def _gain(account: Account) -> Figure:
@@ -70,13 +75,13 @@ def _gain(account: Account) -> Figure:
     else:
         detail = lang.say("{share} on the net without it", share=lang.percent(share, signed=True))
     label = lang.say("Saved by the battery") if account.consumer else gain_name(account.site, lang)
-    return money_figure(lang, label, gain, detail, signed=True, mark=account.mark)
+    return money_figure(lang, label, gain, detail, signed=True)
 
 
 def _imbalances(account: Account) -> Figure:
     lang, cost, without = account.lang, imbalance_cost(account.periods()), imbalance_cost(account.periods(BASELINE))
     detail = lang.say("{sum} without the battery", sum=lang.money(without)) * account.has_battery
-    return money_figure(lang, lang.say("Cost of imbalances"), cost, detail, mark=account.mark)
+    return money_figure(lang, lang.say("Cost of imbalances"), cost, detail)
 
 
 def _over_limit(account: Account) -> Figure:
@@ -94,18 +99,19 @@ def _change(account: Account, previous: Account | None) -> Figure:
     last = account.settled_days[-1].replace(day=1)
     before = (last - DAY).replace(day=1)
     means = nets.groupby([day.replace(day=1) for day in nets.index]).mean() * account.sign
-    label = lang.say("Against the month before")
+    # Some languages decline the month after "against", as they do in a date.
+    label = lang.say(
+        "{month} against {before}", month=lang.day(last, "LLLL").capitalize(), before=lang.day(before, "MMMM")
+    )
     if before not in means:
         return Figure(label, lang.number(math.nan), details=[lang.say("no settled day to compare with")])
-
-    def daily(month: date) -> str:
-        return f"{lang.day(month, 'LLLL').capitalize()}: {lang.say('{sum} a day', sum=lang.money(means[month]))}"
-
     change = means[last] - means[before]
     share = 100 * ratio(change, means[before])
     if math.isnan(share):
         shown, unit = lang.number(change, signed=True), lang.say("{sum} a day", sum=lang.currency)
     else:
         shown, unit = lang.percent(share, signed=True), ""
-    mark = account.mark or (previous.mark if previous else "")
-    return Figure(label, shown, unit, [daily(last), daily(before)], tone_of(account.sign * change), mark)
+    sums = {"now": lang.number(means[last]), "before": lang.money(means[before])}
+    detail = lang.say("{name} a day: {now} against {before}", name=result_name(account.site, lang), **sums)
+    mark = previous.mark if previous and not account.mark else ""
+    return Figure(label, shown, unit, [detail], tone_of(account.sign * change), mark)

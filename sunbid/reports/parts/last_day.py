@@ -6,7 +6,6 @@ from sunbid.periods import Floats
 from sunbid.reports.kit import (
     AMBER,
     BLUE,
-    MIST,
     NAVY,
     Block,
     Chart,
@@ -51,21 +50,23 @@ def _mark(lang: Language, day: Settled) -> str:
 def last_day_section(site: Site, lang: Language, last: Settled, baseline: Settled | None) -> Section:
     """Of a day that is settled, finally or provisionally."""
     ledger, sign = _ledger(last), result_sign(site)
-    mark = _mark(lang, last)
     expected = last.plan.expected_net
     against = lang.say("the plan expected {sum}", sum=lang.money(sign * expected)) * math.isfinite(expected)
-    figures = [money_figure(lang, result_name(site, lang), sign * last.net, against, mark=mark)]
+    figures = [money_figure(lang, result_name(site, lang), sign * last.net, against)]
     sentences = _against_forecasts(site, lang, last)
     if baseline is not None and baseline.stage != "unsettled":
         if site.market.role != "storage":
-            figures.append(money_figure(lang, gain_name(site, lang), last.net - baseline.net, signed=True, mark=mark))
+            figures.append(money_figure(lang, gain_name(site, lang), last.net - baseline.net, signed=True))
         sentences.append(why_it_gained(site, lang, ledger, _ledger(baseline), last.opening_mwh))
     if site.market.role == "producer":
-        figures.append(money_figure(lang, lang.say("Cost of imbalances"), imbalance_cost(ledger), mark=mark))
-    if mark:
-        sentences.append(lang.say("Imbalance prices are not out yet, so expected ones stand in for them."))
+        figures.append(money_figure(lang, lang.say("Cost of imbalances"), imbalance_cost(ledger)))
+    caption = lang.say("Imbalance prices are not out yet, so expected ones stand in for them.")
     sentences += dict.fromkeys(map(lang.note, last.course.notes))
-    blocks: list[Block] = [Figures(figures), Remarks(sentences), Row(_charts(site, lang, last))]
+    blocks: list[Block] = [
+        Figures(figures, _mark(lang, last), caption),
+        Remarks(sentences),
+        Row(_charts(site, lang, last)),
+    ]
     return Section(lang.say("How {day} went", day=lang.day(last.day, "d MMMM")), blocks)
 
 
@@ -110,7 +111,7 @@ def _charts(site: Site, lang: Language, last: Settled) -> list[Chart]:
         Series(lang.say("Plan"), hours.mw(last.plan.schedule.flow_mwh), "steps", NAVY),
     ]
     if is_consumer(site):
-        first = compared(lang.say("Load"), facts.load_mwh, outlook.load.point, MIST)
+        first = compared(lang.say("Load"), facts.load_mwh, outlook.load.point, BLUE)
     elif site.pv:
         first = compared(lang.say("PV output"), facts.pv_mwh, outlook.pv.point, AMBER)
     else:

@@ -148,11 +148,16 @@ def _cumulative(account: Account) -> Block:
     lang, names, nets = account.lang, _rivals(account), account.nets
     gains = nets[names].sub(nets[BASELINE], axis=0).cumsum().ffill()
     divisor, unit = lang.scale(gains.to_numpy().ravel())
-    rivals = [name for name in names if name not in (PERFECT, account.main)]
-    series = [Series(lang.strategy(PERFECT), gains[PERFECT] / divisor, "area", MIST)] if PERFECT in names else []
-    for name, (colour, dash) in zip([account.main, *rivals], cycle(LINES)):
-        if name != BASELINE:
-            series.append(Series(lang.strategy(name), gains[name] / divisor, "line", colour, dash))
+    # A choice often runs one candidate throughout, and one line would then hide the other.
+    alike: dict[bytes, list[str]] = {}
+    for name in sorted(set(names) - {PERFECT}, key=lambda name: (name != account.main, names.index(name))):
+        alike.setdefault(gains[name].round().to_numpy().tobytes(), []).append(name)
+    series = [
+        Series(" = ".join(map(lang.strategy, group)), gains[group[0]] / divisor, "line", colour, dash)
+        for group, (colour, dash) in zip(alike.values(), cycle(LINES))
+    ]
+    if PERFECT in names:
+        series.append(Series(lang.strategy(PERFECT), gains[PERFECT] / divisor, "area", MIST))
     title = lang.say("The saving as it built up") if account.consumer else lang.say("The gain as it built up")
     days, height = list(gains.index), 240 + 12 * len(names)
     return chart(lang, title, days, series, x_title=lang.say("Date"), y_title=unit, digits=2, height=height)
@@ -172,6 +177,8 @@ def _gap(account: Account) -> Bars:
         reached += amount
     title = lang.say("What keeps “{strategy}” from perfect foresight", strategy=lang.strategy(steered))
     caption = lang.say("Each step is what the gain grows by when that cause is removed, after those above it.")
+    if math.isfinite(share := 100 * ratio(account.total("gain", steered), account.total("gain", PERFECT))):
+        caption = f"{lang.say('It reaches {share} of the ceiling.', share=lang.percent(share, 0))} {caption}"
     return Bars(
         title,
         lang.currency,
@@ -181,24 +188,13 @@ def _gap(account: Account) -> Bars:
 
 
 def _comparison(account: Account) -> Table:
-    lang, site, names = account.lang, account.site, [*_rivals(account), BASELINE]
-    ceiling = account.total("gain", PERFECT) if PERFECT in names else math.nan
-
-    def column(name: str, sign: int = 1) -> list[float]:
-        return [sign * account.total(name, strategy) for strategy in names]
-
-    def numbers(values: list[float]) -> list[str]:
-        return [lang.number(value) for value in values]
-
-    columns = {
-        with_unit(result_name(site, lang), lang.currency): numbers(column("net", account.sign)),
-        with_unit(gain_name(site, lang), lang.currency): numbers(column("gain")),
-        with_unit(lang.say("95% interval from"), lang.currency): numbers(column("gain_low")),
-        with_unit(lang.say("95% interval to"), lang.currency): numbers(column("gain_high")),
-        lang.say("Share of the ceiling"): [lang.percent(100 * ratio(gain, ceiling), 0) for gain in column("gain")],
-        lang.say("Full cycles"): numbers(column("cycles")),
-    }
-    columns = {name: cells for name, cells in columns.items() if set(cells) != {lang.number(math.nan)}}
-    rows = list(zip(map(lang.strategy, names), *columns.values(), strict=True))
-    header = [lang.say("Strategy"), *columns]
-    return Table(lang.say("The strategies in figures"), header, rows, highlight=names.index(account.main))
+    lang, site, names, rows = account.lang, account.site, [*_rivals(account), BASELINE], []
+    header = [result_name(site, lang), gain_name(site, lang)]
+    header += [lang.say("95% interval")] * math.isfinite(account.total("gain_low"))
+    for name in names:
+        net, gain, low, high = (account.total(column, name) for column in ("net", "gain", "gain_low", "gain_high"))
+        interval = "" if name == BASELINE else lang.say("{low} to {high}", low=lang.number(low), high=lang.number(high))
+        cells = [lang.number(account.sign * net), lang.number(gain), interval or lang.number(math.nan)]
+        rows.append([lang.strategy(name), *cells[: len(header)]])
+    title = with_unit(lang.say("The strategies in figures"), lang.currency)
+    return Table(title, [lang.say("Strategy"), *header], rows, highlight=names.index(account.main))

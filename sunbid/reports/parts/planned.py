@@ -58,7 +58,7 @@ class Planned:
             detail = lang.say("and to buy {energy}", energy=energy(lang, bought)) * bool(bought > 0)
             figures.append(self._energy(lang.say("Bid to sell"), plan.bid_mwh.clip(min=0).sum(), detail))
         if site.pv:
-            figures.append(self._energy(lang.say("PV forecast"), plan.outlook.pv.point.sum()))
+            figures.append(self._energy(lang.say("PV forecast"), plan.outlook.pv.point.sum(), self._pv_range))
         given = plan.schedule.discharge_mwh.sum()
         cycles = lang.say("Full cycles: {cycles}", cycles=lang.number(given / site.battery.usable_mwh, 1))
         figures.append(last or self._energy(lang.say("Battery gives out"), given, cycles))
@@ -105,6 +105,13 @@ class Planned:
     @property
     def _expected_name(self) -> str:
         return self.lang.say("Expected bill") if is_consumer(self.site) else self.lang.say("Expected net income")
+
+    @property
+    def _pv_range(self) -> str:
+        """From the scenarios, since the periods' quantiles would add up to too wide a range."""
+        lang, (low, high) = self.lang, np.quantile(self.plan.outlook.pv.scenarios.sum(axis=1), [0.1, 0.9])
+        said = {"low": lang.number(low, digits_for(high)), "high": lang.number(high, digits_for(high))}
+        return lang.say("likely {low} to {high}", **said) if high > low else ""
 
     @property
     def _imports_mwh(self) -> Floats:

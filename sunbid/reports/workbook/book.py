@@ -33,7 +33,7 @@ def write_workbook(path: Path, page: Page, account: Account | None, simulated_ru
             cells.set_paper(_A4)
             cells.set_landscape()
             cells.fit_to_pages(1, 0)
-            cells.set_header("&R" + " · ".join(page.all_labels))
+            cells.set_footer("&L" + " · ".join([page.title, *page.all_labels]) + "&R&P / &N")
             return Sheet(book, cells)
 
         summary = sheet(lang.say("Summary"))
@@ -89,7 +89,7 @@ def _summary(sheet: Sheet, days: Sheet, account: Account) -> None:
         sheet.cells.insert_chart(row + 2, 3, _chart(sheet, account, "column", gain_name(account.site, lang), gains))
 
 
-def _chart(sheet: Sheet, account: Account, kind: str, title: str, series: dict[str, object]) -> Any:
+def _chart(sheet: Sheet, account: Account, kind: str, title: str, series: dict[str, Any]) -> Any:
     chart = sheet.book.add_chart({"type": kind})
     chart.add_series(series)
     chart.set_title({"name": title, "name_font": {"size": 12, "color": NAVY}})
