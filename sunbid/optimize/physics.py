@@ -191,6 +191,8 @@ class Physics:
             flow = max(min(flow, self._most_out(state, held, available), room), 0.0)
         elif flow < 0:
             flow = -min(-flow, self._most_in(state, held, available), math.inf if self.grid_charging else sun)
+        else:
+            flow = 0.0
         if sun:
             spare = min(sun, net + flow + self.import_limit, sun if self.grid_charging else sun + min(flow, 0.0))
             curtailed = max(min(max(curtailed, net + flow - self.export_limit), spare), 0.0)

@@ -21,7 +21,7 @@ _FEW_NODES = 48
 _FEW_BINARIES = 50
 """Up to which that search is faster without its heuristics."""
 _GAP = 1e-7
-_DEVEX = 1
+_DEVEX, _PRIMAL = 1, 4
 
 Values = dict[str, Floats]
 Periods = NDArray[np.bool_]
@@ -59,6 +59,9 @@ class Solver:
         self._highs = _quiet_highs()
         self._highs.setOptionValue("simplex_scale_strategy", 0)
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
+        if list(model.rows) == ["storage"]:
+            # For a plain battery the resting basis is feasible, and the primal simplex is a sixth faster from there.
+            self._highs.setOptionValue("simplex_strategy", _PRIMAL)
         self._highs.addVars(len(variables), np.zeros(len(variables)), self._upper)
         self._highs.addRows(len(rows), self._right, self._right, len(terms), starts, indices.astype(np.int32), factors)
         self._basis = None if len(variables) > _LARGE else _resting_basis(model)

@@ -63,7 +63,7 @@ def command(
 
 
 def _figures(result: "Dispatch", battery: "Battery") -> dict[str, Any]:
-    figures = {"method": result.method, **result.days.sum().round(4).to_dict()}
+    figures = {"method": result.method, **{name: round(result.days[name].sum(), 4) for name in result.days.columns}}
     figures |= {"net": result.net, "cycles": result.cycles, "wear_cost_per_mwh": battery.wear_per_mwh()}
     if battery.book_value is not None and battery.remaining_cycles is not None:
         figures["book_value"] = max(battery.book_value - figures["wear"], 0.0)

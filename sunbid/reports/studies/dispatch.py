@@ -100,7 +100,10 @@ def _comparison(lang: Language, results: Mapping[str, Dispatch], method: str) ->
         [lang.say(_METHODS[name]), lang.number(one.net), lang.number(one.cycles, 1), lang.number(1e3 * one.seconds, 1)]
         for name, one in results.items()
     ]
-    title, caption = lang.say("The three methods"), lang.say("The rules decide on prices alone, but pay the same costs.")
+    title, caption = (
+        lang.say("The three methods"),
+        lang.say("The rules decide on prices alone, but pay the same costs."),
+    )
     return [Table(title, [*header, lang.say("Computing time, ms")], rows, caption, list(results).index(method))]
 
 

@@ -129,7 +129,7 @@ def _summed(seconds: NDArray[np.int64], mwh: Floats, grid: NDArray[np.int64]) ->
     step = int(grid[1] - grid[0])
     parts = step // int(np.gcd.reduce(np.diff(seconds), initial=step))
     sums = pd.Series(mwh).groupby(seconds - (seconds - grid[0]) % step).sum(min_count=parts)
-    return sums.index.to_numpy(), sums.to_numpy()
+    return np.asarray(sums.index, dtype=np.int64), np.asarray(sums, dtype=np.float64)
 
 
 def _on_grid(grid: NDArray[np.int64], seconds: NDArray[np.int64], values: Floats) -> Floats:

@@ -16,6 +16,7 @@ from sunbid.studies.dispatch.course import Course
 from sunbid.studies.economics import DAYS_A_YEAR, Appraisal, appraise, economics_of
 
 LONGEST_YEARS = 30
+_ODD_DAYS = 14
 _HEALTH_DIGITS = 3
 """Capacity follows health in steps of 0.1%, so that the models built for it can be used again."""
 
@@ -48,8 +49,9 @@ def repeatable(case: Case) -> Case:
     if not whole:
         raise MissingDataError("A lifetime needs at least one whole day of prices, and is best run on whole years.")
     begin = whole[0].periods.start
-    span, notes = slice(begin, whole[-1].periods.stop), [note for note in case.notes if "day" not in note.values]
-    if 14 < len(whole) % DAYS_A_YEAR < DAYS_A_YEAR - 14 or len(whole) < DAYS_A_YEAR - 14:
+    span, short = slice(begin, whole[-1].periods.stop), {str(day.date) for day in case.days if not day.whole}
+    notes = [note for note in case.notes if note.values.get("day") not in short]
+    if abs(len(whole) - DAYS_A_YEAR * max(round(len(whole) / DAYS_A_YEAR), 1)) > _ODD_DAYS:
         notes.append(
             Note("The prices are not whole years (days: {days}), so some seasons weigh too much.", {"days": len(whole)})
         )

@@ -66,7 +66,7 @@ class CycleSearch:
         physics, today = course.physics, len(course.played)
         count, best, levels = self._case.days[today].length, 0.0, dict[int, tuple[float, int]]()
         for parts in self._options(today):
-            profit, plan = 0.0, {}
+            profit, plan = 0.0, dict[int, tuple[float, int]]()
             for cycles in parts:
                 moved, profits = self._profits(cycles, physics, len(parts))
                 if profits[pick := int(profits.argmax())] > 0:
