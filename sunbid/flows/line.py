@@ -15,7 +15,7 @@ GRACE_SECONDS = 20.0
 """How long a worker may take to wind up."""
 
 _parent: IO[bytes] | None = None
-_sending, _busy = threading.Lock(), threading.Event()
+_sending, _busy, _serving = threading.Lock(), threading.Event(), threading.Event()
 
 
 def tell(*news: object) -> None:
@@ -29,7 +29,8 @@ def allow(seconds: float | None, doing: str = "") -> None:
 
 
 def answer(result: object) -> None:
-    """Answer now. A server does so once it is up, and then runs until the worker is closed."""
+    """Answer now. A server does so once it is up. It is the worker's last job, so that its end shows."""
+    _serving.set()
     _send("answer", result)
 
 
@@ -70,6 +71,8 @@ def work() -> None:
             traceback.print_exc()
             outcome = "raise", SunbidError(describe(error))
         _busy.clear()
+        if _serving.is_set():
+            end_group(os.getpid())
         _send(*outcome)
 
 

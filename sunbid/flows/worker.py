@@ -46,7 +46,7 @@ class Worker:
 
     def __exit__(self, *error: object) -> None:
         self._closed = True
-        self._stop(line.GRACE_SECONDS)
+        self.stop()
 
     @property
     def alive(self) -> bool:
@@ -61,7 +61,7 @@ class Worker:
             try:
                 kind, *content = messages.get(timeout=seconds and max(began + seconds - time.monotonic(), 0))
             except queue.Empty:
-                self._stop(0)
+                self.stop(0)
                 raise WorkerLostError(f"no answer within {seconds:g} s", doing) from None
             if kind == "allow":
                 (seconds, doing), began = content, time.monotonic()
@@ -72,14 +72,14 @@ class Worker:
             elif kind == "raise":
                 raise content[0]
             elif kind == "gone":
-                raise WorkerLostError(self._stop(2), doing)
+                raise WorkerLostError(self.stop(2), doing)
 
     def _hand_over(self, job: Callable[[], object]) -> queue.SimpleQueue[Any]:
         with self._lock:
             if self._closed:
                 raise KeyboardInterrupt
             if self._jobs == _JOBS_A_PROCESS or not self.alive:
-                self._stop(line.GRACE_SECONDS)
+                self.stop()
                 self._start()
             self._jobs += 1
             assert self._process and self._process.stdin
@@ -107,7 +107,7 @@ class Worker:
             raise WorkerLostError(f"no process can be started: {error.strerror}") from None
         threading.Thread(target=_relay, args=(self._process.stdout, self._messages), daemon=True).start()
 
-    def _stop(self, grace: float) -> str:
+    def stop(self, grace: float = line.GRACE_SECONDS) -> str:
         """End the process and all that it started, and say how it ended."""
         with self._lock:
             process, log, self._process, self._log = self._process, self._log, None, None

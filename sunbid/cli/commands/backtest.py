@@ -6,7 +6,9 @@ from typing import Annotated
 
 import typer
 
-from sunbid.cli.options import STUDIES, Json, Lang, SitePath, parse_day
+from sunbid.cli.options import STUDIES, Json, Lang, parse_day
+from sunbid.cli.portfolio import Cluster, SitePaths, Workers, check_options, distinct, finish
+from sunbid.cli.terminal import print_json, progress_bar, warn
 
 PANEL = STUDIES
 
@@ -17,7 +19,7 @@ class _Prices(StrEnum):
 
 
 def command(
-    site: SitePath,
+    sites: SitePaths,
     first: Annotated[str, typer.Option("--from", metavar="DAY", help="The first delivery day.")],
     last: Annotated[str, typer.Option("--to", metavar="DAY", help="The last delivery day.")],
     out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the tables and the report.")],
@@ -27,24 +29,34 @@ def command(
     prices: Annotated[
         _Prices, typer.Option(help="'known' shows what knowing day-ahead prices would be worth.")
     ] = _Prices.forecast,
-    workers: Annotated[int | None, typer.Option(min=1, help="Processes to use. Unset: one for each core.")] = None,
+    workers: Workers = None,
+    prefect: Annotated[
+        bool, typer.Option("--prefect", help="Run as a Prefect flow, also with no API configured.")
+    ] = False,
+    cluster: Cluster = None,
     lang: Lang = None,
     as_json: Json = False,
 ) -> None:
-    """Walk forward through history, and compare the strategies."""
+    """Walk forward through history, and compare the strategies. Exits 1 if one of several sites fails."""
     from sunbid.cli.backtest_table import print_summary
-    from sunbid.cli.terminal import print_json, progress_bar
-    from sunbid.reports.outputs import write_backtest
+    from sunbid.flows.backtest import Order
+    from sunbid.flows.backtests import backtest_many, backtest_one
+    from sunbid.reports.portfolio import short_names
     from sunbid.site import load_site
-    from sunbid.sources import load_history
-    from sunbid.studies.backtest import Request, run_backtest
+    from sunbid.studies.backtest import Request
 
     request = Request(parse_day(first, "--from"), parse_day(last, "--to"), tuple(strategy or ()), prices == "known")
-    settings = load_site(site)
-    history, notes = load_history(settings)
+    check_options(cluster, lang)
+    if len(sites) > 1:
+        sites = distinct(sites)
+        orders = [Order(site, request, out / name, lang) for site, name in zip(sites, short_names(sites), strict=True)]
+        with progress_bar() as progress:
+            entries = backtest_many(orders, prefect, cluster, workers, progress, warn)
+        finish(entries, {"from": request.first, "to": request.last, "prices": prices.value}, out, lang, as_json)
+        return
+    load_site(sites[0])  # A wrong setting is told before any server starts.
     with progress_bar() as progress:
-        results = run_backtest(settings, history, request, notes, workers, progress)
-    summary = write_backtest(results, out, lang)
+        summary = backtest_one(Order(sites[0], request, out, lang, workers), prefect, cluster, progress, warn).summary
     if as_json:
         print_json(summary)
     else:

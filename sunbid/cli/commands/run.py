@@ -1,0 +1,67 @@
+"""`sunbid run`."""
+
+import sys
+from contextlib import suppress
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sunbid.cli.daily_text import print_days, print_plan, print_result
+from sunbid.cli.options import DAILY, Json, Lang, Now, parse_day, parse_moment
+from sunbid.cli.portfolio import Cluster, SitePaths, Workers, check_options, distinct, finish
+from sunbid.cli.terminal import progress_bar
+from sunbid.errors import SunbidError
+from sunbid.progress import silent
+
+PANEL = DAILY
+_DAYS_SHOWN = 5
+
+
+def command(
+    sites: SitePaths,
+    day: Annotated[str | None, typer.Option("--day", metavar="DAY", help="The delivery day. Unset: tomorrow.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the bid even after gate closure.")] = False,
+    out: Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for a portfolio's page.")] = Path("out"),
+    workers: Workers = None,
+    cluster: Cluster = None,
+    now: Now = None,
+    lang: Lang = None,
+    as_json: Json = False,
+) -> None:
+    """The daily flow: read, settle, train, write tomorrow's bid, and notify. Exits 1 if one of several sites fails."""
+    from sunbid.flows.journal import DayOrder
+    from sunbid.flows.runs import entry_of, run_sites
+    from sunbid.site import load_site
+
+    wanted = parse_day(day, "--day") if day else None
+    check_options(cluster, lang)
+    orders = [DayOrder(path, wanted, _moment(path, now), force, lang) for path in distinct(sites)]
+    with progress_bar() as progress:
+        # A log gets no line for each step of a single site.
+        journals = run_sites(orders, progress if len(sites) > 1 or sys.stderr.isatty() else silent, cluster, workers)
+    if len(sites) > 1:
+        finish(list(map(entry_of, orders, journals)), {}, out, lang, as_json)
+        return
+    [journal] = journals
+    if journal.planned is None:
+        raise SunbidError(journal.error)
+    site, planned = load_site(sites[0]), replace(journal.planned, notes=journal.notes)
+
+    def in_words() -> None:
+        print_days(site, journal.settled[-_DAYS_SHOWN:])
+        print_plan(planned)
+
+    print_result(site, planned, as_json, in_words)
+
+
+def _moment(path: Path, now: str | None) -> datetime | None:
+    """`--now` in the site's own zone. A site that cannot be read fails in its run, where that is notified."""
+    from sunbid.site import load_site
+
+    timezone = "UTC"
+    with suppress(SunbidError):
+        timezone = load_site(path).timezone
+    return parse_moment(now, "--now", timezone) if now else None

@@ -1,0 +1,58 @@
+"""`sunbid serve`."""
+
+import signal
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Annotated
+
+import typer
+
+from sunbid.cli.options import DAILY, Json
+from sunbid.cli.portfolio import SitePaths, Workers, distinct
+from sunbid.cli.terminal import print_json, print_table, warn
+from sunbid.errors import SunbidError
+
+PANEL = DAILY
+
+
+def command(
+    paths: SitePaths,
+    port: Annotated[
+        int, typer.Option(min=1, max=65535, help="The UI's port on loopback, where no Prefect API is configured.")
+    ] = 4200,
+    workers: Workers = None,
+    as_json: Json = False,
+) -> None:
+    """Keep the flows on their schedules, with Prefect's UI, until stopped."""
+    from sunbid.flows.service import serve
+    from sunbid.flows.timetable import timetable
+    from sunbid.reports.portfolio import short_names
+    from sunbid.site import load_site
+
+    paths, sites, tables, faults = distinct(paths), [], [], []
+    for path, name in zip(paths, short_names(paths), strict=True):
+        try:
+            sites.append(load_site(path))
+            tables.append(timetable(sites[-1], name))
+        except SunbidError as error:
+            faults.append(error)
+    if not sites:
+        raise faults[0]
+    for fault in faults:
+        warn(f"{fault} This site is not served.")
+
+    def ready(address: str | None) -> None:
+        if as_json:
+            print_json({"ui": address, "sites": list(map(asdict, tables))})
+        else:
+            rows = [[one.name, one.timezone, "; ".join(one.bid), "; ".join(one.settle)] for one in tables]
+            print_table(["Site", "Time zone", "Bids", "Settles"], rows)
+            print(f"Serving {f'at {address}' if address else 'on the configured Prefect server'}. Ctrl-C stops it.")
+        sys.stdout.flush()
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt):
+        serve(sites, tables, port, workers, ready, warn)
+    if faults:
+        raise typer.Exit(1)

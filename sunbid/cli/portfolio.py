@@ -1,0 +1,91 @@
+"""What `run` and `backtest` share when they are given many sites."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from sunbid.cli.terminal import print_json, print_table, warn
+from sunbid.errors import StoreError
+
+if TYPE_CHECKING:
+    from sunbid.reports.portfolio import Entry
+
+SitePaths = Annotated[
+    list[Path], typer.Argument(metavar="SITE...", help="A site folder, or its TOML file. Several make a portfolio.")
+]
+Cluster = Annotated[
+    str | None, typer.Option("--cluster", metavar="local|ADDRESS", help="Spread the work over a Dask cluster.")
+]
+Workers = Annotated[int | None, typer.Option("--workers", min=1, help="Processes to use. Unset: one for each core.")]
+
+
+def check_options(cluster: str | None, lang: str | None) -> None:
+    """What is wrong for every site is told once, and before any work."""
+    from sunbid.flows.cluster import check_cluster
+    from sunbid.reports.kit import Language
+    from sunbid.site import Site
+
+    Language.of(Site.model_construct(), lang)
+    if cluster is not None:
+        check_cluster(cluster)
+
+
+def distinct(paths: Sequence[Path]) -> list[Path]:
+    """Each site once, however it is spelt, so that none is run or counted twice."""
+    from sunbid.reports.portfolio import folder_of
+
+    sites: dict[Path, Path] = {}
+    for path in paths:
+        if sites.setdefault(folder_of(path).resolve(), path) is not path:
+            warn(f"{path} is given twice, and counts once.")
+    return list(sites.values())
+
+
+def finish(entries: Sequence["Entry"], about: dict[str, Any], out: Path, lang: str | None, as_json: bool) -> None:
+    """Writes the portfolio's page and prints its table. Exits with 1 if a site failed or the page is not written."""
+    from sunbid.reports.portfolio import portfolio_json, titles, write_portfolio
+
+    for name, entry in zip(titles(entries), entries, strict=True):
+        for problem in filter(None, [entry.error, *entry.warnings]):
+            warn(f"{name}: {problem}")
+    page = None
+    try:
+        page = write_portfolio(out, entries, about, lang)
+    except StoreError as error:
+        warn(error)
+    if as_json:
+        print_json(portfolio_json(entries, about) | {"page": page})
+    else:
+        _print(entries, "from" in about)
+        print(f"Portfolio: {page or 'not written'}")
+    if page is None or any(entry.status == "failed" for entry in entries):
+        raise typer.Exit(1)
+
+
+def _print(entries: Sequence["Entry"], backtest: bool) -> None:
+    from sunbid.reports.portfolio import titles, totals
+
+    def money(value: float | None, currency: str | None, word: str = "") -> str:
+        return "" if value is None else f"{word}{round(value):,} {currency}"
+
+    rows = [
+        [
+            name + " (SIMULATED)" * entry.simulated,
+            entry.status,
+            str(entry.days_settled or entry.day or ""),
+            entry.strategy or "",
+            money(-entry.net, entry.currency, "bill ")
+            if entry.role == "consumer" and entry.net is not None
+            else money(entry.net, entry.currency),
+            money(entry.gain, entry.currency, "saving " * (entry.role == "consumer"))
+            if entry.bid_mwh is None
+            else f"{entry.bid_mwh:,.1f} MWh",
+        ]
+        for name, entry in zip(titles(entries), entries, strict=True)
+    ]
+    for currency, total in totals(entries).items():
+        rows.append(["Total", "", "", "", money(total["net"], currency), money(total["gain"], currency)])
+    figures = ["Days", "Strategy", "Net", "Gain"] if backtest else ["Day", "Strategy", "Expected net", "Bid"]
+    print_table(["Site", "Status", *figures], rows)

@@ -1,0 +1,47 @@
+"""The backtest as a Prefect flow."""
+
+from datetime import date
+from pathlib import Path
+
+from prefect import flow
+from prefect.artifacts import create_table_artifact
+
+from sunbid.flows import line
+from sunbid.flows.backtest import Backtested, Order, backtest
+from sunbid.flows.hosted.tasks import as_task, run_name
+from sunbid.studies.backtest import Request
+
+
+@flow(name="sunbid-backtest", flow_run_name=run_name, persist_result=False)
+def backtest_flow(
+    site: str,
+    first_day: date,
+    last_day: date,
+    out: str,
+    strategies: list[str] | None = None,
+    prices_known: bool = False,
+    lang: str | None = None,
+    workers: int | None = None,
+) -> Backtested:
+    """Walk forward through a site's history, and compare the strategies.
+
+    Args:
+        site: The site's folder.
+        first_day: The first delivery day.
+        last_day: The last delivery day.
+        out: The folder for the tables and the report.
+        strategies: Unset: all that suit the site.
+        prices_known: Show what knowing day-ahead prices would be worth.
+        lang: The report's language, en or uk. Unset: the site's.
+        workers: Processes to use. Unset: one for each core.
+    """
+    request = Request(first_day, last_day, tuple(strategies or ()), prices_known)
+    done = backtest(Order(Path(site), request, Path(out), lang, workers), line.tell, as_task)
+    summary = done.summary
+    rows = [
+        {"strategy": name, **{f"{key}, {summary['currency']}": round(figures[key]) for key in ("net", "gain")}}
+        for name, figures in summary["strategies"].items()
+    ]
+    labels = ["Simulated data."] * summary["simulated"] + ["Day-ahead prices known in advance."] * prices_known
+    create_table_artifact(rows, description=" ".join([f"{summary['days_settled']} days settled.", *labels]))
+    return done

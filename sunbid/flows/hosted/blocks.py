@@ -1,0 +1,38 @@
+"""Prefect's notification blocks."""
+
+import contextvars
+from functools import partial
+from typing import Any
+
+from prefect.blocks import notifications  # noqa: F401 - Importing them registers their types.
+from prefect.blocks.abstract import NotificationBlock
+from prefect.blocks.core import Block
+
+from sunbid.errors import SunbidError
+from sunbid.flows.notify import LIMITS
+from sunbid.inputs.feeds.deadline import within
+
+_TRIES = 2
+
+
+def send_to_block(name: str, subject: str, body: str) -> None:
+    """Only the kind of a failure is told, since its words may hold the block's secret address."""
+    for _ in range(_TRIES):
+        send = partial(contextvars.copy_context().run, _send, name, subject, body)
+        try:
+            return within(LIMITS.seconds / _TRIES, send)
+        except SunbidError:
+            raise
+        except Exception as error:
+            kind = type(error).__name__
+    raise SunbidError(f"{name}: it failed with {kind}.")
+
+
+def _send(name: str, subject: str, body: str) -> None:
+    try:
+        block: Any = Block.load(name)
+    except ValueError:
+        raise SunbidError(f"{name}: Prefect has no such block.") from None
+    if not isinstance(block, NotificationBlock):
+        raise SunbidError(f"{name}: it is not a notification block.")
+    block.notify(body, subject)  # type: ignore[unused-coroutine]

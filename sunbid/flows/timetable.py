@@ -1,0 +1,46 @@
+"""When a site's flows run."""
+
+from dataclasses import dataclass
+from datetime import date, datetime, time, timedelta
+
+from sunbid.daily.clock import tomorrow
+from sunbid.site import Site
+
+_AFTER_FORECASTS, _BEFORE_GATE, _AFTER_RESULTS = (timedelta(minutes=minutes) for minutes in (15, 45, 30))
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """One site's cron lines, in its own zone."""
+
+    name: str
+    """Of its deployments."""
+    site: str
+    timezone: str
+    bid: tuple[str, ...]
+    settle: tuple[str, ...]
+    train: tuple[str, ...]
+
+
+def timetable(site: Site, name: str) -> Timetable:
+    market, own = site.market, site.schedule
+
+    def at(clock: time) -> datetime:
+        return datetime.combine(date(2000, 1, 2), clock)
+
+    def cron(*moments: datetime) -> tuple[str, ...]:
+        return tuple(f"{moment.minute} {moment.hour} * * *" for moment in sorted(set(moments)))
+
+    # Both lie on the gate's own day, or they would bid for another.
+    last = max(at(market.gate_closure) - _BEFORE_GATE, at(time()))
+    bid = cron(min(at(market.forecast_time) + _AFTER_FORECASTS, last), last) if own.bid is None else own.bid
+    settle = cron(at(market.results_time) + _AFTER_RESULTS) if own.settle is None else own.settle
+    return Timetable(name, str(site.path.absolute()), site.timezone, bid, settle, own.train)
+
+
+def day_to_rescue(site: Site, now: datetime) -> date | None:
+    """Tomorrow, in the last minutes before its gate closes."""
+    day = tomorrow(site, now)
+    return (
+        day if timedelta(0) < site.gate_closure(day) - now <= timedelta(minutes=site.schedule.rescue_minutes) else None
+    )
