@@ -9,6 +9,7 @@ import pandas as pd
 
 from sunbid.files import write_whole
 from sunbid.periods import local_text
+from sunbid.reports.backtest import write_backtest_report
 from sunbid.studies.results import Results
 from sunbid.studies.summary import summary
 
@@ -22,6 +23,7 @@ def write_backtest(results: Results, folder: Path, lang: str | None = None) -> d
         write_whole(folder / name, _rounded(_labelled(table, results)).to_csv(index=False, lineterminator="\n"))
     figures = plain_summary(results)
     write_whole(folder / "summary.json", json.dumps(figures, indent=2, ensure_ascii=False) + "\n")
+    write_backtest_report(results, folder, lang)
     return figures
 
 

@@ -1,0 +1,63 @@
+"""`sunbid demo`."""
+
+from datetime import date, time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sunbid.cli.options import START, Json, Lang
+from sunbid.cli.terminal import print_json, progress_bar, warn
+from sunbid.errors import SunbidError
+
+PANEL = START
+_DATA = date(2025, 1, 1), date(2025, 6, 8)
+_BACKTEST = date(2025, 4, 1), date(2025, 5, 31)
+_LIVE = date(2025, 6, 1), date(2025, 6, 8)
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to make the site.")] = Path("sunbid-demo"),
+    lang: Lang = None,
+    as_json: Json = False,
+) -> None:
+    """Make a simulated plant, run it daily for a week, and backtest it. Needs no network."""
+    from sunbid.cli.backtest_table import print_summary
+    from sunbid.cli.portfolio import check_options
+    from sunbid.daily.demo import simulated_site
+    from sunbid.daily.month import report_month
+    from sunbid.daily.steps import plan
+    from sunbid.flows.backtest import Order, backtest
+    from sunbid.flows.journal import DayOrder
+    from sunbid.flows.runs import run_sites
+    from sunbid.periods import DAY, days_between, local_moment
+    from sunbid.studies.backtest import Request
+
+    check_options(None, lang)
+    site, days = simulated_site(folder, *_DATA), days_between(*_LIVE)
+    mornings = [local_moment(day - DAY, time(10), site.timezone) for day in days]
+    with progress_bar() as progress:
+        summary = backtest(Order(folder, Request(*_BACKTEST), folder / "backtest", lang), progress).summary
+        for done, (day, morning) in enumerate(zip(days[:-1], mornings, strict=False), 1):
+            plan(site, morning, day, lang=lang)
+            progress("Daily plans", done, len(days) - 1)
+        [journal] = run_sites([DayOrder(folder, days[-1], mornings[-1], False, lang)], progress, None, None)
+    if journal.planned is None:
+        raise SunbidError(journal.error)
+    for note in journal.notes:
+        if note.warning:
+            warn(note)
+    out = folder / "out"
+    made = {
+        "bid": out / str(days[-1]) / "bid.csv",
+        "day_page": out / str(days[-1]) / "index.html",
+        "month_report": report_month(site, days[0], out, lang).page,
+        "report": folder / "backtest" / "report.html",
+    }
+    if as_json:
+        print_json({"site": folder, "simulated": True, **made})
+        return
+    print_summary(summary)
+    print()
+    for title, path in zip(("Bid", "Day's page", "Month's report", "Report"), made.values(), strict=True):
+        print(f"{title}: {path}")
