@@ -35,7 +35,7 @@ class DayTable:
         present, size = np.isfinite(values), self.shape[0] * self.shape[1]
         counts = np.bincount(self.cells[present], minlength=size)
         sums = np.bincount(self.cells[present], values[present], minlength=size)
-        return ratio(sums, counts).reshape(self.shape)
+        return ratio(sums.astype(float), counts).reshape(self.shape)
 
     def unfold(self, table: Floats) -> Floats:
         """One value for each period, from a table or a stack of tables."""

@@ -9,6 +9,7 @@ row for each day, and `midnight` is the second day's first period.
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sunbid.models.forecasts import LEVELS, EnergyForecast
 from sunbid.periods import Floats
@@ -47,7 +48,9 @@ def revise_load(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
     return replace(forecast, point=point, quantiles=quantiles)
 
 
-def _ahead(learning: dict[str, Floats], observed: Floats, read: Floats, begin: int, end: int) -> tuple[Floats, Floats]:
+def _ahead(
+    learning: dict[str, Floats], observed: Floats, read: NDArray[np.intp], begin: int, end: int
+) -> tuple[Floats, Floats]:
     """The courses from the latest reading to the end of its day, and their chances."""
     courses, spread, last, hours = learning["courses"], learning["spread"], read[-1], 24 / (end - begin)
     misses = observed[read] - courses[:, read]

@@ -17,8 +17,8 @@ _TRAINING_DAYS = 730
 _RIDGE_EVERY_DAYS, _TREES_EVERY_DAYS = 14, 56
 _FEWEST_DAYS_FOR_TREES = 90
 _WARM_UP_DAYS = 3
-_LONGEST_GAP_DAYS = 3
-"""After more days without a price, the learners do no better than the usual price."""
+_LONGEST_GAP_DAYS = 14
+"""After more days without a price, the features would describe little but the filling of the gap."""
 _STEP_WEIGHT = 1.5
 
 Learner = TypeVar("Learner")
@@ -77,7 +77,7 @@ def reconciled(levels: Floats, steps: Floats) -> Floats:
     """The course that best fits both forecasts by least squares. The first hour has no step."""
     differences = np.diff(np.eye(len(levels)), axis=0)
     normal = np.eye(len(levels)) + _STEP_WEIGHT * differences.T @ differences
-    return np.linalg.solve(normal, levels + _STEP_WEIGHT * differences.T @ steps[1:])
+    return np.linalg.solve(normal, levels + _STEP_WEIGHT * differences.T @ steps[1:]).astype(float)
 
 
 def _fit_ridges(past: Features) -> list[HourlyRidge]:
@@ -87,9 +87,11 @@ def _fit_ridges(past: Features) -> list[HourlyRidge]:
 def _robust_ridge(task: Task) -> HourlyRidge:
     """Fitted twice, the second time with Huber's weights, so that spikes have little say."""
     weights = _weights(task, 240)
-    first = HourlyRidge.fit(task.linear, task.target.clip(-2, 2), weights, 40, 80)
+    # A day's hours move together, so a few days are thinner evidence than their many rows suggest.
+    penalties = np.array([40, 80]) * (1 + 30 / max(weights.any(axis=1).sum(), 1))
+    first = HourlyRidge.fit(task.linear, task.target.clip(-2, 2), weights, *penalties)
     misses = abs(task.target - first.predict(task.linear))
-    return HourlyRidge.fit(task.linear, task.target, weights / np.fmax(misses, 1), 40, 80)
+    return HourlyRidge.fit(task.linear, task.target, weights / np.fmax(misses, 1), *penalties)
 
 
 def _fit_trees(past: Features) -> list[Trees]:

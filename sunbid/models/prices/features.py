@@ -5,9 +5,10 @@ to a new price level, a new cap or another currency.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sunbid.models.calendar import MONDAY, SATURDAY, SUNDAY
 from sunbid.models.daytable import fading_mean, lagged, ratio, rolling_highest, shifted
@@ -160,5 +161,5 @@ def _step(table: Floats) -> Floats:
     return table - shifted(table, -1)
 
 
-def _stacked(features: list[Floats]) -> Floats:
+def _stacked(features: list[NDArray[Any]]) -> Floats:
     return np.moveaxis(np.array(np.broadcast_arrays(*features)), 0, -1)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, fields
 from datetime import date
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -51,7 +51,7 @@ class MarketDays:
     def __getitem__(self, days: slice) -> Self:
         return type(self)(*(table[days] for table in self.tables()))
 
-    def tables(self) -> list[NDArray[np.float64 | np.int64]]:
+    def tables(self) -> list[NDArray[Any]]:
         return [getattr(self, field.name) for field in fields(self)]
 
     @property
@@ -80,5 +80,5 @@ class MarketDays:
         filled = np.where(np.isnan(self.dam), usual, self.dam)
         begun = int(np.isfinite(filled).any(axis=1).argmax())
         for row in np.flatnonzero(np.isnan(filled).any(axis=1)):
-            filled[row] = filled_across(filled[max(row, begun)])
+            filled[row] = filled_across(filled[max(int(row), begun)])
         return filled
