@@ -1,7 +1,7 @@
 """Quantiles from past periods that looked alike: a quantile regression forest of extremely randomised trees.
 
 The trees only say which periods are alike. The errors in their leaves are brought up to date every day, so
-yesterday counts at once, with no refit.
+the latest days count at once, with no refit.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from sunbid.models.pv.features import Features
 from sunbid.periods import Floats
 
 Integers = NDArray[np.int64]
-_TREES_PER_HALF = 30
+_TREES_PER_HALF = 25
 _LEAF_ROWS = 3
 _MOST_ROWS_PER_HALF = 2500
 _HALF_LIFE_DAYS = 14
@@ -31,7 +31,9 @@ class Cases:
     days: Integers
     """Ordinal dates."""
     errors: Floats
-    """NaN where there is none to learn from."""
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Cases":
+        return Cases(self.features[rows], self.days[rows], self.errors[rows])
 
 
 @dataclass(frozen=True)
@@ -44,25 +46,25 @@ class Forest:
     days: Integers
     errors: Floats
 
-    def quantiles(self, cases: Cases, levels: Floats) -> Floats:
-        """For each level and case, the quantile of the errors of the periods that share its leaves.
+    def quantiles(self, wanted: Cases, since: Cases, levels: Floats) -> Floats:
+        """For each level and wanted period, the quantile of the errors of the periods that share its leaves.
 
-        Cases from after the training days serve as analogues too. A day and its neighbours are no analogues of
-        each other, as the day before is not whole at gate closure.
+        Those are the training periods and the ones `since`. A day and its neighbours are no analogues of each
+        other, as the day before is not whole at gate closure.
         """
-        leaves, later = _leaves(self.trees, cases.features), cases.days > self.days[-1]
-        fresh, nodes = later & ~np.isnan(cases.errors), self.members.shape[0]
-        joined = _members(leaves[fresh], nodes)
-        crowds = (np.diff(self.members.indptr) + np.diff(joined.indptr))[leaves]
-        unseen = later[:, None] | (_half(cases.days)[:, None] != np.arange(len(self.trees)) // _TREES_PER_HALF)
-        votes = _matrix(leaves, unseen / crowds, nodes)
+        count, nodes = len(wanted.days), self.members.shape[0]
+        leaves, newcomers = np.split(_leaves(self.trees, np.vstack([wanted.features, since.features])), [count])
+        joined = _members(newcomers, nodes)
+        crowds = sum(members.indptr[leaves + 1] - members.indptr[leaves] for members in (self.members, joined))
+        other_half = _half(wanted.days)[:, None] != np.arange(len(self.trees)) // _TREES_PER_HALF
+        votes = _matrix(leaves, (other_half | (wanted.days > self.days[-1])[:, None]) / crowds, nodes)
         votes.eliminate_zeros()
         pairs = sparse.hstack([votes @ self.members, votes @ joined], format="csr").tocoo()
-        apart = np.abs(cases.days[pairs.row] - np.append(self.days, cases.days[fresh])[pairs.col])
+        apart = np.abs(wanted.days[pairs.row] - np.append(self.days, since.days)[pairs.col])
         ages = np.arange(apart.max(initial=0) + 1)
         recency = (ages >= 2) * (_OLD_WEIGHT + 0.5 ** (ages / _HALF_LIFE_DAYS))
-        errors = np.append(self.errors, cases.errors[fresh])
-        return _weighted_quantiles(pairs.row, pairs.col, pairs.data * recency[apart], len(leaves), errors, levels)
+        errors = np.append(self.errors, since.errors)
+        return _weighted_quantiles(pairs.row, pairs.col, pairs.data * recency[apart], count, errors, levels)
 
 
 def grow_forest(cases: Cases, weights: Floats) -> Forest:

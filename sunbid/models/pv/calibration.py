@@ -11,11 +11,14 @@ from sunbid.periods import Floats
 RAW_LEVELS = np.array([0.005, 0.02, *LEVELS, 0.98, 0.995])
 """What the models give: wider than `LEVELS`, so that calibration has room to move outwards."""
 RECENT_DAYS = 42
+_JUDGES = RAW_LEVELS.searchsorted([0.1, 0.3, 0.5, 0.7, 0.9])
 _GAINS = np.concatenate([np.arange(0, 70, 5), np.arange(70, 130, 2), np.arange(130, 205, 5)]) / 100
-_GAIN_HALF_LIFE_DAYS = 2.5
-_GAIN_DOUBT = 0.25
+_GAIN_HALF_LIFE_DAYS = 1.0
+_GAIN_DOUBT = 0.15
+_MOST_DAYS_LATE = 5
 _LEVEL_HALF_LIFE_DAYS = 21
 _LEVEL_DOUBT_DAYS = 15
+_HIGH_SUN = 0.3
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,17 @@ class Calibrated:
 def calibrate(raw: Floats, output: Floats, clear: Floats, ages: NDArray[np.int64]) -> Calibrated:
     """The quantiles at `LEVELS` of the periods of age 0, from raw ones and from the readings of the days before."""
     read = ~np.isnan(output)
-    gains = _gains(raw[:, read], output[read], clear[read], ages[read])
-    scaled = (raw * gains[ages]).clip(0, 1)
-    levels = _levels(scaled[:, read], output[read], clear[read], ages[read])
-    return Calibrated(at_levels(scaled[:, ages == 0], RAW_LEVELS, levels), float(gains[0]))
+    # A meter that reports some days late must still be able to move the forecast.
+    late = np.clip(ages[read].min(initial=RECENT_DAYS) - 2, 0, _MOST_DAYS_LATE)
+    gains = _gains(raw[:, read], output[read], ages[read] - late)
+    scaled = (raw * gains[(ages - late).clip(min=0)]).clip(0, 1)
+    # Dawn and dusk err in their own way, and would otherwise be outvoted or mislead the hours that matter.
+    high, today = (clear / _HIGH_SUN).clip(max=1), ages == 0
+    quantiles = sum(
+        share[today] * at_levels(scaled[:, today], RAW_LEVELS, _levels(scaled, output, share * read, ages))
+        for share in (high, 1 - high)
+    )
+    return Calibrated(np.asarray(quantiles), float(gains[0]))
 
 
 def at_levels(quantiles: Floats, given: Floats, wanted: Floats) -> Floats:
@@ -42,28 +52,28 @@ def at_levels(quantiles: Floats, given: Floats, wanted: Floats) -> Floats:
     return np.maximum.accumulate(between)
 
 
-def _gains(raw: Floats, output: Floats, clear: Floats, ages: NDArray[np.int64]) -> Floats:
+def _gains(raw: Floats, output: Floats, ages: NDArray[np.int64]) -> Floats:
     """For each age, the factor that would have given the least pinball loss on the few days before it.
 
     A charge on any factor but 1 means that errors within the band move nothing, while a plant that keeps
     falling outside it is followed at once.
     """
-    levels = RAW_LEVELS[3:-3:2, None]
-    excess = output - (_GAINS[:, None, None] * raw[3:-3:2]).clip(max=1)
+    levels = RAW_LEVELS[_JUDGES, None]
+    excess = output - (_GAINS[:, None, None] * raw[_JUDGES]).clip(max=1)
     losses = np.maximum(levels * excess, (levels - 1) * excess).mean(axis=1)
     daily = np.array([np.bincount(ages, loss, RECENT_DAYS + 1) for loss in losses])
     before = np.arange(RECENT_DAYS + 1) - np.arange(RECENT_DAYS + 1)[:, None]
     weights = (before >= 2) * 0.5 ** (before / _GAIN_HALF_LIFE_DAYS)
-    weights[0, 1] = 0.5 ** (1 / _GAIN_HALF_LIFE_DAYS)
+    weights[0, 1] = 0.5 ** (1 / _GAIN_HALF_LIFE_DAYS)  # The morning of the day on which the plan is made.
     usual_day = raw[len(raw) // 2].sum() / max(len(np.unique(ages)), 1)
     charge = _GAIN_DOUBT * weights[0].sum() * usual_day + 1e-9
     return _GAINS[(np.einsum("ad,gd->ag", weights, daily) + charge * np.abs(_GAINS - 1)).argmin(axis=1)]
 
 
-def _levels(quantiles: Floats, output: Floats, clear: Floats, ages: NDArray[np.int64]) -> Floats:
-    """The raw levels that lately held as many readings below them as `LEVELS` promise."""
+def _levels(quantiles: Floats, output: Floats, shares: Floats, ages: NDArray[np.int64]) -> Floats:
+    """The raw levels that lately had as many readings below them as `LEVELS` promise."""
     below = (output < quantiles) + (output == quantiles) * RAW_LEVELS[:, None]
-    weights = np.sqrt(clear) * 0.5 ** (ages / _LEVEL_HALF_LIFE_DAYS)
-    doubt = _LEVEL_DOUBT_DAYS * np.sqrt(clear).sum() / max(len(np.unique(ages)), 1) + 1e-9
+    weights = shares * 0.5 ** (ages / _LEVEL_HALF_LIFE_DAYS)
+    doubt = _LEVEL_DOUBT_DAYS * shares.sum() / len(np.unique(np.append(ages, 0))) + 1e-9
     held = ((below * weights).sum(axis=1) + doubt * RAW_LEVELS) / (weights.sum() + doubt)
     return np.interp(LEVELS, held, RAW_LEVELS)

@@ -27,7 +27,7 @@ TUNINGS = (Tuning(4, 30, 60, 0.09), Tuning(2, 80, 60, 0.05), Tuning(6, 10, 150, 
 
 
 # Each library is imported by its own learner, so that one which cannot load leaves the others working.
-def _random_forest(tuning: Tuning) -> Any:
+def _random_forest(tuning: Tuning, rows: int) -> Any:
     from sklearn.ensemble import RandomForestRegressor
 
     return RandomForestRegressor(
@@ -35,13 +35,13 @@ def _random_forest(tuning: Tuning) -> Any:
         max_depth=3 * tuning.depth,
         min_samples_leaf=tuning.leaf_rows // 7,
         max_features=0.25,
-        max_samples=0.25,
+        max_samples=min(rows // 2 + 1, 1200),
         n_jobs=1,
         random_state=0,
     )
 
 
-def _xgboost(tuning: Tuning) -> Any:
+def _xgboost(tuning: Tuning, rows: int) -> Any:
     from xgboost import XGBRegressor
 
     return XGBRegressor(
@@ -57,7 +57,7 @@ def _xgboost(tuning: Tuning) -> Any:
     )
 
 
-def _lightgbm(tuning: Tuning) -> Any:
+def _lightgbm(tuning: Tuning, rows: int) -> Any:
     from lightgbm import LGBMRegressor
 
     return LGBMRegressor(
@@ -76,7 +76,7 @@ def _lightgbm(tuning: Tuning) -> Any:
     )
 
 
-LEARNERS: dict[str, Callable[[Tuning], Any]] = {
+LEARNERS: dict[str, Callable[[Tuning, int], Any]] = {
     "random-forest": _random_forest,
     "xgboost": _xgboost,
     "lightgbm": _lightgbm,
@@ -113,8 +113,8 @@ def fit_ensemble(features: Features, target: Floats, held_out: Mask, max_rmse: f
         if tried[tuning].rmse <= max_rmse:
             break
     tuning, best = min(tried.items(), key=lambda item: item[1].rmse)
-    learners = {name: LEARNERS[name](tuning).fit(features, target) for name in best.learners}
-    return replace(best, learners=learners, tries=len(tried), passed=best.rmse <= max_rmse)
+    learners = {name: LEARNERS[name](tuning, len(target)).fit(features, target) for name in best.learners}
+    return replace(best, learners=learners, tries=len(tried), passed=bool(best.rmse <= max_rmse))
 
 
 def best_weights(errors: Floats) -> Floats:
@@ -150,7 +150,7 @@ def _trained(tuning: Tuning, features: Features, target: Floats) -> dict[str, An
     learners = {}
     for name, learner in LEARNERS.items():
         try:
-            learners[name] = learner(tuning).fit(features, target)
+            learners[name] = learner(tuning, len(target)).fit(features, target)
         except Exception:  # Each library has its own errors, and a bid is due whichever it is.
             logging.getLogger(__name__).info("The learner %s failed", name, exc_info=True)
     if not learners:

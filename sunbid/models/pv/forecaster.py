@@ -28,7 +28,6 @@ from sunbid.periods import Floats
 from sunbid.site import Site
 
 _MODELS_KEPT = 6
-_MEDIAN_WEIGHT = 0.6
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ class PvForecaster:
         shares[:, recent[today]] = calibrated.quantiles
 
         plain = draft.learnt.get("ensemble", record.guess[today])
-        blend = _MEDIAN_WEIGHT * shares[MEDIAN] + (1 - _MEDIAN_WEIGHT) * np.minimum(plain * calibrated.gain, 1)
+        blend = (shares[MEDIAN] + np.minimum(plain * calibrated.gain, 1)) / 2
         persistence = draft.model.persistence if draft.model else usual_persistence(record.minutes)
         missing = np.full(len(ceiling), np.nan)
         benchmarks = {name: draft.learnt.get(name, missing) * ceiling for name in ("ensemble", *LEARNERS)}
@@ -108,15 +107,15 @@ class PvForecaster:
         try:
             if draft := self._learnt_draft(record):
                 return draft
-            note = Note(
-                "There is too little history to learn from, so the PV forecast is the physical or the vendor's."
-            )
+            cause = Note("There is too little history to train the PV model.")
         except Exception:  # Each library has its own errors, and a bid is due whichever it is.
             logging.getLogger(__name__).info("The PV model failed", exc_info=True)
-            note = Note("The PV model failed, so the forecast is the physical or the vendor's.")
+            cause = Note("The PV model failed.")
         recent, sky = _recent(record), SKY_COLUMNS & record.weather.keys()
         raw = assumed_quantiles(record.guess[recent], record.sun.clear_share[recent], RAW_LEVELS, bool(sky))
-        return _Draft("vendor" if sky == {VENDOR} else "physical", raw, (note,))
+        if sky == {VENDOR}:
+            return _Draft("vendor", raw, (cause, Note("The PV forecast rests on the vendor's.", warning=False)))
+        return _Draft("physical", raw, (cause, Note("The PV forecast rests on a physical model.", warning=False)))
 
     def _learnt_draft(self, record: Record) -> _Draft | None:
         features, settings = features_of(self._site, record), self._site.forecast

@@ -1,6 +1,6 @@
 """A plant's learnt model: all that is fitted at a refit, and what it predicts from a record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from sunbid.models.cache import fingerprint
+from sunbid.models.forecasts import LEVELS
 from sunbid.models.pv.analogues import Cases, Forest, grow_forest
-from sunbid.models.pv.calibration import RAW_LEVELS
+from sunbid.models.pv.calibration import RAW_LEVELS, RECENT_DAYS, at_levels
 from sunbid.models.pv.ensemble import Ensemble, fit_ensemble
 from sunbid.models.pv.features import DIM, Features
 from sunbid.models.pv.persistence import Persistence, learn_persistence
@@ -20,8 +21,8 @@ _METHOD = 1
 """Part of the cache key. Raise it when fitting changes, so that saved models are retrained."""
 _HELD_OUT_SHARE = 0.25
 _MOST_HELD_OUT_DAYS = 60
-_JUDGED_PERIODS = 4500
-"""A year of hours with sun, and more than `RECENT_DAYS` of quarter-hours."""
+_JUDGED_PERIODS = 3200
+"""How many periods the nowcast learns from: most of a year of hours with sun."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Model:
     validation_nrmse_pct: float
     daily_error: float
     """The root mean square of the held-out days' mean errors, against which drift is judged."""
+    answers: dict[int, Floats] = field(default_factory=dict)
+    """What the forest has said of later days, by a hash of what it was asked, so that a walk asks only once."""
 
 
 @dataclass(frozen=True)
@@ -73,15 +76,19 @@ class Lesson:
         forest = grow_forest(_cases(record, self.features, periods), _scale(record)[periods])
         end = record.rows.searchsorted(self.last_row, "right")
         wanted = record.forecastable & ~np.isnan(record.output) & (record.rows <= self.last_row)
-        wanted[np.flatnonzero(wanted)[:-_JUDGED_PERIODS]] = False
+        wanted &= (wanted[::-1].cumsum()[::-1] <= _JUDGED_PERIODS) | (record.rows >= self.last_row - RECENT_DAYS)
         judged = np.full((len(RAW_LEVELS), end), np.nan)
-        judged[:, wanted[:end]] = _quantiles(forest, record, self.features, wanted)
+        cases = _cases(record, self.features, wanted)
+        judged[:, wanted[:end]] = _output(record, wanted, forest.quantiles(cases, cases[:0], RAW_LEVELS))
         output, clear = np.where(record.left_out, np.nan, record.output)[:end], record.sun.clear_share[:end]
+        persistence = learn_persistence(
+            at_levels(judged, RAW_LEVELS, LEVELS), output, clear, record.rows[:end], record.minutes
+        )
         return Model(
             ensemble=ensemble,
             forest=forest,
             judged=judged,
-            persistence=learn_persistence(judged[2:-2], output, clear, record.rows[:end], record.minutes),
+            persistence=persistence,
             last_day=date.fromordinal(int(forest.days[-1])),
             days=len(days),
             validation_nrmse_pct=float(to_pct * ensemble.rmse),
@@ -90,10 +97,18 @@ class Lesson:
 
 
 def raw_quantiles(model: Model, record: Record, features: Features, wanted: Mask) -> Floats:
-    """The quantiles of the `wanted` periods at `RAW_LEVELS`. All readings since the refit must be among them."""
+    """The quantiles of the `wanted` periods at `RAW_LEVELS`, each day since the refit as its own plan saw it."""
     end = model.judged.shape[1]
-    since = wanted & (np.arange(len(wanted)) >= end)
-    return np.hstack([model.judged[:, wanted[:end]], _quantiles(model.forest, record, features, since)])
+    later = np.arange(len(wanted)) >= end
+    cases, analogues = _cases(record, features, wanted & later), _cases(record, features, record.sample & later)
+    errors = [np.empty((len(RAW_LEVELS), 0))]
+    for day in np.unique(cases.days):
+        own, since = cases[cases.days == day], analogues[: analogues.days.searchsorted(day - 1)]
+        key = hash((day, own.features.tobytes(), since.features.tobytes(), since.errors.tobytes()))
+        if key not in model.answers:
+            model.answers[key] = model.forest.quantiles(own, since, RAW_LEVELS)
+        errors.append(model.answers[key])
+    return np.hstack([model.judged[:, wanted[:end]], _output(record, wanted & later, np.hstack(errors))])
 
 
 def daily_means(errors: Floats, rows: NDArray[np.int64]) -> Floats:
@@ -102,14 +117,13 @@ def daily_means(errors: Floats, rows: NDArray[np.int64]) -> Floats:
     return np.bincount(days, errors) / counts
 
 
-def _quantiles(forest: Forest, record: Record, features: Features, wanted: Mask) -> Floats:
-    errors = forest.quantiles(_cases(record, features, wanted), RAW_LEVELS)
-    return (record.guess[wanted] + errors * _scale(record)[wanted]).clip(0, 1)
-
-
 def _cases(record: Record, features: Features, periods: Mask) -> Cases:
-    errors = np.where(record.sample, (record.output - record.guess) / _scale(record), np.nan)
+    errors = (record.output - record.guess) / _scale(record)
     return Cases(features[periods], record.first.toordinal() + record.rows[periods], errors[periods])
+
+
+def _output(record: Record, periods: Mask, errors: Floats) -> Floats:
+    return (record.guess[periods] + errors * _scale(record)[periods]).clip(0, 1)
 
 
 def _scale(record: Record) -> Floats:

@@ -14,9 +14,9 @@ _REACH_HOURS = 8
 _USUAL_MEMORY_HOURS = 3.5
 _FITTED_LEADS = np.array([1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32])
 """Periods ahead. The weights of those between are interpolated."""
-_PULL = 15.0
+_PULL = 1.0
 """How firmly weights are held to the usual ones, so that a short history cannot lead them far."""
-_ROUNDS = 10
+_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -46,9 +46,9 @@ def learn_persistence(
     read = ~np.isnan(errors) & (clear > 0)
     now, span = np.flatnonzero(read), 12 * 60 // minutes
     same_day = _trailing(days, now, span) == days[now]
-    so_far = (same_day * _trailing(np.where(read, values, 0), now, span) for values in (errors, clear))
+    erred, shone = (same_day * _trailing(np.where(read, values, 0), now, span) for values in (errors, clear))
     width = quantiles[HIGH, now] - quantiles[LOW, now]
-    seen = np.array(evidence(next(so_far), next(so_far), quantiles[MEDIAN, now], width, 1.0, minutes / 60))
+    seen = np.array(evidence(erred, shone, quantiles[MEDIAN, now], width, 1.0, minutes / 60))
 
     def pairs(lead: int) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
         later = np.minimum(now + lead, len(read) - 1)
@@ -62,6 +62,7 @@ def learn_persistence(
         fitted.append(_quantile_regression(design, output[later] - quantiles[:, later], usual[lead - 1]))
     weights = np.apply_along_axis(lambda known: np.interp(np.arange(len(usual)) + 1, leads, known), 0, fitted)
 
+    # Where a reading fell among its quantiles. The constants keep a few pairs from claiming a strong correlation.
     ranks = ((output > quantiles).mean(axis=0) - 0.5) * clear
     both, later = pairs(2 * 60 // minutes)
     first, second = ranks[now[both]], ranks[later]

@@ -37,8 +37,8 @@ class Record:
     """Readings that no model is trained on. Those of a silent day stay in `output`, since they may be true."""
     weather: dict[str, Floats]
     """The forecast columns in use."""
-    lacking: tuple[str, ...]
-    """Columns that the week before had, and the day to forecast has not."""
+    lacking: bool
+    """Whether the day to forecast lacks a column that the week before it had."""
     guess: Floats
     """The output that physics or the vendor expects. NaN on a day that lacks a column in use."""
 
@@ -62,7 +62,7 @@ class Record:
         return self.learnable & (within == (hours + hours // 24) % per_hour)
 
     def day_count(self, periods: Mask) -> int:
-        return int(np.count_nonzero(np.bincount(self.rows[periods])))
+        return _day_count(self.rows, periods)
 
 
 def read_record(site: Site, known: AsOf, earliest: date, day: date, reader: WeatherReader) -> Record:
@@ -82,19 +82,23 @@ def read_record(site: Site, known: AsOf, earliest: date, day: date, reader: Weat
 
     weather = reader.read(known, first, starts, rows, sun)
     week = rows >= rows[-1] - 7
-    lacking = tuple(name for name, values in weather.items() if np.isnan(values[-1]) and (values[week] > -99).any())
+    lacking = any(np.isnan(values[-1]) and not np.isnan(values[week]).all() for values in weather.values())
     weather = _in_use(weather, rows, ~np.isnan(output))
     return Record(
         first, table, rows, minutes, sun, available, output, left_out, weather, lacking, first_guess(pv, sun, weather)
     )
 
 
+def _day_count(rows: NDArray[np.int64], periods: Mask) -> int:
+    return int(np.count_nonzero(np.bincount(rows[periods])))
+
+
 def _in_use(weather: dict[str, Floats], rows: NDArray[np.int64], metered: Mask) -> dict[str, Floats]:
     """The columns that the last day has, less those so new that they would cost most of the history."""
     days = {
-        name: np.count_nonzero(np.bincount(rows[metered & ~np.isnan(values)]))
+        name: _day_count(rows, metered & ~np.isnan(values))
         for name, values in weather.items()
         if not np.isnan(values[-1])
     }
-    longest = max((count for name, count in days.items() if name in SKY_COLUMNS), default=0)
+    longest = max((days[name] for name in days if name in SKY_COLUMNS), default=_day_count(rows, metered))
     return {name: weather[name] for name, count in days.items() if count >= min(0.75 * longest, _AMPLE_DAYS)}

@@ -63,8 +63,8 @@ def sun_in(pv: Pv, starts: pd.DatetimeIndex, minutes: int) -> Sun:
     within = seconds % _BLOCK_SECONDS
     begins = seconds - within + within % (minutes * 60)
     blocks = np.unique(begins)
-    table = np.hstack([np.empty((len(Sun._fields), 0)), *(_block(pv, int(begin), minutes) for begin in blocks)])
-    return Sun(*table.take((blocks.searchsorted(begins) * _BLOCK_SECONDS + within) // (minutes * 60), axis=1))
+    places = (blocks.searchsorted(begins) * _BLOCK_SECONDS + within) // (minutes * 60)
+    return Sun(*_blocks(pv, tuple(blocks.tolist()), minutes).take(places, axis=1))
 
 
 def output_share(pv: Pv, sun: Sun, ghi_wm2: Floats, temp_c: Floats | float, wind_ms: Floats | float) -> Floats:
@@ -79,7 +79,12 @@ def _share(pv: Pv, beam: Floats, diffuse: Floats, ghi: Floats, temp_c: Floats | 
     return np.clip(pvsystem.pvwatts_dc(on_panels, cells_c, _AFTER_LOSSES, _POWER_PER_KELVIN), 0, 1)
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=8)
+def _blocks(pv: Pv, begins: tuple[int, ...], minutes: int) -> Floats:
+    return np.hstack([np.empty((len(Sun._fields), 0)), *(_block(pv, begin, minutes) for begin in begins)])
+
+
+@lru_cache(maxsize=128)
 def _block(pv: Pv, begin: int, minutes: int) -> Floats:
     starts = np.arange(begin, begin + _BLOCK_SECONDS, minutes * 60)
     moments = from_seconds((starts[:, None] + (2 * np.arange(_SAMPLES) + 1) * minutes * 30 // _SAMPLES).ravel())

@@ -28,7 +28,7 @@ _POSSIBLE = {
 
 
 class WeatherReader:
-    """Reads past forecasts day by day, and again only when something new is known about a day."""
+    """Reads a site's past forecasts day by day, and again only when a day's latest values or its view have changed."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
