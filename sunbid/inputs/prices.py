@@ -26,6 +26,6 @@ def read_prices(path: str | Path, site: Site, hints: Hints | None = None) -> Pri
     hints = hints or hints_for(site, Path(path)) or Hints()
     reading = read_file(path, hints if hints.as_ else hints.model_copy(update={"as_": ("dam_price",)}), site)
     if "dam_price" not in reading.frame:
-        raise InputError(f"{path}: it has no day-ahead prices. To use another column, give --column and no --as.")
+        raise InputError(f"{path}: day-ahead prices are needed, so --as can only be dam_price. --column picks them.")
     reading = to_period(reading, site_period(site, [reading]))
     return PriceFile(reading.latest("dam_price"), reading.period_minutes, reading.notes)

@@ -25,6 +25,9 @@ from sunbid.site.hints import Hints
 
 __all__ = ["NotPublishedError", "Reading", "read_bytes", "read_file", "to_period"]
 
+_SUMMARY_ROWS = 40
+"""A sheet that is longer than a month's daily totals was probably meant to be read."""
+
 
 def read_file(path: str | Path, hints: Hints | None = None, site: Site | None = None) -> Reading:
     """Read a file of any known layout, in its own period. A site brings its time zone and its sense checks."""
@@ -80,9 +83,13 @@ def _parts(source: Source) -> tuple[list[Part], list[Note]]:
     if not parts and passed_over:
         raise max(passed_over, key=lambda fault: len(fault[0].cells) if fault[0] else 0)[1]
     return parts, [
-        Note("{file}: the sheet {sheet} is not read.", {"file": source.name, "sheet": sheet.name}, warning=False)
+        Note(
+            "{file}: {part} is not read.",
+            {"file": source.name, "part": sheet.name or sheet.place},
+            warning=len(sheet.cells) > _SUMMARY_ROWS,
+        )
         for sheet, error in passed_over
-        if sheet and sheet.name and isinstance(error, NoSeriesError)
+        if sheet and sheet.place != source.name and isinstance(error, NoSeriesError)
     ]
 
 

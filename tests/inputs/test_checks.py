@@ -1,6 +1,7 @@
 """Sense checks and limits."""
 
 import io
+import zipfile
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import xlsxwriter
 from sunbid.inputs import faults
 from sunbid.inputs.read import read_file
 from tests.helpers import make_site
-from tests.inputs.making import SAMPLES, lines, plain, read, refusal, zipped
+from tests.inputs.making import SAMPLES, lines, plain, read, refusal, workbook, zipped
 
 SUNNY = read_file(SAMPLES / "plain.csv").frame["pv_mwh"].to_numpy()
 WEEKS = np.tile(SUNNY, 14)
@@ -68,7 +69,9 @@ def test_a_file_past_the_size_limit_is_refused_unread(tmp_path, cli):
     assert "the limit is 100,000,000" in cli("convert", tmp_path / "huge.csv").err
 
 
-def test_too_many_rows_are_refused():
+def test_too_many_rows_or_columns_are_refused():
+    assert "2,001 columns" in refusal("1;" * faults.MAX_COLUMNS + "1")
+    assert "in one line" in refusal("1" * (faults.MAX_LINE_LENGTH + 1))
     assert "2,000,001 rows" in refusal("1,1\n" * (faults.MAX_ROWS + 1))
 
 
@@ -77,6 +80,14 @@ def test_an_archive_is_refused_by_the_size_that_it_declares():
     size = content.rindex(b"PK\1\2") + 24
     content[size : size + 4] = (faults.MAX_UNPACKED_BYTES + 1).to_bytes(4, "little")
     assert "bytes unpacked" in refusal(bytes(content))
+
+
+def test_rows_that_an_ods_file_only_repeats_count_too():
+    with zipfile.ZipFile(io.BytesIO(workbook({"A": [[1] * 30]}, "ods"))) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    row = b"<table:table-row"
+    members["content.xml"] = members["content.xml"].replace(row, row + b' table:number-rows-repeated="1000000"')
+    assert "30,000,000 cells" in refusal(zipped(members))
 
 
 def test_a_cell_in_a_workbooks_far_corner_is_refused():

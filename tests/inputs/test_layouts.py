@@ -93,7 +93,7 @@ def test_imbalance_prices_come_by_category(pack):
         "start,dam_price\n",
         "start,dam_price\n2025-06-18T00:00Z,\n",
         '{"labels": [], "pricesData": []}',
-        '{"labels": [1, 2], "pricesData": [null, ""]}',
+        '{"labels": [1, 2], "pricesData": [null, 0]}',
         '{"utc_offset_seconds": 0, "hourly": {"time": ["2025-06-18T00:00"], "temperature_2m": [null]}}',
         "Година;Ціна, грн/МВт.год\n",
         document(),

@@ -71,7 +71,7 @@ def test_a_workbook_is_read_from_all_sheets_that_hold_readings(kind):
     }
     reading = read(workbook(sheets, kind), "misnamed.csv", timezone=KYIV)
     assert by_start(reading) == EXPECTED
-    assert "misnamed.csv: the sheet Days is not read." in map(str, reading.notes)
+    assert "misnamed.csv: Days is not read." in map(str, reading.notes)
 
 
 def test_sheets_that_disagree_are_refused_until_one_is_named():

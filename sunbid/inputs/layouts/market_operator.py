@@ -54,8 +54,9 @@ def read_json(source: Source) -> list[Part] | None:
         return f"{source.name}, hour {row + 1}"
 
     values, _ = parse_numbers(cells, place, source.hints.decimal, lambda: None)
-    # The market's floor is above zero, so a day of zeros is a day with no results.
-    if not np.nan_to_num(values).any():
+    # The market's floor is above zero, so a zero stands for an hour with no result.
+    values[values == 0] = np.nan
+    if np.isnan(values).all():
         raise NotPublishedError(f"{source.name}: the Market Operator has published no prices for this day.")
     counted = [str(number) for number in range(1, len(values) + 1)]
     if isinstance(labels, list) and [words(label).lstrip("0").partition(" ")[0] for label in labels] != counted:

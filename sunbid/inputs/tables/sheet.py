@@ -5,13 +5,12 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sunbid.errors import InputError
-from sunbid.inputs.faults import MAX_CELLS, MAX_ROWS, within
+from sunbid.inputs.faults import MAX_CELLS, MAX_COLUMNS, MAX_LINE_LENGTH, MAX_ROWS, within
 
 Cell = str | float
 Cells = NDArray[np.object_]
@@ -46,6 +45,7 @@ def sheet_of(
             lines.append(line)
             widths.append(len(row))
     width = max(widths, default=0)
+    within(MAX_COLUMNS, width, "columns", place)
     within(MAX_CELLS, len(lines) * width, "cells", place)
     cells = np.full((len(lines), width), "", dtype=object)
     cells[np.arange(width) < np.array(widths, dtype=int)[:, None]] = np.array(flat, dtype=object)
@@ -55,7 +55,8 @@ def sheet_of(
 def split_text(text: str, place: str) -> Sheet:
     """Text with tabs, semicolons, bars, commas or spaces between its columns."""
     within(MAX_ROWS, max(text.count("\n"), text.count("\r")), "rows", place)
-    head = [line for line in islice(text[:200_000].splitlines(), 300) if line.strip()]
+    within(MAX_LINE_LENGTH, max(map(len, text.splitlines())), "characters in one line", place)
+    head = [line[:2000] for line in text[:200_000].splitlines()[:300] if line.strip()]
     separator = _separator(head)
     if separator is None:
         spacing = _spacing(head)

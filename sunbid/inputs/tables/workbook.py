@@ -19,6 +19,8 @@ from sunbid.inputs.text import folded
 ZIP, OLD_EXCEL, PARQUET = (b"PK\3\4", b"PK\5\6"), b"\xd0\xcf\x11\xe0", b"PAR1"
 
 _FILLED_CELL = re.compile(rb'c [^<>]*?\br="([A-Z]{1,3})(\d+)"[^<>/]*>')
+_ODS_TAG = re.compile(rb"<table:(?:covered-)?table-(row|cell)((?:\s[^<>]*)?)/?>")
+_ODS_COUNT = re.compile(rb"-repeated=[\"'](\d{1,18})")
 
 
 @contextmanager
@@ -79,11 +81,12 @@ def parquet_sheet(content: bytes, name: str) -> Sheet:
         unpacked = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         within(MAX_UNPACKED_BYTES, unpacked, "bytes unpacked", name)
         frame = file.read(use_threads=False).to_pandas()
-    if frame.index.name or isinstance(frame.index, pd.DatetimeIndex):
-        frame = frame.reset_index(names=frame.index.name or "time", allow_duplicates=True)
-    columns = [
-        [str(header), *map(_cell, values.astype(object).where(values.notna(), ""))] for header, values in frame.items()
-    ]
+        if frame.index.name or isinstance(frame.index, pd.DatetimeIndex):
+            frame = frame.reset_index(names=frame.index.name or "time", allow_duplicates=True)
+        columns = [
+            [str(header), *map(_cell, values.astype(object).where(values.notna(), ""))]
+            for header, values in frame.items()
+        ]
     return sheet_of(name, enumerate(zip(*columns, strict=True)))
 
 
@@ -110,13 +113,30 @@ def _check_extent(content: bytes, name: str) -> None:
             part = archive.read(entry)
             if b"<!ENTITY" in part[:100_000]:
                 raise InputError(f"{name}: it declares XML entities, which are never expanded.")
-            if "worksheets/" in entry and entry.endswith(".xml"):
-                letters, rows = {b"A"}, 0
-                for cell in _FILLED_CELL.finditer(part):
-                    letters.add(cell[1])
-                    rows = max(rows, int(cell[2]))
-                width = max(sum((byte - 64) * 26**power for power, byte in enumerate(text[::-1])) for text in letters)
-                within(MAX_CELLS, rows * width, "cells", name)
+            if re.search(r"worksheets/.*\.xml$|^content\.xml$", entry):
+                within(MAX_CELLS, _ods_cells(part) if entry == "content.xml" else _xlsx_cells(part), "cells", name)
+
+
+def _xlsx_cells(sheet: bytes) -> int:
+    letters, rows = {b"A"}, 0
+    for cell in _FILLED_CELL.finditer(sheet):
+        letters.add(cell[1])
+        rows = max(rows, int(cell[2]))
+    return rows * max(sum((byte - 64) * 26**power for power, byte in enumerate(text[::-1])) for text in letters)
+
+
+def _ods_cells(content: bytes) -> int:
+    """OpenDocument writes a run of equal rows or cells once, with a count."""
+    cells = 0
+    for sheet in content.split(b"<table:table "):
+        row = column = height = width = 0
+        for tag in _ODS_TAG.finditer(sheet):
+            count = int(repeated[1]) if (repeated := _ODS_COUNT.search(tag[2])) else 1
+            row, column = (row + count, 0) if tag[1] == b"row" else (row, column + count)
+            if b"value-type" in tag[2]:
+                height, width = row, max(width, column)
+        cells += height * width
+    return cells
 
 
 @contextmanager
