@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,9 +18,10 @@ from sunbid.inputs.revisions import merge
 from sunbid.notes import Note
 from sunbid.periods import from_seconds
 from sunbid.site import Site
+from sunbid.site.hints import Hints
 from sunbid.store.arrivals import Arrivals, Arrived
 from sunbid.store.database import Store, read_store
-from sunbid.store.inputs import ALWAYS, Import, Span, file_notes, imports, latest_price, versions
+from sunbid.store.inputs import ALWAYS, Seen, Span, Versions, file_notes, latest_price, versions
 
 
 def load_history(site: Site) -> tuple[History, tuple[Note, ...]]:
@@ -28,17 +29,27 @@ def load_history(site: Site) -> tuple[History, tuple[Note, ...]]:
 
     Inbox files that the store has not seen are dated by the timing table, and revise what it holds.
     """
+    readings: dict[Path, Reading] = {}
+
+    def read(path: Path, flags: str | None = None) -> None:
+        try:
+            readings[path] = read_file(path, hints_in_force(site, path, flags), site)
+        except NotPublishedError:
+            notes.append(Note("{file} holds no values.", {"file": path.name}))
+
     with read_store(site) as store:
-        held, readings, notes = imports(store), {}, list(file_notes(store))
+        seen, notes, held = Seen(store), list(file_notes(store)), {}
         for path in inbox_files(site):
-            seen = last_import(held, source_name(site, path), digest_of(path)) if held else None
-            if seen is None or seen.hints != hints_text(site, path):
-                try:
-                    readings[path] = read_file(path, hints_for(site, path), site)
-                except NotPublishedError:
-                    notes.append(Note("{file} holds no values.", {"file": path.name}))
+            entry = seen.find(source_name(site, path), digest_of(path)) if seen.last_id else None
+            if entry and entry.hints == hints_text(site, path):
+                held[path] = entry
+            else:
+                read(path)
         minutes = market_period(site, store, readings.values())
-        stored = _stored(store, site, minutes, ALWAYS) if held else []
+        for path, entry in held.items():
+            if entry.minutes != minutes:
+                read(path, entry.flags)
+        stored = _stored(store, site, minutes, ALWAYS)
     deliveries = [Delivery(to_period(reading, minutes), path.stat().st_mtime) for path, reading in readings.items()]
     sources, revisions = merge(deliveries, site)
     notes += [note for delivery in deliveries for note in delivery.reading.notes]
@@ -83,35 +94,30 @@ def hints_text(site: Site, path: Path) -> str:
     return json.dumps({"timezone": site.timezone, **given}, sort_keys=True)
 
 
-def last_import(held: Sequence[Import], source: str, sha256: str) -> Import | None:
-    """The import that makes this content old news. A file that goes back to an earlier content is news again."""
-    own = next((entry for entry in reversed(held) if entry.source == source), None)
-    if own is not None:
-        return own if own.sha256 == sha256 else None
-    return next((entry for entry in reversed(held) if entry.sha256 == sha256), None)
+def hints_in_force(site: Site, path: Path, flags: str | None) -> Hints | None:
+    return Hints.model_validate_json(flags) if flags else hints_for(site, path)
 
 
 def _stored(store: Store, site: Site, minutes: int, span: Span) -> list[Arrived]:
     parts = []
     for column in COLUMNS:
-        table = versions(store, site, column, span)
-        fits = table["minutes"] == minutes
-        for _, rows in table[~fits].groupby(["rank", "minutes"]):
-            parts += _converted(site, column, rows, minutes)
+        rows = versions(store, site, column, span)
+        fits = rows["minutes"] == minutes
+        for rank in np.unique(rows["rank"][~fits]):
+            parts += _converted(site, column, rows[rows["rank"] == rank], minutes)
         if fits.any():
-            parts.append(Arrived.of(column, table[fits]))
+            parts.append(Arrived.of(column, rows[fits]))
     return parts
 
 
-def _converted(site: Site, column: str, rows: pd.DataFrame, minutes: int) -> list[Arrived]:
+def _converted(site: Site, column: str, rows: Versions, minutes: int) -> list[Arrived]:
     """One import's values from before the market's period changed."""
-    first = rows.iloc[0]
-    frame = pd.DataFrame({column: rows["value"].to_numpy()}, index=from_seconds(rows["start"].to_numpy()))
-    issued = from_seconds(rows["due"].to_numpy()) if first["dated"] else None
-    reading = Reading(first["source"], "plain", frame, int(first["minutes"]), issued, timezone=site.timezone)
+    frame = pd.DataFrame({column: rows["value"]}, index=from_seconds(rows["start"]))
+    issued = from_seconds(rows["due"]) if rows["dated"][0] else None
+    reading = Reading("store", "plain", frame, int(rows["minutes"][0]), issued, timezone=site.timezone)
     try:
         [values] = values_of(to_period(reading, minutes), site)
     except InputError:
         return []  # A revision of some short periods does not make a long one.
-    part = Arrived.on_time(values)
-    return [replace(part, at=np.maximum(part.at, first["arrived"])) if first["dating"] == "arrival" else part]
+    part, arrival = Arrived.on_time(values), rows["known"].max(initial=0, where=rows["known"] > rows["due"])
+    return [replace(part, at=np.maximum(part.at, arrival))]

@@ -3,6 +3,7 @@
 import csv
 from contextlib import suppress
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -107,9 +108,7 @@ def _csv(site: Site, starts: pd.DatetimeIndex, columns: dict[str, Floats]) -> st
     table["period"] = np.arange(1, len(starts) + 1)
     if site.simulated:
         table["simulated"] = True
-    return table.to_csv(
-        index=False, lineterminator="\n", float_format=lambda x: np.format_float_positional(x, trim="0")
-    )
+    return table.to_csv(index=False, lineterminator="\n", float_format=partial(np.format_float_positional, trim="0"))
 
 
 def _write(path: Path, text: str) -> Path:

@@ -1,5 +1,6 @@
 """The planned days in a row. Each opens with the battery as the one before left it."""
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime
@@ -15,9 +16,8 @@ from sunbid.daily.settled_record import from_carry, from_settled, to_carry, to_c
 from sunbid.daily.terms import terms_of, under
 from sunbid.history import AsOf
 from sunbid.models.ageing import Ageing
-from sunbid.models.cache import fingerprint
 from sunbid.optimize.physics import State
-from sunbid.periods import DAY, day_periods, span_periods
+from sunbid.periods import DAY, Floats, day_periods, span_periods
 from sunbid.site import Site
 from sunbid.sources import stored_history
 from sunbid.store.database import Store
@@ -132,14 +132,15 @@ class Chain:
         site, starts = self._sites[text], day_periods(day, self._site.timezone, minutes)
         openings = {name: self._opening(name, day, site, minutes, last) for name in (DAILY_CHOICE, BASELINE)}
         traded = Traded.recorded(self._store, planned, starts)
-        course_digest = fingerprint(
-            *(planned.id, text, traded.day_ahead_mwh, traded.intraday_mwh),
-            np.array([carry.state[:2] for carry in openings.values()]),
-            *(known.values(column, starts) for column in _STEERING),
-            known.values("dam_price", day_periods(day + DAY, site.timezone, minutes)),
-        )
-        carried = to_json([from_carry(carry, site) for carry in openings.values()])
-        money_digest = fingerprint(course_digest, carried, *(known.values(column, starts) for column in _PRICING))
+        steering = {column: known.values(column, starts) for column in _STEERING} | {
+            "next_day_price": known.values("dam_price", day_periods(day + DAY, site.timezone, minutes)),
+            "day-ahead": traded.day_ahead_mwh,
+            "intraday": traded.intraday_mwh,
+        }
+        states = [(float(carry.state.stored_mwh), float(carry.state.flow_mwh)) for carry in openings.values()]
+        course_digest = _digest([planned.id, terms, states], steering)
+        carried = [from_carry(carry, site) for carry in openings.values()]
+        money_digest = _digest([course_digest, carried], {column: known.values(column, starts) for column in _PRICING})
         if stored and stored.money_digest == money_digest:
             return Review(stored, terms, None, stored)
         # A price that comes late changes the money. What the battery did is history, whatever has changed since.
@@ -182,3 +183,12 @@ class Chain:
             money_digest="",
         )
         return head, {name: from_settled(settled) for name, settled in days.items()}
+
+
+def _digest(facts: list[Any], series: dict[str, Floats]) -> str:
+    """Part of the store's format: were it to change, all of history would be simulated again by a later release."""
+    digest = hashlib.sha256(to_json(facts).encode())
+    for name, values in sorted(series.items()):
+        if not np.isnan(values).all():
+            digest.update(name.encode() + np.where(np.isnan(values), np.inf, values).astype("<f8").tobytes())
+    return digest.hexdigest()[:32]

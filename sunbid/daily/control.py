@@ -9,7 +9,7 @@ import numpy as np
 from sunbid.daily.chain import Chain
 from sunbid.daily.clock import shown
 from sunbid.daily.course import Telemetry, Traded, run_periods
-from sunbid.daily.guard import cause_of
+from sunbid.daily.guard import not_kept
 from sunbid.daily.intake import Intake
 from sunbid.daily.plan_record import load_plans
 from sunbid.daily.terms import check_same_market
@@ -69,7 +69,7 @@ def control(site: Site, now: datetime, at: datetime, stored_mwh: float | None = 
     except NewerStoreError:
         raise
     except StoreError as error:
-        note = Note("The store failed, so this run is not kept in it. {cause}", {"cause": cause_of(error)})
+        note = not_kept(error)
     with read_store(site) as copy:
         return _control(copy, site, now, at, stored_mwh, (note,))
 

@@ -17,10 +17,10 @@ from sunbid.notes import Note
 from sunbid.periods import DAY
 from sunbid.progress import Progress, silent
 from sunbid.site import Site
-from sunbid.sources import last_import, market_period
+from sunbid.sources import market_period
 from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import seconds
-from sunbid.store.inputs import Import, imports
+from sunbid.store.inputs import Import, Seen
 from sunbid.store.rates import add_rates
 
 RATES = "national_bank"
@@ -67,7 +67,7 @@ def _keep_reply(
     sha256 = hashlib.sha256(pd.util.hash_pandas_object(reading.frame).to_numpy().tobytes()).hexdigest()
     with transaction(store):
         dating, minutes = dating_for(store, now, backfill), market_period(site, store, [reading])
-        seen = last_import(imports(store), reading.name, sha256)
+        seen = Seen(store).find(reading.name, sha256)
         if seen and seen.minutes == minutes and not (backfill and seen.dating == "arrival"):
             return []
         dated = reading.issued_at is not None

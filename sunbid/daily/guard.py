@@ -21,6 +21,10 @@ def failed(error: BaseException) -> Note:
     return Note("A step before the plan failed. {cause}", {"cause": cause_of(error)})
 
 
+def not_kept(error: BaseException) -> Note:
+    return Note("The store failed, so this run is not kept in it. {cause}", {"cause": cause_of(error)})
+
+
 def within(seconds: float, work: Callable[[], Result]) -> Result:
     """What `work` gives, or a `TimeoutError`. Work that hangs is left behind, and does not keep the process alive."""
     outcome = Future[Result]()

@@ -9,17 +9,17 @@ from pathlib import Path
 from sunbid.daily.guard import cause_of
 from sunbid.daily.news import Kept, dating_for, keep
 from sunbid.errors import InputError
-from sunbid.inputs.inbox import Delivery, hints_for, in_order, inbox_files
+from sunbid.inputs.inbox import Delivery, in_order, inbox_files
 from sunbid.inputs.read import NotPublishedError, Reading, read_file, to_period
 from sunbid.inputs.revisions import merge
 from sunbid.notes import Note
 from sunbid.progress import Progress, silent
 from sunbid.site import Site
 from sunbid.site.hints import Hints
-from sunbid.sources import digest_of, hints_text, last_import, market_period, source_name
+from sunbid.sources import digest_of, hints_in_force, hints_text, market_period, source_name
 from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import seconds
-from sunbid.store.inputs import Import, imports
+from sunbid.store.inputs import Import, Seen, imports
 
 
 @dataclass(frozen=True)
@@ -69,8 +69,8 @@ class Intake:
         progress: Progress = silent,
     ) -> None:
         self._store, self._site, self._now, self._backfill, self._progress = store, site, now, backfill, progress
-        self._flags = flags and flags.model_dump_json(by_alias=True, exclude_defaults=True)
-        self._held, self._dating = imports(store), dating_for(store, now, backfill)
+        self._flags = flags.model_dump_json(by_alias=True, exclude_defaults=True) if flags else None
+        self._seen, self._dating = Seen(store), dating_for(store, now, backfill)
         self._refused: dict[str, None] = {}
         self._notes: list[Note] = []
 
@@ -106,7 +106,7 @@ class Intake:
     def _entry(self, path: Path, minutes: int, redate: bool) -> Import | None:
         """The import that this file calls for, if any."""
         source, sha256, hints = source_name(self._site, path), digest_of(path), hints_text(self._site, path)
-        seen = last_import(self._held, source, sha256)
+        seen = self._seen.find(source, sha256)
         if seen is None:
             return Import(source, sha256, seconds(self._now), self._dating, minutes, minutes, False, hints, self._flags)
         # Flags stay with a file until new ones are given, or the settings speak of it.
@@ -118,8 +118,7 @@ class Intake:
 
     def _file(self, path: Path, entry: Import) -> _File:
         modified = path.stat().st_mtime
-        hints = Hints.model_validate_json(entry.flags) if entry.flags else hints_for(self._site, path)
-        reading = read_file(path, hints, self._site)
+        reading = read_file(path, hints_in_force(self._site, path, entry.flags), self._site)
         entry = replace(entry, own_minutes=reading.period_minutes, has_issue_times=reading.issued_at is not None)
         return _File(entry, reading, modified)
 
@@ -137,7 +136,7 @@ class Intake:
         return ordered
 
     def _agreeing(self, tied: list[Delivery]) -> list[Delivery]:
-        clashing = set()
+        clashing = set[Delivery]()
         for pair in combinations(tied, 2):
             try:
                 merge(pair, self._site)
@@ -150,7 +149,7 @@ class Intake:
         kept = []
         with transaction(self._store):
             # Another run may have brought in the same files while these were being read.
-            meanwhile = {(entry.source, entry.sha256) for entry in set(imports(self._store)) - set(self._held)}
+            meanwhile = {(entry.source, entry.sha256) for entry in imports(self._store, self._seen.last_id)}
             for entry, reading in files:
                 if (entry.source, entry.sha256) not in meanwhile:
                     added, notes = keep(self._store, self._site, reading, entry)

@@ -1,10 +1,12 @@
 """Keeping what is new in a reading, and reporting what it revises."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 
 from sunbid.columns import COLUMNS
 from sunbid.daily.clock import on_the_clock
@@ -13,10 +15,10 @@ from sunbid.inputs.inbox import values_of
 from sunbid.inputs.read import Reading
 from sunbid.inputs.reading import differ
 from sunbid.notes import Note
-from sunbid.periods import from_seconds, to_seconds
+from sunbid.periods import to_seconds
 from sunbid.site import Site
 from sunbid.store.database import Store
-from sunbid.store.inputs import Dating, Import, add_import, versions
+from sunbid.store.inputs import Dating, Import, Versions, about_import, add_import, imports_of, versions
 from sunbid.store.plans import has_run_live
 
 
@@ -40,57 +42,70 @@ def dating_for(store: Store, now: datetime, backfill: bool) -> Dating:
 def keep(store: Store, site: Site, reading: Reading, entry: Import) -> tuple[Kept, list[Note]]:
     """Adds a reading that is in the site's period. Call it inside a transaction."""
     columns, notes, revised = [], list(reading.notes), 0
+    own = imports_of(store, entry.source)
     for values in values_of(reading, site):
         if entry.rereads is None and len(values.starts):
-            values, replaced = _news(store, site, values, entry)
+            values, replaced = _news(store, site, values, entry, own)
             revised += len(replaced)
             # A newer forecast is the usual thing, and no news to anyone.
             if COLUMNS[values.column].timing != "forecast":
-                notes += [_revision(site, reading, values.column, rows) for _, rows in replaced.groupby("source")]
+                notes += _revisions(store, site, reading, values.column, replaced)
         columns.append(values)
     add_import(store, entry, columns, notes, site)
     count = sum(len(values.starts) for values in columns)
-    return Kept(entry.source, tuple(reading.frame.columns), count - revised, revised), notes
+    # A file that grows each day would repeat its warnings for ever.
+    said = about_import(store, own[-1])[1] if own else ()
+    kept = Kept(entry.source, tuple(reading.frame.columns), count - revised, revised)
+    return kept, [note for note in notes if not (note.warning and note in said)]
 
 
-def _news(store: Store, site: Site, values: Values, entry: Import) -> tuple[Values, pd.DataFrame]:
-    """The values that the store lacks, and the stored rows that they replace."""
+def _news(store: Store, site: Site, values: Values, entry: Import, own: list[int]) -> tuple[Values, Versions]:
+    """The values that the store lacks, and the stored rows that they replace. `own` are the source's imports."""
     starts, due = to_seconds(values.starts), to_seconds(values.known_at)
     held = versions(store, site, values.column, (int(starts.min()), int(starts.max())))
     held = held[held["minutes"] == entry.minutes]
-    standing = _last(held, starts)
-    changes = differ(standing["value"].to_numpy(), values.values)
+    standing = _last(held, held["start"].tolist(), starts.tolist())
+    changes = differ(standing["value"], values.values)
 
-    def repeats(rows: pd.DataFrame) -> np.ndarray:
-        same = rows["value"].notna().to_numpy() & ~differ(rows["value"].to_numpy(), values.values)
+    def repeats(rows: Versions) -> NDArray[np.bool_]:
+        same = ~np.isnan(rows["value"]) & ~differ(rows["value"], values.values)
         # A backfill is news where it makes a value known sooner.
-        return same if entry.dating == "arrival" else same & (rows["known"].to_numpy() <= due)
+        return same if entry.dating == "arrival" else same & (rows["known"] <= due)
 
     if entry.has_issue_times:
-        issues = held.drop_duplicates(["start", "due"], keep="last").set_index(["start", "due"])
-        old = repeats(issues.reindex(pd.MultiIndex.from_arrays([starts, due])))
-        changes &= due >= standing["due"].to_numpy()
+        old = repeats(_last(held, held[["start", "due"]].tolist(), zip(starts.tolist(), due.tolist(), strict=True)))
+        changes &= due >= standing["due"]
     else:
         # A growing file that still carries its old figure must not undo a correction made by another.
-        old = repeats(standing) | repeats(_last(held[held["source"] == entry.source], starts))
+        said = held[np.isin(held["import"], own)]
+        old = repeats(standing) | repeats(_last(said, said["start"].tolist(), starts.tolist()))
     fresh = replace(values, starts=values.starts[~old], values=values.values[~old], known_at=values.known_at[~old])
     return fresh, standing[changes & ~old]
 
 
-def _last(rows: pd.DataFrame, starts: np.ndarray) -> pd.DataFrame:
-    return rows.drop_duplicates("start", keep="last").set_index("start").reindex(starts)
+def _last(rows: Versions, keys: Iterable[Hashable], wanted: Iterable[Hashable]) -> Versions:
+    """The last row with each wanted key, or a row whose value is NaN."""
+    places, blank = {key: place for place, key in enumerate(keys)}, np.zeros(1, rows.dtype)
+    blank["value"] = np.nan
+    return np.concatenate([rows, blank])[[places.get(key, -1) for key in wanted]]
 
 
-def _revision(site: Site, reading: Reading, column: str, replaced: pd.DataFrame) -> Note:
-    first = from_seconds(replaced.index.to_numpy()[:1])[0].tz_convert(site.timezone)
-    return Note(
-        "{file} revises {column} of {earlier} from {when} on. Periods changed: {count}.",
-        {
-            "file": reading.name,
-            "column": column,
-            "earlier": replaced["source"].iloc[0].removeprefix("inbox/"),
-            "when": f"{first:%Y-%m-%d %H:%M}",
-            "count": len(replaced),
-        },
-        warning=False,
-    )
+def _revisions(store: Store, site: Site, reading: Reading, column: str, replaced: Versions) -> list[Note]:
+    sources = {number: about_import(store, number)[0] for number in set(replaced["import"].tolist())}
+    by_source: dict[str, list[int]] = {}
+    for number, start in replaced[["import", "start"]].tolist():
+        by_source.setdefault(sources[number].removeprefix("inbox/"), []).append(start)
+    return [
+        Note(
+            "{file} revises {column} of {earlier} from {when} on. Periods changed: {count}.",
+            {
+                "file": reading.name,
+                "column": column,
+                "earlier": source,
+                "when": f"{datetime.fromtimestamp(starts[0], ZoneInfo(site.timezone)):%Y-%m-%d %H:%M}",
+                "count": len(starts),
+            },
+            warning=False,
+        )
+        for source, starts in by_source.items()
+    ]

@@ -1,6 +1,7 @@
 """What is written after the bid. None of it may stop the run."""
 
 from contextlib import suppress
+from datetime import date
 from pathlib import Path
 
 from sunbid.daily.bid_files import day_folder, write_schedule
@@ -11,6 +12,7 @@ from sunbid.periods import DAY
 from sunbid.site import Site
 from sunbid.store.database import Store
 from sunbid.store.outcomes import latest_settlements
+from sunbid.store.rates import stored_rates
 from sunbid.strategies.plan import Plan
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 
@@ -35,6 +37,14 @@ def write_the_rest(
     return schedule, page, tuple(failures)
 
 
+def with_euro_rate(store: Store, site: Site, day: date) -> Site:
+    """The site with the last official rate up to `day`, unless it states a rate of its own."""
+    rates = [rate for rated, rate in stored_rates(store).items() if rated <= day]
+    if site.report.eur_rate is not None or not rates:
+        return site
+    return site.model_copy(update={"report": site.report.model_copy(update={"eur_rate": rates[-1]})})
+
+
 def _write_pages(store: Store, site: Site, plan: Plan, notes: tuple[Note, ...], lang: str | None) -> Path:
     from sunbid.reports.day import write_day_page  # Slow to load, and a broken library must not be fatal.
     from sunbid.reports.index import write_index
@@ -42,6 +52,14 @@ def _write_pages(store: Store, site: Site, plan: Plan, notes: tuple[Note, ...], 
     past = [head for head in latest_settlements(store, last=plan.outlook.day - DAY).values() if head.net is not None]
     last, out = load_settled(store, site, past[-1]) if past else {}, site.folder / "out"
     own, baseline = last.get(DAILY_CHOICE), last.get(BASELINE)
-    page = write_day_page(site, plan, out, last=own, last_baseline=baseline, notes=notes, lang=lang)
+    page = write_day_page(
+        with_euro_rate(store, site, plan.outlook.day),
+        plan,
+        out,
+        last=own,
+        last_baseline=baseline,
+        notes=notes,
+        lang=lang,
+    )
     write_index(site, out, lang)
     return page

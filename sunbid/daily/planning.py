@@ -1,5 +1,6 @@
 """Making a day's bid. It is a commitment: every version is kept, and after gate closure only `force` changes it."""
 
+import sqlite3
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
@@ -19,22 +20,24 @@ from sunbid.daily.bid_files import (
 )
 from sunbid.daily.clock import by_now, midnight, shown, tomorrow
 from sunbid.daily.drafting import draft
-from sunbid.daily.guard import cause_of
+from sunbid.daily.guard import failed, not_kept
 from sunbid.daily.intake import Intake
 from sunbid.daily.lock import BusyError, site_lock
 from sunbid.daily.pages import write_the_rest
 from sunbid.daily.plan_record import Plans, body_of, load_plans, same_body
 from sunbid.daily.terms import check_same_market, terms_of
-from sunbid.errors import StoreError
+from sunbid.errors import SettingsError
 from sunbid.notes import Note
 from sunbid.periods import DAY, local_text
 from sunbid.site import Site
 from sunbid.store.database import NewerStoreError, Store, empty_store, open_store, read_store, transaction
 from sunbid.store.encoding import number, seconds
+from sunbid.store.inputs import file_notes
 from sunbid.store.plans import (
     PlanHead,
     add_plan,
     add_run,
+    imports_reported,
     mark_written,
     plan_body,
     plan_versions,
@@ -45,6 +48,8 @@ from sunbid.strategies.plan import Plan
 from sunbid.strategies.registry import DAILY_CHOICE
 
 Outcome = Literal["new", "replaced", "unchanged", "closed"]
+
+_MOST_FILE_NOTES = 20
 
 
 @dataclass(frozen=True)
@@ -93,21 +98,18 @@ def plan(
     with ExitStack() as held:
         with suppress(BusyError):  # A run that hangs must not cost the bid.
             held.enter_context(site_lock(site))
-        try:
-            with open_store(site) as store:
-                return _plan(store, site, now, day, earlier, force, lang)
-        except (NewerStoreError, OutputError):
-            raise
-        except StoreError as error:
-            earlier += (Note("The store failed, so this run is not kept in it. {cause}", {"cause": cause_of(error)}),)
-        try:
-            with read_store(site) as copy:
-                return _plan(copy, site, now, day, earlier, force, lang)
-        except (NewerStoreError, OutputError):
-            raise
-        except StoreError:
-            with empty_store(site) as blank:
-                return _plan(blank, site, now, day, earlier, force, lang)
+        # A copy in memory stands in for a store that cannot be written, and the inbox for one that cannot be read.
+        faults: tuple[Note, ...] = ()
+        for opener in (open_store, read_store):
+            try:
+                with opener(site) as store:
+                    return _plan(store, site, now, day, earlier + faults, force, lang)
+            except (NewerStoreError, OutputError, SettingsError):
+                raise
+            except Exception as error:
+                faults = faults or (not_kept(error),)
+        with empty_store(site) as store:
+            return _plan(store, site, now, day, earlier + faults, force, lang)
 
 
 def _plan(
@@ -115,20 +117,22 @@ def _plan(
 ) -> Planned:
     check_same_market(store, site)
     confirm_written(store, site)
-    notes += Intake(store, site, now).run().notes
+    notes += _take_inbox(store, site, now, day)
     outcome, head = _commit(store, site, now, day, force)
     chosen = load_plans(store, site, head)[DAILY_CHOICE]
     found = bid_on_disk(site, day, head.minutes) if outcome == "closed" else None
     if found is None or same_bid(found, chosen.bid_mwh):
         write_main(site, chosen)
-        mark_written(store, head.id)
+        with suppress(sqlite3.Error):  # The next run finds the file.
+            mark_written(store, head.id)
     else:
         notes += (Note("The bid file differs from the stored plan, and was left as it is. Record what cleared."),)
     if outcome == "closed":
         notes += (Note("The gate has closed, so the plan that was made stands.", warning=False),)
     notes = tuple(note for note in dict.fromkeys(notes) if note not in chosen.notes)
     schedule, page, failures = write_the_rest(store, site, chosen, notes, lang)
-    add_run(store, day, seconds(now), notes + failures)
+    with suppress(sqlite3.Error):
+        add_run(store, day, seconds(now), notes + failures)
     outlook, net = chosen.outlook, number(chosen.expected_net)
     return Planned(
         day=str(day),
@@ -140,11 +144,23 @@ def _plan(
         currency=site.currency,
         models={kind: model for kind in ("pv", "load", "prices") if (model := getattr(outlook, kind).model)},
         bid_file=str(main_file(site, day)) if bids(site) else None,
-        schedule_file=schedule and str(schedule),
-        page=page and str(page),
+        schedule_file=str(schedule) if schedule else None,
+        page=str(page) if page else None,
         periods=_periods(site, chosen),
         notes=chosen.notes + notes + failures,
     )
+
+
+def _take_inbox(store: Store, site: Site, now: datetime, day: date) -> tuple[Note, ...]:
+    """Gives the notes on all that came since the last day's page, whichever command imported it."""
+    try:
+        notes = Intake(store, site, now).run().notes
+    except sqlite3.Error:
+        raise
+    except Exception as error:
+        notes = (failed(error),)
+    reported = set(file_notes(store, imports_reported(store, day)))
+    return (*notes, *[note for note in file_notes(store) if note not in reported][-_MOST_FILE_NOTES:])
 
 
 def _commit(store: Store, site: Site, now: datetime, day: date, force: bool) -> tuple[Outcome, PlanHead]:

@@ -91,13 +91,13 @@ def _settle(
     confirm_written(store, site)
     chain, today = Chain(store, site, now), local_day(now, site.timezone)
     due, reviews, days, notes = sum(day < today for day in chain.plans), {}, [], []
-    # A replay of an earlier moment shows what was known then, and leaves the later settlements standing.
-    replay = any(head.settled_at > seconds(now) for head in settlement_versions(store))
     for done, review in enumerate(chain.reviews(today, renewed), 1):
         reviews[review.head.day] = review
         if review.strategies is not None:
             progress("Settling", done, due)
-            if not (replay and review.stored) and _keep(store, review, review.strategies):
+            # A replay of an earlier moment shows what was known then, and leaves a later settlement standing.
+            replay = review.stored and review.stored.settled_at > seconds(now)
+            if not replay and _keep(store, review, review.strategies):
                 days.append(day_money(store, review.head, review.strategies))
                 notes += _changes(review.stored, review.head, site.currency)
     return Settlements(tuple(days), tuple(notes)), reviews
@@ -126,7 +126,7 @@ def _changes(old: SettlementHead | None, new: SettlementHead, currency: str) -> 
         return [Note("{day} cannot be settled yet: it lacks {columns}.", {"day": day, "columns": _lacking(new)})]
     if old is None or old.net is None or old.stage != new.stage or abs(new.net - old.net) < 0.005:
         return []
-    values: dict[str, str | int | float] = {"day": day, "change": f"{new.net - old.net:+.2f}", "currency": currency}
+    values: dict[str, str | int | float] = {"day": day, "change": round(new.net - old.net, 2), "currency": currency}
     return [Note("{day} was settled again, and its result changed by {change} {currency}.", values, warning=False)]
 
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.columns import COLUMNS
 from sunbid.history import AsOf, History, Values
 from sunbid.periods import from_seconds, to_seconds
+from sunbid.store.inputs import Versions
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,13 @@ class Arrived:
         return cls(values, to_seconds(values.known_at))
 
     @classmethod
-    def of(cls, column: str, versions: pd.DataFrame) -> "Arrived":
-        """From rows of `inputs.versions`."""
-        out = np.minimum(versions["due"], versions["known"])
+    def of(cls, column: str, rows: Versions) -> "Arrived":
+        out = np.minimum(rows["due"], rows["known"])
         if COLUMNS[column].timing == "forecast":
             # A corrected reading tells what was so all along, but a second forecast is news from its own time.
-            out = out.where(versions["dated"] | ~versions["start"].duplicated(), versions["known"])
-        starts, values = from_seconds(versions["start"].to_numpy()), versions["value"].to_numpy()
-        return cls(Values(column, starts, values, from_seconds(np.asarray(out))), versions["known"].to_numpy())
+            first = np.r_[True, np.diff(rows["start"]) != 0]
+            out = np.where(rows["dated"] | first, out, rows["known"])
+        return cls(Values(column, from_seconds(rows["start"]), rows["value"], from_seconds(out)), rows["known"])
 
 
 class Arrivals(History):

@@ -21,7 +21,7 @@ def moment_at(unix_time: float) -> datetime:
 
 def to_json(content: object) -> str:
     """Strict JSON, which SQLite's own functions can read. Floats come back to the last bit."""
-    return json.dumps(content, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    return json.dumps(content, allow_nan=False, separators=(",", ":"))
 
 
 def number(value: float) -> float | None:

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sunbid.columns import COLUMNS
 from sunbid.history import Values, published_at
@@ -21,6 +22,21 @@ Dating = Literal["table", "earlier", "arrival"]
 Span = tuple[int, int]
 """The first and the last period's start, in Unix time."""
 ALWAYS: Span = (-(2**62), 2**62)
+
+Versions = NDArray[np.void]
+"""Rows of `_VERSION`. Times are Unix times."""
+_VERSION = np.dtype(
+    [
+        ("start", "i8"),
+        ("value", "f8"),
+        ("due", "i8"),  # When its file or the timing table says that the value was out.
+        ("known", "i8"),  # When the site had it.
+        ("import", "i8"),
+        ("rank", "i8"),
+        ("minutes", "i8"),
+        ("dated", "?"),  # Whether its file gave issue times.
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -46,9 +62,35 @@ class Import:
 _FIELDS = "source, sha256, arrived_at, dating, minutes, own_minutes, has_issue_times, hints, flags, rereads"
 
 
-def imports(store: Store) -> list[Import]:
+def imports(store: Store, after: int = 0) -> list[Import]:
     """Those that count, oldest first."""
-    return [Import(*row) for row in store.execute(f"SELECT {_FIELDS}, id FROM imports WHERE NOT withdrawn ORDER BY id")]
+    query = f"SELECT {_FIELDS}, id FROM imports WHERE NOT withdrawn AND id > ? ORDER BY id"
+    return [Import(*row) for row in store.execute(query, (after,))]
+
+
+class Seen:
+    """The contents that a store has been given."""
+
+    def __init__(self, store: Store) -> None:
+        held = imports(store)
+        self._by_source = {entry.source: entry for entry in held}
+        self._by_content = {entry.sha256: entry for entry in held}
+        self.last_id = held[-1].id if held else 0
+
+    def find(self, source: str, sha256: str) -> Import | None:
+        """The import that makes this content old news. A file that goes back to an earlier content is news again."""
+        found = self._by_source.get(source) or self._by_content.get(sha256)
+        return found if found and found.sha256 == sha256 else None
+
+
+def imports_of(store: Store, source: str) -> list[int]:
+    return [row[0] for row in store.execute("SELECT id FROM imports WHERE source = ? ORDER BY id", (source,))]
+
+
+def about_import(store: Store, number: int) -> tuple[str, tuple[Note, ...]]:
+    """Its source and its notes."""
+    source, notes = store.execute("SELECT source, notes FROM imports WHERE id = ?", (number,)).fetchone()
+    return source, to_notes(json.loads(notes))
 
 
 def add_import(store: Store, entry: Import, columns: list[Values], notes: list[Note], site: Site) -> None:
@@ -70,9 +112,10 @@ def add_import(store: Store, entry: Import, columns: list[Values], notes: list[N
         store.executemany("INSERT INTO inputs VALUES (?, ?, ?, ?, ?)", ((number, part.column, *row) for row in rows))
 
 
-def file_notes(store: Store) -> tuple[Note, ...]:
-    """What was remarked on the latest version of each source."""
-    rows = store.execute("SELECT notes FROM imports WHERE id IN (SELECT max(id) FROM imports GROUP BY source)")
+def file_notes(store: Store, up_to: int = ALWAYS[1]) -> tuple[Note, ...]:
+    """What was remarked on the latest version of each source, among the imports up to that one."""
+    query = "SELECT notes FROM imports WHERE id IN (SELECT max(id) FROM imports WHERE id <= ? GROUP BY source)"
+    rows = store.execute(query, (up_to,))
     return tuple(note for (notes,) in rows for note in to_notes(json.loads(notes)))
 
 
@@ -85,43 +128,35 @@ def latest_price(store: Store) -> tuple[int, int] | None:
     return row and tuple(row)
 
 
-def versions(store: Store, site: Site, column: str, span: Span = ALWAYS) -> pd.DataFrame:
-    """Every value of a column, by start and then by precedence. Times are Unix times.
-
-    `due` is when its file or the timing table says that a value was out, and `known` when the site had it.
-    """
+def versions(store: Store, site: Site, column: str, span: Span = ALWAYS) -> Versions:
+    """Every value of a column, by start and then by precedence."""
     cursor = store.cursor()
     cursor.row_factory = None
-    query = "SELECT import_id, start, value, issued_at FROM inputs WHERE name = ? AND start BETWEEN ? AND ?"
-    found = np.array(cursor.execute(query, (column, *span)).fetchall(), dtype=float).reshape(-1, 4)
-    about = pd.DataFrame(
-        cursor.execute(
-            "SELECT id, source, coalesce(rereads, id), arrived_at, dating, minutes, has_issue_times FROM imports "
-            "WHERE NOT withdrawn AND id BETWEEN ? AND ?",
-            (found[:, 0].min(initial=np.inf), found[:, 0].max(initial=0)),
-        ).fetchall(),
-        columns=["id", "source", "rank", "arrived", "dating", "minutes", "dated"],
-    ).astype({"id": int, "rank": int, "arrived": int, "minutes": int, "dated": bool})
-    table = pd.DataFrame(found, columns=["id", "start", "value", "due"]).astype({"id": int, "start": int})
-    table = table.merge(about, on="id")
-    for minutes in table["minutes"].unique():
-        rows = (table["minutes"] == minutes) & table["due"].isna()
-        starts = from_seconds(table.loc[rows, "start"].to_numpy())
-        table.loc[rows, "due"] = to_seconds(published_at(site, column, starts, int(minutes)))
-    return _in_precedence(table.astype({"due": int}), column)
-
-
-def _in_precedence(table: pd.DataFrame, column: str) -> pd.DataFrame:
-    due, arrived, dated = table["due"], table["arrived"], table["dated"]
+    query = (
+        "SELECT start, value, issued_at, id, coalesce(rereads, id), minutes, has_issue_times, arrived_at, "
+        "dating = 'arrival', dating = 'earlier' FROM inputs JOIN imports ON id = import_id "
+        "WHERE name = ? AND start BETWEEN ? AND ? AND NOT withdrawn"
+    )
+    found = np.array(cursor.execute(query, (column, *span)).fetchall(), dtype=float).reshape(-1, 10)
+    start, value, due, number, rank, minutes, dated, arrived, on_arrival, earlier = found.T
+    for length in np.unique(minutes):
+        by_table = (minutes == length) & np.isnan(due)
+        starts = from_seconds(start[by_table].astype(np.int64))
+        due[by_table] = to_seconds(published_at(site, column, starts, int(length)))
     # No arrival makes a reading known before its period ends, or a forecast before it is issued.
-    soonest = arrived.where(~dated & (COLUMNS[column].timing != "metered"), np.maximum(arrived, due))
-    known = soonest.where(table["dating"] == "arrival", due.where(table["dating"] == "table", np.minimum(soonest, due)))
-    table = table.assign(known=known).sort_values(["start", "rank", "due"], kind="stable")
-    if dated.any():
-        # Issue times order the values that have them. The others keep the order of their imports.
-        undated = table["known"].where(~table["dated"]).groupby(table["start"]).cummax()
-        table = table.assign(issue=undated.fillna(table["due"])).sort_values(["start", "issue", "rank"], kind="stable")
-    return table.reset_index(drop=True)
+    soonest = np.where((dated == 1) | (COLUMNS[column].timing == "metered"), np.maximum(arrived, due), arrived)
+    known = np.where(on_arrival, soonest, np.where(earlier, np.minimum(soonest, due), due))
+    rows = np.rec.fromarrays((start, value, due, known, number, rank, minutes, dated), dtype=_VERSION)
+    return _in_precedence(np.asarray(rows))
+
+
+def _in_precedence(rows: Versions) -> Versions:
+    rows = rows[np.lexsort((rows["due"], rows["rank"], rows["start"]))]
+    if not rows["dated"].any():
+        return rows
+    # Issue times order the values that have them. The others keep the order of their imports.
+    undated = pd.Series(np.where(rows["dated"], np.nan, rows["known"])).groupby(rows["start"]).cummax()
+    return rows[np.lexsort((rows["rank"], np.where(rows["dated"], rows["due"], undated), rows["start"]))]
 
 
 def last_arrivals(store: Store) -> dict[str, int]:

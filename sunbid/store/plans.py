@@ -98,8 +98,13 @@ def settings_content(store: Store, number: int) -> dict[str, Any]:
 
 
 def add_run(store: Store, day: date, ran_at: int, notes: tuple[Note, ...]) -> None:
-    query = "INSERT INTO runs (day, ran_at, notes) VALUES (?, ?, ?)"
+    query = "INSERT INTO runs (day, ran_at, notes, last_import) SELECT ?, ?, ?, coalesce(max(id), 0) FROM imports"
     store.execute(query, (str(day), ran_at, to_json(from_notes(notes))))
+
+
+def imports_reported(store: Store, day: date) -> int:
+    """The last import that the page of another day has had the chance to report."""
+    return store.execute("SELECT coalesce(max(last_import), 0) FROM runs WHERE day != ?", (str(day),)).fetchone()[0]
 
 
 def last_run(store: Store) -> tuple[date, int, tuple[Note, ...]] | None:

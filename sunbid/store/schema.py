@@ -19,6 +19,7 @@ CREATE TABLE imports (
     rereads INTEGER REFERENCES imports,
     withdrawn INTEGER NOT NULL DEFAULT 0
 );
+CREATE INDEX imports_by_source ON imports (source);
 CREATE TABLE inputs (
     import_id INTEGER NOT NULL REFERENCES imports,
     name TEXT NOT NULL,
@@ -103,6 +104,7 @@ CREATE TABLE runs (
     id INTEGER PRIMARY KEY,
     day TEXT NOT NULL,
     ran_at INTEGER NOT NULL,
+    last_import INTEGER NOT NULL,
     notes TEXT NOT NULL
 )
 """

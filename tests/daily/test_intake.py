@@ -138,7 +138,7 @@ def test_a_file_is_read_again_when_its_hints_change_and_the_wrong_reading_is_wit
 
 def test_flags_stay_with_a_file(live, cli):
     path = live.drop("m.csv", meter(live, D1, 1000.0).rename(columns={"pv_mwh": "value"}))
-    assert cli("import", live.folder, path, "--as", "pv_mwh", "--unit", "kWh", "--json").json["files"]
+    assert cli("import", live.folder, path, "--as", "pv_mwh", "--unit", "kWh", "--no-counter", "--json").json["files"]
     assert cli("import", live.folder, "--json").json["files"] == []
     assert first(live) == 1
     assert cli("import", live.folder, "--as", "pv_mwh").code == 2

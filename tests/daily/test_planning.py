@@ -1,5 +1,6 @@
 import json
 import pickle
+import sys
 import threading
 
 import numpy as np
@@ -88,8 +89,8 @@ def test_the_bid_that_stands_is_the_one_that_reached_the_file(live, monkeypatch,
     live.run(D1, "10:00")
     first = live.bid(D1).tolist()
     darken(live, D1)
-    with monkeypatch.context() as patch, pytest.raises(RuntimeError):
-        patch.setattr(planning, dies_in, broken)
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(planning, dies_in, lambda *_: sys.exit())
         live.run(D1, "11:59")
     submitted = live.bid(D1).tolist()
     assert (submitted == first) == (dies_in == "write_main")
@@ -147,6 +148,16 @@ def test_a_page_that_fails_does_not_stop_the_bid(live, monkeypatch):
     steps.plan(live.site, eve(D1), notes=[Note("A feed failed. {cause}", {"cause": "429"})])
     status = steps.status(live.site, eve(D1))
     assert (status.state, "A page could not" in texts(status), "429" in texts(status)) == ("ready", True, True)
+
+
+def test_a_files_warning_reaches_one_days_page_whoever_imported_it(live):
+    stuck = live.frame[["pv_mwh"]].assign(pv_mwh=3.0)
+    live.run(D1, without=["pv_mwh"])
+    live.drop("meter.csv", stuck[:48])
+    [warning] = [note for note in steps.import_inbox(live.site, at(D1, "08:00")).notes if "stuck" in str(note)]
+    assert warning in live.run(D2, "10:00").notes
+    assert warning in live.run(D2, "11:00").notes
+    assert warning not in live.run(D3).notes
 
 
 def test_status_fails_only_once_the_bid_is_overdue(live, cli):

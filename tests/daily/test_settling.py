@@ -155,4 +155,5 @@ def test_the_months_report_adds_up_the_settled_days(planned, cli):
     assert result["stage"] == "provisional"
     assert (result["net"], result["gain"]) == approx((sum(d.net for d in days), sum(d.gain for d in days)), abs=0.02)
     assert 'lang="uk"' in (planned.folder / result["page"]).read_text("utf-8")
-    assert [cli("report", planned.folder, "--month", month).code for month in ("2025-04", "May")] == [2, 2]
+    assert cli("report", planned.folder, "--month", "2025-04", "--json").json["net"] is None
+    assert cli("report", planned.folder, "--month", "May").code == 2

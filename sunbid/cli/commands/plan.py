@@ -7,6 +7,7 @@ import typer
 from sunbid.cli.daily_text import print_plan, print_result
 from sunbid.cli.options import STEPS, Json, Lang, Now, SitePath, parse_day, parse_moment
 from sunbid.cli.terminal import progress_bar
+from sunbid.notes import Note
 
 PANEL = STEPS
 
@@ -24,7 +25,11 @@ def command(
     from sunbid.site import load_site
 
     site, wanted = load_site(site_path), parse_day(day, "--day") if day else None
-    moment, notes = parse_moment(now, "--now", site.timezone), []
+    moment, notes = parse_moment(now, "--now", site.timezone), list[Note]()
+    if lang is not None:
+        from sunbid.reports.kit.language import Language
+
+        Language.of(site, lang)  # A wrong flag is refused before any work.
     try:
         with progress_bar() as progress:
             notes += steps.import_inbox(site, moment, progress=progress).notes
