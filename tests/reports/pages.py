@@ -17,7 +17,8 @@ A4_POINTS = (595, 842)
 _ALL_DRAWN = "[...document.querySelectorAll('.plot')].every(plot => plot.querySelector('.main-svg'))"
 _CHARTS = """() => [...document.querySelectorAll('.plot')].map(plot => ({
     title: plot.ariaLabel,
-    marks: plot.querySelectorAll('.js-line, .js-fill, .point, .hm image').length,
+    marks: [...plot.querySelectorAll('.js-line, .js-fill, .point, .hm image')]
+        .filter(mark => mark.getBBox().width > 0.5).length,
     axes: ['.xtitle', '.ytitle'].map(title => plot.querySelector(title)?.textContent ?? ''),
     text: [...plot.querySelectorAll('text')].map(text => text.textContent),
 }))"""

@@ -51,8 +51,9 @@ def test_the_language_is_the_sites_unless_another_is_asked_for():
 
 def test_a_notes_values_are_put_in_the_readers_formats_and_its_braces_stay_text():
     values = {"day": "2025-03-30", "mwh": 1234.5, "share": 0.256, "strategy": "arbitrage", "file": "{x}.csv"}
-    note = Note("{file}: {mwh}, {share:.1%}, {strategy}, {day}.", values)
-    assert plain(UK.note(note)) == "{x}.csv: 1 234,5, 25,6%, «Арбітраж», 30 березня 2025 р."
+    values |= {"hours": 2, "currency": "UAH"}
+    note = Note("{file}: {mwh}, {share:.1%}, {hours:+} {currency}, {strategy}, {day}.", values)
+    assert plain(UK.note(note)) == "{x}.csv: 1 234,5, 25,6%, +2 грн, «Арбітраж», 30 березня 2025 р."
 
 
 def test_days_are_told_as_runs_and_a_long_list_is_cut_short():

@@ -109,6 +109,7 @@ def test_a_month_of_one_provisional_quarter_hourly_day_says_so(browser, tmp_path
     assert seen.figures["October against September"] == "—"
     assert "provisional Imbalance prices are still awaited for 1 day." in seen.text
     assert "worst day" not in seen.text
+    assert "Net income by day" in [chart["title"] for chart in seen.charts]
 
 
 @pytest.mark.parametrize(("column", "lack"), [("pv_mwh", "PV meter readings"), ("dam_price", "day-ahead prices")])

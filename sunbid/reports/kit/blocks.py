@@ -185,7 +185,7 @@ _MOST_ALIKE = 3
 
 
 def _sentences(lang: Language, notes: Notes, warning: bool) -> list[str]:
-    """A note that recurs with other values, as a daily one does, is told once and then counted."""
+    """A note that recurs with other values from day to day is told once, and then counted."""
     touched = notes if isinstance(notes, Mapping) else dict.fromkeys(notes, ())
     alike: dict[str, list[Note]] = {}
     for note in touched:
@@ -198,7 +198,7 @@ def _sentences(lang: Language, notes: Notes, warning: bool) -> list[str]:
     sentences = []
     for first, *others in alike.values():
         sentences.append(dated(lang.note(first), touched[first]))
-        if len(others) < _MOST_ALIKE:
+        if len(others) < _MOST_ALIKE or not touched[first]:
             sentences += [dated(lang.note(note), touched[note]) for note in others]
         else:
             more = lang.plural("There is {n} more note like it.", "There are {n} more notes like it.", len(others))

@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sunbid.periods import DAY
 from sunbid.reports.kit.blocks import Chart, Key
 from sunbid.reports.kit.language import Language
 from sunbid.reports.kit.palette import BLUE, LINES, NAVY, Dash
@@ -154,6 +153,9 @@ def _x_axis(lang: Language, x: list[Any]) -> tuple[list[Any], dict[str, Any]]:
     if not isinstance(x[0], date):
         return _listed(x, 6), {"type": "linear"}
     timed = isinstance(x[0], datetime)
+    if not timed and len(x) < _MOST_DATE_TICKS:
+        # On a time axis, a lone day's bar would be a millisecond wide.
+        return [lang.day(day, "d MMM") for day in x], {"type": "category"}
     days = sorted({moment.date() if timed else moment for moment in x})
     firsts = [day for day in days if day.day == 1]
     if len(firsts) > 2:
@@ -168,9 +170,6 @@ def _x_axis(lang: Language, x: list[Any]) -> tuple[list[Any], dict[str, Any]]:
         "tickangle": 0,
         "hoverformat": lang.say("%d/%m/%Y") + " %H:%M" * timed,
     }
-    if not timed and len(days) < _MOST_DATE_TICKS:
-        # Plotly would zoom in on so few days until their bars were lines, or filled the chart.
-        axis["range"] = [(days[0] - DAY).isoformat(), (days[-1] + DAY).isoformat()]
     return [f"{moment:%Y-%m-%d %H:%M}" if timed else moment.isoformat() for moment in x], axis
 
 

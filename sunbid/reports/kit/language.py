@@ -84,11 +84,13 @@ class Language:
         return self._filled(text, {"n": n, **values})
 
     def note(self, note: Note) -> str:
-        """A note's sentence. Its ISO dates become local ones, and a value called `strategy` that strategy's name."""
+        """A note's sentence. ISO dates, and values called `strategy` or `currency`, are put in the reader's words."""
         values: dict[str, object] = dict(note.values)
         for key, value in note.values.items():
             if key == "strategy":
                 values[key] = self.say("“{name}”", name=self.strategy(str(value)))
+            elif key == "currency" and value == self.currency_code:
+                values[key] = self.currency
             elif isinstance(value, str) and _ISO_TIME.fullmatch(value):
                 with contextlib.suppress(ValueError):
                     values[key] = datetime.fromisoformat(value) if ":" in value else date.fromisoformat(value)
@@ -195,7 +197,7 @@ class Language:
         plain = format(value, spec) if spec else f"{value:.6f}".rstrip("0")
         if plain.endswith("%"):
             return self.percent(100 * float(value), len(plain[:-1].partition(".")[2]))
-        return self.number(float(value), len(plain.partition(".")[2]))
+        return self.number(float(value), len(plain.partition(".")[2]), signed=plain.startswith("+"))
 
 
 @cache

@@ -3,7 +3,7 @@
 from sunbid.reports.kit import Figure, Figures, Section
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import mean_price, ratio
-from sunbid.reports.parts.words import digits_for, energy, price_digits
+from sunbid.reports.parts.words import digits_for, energy
 
 
 def losses_mwh(account: Account, strategy: str | None = None) -> float:
@@ -23,7 +23,7 @@ def battery_section(account: Account) -> Section:
     def traded(label: str, column: str) -> Figure:
         mean = mean_price(periods["dam_price"], periods[column])
         detail = lang.say("{energy} in all", energy=energy(lang, account.total(column)))
-        return Figure(label, lang.number(mean, price_digits(mean)), lang.price_unit, [detail])
+        return Figure(label, lang.number(mean, digits_for(mean)), lang.price_unit, [detail])
 
     health = lang.percent(100 * account.total("health"))
     figures = [

@@ -20,6 +20,7 @@ from sunbid.reports.kit import (
     Table,
     chart,
     message,
+    period_chart,
 )
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import imbalance_cost, ratio
@@ -191,15 +192,17 @@ def _week(account: Account, subject: _Subject) -> Chart:
         end, caption = int(np.flatnonzero(errors.notna())[-1]) + 1, ""
     days = list(errors.index[max(end - _WEEK, 0) : end])
     shown = day.isin(days)
-    times = pd.DatetimeIndex(day.index[shown]).tz_convert(account.site.timezone).tz_localize(None)
+    starts, zone, actual = pd.DatetimeIndex(day.index[shown]), account.site.timezone, subject.actual[shown]
     series = [
-        Series(lang.say("Actual"), subject.actual[shown], "area", subject.colour),
+        # An area would be filled across missing readings.
+        Series(lang.say("Actual"), actual, "line" if actual.hasnans else "area", subject.colour),
         Series(lang.say("Forecast"), subject.forecast[shown], "line", NAVY),
     ]
-    title, digits = f"{subject.title}: {lang.span(days[0], days[-1], year=False)}", digits_for(subject.actual.max())
-    return chart(
-        lang, title, list(times), series, x_title=lang.say("Date"), y_title=subject.unit, caption=caption, digits=digits
-    )
+    title, digits = f"{subject.title}: {lang.span(days[0], days[-1], year=False)}", digits_for(actual.max())
+    if len(days) == 1:
+        return period_chart(lang, title, starts, zone, series, y_title=subject.unit, digits=digits)
+    times, x_title = list(starts.tz_convert(zone).tz_localize(None)), lang.say("Date")
+    return chart(lang, title, times, series, x_title=x_title, y_title=subject.unit, caption=caption, digits=digits)
 
 
 def _spread(lang: Language, subject: _Subject) -> Chart:

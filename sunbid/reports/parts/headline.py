@@ -7,6 +7,7 @@ import pandas as pd
 from sunbid.periods import DAY
 from sunbid.reports.kit import Block, Figure, Figures, Sentence, money_figure
 from sunbid.reports.kit.blocks import tone_of
+from sunbid.reports.kit.calendar import months_of
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import imbalance_cost, ratio
 from sunbid.reports.parts.words import digits_for, gain_name, result_name
@@ -30,8 +31,9 @@ def headline(account: Account, previous: Account | None, simulated_run: bool) ->
         "Imbalance prices are still awaited for {n} days.",
         len(account.provisional_days),
     )
-    shown = Figures([*figures, _change(account, previous)], account.mark, caption)
-    return [Sentence(_lead(account, simulated_run), lead=True), shown]
+    if not simulated_run or len(months_of(account.settled_days)) > 1:
+        figures.append(_change(account, previous))
+    return [Sentence(_lead(account, simulated_run), lead=True), Figures(figures, account.mark, caption)]
 
 
 def _lead(account: Account, simulated_run: bool) -> str:

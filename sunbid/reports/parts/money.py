@@ -44,7 +44,7 @@ _ABOUT = {
     "arbitrage": message("buys low and sells high, on a fixed schedule"),
     "balancing": message("covers the PV's shortfalls"),
     "best-of-two": message("arbitrage or balancing, chosen each day"),
-    "combined": message("does both, and re-plans every period"),
+    "combined": message("arbitrage and balancing, re-planned every period"),
     "intraday": message("combined, with intraday trades"),
     "self-consumption": message("stores spare PV for the site's own load"),
     "mpc": message("re-plans every period on forecasts"),

@@ -70,8 +70,4 @@ def energy(lang: Language, mwh: float) -> str:
 
 
 def price(lang: Language, per_mwh: float) -> str:
-    return lang.quantity(per_mwh, lang.price_unit, price_digits(per_mwh))
-
-
-def price_digits(per_mwh: float) -> int:
-    return 2 if abs(per_mwh) < 500 else 0
+    return lang.quantity(per_mwh, lang.price_unit, digits_for(per_mwh))
