@@ -14,8 +14,9 @@ PAGE = Path(__file__).parent.parent / "docs" / "settings.md"
 HEAD = """# Settings
 
 Every key of `site.toml`. `battery.soc_min` is the key `soc_min` in the table `[battery]`; `[[outages]]` and `[[files]]`
-are lists of tables. A required key is needed only where its table is there. An unknown key is an error that suggests the
-nearest known one. Prices are in the site's currency, and times of day are local. `sunbid init` writes a file to start from.
+are lists of tables. A required key is needed only where its table is there. An unknown key is an error that suggests
+the nearest known one. Prices are in the site's currency, and times of day are local. `sunbid init` writes a file to
+start from.
 
 | Key | Unit | Default | Meaning |
 |---|---|---|---|

@@ -4,14 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunbid.optimize.objectives import at_price, behind_meter
+from sunbid.models.forecasts import LEVELS
+from sunbid.optimize.objectives import against, at_price, behind_meter
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.physics import State
-from sunbid.optimize.problem import Problem, Pull
+from sunbid.optimize.problem import Position, Problem, Pull
 from sunbid.periods import DAY, Floats, day_periods
 from sunbid.strategies.self_consumption import cover_load
 from sunbid.strategies.situation import Offer, Situation
 from sunbid.strategies.strategy import Moment, Strategy
+
+_FIFTHS = LEVELS.searchsorted([0.1, 0.3, 0.5, 0.7, 0.9])
+"""The quantiles that stand for five equally likely loads."""
 
 
 def _with_preferences(situation: Situation, problem: Problem, price: Floats) -> Problem:
@@ -47,11 +51,27 @@ def _predict(moment: Moment) -> Problem:
     available = np.concatenate([situation.available, site.availability("battery", tomorrow, outlook.minutes)])[ahead]
     today = min(situation.periods - period, len(price))
     days = (today, len(price) - today) if len(price) > today else (today,)
-    problem = behind_meter(
-        site, situation.physics, moment.state, days, pv, sight.load_mwh[ahead], situation.wear_per_mwh
-    )
+    loads = sight.load.quantiles[_FIFTHS, ahead]
+    problem = behind_meter(site, situation.physics, moment.state, days, pv, loads[-1], situation.wear_per_mwh)
     at_midnight = period + len(price) in (situation.periods, situation.periods + len(tomorrow))
-    return _with_preferences(situation, replace(problem, available=available, open_ended=not at_midnight), price)
+    problem = _with_preferences(situation, replace(problem, available=available, open_ended=not at_midnight), price)
+    return _on_average(problem, loads[-1] - loads)
+
+
+def _on_average(problem: Problem, less_load_mwh: Floats) -> Problem:
+    """The mean bill over loads that are lower than the problem's by each row.
+
+    A discharge saves nothing if the load turns out lower, unless it can be exported. On the mean load alone, the
+    battery would be kept for hours whose load may never come.
+    """
+    meter = problem.connection
+    assert meter is not None
+    if not less_load_mwh.any():
+        return problem
+    nothing = np.zeros(problem.periods)
+    worth = nothing + meter.export_value * (problem.physics.export_limit > 0)
+    unpriced = replace(problem, connection=replace(meter, export_value=0.0, import_cost=0.0))
+    return against(unpriced, Position(nothing, worth, nothing + meter.import_cost, less_load_mwh))
 
 
 MPC = Strategy(("consumer",), _bid, cover_load, _predict)

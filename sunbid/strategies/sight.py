@@ -63,13 +63,15 @@ class Sight:
         return revise(self.outlook.pv, self.pv_read) if np.isnan(self.pv_read).any() else certain(self.pv_read)
 
     @cached_property
-    def load_mwh(self) -> Floats:
+    def load(self) -> EnergyForecast:
         """The readings, then the revised forecast to the end of the next day."""
-        forecast, read = self.outlook.load, np.full(len(self.outlook.load.point), np.nan)
+        read = np.full(len(self.outlook.load.point), np.nan)
         read[: len(self.load_read)] = self.load_read
-        return (
-            revise_load(forecast, read).point if forecast.learning else np.where(np.isnan(read), forecast.point, read)
-        )
+        return revise_load(self.outlook.load, read)
+
+    @property
+    def load_mwh(self) -> Floats:
+        return self.load.point
 
     @cached_property
     def published(self) -> Floats:
