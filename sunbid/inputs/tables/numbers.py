@@ -20,7 +20,8 @@ _LARGEST = 1e15
 _MARKS = {"point": ".", "comma": ","}
 _SHAPES = {
     mark: re.compile(
-        rf"[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[ '’{other}]\d{{3}})+|(?=[{mark}]\d))(?:[{mark}]\d*)?(?:e[+-]?\d+)?", re.ASCII
+        rf"[+-]?(?:\d+|[1-9]\d{{0,2}}(?:[ '’{other}]\d{{3}})+(?!.*e)|(?=[{mark}]\d))(?:[{mark}]\d*)?(?:e[+-]?\d+)?",
+        re.ASCII,
     )
     for mark, other in (".,", ",.")
 }

@@ -99,7 +99,8 @@ def find_tables(sheet: Sheet) -> list[Table]:
 
 
 def cell_text(cell: Cell) -> str:
-    return " ".join(cell.split()) if isinstance(cell, str) else folded(cell)
+    """A header's or a title's cell on one line. What is longer than any header is cut, to keep searches quick."""
+    return " ".join(cell[:500].split()) if isinstance(cell, str) else folded(cell)
 
 
 def _letters(text: str) -> str:
