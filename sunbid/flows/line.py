@@ -59,6 +59,7 @@ def work() -> None:
     orders, _parent = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    signal.signal(signal.SIGTERM, lambda *_: end_group(os.getpid()))
     jobs: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     threading.Thread(target=_follow, args=(orders, jobs), daemon=True).start()
     while job := jobs.get():

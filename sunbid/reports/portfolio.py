@@ -146,7 +146,7 @@ def write_portfolio(folder: Path, entries: Sequence[Entry], about: dict[str, Any
         language.say("Backtest of the portfolio") if backtest else language.say("The portfolio's day"),
         language.span(min(days), max(days)) if days else "",
         _blocks(language, list(zip(names, entries, strict=True)), backtest),
-        [language.say("Day-ahead prices known in advance")] * (about.get("prices") == "known"),
+        [language.say("Prices known in advance")] * (about.get("prices") == "known"),
         links,
     )
     return write_page(folder / "portfolio.html", page)
@@ -182,10 +182,10 @@ def _group(lang: Language, named: Named, consumers: bool, backtest: bool) -> Sec
     sign, [total] = -1 if consumers else 1, totals(entry for _, entry in named).values()
     entries = [entry for _, entry in named]
     if backtest:
-        net = lang.say("Bill") if consumers else lang.say("Net")
+        net = lang.say("Bill") if consumers else lang.say("Net income")
         columns = {lang.say("Days settled"): [lang.number(_known(entry.days_settled)) for entry in entries]}
     else:
-        net = lang.say("Expected bill") if consumers else lang.say("Expected net")
+        net = lang.say("Expected bill") if consumers else lang.say("Expected net income")
         columns = {lang.say("Date"): [lang.day(entry.day, "short") if entry.day else "" for entry in entries]}
     columns[lang.say("Strategy")] = [lang.strategy(entry.strategy or "") for entry in entries]
     columns[f"{net}, {lang.currency}"] = [lang.number(sign * _known(entry.net)) for entry in entries]

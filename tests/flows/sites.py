@@ -1,0 +1,26 @@
+"""Small simulated sites."""
+
+from sunbid.flows.journal import DayOrder
+from tests.daily.live import D1, Live, eve
+
+TOMORROW = ("--now", eve(D1).isoformat())
+
+
+def small_site(folder, role="producer", **settings):
+    """On the morning before `D1`, with six days behind it."""
+    live = Live(folder, role, **{"simulated": True, "strategy": {"candidates": _ONE[role]}, **settings})
+    live.hand_over(eve(D1))
+    return live
+
+
+def order_for(live, **changes):
+    return DayOrder(live.folder, **{"now": eve(D1), **changes})
+
+
+def site_with_history(folder, role="producer", **settings):
+    live = Live(folder, role, simulated=True, **settings)
+    live.drop("all.csv", live.frame)
+    return folder
+
+
+_ONE = {"producer": ["arbitrage"], "consumer": ["mpc"]}

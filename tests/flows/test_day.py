@@ -1,0 +1,134 @@
+"""The daily run's steps and notifications, with no Prefect."""
+
+import logging
+from datetime import timedelta
+
+import pytest
+
+from sunbid.daily import pages, steps
+from sunbid.errors import StoreError
+from sunbid.flows.day import Host, run_day, time_left
+from sunbid.flows.journal import DayOrder, Journal
+from sunbid.flows.runs import run_sites
+from sunbid.flows.wording import details
+from sunbid.inputs.feeds import web
+from tests.daily.live import D1, D2, D3, eve
+from tests.flows.sites import order_for, small_site
+from tests.standin import reply, standing_in
+
+
+@pytest.fixture(autouse=True)
+def _quick(monkeypatch):
+    monkeypatch.setattr(pages, "_write_pages", lambda *_: None)
+    monkeypatch.setattr(web, "FIRST_PAUSE_SECONDS", 0.001)
+
+
+@pytest.fixture
+def live(tmp_path):
+    return small_site(tmp_path / "site")
+
+
+@pytest.fixture
+def hook(monkeypatch):
+    with standing_in(reply()) as service:
+        monkeypatch.setenv("SUNBID_WEBHOOK_URL", f"{service.url}/hooks/s3cret?key=s3cret")
+        yield service
+
+
+def broken(*arguments, **named):
+    raise RuntimeError("broken on purpose")
+
+
+def test_no_failing_step_stops_the_bid(live, hook, monkeypatch):
+    for name in ("import_inbox", "settle_due", "train"):
+        monkeypatch.setattr(steps, name, broken)
+    journal = run_day(order_for(live))
+    assert len(live.bid(D1)) == 24
+    [seen] = hook.seen
+    assert (journal.error, seen.body["event"], seen.body["bid_file"]) == (None, "fallback", str(live.bid_file(D1)))
+    assert "broken on purpose" in seen.body["text"]
+    assert "(simulated data)" in seen.body["text"]
+    assert "broken on purpose" in str(steps.status(live.site, eve(D1)).notes)
+
+
+def test_a_task_that_prefect_cannot_begin_is_done_directly(live):
+    assert run_day(order_for(live), host=Host(step=broken)).error is None
+    assert live.bid_file(D1).is_file()
+
+
+def test_a_run_takes_up_where_its_journal_ends(live, monkeypatch):
+    monkeypatch.setattr(steps, "train", broken)
+    journal = run_day(order_for(live), Journal(done=("train",)))
+    assert journal.planned.outcome == "new"
+    assert "broken" not in str(journal.notes)
+
+
+def test_a_bid_that_cannot_be_written_is_told_as_failed(live, hook):
+    (live.folder / "out").write_text("a file in the folder's place")
+    journal = run_day(order_for(live))
+    assert "bid.csv" in journal.error
+    assert [(seen.body["event"], seen.body["error"]) for seen in hook.seen] == [("failed", journal.error)]
+
+
+def test_a_site_that_cannot_be_read_is_told_as_failed(live, hook, cli):
+    (live.folder / "site.toml").write_text("name = ")
+    ran = cli("run", live.folder)
+    assert (ran.code, ran.out) == (2, "")
+    assert "not valid TOML" in ran.err
+    assert [seen.body["event"] for seen in hook.seen] == ["failed"]
+
+
+def test_a_second_look_tells_only_of_a_change(live, hook):
+    run_day(order_for(live))
+    run_day(order_for(live, repeat=True))
+    assert len(hook.seen) == 1
+    live.drop("newer.csv", live.part(D1, "ghi_wm2") / 2)
+    run_day(order_for(live, repeat=True, now=eve(D1, "11:15")))
+    assert "has changed" in hook.seen[1].body["text"]
+
+
+@pytest.mark.parametrize(
+    ("on", "events"),
+    [(["ready"], ["ready", "fallback"]), (["fallback", "failed"], ["fallback", "failed"]), ([], [])],
+)
+def test_a_site_chooses_what_it_is_told(tmp_path, hook, on, events):
+    live = small_site(tmp_path / "site", notify={"on": on})
+    planned = steps.plan(live.site, eve(D1))
+    done = ("read-inbox", "settle", "train", "plan")
+    run_day(order_for(live), Journal(done, planned=planned))
+    run_day(order_for(live), Journal(done, (steps.failed(StoreError("x")),), planned=planned))
+    run_day(order_for(live), Journal(done, error="x"))
+    assert [seen.body["event"] for seen in hook.seen] == events
+
+
+def test_a_webhook_that_fails_is_tried_again_and_its_address_stays_secret(live, hook, caplog):
+    hook.replies[:] = [reply(lambda request: request.path.encode(), 500)]
+    with caplog.at_level(logging.DEBUG):
+        journal = run_day(order_for(live))
+    assert [seen.query for seen in hook.seen] == [{"key": "s3cret"}] * 4
+    assert journal.error is None
+    assert "A notification was not sent. SUNBID_WEBHOOK_URL: it answered 500" in str(journal.warnings[-1])
+    assert "s3cret" not in f"{journal} {caplog.text}"
+
+
+def test_a_consumer_is_told_of_its_bill_and_saving(tmp_path):
+    live = small_site(tmp_path / "site", "consumer")
+    planned = run_day(order_for(live))
+    assert f"Expected bill: {round(-planned.planned.expected_net):,} UAH." in details(live.site, planned)
+    live.hand_over(eve(D3))
+    settled = run_day(order_for(live, now=eve(D3), goal="settle"))
+    [day] = settled.settled
+    assert f"bill {round(-day.net):,} UAH, saving {round(day.gain):,} UAH" in details(live.site, settled)[0]
+    assert not (live.folder / "out" / str(D3)).exists()
+
+
+def test_near_gate_closure_a_run_does_not_wait_for_prefect(live, monkeypatch):
+    def at(now):
+        monkeypatch.setattr(DayOrder, "moment", lambda order: now)
+        return time_left(live.site, DayOrder(live.folder, D1))
+
+    assert [at(eve(D1, "11:00")), at(eve(D2, "11:55")), at(eve(D1, "11:55"))] == [None, None, timedelta(minutes=5)]
+    monkeypatch.setattr("sunbid.flows.runs.prefect_api", broken)
+    [journal] = run_sites([DayOrder(live.folder, D1)])
+    assert "did not wait for Prefect" in str(journal.notes)
+    assert live.bid_file(D1).is_file()

@@ -1,0 +1,87 @@
+"""`sunbid run`, with Prefect working and failing."""
+
+import json
+import os
+import signal
+
+import pytest
+
+from sunbid.flows import runs
+from sunbid.flows.worker import Worker
+from sunbid.progress import silent
+from tests.daily.live import D1
+from tests.flows.conftest import eventually
+from tests.flows.sites import TOMORROW, order_for, small_site
+from tests.standin import never, reply, standing_in
+
+
+def save_block(api, name, url):
+    kind = api.get("/block_types/slug/custom-webhook")
+    [schema, *_] = api.post("/block_schemas/filter", block_schemas={"block_type_id": {"any_": [kind["id"]]}})
+    data = {"name": name, "url": url, "json_data": {"subject": "{{subject}}"}}
+    api.post("/block_documents/", name=name, data=data, block_schema_id=schema["id"], block_type_id=kind["id"])
+
+
+@pytest.mark.xdist_group("prefect")
+def test_a_run_has_named_tasks_retries_a_feed_and_notifies_by_block(api, cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("ENTSOE_TOKEN", "s3cret")
+    with standing_in(reply(status=503)) as feed, standing_in(reply()) as chat:
+        save_block(api, "traders", chat.url)
+        feeds = {"retries": 0, "entsoe": {"enabled": True, "base_url": feed.url}}
+        notify = {"blocks": ["custom-webhook/nobody", "custom-webhook/traders"]}
+        live = small_site(tmp_path / "site", name="<b>Plant</b>", feeds=feeds, notify=notify)
+        ran = cli("run", live.folder, *TOMORROW, "--json")
+    assert [period["bid_mwh"] for period in ran.json["periods"]] == live.bid(D1).tolist()
+    assert "ENTSO-E: it answered 503" in ran.err
+    assert "custom-webhook/nobody: Prefect has no such block" in ran.err
+    assert "without Prefect" not in ran.err
+    assert len(feed.seen) == 2
+    [told] = chat.seen
+    assert told.body["subject"] == f"<b>Plant</b> (simulated data): the bid for {D1} is ready, with warnings"
+
+    [run] = api.flow_runs(live.folder)
+    assert (run["name"], run["state_type"]) == ("site", "COMPLETED")
+    tasks = api.tasks(run, 7)
+    assert [name for name, task in tasks.items() if task["state_type"] == "FAILED"] == ["fetch-entsoe"]
+    assert set(tasks) == {"read-inbox", "fetch-entsoe", "settle", "train", "plan", "publish-artifact", "notify"}
+    [artifact] = api.of_run("artifacts", run)
+    assert r"\<b\>Plant" in artifact["data"]
+    logs = eventually(lambda: api.post("/logs/filter", logs={"flow_run_id": {"any_": [run["id"]]}}))
+    assert "s3cret" not in json.dumps([logs, artifact, tasks]) + ran.err
+
+
+def test_the_bid_is_written_when_the_api_never_answers(cli, tmp_path, monkeypatch):
+    live = small_site(tmp_path / "site")
+    with standing_in(never) as dead:
+        monkeypatch.setenv("PREFECT_API_URL", f"{dead.url}/api")
+        ran = cli("run", live.folder, *TOMORROW)
+    assert ran.code == 0
+    assert dead.seen
+    assert "without Prefect" in ran.err
+    assert "without Prefect" in (live.bid_file(D1).parent / "index.html").read_text("utf-8")
+
+
+def test_a_portfolio_gets_its_bids_when_prefect_cannot_start_and_one_site_is_broken(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("PREFECT_SERVER_EPHEMERAL_ENABLED", "false")
+    plant, factory = small_site(tmp_path / "north/site"), small_site(tmp_path / "south/site", "consumer")
+    ran = cli("run", plant.folder, tmp_path / "lost", factory.folder, "north/site", *TOMORROW, "--workers", 1)
+    assert ran.code == 1
+    assert "Prefect's server cannot start" in ran.err
+    assert "north/site is given twice" in ran.err
+    assert "bill " in ran.out
+    sites = json.loads((tmp_path / "out/portfolio.json").read_text("utf-8"))["sites"]
+    assert [site["status"] for site in sites] == ["fallback", "failed", "fallback"]
+    assert [site["bid_mwh"] for site in sites] == [pytest.approx(plant.bid(D1).sum()), None, None]
+    assert f'href="../south/site/out/{D1}/index.html"' in (tmp_path / "out/portfolio.html").read_text("utf-8")
+
+
+def test_a_step_that_kills_its_process_is_left_out(tmp_path):
+    with Worker() as worker:
+        pid = worker.call(os.getpid)
+        with standing_in(lambda handler, request: os.kill(pid, signal.SIGKILL)) as feed:
+            live = small_site(tmp_path / "site", feeds={"market_operator": {"enabled": True, "base_url": feed.url}})
+            without = [runs._went_without(runs.SunbidError("Not now"))]
+            journal = runs._supervised(order_for(live), live.site, without, silent, worker)
+    assert len(feed.seen) == 1
+    assert "fetch-market-operator: its process was ended by SIGKILL" in str(journal.notes)
+    assert len(live.bid(D1)) == 24

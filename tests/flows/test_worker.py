@@ -1,0 +1,85 @@
+import operator
+import os
+import subprocess
+import sys
+from functools import partial
+
+import psutil
+import pytest
+
+from sunbid.errors import InputError, SunbidError
+from sunbid.flows import worker as workers
+from sunbid.flows.lanes import in_lanes
+from sunbid.flows.worker import Worker, WorkerLostError
+from sunbid.progress import silent
+from tests.flows import jobs
+from tests.flows.conftest import eventually
+
+
+def gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_job_runs_elsewhere_and_its_news_and_errors_come_back():
+    news = []
+    with Worker() as worker:
+        pid = worker.call(jobs.chatter, lambda *told: news.append(told))
+        with pytest.raises(InputError, match=r"meter\.csv: no"):
+            worker.call(jobs.refuse)
+        with pytest.raises(SunbidError, match="ZeroDivisionError"):
+            worker.call(partial(operator.truediv, 1, 0))
+        assert worker.call(os.getpid) == pid != os.getpid()
+    assert news == [("stage", 1, 2)]
+    assert gone(pid)
+
+
+@pytest.mark.parametrize(
+    ("job", "doing", "words"), [(jobs.hang, "solving", "no answer within"), (jobs.crash, "training", "SIGKILL")]
+)
+def test_a_worker_that_is_lost_says_at_what_and_is_replaced(job, doing, words):
+    with Worker() as worker:
+        pid = worker.call(os.getpid)
+        with pytest.raises(WorkerLostError, match=words) as lost:
+            worker.call(job)
+        assert lost.value.doing == doing
+        assert gone(pid)
+        assert worker.call(os.getpid) != pid
+
+
+def test_a_process_does_only_so_many_jobs(monkeypatch):
+    monkeypatch.setattr(workers, "_JOBS_A_PROCESS", 2)
+    with Worker() as worker:
+        first, second, third = (worker.call(os.getpid) for _ in range(3))
+    assert first == second != third
+
+
+def test_closing_a_worker_ends_all_that_it_started():
+    with Worker() as worker:
+        pids = worker.call(jobs.serve_with_a_child)
+        assert not any(map(gone, pids))
+    eventually(lambda: all(map(gone, pids)))
+
+
+def test_a_worker_does_not_outlive_a_parent_that_is_killed():
+    script = (
+        "from sunbid.flows.worker import Worker; from tests.flows import jobs\n"
+        "worker = Worker(); print(*worker.call(jobs.serve_with_a_child), flush=True); input()"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as parent:
+        pids = list(map(int, parent.stdout.readline().split()))
+        assert len(pids) == 2
+        parent.kill()
+    eventually(lambda: all(map(gone, pids)))
+
+
+def test_lanes_keep_the_order_and_use_one_thread_each(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "4")
+
+    def errand(number, worker):
+        return number, worker.call(partial(os.getenv, "OMP_NUM_THREADS")), worker.call(os.getpid)
+
+    numbers, threads, pids = zip(*in_lanes([partial(errand, n) for n in range(6)], 2, {}, silent), strict=True)
+    assert (numbers, set(threads), len(set(pids))) == ((0, 1, 2, 3, 4, 5), {"1"}, 2)
