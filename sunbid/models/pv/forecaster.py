@@ -136,7 +136,7 @@ class PvForecaster:
 
     def _model(self, lesson: Lesson) -> Model:
         key = lesson.key()
-        self._models[key] = self._models.pop(key, None) or self._cache(key, lesson.learn)
+        self._models[key] = self._models.pop(key) if key in self._models else self._cache(key, lesson.learn)
         if len(self._models) > _MODELS_KEPT:
             del self._models[next(iter(self._models))]
         return self._models[key]

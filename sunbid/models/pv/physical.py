@@ -36,7 +36,7 @@ def first_guess(pv: Pv, sun: Sun, weather: dict[str, Floats]) -> Floats:
 
 
 def assumed_quantiles(guess: Floats, clear: Floats, levels: Floats, sky_known: bool) -> Floats:
-    """A beta distribution with the guess as its mean, between nothing and a little over the clear sky's output."""
-    top = np.minimum(1.15 * np.maximum(clear, guess) + 0.02, 1.0)
+    """A beta distribution with the guess as its mean, between nothing and somewhat over the clear sky's output."""
+    top = np.minimum(1.3 * np.maximum(clear, guess) + 0.03, 1.0)
     mean, firmness = (guess / top).clip(0.01, 0.99), 6.0 if sky_known else 2.5
     return top * betaincinv(mean * firmness, (1 - mean) * firmness, levels[:, None])

@@ -123,11 +123,9 @@ def test_past_weather_counts_as_it_stood_at_its_own_gate_closure():
     assert numbers(*walk(history, [DAY_AHEAD])) == numbers(forecast(FRAME))
 
 
-@pytest.mark.parametrize("days_late", [0, 3])
-def test_a_plant_that_loses_half_its_output_is_followed_within_days(days_late):
+def test_a_plant_that_loses_half_its_output_is_followed_within_days():
     day, frame = DAY_AHEAD - 4 * DAY, FRAME.copy()
-    frame.loc[periods(day - (4 + days_late) * DAY)[0] :, "pv_mwh"] *= 0.5
-    frame.loc[periods(day - days_late * DAY)[0] :, "pv_mwh"] = np.nan
+    frame.loc[periods(day - 4 * DAY)[0] :, "pv_mwh"] *= 0.5
     halved = forecast(frame, day)
     assert halved.point.sum() == approx(0.5 * forecast(FRAME, day).point.sum(), rel=0.25)
     assert "has lately been about" in said(halved)

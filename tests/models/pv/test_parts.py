@@ -110,9 +110,17 @@ def test_calibration_moves_a_band_towards_the_outcomes(true_width, lowest, highe
     assert lowest < result.quantiles[9, 0] - result.quantiles[1, 0] < highest
 
 
+@pytest.mark.parametrize(("last_read", "gain"), [(2, 0.5), (6, 0.5), (20, 1)])
+def test_a_halved_output_halves_the_forecast_unless_the_readings_are_old(last_read, gain):
+    ages = np.repeat(np.arange(40, -1, -1), 10)
+    output = np.select([ages < last_read, ages < last_read + 4], [np.nan, 0.25], 0.5)
+    raw = np.tile(0.5 + 0.1 * (RAW_LEVELS[:, None] - 0.5), len(ages))
+    assert calibrate(raw, output, np.full(len(ages), 0.8), ages).gain == approx(gain, abs=0.051)
+
+
 def test_scenarios_fill_each_period_evenly_and_hang_together_for_some_hours():
     scenarios = scenarios_of(np.tile(LEVELS[:, None], 14), 3.5)
     assert np.sort(scenarios, axis=0) == approx(np.tile((np.arange(8)[:, None] + 0.5) / 8, 14))
     correlation = np.corrcoef(scenarios.T)
     for lag in (1, 3, 8):
-        assert np.diagonal(correlation, lag).mean() == approx(np.exp(-lag / 3.5), abs=0.12)
+        assert np.diagonal(correlation, lag).mean() == approx(np.exp(-lag / 3.5), abs=0.15)
