@@ -34,11 +34,10 @@ def default_of(field: FieldInfo) -> str:
 
 def page() -> str:
     rows = []
-    for dotted, section, name in keys_of(Site):
+    for key, section, name in keys_of(Site):
         field = section.model_fields[name]
         if field.description:
             extra = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {}
-            key = dotted.removesuffix(name) + (field.alias or name)
             if section_in(field.annotation):
                 key = f"[[{key}]]" if get_origin(field.annotation) is tuple else f"[{key}]"
             rows.append(f"| `{key}` | {extra.get('unit', '')} | {default_of(field)} | {field.description} |\n")

@@ -1,3 +1,51 @@
-"""Bids, battery control and settlement for a solar plant with a battery."""
+"""Bids, battery control and settlement for a solar plant with a battery.
+
+The names in `__all__` are the Python API. Every module and subpackage is private, and may change in any release.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from sunbid.errors import SunbidError
+
+if TYPE_CHECKING:
+    from sunbid.api.analysis import Backtest, backtest, read
+    from sunbid.api.extend import add_imbalance_rule, add_layout, add_strategy
+    from sunbid.site import Battery, Site, load_site
+    from sunbid.studies.dispatch import Dispatch, dispatch
 
 __version__ = "1.0.0"
+__all__ = [
+    "Backtest",
+    "Battery",
+    "Dispatch",
+    "Site",
+    "SunbidError",
+    "add_imbalance_rule",
+    "add_layout",
+    "add_strategy",
+    "backtest",
+    "dispatch",
+    "load_site",
+    "read",
+]
+
+_HOMES = {
+    "sunbid.api.analysis": ("Backtest", "backtest", "read"),
+    "sunbid.api.extend": ("add_imbalance_rule", "add_layout", "add_strategy"),
+    "sunbid.site": ("Battery", "Site", "load_site"),
+    "sunbid.studies.dispatch": ("Dispatch", "dispatch"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        """Loads each name when it is first used, so that the command line starts without pandas."""
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(home), name)
+        raise AttributeError(f"module 'sunbid' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

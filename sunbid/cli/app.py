@@ -1,6 +1,7 @@
 """The `sunbid` command."""
 
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -39,6 +40,10 @@ def build() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Always ends in `SystemExit`: 2 for bad input, with one message and no traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A pipe or a service may be given an encoding that cannot hold Ukrainian names.
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         build()(arguments, prog_name="sunbid")
     except SunbidError as error:

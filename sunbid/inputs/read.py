@@ -23,7 +23,7 @@ from sunbid.notes import Note
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 
-__all__ = ["NotPublishedError", "Reading", "read_bytes", "read_file", "to_period"]
+__all__ = ["NotPublishedError", "Reading", "parts_of", "read_bytes", "read_file", "to_period"]
 
 _SUMMARY_ROWS = 40
 """A sheet that is longer than a month's daily totals was probably meant to be read."""
@@ -45,7 +45,7 @@ def read_bytes(content: bytes, name: str, hints: Hints | None = None, site: Site
     """The same for a file's content. `name` stands in messages, and may give the day of a file that has no dates."""
     within(MAX_BYTES, len(content), "bytes", name)
     source = Source(name, content, hints or Hints(), site)
-    parts, notes = _parts(source)
+    parts, notes = parts_of(source)
     wanted = [_only(part, source.hints) for part in parts]
     if parts and not any(part.columns for part in wanted):
         held = ", ".join(dict.fromkeys(column for part in parts for column in part.columns))
@@ -62,7 +62,7 @@ def _only(part: Part, hints: Hints) -> Part:
     )
 
 
-def _parts(source: Source) -> tuple[list[Part], list[Note]]:
+def parts_of(source: Source) -> tuple[list[Part], list[Note]]:
     """All that the file holds. A sheet of notes or of daily totals is no fault while another sheet has readings."""
     parts: list[Part] = []
     passed_over: list[tuple[Sheet | None, InputError]] = []

@@ -23,6 +23,8 @@ class Source:
     content: bytes
     hints: Hints
     site: Site | None
+    translated: bool = False
+    """The content is what an added layout made of the file, so no added layout is asked again."""
 
     @cached_property
     def text(self) -> str:

@@ -35,6 +35,8 @@ class Taper(Section):
 
 
 class Battery(Section):
+    """A battery's size, limits, losses and wear: the `[battery]` table of a site file."""
+
     energy_mwh: float = setting(..., "MWh", "Capacity when new.", gt=0)
     power_mw: float | None = setting(None, "MW", "Power either way, on the grid side.", gt=0)
     charge_power_mw: float | None = setting(None, "MW", "Charging power, in place of `power_mw`.", gt=0)

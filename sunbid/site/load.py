@@ -36,7 +36,7 @@ def keys_of(section: type[Section], prefix: str = "") -> Iterator[tuple[str, typ
     """Every key and table below `section`: its dotted name, the class that has it, and its own name."""
     for name, field in section.model_fields.items():
         if not field.exclude:
-            yield prefix + name, section, name
+            yield prefix + (field.alias or name), section, name
             if inner := section_in(field.annotation):
                 yield from keys_of(inner, f"{prefix}{name}.")
 

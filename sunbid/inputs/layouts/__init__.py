@@ -8,11 +8,11 @@ from sunbid.inputs.source import Source
 from sunbid.inputs.tables.profile import Profile
 from sunbid.inputs.tables.table import Table
 
-DOCUMENTS: tuple[Callable[[Source], list[Part] | None], ...] = (
+DOCUMENTS: list[Callable[[Source], list[Part] | None]] = [
     entsoe_xml.read,
     market_operator.read_json,
     open_meteo.read_json,
-)
+]
 """Each reads a file that is not a table, or gives None if the file is not its own."""
 
 TABLES: tuple[Callable[[Table, Source], Profile | None], ...] = (

@@ -1,0 +1,89 @@
+"""Reading files and running backtests from a notebook."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from sunbid.cli.options import parse_day
+from sunbid.cli.terminal import progress_bar
+from sunbid.errors import SettingsError
+from sunbid.inputs.inbox import hints_for
+from sunbid.inputs.read import read_file
+from sunbid.reports.kit import Language
+from sunbid.reports.outputs import plain_summary, write_backtest
+from sunbid.site import Site, load_site
+from sunbid.sources import load_history
+from sunbid.studies.backtest import Request, run_backtest
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """What a backtest found."""
+
+    periods: pd.DataFrame
+    """The rows of `periods.csv`, with `start` in the site's time zone."""
+    days: pd.DataFrame
+    """The rows of `days.csv`."""
+    summary: dict[str, Any]
+    """What `summary.json` holds."""
+
+
+def read(path: str | Path, site: Site | str | Path | None = None) -> pd.DataFrame:
+    """Any file that sunbid can read, as plain-layout columns indexed by the periods' starts in UTC.
+
+    A `site` brings its time zone and its `[[files]]` hints. Raises `SunbidError` if the file is unclear.
+    """
+    settings = None if site is None else _loaded(site)
+    return read_file(path, settings and hints_for(settings, Path(path)), settings).frame
+
+
+def backtest(
+    site: Site | str | Path,
+    first: date | str,
+    last: date | str,
+    *,
+    strategies: Iterable[str] = (),
+    prices: Literal["forecast", "known"] = "forecast",
+    out: str | Path | None = None,
+    lang: str | None = None,
+    workers: int | None = None,
+) -> Backtest:
+    """Walks forward through the site's history, as `sunbid backtest` does, and shows its progress.
+
+    Args:
+        site: A site folder, or what `load_site` gave.
+        first: The first delivery day.
+        last: The last one, which is included.
+        strategies: Their names. Unset: all that suit the site.
+        prices: `known` shows what knowing day-ahead prices in advance would be worth.
+        out: A folder for the tables, the report and the workbook. Unset: nothing is written.
+        lang: The report's language. Unset: the site's.
+        workers: Processes to use. Unset: one for each core. The results do not depend on it.
+
+    Raises:
+        SunbidError: The settings or the data cannot be used. The message says why.
+    """
+    settings = _loaded(site)
+    if prices not in ("forecast", "known"):
+        raise SettingsError(f"prices: {prices!r} is neither 'forecast' nor 'known'.")
+    Language.of(settings, lang)  # A wrong language is told now, not after the work.
+    names = (strategies,) if isinstance(strategies, str) else tuple(strategies)
+    request = Request(_day(first, "first"), _day(last, "last"), names, prices == "known")
+    history, notes = load_history(settings)
+    with progress_bar() as progress:
+        results = run_backtest(settings, history, request, notes, workers, progress)
+    summary = plain_summary(results) if out is None else write_backtest(results, Path(out), lang)
+    periods = results.periods.drop(columns="day")
+    return Backtest(periods.assign(start=periods["start"].dt.tz_convert(settings.timezone)), results.days, summary)
+
+
+def _loaded(site: Site | str | Path) -> Site:
+    return site if isinstance(site, Site) else load_site(site)
+
+
+def _day(day: date | str, name: str) -> date:
+    return parse_day(day, name) if isinstance(day, str) else day.date() if isinstance(day, datetime) else day

@@ -1,0 +1,115 @@
+"""Adding a strategy, an imbalance rule or a file layout to the running program."""
+
+import re
+from collections.abc import Callable, Container, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from sunbid.columns import COLUMNS
+from sunbid.errors import InputError, SettingsError
+from sunbid.inputs.assemble import Part
+from sunbid.inputs.layouts import DOCUMENTS
+from sunbid.inputs.read import parts_of
+from sunbid.inputs.source import Source
+from sunbid.optimize.physics import State, Target
+from sunbid.periods import Floats
+from sunbid.settlement.rules import IMBALANCE_RULES, ImbalanceRule
+from sunbid.site.hints import Hints
+from sunbid.strategies.combined import hold_position
+from sunbid.strategies.offers import in_lots
+from sunbid.strategies.registry import BEST_OF_TWO, DAILY_CHOICE, PERFECT, STRATEGIES
+from sunbid.strategies.situation import Offer, Situation
+from sunbid.strategies.strategy import Strategy
+from sunbid.studies.results import QUANTILE_COLUMNS
+
+_Planner = Callable[[pd.DataFrame, float], Mapping[str, ArrayLike]]
+_BUILT_IN_STRATEGIES = {*STRATEGIES, BEST_OF_TWO, DAILY_CHOICE, PERFECT}
+_BUILT_IN_RULES = set(IMBALANCE_RULES)
+
+
+def add_strategy(name: str, plan: _Planner, *, predictive: bool = False) -> None:
+    """Adds a strategy for producers and storage sites. Adding a name again replaces it.
+
+    Args:
+        name: Lower-case letters, digits and hyphens.
+        plan: Gets one day's forecasts, indexed by local period starts, and the MWh expected in store at midnight.
+            The columns are `pv_forecast_mwh`, its quantiles `pv_p05_mwh` to `pv_p95_mwh`, `load_forecast_mwh`, and the
+            expected `dam_price`, `surplus_price` and `deficit_price`. It gives `flow_mwh`, the battery's discharge
+            less its charge in each period, and may give `pv_mwh`, the PV to bid in place of the forecast.
+            sunbid holds these to the battery's and the grid's limits, and bids the result in lots.
+        predictive: Steer through the day as `combined` does, in place of following the plan.
+    """
+    _check_name(name, _BUILT_IN_STRATEGIES)
+    predict = hold_position if predictive else None
+    STRATEGIES[name] = Strategy(("producer", "storage"), partial(_offer, name, plan), predict=predict)
+
+
+def add_imbalance_rule(
+    name: str, columns: Iterable[str], prices: Callable[[Mapping[str, Floats], float], tuple[Floats, Floats]]
+) -> None:
+    """Adds a rule that a site can name as its `imbalance_rule`. Adding a name again replaces it.
+
+    Args:
+        name: Lower-case letters, digits and hyphens.
+        columns: The plain layout's price columns that the rule needs.
+        prices: Gets those columns as arrays, and the site's `imbalance_margin`. It gives what a surplus is paid and
+            what a deficit costs, per MWh, and must give NaN where a column has NaN.
+    """
+    _check_name(name, _BUILT_IN_RULES)
+    rule = ImbalanceRule(tuple(columns), prices)
+    if unknown := [column for column in rule.columns if column not in COLUMNS]:
+        raise SettingsError(f"{name}: {unknown[0]!r} is not one of {', '.join(COLUMNS)}.")
+    IMBALANCE_RULES[name] = rule
+
+
+def add_layout(name: str, read: Callable[[bytes], pd.DataFrame | None]) -> None:
+    """Adds a file layout, which is tried before those that are built in.
+
+    Args:
+        name: What the layout is called when sunbid says what it understood.
+        read: Gets a file's content. It gives None for a file that is not its own, and otherwise plain-layout columns
+            indexed by the periods' starts. These then pass the same checks as any other file.
+    """
+
+    def document(source: Source) -> list[Part] | None:
+        if source.translated or (frame := read(source.content)) is None:
+            return None
+        if not isinstance(frame.index, pd.DatetimeIndex):
+            raise InputError(f"{source.name}: the layout {name!r} must give a table indexed by the periods' starts.")
+        plain = frame.to_csv(index_label="start").encode()
+        hints = Hints(timezone=source.hints.timezone, every=source.hints.every)
+        parts, _ = parts_of(replace(source, content=plain, hints=hints, translated=True))
+        return [replace(part, layout=name) for part in parts]
+
+    DOCUMENTS.insert(0, document)
+
+
+def _check_name(name: str, built_in: Container[str]) -> None:
+    if name in built_in or not re.fullmatch("[a-z][a-z0-9-]*", name):
+        raise SettingsError(f"{name!r} cannot be used: choose a new name of lower-case letters, digits and hyphens.")
+
+
+def _offer(name: str, plan: _Planner, situation: Situation, opening: State) -> Offer:
+    outlook, load = situation.outlook, situation.load_mwh
+    forecasts = {
+        "pv_forecast_mwh": outlook.pv.point,
+        **dict(zip(QUANTILE_COLUMNS, outlook.pv.quantiles, strict=True)),
+        "load_forecast_mwh": load,
+        "dam_price": outlook.prices.dam,
+        "surplus_price": outlook.prices.surplus,
+        "deficit_price": outlook.prices.deficit,
+    }
+    wanted = plan(pd.DataFrame(forecasts, outlook.starts.tz_convert(situation.site.timezone)), opening.stored_mwh)
+    flow, pv = (
+        np.asarray(wanted.get(key, unset), dtype=float)
+        for key, unset in (("flow_mwh", np.nan), ("pv_mwh", outlook.pv.point))
+    )
+    for key, values in (("flow_mwh", flow), ("pv_mwh", pv)):
+        if values.shape != load.shape or not np.isfinite(values).all():
+            raise SettingsError(f"{name}, {outlook.day}: {key} needs one number for each of {len(load)} periods.")
+    schedule = situation.physics.follow(opening, lambda n, _: Target(float(flow[n])), pv, load, situation.available)
+    return Offer(in_lots(situation, pv - load - schedule.curtailed_mwh + schedule.flow_mwh), schedule)
