@@ -8,6 +8,7 @@ import os
 import re
 import shutil
 from dataclasses import dataclass
+from functools import cache
 
 import pytest
 
@@ -22,6 +23,8 @@ _CHARTS = """() => [...document.querySelectorAll('.plot')].map(plot => ({
     axes: ['.xtitle', '.ytitle'].map(title => plot.querySelector(title)?.textContent ?? ''),
     text: [...plot.querySelectorAll('text')].map(text => text.textContent),
 }))"""
+_FIGURES = """() => [...document.querySelectorAll('.figure')]
+    .map(figure => ['dt', 'b'].map(part => figure.querySelector(part).innerText))"""
 _STICKING_OUT = """() => {
     const edge = document.querySelector('main').getBoundingClientRect().right + 1;
     const wide = [...document.querySelectorAll('main *:not(.plot *)')].filter(element =>
@@ -45,7 +48,7 @@ def browser():
 
     # Playwright holds this thread's event loop, which other tests need, so it lives no longer than a module.
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path)
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu"])
 
 
 @dataclass
@@ -61,29 +64,35 @@ class Seen:
     """The text of each sheet of A4, if the page was printed."""
 
 
+@cache
+def _tab(browser):
+    """A phone's tab, and the list in which its faults gather. A new window costs more than two pages do."""
+    page, faults = browser.new_page(viewport=PHONE), []
+    page.set_default_timeout(120_000)
+    page.on("console", lambda line: line.type in ("error", "warning") and faults.append(line.text))
+    page.on("pageerror", lambda error: faults.append(str(error)))
+    page.on("dialog", lambda dialog: (faults.append(f"a script ran: {dialog.message}"), dialog.dismiss()))
+    page.on("requestfailed", lambda request: faults.append(f"not loaded: {request.url}"))
+    page.route(re.compile("^(?!file:)"), lambda route: route.abort())
+    return page, faults
+
+
 def check_page(browser, path, printed=False):
     """Opens the page on a phone, and fails on an error, a request, an undrawn chart, a bare axis or overflow."""
-    faults = []
-    with browser.new_context(viewport=PHONE) as context:
-        page = context.new_page()
-        page.on("console", lambda line: line.type in ("error", "warning") and faults.append(line.text))
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("dialog", lambda dialog: (faults.append(f"a script ran: {dialog.message}"), dialog.dismiss()))
-        page.on("requestfailed", lambda request: faults.append(f"not loaded: {request.url}"))
-        page.route(lambda url: not url.startswith("file:"), lambda route: route.abort())
-        page.goto(path.resolve().as_uri())
-        assert faults == []
-        page.wait_for_function(_ALL_DRAWN)
-        charts = page.evaluate(_CHARTS)
-        assert [chart["title"] for chart in charts if not (chart["marks"] and all(chart["axes"]))] == []
-        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
-        assert page.evaluate(_STICKING_OUT) == []
-        text = _plain(page.inner_text("main"))
-        assert not re.search(r"\b(nan|NaN|inf|undefined)\b|\{\w+\}", text), text
-        labels, values = (page.locator(part).all_inner_texts() for part in (".figure dt", ".figure b"))
-        figures = dict(zip(map(_plain, labels), map(_plain, values), strict=True))
-        sheets = _print(page) if printed else []
-        assert faults == []
+    page, faults = _tab(browser)
+    faults.clear()
+    page.goto(path.resolve().as_uri())
+    assert faults == []
+    page.wait_for_function(_ALL_DRAWN)
+    charts = page.evaluate(_CHARTS)
+    assert [chart["title"] for chart in charts if not (chart["marks"] and all(chart["axes"]))] == []
+    assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    assert page.evaluate(_STICKING_OUT) == []
+    text = _plain(page.evaluate("document.querySelector('main').innerText"))
+    assert not re.search(r"\b(nan|NaN|inf|undefined)\b|\{\w+\}", text), text
+    figures = {_plain(label): _plain(value) for label, value in page.evaluate(_FIGURES)}
+    sheets = _print(page) if printed else []
+    assert faults == []
     return Seen(text, figures, charts, sheets)
 
 

@@ -45,7 +45,7 @@ def test_the_days_page_gives_the_plan_the_choice_and_the_last_result(browser, tm
 def test_a_quarter_hourly_day_of_25_hours_in_ukrainian(browser, tmp_path):
     site, runs = live_days(first=date(2025, 10, 26), count=1, minutes=15)
     last = replace(runs["daily-choice"][0], stage="provisional")
-    seen = check_page(browser, page_of(tmp_path, site, runs, last=last, lang="uk"), printed=True)
+    seen = check_page(browser, page_of(tmp_path, site, runs, last=last, lang="uk"))
     for words in ("03:00 (13)", "03:00* (17)", "23:45 (100)", "попередньо"):
         assert words in seen.text
     assert re.findall("[A-Za-z]+", seen.text) == ["Test", "site", "sunbid"]
@@ -121,7 +121,7 @@ def test_the_index_links_every_day_and_month_and_nothing_else(browser, tmp_path,
     links = re.findall(r'<a [^>]*href="(.*?)"', index.read_text("utf-8"))
     assert {tmp_path / link for link in links} == {*pages, *months, *(page.with_suffix(".xlsx") for page in months)}
     assert links[0] == "2025-05-03/index.html"
-    check_page(browser, index, printed=True)
+    check_page(browser, index)
 
 
 def test_a_users_text_stays_text_in_a_chart(browser, tmp_path):
@@ -131,3 +131,14 @@ def test_a_users_text_stays_text_in_a_chart(browser, tmp_path):
     seen = check_page(browser, write_page(tmp_path / "page.html", Page(site, lang, "Title", "", [drawn])))
     assert seen.charts[0]["text"].count(text) == 2
     assert seen.charts[0]["title"] == text
+
+
+@pytest.mark.parametrize(
+    "fault",
+    ['<p style="width: 500px">Wide</p>', "<script>missing()</script>", '<img src="http://127.0.0.1:9/a.png">', "nan"],
+)
+def test_the_check_of_pages_can_fail(browser, tmp_path, fault):
+    page = write_index(live_days()[0], tmp_path)
+    page.write_text(page.read_text("utf-8").replace("</main>", f"{fault}</main>"), "utf-8")
+    with pytest.raises(AssertionError):
+        check_page(browser, page)

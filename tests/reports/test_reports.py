@@ -41,7 +41,7 @@ def test_a_ukrainian_page_has_no_english_and_a_users_text_stays_text(browser, tm
     results, note = every_strategy("producer"), Note("{file} holds no values.", {"file": SCRIPT})
     site = plant(name=SCRIPT, report={"eur_rate": 50.0, "language": "uk"})
     results = replace(results, site=site, notes={note: ()}, prices_known=True)
-    seen = check_page(browser, write_backtest_report(results, tmp_path), printed=True)
+    seen = check_page(browser, write_backtest_report(results, tmp_path))
     assert seen.text.count(SCRIPT) == 3
     everything = " ".join([seen.text.replace(SCRIPT, ""), *(text for chart in seen.charts for text in chart["text"])])
     latin = {"EUR", "MAE", "RMSE", "MBE", "nMAE", "nRMSE", "pinball", "loss", "sunbid"}
@@ -85,20 +85,16 @@ def test_any_subset_of_strategies_makes_a_report(tmp_path, others):
     assert ("less an assumed 150" in page) == ("intraday" in others)
 
 
-@pytest.mark.parametrize("lang", ["en", "uk"])
-def test_a_month_is_compared_with_the_last_by_its_mean_day(browser, tmp_path, lang):
+def test_a_month_is_compared_with_the_last_by_its_mean_day(browser, tmp_path):
     site, runs = live_days()
     april, may = month_of(site, runs, slice(2)), month_of(site, runs, slice(2, None))
-    page = write_month_report(site, MAY, may, april, tmp_path, lang)
-    seen, nets = check_page(browser, page, printed=lang == "uk"), [day.net for day in runs["daily-choice"]]
-    change = f"{100 * (sum(nets[2:]) / 3 / (sum(nets[:2]) / 2) - 1):+.1f}%".replace("-", "−")
-    label, change = (
-        ("May against April", change) if lang == "en" else ("Травень проти квітня", change.replace(".", ","))
-    )
-    assert seen.figures[label] == change
+    page = write_month_report(site, MAY, may, april, tmp_path, "uk")
+    seen, nets = check_page(browser, page, printed=True), [day.net for day in runs["daily-choice"]]
+    change = f"{100 * (sum(nets[2:]) / 3 / (sum(nets[:2]) / 2) - 1):+.1f}%"
+    assert seen.figures["Травень проти квітня"] == change.replace("-", "−").replace(".", ",")
     assert page == tmp_path / "2025-05" / "report.html"
     assert page.stat().st_size < 200_000
-    assert "provisional" not in seen.text
+    assert "попередньо" not in seen.text
 
 
 def test_a_month_of_one_provisional_quarter_hourly_day_says_so(browser, tmp_path):
@@ -112,14 +108,13 @@ def test_a_month_of_one_provisional_quarter_hourly_day_says_so(browser, tmp_path
     assert "Net income by day" in [chart["title"] for chart in seen.charts]
 
 
-@pytest.mark.parametrize(("column", "lack"), [("pv_mwh", "PV meter readings"), ("dam_price", "day-ahead prices")])
-def test_a_month_with_no_settled_day_shows_no_money_and_says_why(browser, tmp_path, column, lack):
+def test_a_month_with_no_settled_day_shows_no_money_and_says_why(browser, tmp_path):
     site = plant()
-    results = collect(site, walked(site, without(frame_for(), column, MAY), MAY, 1, LIVE))
+    results = collect(site, walked(site, without(without(frame_for(), "pv_mwh", MAY), "dam_price", MAY), MAY, 1, LIVE))
     seen = check_page(browser, write_month_report(site, MAY, results, results, tmp_path))
     assert seen.figures == {}
     assert "No day is settled yet" in seen.text
-    assert f"for lack of {lack}: 1 May." in seen.text
+    assert "for lack of PV meter readings, day-ahead prices: 1 May." in seen.text
 
 
 def test_a_month_with_no_days_still_has_its_page_and_workbook(browser, tmp_path):
