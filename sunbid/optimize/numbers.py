@@ -106,7 +106,9 @@ def _energy(numbers: Numbers, problem: Problem, shape: Shape) -> None:
         lower[problem.day_ends] = upper[problem.day_ends] = problem.final_mwh
     carried[0] = physics.after_leak(problem.opening.stored_mwh)
     numbers.lower["stored"], numbers.upper["stored"], numbers.right["storage"] = lower, upper, carried
-    numbers.cost["stored"] = -problem.stored_value
+    # A full battery ages faster, so one that is alone holds energy no longer than prices ask. This is too small
+    # to pay for selling and buying back.
+    numbers.cost["stored"] = (0.0 if problem.connection else 1.5 * _NUDGE / count) - problem.stored_value
     if shape.exclusive and count > 1 and not shape.elastic:
         numbers.right.update(held_before_discharge=physics.highest, held_before_charge=physics.lowest)
 

@@ -32,27 +32,33 @@ class Optimum:
 
 
 def optimise(problem: Problem, replayed: int | None = None) -> Optimum:
-    """The best schedule, or its first `replayed` periods. Raises `SolverError` if the solver gives none in time."""
+    """The best schedule, or its first `replayed` periods. Raises `SolverError` if the solver gives none in time.
+
+    Days after those periods only value the energy left, so they get no binaries, whose cost multiplies day by day.
+    """
     lines = taper_lines(problem.physics)
     shape, notes = shape_of(problem, lines and lines.slopes), tuple[Note, ...]()
-    values = _solve(problem, shape, lines)
+    count = shape.periods if replayed is None else replayed
+    exact_until = next(end for end in accumulate(problem.days) if end >= count)
+    values = _solve(problem, shape, lines, exact_until)
     if values is None:
-        values = _solve(problem, shape._replace(elastic=True), lines)
+        values = _solve(problem, shape._replace(elastic=True), lines, exact_until)
         if values is None:
             raise SolverError("no schedule meets the battery's and the grid's limits")
         values["stored"] = values["stored"] + values["above"] - values["below"]
         notes = _missed_bounds(problem, values)
     traded = values["sold"] - values["bought"] if problem.trading else np.zeros(shape.periods)
-    return Optimum(_replay(problem, values, shape.periods if replayed is None else replayed), traded, notes)
+    return Optimum(_replay(problem, values, count), traded, notes)
 
 
-def _solve(problem: Problem, shape: Shape, lines: TaperLines | None) -> dict[str, Floats] | None:
+def _solve(problem: Problem, shape: Shape, lines: TaperLines | None, exact_until: int) -> dict[str, Floats] | None:
     values = _solver(shape).solve(numbers_for(problem, shape, lines), problem.seconds)
-    if values is None or not _unphysical(shape, values).any():
+    if values is None or not _unphysical(shape, exact_until, values).any():
         return values
     exact = shape._replace(exclusive=(problem.physics.max_charge, problem.physics.max_discharge))
-    numbers, wrong_in = numbers_for(problem, exact, lines), partial(_unphysical, shape)
-    return _solver(exact).solve_whole(numbers, problem.seconds, wrong_in, _waste_pays(problem, shape))
+    numbers, wrong_in = numbers_for(problem, exact, lines), partial(_unphysical, shape, exact_until)
+    suspects = _waste_pays(problem, shape) & (np.arange(shape.periods) < exact_until)
+    return _solver(exact).solve_whole(numbers, problem.seconds, wrong_in, suspects)
 
 
 def _waste_pays(problem: Problem, shape: Shape) -> NDArray[np.bool_]:
@@ -63,7 +69,7 @@ def _waste_pays(problem: Problem, shape: Shape) -> NDArray[np.bool_]:
     return taking + shape.gains[-1] / shape.draws[-1] * giving < 0
 
 
-def _unphysical(shape: Shape, values: dict[str, Floats]) -> NDArray[np.bool_]:
+def _unphysical(shape: Shape, until: int, values: dict[str, Floats]) -> NDArray[np.bool_]:
     """The periods in which the LP wastes energy in a way that no battery can."""
     wrong = np.minimum(values["charge"], values["discharge"]) > _TOLERANCE_MWH
     for name in ("charge_part", "discharge_part"):
@@ -71,6 +77,7 @@ def _unphysical(shape: Shape, values: dict[str, Floats]) -> NDArray[np.bool_]:
             parts = values[name].reshape(-1, shape.periods)
             unfilled = parts[:-1] < parts.max() - _TOLERANCE_MWH
             wrong |= (unfilled & (parts[1:] > _TOLERANCE_MWH)).any(axis=0)
+    wrong[until:] = False
     return wrong
 
 

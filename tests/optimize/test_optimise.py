@@ -99,6 +99,11 @@ def test_equal_prices_leave_a_lossless_battery_at_rest():
     assert not optimise(alone(storage(**LOSSLESS), [50] * 24)).schedule.flow_mwh.any()
 
 
+def test_among_equal_prices_a_battery_alone_charges_last_and_discharges_first():
+    flows = optimise(alone(storage(energy_mwh=1, **LOSSLESS), [10] * 12 + [90] * 12)).schedule.flow_mwh
+    assert flows.tolist() == [0] * 11 + [-1, 1] + [0] * 11
+
+
 def test_results_do_not_depend_on_what_was_solved_before_or_beside():
     days = np.random.default_rng(1).choice([-50.0, 0.0, 50.0, 50.0, 100.0], (30, 24))
 

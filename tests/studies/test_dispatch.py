@@ -115,6 +115,15 @@ def test_look_ahead_carries_cheap_energy_over_midnight():
     assert (dispatch(prices, site).net, dispatch(prices, site, look_ahead=2).net) == (0, 160)
 
 
+def test_looking_ahead_over_negative_prices_never_charges_and_discharges_at_once():
+    site, prices = storage(), series([-100] * 8, "2025-01-30T20:00")
+    schedule = dispatch(prices, site, look_ahead=2).schedule
+    assert_physical(
+        Physics.of(site, 60), 0.0, schedule["charge_mwh"], schedule["discharge_mwh"], schedule["stored_mwh"]
+    )
+    assert schedule["net"].sum() >= dispatch(prices, site).net - 1
+
+
 @pytest.mark.parametrize(
     ("market", "cost"),
     [
