@@ -57,11 +57,11 @@ def summary_rows(account: Account) -> Iterator[tuple[str, str, list[float]]]:
     if lang.eur_rate:
         yield money(result_name(site, lang), result / lang.eur_rate, "EUR")
         yield money(gain_name(site, lang), gain / lang.eur_rate, "EUR")
-    for kind in _ledger_lines(account):
-        yield money(line_name(site, lang, kind), totals[kind] * _line_sign(account, kind))
     if not account.consumer:
         costs = pd.Series([imbalance_cost(account.periods(name)) for name in names])
         yield money(lang.say("Cost of imbalances"), costs)
+    for kind in _ledger_lines(account):
+        yield money(line_name(site, lang, kind), totals[kind] * _line_sign(account, kind))
     for column in ("charge_mwh", "discharge_mwh", "curtailed_mwh", "over_limit_mwh"):
         yield with_unit(lang.say(_ENERGY[column]), lang.say("MWh")), ENERGY, list(totals[column])
     yield with_unit(lang.say("Energy lost"), lang.say("MWh")), ENERGY, [losses_mwh(account, name) for name in names]
