@@ -20,6 +20,13 @@ class StrategySettings(Section):
     balancing_reserve: float = setting(
         0.0, "share", "The share of usable capacity that `combined` keeps out of its bid, for deficits.", ge=0, le=1
     )
+    quantile_trust: float = setting(
+        0.5,
+        "share",
+        "How far `combined` moves its bid from the median to the quantile that prices call for.",
+        ge=0,
+        le=1,
+    )
     horizon_hours: int = setting(24, "h", "How far `mpc` looks ahead.", ge=1, le=48)
     reference_soc: float | None = setting(
         None, "share", "The charge that `mpc` is pulled towards at its horizon's end.", ge=0, le=1

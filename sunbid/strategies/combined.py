@@ -30,6 +30,7 @@ def best_level(dam: Floats, surplus: Floats, deficit: Floats) -> Floats:
 def _bid(situation: Situation, opening: State) -> Offer:
     prices, site = situation.outlook.prices, situation.site
     levels = best_level(prices.dam - site.market.trading_fee_per_mwh, prices.surplus, prices.deficit)
+    levels = 0.5 + site.strategy.quantile_trust * (levels - 0.5)
     quantiles = situation.outlook.pv.quantiles.T
     pv = np.array([np.interp(level, LEVELS, row) for level, row in zip(levels, quantiles, strict=True)])
     return sell_day_ahead(situation, opening, pv, site.strategy.balancing_reserve)

@@ -44,7 +44,9 @@ def test_arbitrage_bids_the_pv_and_what_the_battery_buys_and_sells():
 def test_combined_bids_the_quantile_that_the_imbalance_prices_call_for():
     # A surplus loses 10 and a deficit 40, so a deficit should happen one time in five.
     forecasts = outlook(hours(100), hours(0, h12=4), surplus_share=0.9, deficit_share=1.4)
-    assert plan_day(make_site(), "combined", forecasts, EMPTY).bid_mwh[12] == approx(4 * (0.5 + 0.2))
+    trusting = make_site(strategy={"quantile_trust": 1})
+    assert plan_day(trusting, "combined", forecasts, EMPTY).bid_mwh[12] == approx(4 * (0.5 + 0.2))
+    assert plan_day(make_site(), "combined", forecasts, EMPTY).bid_mwh[12] == approx(4 * (0.5 + 0.35))
 
 
 def test_the_quantile_stays_in_the_band_under_a_single_imbalance_price():
