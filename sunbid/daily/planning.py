@@ -174,7 +174,7 @@ def _commit(store: Store, site: Site, now: datetime, day: date, force: bool) -> 
         if closed and standing and not force:
             return "closed", standing
         if closed and not force:
-            plans = _made_late(site, plans, live)
+            plans = _made_late(site, plans, missed=live and by_now(now) > gate)
         body, terms = body_of(plans), settings_id(store, terms_of(site))
         if versions and versions[-1].settings_id == terms and same_body(body, plan_body(store, versions[-1].id)):
             return "unchanged", versions[-1]
@@ -182,7 +182,7 @@ def _commit(store: Store, site: Site, now: datetime, day: date, force: bool) -> 
         return "replaced" if versions else "new", replace(head, id=add_plan(store, head, body, __version__))
 
 
-def _made_late(site: Site, plans: Plans, live: bool) -> Plans:
+def _made_late(site: Site, plans: Plans, missed: bool) -> Plans:
     """A bid file that the store does not know of may have been submitted, so it stands."""
     chosen = plans[DAILY_CHOICE]
     if not bids(site):
@@ -191,7 +191,7 @@ def _made_late(site: Site, plans: Plans, live: bool) -> Plans:
     if found is not None and not same_bid(found, chosen.bid_mwh):
         note = Note("The gate has closed, so the bid that was found in the file stands.")
         chosen = replace(chosen, bid_mwh=found, notes=(*chosen.notes, note))
-    elif found is None and live:
+    elif found is None and missed:
         chosen = replace(chosen, notes=(*chosen.notes, Note("This bid was made after gate closure.")))
     return plans | {DAILY_CHOICE: chosen}
 
