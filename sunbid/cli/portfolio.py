@@ -25,9 +25,9 @@ def check_options(cluster: str | None, lang: str | None) -> None:
     """What is wrong for every site is told once, and before any work."""
     from sunbid.flows.cluster import check_cluster
     from sunbid.reports.kit import Language
-    from sunbid.site import Site
+    from sunbid.reports.portfolio import bare_site
 
-    Language.of(Site.model_construct(), lang)
+    Language.of(bare_site(), lang)
     if cluster is not None:
         check_cluster(cluster)
 
@@ -45,11 +45,10 @@ def distinct(paths: Sequence[Path]) -> list[Path]:
 
 def finish(entries: Sequence["Entry"], about: dict[str, Any], out: Path, lang: str | None, as_json: bool) -> None:
     """Writes the portfolio's page and prints its table. Exits with 1 if a site failed or the page is not written."""
-    from sunbid.reports.portfolio import portfolio_json, titles, write_portfolio
+    from sunbid.reports.portfolio import portfolio_json, problems, write_portfolio
 
-    for name, entry in zip(titles(entries), entries, strict=True):
-        for problem in filter(None, [entry.error, *entry.warnings]):
-            warn(f"{name}: {problem}")
+    for problem in problems(entries):
+        warn(problem)
     page = None
     try:
         page = write_portfolio(out, entries, about, lang)

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sunbid.errors import SunbidError
+from sunbid.errors import SettingsError, SunbidError
 from sunbid.flows.worker import Worker
 
 DEFAULTS = {
@@ -82,7 +82,10 @@ def start_server(worker: Worker, port: int | None) -> str:
     """The address of a server that lasts as long as `worker`: with the UI on `port`, or temporary for None."""
     try:
         return worker.call(hosted("server", "run_server", port), seconds=IMPORT_SECONDS)
+    except SettingsError:
+        raise
     except SunbidError as error:
+        worker.stop()
         raise PrefectError(f"Prefect's server cannot start: {str(error).rstrip('.')}.") from None
 
 

@@ -15,7 +15,7 @@ from sunbid.flows.journal import DayOrder, Journal
 from sunbid.flows.notify import BlockSender, notify
 from sunbid.flows.step import Step, directly
 from sunbid.notes import Note
-from sunbid.reports.portfolio import folder_of
+from sunbid.reports.portfolio import bare_site, folder_of
 from sunbid.site import Site, load_site
 
 PREFECT_SECONDS = 60.0
@@ -51,8 +51,7 @@ def run_day(order: DayOrder, journal: Journal | None = None, host: Host | None =
     try:
         site = load_site(order.site)
     except SunbidError as error:
-        unread = Site.model_construct(name=folder_of(order.site).name, path=order.site)
-        return notify(unread, order, replace(journal, error=str(error)), None)
+        return notify(bare_site(folder_of(order.site).name), order, replace(journal, error=str(error)), None)
     if order.now and order.now.tzinfo is None:
         order = replace(order, now=order.now.replace(tzinfo=ZoneInfo(site.timezone)))
     order = replace(order, day=order.day or tomorrow(site, order.moment()))

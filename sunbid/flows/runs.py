@@ -80,7 +80,8 @@ def _readable(order: DayOrder) -> Site | None:
 
 
 def _went_without(error: SunbidError) -> Note:
-    return Note("The run went on without Prefect. {cause}", {"cause": f"{str(error).rstrip('.')}."})
+    cause = str(error).rstrip(".")
+    return Note("The run went on without Prefect. {cause}", {"cause": f"{cause[:1].upper()}{cause[1:]}."})
 
 
 def _as_flow(order: DayOrder) -> Callable[[], Journal]:

@@ -48,8 +48,8 @@ def serve(
                         start_server(server, port)
                     _start_runner(runner, job)
                 except SunbidError as error:
-                    # Whoever starts the service can mend these at once. Anything else may pass, and bids are due.
-                    if not announced and (address or isinstance(error, SettingsError)):
+                    # Whoever starts the service can mend a setting at once. Anything else may pass, and bids are due.
+                    if not announced and isinstance(error, SettingsError):
                         raise
                     warn(f"{error} It is tried again in {_RESTART_SECONDS:g} s.")
                 else:

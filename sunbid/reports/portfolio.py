@@ -4,7 +4,7 @@ import json
 import math
 import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
@@ -28,6 +28,8 @@ from sunbid.reports.kit import (
     write_page,
 )
 from sunbid.site import Site, load_site
+
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,11 @@ def failed_entry(path: Path, error: str) -> Entry:
         return Entry(folder_of(path).name, folder_of(path), "failed", error)
 
 
+def bare_site(name: str = "", simulated: bool = False) -> Site:
+    """A name with the default settings and no battery, for the portfolio's page and a site that cannot be read."""
+    return Site.model_construct(name=name, simulated=simulated)  # type: ignore[call-arg]
+
+
 def folder_of(path: Path) -> Path:
     """What stands for a site: its folder, or its settings file where that has a name of its own."""
     path = Path(os.path.abspath(path))  # noqa: PTH100
@@ -99,6 +106,19 @@ def titles(entries: Sequence[Entry]) -> list[str]:
         f"{entry.site} ({folder})" if counts[entry.site] > 1 else entry.site
         for entry, folder in zip(entries, folders, strict=True)
     ]
+
+
+def problems(entries: Sequence[Entry], words: Callable[[Note], str] = str) -> list[str]:
+    """Each failure, then each warning once with its sites: a feed that is down is down for hundreds."""
+    named, sites = list(zip(titles(entries), entries, strict=True)), dict[Note, list[str]]()
+    for name, entry in named:
+        for note in entry.warnings:
+            sites.setdefault(note, []).append(name)
+    lines = [f"{name}: {entry.error}" for name, entry in named if entry.error]
+    for note, names in sites.items():
+        more = f" (+{len(names) - _MOST_NAMED})" * (len(names) > _MOST_NAMED)
+        lines.append(f"{', '.join(names[:_MOST_NAMED])}{more}: {words(note)}")
+    return lines
 
 
 def totals(entries: Iterable[Entry]) -> dict[str, dict[str, float | None]]:
@@ -135,8 +155,8 @@ def write_portfolio(folder: Path, entries: Sequence[Entry], about: dict[str, Any
     text = json.dumps(portfolio_json(entries, about), indent=2, ensure_ascii=False, default=str)
     write_whole(folder / "portfolio.json", (text + "\n").encode(errors="replace"))
     spoken = Counter(entry.language for entry in entries if entry.language).most_common(1)
-    language = Language.of(Site.model_construct(), lang or (spoken[0][0] if spoken else "en"))
-    whole = Site.model_construct(name=language.say("Portfolio"), simulated=any(entry.simulated for entry in entries))
+    language = Language.of(bare_site(), lang or (spoken[0][0] if spoken else "en"))
+    whole = bare_site(language.say("Portfolio"), any(entry.simulated for entry in entries))
     names, backtest = titles(entries), "from" in about
     links = [(name, _address(entry.page, folder)) for name, entry in zip(names, entries, strict=True) if entry.page]
     days = [about["from"], about["to"]] if backtest else [entry.day for entry in entries if entry.day]
@@ -168,9 +188,8 @@ def _blocks(lang: Language, named: Named, backtest: bool) -> list[Block]:
         lead = lang.say("Sites that failed: {failed} of {all}.", failed=len(named) - len(good), all=len(named))
     else:
         lead = lang.say("Every site has its result.") if backtest else lang.say("Every site has its plan.")
-    problems = [f"{name}: {entry.error}" for name, entry in named if entry.error]
-    problems += [f"{name}: {lang.note(note)}" for name, entry in good for note in entry.warnings]
-    blocks: list[Block] = [Sentence(lead, lead=True), *([Warnings(problems)] if problems else [])]
+    lines = problems([entry for _, entry in named], lang.note)
+    blocks: list[Block] = [Sentence(lead, lead=True), *([Warnings(lines)] if lines else [])]
     for currency, consumers in sorted({(str(entry.currency), entry.role == "consumer") for _, entry in good}):
         group = [(name, e) for name, e in good if (e.currency, e.role == "consumer") == (currency, consumers)]
         blocks.append(_group(Language(lang.code, currency), group, consumers, backtest))

@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from sunbid.reports.portfolio import Entry, short_names, totals, write_portfolio
+from sunbid.notes import Note
+from sunbid.reports.portfolio import Entry, problems, short_names, totals, write_portfolio
 
 ABOUT = {"from": date(2025, 1, 1), "to": date(2025, 1, 31), "prices": "forecast"}
 
@@ -30,6 +31,11 @@ def test_totals_keep_currencies_apart_and_never_count_the_unknown_as_zero():
     entries = [entry("a", 100), entry("b", -30), entry("c", None, currency="EUR"), entry("d", 7, currency="EUR")]
     entries.append(Entry("e", Path("/sites/e"), "failed", "broken"))
     assert totals(entries) == {"UAH": {"net": 70, "gain": 20}, "EUR": {"net": None, "gain": 20}}
+
+
+def test_a_warning_that_many_sites_share_is_told_once():
+    entries = [entry(name, 1, warnings=(Note("A feed failed."),)) for name in "abcdefg"]
+    assert problems(entries) == ["a, b, c, d, e (+2): A feed failed."]
 
 
 def test_the_page_shows_a_consumers_bill_and_keeps_names_as_text(tmp_path):

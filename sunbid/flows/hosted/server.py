@@ -10,7 +10,7 @@ import uvicorn
 from filelock import FileLock
 from prefect.settings import get_current_settings
 
-from sunbid.errors import SettingsError
+from sunbid.errors import SettingsError, SunbidError
 from sunbid.flows import line
 
 _HOST = "127.0.0.1"
@@ -29,12 +29,14 @@ def run_server(port: int | None) -> None:
     """Answers with its address once it is up, and serves until SIGTERM. With no port, it is the temporary server."""
     settings = get_current_settings()
     if port is None and not settings.server.ephemeral.enabled:
-        raise SettingsError("no API is configured, and PREFECT_SERVER_EPHEMERAL_ENABLED is false")
+        raise SunbidError("no API is configured, and PREFECT_SERVER_EPHEMERAL_ENABLED is false")
     line.allow(max(settings.server.ephemeral.startup_timeout_seconds, 0.1) if port is None else 600)
     try:
         listener = socket.create_server((_HOST, port or 0))
     except OSError:
-        raise SettingsError(f"port {port} is taken. Give another with --port, or set PREFECT_API_URL") from None
+        raise SettingsError(
+            f"--port: {port} is taken. Give another, or set PREFECT_API_URL to use that server."
+        ) from None
 
     from prefect.server.api.server import create_app  # Slow, so it is under the clock set above.
     from prefect.settings import PREFECT_SERVER_UI_API_URL, PREFECT_SERVER_UI_ENABLED, temporary_settings
@@ -45,4 +47,4 @@ def run_server(port: int | None) -> None:
         server = _Server(uvicorn.Config(app, log_level="error", lifespan="on", timeout_graceful_shutdown=5))
         server.run([listener])
     if not server.started:
-        raise SettingsError(f"its database in {settings.home} cannot be opened or brought up to date")
+        raise SunbidError(f"its database in {settings.home} cannot be opened or brought up to date")
