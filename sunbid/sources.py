@@ -50,7 +50,12 @@ def load_history(site: Site) -> tuple[History, tuple[Note, ...]]:
             if entry.minutes != minutes:
                 read(path, entry.flags)
         stored = _stored(store, site, minutes, ALWAYS)
-    deliveries = [Delivery(to_period(reading, minutes), path.stat().st_mtime) for path, reading in readings.items()]
+    deliveries = []
+    for path, reading in readings.items():
+        try:
+            deliveries.append(Delivery(to_period(reading, minutes), path.stat().st_mtime))
+        except NotPublishedError:
+            notes.append(Note("{file} holds no values.", {"file": path.name}))
     sources, revisions = merge(deliveries, site)
     notes += [note for delivery in deliveries for note in delivery.reading.notes]
     history = Arrivals([*stored, *map(Arrived.on_time, sources)], minutes) if stored else History(sources, minutes)

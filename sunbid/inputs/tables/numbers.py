@@ -25,6 +25,8 @@ _SHAPES = {
     )
     for mark, other in (".,", ",.")
 }
+_SURELY_POINT = re.compile(r"-?\d+\.(?:\d\d?|\d{4,})", re.ASCII)
+"""Most cells of most files. Three decimals are left out, since the point may then part thousands."""
 _WITH_SIGN = re.compile(r"(-?)([₴€$£]) ?(.+)")
 _WITH_UNIT = re.compile(r"([+-]?[\d., ]*\d) ?([^\d\s.,+-].*)")
 
@@ -58,10 +60,11 @@ def parse_numbers(
         return InputError(f"{place(int(np.argmax(codes == code)))}: {quoted(distinct[code])} {cause}.")
 
     marks = [_MARKS[decimal]] if decimal else [".", ","]
-    values, doubtful, shown, units = np.full(len(distinct), np.nan), {}, set(), {}
+    values, doubtful, shown, units = np.full(len(distinct), np.nan), {}, set[str](), {}
     for code, cell in enumerate(distinct):
-        if isinstance(cell, float):
-            values[code] = cell
+        if isinstance(cell, float) or (decimal != "comma" and _SURELY_POINT.fullmatch(cell)):
+            values[code] = float(cell)
+            shown.update("." * isinstance(cell, str))
             continue
         text, unit = _apart(folded(cell))
         if MISSING.fullmatch(text):

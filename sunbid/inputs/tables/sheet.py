@@ -39,7 +39,7 @@ def sheet_of(
     lines, widths = [], []
     seen: dict[Cell, Cell] = {}
     for line, row in rows:
-        if any(cell.strip() if isinstance(cell, str) else True for cell in row):
+        if (row and str(row[0]).strip()) or any(str(cell).strip() for cell in row):
             # Most cells repeat, and one object for each saves much of the memory.
             flat.extend(map(seen.setdefault, row, row))
             lines.append(line)

@@ -37,6 +37,8 @@ _HOUR_WORD = r"(?:година|год|hour|hr|he|h|qh?|час|period|періо�
 _HOUR_NUMBER = re.compile(rf"{_HOUR_WORD}?[ ._]*(\d{{1,3}})(?:[.,]0+)?(?:[ -]?{_HOUR_WORD}\.?)?")
 _HOUR_RANGE = re.compile(r"(\d\d?)(?:\.00)? ?- ?(\d\d?)(?:\.00)?")
 _CLOCK_FIRST = re.compile(rf"({_CLOCK}),? ({DATE})")
+_ISO_LINES = re.compile(r"^'(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d)?)([+-]\d\d:\d\d)'$", re.MULTILINE | re.ASCII)
+"""The plain layout's times, which one search through a whole column finds far faster than the general patterns."""
 _NOTHING = (None,) * 5
 
 
@@ -78,9 +80,7 @@ def hour_number(cell: Cell) -> float:
 
 def parse_stamps(cells: Cells, order: str | None, place: Callable[[int], str]) -> Stamps:
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = [_spelt(cell) for cell in distinct]
-    match = (_WITH_RANGES if _holds_ranges(texts) else _WITH_OFFSETS).fullmatch
-    parts = np.array([found.groups() if (found := match(text)) else _NOTHING for text in texts], dtype=object)
+    parts = np.array(_split(distinct), dtype=object)
 
     def each(part: int, parse: Callable[[str], float]) -> Floats:
         inner, spellings = pd.factorize(parts[:, part])
@@ -89,6 +89,17 @@ def parse_stamps(cells: Cells, order: str | None, place: Callable[[int], str]) -
     dates, spellings = pd.factorize(parts[:, 0])
     days = parse_dates(list(spellings), order, lambda code: place(int(np.argmax(dates[codes] == code))))
     return Stamps(np.append(days, np.nan)[dates[codes]], each(1, _seconds), each(2, offset_seconds), each(3, _seconds))
+
+
+def _split(cells: Cells) -> list[tuple[str | None, ...]]:
+    """Each cell's date, clock and offset, and the clock and offset at a range's end."""
+    if _holds_ranges([_spelt(cell) for cell in cells[:48]]):
+        match = _WITH_RANGES.fullmatch
+    elif len(plain := _ISO_LINES.findall("\n".join(map(repr, cells)))) == len(cells):
+        return [(*found, None, None) for found in plain]
+    else:
+        match = _WITH_OFFSETS.fullmatch
+    return [found.groups() if (found := match(_spelt(cell))) else _NOTHING for cell in cells]
 
 
 def offset_seconds(text: str) -> float:
@@ -137,7 +148,7 @@ def _spelt(cell: Cell) -> str:
 
 def _holds_ranges(texts: Sequence[str]) -> bool:
     """Whether what follows a dash keeps just ahead of the time before it, as an offset would not."""
-    found = [match for text in texts[:48] if (match := _WITH_RANGES.fullmatch(text)) and match[4]]
+    found = [match for text in texts if (match := _WITH_RANGES.fullmatch(text)) and match[4]]
     if any(not match[1] for match in found):
         return True
     ahead = [0 < (_seconds(match[4]) - _seconds(match[2])) % DAY_SECONDS <= 3600 for match in found]
