@@ -72,7 +72,7 @@ def plan_day(
         except SolverError:
             notes.append(Note("The solver gave no schedule for {strategy} in time.", {"strategy": candidate}))
     if not offers:
-        notes.append(Note("The safe plan is used: the PV forecast is bid, and the battery rests."))
+        notes.append(Note("The safe plan is used: it counts on the PV forecast alone, and the battery rests."))
         offers[BASELINE], nets[BASELINE] = _appraised(BASELINE, situation, opening, appraise)
     # Rounding keeps the solver's noise from breaking a tie; the first of equals wins.
     choice = max(nets, key=lambda candidate: round(nets[candidate], 2))

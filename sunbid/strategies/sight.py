@@ -65,6 +65,8 @@ class Sight:
     @cached_property
     def load(self) -> EnergyForecast:
         """The readings, then the revised forecast to the end of the next day."""
+        if not (self.outlook.load.point.any() or (self.load_read > 0).any()):
+            return self.outlook.load  # The site has none.
         read = np.full(len(self.outlook.load.point), np.nan)
         read[: len(self.load_read)] = self.load_read
         return revise_load(self.outlook.load, read)
@@ -84,6 +86,8 @@ class Sight:
     def prices(self) -> Prices:
         forecast = self.outlook.prices
         dam = np.where(np.isnan(self.published), forecast.dam, self.published)
+        if not (self.outlook.complete or forecast.learning):
+            return Prices(dam, dam, dam)
         if self.known is None or not forecast.learning:
             return Prices(dam, forecast.surplus, forecast.deficit)
         return Prices(dam, *imbalance_given(forecast, dam))

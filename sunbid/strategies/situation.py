@@ -55,7 +55,7 @@ class Situation:
 
     def before(self, clock: time) -> int:
         """How many periods begin before this local time."""
-        return int((self.clock < clock.hour + clock.minute / 60).sum())
+        return int(np.count_nonzero(self.clock < clock.hour + clock.minute / 60))
 
     @cached_property
     def closing_value(self) -> float:
