@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal, Self
 
 from sunbid.daily.steps import DayMoney, Planned
+from sunbid.errors import SunbidError
 from sunbid.notes import Note
 from sunbid.site.service import Event
 
@@ -47,3 +48,14 @@ class Journal:
     @property
     def event(self) -> Event:
         return "failed" if self.error else "fallback" if self.warnings else "ready"
+
+
+class RunFailedError(SunbidError):
+    """Ends a flow run as failed."""
+
+    def __init__(self, journal: Journal) -> None:
+        super().__init__(journal)
+        self.journal = journal
+
+    def __str__(self) -> str:
+        return str(self.journal.error)

@@ -6,10 +6,12 @@ import signal
 
 import pytest
 
+from sunbid.errors import SunbidError
 from sunbid.flows import runs
+from sunbid.flows.api import hosted
 from sunbid.flows.worker import Worker
 from sunbid.progress import silent
-from tests.daily.live import D1
+from tests.daily.live import D1, eve
 from tests.flows.conftest import eventually
 from tests.flows.sites import TOMORROW, order_for, small_site
 from tests.standin import never, reply, standing_in
@@ -50,6 +52,19 @@ def test_a_run_has_named_tasks_retries_a_feed_and_notifies_by_block(api, cli, tm
     assert "s3cret" not in json.dumps([logs, artifact, tasks]) + ran.err
 
 
+@pytest.mark.xdist_group("prefect")
+def test_training_and_settlement_are_flows_that_fail_with_their_own_step(api, tmp_path):
+    live = small_site(tmp_path / "site")
+    with Worker() as worker:
+        trained = worker.call(hosted("daily", "train_flow", str(live.folder), now=eve(D1)))
+        live.query("PRAGMA user_version = 999")
+        with pytest.raises(SunbidError, match="newer"):
+            worker.call(hosted("daily", "settle_flow", str(live.folder), now=eve(D1)))
+    assert trained.done[:2] == ("read-inbox", "train")
+    assert sorted(run["state_type"] for run in api.flow_runs(live.folder)) == ["COMPLETED", "FAILED"]
+    assert not live.bid_file(D1).exists()
+
+
 def test_the_bid_is_written_when_the_api_never_answers(cli, tmp_path, monkeypatch):
     live = small_site(tmp_path / "site")
     with standing_in(never) as dead:
@@ -80,7 +95,7 @@ def test_a_step_that_kills_its_process_is_left_out(tmp_path):
         pid = worker.call(os.getpid)
         with standing_in(lambda handler, request: os.kill(pid, signal.SIGKILL)) as feed:
             live = small_site(tmp_path / "site", feeds={"market_operator": {"enabled": True, "base_url": feed.url}})
-            without = [runs._went_without(runs.SunbidError("Not now"))]
+            without = [runs._went_without(SunbidError("Not now"))]
             journal = runs._supervised(order_for(live), live.site, without, silent, worker)
     assert len(feed.seen) == 1
     assert "fetch-market-operator: its process was ended by SIGKILL" in str(journal.notes)

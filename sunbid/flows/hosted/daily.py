@@ -9,22 +9,13 @@ from pathlib import Path
 from prefect import flow, get_run_logger
 from prefect.artifacts import create_markdown_artifact
 
-from sunbid.errors import SunbidError
 from sunbid.flows.day import Host, run_day
 from sunbid.flows.hosted.blocks import send_to_block
 from sunbid.flows.hosted.tasks import as_task, run_name
-from sunbid.flows.journal import DayOrder, Journal
+from sunbid.flows.journal import DayOrder, Journal, RunFailedError
 from sunbid.flows.wording import details, headline
 from sunbid.reports.portfolio import folder_of
 from sunbid.site import Site
-
-
-class RunFailedError(SunbidError):
-    """Ends a flow run as failed."""
-
-    def __init__(self, journal: Journal) -> None:
-        super().__init__(journal.error)
-        self.journal = journal
 
 
 @flow(name="sunbid-daily", flow_run_name=run_name, persist_result=False)
