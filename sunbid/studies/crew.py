@@ -22,7 +22,7 @@ Job = Callable[[Tick], Result]
 """Calls its argument once for each step that it has done."""
 
 _MOST_WORKERS = 8
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ticks: Any = None
 
 
@@ -74,7 +74,7 @@ class Crew:
             self._ticks = loky.backend.get_context().Queue()
             settings = (self._ticks, STRATEGIES, IMBALANCE_RULES)
             self._pool = loky.ProcessPoolExecutor(
-                self.workers - 1, initializer=_join, initargs=settings, env=_ONE_THREAD
+                self.workers - 1, initializer=_join, initargs=settings, env=ONE_THREAD
             )
         return self._pool
 
