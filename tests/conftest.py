@@ -1,6 +1,7 @@
 """Fixtures for all tests."""
 
 import json
+import os
 from dataclasses import dataclass
 
 import pytest
@@ -10,6 +11,17 @@ from sunbid.cli.app import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def apart_from_the_users_services(tmp_path_factory):
+    """No test may reach the Prefect server or the webhook of whoever runs it."""
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            if name.startswith(("PREFECT_", "SUNBID_", "ENTSOE_", "OPEN_METEO_")):
+                patch.delenv(name)
+        patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect-home")))
+        yield
 
 
 @dataclass

@@ -21,6 +21,7 @@ _FILES = {
 def simulated_site(folder: Path, first: date, last: date, role: str = "producer", seed: int = 0) -> Site:
     """Makes a site with simulated data from the first day to the last. It refuses a folder that holds another site."""
     settings = example(role).replace('name = "My ', 'simulated = true\nname = "A simulated ')
+    settings += "\n# A simulated bid must not reach the traders' webhook.\n[notify]\non = []\n"
     file = folder / "site.toml"
     if not (file.is_file() and file.read_bytes() == settings.encode()):
         new_site(folder, settings)
