@@ -7,7 +7,7 @@ import numpy as np
 from sunbid.models.forecasts import LEVELS
 from sunbid.optimize.objectives import against, at_price, behind_meter
 from sunbid.optimize.optimise import optimise
-from sunbid.optimize.physics import State
+from sunbid.optimize.physics import State, Target
 from sunbid.optimize.problem import Position, Problem, Pull
 from sunbid.periods import DAY, Floats, day_periods
 from sunbid.strategies.self_consumption import cover_load
@@ -74,4 +74,9 @@ def _on_average(problem: Problem, less_load_mwh: Floats) -> Problem:
     return against(unpriced, Position(nothing, worth, nothing + meter.import_cost, less_load_mwh))
 
 
-MPC = Strategy(("consumer",), _bid, cover_load, _predict)
+def _steer(moment: Moment) -> Target:
+    """Without the solver: the plan, but storing any surplus, and giving out no more than the load."""
+    return Target(min(moment.schedule.target(moment.period).flow_mwh, cover_load(moment).flow_mwh))
+
+
+MPC = Strategy(("consumer",), _bid, _steer, _predict)
