@@ -7,10 +7,11 @@ from typing import Any
 from sunbid.daily.chain import Chain
 from sunbid.daily.clock import tomorrow
 from sunbid.daily.fallback import best_outlook
-from sunbid.daily.guard import cause_of, within
+from sunbid.daily.guard import cause_of
 from sunbid.daily.lock import site_lock
 from sunbid.daily.model_cache import DiskCache
 from sunbid.daily.plan_record import Plans
+from sunbid.deadline import within
 from sunbid.history import AsOf
 from sunbid.notes import Note
 from sunbid.site import Site

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sunbid.daily.guard import cause_of, within
+from sunbid.daily.guard import cause_of
+from sunbid.deadline import within
 from sunbid.history import AsOf
 from sunbid.models.cache import ModelCache
 from sunbid.models.forecasts import EnergyForecast, PriceForecast

@@ -8,11 +8,9 @@ from typing import TypeVar
 
 from sunbid.flows.worker import Worker
 from sunbid.progress import Progress
-from sunbid.studies.crew import Crew
+from sunbid.studies.crew import ONE_THREAD, Crew
 
 Result = TypeVar("Result")
-
-ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 
 def in_lanes(

@@ -8,9 +8,9 @@ from prefect.blocks import notifications  # noqa: F401 - Importing them register
 from prefect.blocks.abstract import NotificationBlock
 from prefect.blocks.core import Block
 
+from sunbid.deadline import within
 from sunbid.errors import SunbidError
 from sunbid.flows.notify import LIMITS
-from sunbid.inputs.feeds.deadline import within
 
 _TRIES = 2
 

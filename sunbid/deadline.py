@@ -18,5 +18,9 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
         except BaseException as error:
             outcome.set_exception(error)
 
-    threading.Thread(target=run, daemon=True).start()
-    return outcome.result(max(seconds, 0.0))
+    worker = threading.Thread(target=run, daemon=True)
+    worker.start()
+    worker.join(seconds)
+    if not outcome.done():
+        raise TimeoutError(f"{seconds:g} s")
+    return outcome.result()
