@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 import tomllib
 import typing
 from collections.abc import Iterator
@@ -14,14 +15,19 @@ from sunbid.errors import SettingsError
 from sunbid.site.section import Section
 from sunbid.site.whole import Site
 
+_SLIPS = {
+    r"(?i:true|false|yes|no)\b": "Write true or false, in small letters.",
+    r"-?\d+,\d": "Write decimals with a point.",
+    r"\d\d?:\d\d|[“”«»„]|[^\W\d]": 'Put text and times of day in straight quotes, as in "12:00".',
+    r"-?[\d.]+ *[\w%]": "Write the number alone, with no unit and no spaces.",
+}
+"""How a value that is not TOML often begins, and what to do about it."""
+
 
 def load_site(path: str | Path) -> Site:
     """The checked settings of a site folder, or of a TOML file."""
     file = Path(path) / "site.toml" if Path(path).is_dir() else Path(path)
-    try:
-        table = tomllib.loads(_text(file))
-    except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{file}: not valid TOML: {error}.") from None
+    table = _table(file)
     if "path" in table:
         raise SettingsError(f"{file}: path: unknown key.")
     try:
@@ -48,6 +54,21 @@ def section_in(annotation: object) -> type[Section] | None:
     return next(filter(None, map(section_in, typing.get_args(annotation))), None)
 
 
+def _table(file: Path) -> dict[str, typing.Any]:
+    try:
+        return tomllib.loads(text := _text(file))
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"^(?:Invalid value|Expected newline).*at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        advice = next((f" {advice}" for slip, advice in _SLIPS.items() if re.match(rf"[^=#]*=\s*({slip})", line)), "")
+        fault = SettingsError(f"{file}: not valid TOML: {error}.{advice}")
+    raise fault if file.suffix == ".toml" else _no_site(file)
+
+
+def _no_site(file: Path) -> SettingsError:
+    return SettingsError(f"{file}: this is not a site. Name the site's folder or its TOML file first.")
+
+
 def _text(file: Path) -> str:
     try:
         raw = file.read_bytes()
@@ -58,6 +79,8 @@ def _text(file: Path) -> str:
     try:
         return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError as error:
+        if file.suffix != ".toml":
+            raise _no_site(file) from None
         line = raw.count(b"\n", 0, error.start) + 1
         raise SettingsError(f"{file}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
 
@@ -81,4 +104,7 @@ def _suggestion(parts: list[str]) -> str:
         return difflib.SequenceMatcher(None, parts[-1].lower(), name).ratio() + 0.1 * (table == parts[:-1]), not table
 
     best = max((dotted for dotted, _, _ in keys_of(Site)), key=nearness)
+    table, _, name = best.rpartition(".")
+    if table and name == parts[-1]:
+        return f" Did you mean {best}? It goes below that table's heading, which must have no # before it."
     return f" Did you mean {best}?" if nearness(best)[0] >= 0.5 else ""

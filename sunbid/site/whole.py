@@ -1,6 +1,7 @@
 """A whole site: its sections, and what follows from more than one of them."""
 
 import math
+import re
 from datetime import date, datetime
 from pathlib import Path
 from typing import Literal, Self
@@ -31,7 +32,7 @@ class Site(Section):
 
     name: str = setting(..., "", "Shown on every page.", min_length=1)
     timezone: str = setting("Europe/Kyiv", "", "The market's time zone, which sets the delivery day.")
-    currency: str = setting("UAH", "", "The three-letter code of all prices and money.", pattern="^[A-Z]{3}$")
+    currency: str = setting("UAH", "", "The three-letter code of all prices and money.")
     simulated: bool = setting(False, "", "True labels every output as made from simulated data.")
     pv: Pv | None = None
     battery: Battery
@@ -50,6 +51,13 @@ class Site(Section):
     report: ReportSettings = Field(default_factory=ReportSettings)
     path: Path = Field(Path("site.toml"), exclude=True)
     """The file that the settings came from. It is not a key of that file."""
+
+    @field_validator("currency")
+    @classmethod
+    def _is_a_code(cls, code: str) -> str:
+        if not re.fullmatch("[A-Z]{3}", code):
+            raise ValueError(f"{code!r} is not a currency's code; write one such as UAH or EUR")
+        return code
 
     @field_validator("timezone")
     @classmethod

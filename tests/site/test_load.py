@@ -1,6 +1,7 @@
 """Site files: those that must load, and the message for those that must not."""
 
 import re
+import shlex
 
 import pytest
 
@@ -57,7 +58,13 @@ def test_a_file_saved_by_notepad_reads_the_same(tmp_path, encoding):
         ("power_mw = 1.0 ", "power_mw = nan ", "battery.power_mw: should be a finite number"),
         ("capacity_mw = 9.5", "", "pv.capacity_mw: this is required"),
         ("Europe/Kyiv", "Kyiv", "'Kyiv' is not a time zone"),
-        ("latitude = 48.0", "latitude = 48,0", "not valid TOML"),
+        ("latitude = 48.0", "latitude = 48,0", "column 14). Write decimals with a point."),
+        ("latitude = 48.0", "latitude = 48 N", "Write the number alone"),
+        ('"producer"', "producer", "straight quotes"),
+        ("# [report]", "[report]\nlanguage = «uk»", "straight quotes"),
+        ("# [feeds.open_meteo]", "[feeds.open_meteo]\nenabled = True", "true or false"),
+        ('"UAH"', '"грн"', "currency: 'грн' is not a currency's code"),
+        ("# language", "language", "Did you mean report.language? It goes below that table's heading"),
     ],
 )
 def test_a_bad_setting_is_named_with_its_file_and_cause(tmp_path, old, new, message):
@@ -65,3 +72,20 @@ def test_a_bad_setting_is_named_with_its_file_and_cause(tmp_path, old, new, mess
         load_site(saved(tmp_path, example("producer").replace(old, new)))
     assert str(refused.value).startswith(str(tmp_path / "site.toml"))
     assert message in str(refused.value)
+
+
+def test_a_key_given_twice_gets_no_advice_on_its_value(tmp_path):
+    with pytest.raises(SettingsError, match=r"Cannot overwrite a value .*\)\.$"):
+        load_site(saved(tmp_path, "[pv]\nlatitude = 48.5\nlatitude = 48.5\n"))
+
+
+@pytest.mark.parametrize("content", [b"start,pv_mwh\n", b"PK\3\4\xff"])
+def test_a_data_file_in_place_of_the_site_is_called_that(cli, tmp_path, content):
+    (tmp_path / "meter.xlsx").write_bytes(content)
+    ran = cli("import", tmp_path / "meter.xlsx")
+    assert (ran.code, "this is not a site" in ran.err) == (2, True)
+
+
+def test_the_commands_that_init_suggests_can_be_pasted(cli, tmp_path):
+    suggested = re.findall("`(.*?)`", cli("init", tmp_path / "СЕС Південна").out)
+    assert [shlex.split(command)[2:] for command in suggested] == [[str(tmp_path / "СЕС Південна")]] * 2

@@ -1,5 +1,6 @@
 """`sunbid init`."""
 
+import shlex
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -39,4 +40,5 @@ def command(
     else:
         print(f"1. Put your own values in {file}.")
         print(f"2. Put {_NEEDS[role]} in {site / 'inbox'}, as the files come.")
-        print(f"3. Run `sunbid import {site}` to see what was understood, then `sunbid run {site}`.")
+        typed = shlex.quote(str(site))
+        print(f"3. Run `sunbid import {typed}` to see what was understood, then `sunbid run {typed}`.")
