@@ -1,5 +1,6 @@
 """How the daily steps' results are printed."""
 
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -11,6 +12,8 @@ if TYPE_CHECKING:
     from sunbid.daily.planning import Planned
     from sunbid.daily.settling import DayMoney
     from sunbid.site import Site
+
+_OUTCOMES = {"new": "new", "replaced": "replaces the one before", "unchanged": "unchanged", "closed": "unchanged"}
 
 
 def print_result(site: "Site", result: object, as_json: bool, in_words: Callable[[], None]) -> None:
@@ -33,19 +36,25 @@ def print_result(site: "Site", result: object, as_json: bool, in_words: Callable
 
 
 def print_kept(sources: Sequence["Kept"]) -> None:
+    from sunbid.daily.intake import KeptFile
+    from sunbid.inputs.reading import summary
+
     if not sources:
         print("Nothing is new.")
     for kept in sources:
-        counts = f"{kept.new_values:,} new values, {kept.revised_values:,} revised"
-        print(f"{kept.source}: {counts} ({', '.join(kept.columns)})")
+        about = summary(kept.understood) if isinstance(kept, KeptFile) else ", ".join(kept.columns)
+        print(f"{kept.source}: {kept.new_values:,} new and {kept.revised_values:,} revised values")
+        print(textwrap.indent(about, "  "))
 
 
 def print_plan(planned: "Planned") -> None:
     net, is_bid = planned.expected_net, planned.bid_file is not None
-    print(f"{'Bid' if is_bid else 'Plan'} for {planned.day}, version {planned.version}: {planned.choice}")
+    version = f"version {planned.version} ({_OUTCOMES[planned.outcome]})"
+    print(f"{'Bid' if is_bid else 'Plan'} for {planned.day}, {version}: {planned.choice}")
     if is_bid:
-        total = sum(period.bid_mwh or 0.0 for period in planned.periods)
-        print(f"{total:,.3f} MWh in {len(planned.periods)} periods, due by {planned.gate_closure}")
+        bids = [period.bid_mwh or 0.0 for period in planned.periods]
+        sold, bought = sum(mwh for mwh in bids if mwh > 0), sum(-mwh for mwh in bids if mwh < 0)
+        print(f"Sell {sold:,.3f} MWh and buy {bought:,.3f} MWh in {len(bids)} periods, due by {planned.gate_closure}")
     if net is not None:
         print(f"Expected {'net' if is_bid else 'bill'}: {net if is_bid else -net:,.2f} {planned.currency}")
     for label, path in (("Bid", planned.bid_file), ("Schedule", planned.schedule_file), ("Page", planned.page)):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import combinations, groupby
 from pathlib import Path
+from typing import Any
 
 from sunbid.daily.guard import cause_of
 from sunbid.daily.news import Kept, dating_for, keep
@@ -23,8 +24,14 @@ from sunbid.store.inputs import Import, Seen, imports
 
 
 @dataclass(frozen=True)
+class KeptFile(Kept):
+    understood: dict[str, Any]
+    """How it was read, in its own period, as `convert` tells it."""
+
+
+@dataclass(frozen=True)
 class Imported:
-    files: tuple[Kept, ...]
+    files: tuple[KeptFile, ...]
     """Those that the store had not seen."""
     refused: tuple[str, ...]
     """Why each of the others was left out. The notes say it too."""
@@ -122,12 +129,12 @@ class Intake:
         entry = replace(entry, own_minutes=reading.period_minutes, has_issue_times=reading.issued_at is not None)
         return _File(entry, reading, modified)
 
-    def _ordered(self, files: list[_File], minutes: int) -> list[tuple[Import, Reading]]:
+    def _ordered(self, files: list[_File], minutes: int) -> list[tuple[_File, Reading]]:
         """In the site's period, the earliest first, and without files that disagree and cannot be ordered."""
-        entries: dict[Delivery, Import] = {}
+        entries: dict[Delivery, _File] = {}
         for file in files:
             try:
-                entries[Delivery(to_period(file.reading, minutes), file.modified)] = file.entry
+                entries[Delivery(to_period(file.reading, minutes), file.modified)] = file
             except InputError as error:
                 self._refused[cause_of(error)] = None
         ordered = []
@@ -145,14 +152,14 @@ class Intake:
                 clashing.update(pair)
         return [delivery for delivery in tied if delivery not in clashing]
 
-    def _keep(self, files: list[tuple[Import, Reading]]) -> tuple[Kept, ...]:
+    def _keep(self, files: list[tuple[_File, Reading]]) -> tuple[KeptFile, ...]:
         kept = []
         with transaction(self._store):
             # Another run may have brought in the same files while these were being read.
             meanwhile = {(entry.source, entry.sha256) for entry in imports(self._store, self._seen.last_id)}
-            for entry, reading in files:
-                if (entry.source, entry.sha256) not in meanwhile:
-                    added, notes = keep(self._store, self._site, reading, entry)
-                    kept.append(added)
+            for file, reading in files:
+                if (file.entry.source, file.entry.sha256) not in meanwhile:
+                    added, notes = keep(self._store, self._site, reading, file.entry)
+                    kept.append(KeptFile(**vars(added), understood=file.reading.describe()))
                     self._notes += notes
         return tuple(kept)

@@ -50,6 +50,7 @@ from sunbid.strategies.registry import DAILY_CHOICE
 Outcome = Literal["new", "replaced", "unchanged", "closed"]
 
 _MOST_FILE_NOTES = 20
+_CLOSED = Note("The gate has closed, so the plan that was made stands.", warning=False)
 
 
 @dataclass(frozen=True)
@@ -128,11 +129,12 @@ def _plan(
     else:
         notes += (Note("The bid file differs from the stored plan, and was left as it is. Record what cleared."),)
     if outcome == "closed":
-        notes += (Note("The gate has closed, so the plan that was made stands.", warning=False),)
+        notes += (_CLOSED,)
     notes = tuple(note for note in dict.fromkeys(notes) if note not in chosen.notes)
     schedule, page, failures = write_the_rest(store, site, chosen, notes, lang)
     with suppress(sqlite3.Error):
-        add_run(store, day, seconds(now), notes + failures)
+        # `status` repeats a run's notes on later days, when that one would seem to speak of the next bid.
+        add_run(store, day, seconds(now), tuple(note for note in notes + failures if note != _CLOSED))
     outlook, net = chosen.outlook, number(chosen.expected_net)
     return Planned(
         day=str(day),

@@ -1,6 +1,5 @@
 """Recording what was really traded, where that is not what sunbid advised."""
 
-import csv
 import math
 from collections import defaultdict
 from contextlib import suppress
@@ -11,9 +10,11 @@ from pathlib import Path
 from sunbid.daily.bid_files import bids
 from sunbid.daily.lock import site_lock
 from sunbid.errors import InputError, MissingDataError, SettingsError
-from sunbid.inputs.text import decode
+from sunbid.inputs.read import content_of
+from sunbid.inputs.source import Source
 from sunbid.periods import day_periods, local_day, to_seconds
 from sunbid.site import Site
+from sunbid.site.hints import Hints
 from sunbid.sources import source_name
 from sunbid.store.database import open_store, transaction
 from sunbid.store.encoding import seconds
@@ -69,33 +70,28 @@ def _check_size(site: Site, row: _Row, mw: float) -> None:
 
 
 def _rows(site: Site, path: Path) -> list[_Row]:
-    try:
-        lines = decode(path.read_bytes(), str(path), None).splitlines()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    reader = csv.DictReader(lines, delimiter=max(",;\t", key="".join(lines[:1]).count))
-    try:
-        headers = reader.fieldnames = [name.strip() for name in reader.fieldnames or ()]
-        if "start" not in headers or not set(headers) & set(_MARKETS):
-            raise InputError(f"{path}: it needs the column start, and bid_mwh or intraday_mwh, as in bid.csv.")
-        rows = [_row(site, f"{path}, line {reader.line_num}", cells) for cells in reader if any(cells.values())]
-    except csv.Error as error:
-        raise InputError(f"{path}, line {reader.line_num}: not a CSV file: {error}.") from None
+    sheet = next(iter(Source(str(path), content_of(path), Hints(), site).sheets()), None)
+    table = [[str(cell).strip() for cell in row] for row in sheet.cells] if sheet else []
+    if not sheet or not table or "start" not in table[0] or not set(table[0]) & set(_MARKETS):
+        raise InputError(f"{path}: it needs the column start, and bid_mwh or intraday_mwh, as in bid.csv.")
+    lines = zip(sheet.lines[1:], table[1:], strict=True)
+    rows = [_row(f"{sheet.place}, row {line}", table[0], row) for line, row in lines]
     if not any(row.mwh for row in rows):
         raise InputError(f"{path}: it holds no values.")
     return rows
 
 
-def _row(site: Site, place: str, cells: dict[str, str]) -> _Row:
-    if None in cells:
+def _row(place: str, headers: list[str], row: list[str]) -> _Row:
+    if any(cell and not header for header, cell in zip(headers, row, strict=True)):
         raise InputError(f"{place}: there are more cells than headers. Write decimals with a point.")
+    cells = dict(zip(headers, row, strict=True))
     try:
-        start = datetime.fromisoformat((cells["start"] or "").strip())
+        start = datetime.fromisoformat(cells["start"])
     except ValueError:
         start = None
     if start is None or start.tzinfo is None or not 1980 <= start.year <= 2200:
         raise InputError(f"{place}: {cells['start']!r} is not a time with an offset, such as 2025-03-30T10:00+03:00.")
-    given = {market: text for header, market in _MARKETS.items() if (text := (cells.get(header) or "").strip())}
+    given = {market: text for header, market in _MARKETS.items() if (text := cells.get(header))}
     return _Row(place, start, {market: _number(place, text) for market, text in given.items()})
 
 

@@ -23,7 +23,7 @@ from sunbid.notes import Note
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 
-__all__ = ["NotPublishedError", "Reading", "parts_of", "read_bytes", "read_file", "to_period"]
+__all__ = ["NotPublishedError", "Reading", "content_of", "parts_of", "read_bytes", "read_file", "to_period"]
 
 _SUMMARY_ROWS = 40
 """A sheet that is longer than a month's daily totals was probably meant to be read."""
@@ -32,13 +32,16 @@ _SUMMARY_ROWS = 40
 def read_file(path: str | Path, hints: Hints | None = None, site: Site | None = None) -> Reading:
     """Read a file of any known layout, in its own period. A site brings its time zone and its sense checks."""
     path = Path(path)
+    return read_bytes(content_of(path), inbox_name(site, path) if site else path.name, hints, site)
+
+
+def content_of(path: Path) -> bytes:
     try:
         within(MAX_BYTES, path.stat().st_size, "bytes", str(path))
         with path.open("rb") as file:
-            content = file.read(MAX_BYTES + 1)
+            return file.read(MAX_BYTES + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
-    return read_bytes(content, inbox_name(site, path) if site else path.name, hints, site)
 
 
 def read_bytes(content: bytes, name: str, hints: Hints | None = None, site: Site | None = None) -> Reading:

@@ -81,17 +81,6 @@ class Reading:
             "notes": [str(note) for note in self.notes],
         }
 
-    def summary(self) -> str:
-        """The same, in a few lines for a person."""
-        about = self.describe()
-        lines = ["{file}: {layout}, every {period_minutes} min, {first_start} to {last_start}".format(**about)]
-        for name, column in about["columns"].items():
-            line = f"  {name} from {column['header']!r} in {column['unit']}: {column['values']:,} values"
-            if column["missing"]:
-                line += f", {column['missing']:,} missing, the first at {column['gaps'][0]['first_start']}"
-            lines.append(line)
-        return "\n".join(lines)
-
     def _describe(self, column: str) -> dict[str, Any]:
         origin = self.origins.get(column, Origin(column, COLUMNS[column].unit))
         seconds, step = to_seconds(pd.DatetimeIndex(self.latest(column).index)), self.period_minutes * 60
@@ -105,3 +94,14 @@ class Reading:
             "missing": int(missing.clip(min=0).sum()),
             "gaps": [{"first_start": at, "periods": int(n)} for at, n in zip(begins, missing[gaps], strict=True)],
         }
+
+
+def summary(about: dict[str, Any]) -> str:
+    """What `Reading.describe` gives, in a few lines for a person."""
+    lines = ["{layout}, every {period_minutes} min, {first_start} to {last_start}".format(**about)]
+    for name, column in about["columns"].items():
+        line = f"  {name} from {column['header']!r} in {column['unit']}: {column['values']:,} values"
+        if column["missing"]:
+            line += f", {column['missing']:,} missing, the first at {column['gaps'][0]['first_start']}"
+        lines.append(line)
+    return "\n".join(lines)

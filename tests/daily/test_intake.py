@@ -1,4 +1,5 @@
 import os
+import shutil
 from datetime import UTC, datetime
 
 import numpy as np
@@ -165,3 +166,21 @@ def test_a_backtest_reads_the_store_and_new_files_and_writes_nothing(live):
     before = {path: path.read_bytes() for path in live.folder.rglob("*.*")}
     assert (first(live), first(live, day=D2)) == (1, 2)
     assert {path: path.read_bytes() for path in live.folder.rglob("*.*")} == before
+
+
+def test_import_says_what_it_understood_in_the_files_own_period(live, cli):
+    rows = [f"14.05.2025 {clock};250" for clock in ("12:00", "12:15", "12:45", "13:00", "13:15", "13:30", "13:45")]
+    (live.folder / "inbox" / "meter.csv").write_text("\n".join(["Час;Генерація, кВт·год", *rows]), "utf-8")
+    assert cli("import", live.folder).out.splitlines()[:3] == [
+        "inbox/meter.csv: 1 new and 0 revised values",
+        "  table, every 15 min, 2025-05-14T12:00+03:00 to 2025-05-14T13:45+03:00",
+        "    pv_mwh from 'Генерація, кВт·год' in kWh: 7 values, 1 missing, the first at 2025-05-14T12:30+03:00",
+    ]
+
+
+def test_a_schedule_in_the_inbox_does_not_pass_for_the_batterys_meter(live):
+    planned = live.run(D1)
+    shutil.copy(planned.schedule_file, live.folder / "inbox")
+    shutil.copy(planned.bid_file, live.folder / "inbox")
+    result = take(live, at(D2, "08:00"))
+    assert (result.files, ["sunbid position" in cause for cause in result.refused]) == ((), [True, True])

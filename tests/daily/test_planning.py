@@ -207,3 +207,19 @@ def test_a_plan_after_a_gap_starts_from_the_last_measured_charge(live):
     live.run(D3)
     query = "SELECT json_extract(strategies, '$.\"daily-choice\".opening_mwh') FROM plans"
     assert [row[0] for row in live.query(query)] == approx([0.0, 1.5])
+
+
+def test_plan_says_in_words_what_is_sold_and_whether_the_bid_was_replaced(live, cli):
+    live.run(D1, "10:00")
+    assert "version 1 (unchanged)" in cli("plan", live.folder, "--now", eve(D1, "10:10").isoformat()).out
+    darken(live, D1)
+    said, bid = cli("plan", live.folder, "--now", eve(D1, "10:20").isoformat()).out, live.bid(D1)
+    assert "version 2 (replaces the one before)" in said
+    assert f"Sell {bid[bid > 0].sum():.3f} MWh and buy {abs(bid[bid < 0].sum()):.3f} MWh" in said
+
+
+def test_status_of_a_missing_bid_does_not_say_that_a_plan_stands(live, cli):
+    live.run(D1)
+    assert "stands" in texts(live.run(D1, "12:30"))
+    ran = cli("status", live.folder, "--now", eve(D2, "12:30").isoformat())
+    assert (ran.code, "plan that was made stands" in ran.out) == (1, False)

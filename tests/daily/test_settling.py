@@ -6,7 +6,7 @@ from pytest import approx
 from sunbid.daily import steps
 from sunbid.daily.settling import settle_one
 from sunbid.periods import DAY
-from tests.daily.live import D1, D2, D3, D4, Live, at, texts
+from tests.daily.live import D1, D2, D3, D4, Live, at, eve, texts
 
 MORNING, LATER = at(D2, "08:00"), at(D1 + 22 * DAY, "08:00")
 
@@ -123,10 +123,29 @@ def test_a_recorded_position_and_trades_are_what_is_settled(planned, cli, tmp_pa
     assert after["net"] - after["gain"] == approx(before.net - before.gain, abs=0.02)
 
 
+def test_a_copy_of_the_bid_may_be_saved_as_a_workbook(planned, cli, tmp_path):
+    cleared = pd.read_csv(planned.bid_file(D1)).assign(bid_mwh=hours(h12=1.5))
+    cleared.to_excel(tmp_path / "cleared.xlsx", index=False, engine="xlsxwriter")
+    assert cli("position", planned.folder, tmp_path / "cleared.xlsx", "--now", eve(D1, "15:00").isoformat()).code == 0
+    planned.catch_up(MORNING)
+    assert planned.settled(D1)["position_mwh"] == hours(h12=1.5).tolist()
+
+
+@pytest.mark.parametrize("command", [["settle"], ["settle", "--day", D1], ["report", "--month", "2025-05"]])
+def test_a_command_that_counts_money_tells_of_revised_and_unreadable_files(planned, cli, command):
+    planned.catch_up(MORNING)
+    planned.drop("fix.csv", planned.part(D1, "pv_mwh") * 0.9)
+    (planned.folder / "inbox" / "junk.csv").write_text("a,b\n1,2\n")
+    result = cli(command[0], planned.folder, *command[1:], "--now", LATER.isoformat(), "--json").json
+    said = " ".join(note["text"] for note in result["notes"])
+    assert "fix.csv revises pv_mwh" in said
+    assert "A file was left out. junk.csv" in said
+
+
 def test_a_wrong_position_file_is_refused_whole(planned, cli, tmp_path):
     good = "start,bid_mwh\n2025-05-14T11:00+03:00,1\n"
     for text, says in {
-        good + "2025-05-14T12:00,1": "line 3: '2025-05-14T12:00' is not a time with an offset",
+        good + "2025-05-14T12:00,1": "row 3: '2025-05-14T12:00' is not a time with an offset",
         good + "2025-05-14T12:30+03:00,1": "no 60-minute period",
         good + "2025-05-14T12:00+03:00,nan": "not a number",
         good + "2025-05-14T12:00+03:00,1,5": "more cells",

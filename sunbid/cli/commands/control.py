@@ -43,7 +43,7 @@ def command(
 def _print(point: "SetPoint") -> None:
     action = f"{'discharge' if point.setpoint_mw > 0 else 'charge'} at {abs(point.setpoint_mw):.3f} MW"
     print(f"{point.start}, for {point.minutes} min: {action if point.setpoint_mw else 'rest'}")
-    print(f"Grid meter: {'export' if point.grid_target_mw > 0 else 'import'} {abs(point.grid_target_mw):.3f} MW")
+    print(f"Grid meter: {'import' if point.grid_target_mw < 0 else 'export'} {abs(point.grid_target_mw):.3f} MW")
     print(f"Stored: {point.opening_mwh:.3f} MWh ({point.opening_from}), then {point.stored_mwh:.3f} MWh")
     if point.curtailed_mwh:
         print(f"Curtail {point.curtailed_mwh:.3f} MWh of PV")

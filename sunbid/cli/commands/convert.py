@@ -32,6 +32,7 @@ def command(
     """Print any file that can be read in the plain layout."""
     from sunbid.inputs.inbox import hints_for
     from sunbid.inputs.read import read_file, to_period
+    from sunbid.inputs.reading import summary
     from sunbid.site import load_site
 
     if period is not None and (period < 1 or 60 % period):
@@ -44,7 +45,7 @@ def command(
     if as_json:
         print_json({**reading.describe(), "rows": table.to_dict("records")})
         return
-    print(reading.summary(), file=sys.stderr)
+    print(f"{reading.name}: {summary(reading.describe())}", file=sys.stderr)
     for note in reading.notes:
         if note.warning:
             warn(note)

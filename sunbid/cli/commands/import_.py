@@ -30,7 +30,7 @@ def command(
     as_json: Json = False,
     hints: "Hints | None" = None,
 ) -> None:
-    """Keep data files in the site's store."""
+    """Keep data files in the site's store, and say how each was read."""
     from dataclasses import replace
 
     from sunbid.daily.intake import import_inbox, left_out

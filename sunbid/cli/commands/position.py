@@ -13,7 +13,7 @@ PANEL = STEPS
 
 def command(
     site_path: SitePath,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV with start, and bid_mwh or intraday_mwh.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with start, and bid_mwh or intraday_mwh.")],
     now: Now = None,
     as_json: Json = False,
 ) -> None:
@@ -23,5 +23,5 @@ def command(
 
     site = load_site(site_path)
     result = record_position(site, parse_moment(now, "--now", site.timezone), file)
-    text = f"{', '.join(result.days)}: values recorded: {result.changed_values}. Control and settlement will use them."
+    text = f"Values recorded for {', '.join(result.days)}: {result.changed_values}. Control and settlement use them."
     print_result(site, result, as_json, lambda: print(text if result.changed_values else "Nothing is new."))

@@ -1,5 +1,6 @@
 """`sunbid report`."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,7 @@ from sunbid.cli.daily_text import print_days, print_result
 from sunbid.cli.options import FILES, Json, Lang, Now, SitePath, parse_day, parse_moment
 from sunbid.cli.terminal import progress_bar, warn
 from sunbid.errors import SettingsError, StoreError
+from sunbid.notes import Note
 
 PANEL = FILES
 
@@ -31,10 +33,11 @@ def command(
 
     first, site = _first_day(month), load_site(site_path)
     moment = parse_moment(now, "--now", site.timezone)
+    inbox: tuple[Note, ...] = ()
     if store_path(site).exists():
         try:
             with progress_bar() as progress:
-                import_inbox(site, moment, progress=progress)
+                inbox = import_inbox(site, moment, progress=progress).notes
                 settle_due(site, moment, progress=progress)
         except NewerStoreError:
             raise
@@ -46,7 +49,7 @@ def command(
         print_days(site, result.days)
         print(f"Report: {result.page}")
 
-    print_result(site, result, as_json, in_words)
+    print_result(site, replace(result, notes=inbox + result.notes), as_json, in_words)
 
 
 def _first_day(month: str) -> date:

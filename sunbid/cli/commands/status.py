@@ -29,7 +29,8 @@ def command(site_path: SitePath, now: Now = None, as_json: Json = False) -> None
 
 def _print(site: "Site", status: "Status") -> None:
     what = "plan" if site.market.role == "consumer" else "bid"
-    print(f"The {what} for {status.day} is {status.state}: {status.file or f'its time is {status.gate_closure}'}")
+    detail = status.file or f"gate closure is at {status.gate_closure}"
+    print(f"The {what} for {status.day} is {status.state}: {detail}")
     print(f"Last run: {status.last_run or 'never'}")
     rows = [
         (

@@ -47,6 +47,12 @@ def plain_name(table: Table, index: int) -> str | None:
 
 def choose(table: Table, times: frozenset[int], profile: Profile, hints: Hints) -> list[Pick]:
     """The columns to read: those that the hints ask for, or else all whose headers say what they are."""
+    if not hints.as_ and {"bid_mwh", "intraday_mwh", "load_forecast_mwh"} & set(table.headers):
+        # A schedule's columns have plain names, and would pass for the battery's meter.
+        raise InputError(
+            f"{table.sheet.place}: it is a bid, a position or a schedule, and holds no readings. "
+            "Keep it out of the inbox. `sunbid position` records what cleared."
+        )
     others = [index for index in range(len(table.headers)) if index not in times]
     known = profile.meanings or {index: name for index in others if (name := _meaning(table, index))}
     numeric = [index for index in others if _holds_values(table, index)]
