@@ -13,6 +13,7 @@ from sunbid.cli.terminal import progress_bar
 from sunbid.errors import SettingsError
 from sunbid.inputs.inbox import hints_for
 from sunbid.inputs.read import read_file
+from sunbid.reports.folder import check_folder
 from sunbid.reports.kit import Language
 from sunbid.reports.outputs import plain_summary, write_backtest
 from sunbid.site import Site, load_site
@@ -71,6 +72,7 @@ def backtest(
     if prices not in ("forecast", "known"):
         raise SettingsError(f"prices: {prices!r} is neither 'forecast' nor 'known'.")
     Language.of(settings, lang)  # A wrong language is told now, not after the work.
+    check_folder(None if out is None else Path(out))
     names = (strategies,) if isinstance(strategies, str) else tuple(strategies)
     request = Request(_day(first, "first"), _day(last, "last"), names, prices == "known")
     history, notes = load_history(settings)

@@ -1,6 +1,7 @@
 """A backtest's summary as the terminal shows it."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sunbid.cli.terminal import print_table, warn
@@ -17,18 +18,21 @@ _MOST_LISTED = 8
 
 def print_summary(summary: Mapping[str, Any]) -> None:
     """Prints what `summary.json` holds, in short."""
-    for note in [note for note in summary["notes"] if note["warning"]][:_MOST_LISTED]:
-        days = note["days"]
-        warn(note["text"] + ("" if not days else f" ({days[0]})" if len(days) == 1 else f" ({len(days)} days)"))
+    _print_warnings([note for note in summary["notes"] if note["warning"]])
     labels = ["SIMULATED DATA"] * summary["simulated"] + ["DAY-AHEAD PRICES KNOWN IN ADVANCE"] * (
         summary["prices"] == "known"
     )
-    title = f"{summary['site']}, {summary['from']} to {summary['to']}: {summary['days_settled']} days settled"
+    title = (
+        f"{summary['site']}, {summary['from']} to {summary['to']}: {counted(summary['days_settled'], 'day')} settled"
+    )
     rows = [
         [name, f"{row['net']:,.0f}", f"{row['gain']:,.0f}", _interval(row), f"{row['cycles']:,.0f}"]
         for name, row in summary["strategies"].items()
     ]
     headers = ["Strategy", f"Net, {summary['currency']}", "Gain", "95% interval of the gain", "Cycles"]
+    if not any(row[3] for row in rows):
+        for row in (headers, *rows):
+            del row[3]
     print_table(headers, rows, ". ".join([title, *labels]))
     if (pv := summary["pv_forecast"]) and None not in (pv["nmae_pct"], pv["coverage_pct"]):
         band = f"the 10-90% band covers {pv['coverage_pct']:.0f}%"
@@ -38,13 +42,30 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         print(f"From {gap['strategy']} to perfect: {parts}.")
     for name, row in summary["strategies"].items():
         if row["over_limit_periods"]:
-            short = f"{row['over_limit_periods']:.0f} periods, {row['over_limit_mwh']:.3f} MWh short"
+            short = f"{counted(row['over_limit_periods'], 'period')}, {row['over_limit_mwh']:.3f} MWh short"
             print(f"Past the import limit under {name}: {short}.")
     unsettled = summary["days_unsettled"]
     for day in unsettled[:_MOST_LISTED]:
         print(f"Not settled: {day['day']}, {day['reason']}.")
     if len(unsettled) > _MOST_LISTED:
         print(f"Not settled: {len(unsettled) - _MOST_LISTED} more days, listed in summary.json.")
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:.0f} {noun}{'s' * (count != 1)}"
+
+
+def _print_warnings(notes: Sequence[Mapping[str, Any]]) -> None:
+    """Daily warnings that differ only in a number are told once, so that they never crowd out another."""
+    alike: dict[str, list[Mapping[str, Any]]] = {}
+    for note in notes:
+        alike.setdefault(re.sub(r"\d+", "", note["text"]) if note["days"] else note["text"], []).append(note)
+    for first, *others in list(alike.values())[:_MOST_LISTED]:
+        days = first["days"]
+        when = "" if not days else f" ({days[0] if len(days) == 1 else counted(len(days), 'day')})"
+        warn(first["text"] + when + f" And {len(others)} more like it." * bool(others))
+    if len(alike) > _MOST_LISTED:
+        warn(f"{len(alike) - _MOST_LISTED} more, listed in summary.json.")
 
 
 def _interval(row: Mapping[str, Any]) -> str:

@@ -46,7 +46,9 @@ def causes(site: Site) -> dict[str, Oracle]:
 
     Imbalance prices come before PV, since without PV errors there would be no imbalance to price.
     """
-    oracles: dict[str, Oracle] = {"dam_price_error": knowing_dam}
+    oracles: dict[str, Oracle] = {}
+    if site.market.time_of_use_prices is None:
+        oracles["dam_price_error"] = knowing_dam
     if site.market.role == "producer":
         oracles["imbalance_price_error"] = knowing_imbalance
     if site.pv:

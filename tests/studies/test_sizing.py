@@ -68,3 +68,9 @@ def test_the_command_writes_a_table_and_a_page(cli, tmp_path):
     assert len(result["sizes"]) == 6
     assert "Battery size" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert cli("size", tmp_path, "--c-rate", 0).err == "--c-rate: 0 is not a positive number.\n"
+
+
+def test_the_default_span_ends_on_the_day_asked_for():
+    site = make_site("storage")
+    history = History.from_frame(site, frame_for("storage", date(2023, 1, 1), date(2025, 5, 20)))
+    assert default_span(site, history, date(2024, 3, 31)) == (date(2023, 4, 2), date(2024, 3, 31))

@@ -41,12 +41,14 @@ def command(
     from sunbid.cli.backtest_table import print_summary
     from sunbid.flows.backtest import Order
     from sunbid.flows.backtests import backtest_many, backtest_one
+    from sunbid.reports.folder import check_folder
     from sunbid.reports.portfolio import short_names
     from sunbid.site import load_site
     from sunbid.studies.backtest import Request
 
     request = Request(parse_day(first, "--from"), parse_day(last, "--to"), tuple(strategy or ()), prices == "known")
     check_options(cluster, lang)
+    check_folder(out)
     if len(sites) > 1:
         sites = distinct(sites)
         orders = [Order(site, request, out / name, lang) for site, name in zip(sites, short_names(sites), strict=True)]

@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sunbid.cli.battery_case import First, Last, Out, PricesPath, SkipGaps, heading, load_case, print_result
+from sunbid.cli.battery_case import (
+    First,
+    Last,
+    Out,
+    PricesPath,
+    SkipGaps,
+    check_outputs,
+    heading,
+    load_case,
+    print_result,
+)
 from sunbid.cli.hints import with_hints
 from sunbid.cli.options import STUDIES, Json, Lang, SitePath
 from sunbid.cli.terminal import print_table, progress_bar
@@ -44,6 +54,7 @@ def command(
     """Schedule a battery alone on known prices, day by day."""
     from sunbid.studies.dispatch.methods import METHODS, run_methods
 
+    check_outputs(out, lang)
     case = load_case(site, prices, hints, first, last, skip_gaps)
     with progress_bar() as progress:
         results = run_methods(case, [*METHODS, method] if compare else [method], look_ahead, progress)

@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sunbid.cli.battery_case import First, Last, Out, PricesPath, SkipGaps, heading, load_case, print_result
+from sunbid.cli.battery_case import (
+    First,
+    Last,
+    Out,
+    PricesPath,
+    SkipGaps,
+    check_outputs,
+    heading,
+    load_case,
+    print_result,
+)
 from sunbid.cli.hints import with_hints
 from sunbid.cli.options import STUDIES, Json, Lang, SitePath
 from sunbid.cli.terminal import print_table, progress_bar
@@ -37,6 +47,7 @@ def command(
     """Run a battery to the end of its life on repeated prices, and say whether it repays its price."""
     from sunbid.studies.lifetime.study import lifetime
 
+    check_outputs(out, lang)
     case, page = load_case(site, prices, hints, first, last, skip_gaps), None
     with progress_bar() as progress:
         result = lifetime(case, policy, wear, progress)

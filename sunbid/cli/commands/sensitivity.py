@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sunbid.cli.battery_case import First, Last, Out, PricesPath, SkipGaps, heading, load_case, print_result
+from sunbid.cli.battery_case import (
+    First,
+    Last,
+    Out,
+    PricesPath,
+    SkipGaps,
+    check_outputs,
+    heading,
+    load_case,
+    print_result,
+)
 from sunbid.cli.hints import with_hints
 from sunbid.cli.options import STUDIES, Json, Lang, SitePath
 from sunbid.cli.terminal import print_table, progress_bar
@@ -34,6 +44,7 @@ def command(
     """Find how high wear or the tariff can go before the battery cycles less, and before it stops."""
     from sunbid.studies.sensitivity import sensitivity
 
+    check_outputs(out, lang)
     case, page = load_case(site, prices, hints, first, last, skip_gaps), None
     with progress_bar() as progress:
         result = sensitivity(case, vary, progress)

@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sunbid.cli.backtest_table import counted
+from sunbid.cli.battery_case import Out
 from sunbid.cli.options import STUDIES, Json, Lang, SitePath, parse_day
+from sunbid.cli.portfolio import Cluster, Workers, check_options
 from sunbid.cli.terminal import print_json, print_table, progress_bar, warn
 from sunbid.errors import SettingsError
 
@@ -29,15 +32,14 @@ def command(
     c_rate: Annotated[
         list[float] | None, typer.Option(metavar="RATE", help="MW for each MWh, once for each. Unset: 0.25, 0.5 and 1.")
     ] = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the table and the page here.")] = None,
-    workers: Annotated[int | None, typer.Option(min=1, help="Processes to use. Unset: one for each core.")] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="local|ADDRESS", help="Spread the sizes over a Dask cluster.")
-    ] = None,
+    out: Out = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
     lang: Lang = None,
     as_json: Json = False,
 ) -> None:
     """Find how large a battery to buy, by running each size on the site's history."""
+    from sunbid.reports.folder import check_folder
     from sunbid.reports.kit import Language
     from sunbid.reports.studies.size import write_sizing
     from sunbid.site import load_site
@@ -48,20 +50,23 @@ def command(
     for flag, values in (("--capacity", capacity), ("--c-rate", c_rate)):
         if wrong := [value for value in values or () if not 0 < value < math.inf]:
             raise SettingsError(f"{flag}: {wrong[0]:g} is not a positive number.")
+    check_options(cluster, lang)
+    check_folder(out)
     settings = load_site(site)
     language = Language.of(settings, lang)
     history, notes = load_history(settings)
     for note in notes:
         if note.warning:
             warn(note)
-    begin, end = default_span(settings, history)
-    begin, end = parse_day(first, "--from") if first else begin, parse_day(last, "--to") if last else end
+    begin, end = default_span(settings, history, parse_day(last, "--to") if last else None)
+    if first:
+        begin = parse_day(first, "--from")
+        end = end if last else max(begin, end)
     with progress_bar() as progress, Crew(workers, progress) as crew:
         spread = None
         if cluster:
-            from sunbid.flows.cluster import check_cluster, on_cluster
+            from sunbid.flows.cluster import on_cluster
 
-            check_cluster(cluster)
             spread = partial(on_cluster, cluster, "Sizes", progress=progress)
         sizing = sweep(settings, history, begin, end, capacity or (), c_rate or (), crew, spread)
     page = write_sizing(sizing, out, language) if out else None
@@ -92,15 +97,15 @@ def _print(sizing: "Sizing", page: Path | None) -> None:
     site, bounds = sizing.site, sizing.bounds
     gain = "Saving" if site.market.role == "consumer" else "Gain"
     headers = ["MWh", "C-rate", "MW", f"{gain}, {site.currency}", "%", "Curtailed, MWh"]
-    rows = []
+    rows, mark = [], "best" if sizing.best and (sizing.best.npv or 0) > 0 else "least loss"
     for point in sizing.points:
         share = "" if point.gain_pct is None else f"{point.gain_pct:.1f}"
         rows.append([f"{point.energy_mwh:g}", f"{point.c_rate:g}", f"{point.power_mw:g}", f"{point.gain:,.0f}", share])
         rows[-1].append(f"{point.curtailed_mwh:,.1f}")
         if sizing.best:
             payback = "never" if point.payback_years is None else f"{point.payback_years:.1f}"
-            rows[-1] += [f"{point.npv:,.0f}", payback, "best" * (point == sizing.best)]
-    title = f"{site.name}, {sizing.first} to {sizing.last}: {sizing.days_settled} days settled"
+            rows[-1] += [f"{point.npv:,.0f}", payback, mark * (point == sizing.best)]
+    title = f"{site.name}, {sizing.first} to {sizing.last}: {counted(sizing.days_settled, 'day')} settled"
     print_table(
         headers + ["NPV", "Payback, years", ""] * bool(sizing.best), rows, title + ". SIMULATED DATA" * site.simulated
     )
@@ -109,7 +114,7 @@ def _print(sizing: "Sizing", page: Path | None) -> None:
         gap = f"{bounds.discharge_power_mw:.3g} MW and {bounds.energy_for_mismatch_mwh:.3g} MWh"
         print(f"Enough for the worst day: {surplus} for every surplus; {gap} for every gap.")
     for note in sizing.notes:
-        print(note)
+        (warn if note.warning else print)(note)
     if not sizing.best:
         print("Add [economics] to the site file to see each size's NPV and payback.")
     if page:

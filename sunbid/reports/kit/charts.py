@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from sunbid.reports.kit.blocks import Chart, Key
 from sunbid.reports.kit.language import Language
-from sunbid.reports.kit.palette import BLUE, LINES, NAVY, Dash
+from sunbid.reports.kit.palette import LINES, NAVY, Dash
 
 _TEXT, _GRID, _AXIS = "#55626f", "#e9edf1", "#9aa6b2"
 _MOST_DATE_TICKS = 5
@@ -109,14 +109,16 @@ def heat_map(
         "text": [[lang.number(value, digits) for value in row] for row in rows],
         "texttemplate": "%{text}",
         "hoverinfo": "skip",
-        "colorscale": [[0, "#f1f6fa"], [0.6, BLUE], [1, NAVY]],
+        "textfont": {"color": NAVY, "size": 12},
+        # Pale enough throughout for dark numbers.
+        "colorscale": [[0, "#f1f6fa"], [1, "#74b0de"]],
         "showscale": False,
         "xgap": 2,
         "ygap": 2,
     }
     layout = _layout(lang, x_title, y_title, 70 + 40 * len(y))
     for axis in ("xaxis", "yaxis"):
-        layout[axis] |= {"type": "category", "showgrid": False, "showline": False, "ticks": ""}
+        layout[axis] |= {"type": "category", "showgrid": False, "showline": False, "ticks": "", "dtick": 1}
     return Chart(title, {"data": [trace], "layout": layout}, (), caption)
 
 

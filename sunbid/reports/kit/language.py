@@ -39,6 +39,11 @@ def message(text: str) -> str:
     return text
 
 
+def check_language(code: str) -> None:
+    if code not in (known := get_args(LanguageCode)):
+        raise SettingsError(f"--lang: there are no pages in {code!r}. Choose from {', '.join(known)}.")
+
+
 _STRATEGIES = {
     "no-battery": message("No battery"),
     "arbitrage": message("Arbitrage"),
@@ -64,9 +69,8 @@ class Language:
     @classmethod
     def of(cls, site: Site, code: str | None = None) -> Self:
         """The language `code`, or the site's own if that is None, with the site's currency."""
-        code, known = site.report.language if code is None else code, get_args(LanguageCode)
-        if code not in known:
-            raise SettingsError(f"--lang: there are no pages in {code!r}. Choose from {', '.join(known)}.")
+        code = site.report.language if code is None else code
+        check_language(code)
         return cls(code, site.currency, None if site.currency == "EUR" else site.report.eur_rate)
 
     @property

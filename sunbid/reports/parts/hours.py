@@ -46,6 +46,8 @@ class Hours:
 
     def prices(self, title: str, actual: ArrayLike, forecast: ArrayLike) -> Chart:
         lang = self.lang
+        if self.site.market.time_of_use_prices is not None:
+            return self.chart(title, [Series(title, actual, "steps", NAVY)], lang.price_unit, 0)
         series = [
             Series(lang.say("Forecast"), forecast, "steps", BLUE, "dot"),
             Series(lang.say("Day-ahead price"), actual, "steps", NAVY),

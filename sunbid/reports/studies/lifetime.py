@@ -37,11 +37,7 @@ def write_lifetime(case: Case, result: Lifetime, folder: Path, code: str | None)
     lang, life, economics = Language.of(case.site, code), result.life, economics_of(case.site)
     assumptions = (
         lang.say("These prices repeat for the battery's whole life, and are known in advance."),
-        lang.say(
-            "Cash is discounted at {rate} a year. The battery is retired at {health} of its capacity.",
-            rate=lang.percent(100 * economics.discount_rate),
-            health=lang.percent(100 * economics.end_of_life_soh, 0),
-        ),
+        on_discounting(lang, economics),
         lang.say("Ageing is that of an LFP cell at {degrees} °C.", degrees=case.site.battery.temperature_c),
     )
     blocks = [
@@ -55,6 +51,14 @@ def write_lifetime(case: Case, result: Lifetime, folder: Path, code: str | None)
     days = {"day": np.arange(len(life.cash)) + 1, "cash": life.cash, "cycles": life.cycles, "health": life.health}
     tables = {"days.csv": pd.DataFrame(days).round(6)}
     return write_study(case, lang, lang.say("The battery's lifetime"), blocks, tables, folder)
+
+
+def on_discounting(lang: Language, economics: Economics) -> str:
+    return lang.say(
+        "Cash is discounted at {rate} a year. The battery is retired at {health} of its capacity.",
+        rate=lang.percent(100 * economics.discount_rate),
+        health=lang.percent(100 * economics.end_of_life_soh, 0),
+    )
 
 
 def _headline(lang: Language, life: Life) -> list[Block]:

@@ -1,6 +1,7 @@
 """The sizing study's page and table."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
@@ -12,6 +13,7 @@ from sunbid.files import write_whole
 from sunbid.periods import Floats
 from sunbid.reports import kit
 from sunbid.reports.kit import Language
+from sunbid.reports.studies.lifetime import on_discounting
 from sunbid.studies.sizing.sweep import Point, Sizing
 
 
@@ -27,14 +29,32 @@ def write_sizing(sizing: Sizing, folder: Path, lang: Language) -> Path:
         *_headline(sizing, lang),
         kit.Section(lang.say("What each size brings"), _charts(sizing, lang, gain)),
         kit.Section(lang.say("The figures"), [_table(sizing, lang, gain), *_bounds(sizing, lang)]),
-        *kit.remarks_of(lang, sizing.notes, lang.say("Each size ran the site's own daily strategy on its history.")),
+        *kit.remarks_of(lang, sizing.notes, *_assumptions(sizing, lang)),
     ]
     page = kit.Page(sizing.site, lang, lang.say("Battery size"), lang.span(sizing.first, sizing.last), blocks)
     return kit.write_page(folder / "report.html", page)
 
 
+def _assumptions(sizing: Sizing, lang: Language) -> list[str]:
+    items = [lang.say("Each size ran the site's own daily strategy on its history.")]
+    if sizing.site.market.role == "producer":
+        items.append(lang.say("The gain is over the same plant with no battery that bids its PV forecast as it is."))
+    if sizing.site.economics:
+        items.append(on_discounting(lang, sizing.site.economics))
+    return items
+
+
+def _over_span(sizing: Sizing, lang: Language) -> str:
+    return lang.plural("Over {n} settled day.", "Over {n} settled days.", sizing.days_settled)
+
+
+def _payback(lang: Language, point: Point) -> str:
+    return lang.say("Never") if point.payback_years is None else lang.number(point.payback_years, 1)
+
+
 def _size(lang: Language, point: Point) -> str:
-    return lang.say("{energy} MWh, {power} MW", energy=point.energy_mwh, power=point.power_mw)
+    text = lang.say("{energy} MWh, {power} MW", energy=point.energy_mwh, power=point.power_mw)
+    return re.sub(r"(?<=\d) ", "\u00a0", text)  # A number keeps its unit on its line.
 
 
 def _verdict(sizing: Sizing, lang: Language) -> str:
@@ -57,10 +77,9 @@ def _headline(sizing: Sizing, lang: Language) -> list[kit.Block]:
     if (best := sizing.best) is None:
         return []
     life = lang.say("Expected life: {years} years", years=round(_or_nan(best.lifetime_years), 1))
-    years = lang.number(_or_nan(best.payback_years), 1)
     figures = [
-        kit.money_figure(lang, lang.say("NPV"), _or_nan(best.npv), signed=True),
-        kit.Figure(lang.say("Payback, years"), years, details=[life]),
+        kit.money_figure(lang, lang.say("Net present value"), _or_nan(best.npv), signed=True),
+        kit.Figure(lang.say("Payback, years"), _payback(lang, best), details=[life]),
         kit.money_figure(lang, lang.say("Battery's price"), _or_nan(best.capex)),
     ]
     return [kit.Figures(figures)]
@@ -81,14 +100,21 @@ def _charts(sizing: Sizing, lang: Language, gain: str) -> list[kit.Block]:
         ]
         return kit.chart(lang, title, capacities, series, x_title=x_title, y_title=unit, digits=digits, caption=caption)
 
-    def money_curves(title: str, values: Floats) -> kit.Chart:
+    def money_curves(title: str, values: Floats, caption: str) -> kit.Chart:
         scale, unit = lang.scale(values.ravel())
-        return curves(title, values / scale, unit, 1)
+        return curves(title, values / scale, unit, 1, caption)
 
     gains = grid(lambda point: point.gain)
-    charts = [money_curves(lang.say("NPV"), grid(lambda point: point.npv))] if sizing.best else []
-    charts.append(money_curves(gain, gains))
+    charts = [money_curves(gain, gains, _over_span(sizing, lang))]
+    if sizing.best:
+        caption = lang.say("Over the battery's life, less its price.")
+        charts.insert(0, money_curves(lang.say("Net present value"), grid(lambda point: point.npv), caption))
     scale, unit = (abs(sizing.baseline.net) / 100, "%") if sizing.baseline.net else lang.scale(gains.ravel())
+    base = (
+        lang.say("Of the bill without a battery, {sum}.", sum=lang.money(-sizing.baseline.net))
+        if sizing.site.market.role == "consumer"
+        else lang.say("Of the net income without a battery, {sum}.", sum=lang.money(sizing.baseline.net))
+    )
     labels = [[lang.say("{number}", number=number) for number in axis] for axis in (rates, capacities)]
     charts.append(
         kit.heat_map(
@@ -99,6 +125,7 @@ def _charts(sizing: Sizing, lang: Language, gain: str) -> list[kit.Block]:
             gains / scale,
             x_title=lang.say("C-rate, MW for each MWh"),
             y_title=x_title,
+            caption=base * (unit == "%"),
             digits=1,
         )
     )
@@ -122,9 +149,9 @@ def _table(sizing: Sizing, lang: Language, gain: str) -> kit.Table:
     if sizing.best:
         header += [f"{lang.say('NPV')}, {lang.currency}", lang.say("Payback, years")]
         for row, point in zip(rows, sizing.points, strict=True):
-            row += [lang.number(_or_nan(point.npv)), lang.number(_or_nan(point.payback_years), 1)]
+            row += [lang.number(_or_nan(point.npv)), _payback(lang, point)]
     best = sizing.points.index(sizing.best) if sizing.best else None
-    return kit.Table(lang.say("Every size"), header, rows, highlight=best)
+    return kit.Table(lang.say("Every size"), header, rows, _over_span(sizing, lang), highlight=best)
 
 
 def _bounds(sizing: Sizing, lang: Language) -> list[kit.Block]:

@@ -1,8 +1,8 @@
 """Runs the site's daily choice on its history with batteries of many sizes, all on the same forecasts."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from itertools import product
@@ -42,6 +42,8 @@ class Outcome(NamedTuple):
     discharge_mwh: float
     over_limit_mwh: float
     health: float
+    warnings: tuple[Note, ...]
+    """The first of each kind."""
 
 
 @dataclass(frozen=True)
@@ -85,15 +87,16 @@ Spread = Callable[[Sequence[Callable[[], Outcome]]], list[Outcome]]
 """Runs the sizes somewhere else than on the crew."""
 
 
-def default_span(site: Site, history: History) -> tuple[date, date]:
-    """The last year that all needed columns cover, after two months to learn from where the history is long enough."""
+def default_span(site: Site, history: History, last: date | None = None) -> tuple[date, date]:
+    """The year up to `last` or the data's end, after two months to learn from where the history is long enough."""
     everything = history.hindsight()
     extents = {column: everything.extent(column) for column in needed_columns(site, everything)}
     if lacking := [column for column, extent in extents.items() if extent is None]:
         raise MissingDataError(f"{site.folder / 'inbox'}: no file has the column {lacking[0]}, which sizing needs.")
     spans = [[local_day(moment, site.timezone) for moment in extent] for extent in extents.values() if extent]
-    first, last = max(span[0] for span in spans), min(span[1] for span in spans)
-    return max(first + min(_LEARNING_DAYS, (last - first).days // 3) * DAY, last - (DAYS_A_YEAR - 1) * DAY), last
+    first, last = max(span[0] for span in spans), last or min(span[1] for span in spans)
+    learnt = first + min(_LEARNING_DAYS, (last - first).days // 3) * DAY
+    return min(max(learnt, last - (DAYS_A_YEAR - 1) * DAY), last), last
 
 
 def resized(site: Site, energy_mwh: float, c_rate: float) -> Site:
@@ -145,8 +148,9 @@ def sweep(
     consumer = site.market.role == "consumer"
     surplus = (day.facts.pv_mwh - (day.facts.load_mwh if consumer else day.plan.outlook.pv.point) for day in settled)
     limits = bounds(surplus, history.period_minutes / 60, site.battery.soc_max - site.battery.soc_min)
-    notes = _notes(site, len(settled), len(days))
-    return Sizing(site, first, last, len(settled), baseline, limits, tuple(points), notes)
+    sizing = Sizing(site, first, last, len(settled), baseline, limits, tuple(points), ())
+    warnings = _first_of_each(note for outcome in outcomes for note in outcome.warnings)
+    return replace(sizing, notes=(*_notes(sizing, len(days)), *warnings))
 
 
 def _run(site: Site, history: History, outlooks: Sequence[Outlook], tick: Tick = lambda: None) -> Outcome:
@@ -173,7 +177,15 @@ def _summed(site: Site, days: Sequence[Settled]) -> Outcome:
         ],
         axis=0,
     )
-    return Outcome._make([*sums.round(6).tolist(), days[-1].closing.ageing.health])
+    warnings = _first_of_each(note for day in days for note in day.plan.notes + day.course.notes if note.warning)
+    return Outcome._make([*sums.round(6).tolist(), days[-1].closing.ageing.health, warnings])
+
+
+def _first_of_each(notes: Iterable[Note]) -> tuple[Note, ...]:
+    firsts: dict[str, Note] = {}
+    for note in notes:
+        firsts.setdefault(note.template, note)
+    return tuple(firsts.values())
 
 
 def _point(site: Site, c_rate: float, run: Outcome, baseline: Outcome, settled_days: int, all_days: int) -> Point:
@@ -205,12 +217,15 @@ def _point(site: Site, c_rate: float, run: Outcome, baseline: Outcome, settled_d
     )
 
 
-def _notes(site: Site, settled_days: int, all_days: int) -> tuple[Note, ...]:
+def _notes(sizing: Sizing, all_days: int) -> tuple[Note, ...]:
     notes = []
-    if settled_days < all_days:
-        count = all_days - settled_days
+    if sizing.best and (over := round(sizing.best.over_limit_mwh, 3)):
+        notes.append(
+            Note("With the best size, the site still draws {energy} MWh past its import limit.", {"energy": over})
+        )
+    if count := all_days - sizing.days_settled:
         notes.append(Note("Days left out for lack of readings or prices: {count}.", {"count": count}, warning=False))
-    if site.economics and all_days < DAYS_A_YEAR:
+    if sizing.best and all_days < DAYS_A_YEAR:
         notes.append(
             Note("NPV and payback rest on less than a year of history, and other seasons may earn differently.")
         )
