@@ -158,16 +158,14 @@ def write_portfolio(folder: Path, entries: Sequence[Entry], about: dict[str, Any
     language = Language.of(bare_site(), lang or (spoken[0][0] if spoken else "en"))
     whole = bare_site(language.say("Portfolio"), any(entry.simulated for entry in entries))
     names, backtest = titles(entries), "from" in about
-    links = [(name, _address(entry.page, folder)) for name, entry in zip(names, entries, strict=True) if entry.page]
     days = [about["from"], about["to"]] if backtest else [entry.day for entry in entries if entry.day]
     page = Page(
         whole,
         language,
         language.say("Backtest of the portfolio") if backtest else language.say("The portfolio's day"),
         language.span(min(days), max(days)) if days else "",
-        _blocks(language, list(zip(names, entries, strict=True)), backtest),
+        _blocks(language, list(zip(names, entries, strict=True)), backtest, folder),
         [language.say("Prices known in advance")] * (about.get("prices") == "known"),
-        links,
     )
     return write_page(folder / "portfolio.html", page)
 
@@ -182,7 +180,7 @@ def _address(page: Path, folder: Path) -> str:
         return page.as_uri()
 
 
-def _blocks(lang: Language, named: Named, backtest: bool) -> list[Block]:
+def _blocks(lang: Language, named: Named, backtest: bool, folder: Path) -> list[Block]:
     good = [(name, entry) for name, entry in named if entry.status != "failed"]
     if len(good) < len(named):
         lead = lang.say("Sites that failed: {failed} of {all}.", failed=len(named) - len(good), all=len(named))
@@ -192,11 +190,11 @@ def _blocks(lang: Language, named: Named, backtest: bool) -> list[Block]:
     blocks: list[Block] = [Sentence(lead, lead=True), *([Warnings(lines)] if lines else [])]
     for currency, consumers in sorted({(str(entry.currency), entry.role == "consumer") for _, entry in good}):
         group = [(name, e) for name, e in good if (e.currency, e.role == "consumer") == (currency, consumers)]
-        blocks.append(_group(Language(lang.code, currency), group, consumers, backtest))
+        blocks.append(_group(Language(lang.code, currency), group, consumers, backtest, folder))
     return blocks
 
 
-def _group(lang: Language, named: Named, consumers: bool, backtest: bool) -> Section:
+def _group(lang: Language, named: Named, consumers: bool, backtest: bool, folder: Path) -> Section:
     """Sites whose money can be added up. A consumer's net is shown as a bill."""
     sign, [total] = -1 if consumers else 1, totals(entry for _, entry in named).values()
     entries = [entry for _, entry in named]
@@ -217,7 +215,8 @@ def _group(lang: Language, named: Named, consumers: bool, backtest: bool) -> Sec
         columns[f"{lang.say('Bid')}, {lang.say('MWh')}"] = [lang.number(_known(e.bid_mwh), 1) for e in entries]
     figures.append(Figure(lang.say("Sites"), lang.number(len(named))))
     names = [f"{name} ({lang.say('Simulated data').lower()})" if entry.simulated else name for name, entry in named]
-    table = Table("", [lang.say("Site"), *columns], list(zip(names, *columns.values(), strict=True)))
+    links = [_address(entry.page, folder) if entry.page else None for entry in entries]
+    table = Table("", [lang.say("Site"), *columns], list(zip(names, *columns.values(), strict=True)), links=links)
     title = lang.say("Consumers") if consumers else lang.say("Plants and storage")
     return Section(f"{title}, {lang.currency}", [Figures(figures), table])
 

@@ -5,6 +5,7 @@ import pytest
 
 from sunbid.notes import Note
 from sunbid.reports.portfolio import Entry, problems, short_names, totals, write_portfolio
+from tests.reports.pages import check_page
 
 ABOUT = {"from": date(2025, 1, 1), "to": date(2025, 1, 31), "prices": "forecast"}
 
@@ -54,3 +55,12 @@ def test_the_page_shows_a_consumers_bill_and_keeps_names_as_text(tmp_path):
 def test_the_page_speaks_the_language_of_most_sites(tmp_path):
     entries = [entry(name, 1, language=code) for name, code in (("a", "en"), ("b", "uk"), ("c", "uk"))]
     assert "Результат є для кожного об’єкта." in write_portfolio(tmp_path, entries, ABOUT, None).read_text("utf-8")
+
+
+@pytest.mark.parametrize("lang", ["en", "uk"])
+def test_each_sites_row_leads_to_its_page(tmp_path, browser, lang):
+    entries = [entry(f"Plant {n}", 1e6, page=tmp_path / f"p{n}/report.html") for n in range(30)] + [entry("Bare", 1)]
+    page = write_portfolio(tmp_path, entries, ABOUT, lang)
+    assert check_page(browser, page).text.count("Plant 17") == 1
+    for row in ('<th scope="row"><a href="p17/report.html">Plant 17</a></th>', '<th scope="row">Bare</th>'):
+        assert row in page.read_text("utf-8")

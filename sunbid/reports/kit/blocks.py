@@ -80,6 +80,8 @@ class Table(Block):
     """The index of a row to stress."""
     cards: bool = True
     """False keeps a table of four narrow columns a table."""
+    links: Sequence[str | None] = ()
+    """For each row, the relative address that its name leads to."""
 
 
 @dataclass(frozen=True)
