@@ -32,9 +32,27 @@ def _bid(situation: Situation, opening: State) -> Offer:
 def _steer(moment: Moment) -> Target:
     period = moment.period
     shortfall = float(moment.position_mwh[period]) - moment.net_output_mwh
-    if bought := float(moment.schedule.charge_mwh[period]):
-        return curtailed_for(moment, max(-bought, shortfall))
-    return curtailed_for(moment, max(shortfall, _release(moment)))
+    bought = float(moment.schedule.charge_mwh[period])
+    return curtailed_for(moment, _towards_final(moment, max(shortfall, -bought if bought else _release(moment))))
+
+
+def _towards_final(moment: Moment, flow_mwh: float) -> float:
+    """The nearest flow after which the charging still planned, or full discharge, reaches `soc_final` by midnight."""
+    situation, later = moment.situation, slice(moment.period + 1, None)
+    physics, stored, final = situation.physics, moment.state.stored_mwh, situation.site.battery.soc_final
+    if final is None:
+        return flow_mwh
+    gap = final * physics.capacity - physics.after_leak(stored)
+    most_out = situation.available[later] * min(physics.max_discharge, physics.export_limit)
+    rise, fall = (
+        sum(physics.change_from(flow, stored) for flow in flows.tolist())
+        for flows in (-moment.schedule.charge_mwh[later], most_out)
+    )
+    most, least = (
+        min(max(physics.flow_for(gap - change, stored), -physics.max_charge), physics.max_discharge)
+        for change in (rise, fall)
+    )
+    return min(max(flow_mwh, least), most)
 
 
 def _release(moment: Moment) -> float:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sunbid.notes import Note
 from sunbid.optimize.objectives import against, at_price
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.physics import State, Target
@@ -58,3 +59,17 @@ def in_lots(situation: Situation, mwh: Floats) -> Floats:
         most_in, most_out = (np.floor(limit / lot + 1e-9) for limit in (physics.import_limit, physics.export_limit))
         mwh = np.clip(np.round(mwh / lot), -most_in, most_out) * lot
     return mwh.round(6) + 0.0
+
+
+def coarse_lots(situation: Situation) -> list[Note]:
+    """A warning for a site that cannot fill two lots in a period, so that rounding outweighs any strategy."""
+    site, physics = situation.site, situation.physics
+    most = min(physics.max_discharge + (site.pv.capacity_mw * physics.hours if site.pv else 0.0), physics.export_limit)
+    if site.market.role == "consumer" or most >= 2 * site.market.lot_mwh:
+        return []
+    return [
+        Note(
+            "The site is small for lots of {lot} MWh (market.lot_mwh), so much of its energy settles as imbalance.",
+            {"lot": site.market.lot_mwh},
+        )
+    ]

@@ -11,7 +11,7 @@ from sunbid.optimize.physics import Schedule, State
 from sunbid.periods import DAY, Floats
 from sunbid.site import Site
 from sunbid.strategies.expectation import by_rule, expected_net, with_foresight
-from sunbid.strategies.offers import rest_battery
+from sunbid.strategies.offers import coarse_lots, rest_battery
 from sunbid.strategies.outlook import Outlook
 from sunbid.strategies.registry import BASELINE, STRATEGIES, candidates
 from sunbid.strategies.sight import Sight
@@ -62,7 +62,7 @@ def plan_day(
     """
     situation = Situation(site, outlook, site.battery.wear_per_mwh(health))
     appraisals = {} if appraisals is None else appraisals
-    names, notes, offers, nets = candidates(site, name), list(outlook.notes), {}, {}
+    names, notes, offers, nets = candidates(site, name), [*outlook.notes, *coarse_lots(situation)], {}, {}
     for candidate in names:
         key = (candidate, opening, situation.wear_per_mwh)
         try:

@@ -60,5 +60,6 @@ def suitable(site: Site, wanted: Iterable[str] | None = None) -> list[str]:
 def _check(wanted: Iterable[str], allowed: list[str], site: Site, place: str) -> None:
     for name in wanted:
         if name not in allowed:
-            role = site.market.role
-            raise SettingsError(f"{place}: {name!r} is not open to a {role} site. Choose from {', '.join(allowed)}.")
+            exists = name in (*STRATEGIES, BEST_OF_TWO, DAILY_CHOICE, PERFECT)
+            cause = f"is not open to a {site.market.role} site" if exists else "is not a strategy"
+            raise SettingsError(f"{place}: {name!r} {cause}. Choose from {', '.join(allowed)}.")

@@ -106,6 +106,21 @@ def test_carried_charge_never_makes_a_day_infeasible():
         assert [day.closing.state.stored_mwh for day in days] == approx([12 / 7] * 10)
 
 
+@pytest.mark.parametrize("changes", [{"soc_final": 0.5}, {"soc_final": 0.1, "wear_cost_per_mwh": 9000}])
+def test_balancing_ends_each_day_at_the_final_charge(changes):
+    site = make_site(battery={"soc_initial": 0.9, **changes})
+    days = walked(site, frame_for(), DAY_ONE - 8 * DAY, 10, ["balancing"])["balancing"]
+    assert [day.closing.state.stored_mwh for day in days] == approx([2 * changes["soc_final"]] * 10)
+
+
+@pytest.mark.parametrize(("lot_mwh", "warned"), [(0.1, True), (0.001, False)])
+def test_a_site_too_small_for_its_lots_is_warned(lot_mwh, warned):
+    site = make_site("storage", battery={"power_mw": 0.03}, market={"lot_mwh": lot_mwh})
+    [day] = walked(site, frame_for("storage"), DAY_ONE, 1, ["arbitrage"])["arbitrage"]
+    assert any("small for lots" in str(note) for note in day.plan.notes) == warned
+    assert day.plan.bid_mwh.any() != warned
+
+
 def test_a_day_without_meter_data_follows_its_plan_and_has_no_net():
     site, frame = make_site(), frame_for()
     frame.loc[day_periods(DAY_ONE, site.timezone, 60), "pv_mwh"] = np.nan
