@@ -1,5 +1,6 @@
 """Adding a strategy, an imbalance rule or a file layout to the running program."""
 
+import contextlib
 import re
 from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import replace
@@ -27,6 +28,8 @@ from sunbid.strategies.strategy import Strategy
 from sunbid.studies.results import QUANTILE_COLUMNS
 
 _Planner = Callable[[pd.DataFrame, float], Mapping[str, ArrayLike]]
+_Rule = Callable[[Mapping[str, Floats], float], tuple[ArrayLike, ArrayLike]]
+_PRICE_COLUMNS = [column for column in COLUMNS if column.endswith("_price")]
 _BUILT_IN_STRATEGIES = {*STRATEGIES, BEST_OF_TWO, DAILY_CHOICE, PERFECT}
 _BUILT_IN_RULES = set(IMBALANCE_RULES)
 
@@ -44,26 +47,26 @@ def add_strategy(name: str, plan: _Planner, *, predictive: bool = False) -> None
         predictive: Steer through the day as `combined` does, in place of following the plan.
     """
     _check_name(name, _BUILT_IN_STRATEGIES)
+    _check_function(name, plan)
     predict = hold_position if predictive else None
     STRATEGIES[name] = Strategy(("producer", "storage"), partial(_offer, name, plan), predict=predict)
 
 
-def add_imbalance_rule(
-    name: str, columns: Iterable[str], prices: Callable[[Mapping[str, Floats], float], tuple[Floats, Floats]]
-) -> None:
+def add_imbalance_rule(name: str, columns: Iterable[str], prices: _Rule) -> None:
     """Adds a rule that a site can name as its `imbalance_rule`. Adding a name again replaces it.
 
     Args:
         name: Lower-case letters, digits and hyphens.
         columns: The plain layout's price columns that the rule needs.
         prices: Gets those columns as arrays, and the site's `imbalance_margin`. It gives what a surplus is paid and
-            what a deficit costs, per MWh, and must give NaN where a column has NaN.
+            what a deficit costs, per MWh. Where a column has NaN, both count as unknown.
     """
     _check_name(name, _BUILT_IN_RULES)
-    rule = ImbalanceRule(tuple(columns), prices)
-    if unknown := [column for column in rule.columns if column not in COLUMNS]:
-        raise SettingsError(f"{name}: {unknown[0]!r} is not one of {', '.join(COLUMNS)}.")
-    IMBALANCE_RULES[name] = rule
+    _check_function(name, prices)
+    needed = (columns,) if isinstance(columns, str) else tuple(columns)
+    if not needed or not set(needed) <= set(_PRICE_COLUMNS):
+        raise SettingsError(f"{name}: the columns {list(needed)} must be one or more of {', '.join(_PRICE_COLUMNS)}.")
+    IMBALANCE_RULES[name] = ImbalanceRule(needed, partial(_two_prices, name, prices))
 
 
 def add_layout(name: str, read: Callable[[bytes], pd.DataFrame | None]) -> None:
@@ -74,12 +77,16 @@ def add_layout(name: str, read: Callable[[bytes], pd.DataFrame | None]) -> None:
         read: Gets a file's content. It gives None for a file that is not its own, and otherwise plain-layout columns
             indexed by the periods' starts. These then pass the same checks as any other file.
     """
+    _check_function(name, read)
 
     def document(source: Source) -> list[Part] | None:
         if source.translated or (frame := read(source.content)) is None:
             return None
-        if not isinstance(frame.index, pd.DatetimeIndex):
+        if not (isinstance(frame, pd.DataFrame) and isinstance(frame.index, pd.DatetimeIndex)):
             raise InputError(f"{source.name}: the layout {name!r} must give a table indexed by the periods' starts.")
+        if unknown := [column for column in frame.columns if column not in (*COLUMNS, "issued_at")]:
+            known = ", ".join(COLUMNS)
+            raise InputError(f"{source.name}: the layout {name!r} gives {unknown[0]!r}, which is not one of {known}.")
         plain = frame.to_csv(index_label="start").encode()
         hints = Hints(timezone=source.hints.timezone, every=source.hints.every)
         parts, _ = parts_of(replace(source, content=plain, hints=hints, translated=True))
@@ -93,6 +100,28 @@ def _check_name(name: str, built_in: Container[str]) -> None:
         raise SettingsError(f"{name!r} cannot be used: choose a new name of lower-case letters, digits and hyphens.")
 
 
+def _check_function(name: str, function: object) -> None:
+    if not callable(function):
+        raise SettingsError(f"{name}: give a function, not a {type(function).__name__}.")
+
+
+def _two_prices(name: str, rule: _Rule, columns: Mapping[str, Floats], margin: float) -> tuple[Floats, Floats]:
+    """A missing price stays missing, whatever the rule makes of it."""
+    unknown, given = np.isnan(list(columns.values())).any(axis=0), rule(columns, margin)
+    try:
+        surplus, deficit = (np.broadcast_to(np.asarray(prices, dtype=float), unknown.shape) for prices in given)
+    except (TypeError, ValueError):
+        raise SettingsError(f"{name}: the rule must give a surplus and a deficit price for each period.") from None
+    return np.where(unknown, np.nan, surplus), np.where(unknown, np.nan, deficit)
+
+
+def _each_period(place: str, wanted: ArrayLike, count: int) -> Floats:
+    with contextlib.suppress(TypeError, ValueError):
+        if (values := np.asarray(wanted, dtype=float)).shape == (count,) and np.isfinite(values).all():
+            return values
+    raise SettingsError(f"{place} needs one number for each of {count} periods.")
+
+
 def _offer(name: str, plan: _Planner, situation: Situation, opening: State) -> Offer:
     outlook, load = situation.outlook, situation.load_mwh
     forecasts = {
@@ -104,12 +133,10 @@ def _offer(name: str, plan: _Planner, situation: Situation, opening: State) -> O
         "deficit_price": outlook.prices.deficit,
     }
     wanted = plan(pd.DataFrame(forecasts, outlook.starts.tz_convert(situation.site.timezone)), opening.stored_mwh)
-    flow, pv = (
-        np.asarray(wanted.get(key, unset), dtype=float)
-        for key, unset in (("flow_mwh", np.nan), ("pv_mwh", outlook.pv.point))
-    )
-    for key, values in (("flow_mwh", flow), ("pv_mwh", pv)):
-        if values.shape != load.shape or not np.isfinite(values).all():
-            raise SettingsError(f"{name}, {outlook.day}: {key} needs one number for each of {len(load)} periods.")
+    place = f"{name}, {outlook.day}"
+    if not isinstance(wanted, Mapping | pd.DataFrame) or set(wanted) - {"pv_mwh"} != {"flow_mwh"}:
+        raise SettingsError(f"{place}: the plan must give a dict of flow_mwh and, if it likes, pv_mwh.")
+    flow = _each_period(f"{place}: flow_mwh", wanted["flow_mwh"], len(load))
+    pv = _each_period(f"{place}: pv_mwh", wanted.get("pv_mwh", outlook.pv.point), len(load))
     schedule = situation.physics.follow(opening, lambda n, _: Target(float(flow[n])), pv, load, situation.available)
     return Offer(in_lots(situation, pv - load - schedule.curtailed_mwh + schedule.flow_mwh), schedule)
