@@ -39,7 +39,7 @@ def read(path: str | Path, site: Site | str | Path | None = None) -> pd.DataFram
     A `site` brings its time zone and its `[[files]]` hints. Raises `SunbidError` if the file is unclear.
     """
     settings = None if site is None else _loaded(site)
-    return read_file(path, settings and hints_for(settings, Path(path)), settings).frame
+    return read_file(path, hints_for(settings, Path(path)) if settings else None, settings).frame
 
 
 def backtest(
@@ -73,7 +73,7 @@ def backtest(
         raise SettingsError(f"prices: {prices!r} is neither 'forecast' nor 'known'.")
     Language.of(settings, lang)  # A wrong language is told now, not after the work.
     check_folder(None if out is None else Path(out))
-    names = (strategies,) if isinstance(strategies, str) else tuple(strategies)
+    names = (strategies,) if isinstance(strategies, str) else tuple(strategies or ())
     request = Request(_day(first, "first"), _day(last, "last"), names, prices == "known")
     history, notes = load_history(settings)
     with progress_bar() as progress:
@@ -84,8 +84,10 @@ def backtest(
 
 
 def _loaded(site: Site | str | Path) -> Site:
+    if not isinstance(site, Site | str | Path):
+        raise SettingsError(f"site: give one Site or its path, not a {type(site).__name__}.")
     return site if isinstance(site, Site) else load_site(site)
 
 
 def _day(day: date | str, name: str) -> date:
-    return parse_day(day, name) if isinstance(day, str) else day.date() if isinstance(day, datetime) else day
+    return parse_day(str(day.date() if isinstance(day, datetime) else day), name)

@@ -24,10 +24,10 @@ Workers = Annotated[int | None, typer.Option("--workers", min=1, help="Processes
 def check_options(cluster: str | None, lang: str | None) -> None:
     """What is wrong for every site is told once, and before any work."""
     from sunbid.flows.cluster import check_cluster
-    from sunbid.reports.kit import Language
-    from sunbid.reports.portfolio import bare_site
+    from sunbid.reports.kit.language import check_language
 
-    Language.of(bare_site(), lang)
+    if lang is not None:
+        check_language(lang)
     if cluster is not None:
         check_cluster(cluster)
 

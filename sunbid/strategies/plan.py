@@ -62,7 +62,7 @@ def plan_day(
     """
     situation = Situation(site, outlook, site.battery.wear_per_mwh(health))
     appraisals = {} if appraisals is None else appraisals
-    names, notes, offers, nets = candidates(site, name), [*outlook.notes, *coarse_lots(situation)], {}, {}
+    names, notes, offers, nets = candidates(site, name), [*coarse_lots(situation), *outlook.notes], {}, {}
     for candidate in names:
         key = (candidate, opening, situation.wear_per_mwh)
         try:

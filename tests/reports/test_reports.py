@@ -8,7 +8,10 @@ import pytest
 
 from sunbid.notes import Note
 from sunbid.reports.backtest import write_backtest_report
+from sunbid.reports.kit import Bar, Bars, Language
 from sunbid.reports.month import write_month_report
+from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.reasons import why_it_gained
 from sunbid.studies.results import collect
 from sunbid.studies.summary import totals
 from tests.reports.pages import check_page
@@ -132,3 +135,32 @@ def test_many_warnings_do_not_bury_the_figures_and_none_is_lost(tmp_path):
     assert re.findall(r"Fault (\w)", top) == ["A"]
     assert "4 more warnings are at the end of the page." in top
     assert re.findall(r"Fault (\w)", rest) == list("ABCDE")
+
+
+def test_a_loss_and_a_month_of_next_to_nothing_are_told_without_absurd_shares(tmp_path):
+    site, runs = live_days()
+
+    def earning(days, nets):
+        results = month_of(site, runs, days)
+        daily = results.days["strategy"].map(nets)
+        periods = results.periods.assign(net=results.periods["strategy"].map(nets) / 24)
+        return replace(results, days=results.days.assign(net=daily), periods=periods)
+
+    april = earning(slice(2), {"no-battery": 0.1, "daily-choice": 0.1})
+    may = earning(slice(2, 3), {"no-battery": -600.0, "daily-choice": -200.0})
+    page = write_month_report(site, MAY, may, april, tmp_path).read_text("utf-8").replace("\u00a0", " ")
+    assert "the site earned −200 UAH. That is 400 UAH better than without the battery." in page
+    assert not re.search(r"\d,\d{3}\.\d%", page)
+
+
+def test_more_curtailment_at_negative_prices_is_not_called_pv_that_was_spared():
+    results = every_strategy("producer")
+    day = Account(results, Language("en", "UAH")).periods("no-battery").iloc[:24].assign(dam_price=-500.0)
+    text = why_it_gained(
+        results.site, Language("en", "UAH"), day.assign(curtailed_mwh=day["curtailed_mwh"] + 1), day, 0
+    )
+    assert "Curtailing PV in cheaper hours brought 12,000\u00a0UAH." in text
+
+
+def test_a_rounding_error_draws_no_bar():
+    assert Bars("", "UAH", [Bar("Other", 1e-5, "0")]).place(1e-5) == 0

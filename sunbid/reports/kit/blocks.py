@@ -14,6 +14,10 @@ Notes = Iterable[Note] | Mapping[Note, Sequence[date]]
 """Notes alone, or each with the days that it touches."""
 
 
+_LEAST_SCALE = 1.0
+"""Bars show money. On a finer scale, a rounding error would fill a whole track."""
+
+
 class Block:
     """A part of a page."""
 
@@ -112,7 +116,7 @@ class Bars(Block):
         """Where `value` lies on the bars' common scale, from 0 to 100."""
         ends = [end for bar in self.bars if bar.style != "total" for end in (bar.base + bar.value, *bar.interval)]
         ends = [0.0, *filter(math.isfinite, ends)]
-        return round(100 * (value - min(ends)) / (max(ends) - min(ends) or 1), 2)
+        return round(100 * (value - min(ends)) / max(max(ends) - min(ends), _LEAST_SCALE), 2)
 
 
 @dataclass(frozen=True)
@@ -183,7 +187,7 @@ def remarks_of(lang: Language, notes: Notes, *first: str) -> list[Block]:
     return [Remarks(items)] if items else []
 
 
-_MOST_ALIKE = 3
+_MOST_ALIKE = 2
 
 
 def _sentences(lang: Language, notes: Notes, warning: bool) -> list[str]:

@@ -13,6 +13,9 @@ from sunbid.reports.parts.amounts import imbalance_cost, ratio
 from sunbid.reports.parts.words import digits_for, gain_name, result_name
 from sunbid.strategies.registry import BASELINE
 
+_LARGEST_PCT = 1000
+"""A larger share says only that its base was next to nothing."""
+
 
 def headline(account: Account, previous: Account | None, simulated_run: bool) -> list[Block]:
     """`simulated_run` is true of a backtest, which tells what would have been earned."""
@@ -56,6 +59,8 @@ def _lead(account: Account, simulated_run: bool) -> str:
         return f"{first} {lang.say('That is {sum} worse than without the battery.', sum=lang.rough_money(-gain))}"
     if account.consumer:
         return f"{first} {lang.say('The battery saved {sum}.', sum=lang.rough_money(gain))}"
+    if round(gain) > round(account.total("net")):
+        return f"{first} {lang.say('That is {sum} better than without the battery.', sum=lang.rough_money(gain))}"
     return f"{first} {lang.say('Of that, the battery added {sum}.', sum=lang.rough_money(gain))}"
 
 
@@ -70,7 +75,7 @@ def _result(account: Account) -> Figure:
 def _gain(account: Account) -> Figure:
     lang, gain = account.lang, account.total("gain")
     share = 100 * ratio(gain, account.sign * account.total("net", BASELINE))
-    if math.isnan(share):
+    if not abs(share) < _LARGEST_PCT:
         detail = ""
     elif account.consumer:
         detail = lang.say("{share} of the bill without it", share=lang.percent(share))
@@ -109,7 +114,7 @@ def _change(account: Account, previous: Account | None) -> Figure:
         return Figure(label, lang.number(math.nan), details=[lang.say("no settled day to compare with")])
     change = means[last] - means[before]
     share = 100 * ratio(change, means[before])
-    if math.isnan(share):
+    if not abs(share) < _LARGEST_PCT:
         shown, unit = lang.number(change, signed=True), lang.say("{sum} a day", sum=lang.currency)
     else:
         shown, unit = lang.percent(share, signed=True), ""

@@ -33,6 +33,8 @@ def why_it_gained(site: Site, lang: Language, ledger: Ledger, baseline: Ledger, 
         spared = float(np.sum(baseline["curtailed_mwh"]) - np.sum(ledger["curtailed_mwh"]))
         sentences.append(
             lang.say("It used {energy} of PV that would have been curtailed.", energy=energy(lang, spared))
+            if spared > 0
+            else lang.say("Curtailing PV in cheaper hours brought {sum}.", sum=lang.money(sources["curtailment"]))
         )
     if imbalances > noticeable:
         sentences.append(lang.say("Imbalances cost {sum} less than without it.", sum=lang.money(imbalances)))

@@ -25,8 +25,8 @@ def write_sizing(sizing: Sizing, folder: Path, lang: Language) -> Path:
     gain = lang.say("Saving") if sizing.site.market.role == "consumer" else lang.say("Gain")
     blocks = [
         kit.Sentence(_verdict(sizing, lang), lead=True),
-        *kit.warnings_of(lang, sizing.notes),
         *_headline(sizing, lang),
+        *kit.warnings_of(lang, sizing.notes),
         kit.Section(lang.say("What each size brings"), _charts(sizing, lang, gain)),
         kit.Section(lang.say("The figures"), [_table(sizing, lang, gain), *_bounds(sizing, lang)]),
         *kit.remarks_of(lang, sizing.notes, *_assumptions(sizing, lang)),
