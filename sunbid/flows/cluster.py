@@ -6,10 +6,9 @@ from typing import TypeVar
 
 from sunbid.errors import SettingsError, SunbidError
 from sunbid.flows.api import check_api, hosted, prefect_api
-from sunbid.flows.lanes import ONE_THREAD
 from sunbid.flows.worker import Worker
 from sunbid.progress import Progress, silent
-from sunbid.studies.crew import Crew
+from sunbid.studies.crew import ONE_THREAD, Crew
 
 Result = TypeVar("Result")
 

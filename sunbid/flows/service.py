@@ -9,13 +9,12 @@ from sunbid.daily import steps
 from sunbid.errors import SettingsError, SunbidError
 from sunbid.flows.api import IMPORT_SECONDS, check_api, configured_api, environment_for, hosted, start_server
 from sunbid.flows.journal import DayOrder
-from sunbid.flows.lanes import ONE_THREAD
 from sunbid.flows.runs import run_sites
 from sunbid.flows.timetable import Timetable, day_to_rescue
 from sunbid.flows.wording import headline
 from sunbid.flows.worker import Worker
 from sunbid.site import Site
-from sunbid.studies.crew import Crew
+from sunbid.studies.crew import ONE_THREAD, Crew
 
 _LOOK_SECONDS = 2.0
 _RESTART_SECONDS = 30.0

@@ -57,8 +57,9 @@ def assemble(name: str, parts: Sequence[Part], timezone: str | None) -> Reading:
     notes = tuple(note for part in parts for note in part.notes)
     shared = lengths.max() > step and any(COLUMNS[column].timing == "metered" for column in columns)
     if shared:
+        found: dict[str, str | int | float]
         found = {"file": name, "longest": int(lengths.max() // 60), "shortest": step // 60}
-        notes += (Note("{file} changes between readings of {longest} and of {shortest} minutes.", {**found}),)
+        notes += (Note("{file} changes between readings of {longest} and of {shortest} minutes.", found),)
     return Reading(
         name,
         parts[0].layout,

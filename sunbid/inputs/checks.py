@@ -11,9 +11,12 @@ from sunbid.inputs.reading import Reading
 from sunbid.notes import Note
 from sunbid.periods import Floats, to_seconds
 from sunbid.site import Site
+from sunbid.site.battery import Battery
 from sunbid.site.plant import Pv
 
 _OVER_CAPACITY, _FAR_OVER_CAPACITY, _TINY_SHARE = 1.1, 2.0, 0.002
+_FAR_OVER_BATTERY = 10.0
+"""Leaves room for a backtest of a smaller battery than the one that was metered."""
 _DARK_SINE = -0.1
 """The sun six degrees below the horizon."""
 _SHIFT_HOURS = 0.75
@@ -41,6 +44,8 @@ def check(reading: Reading, site: Site | None) -> list[Note]:
             notes += _sun(reading, values, site.pv)
         if site and column == "load_mwh":
             notes += _load(reading, values, site)
+        if site and column in ("charge_mwh", "discharge_mwh", "stored_mwh"):
+            notes += _battery(reading, values, site.battery)
     return notes
 
 
@@ -85,7 +90,7 @@ def _size(reading: Reading, energy: pd.Series, pv: Pv) -> Iterator[Note]:
     shares = energy.to_numpy() / (pv.capacity_mw * reading.period_minutes / 60)
     peak, days = int(shares.argmax()), len(np.unique(_days(energy)[shares > 0]))
     about = _about(reading, energy, peak, mw=float(f"{shares[peak] * pv.capacity_mw:.4g}"), capacity=pv.capacity_mw)
-    far_over = (shares > _FAR_OVER_CAPACITY).sum() > max(0.1 * (shares > 0).sum(), 1)
+    far_over = _often_over(shares, _FAR_OVER_CAPACITY)
     if far_over or (days >= 14 and shares[peak] < _TINY_SHARE):
         raise InputError(
             f"{reading.name}: {energy.name} peaks at {about['mw']:g} MW, at {about['when']}, but the plant's capacity "
@@ -98,6 +103,29 @@ def _size(reading: Reading, energy: pd.Series, pv: Pv) -> Iterator[Note]:
     if shares.min() < -0.1:
         about = _about(reading, energy, int(shares.argmin()))
         yield Note("{file}: {column} is far below zero at {when}. Output must be positive.", about)
+
+
+def _often_over(shares: Floats, limit: float) -> bool:
+    """A wrong unit shows in many periods, and a meter's glitch in few."""
+    return bool((shares > limit).sum() > max(0.1 * (shares > 0).sum(), 1))
+
+
+def _battery(reading: Reading, energy: pd.Series, battery: Battery) -> Iterator[Note]:
+    """Settlement counts these readings as they are, so a wrong unit or sign would become money."""
+    mw = battery.max_charge_mw if energy.name == "charge_mwh" else battery.max_discharge_mw
+    most = battery.energy_mwh if energy.name == "stored_mwh" else mw * reading.period_minutes / 60
+    if not most:
+        return
+    shares = energy.to_numpy() / most
+    worst = int(np.abs(shares - 0.5).argmax())
+    about = _about(reading, energy, worst, mwh=float(f"{energy.iloc[worst]:.4g}"), most=round(most, 4))
+    if _often_over(np.abs(shares), _FAR_OVER_BATTERY):
+        raise InputError(
+            f"{reading.name}: {energy.name} is {about['mwh']:g} MWh at {about['when']}, but the battery allows "
+            f"{most:g} MWh. Is it in another unit? Per cent is not read; for kWh, give {hint('unit', 'kWh')}."
+        )
+    if not 1 - _OVER_CAPACITY <= shares[worst] <= _OVER_CAPACITY:
+        yield Note("{file}: {column} is {mwh:g} MWh at {when}, outside the battery's 0 to {most:g} MWh.", about)
 
 
 def _load(reading: Reading, energy: pd.Series, site: Site) -> Iterator[Note]:

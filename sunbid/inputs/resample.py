@@ -61,7 +61,7 @@ def _incomplete(reading: Reading, joined: Reading) -> tuple[Note, ...]:
     lost: set[int] = set()
     for column in reading.frame.columns:
         touched = np.unique(begins[reading.frame[column].notna()])[1:-1]
-        whole = to_seconds(pd.DatetimeIndex(joined.latest(column).index)) if column in joined.frame else []
+        whole = to_seconds(pd.DatetimeIndex(joined.latest(column).index)) if column in joined.frame else touched[:0]
         lost.update(np.setdiff1d(touched, whole) if COLUMNS[column].combine != "last" else ())
     if not lost:
         return ()

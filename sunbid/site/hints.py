@@ -63,7 +63,10 @@ class Hints(Section):
     @classmethod
     def _is_an_encoding(cls, name: str | None) -> str | None:
         try:
-            return name and " ".encode(name) and codecs.lookup(name).name
+            if not name:
+                return name
+            " ".encode(name)  # Refuses a codec that is not for text.
+            return codecs.lookup(name).name
         except (LookupError, ValueError):
             raise ValueError(f"{name!r} is not a text encoding; write one such as cp1251") from None
 

@@ -36,6 +36,9 @@ def test_sound_data_draws_no_warning():
         ({"ghi_wm2": np.roll(WEEKS, -1) * 100}, "shifted against the sun by -1"),
         ({"pv_mwh": np.r_[SUNNY, 0, 3, SUNNY[2:]]}, "output at night, first at 2025-06-11 01:00"),
         ({"pv_mwh": np.r_[SUNNY[:9], [3.9] * 8, SUNNY[17:]]}, "does not change from 2025-06-10 08:00"),
+        ({"charge_mwh": [0, 1.5, 0]}, "charge_mwh is 1.5 MWh at 2025-06-10 01:00, outside the battery's 0 to 1 MWh"),
+        ({"discharge_mwh": [0, -0.9, 0]}, "discharge_mwh is -0.9 MWh"),
+        ({"stored_mwh": [1, 1, 3]}, "outside the battery's 0 to 2 MWh"),
         ({"load_mwh": [0.2] * 30}, "stuck for 30 hours"),
         ({"dam_price": [900] * 24 + [0] * 24}, "zero all day from 2025-06-11 00:00"),
         ({"dam_price": SUNNY}, "per kWh?"),
@@ -97,3 +100,12 @@ def test_a_cell_in_a_workbooks_far_corner_is_refused():
         sheet.write("A1", "start")
         sheet.write("XFD1048576", 1)
     assert "17,179,869,184 cells" in refusal(content.getvalue())
+
+
+@pytest.mark.parametrize("columns", [{"charge_mwh": [0, 900, 900]}, {"stored_mwh": [55, 60, 95]}])
+def test_battery_readings_in_kwh_or_per_cent_are_refused(columns):
+    assert "another unit" in refusal(plain("2025-06-10", **columns), site=make_site())
+
+
+def test_a_battery_at_its_limits_draws_no_warning():
+    assert warnings(charge_mwh=[1.02, 0, -0.001], discharge_mwh=[0, 1, 0], stored_mwh=[2, 0.9, 0]) == ""

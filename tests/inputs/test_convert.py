@@ -11,7 +11,7 @@ def test_it_prints_the_plain_layout_and_says_what_it_understood(cli):
     ran = cli("convert", *INVERTER, "--period", 60)
     assert ran.out.splitlines()[0] == "start,pv_mwh"
     assert "2025-06-18T12:00+03:00,7.8" in ran.out.splitlines()
-    assert "pv_mwh from 'Active power (kW)' in kW: 24 values" in ran.err
+    assert "pv_mwh from 'Active power (kW)' (kW): 24 values" in ran.err
 
 
 def test_its_output_is_read_back_with_no_hints(cli):

@@ -90,7 +90,7 @@ def _day(text: str, order: str) -> float:
 
 def _refuse_half_converted(texts: Sequence[str], days: Floats, typed: list[int], place: Callable[[int], str]) -> None:
     """A spreadsheet set to the other order turns days 1 to 12 into wrong dates, and leaves the rest as text."""
-    real = sorted(set(np.flatnonzero(days == days)) - set(typed))
+    real = sorted(set(np.flatnonzero(days == days).tolist()) - set(typed))
     if real and np.ptp(days[real]) > 27 and all(date_of(day).day <= 12 for day in days[real]):
         raise InputError(
             f"{place(real[0])}: some dates are text and others, such as {texts[real[0]]}, are not, so a spreadsheet "

@@ -154,7 +154,8 @@ def _per_period(
     energy = np.full(len(totals), np.nan)
     energy[order], falls = differences(line.starts[order], line.lengths[order], totals[order], line.at_end)
     if falls.size:
-        found = {"file": source.name, "row": int(table.sheet.lines[line.rows[order[falls[0]]]]), "count": len(falls)}
+        row = int(table.sheet.lines[line.rows[order[falls[0]]]])
+        found: dict[str, str | int | float] = {"file": source.name, "row": row, "count": len(falls)}
         notes.append(
             Note("{file}: the meter total falls back in row {row}. Such periods stay missing: {count}.", found)
         )

@@ -59,7 +59,7 @@ def data_rows(
     timed = np.isfinite(stamps.day + stamps.clock) & ~(abs(stamps.offset) > 14 * 3600)
     last = table.sheet.lines[timed].max(initial=0)
     below: set[int] = set()
-    for row in np.flatnonzero(~timed):
+    for row in np.flatnonzero(~timed).tolist():
         cells, line = table.sheet.cells[row], int(table.sheet.lines[row])
         label = cells[times.date if times.date is not None and np.isnan(stamps.day[row]) else times.key]
         values = [cell for cell in cells[value_columns] if not MISSING.fullmatch(folded(cell))]
@@ -82,7 +82,7 @@ def lone_day(source: Source, title: str = "", sheet: str = "") -> float:
         return day_number(source.hints.day)
     lines = [line for line in title.splitlines() if not _ABOUT_THE_EXPORT.search(folded(line))]
     inside = dates_in(" | ".join([*lines, sheet]), source.hints.dates, source.name)
-    named = set() if inside and sheet and dates_in(sheet, source.hints.dates, source.name) else None
+    named = set[float]() if inside and sheet and dates_in(sheet, source.hints.dates, source.name) else None
     days = inside | (dates_in(source.name, source.hints.dates, source.name) if named is None else named)
     if len(days) != 1:
         found = f"it mentions {' and '.join(str(date_of(day)) for day in sorted(days))}" if days else "no date"

@@ -19,7 +19,7 @@ _STRETCH = 6
 
 def common_step(times: Ints) -> int | None:
     """The seconds between readings: the usual step, or a shorter one that part of the file keeps to."""
-    steps = np.round(np.diff(np.unique(times)) / 60).astype(np.int64) * 60
+    steps = np.round(np.diff(np.unique(times).astype(float)) / 60).astype(np.int64) * 60
     near = steps[(steps > 0) & (steps <= HOUR)]
     if not near.size:
         return None

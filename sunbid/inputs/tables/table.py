@@ -179,7 +179,7 @@ def _cut_at_headers(table: Table, above: list[tuple[str, ...]]) -> list[Table]:
     again = np.flatnonzero(cells[:, column] == header[column])
     keep = np.ones(len(cells), dtype=bool)
     keep[again] = False
-    cuts = [row for row in again if tuple(map(cell_text, cells[row])) != header]
+    cuts = [int(row) for row in again if tuple(map(cell_text, cells[row])) != header]
     tables = []
     for begin, end in zip([-1, *cuts], [*cuts, len(cells)], strict=True):
         part = table.take(keep & (np.arange(len(cells)) > begin) & (np.arange(len(cells)) < end))

@@ -168,7 +168,7 @@ def _moments(stamps: Stamps, values: Floats, lead: int, clock: Clock) -> tuple[I
             f"{clock.place(int(local.argmax()))}: the time has no offset, and the file names no time zone. "
             f"Give {hint('timezone', 'Europe/Kyiv')}."
         )
-    valued = ~np.isnan(values).all(axis=1)
+    valued = ~np.asarray(np.isnan(values).all(axis=1))
     if clock.by_day and (lead or clock.numbered or not np.isnan(stamps.until).all()):
         elapsed, miscounted = _counted_days(stamps, valued, lead, clock)
         moments[elapsed] = midnights(stamps.day[elapsed], clock.zone) + stamps.clock[elapsed]
