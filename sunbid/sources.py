@@ -16,12 +16,12 @@ from sunbid.inputs.inbox import Delivery, hints_for, inbox_files, site_period, v
 from sunbid.inputs.read import NotPublishedError, Reading, read_file, to_period
 from sunbid.inputs.revisions import merge
 from sunbid.notes import Note
-from sunbid.periods import from_seconds
+from sunbid.periods import from_seconds, to_seconds
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 from sunbid.store.arrivals import Arrivals, Arrived
 from sunbid.store.database import Store, read_store
-from sunbid.store.inputs import ALWAYS, Seen, Span, Versions, file_notes, latest_price, versions
+from sunbid.store.inputs import ALWAYS, Import, Seen, Span, Versions, file_notes, in_precedence, latest_price, versions
 
 
 def load_history(site: Site) -> tuple[History, tuple[Note, ...]]:
@@ -49,6 +49,8 @@ def load_history(site: Site) -> tuple[History, tuple[Note, ...]]:
         for path, entry in held.items():
             if entry.minutes != minutes:
                 read(path, entry.flags)
+                if path in readings:
+                    readings[path] = in_period_of(entry, readings[path])
         stored = _stored(store, site, minutes, ALWAYS)
     deliveries = []
     for path, reading in readings.items():
@@ -103,26 +105,38 @@ def hints_in_force(site: Site, path: Path, flags: str | None) -> Hints | None:
     return Hints.model_validate_json(flags) if flags else hints_for(site, path)
 
 
+def in_period_of(entry: Import, reading: Reading) -> Reading:
+    """Scattered rows show no period of their own, and keep the one that the market had when they came."""
+    if not reading.period_assumed:
+        return reading
+    return replace(reading, period_minutes=min(reading.period_minutes, entry.own_minutes), period_assumed=False)
+
+
 def _stored(store: Store, site: Site, minutes: int, span: Span) -> list[Arrived]:
     parts = []
     for column in COLUMNS:
         rows = versions(store, site, column, span)
         fits = rows["minutes"] == minutes
-        for rank in np.unique(rows["rank"][~fits]):
-            parts += _converted(site, column, rows[rows["rank"] == rank], minutes)
-        if fits.any():
-            parts.append(Arrived.of(column, rows[fits]))
+        if not fits.all():
+            others = [rows[rows["rank"] == rank] for rank in np.unique(rows["rank"][~fits])]
+            converted = [_converted(site, column, other, minutes) for other in others]
+            rows = in_precedence(np.concatenate([rows[fits], *converted]))
+        if len(rows):
+            parts.append(Arrived.of(column, rows))
     return parts
 
 
-def _converted(site: Site, column: str, rows: Versions, minutes: int) -> list[Arrived]:
-    """One import's values from before the market's period changed."""
+def _converted(site: Site, column: str, rows: Versions, minutes: int) -> Versions:
+    """One import's values from before the market's period changed. They keep their place among revisions."""
     frame = pd.DataFrame({column: rows["value"]}, index=from_seconds(rows["start"]))
     issued = from_seconds(rows["due"]) if rows["dated"][0] else None
     reading = Reading("store", "plain", frame, int(rows["minutes"][0]), issued, timezone=site.timezone)
     try:
         [values] = values_of(to_period(reading, minutes), site)
     except InputError:
-        return []  # A revision of some short periods does not make a long one.
-    part, arrival = Arrived.on_time(values), rows["known"].max(initial=0, where=rows["known"] > rows["due"])
-    return [replace(part, at=np.maximum(part.at, arrival))]
+        return rows[:0]  # A revision of some short periods does not make a long one.
+    converted = rows[:1].repeat(len(values.starts))
+    converted["start"], converted["value"], converted["minutes"] = to_seconds(values.starts), values.values, minutes
+    converted["due"] = to_seconds(values.known_at)
+    converted["known"] = np.maximum(converted["due"], rows["known"].max(initial=0, where=rows["known"] > rows["due"]))
+    return converted

@@ -17,7 +17,7 @@ from sunbid.notes import Note
 from sunbid.progress import Progress, silent
 from sunbid.site import Site
 from sunbid.site.hints import Hints
-from sunbid.sources import digest_of, hints_in_force, hints_text, market_period, source_name
+from sunbid.sources import digest_of, hints_in_force, hints_text, in_period_of, market_period, source_name
 from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import seconds
 from sunbid.store.inputs import Import, Seen, imports
@@ -126,8 +126,9 @@ class Intake:
     def _file(self, path: Path, entry: Import) -> _File:
         modified = path.stat().st_mtime
         reading = read_file(path, hints_in_force(self._site, path, entry.flags), self._site)
-        entry = replace(entry, own_minutes=reading.period_minutes, has_issue_times=reading.issued_at is not None)
-        return _File(entry, reading, modified)
+        fixed = in_period_of(entry, reading)
+        entry = replace(entry, own_minutes=fixed.period_minutes, has_issue_times=reading.issued_at is not None)
+        return _File(entry, reading if entry.rereads is None else fixed, modified)
 
     def _ordered(self, files: list[_File], minutes: int) -> list[tuple[_File, Reading]]:
         """In the site's period, the earliest first, and without files that disagree and cannot be ordered."""

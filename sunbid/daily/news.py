@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sunbid.columns import COLUMNS
 from sunbid.daily.clock import on_the_clock
 from sunbid.history import Values
-from sunbid.inputs.inbox import values_of
+from sunbid.inputs.inbox import MARKET_PERIODS, values_of
 from sunbid.inputs.read import Reading
 from sunbid.inputs.reading import differ
 from sunbid.notes import Note
@@ -50,6 +50,8 @@ def keep(store: Store, site: Site, reading: Reading, entry: Import) -> tuple[Kep
             # A newer forecast is the usual thing, and no news to anyone.
             if COLUMNS[values.column].timing != "forecast":
                 notes += _revisions(store, site, reading, values.column, replaced)
+        elif entry.rereads is not None and len(values.starts) and not entry.has_issue_times:
+            values = _without(values, _corrected(store, site, values, entry.rereads, own))
         columns.append(values)
     add_import(store, entry, columns, notes, site)
     count = sum(len(values.starts) for values in columns)
@@ -79,8 +81,25 @@ def _news(store: Store, site: Site, values: Values, entry: Import, own: list[int
         # A growing file that still carries its old figure must not undo a correction made by another.
         said = held[np.isin(held["import"], own)]
         old = repeats(standing) | repeats(_last(said, said["start"].tolist(), starts.tolist()))
-    fresh = replace(values, starts=values.starts[~old], values=values.values[~old], known_at=values.known_at[~old])
-    return fresh, standing[changes & ~old]
+    return _without(values, old), standing[changes & ~old]
+
+
+def _corrected(store: Store, site: Site, values: Values, rank: int, own: list[int]) -> NDArray[np.bool_]:
+    """Where another file has corrected a source that is read again, and the source has had no news since."""
+    starts, step = to_seconds(values.starts), 60 * min(MARKET_PERIODS)
+    held = versions(store, site, values.column, (int(starts.min()) - 60 * max(MARKET_PERIODS), int(starts.max())))
+    held = np.sort(held[held["rank"] <= rank], order="rank")
+    mine, given, corrected = set(own), set[int](), {}
+    for number, start, minutes in held[["import", "start", "minutes"]].tolist():
+        for moment in range(start, start + 60 * minutes, step):
+            corrected[moment] = number not in mine and moment in given
+            if number in mine:
+                given.add(moment)
+    return np.array([corrected.get(start, False) for start in starts.tolist()])
+
+
+def _without(values: Values, rows: NDArray[np.bool_]) -> Values:
+    return replace(values, starts=values.starts[~rows], values=values.values[~rows], known_at=values.known_at[~rows])
 
 
 def _last(rows: Versions, keys: Iterable[Hashable], wanted: Iterable[Hashable]) -> Versions:

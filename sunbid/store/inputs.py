@@ -147,10 +147,11 @@ def versions(store: Store, site: Site, column: str, span: Span = ALWAYS) -> Vers
     soonest = np.where((dated == 1) | (COLUMNS[column].timing == "metered"), np.maximum(arrived, due), arrived)
     known = np.where(on_arrival, soonest, np.where(earlier, np.minimum(soonest, due), due))
     rows = np.rec.fromarrays((start, value, due, known, number, rank, minutes, dated), dtype=_VERSION)
-    return _in_precedence(np.asarray(rows))
+    return in_precedence(np.asarray(rows))
 
 
-def _in_precedence(rows: Versions) -> Versions:
+def in_precedence(rows: Versions) -> Versions:
+    """By start, and of one period's values the one that wins last."""
     rows = rows[np.lexsort((rows["due"], rows["rank"], rows["start"]))]
     if not rows["dated"].any():
         return rows

@@ -8,8 +8,9 @@ from pytest import approx
 
 from sunbid.columns import COLUMNS
 from sunbid.daily import steps
-from sunbid.periods import DAY, local_day
-from sunbid.sources import load_history
+from sunbid.periods import DAY, day_periods, local_day
+from sunbid.sources import load_history, stored_history
+from sunbid.store.database import read_store
 from tests.daily.live import D1, D2, D3, ZONE, Live, at, eve, texts
 
 
@@ -174,7 +175,7 @@ def test_import_says_what_it_understood_in_the_files_own_period(live, cli):
     assert cli("import", live.folder).out.splitlines()[:3] == [
         "inbox/meter.csv: 1 new and 0 revised values",
         "  table, every 15 min, 2025-05-14T12:00+03:00 to 2025-05-14T13:45+03:00",
-        "    pv_mwh from 'Генерація, кВт·год' in kWh: 7 values, 1 missing, the first at 2025-05-14T12:30+03:00",
+        "    pv_mwh from 'Генерація, кВт·год' (kWh): 7 values, 1 missing, the first at 2025-05-14T12:30+03:00",
     ]
 
 
@@ -184,3 +185,46 @@ def test_a_schedule_in_the_inbox_does_not_pass_for_the_batterys_meter(live):
     shutil.copy(planned.bid_file, live.folder / "inbox")
     result = take(live, at(D2, "08:00"))
     assert (result.files, ["sunbid position" in cause for cause in result.refused]) == ((), [True, True])
+
+
+def test_a_change_of_the_markets_period_undoes_no_correction(live):
+    def hour_sums(minutes):
+        with read_store(live.site) as store:
+            known = stored_history(store, live.site, minutes).hindsight()
+        return known.values("pv_mwh", day_periods(D1, ZONE, minutes)).reshape(24, -1).sum(axis=1)[:3].tolist()
+
+    growing = meter(live, D1, 1.0)
+    live.drop("meter.csv", growing[:12])
+    take(live, at(D2, "08:00"))
+    live.drop("fix.csv", growing[:1] * 0 + 2)
+    take(live, at(D2, "09:00"))
+    growing.iloc[1] = 3
+    live.drop("meter.csv", growing)
+    take(live, at(D2, "10:00"))
+    removed = live.drop("removed.csv", growing[2:3] * 0 + 4)
+    take(live, at(D2, "11:00"))
+    removed.unlink()
+    for minutes in (60, 15, 30):
+        live.set(market={"period_minutes": minutes})
+        assert take(live, at(D3, "08:00")).refused == ()
+        assert hour_sums(60) == hour_sums(minutes) == approx([2, 3, 4])
+
+
+def test_backfill_with_nothing_new_says_how_to_date_a_file_again(live, cli):
+    live.run(D1)
+    path = live.drop("late.csv", meter(live, D1, 1.0))
+    take(live, at(D3, "08:00"))
+    assert "name it" in cli("import", live.folder, "--backfill").out
+    assert np.isnan(first(live, moment=at(D2, "08:00")))
+    cli("import", live.folder, path, "--backfill")
+    assert first(live, moment=at(D2, "08:00")) == 1
+
+
+def test_a_lone_corrected_price_does_not_turn_quarter_hours_into_hours(tmp_path):
+    live = Live(tmp_path, minutes=15)
+    assert live.site.market.period_minutes is None
+    live.drop("prices.csv", live.part(D1, "dam_price"))
+    take(live)
+    live.drop("more.csv", live.part(D2, "dam_price")[:1])
+    assert take(live, eve(D2)).files[0].new_values == 1
+    assert load_history(live.site)[0].period_minutes == 15

@@ -46,5 +46,7 @@ def command(
         said_below = [left_out(cause) for cause in result.refused]
         shown = replace(result, notes=tuple(note for note in result.notes if note not in said_below))
         print_result(site, shown, as_json, lambda: print_kept(result.files))
+    if backfill and not (files or result.files or as_json):
+        print("To count a file that is already in the store as history, name it.")
     if result.refused:
         raise InputError("\n".join(result.refused))
