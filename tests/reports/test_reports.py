@@ -164,3 +164,11 @@ def test_more_curtailment_at_negative_prices_is_not_called_pv_that_was_spared():
 
 def test_a_rounding_error_draws_no_bar():
     assert Bars("", "UAH", [Bar("Other", 1e-5, "0")]).place(1e-5) == 0
+
+
+@pytest.mark.parametrize("luck", [0, 1e5])
+def test_perfect_is_called_a_ceiling_only_while_nothing_passes_it(tmp_path, luck):
+    results = every_strategy("producer")
+    periods = results.periods.assign(net=results.periods["net"] + luck * (results.periods["strategy"] == "combined"))
+    page = write_backtest_report(replace(results, periods=periods), tmp_path).read_text("utf-8")
+    assert ("a ceiling that" in page, "of the ceiling" in page, "lucky" in page) == (not luck, not luck, bool(luck))

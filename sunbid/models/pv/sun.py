@@ -31,8 +31,6 @@ class Sun(NamedTuple):
     zenith: Floats
     """The angle whose cosine is the mean cosine."""
     azimuth: Floats
-    top_wm2: Floats
-    """Irradiance above the atmosphere, facing the sun."""
     clear_ghi_wm2: Floats
     clear_share: Floats
     """Output under a clear sky, as a share of capacity. Zero only if the sun is down all period."""
@@ -104,7 +102,6 @@ def _block(pv: Pv, begin: int, minutes: int) -> Floats:
         elevation=elevation[:, middle],
         zenith=np.degrees(np.arccos(cosine)),
         azimuth=azimuth[:, middle],
-        top_wm2=top[:, middle],
         clear_ghi_wm2=ghi,
         clear_share=_share(pv, beam, diffuse, ghi, MILD_AIR_C, MILD_WIND_MS),
         beam_gain=beam / np.maximum(ghi - diffuse, 1.0),

@@ -130,11 +130,18 @@ def _rivals(account: Account) -> list[str]:
     return sorted(names, key=lambda name: -round(account.total("gain", name)))
 
 
+def _passed(account: Account) -> bool:
+    """Whether some strategy earned more than `perfect`, as it can where an imbalance may be rewarded."""
+    return round(account.total("gain", _rivals(account)[0])) > round(account.total("gain", PERFECT))
+
+
 def _gains(account: Account) -> Bars:
     lang, bars = account.lang, []
     for name in _rivals(account):
         gain, low, high = (account.total(column, name) for column in ("gain", "gain_low", "gain_high"))
         about = lang.say(_ABOUT[name]) if name in _ABOUT else ""
+        if name == PERFECT and _passed(account):
+            about = lang.say("sells only day-ahead, so lucky imbalances or trades can earn more")
         bar = Bar(lang.strategy(name), gain, lang.number(gain, signed=True), about, interval=(low, high))
         bars.append(replace(bar, style="strong" if name == account.main else "faint" if name == PERFECT else "plain"))
     if math.isnan(account.total("gain_low")):
@@ -177,7 +184,8 @@ def _gap(account: Account) -> Bars:
         reached += amount
     title = lang.say("What keeps “{strategy}” from perfect foresight", strategy=lang.strategy(steered))
     caption = lang.say("Each step is what the gain grows by when that cause is removed, after those above it.")
-    if math.isfinite(share := 100 * ratio(account.total("gain", steered), account.total("gain", PERFECT))):
+    share = 100 * ratio(account.total("gain", steered), account.total("gain", PERFECT))
+    if math.isfinite(share) and not _passed(account):
         caption = f"{lang.say('It reaches {share} of the ceiling.', share=lang.percent(share, 0))} {caption}"
     return Bars(
         title,
