@@ -109,7 +109,7 @@ def in_period_of(entry: Import, reading: Reading) -> Reading:
     """Scattered rows show no period of their own, and keep the one that the market had when they came."""
     if not reading.period_assumed:
         return reading
-    return replace(reading, period_minutes=min(reading.period_minutes, entry.own_minutes), period_assumed=False)
+    return replace(reading, period_minutes=entry.own_minutes, period_assumed=False)
 
 
 def _stored(store: Store, site: Site, minutes: int, span: Span) -> list[Arrived]:

@@ -52,9 +52,7 @@ def print_plan(planned: "Planned") -> None:
     version = f"version {planned.version} ({_OUTCOMES[planned.outcome]})"
     print(f"{'Bid' if is_bid else 'Plan'} for {planned.day}, {version}: {planned.choice}")
     if is_bid:
-        bids = [period.bid_mwh or 0.0 for period in planned.periods]
-        sold, bought = sum(mwh for mwh in bids if mwh > 0), sum(-mwh for mwh in bids if mwh < 0)
-        print(f"Sell {sold:,.3f} MWh and buy {bought:,.3f} MWh in {len(bids)} periods, due by {planned.gate_closure}")
+        print(planned.in_short)
     if net is not None:
         print(f"Expected {'net' if is_bid else 'bill'}: {net if is_bid else -net:,.2f} {planned.currency}")
     for label, path in (("Bid", planned.bid_file), ("Schedule", planned.schedule_file), ("Page", planned.page)):

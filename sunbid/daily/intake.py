@@ -126,9 +126,10 @@ class Intake:
     def _file(self, path: Path, entry: Import) -> _File:
         modified = path.stat().st_mtime
         reading = read_file(path, hints_in_force(self._site, path, entry.flags), self._site)
-        fixed = in_period_of(entry, reading)
-        entry = replace(entry, own_minutes=fixed.period_minutes, has_issue_times=reading.issued_at is not None)
-        return _File(entry, reading if entry.rereads is None else fixed, modified)
+        if entry.rereads is not None:
+            reading = in_period_of(entry, reading)
+        own = min(reading.period_minutes, entry.minutes) if reading.period_assumed else reading.period_minutes
+        return _File(replace(entry, own_minutes=own, has_issue_times=reading.issued_at is not None), reading, modified)
 
     def _ordered(self, files: list[_File], minutes: int) -> list[tuple[_File, Reading]]:
         """In the site's period, the earliest first, and without files that disagree and cannot be ordered."""

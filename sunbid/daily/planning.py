@@ -81,6 +81,13 @@ class Planned:
     notes: tuple[Note, ...]
     """The plan's own, and those of the steps before it."""
 
+    @property
+    def in_short(self) -> str:
+        """The bid's sums, for a trader to check against the exchange's."""
+        mwh = [period.bid_mwh or 0.0 for period in self.periods]
+        sold, bought = sum(each for each in mwh if each > 0), sum(-each for each in mwh if each < 0)
+        return f"Sell {sold:,.3f} MWh and buy {bought:,.3f} MWh in {len(mwh)} periods, due by {self.gate_closure}"
+
 
 def plan(
     site: Site,

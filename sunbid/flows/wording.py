@@ -38,7 +38,7 @@ def bid_mwh(planned: Planned) -> float | None:
 def _plan(planned: Planned) -> list[str]:
     lines, net = [f"Version {planned.version}, strategy {planned.choice}."], planned.expected_net
     if planned.bid_file:
-        lines.append(f"{bid_mwh(planned):,.3f} MWh in {len(planned.periods)} periods, due by {planned.gate_closure}.")
+        lines.append(f"{planned.in_short}.")
     if net is not None:
         word, amount = ("net", net) if planned.bid_file else ("bill", -net)
         lines.append(f"Expected {word}: {round(amount):,} {planned.currency}.")
