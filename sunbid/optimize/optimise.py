@@ -34,15 +34,14 @@ class Optimum:
 def optimise(problem: Problem, replayed: int | None = None) -> Optimum:
     """The best schedule, or its first `replayed` periods. Raises `SolverError` if the solver gives none in time.
 
-    Days after those periods only value the energy left, so they get no binaries, whose cost multiplies day by day.
+    Later periods only value the energy left, so they get no binaries, whose cost multiplies with their number.
     """
     lines = taper_lines(problem.physics)
     shape, notes = shape_of(problem, lines and lines.slopes), tuple[Note, ...]()
     count = shape.periods if replayed is None else replayed
-    exact_until = next(end for end in accumulate(problem.days) if end >= count)
-    values = _solve(problem, shape, lines, exact_until)
+    values = _solve(problem, shape, lines, count)
     if values is None:
-        values = _solve(problem, shape._replace(elastic=True), lines, exact_until)
+        values = _solve(problem, shape._replace(elastic=True), lines, count)
         if values is None:
             raise SolverError("no schedule meets the battery's and the grid's limits")
         values["stored"] = values["stored"] + values["above"] - values["below"]

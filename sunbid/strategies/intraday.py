@@ -41,7 +41,8 @@ def _trade(moment: Moment) -> Floats:
     """Trades only the period whose gate is closing: for the others, a better forecast is still to come."""
     trades, lead = np.zeros(moment.situation.periods), _lead(moment)
     if (period := moment.period + lead) < len(trades):
-        wanted = moment.position_mwh[period] + optimise(_with_trading(moment, lead), replayed=1).traded_mwh[lead]
+        best = optimise(_with_trading(moment, lead), replayed=lead + 1)
+        wanted = moment.position_mwh[period] + best.traded_mwh[lead]
         if wanted != moment.position_mwh[period]:
             trades[period] = round(in_lots(moment.situation, np.array([wanted]))[0] - moment.position_mwh[period], 6)
     return trades
