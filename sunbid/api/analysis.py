@@ -71,6 +71,8 @@ def backtest(
     settings = _loaded(site)
     if prices not in ("forecast", "known"):
         raise SettingsError(f"prices: {prices!r} is neither 'forecast' nor 'known'.")
+    if workers is not None and workers < 1:
+        raise SettingsError(f"workers: {workers} is less than 1.")
     Language.of(settings, lang)  # A wrong language is told now, not after the work.
     check_folder(None if out is None else Path(out))
     names = (strategies,) if isinstance(strategies, str) else tuple(strategies or ())
