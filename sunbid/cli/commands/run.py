@@ -34,10 +34,12 @@ def command(
     """The daily flow: read, settle, train, write tomorrow's bid, and notify. Exits 1 if one of several sites fails."""
     from sunbid.flows.journal import DayOrder
     from sunbid.flows.runs import entry_of, run_sites
+    from sunbid.reports.folder import check_folder
     from sunbid.site import load_site
 
     wanted = parse_day(day, "--day") if day else None
     check_options(cluster, lang)
+    check_folder(out if len(sites) > 1 else None)
     orders = [DayOrder(path, wanted, _moment(path, now), force, lang) for path in distinct(sites)]
     with progress_bar() as progress:
         # A log gets no line for each step of a single site.
