@@ -40,5 +40,5 @@ class PriceForecast:
     benchmarks: dict[str, Floats] = field(default_factory=dict)
     """Other forecasts of the day-ahead price."""
     learning: dict[str, Floats] = field(default_factory=dict)
-    """What `imbalance_given` needs to follow the day-ahead price once that is published."""
+    """What `imbalance_given` needs to follow the published day-ahead price, and a PV site's `earned_trust`."""
     notes: tuple[Note, ...] = ()

@@ -20,10 +20,10 @@ class StrategySettings(Section):
     balancing_reserve: float = setting(
         0.0, "share", "The share of usable capacity that `combined` keeps out of its bid, for deficits.", ge=0, le=1
     )
-    quantile_trust: float = setting(
-        0.5,
+    quantile_trust: float | None = setting(
+        None,
         "share",
-        "How far `combined` moves its bid from the median to the quantile that prices call for.",
+        "How far `combined` moves its bid from the median to the quantile that prices call for. Unset: learnt.",
         ge=0,
         le=1,
     )

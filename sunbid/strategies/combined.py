@@ -3,6 +3,7 @@
 import numpy as np
 
 from sunbid.models.forecasts import LEVELS, EnergyForecast
+from sunbid.models.prices.given import best_level
 from sunbid.optimize.objectives import against
 from sunbid.optimize.physics import State
 from sunbid.optimize.problem import Position, Problem
@@ -20,17 +21,11 @@ def likely_errors(forecast: EnergyForecast) -> Floats:
     return _TENTHS @ forecast.quantiles - forecast.point
 
 
-def best_level(dam: Floats, surplus: Floats, deficit: Floats) -> Floats:
-    """The chance of a deficit at which one more MWh in the bid neither gains nor loses, within the 5-95% band."""
-    gain, spread = dam - surplus, deficit - surplus
-    level = np.divide(gain, spread, out=0.5 + np.sign(gain), where=spread > 0)
-    return level.clip(LEVELS[0], LEVELS[-1])
-
-
 def _bid(situation: Situation, opening: State) -> Offer:
     prices, site = situation.outlook.prices, situation.site
     levels = best_level(prices.dam - site.market.trading_fee_per_mwh, prices.surplus, prices.deficit)
-    levels = 0.5 + site.strategy.quantile_trust * (levels - 0.5)
+    trust = site.strategy.quantile_trust
+    levels = 0.5 + (prices.learning.get("earned_trust", 1.0) if trust is None else trust) * (levels - 0.5)
     quantiles = situation.outlook.pv.quantiles.T
     pv = np.array([np.interp(level, LEVELS, row) for level, row in zip(levels, quantiles, strict=True)])
     return sell_day_ahead(situation, opening, pv, site.strategy.balancing_reserve)

@@ -1,5 +1,6 @@
 """What each strategy bids, on days simple enough to work out by hand."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -8,9 +9,9 @@ from pytest import approx
 
 from sunbid.errors import SettingsError
 from sunbid.models.forecasts import LEVELS, EnergyForecast, PriceForecast
+from sunbid.models.prices.given import best_level
 from sunbid.optimize.physics import State
 from sunbid.periods import day_periods
-from sunbid.strategies.combined import best_level
 from sunbid.strategies.outlook import Outlook, certain
 from sunbid.strategies.plan import plan_day
 from sunbid.strategies.registry import suitable
@@ -44,9 +45,17 @@ def test_arbitrage_bids_the_pv_and_what_the_battery_buys_and_sells():
 def test_combined_bids_the_quantile_that_the_imbalance_prices_call_for():
     # A surplus loses 10 and a deficit 40, so a deficit should happen one time in five.
     forecasts = outlook(hours(100), hours(0, h12=4), surplus_share=0.9, deficit_share=1.4)
-    trusting = make_site(strategy={"quantile_trust": 1})
-    assert plan_day(trusting, "combined", forecasts, EMPTY).bid_mwh[12] == approx(4 * (0.5 + 0.2))
-    assert plan_day(make_site(), "combined", forecasts, EMPTY).bid_mwh[12] == approx(4 * (0.5 + 0.35))
+    assert plan_day(make_site(), "combined", forecasts, EMPTY).bid_mwh[12] == approx(4 * (0.5 + 0.2))
+
+
+@pytest.mark.parametrize(
+    ("setting", "level"), [({}, 0.425), ({"quantile_trust": 0}, 0.5), ({"quantile_trust": 1}, 0.2)]
+)
+def test_the_bid_leaves_the_median_by_the_trust_earned_unless_the_site_sets_one(setting, level):
+    forecasts = outlook(hours(100), hours(0, h12=4), surplus_share=0.9, deficit_share=1.4)
+    learning = {"assumed": np.zeros((2, 2, 24)), "earned_trust": hours(0.25)}
+    forecasts = replace(forecasts, prices=replace(forecasts.prices, learning=learning))
+    assert plan_day(make_site(strategy=setting), "combined", forecasts, EMPTY).bid_mwh[12] == approx(4 * (0.5 + level))
 
 
 def test_the_quantile_stays_in_the_band_under_a_single_imbalance_price():

@@ -8,15 +8,18 @@ import pandas as pd
 
 from sunbid.errors import MissingDataError
 from sunbid.history import AsOf
-from sunbid.models.cache import ModelCache, no_cache
+from sunbid.models.cache import ModelCache, fingerprint, no_cache
+from sunbid.models.calendar import refit_day
 from sunbid.models.daytable import DayTable, carried_down, fading_mean, filled_across
 from sunbid.models.forecasts import PriceForecast
 from sunbid.models.learners import one_thread
 from sunbid.models.prices.dayahead import DayAheadModel, first_day_needed
 from sunbid.models.prices.given import expected
 from sunbid.models.prices.imbalance import assumed, learnt
-from sunbid.models.prices.market import MarketDays
+from sunbid.models.prices.market import MEMORY_DAYS, MarketDays
 from sunbid.models.prices.shaping import caps_on, within_hours
+from sunbid.models.prices.trust import REPLAY_DAYS, earned_trust
+from sunbid.models.pv.sun import clear_sky_mwh
 from sunbid.notes import Note
 from sunbid.periods import DAY, Floats, local_day, local_moment
 from sunbid.site import Site
@@ -33,6 +36,7 @@ class PriceForecaster:
 
     def __init__(self, site: Site, settled_prices: SettledPrices, cache: ModelCache = no_cache) -> None:
         self._site, self._settled_prices, self._day_ahead = site, settled_prices, DayAheadModel(cache)
+        self._latest_trust = "", 1.0
 
     def forecast(self, known: AsOf, day: date) -> PriceForecast:
         """Expected prices for each period of `day`, from what `known` held at gate closure."""
@@ -54,6 +58,8 @@ class PriceForecaster:
 
         learning = assumed(site, recent, recent.shape[1]) | self._learnt(known, day, days)
         learning = {name: table[..., ahead.cells] for name, table in learning.items()}
+        if site.pv and "odds" in learning:
+            learning["earned_trust"] = np.full(len(dam), self._trust(known, day, days))
         if "odds" not in learning:
             notes += (Note("No imbalance prices are known yet, so assumed ones are used.", warning=False),)
         # Imbalance prices bend with the day-ahead price, so they are averaged over its likely error.
@@ -77,10 +83,27 @@ class PriceForecaster:
         days = days.latest
         if not days.priced_days:
             return {}
-        layout = DayTable.of(day - (len(days) - 1) * DAY, day, self._site.timezone, known.period_minutes)
-        settled = np.array([layout.fold(prices) for prices in self._settled_prices(known, layout.starts)])
-        dam = layout.fold(known.values("dam_price", layout.starts))
+        _, dam, settled = self._published(known, day, len(days))
         return learnt(days, dam, settled, self._site.market.imbalance_lag_days)
+
+    def _trust(self, known: AsOf, day: date, days: MarketDays) -> float:
+        """The trust earned by the week's start, which spares a backtest six replays in seven."""
+        site, monday = self._site, refit_day(day, REPLAY_DAYS)
+        days = days[: max(len(days) - 1 - (day - monday).days, 0)][-2 * MEMORY_DAYS :]
+        if not days.priced_days:
+            return 1.0
+        layout, dam, settled = self._published(known.earlier(site.gate_closure(monday)), monday - DAY, len(days))
+        key = fingerprint(monday, dam, settled, *days.tables())
+        if key != self._latest_trust[0]:
+            stakes = layout.fold(clear_sky_mwh(site, layout.starts, known.period_minutes))
+            self._latest_trust = key, earned_trust(site, days, dam, settled, stakes)
+        return self._latest_trust[1]
+
+    def _published(self, known: AsOf, last: date, count: int) -> tuple[DayTable, Floats, Floats]:
+        """The layout of `count` days up to `last`, their day-ahead prices, and their surplus and deficit prices."""
+        layout = DayTable.of(last - (count - 1) * DAY, last, self._site.timezone, known.period_minutes)
+        settled = np.array([layout.fold(prices) for prices in self._settled_prices(known, layout.starts)])
+        return layout, layout.fold(known.values("dam_price", layout.starts)), settled
 
 
 def _day_ahead_notes(site: Site, known: AsOf, day: date, last: date, priced_days: int) -> tuple[Note, ...]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunbid.models.forecasts import PriceForecast
+from sunbid.models.forecasts import LEVELS, PriceForecast
 from sunbid.periods import Floats
 
 
@@ -16,6 +16,13 @@ def imbalance_given(forecast: PriceForecast, dam: Floats) -> tuple[Floats, Float
         return dam, dam
     surplus, deficit = np.where(np.isnan(dam), (forecast.surplus, forecast.deficit), expected(forecast.learning, dam))
     return surplus, deficit
+
+
+def best_level(dam: Floats, surplus: Floats, deficit: Floats) -> Floats:
+    """The chance of a deficit at which one more MWh in the bid neither gains nor loses, within the 5-95% band."""
+    gain, spread = dam - surplus, deficit - surplus
+    level = np.divide(gain, spread, out=0.5 + np.sign(gain), where=spread > 0)
+    return level.clip(LEVELS[0], LEVELS[-1])
 
 
 def expected(learning: dict[str, Floats], dam: Floats) -> Floats:

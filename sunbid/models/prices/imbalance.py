@@ -23,7 +23,7 @@ from sunbid.site import Site
 _PREMIUM_UAH = 1000.0
 _PREMIUM_SHARE = 0.2
 """The same premium in any other currency, as a share of the recent day-ahead price."""
-_ASSUMED_DAYS = 10.0
+ASSUMED_DAYS = 10.0
 """The site's own prices count for as much as the assumed ones once it has about this many days of them."""
 _ODDS_HALF_LIFE_DAYS, _GAPS_HALF_LIFE_DAYS = 120, 30
 _ODDS_PENALTY = 30.0
@@ -39,8 +39,11 @@ def assumed(site: Site, recent_dam: Floats, times: int) -> dict[str, Floats]:
     return {"assumed": np.repeat(lines[..., None] * (site.market.imbalance_rule != "single"), times, axis=-1)}
 
 
-def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int) -> dict[str, Floats]:
-    """What the surplus and deficit tables in `settled` teach about the last of `days`; nothing, if they are empty."""
+def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int, count: int = 1) -> dict[str, Floats]:
+    """What the surplus and deficit tables in `settled` teach about the last `count` of `days`, laid end to end.
+
+    Empty tables teach nothing.
+    """
     gaps = settled - dam
     gaps[:, np.isnan(gaps).any(axis=0)] = np.nan
     known, times = np.isfinite(gaps[0]), dam.shape[1]
@@ -65,17 +68,18 @@ def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int) -> dic
     # before an imbalance price shows it.
     level = np.broadcast_to(highest.mean(axis=1, keepdims=True), dam.shape)
     anchors = np.array([np.where(known, dam, 0.0), highest, level])
-    lines = [_lines(np.where(known, gaps, 0.0), anchors, recent * (short == state), scale[-1]) for state in (0, 1)]
+    read = np.where(known, gaps, 0.0)
+    lines = [_lines(read, anchors, recent * (short == state), scale[-1], count) for state in (0, 1)]
     limits = {
         "lowest_gap": gaps[:, known].min(axis=1).clip(max=0),
         "highest_gap": gaps[:, known].max(axis=1).clip(min=0),
         "lowest_price": settled[:, known].min(axis=1),
     }
     return {
-        "odds": np.array([fixed[-1, hours] @ odds, per_price[-1, hours] @ odds]),
+        "odds": np.array([(part[-count:, hours] @ odds).ravel() for part in (fixed, per_price)]),
         "gaps": np.stack(lines, axis=1),
-        "trust": np.full(times, evidence / (evidence + _ASSUMED_DAYS)),
-        **{name: np.repeat(limit[:, None], times, axis=1) for name, limit in limits.items()},
+        "trust": np.full(count * times, evidence / (evidence + ASSUMED_DAYS)),
+        **{name: np.repeat(limit[:, None], count * times, axis=1) for name, limit in limits.items()},
     }
 
 
@@ -111,11 +115,12 @@ def _logistic(features: Floats, outcomes: Floats, weights: Floats) -> Floats:
     return coefficients
 
 
-def _lines(gaps: Floats, anchors: Floats, weights: Floats, scale: Floats) -> Floats:
-    """The last day's intercepts and slopes of both gaps in the first anchor. Each time has an offset of its own."""
+def _lines(gaps: Floats, anchors: Floats, weights: Floats, scale: Floats, count: int) -> Floats:
+    """The last days' intercepts and slopes of both gaps in the first anchor. Each time has an offset of its own."""
     flat, times = anchors.reshape(len(anchors), -1), weights.shape[1]
     weighted = flat * weights.ravel()
     gram = weighted @ flat.T + 0.05 * scale**2 * np.eye(len(anchors))
     slopes = np.linalg.solve(gram, weighted @ gaps.reshape(2, -1).T).T
     offsets = ((gaps - np.tensordot(slopes, anchors, 1)) * weights).sum(axis=1) / (weights.sum(axis=0) + 3 * 24 / times)
-    return np.array([slopes[:, 1:] @ anchors[1:, -1] + offsets, slopes[:, :1].repeat(times, axis=1)])
+    intercepts = slopes[:, 1:] @ anchors[1:, -count:].reshape(len(anchors) - 1, -1) + np.tile(offsets, count)
+    return np.array([intercepts, slopes[:, :1].repeat(count * times, axis=1)])

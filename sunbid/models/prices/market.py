@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from sunbid.history import AsOf
 from sunbid.models.calendar import MONDAY, SATURDAY, SUNDAY, public_holidays, weekdays
-from sunbid.models.daytable import DayTable, fading_mean, filled_across
+from sunbid.models.daytable import DayTable, fading_mean, filled_across, lagged
 from sunbid.periods import Floats
 from sunbid.site import Site
 
 _FULL_SUN_WM2 = 1000.0
-_MEMORY_DAYS = 240
+MEMORY_DAYS = 240
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class MarketDays:
     @cached_property
     def latest(self) -> Self:
         """The days that still bear on the last one's features."""
-        return self[-_MEMORY_DAYS:]
+        return self[-MEMORY_DAYS:]
 
     @cached_property
     def weekday_effect(self) -> Floats:
@@ -74,10 +74,14 @@ class MarketDays:
         return effect
 
     @cached_property
+    def usual(self) -> Floats:
+        """The prices that the days before each day would lead one to expect."""
+        return lagged(fading_mean(self.dam - self.weekday_effect, 0.25)) + self.weekday_effect
+
+    @cached_property
     def filled(self) -> Floats:
-        """The prices, with each gap given the usual price of the days before it. At least one must be known."""
-        usual = fading_mean(self.dam - self.weekday_effect, 0.25) + self.weekday_effect
-        filled = np.where(np.isnan(self.dam), usual, self.dam)
+        """The prices, with the usual one in each gap. At least one must be known."""
+        filled = np.where(np.isnan(self.dam), self.usual, self.dam)
         begun = int(np.isfinite(filled).any(axis=1).argmax())
         for row in np.flatnonzero(np.isnan(filled).any(axis=1)):
             filled[row] = filled_across(filled[max(int(row), begun)])

@@ -1,0 +1,49 @@
+"""How far a bid should follow the expected imbalance prices, going by how such expectations fared at this site."""
+
+import numpy as np
+
+from sunbid.models.prices.given import best_level, expected
+from sunbid.models.prices.imbalance import ASSUMED_DAYS, assumed, learnt
+from sunbid.models.prices.market import MEMORY_DAYS, MarketDays
+from sunbid.periods import Floats
+from sunbid.site import Site
+
+REPLAY_DAYS = 7
+
+
+def earned_trust(site: Site, days: MarketDays, dam: Floats, settled: Floats, stakes: Floats) -> float:
+    """The share of the move from the median to the best quantile that would have paid most, from 0 to 1.
+
+    The tables are by day and time. `stakes` is in proportion to the width of the PV forecast's band.
+    """
+    moves = _replayed_levels(site, days, dam, settled) - 0.5
+    surplus_loss, deficit_loss = np.array([1, -1])[:, None, None] * (dam - site.market.trading_fee_per_mwh - settled)
+    # If PV is spread evenly around its median, a share t of each move gains t * slope - t**2 * bend / 2.
+    slopes, bends = (
+        stakes * moves * (surplus_loss - deficit_loss) / 2,
+        stakes * moves**2 * (surplus_loss + deficit_loss),
+    )
+    slope, bend = float(np.nansum(slopes)), float(np.nansum(bends))
+    best = min(max(slope / bend, 0.0), 1.0) if bend > 0 else float(slope >= bend / 2)
+    evidence = float(np.isfinite(slopes).mean(axis=1).sum())
+    return (evidence * best + ASSUMED_DAYS) / (evidence + ASSUMED_DAYS)
+
+
+def _replayed_levels(site: Site, days: MarketDays, dam: Floats, settled: Floats) -> Floats:
+    """The quantile that each recent period called for, by a model fitted on what was published before its week.
+
+    The usual day-ahead price stands in for the forecast one, whose learners would take seconds to replay.
+    """
+    levels, times, lag = np.full(dam.shape, np.nan), dam.shape[1], site.market.imbalance_lag_days
+    for end in range(len(days), max(len(days) - MEMORY_DAYS, REPLAY_DAYS), -REPLAY_DAYS):
+        week, past = slice(end - REPLAY_DAYS, end), slice(max(end - MEMORY_DAYS, 0), end)
+        then = days[past]
+        if np.isnan(settled[:, week]).all() or not then[:-REPLAY_DAYS].priced_days:
+            continue
+        published = settled[:, past].copy()
+        published[:, -(REPLAY_DAYS + lag + 1) :] = np.nan
+        usual = then.usual[-REPLAY_DAYS:].repeat(times // 24, axis=1).ravel()
+        learning = assumed(site, usual, len(usual)) | learnt(then, dam[past], published, lag, REPLAY_DAYS)
+        found = best_level(usual - site.market.trading_fee_per_mwh, *expected(learning, usual))
+        levels[week] = found.reshape(REPLAY_DAYS, times)
+    return levels
