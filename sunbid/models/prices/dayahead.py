@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from datetime import date
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sunbid.models.cache import ModelCache, fingerprint, no_cache
+from sunbid.models.cache import Latest, ModelCache, fingerprint
 from sunbid.models.calendar import refit_day
 from sunbid.models.learners import HourlyRidge, Trees, day_weights
 from sunbid.models.prices.features import Features, Task, features_of
@@ -38,8 +38,7 @@ class DayAheadModel:
     """Keeps the latest learners, which depend only on the data before their refit day."""
 
     def __init__(self, cache: ModelCache) -> None:
-        self._cache = cache
-        self._latest: dict[str, tuple[str, Any]] = {}
+        self._ridges, self._trees = Latest(), Latest(cache)
 
     def predict(self, days: MarketDays, day: date) -> Hourly:
         """The 24 prices of `day`, which is the last of `days`."""
@@ -47,30 +46,28 @@ class DayAheadModel:
             return Hourly(days.filled[-1], "recent days' mean")
 
         def before(refit: date) -> MarketDays:
-            return days[: max(len(days) - 1 - (day - refit).days, 0)]
+            return days.before((day - refit).days)
 
         now = features_of(days.latest)
         tasks, refit = (now.level, now.step), refit_day(day, _RIDGE_EVERY_DAYS)
         if before(refit).priced_days < _FEWEST_DAYS_FOR_TREES:
             refit = day
-        ridges = self._fitted("ridge", before(refit), _fit_ridges, no_cache)
+        ridges = _fitted("ridge", before(refit), _fit_ridges, self._ridges)
         both = np.array([ridge.predict(task.linear[-1]) for ridge, task in zip(ridges, tasks, strict=True)])
         model = f"ridge to {refit - DAY}"
 
         refit = refit_day(day, _TREES_EVERY_DAYS)
         if (seen := before(refit).priced_days) >= _FEWEST_DAYS_FOR_TREES:
-            trees = self._fitted("trees", before(refit), _fit_trees, self._cache)
+            trees = _fitted("trees", before(refit), _fit_trees, self._trees)
             theirs = np.array([tree.predict(_all_of(task)[-1]) for tree, task in zip(trees, tasks, strict=True)])
             # Trees need every season before they are as good as the lines.
             both += 0.5 * min(seen / 365, 1) * (theirs - both)
             model += f", LightGBM to {refit - DAY}"
         return Hourly(now.base[-1] + now.scale[-1] * reconciled(*both), model)
 
-    def _fitted(self, name: str, past: MarketDays, fit: Callable[[Features], Learner], cache: ModelCache) -> Learner:
-        key = f"prices-{name}-{fingerprint(*past.tables())}"
-        if name not in self._latest or self._latest[name][0] != key:
-            self._latest[name] = key, cache(key, lambda: fit(features_of(past)))
-        return self._latest[name][1]
+
+def _fitted(name: str, past: MarketDays, fit: Callable[[Features], Learner], cache: ModelCache) -> Learner:
+    return cache(f"prices-{name}-{fingerprint(*past.tables())}", lambda: fit(features_of(past)))
 
 
 def reconciled(levels: Floats, steps: Floats) -> Floats:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sunbid.errors import MissingDataError
 from sunbid.history import AsOf
-from sunbid.models.cache import ModelCache, fingerprint, no_cache
+from sunbid.models.cache import Latest, ModelCache, fingerprint, no_cache
 from sunbid.models.calendar import refit_day
 from sunbid.models.daytable import DayTable, carried_down, fading_mean, filled_across
 from sunbid.models.forecasts import PriceForecast
@@ -36,7 +36,7 @@ class PriceForecaster:
 
     def __init__(self, site: Site, settled_prices: SettledPrices, cache: ModelCache = no_cache) -> None:
         self._site, self._settled_prices, self._day_ahead = site, settled_prices, DayAheadModel(cache)
-        self._latest_trust = "", 1.0
+        self._latest_trust = Latest()
 
     def forecast(self, known: AsOf, day: date) -> PriceForecast:
         """Expected prices for each period of `day`, from what `known` held at gate closure."""
@@ -89,15 +89,16 @@ class PriceForecaster:
     def _trust(self, known: AsOf, day: date, days: MarketDays) -> float:
         """The trust earned by the week's start, which spares a backtest six replays in seven."""
         site, monday = self._site, refit_day(day, REPLAY_DAYS)
-        days = days[: max(len(days) - 1 - (day - monday).days, 0)][-2 * MEMORY_DAYS :]
+        days = days.before((day - monday).days)[-2 * MEMORY_DAYS :]
         if not days.priced_days:
             return 1.0
         layout, dam, settled = self._published(known.earlier(site.gate_closure(monday)), monday - DAY, len(days))
-        key = fingerprint(monday, dam, settled, *days.tables())
-        if key != self._latest_trust[0]:
+
+        def replay() -> float:
             stakes = layout.fold(clear_sky_mwh(site, layout.starts, known.period_minutes))
-            self._latest_trust = key, earned_trust(site, days, dam, settled, stakes)
-        return self._latest_trust[1]
+            return earned_trust(site, days, dam, settled, stakes)
+
+        return self._latest_trust(fingerprint(monday, dam, settled, *days.tables()), replay)
 
     def _published(self, known: AsOf, last: date, count: int) -> tuple[DayTable, Floats, Floats]:
         """The layout of `count` days up to `last`, their day-ahead prices, and their surplus and deficit prices."""

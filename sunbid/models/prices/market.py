@@ -51,6 +51,10 @@ class MarketDays:
     def __getitem__(self, days: slice) -> Self:
         return type(self)(*(table[days] for table in self.tables()))
 
+    def before(self, days_back: int) -> Self:
+        """The days before the one that lies `days_back` before the last."""
+        return self[: max(len(self) - 1 - days_back, 0)]
+
     def tables(self) -> list[NDArray[Any]]:
         return [getattr(self, field.name) for field in fields(self)]
 
