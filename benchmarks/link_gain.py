@@ -31,7 +31,7 @@ from sunbid.services.data.history import load_history
 from sunbid.services.link.simulation import had_room, limits_in, sun_and_load
 from sunbid.site import load_site
 from sunbid.site.control import ControlSettings
-from sunbid.studies.backtest import forecast_days
+from sunbid.studies.day_forecasts import forecast_days
 from sunbid.studies.pool import ProcessPool
 
 _STALE_SECONDS = 15.0

@@ -14,7 +14,8 @@ import pandas as pd
 from sunbid.services.data.history import load_history
 from sunbid.site import Site, load_site
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, PERFECT, candidates, suitable
-from sunbid.studies.backtest import Request, checked_days, forecast_days, run_strategies
+from sunbid.studies.backtest import Request, checked_days, run_strategies
+from sunbid.studies.day_forecasts import forecast_days
 from sunbid.studies.pool import ProcessPool
 from sunbid.studies.results import Results
 from sunbid.studies.summary import gain_interval, totals

@@ -14,9 +14,6 @@ from sunbid.errors import InputError
 from sunbid.periods import Floats, from_seconds, to_seconds
 from sunbid.site import Site
 
-_MANY_STARTS = 500
-"""From this many on, a table finds them sooner than a search does."""
-
 
 def published_at(site: Site, column: str, starts: pd.DatetimeIndex, minutes: int) -> pd.DatetimeIndex:
     """The timing table: when a value counts as known, unless its issue or arrival time says otherwise."""
@@ -48,6 +45,32 @@ class Values:
 
 
 @dataclass(frozen=True)
+class _Grid:
+    """A column with a place for every period, so that consecutive ones are read without a search."""
+
+    first: int
+    step: int
+    values: Floats
+    known_at: Floats
+
+    def fits(self, wanted: NDArray[np.int64]) -> bool:
+        """Whether the wanted starts are consecutive places. They may reach beyond the grid's ends."""
+        if not len(wanted) or (int(wanted[0]) - self.first) % self.step:
+            return False
+        return not np.count_nonzero(wanted[1:] - wanted[:-1] != self.step)
+
+    def read(self, start: int, count: int, moment: float) -> Floats:
+        begin = (start - self.first) // self.step
+        inside = slice(max(begin, 0), max(begin + count, 0))
+        values = np.where(self.known_at[inside] <= moment, self.values[inside], np.nan)
+        if len(values) == count:
+            return values
+        padded = np.full(count, np.nan)
+        padded[inside.start - begin :][: len(values)] = values
+        return padded
+
+
+@dataclass(frozen=True)
 class _Track:
     """All versions of one column, sorted by start and then by precedence."""
 
@@ -64,24 +87,29 @@ class _Track:
         return bool((self.starts[1:] == self.starts[:-1]).any())
 
     @cached_property
-    def _grid(self) -> tuple[int, NDArray[np.intp]] | None:
-        """The step between starts, and the last row up to each step. None if the starts are too scattered."""
-        first, last = int(self.starts[0]), int(self.starts[-1])
+    def _grid(self) -> _Grid | None:
+        """None if a period has several versions, or if the starts are too scattered."""
         step = int(np.gcd.reduce(np.diff(self.starts)))
-        if not step or (last - first) // step > 4 * len(self.starts):
+        if self.has_revisions or not step:
             return None
-        return step, self.starts.searchsorted(np.arange(first, last + 1, step), side="right") - 1
+        places = (self.starts - self.starts[0]) // step
+        if places[-1] > 4 * len(places):
+            return None
+        values, known_at = np.full((2, places[-1] + 1), np.nan)
+        values[places] = self.values
+        known_at[places] = self.known_at
+        return _Grid(int(self.starts[0]), step, values, known_at)
 
-    def _last_rows(self, wanted: NDArray[np.int64]) -> NDArray[np.intp]:
-        """The last row of each wanted start. Where a start has none, it is the row of another, or -1."""
-        if len(wanted) < _MANY_STARTS or self._grid is None:
-            return self.starts.searchsorted(wanted, side="right") - 1
-        step, rows = self._grid
-        return rows.take((wanted - self.starts[0]) // step, mode="clip")
+    def values_at(self, wanted: NDArray[np.int64], moment: float) -> Floats:
+        """For each wanted start, the latest value known at `moment`, or NaN."""
+        if self._grid and self._grid.fits(wanted):
+            return self._grid.read(int(wanted[0]), len(wanted), moment)
+        rows = self.rows_at(wanted, moment)
+        return np.where(rows < 0, np.nan, self.values[rows])
 
     def rows_at(self, wanted: NDArray[np.int64], moment: float) -> NDArray[np.intp]:
         """For each wanted start, the row of the latest version known at `moment`, or -1."""
-        rows = self._last_rows(wanted)
+        rows = self.starts.searchsorted(wanted, side="right") - 1
         if not self.has_revisions:
             return np.where((self.starts[rows] == wanted) & (self.known_at[rows] <= moment), rows, -1)
         found = np.full(len(wanted), -1)
@@ -155,8 +183,7 @@ class AsOf:
         track = self.__history._tracks.get(column)
         if track is None:
             return np.full(len(starts), np.nan)
-        rows = track.rows_at(to_seconds(starts), self.seconds)
-        return np.where(rows < 0, np.nan, track.values[rows])
+        return track.values_at(to_seconds(starts), self.seconds)
 
     def known_at(self, column: str, starts: pd.DatetimeIndex) -> Floats:
         """The Unix time at which the latest value of each of `starts` was published, or NaN where there is none."""

@@ -1,10 +1,12 @@
-"""Results that a process keeps. Each is filed under a digest of all its inputs, so none goes stale."""
+"""Results that a process keeps. Each is filed under all its inputs, or a digest of them, so none goes stale."""
 
 import threading
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, TypeVar, cast
 
 Result = TypeVar("Result")
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 class Memory:
@@ -26,3 +28,22 @@ class Memory:
             if len(self._results) > self._most:
                 del self._results[next(iter(self._results))]
         return result
+
+
+def by_identity(most: int) -> Callable[[Function], Function]:
+    """Like `lru_cache`, for positional arguments that never change but are slow to compare, such as a site.
+
+    A result is used again only for the very same objects.
+    """
+
+    def decorate(function: Function) -> Function:
+        memory = Memory(most)
+
+        @wraps(function)
+        def recalling(*arguments: object) -> object:
+            # The arguments are kept too, or other objects could take over their identities.
+            return memory.recall(tuple(map(id, arguments)), lambda: (function(*arguments), arguments))[0]
+
+        return cast(Function, recalling)
+
+    return decorate

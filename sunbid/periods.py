@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 DAY = timedelta(days=1)
+_UTC_SECONDS = pd.DatetimeTZDtype("s", UTC)
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
@@ -48,12 +49,13 @@ def month_end(day: date) -> date:
 
 def to_seconds(moments: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Unix times, whatever the index's resolution and zone."""
-    return moments.asi8 // _PER_SECOND[moments.unit]
+    per_second = _PER_SECOND[moments.unit]
+    return moments.asi8.copy() if per_second == 1 else moments.asi8 // per_second
 
 
 def from_seconds(seconds: NDArray[np.int64]) -> pd.DatetimeIndex:
     """Unix times as a UTC index named `start`."""
-    return pd.DatetimeIndex(np.asarray(seconds, dtype="datetime64[s]"), name="start").tz_localize("UTC")
+    return pd.DatetimeIndex(np.array(seconds, dtype=np.int64), dtype=_UTC_SECONDS, name="start", copy=False)
 
 
 def clock_hours(starts: pd.DatetimeIndex, timezone: str) -> Floats:

@@ -59,29 +59,32 @@ class Schedule:
     @classmethod
     def of(cls, steps: Sequence[tuple[State, float]]) -> "Schedule":
         """Collect what `BatteryModel.step` returned for consecutive periods."""
-        states, curtailed = zip(*steps, strict=True)
-        stored, flows, *_ = zip(*states, strict=True)
-        flow = np.array(flows, dtype=float)
-        discharge = np.maximum(flow, 0.0) + 0.0
-        return cls(discharge - flow, discharge, np.array(curtailed, dtype=float), np.array(stored, dtype=float))
+        rows = [
+            (0.0, flow, curtailed, stored) if flow > 0 else (0.0 - flow, 0.0, curtailed, stored)
+            for (stored, flow, _, _), curtailed in steps
+        ]
+        return cls(*[np.array(column, dtype=float) for column in zip(*rows, strict=True)])
 
     @property
     def flow_mwh(self) -> Floats:
         return self.discharge_mwh - self.charge_mwh
 
+    def flow_in(self, period: int) -> float:
+        return self.discharge_mwh.item(period) - self.charge_mwh.item(period)
+
     def target(self, period: int) -> Target:
-        return Target(float(self.discharge_mwh[period] - self.charge_mwh[period]), float(self.curtailed_mwh[period]))
+        return Target(self.flow_in(period), self.curtailed_mwh.item(period))
 
     def state_before(self, period: int, opening: State) -> State:
         """The battery at the start of `period`, in a one-day schedule that began at `opening`."""
         if period == 0:
             return opening
         discharged = opening.discharged_mwh + float(self.discharge_mwh[:period].sum())
-        return State(float(self.stored_mwh[period - 1]), self.target(period - 1).flow_mwh, discharged, opening.peak_mwh)
+        return State(float(self.stored_mwh[period - 1]), self.flow_in(period - 1), discharged, opening.peak_mwh)
 
     def closing(self) -> State:
         """The battery at midnight, with the day's count of discharged energy reset."""
-        return State(self.stored_mwh.item(-1), self.discharge_mwh.item(-1) - self.charge_mwh.item(-1))
+        return State(self.stored_mwh.item(-1), self.flow_in(-1))
 
 
 @dataclass(frozen=True, slots=True)

@@ -17,7 +17,7 @@ from sunbid.market.clearing import Position
 from sunbid.models.day_forecast import DayForecast
 from sunbid.models.observation import Observation
 from sunbid.notes import Note
-from sunbid.optimize.lookahead import Lookahead
+from sunbid.optimize.optimise import optimise
 from sunbid.periods import Floats
 from sunbid.settlement.terms import activation
 from sunbid.site import Site
@@ -94,7 +94,6 @@ def control_day(
     state = record.corrected(first, opening)
     rows = []
     notes = dict[str, Note]()
-    lookahead = Lookahead()
     called = activation(context.reserve, known, plan.forecast.starts)
     ordered = known.values("curtailment_order_mwh", plan.forecast.starts) > 0
     for period, observation in enumerate(observations, first):
@@ -113,7 +112,7 @@ def control_day(
             else:
                 others = 0.0 if record.others_mwh is None else record.others_mwh[period]
                 held = position.day_ahead_mwh + traded - others
-                decision = control_period(context, plan, observation, state, held, trading, lookahead=lookahead)
+                decision = control_period(context, plan, observation, state, held, trading)
                 if ordered[period]:
                     decision = _under_order(context, observation, state, decision)
             if called and called.mwh[period]:
@@ -140,13 +139,11 @@ def control_period(
     trading: bool = True,
     live: bool = False,
     advised: Floats | None = None,
-    lookahead: Lookahead | None = None,
 ) -> Decision:
     """Trades, then sets the battery. Without the period's reading or price, the battery follows its plan.
 
     `live` says that the period is not over, so that its reading cannot be in yet: the forecast stands in for it.
-    `advised` are the period's trades, if they have been decided already. `lookahead` is that of the day's
-    earlier periods, which only saves time.
+    `advised` are the period's trades, if they have been decided already.
     """
     period = observation.period
     notes = list[Note]()
@@ -167,10 +164,10 @@ def control_period(
         target = plan.schedule.target(period)
         notes.append(Note("A reading or a day-ahead price was missing, so the battery followed its plan."))
     elif context.site.control.reacts:
-        target = _target(strategy, current._replace(observation=outcome), notes, lookahead)
+        target = _target(strategy, current._replace(observation=outcome), notes)
     else:
         blind = observation.blind
-        target = _target(strategy, current._replace(observation=blind), notes, lookahead)
+        target = _target(strategy, current._replace(observation=blind), notes)
     own_target = target
     target = context.overridden(period, target)
     if target is not own_target:
@@ -198,10 +195,10 @@ def _trades(strategy: Strategy, current: ControlContext, notes: list[Note]) -> F
     return np.zeros(current.context.periods)
 
 
-def _target(strategy: Strategy, current: ControlContext, notes: list[Note], lookahead: Lookahead | None) -> Target:
+def _target(strategy: Strategy, current: ControlContext, notes: list[Note]) -> Target:
     if strategy.predict:
         try:
-            best = (lookahead or Lookahead()).first_step(strategy.predict(current))
+            best = optimise(strategy.predict(current), replayed=1)
         except SolverError:
             notes.append(Note("The solver gave no set-point in time, so a simple rule steered the battery."))
         else:

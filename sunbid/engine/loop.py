@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from sunbid.battery.physics import State
 from sunbid.engine.agreements import with_peak
@@ -98,28 +99,61 @@ def walk_forward(
     site: Site, history: History, forecasts: Sequence[DayForecast], names: Sequence[str], evaluate: bool = True
 ) -> Iterator[dict[str, Settled]]:
     """Each day's result for each strategy. The forecasts are of consecutive days."""
+    for [results] in walk_together(site, history, [Walk(forecasts, names, evaluate)]):
+        yield results
+
+
+class Walk(NamedTuple):
+    """Some strategies, and the forecasts of consecutive days that they run on."""
+
+    forecasts: Sequence[DayForecast]
+    names: Sequence[str]
+    evaluate: bool = True
+    """False leaves out the expected nets that no choice needs."""
+
+
+def walk_together(site: Site, history: History, walks: Sequence[Walk]) -> Iterator[list[dict[str, Settled]]]:
+    """Each day's results of several walks over the same days. They share only the work of reading each day."""
     reality = history.hindsight()
-    carry_overs = dict.fromkeys(names, CarryOver.first(site))
-    expected = dict(carry_overs)
-    track_record = TrackRecord()
-    for forecast in forecasts:
-        simulator = DaySimulator(site, forecast, reality)
-        past = track_record.before(forecast.day, history.as_of(site.gate_closure(forecast.day)))
+    walkers = [_Walker(site, history, reality, walk) for walk in walks]
+    for forecasts in zip(*(walk.forecasts for walk in walks), strict=True):
+        first = DaySimulator(site, forecasts[0], reality)
+        simulators = [first, *(DaySimulator(site, forecast, reality, like=first) for forecast in forecasts[1:])]
+        yield list(map(_Walker.run, walkers, forecasts, simulators))
+
+
+class _Walker:
+    """What the strategies of one walk carry from day to day."""
+
+    def __init__(self, site: Site, history: History, reality: AsOf, walk: Walk) -> None:
+        self._site = site
+        self._history = history
+        self._reality = reality
+        self._walk = walk
+        self._carry_overs = dict.fromkeys(walk.names, CarryOver.first(site))
+        self._expected = dict(self._carry_overs)
+        self._track_record = TrackRecord()
+
+    def run(self, forecast: DayForecast, simulator: DaySimulator) -> dict[str, Settled]:
+        """Plans and runs the next day under each strategy."""
+        site, reality = self._site, self._reality
+        past = self._track_record.before(forecast.day, self._history.as_of(site.gate_closure(forecast.day)))
         evaluations: Evaluations = {}
         # A choice often runs the very day that its candidate does.
         midnights: dict[tuple[str, State, float, State], State] = {}
         results: dict[str, Settled] = {}
-        for name in names:
-            carry_over = carry_overs[name]
-            foreseen = expected[name]
+        for name, carry_over in self._carry_overs.items():
+            foreseen = self._expected[name]
             own = site.without_reserves() if name == BASELINE else site
             health = foreseen.ageing.health
+            evaluate = self._walk.evaluate
             plan = plan_day(own, name, forecast, foreseen.state, health, evaluations, evaluate, past.get(name, ()))
             key = (plan.choice, plan.opening, plan.wear_per_mwh, carry_over.state)
             done = simulator.carry_out(own, plan, carry_over.state)
-            day = run_day(own, plan, DayRecord.of(plan), reality, carry_over, done=done)
+            like = next(iter(results.values()), None)
+            day = run_day(own, plan, DayRecord.of(plan), reality, carry_over, done=done, like=like)
             day = simulator.with_shadows(own, day, carry_over)
-            track_record.add(own, name, plan, day.shadows)
+            self._track_record.add(own, name, plan, day.shadows)
             if key not in midnights:
                 cutoff = cutoff_period(site, forecast)
                 at_cutoff = day.dispatch.schedule.state_before(cutoff, carry_over.state)
@@ -127,11 +161,11 @@ def walk_forward(
                 followed = replanned(own, plan, day.position, reality)
                 midnights[key] = expected_opening(own, followed, reality, at_cutoff, day.position_mwh)
             # Tomorrow is planned before today is over, so it knows only this morning's health.
-            expected[name] = replace(carry_over, state=midnights[key])
+            self._expected[name] = replace(carry_over, state=midnights[key])
             if own is not site:
                 # What was worked out without the reserves is of no use to a strategy that must hold them.
                 evaluations.clear()
                 midnights.clear()
             results[name] = day
-            carry_overs[name] = day.closing
-        yield results
+        self._carry_overs = {name: day.closing for name, day in results.items()}
+        return results

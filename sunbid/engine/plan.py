@@ -12,11 +12,12 @@ from sunbid.engine.agreements import after_midnight
 from sunbid.errors import SolverError
 from sunbid.history import AsOf
 from sunbid.market.orders import Order
+from sunbid.memory import by_identity
 from sunbid.models.day_forecast import DayForecast, certain
 from sunbid.models.forecasts import PriceForecast
 from sunbid.models.observation import Observation
 from sunbid.notes import Note
-from sunbid.periods import DAY, Floats, day_periods, span_periods
+from sunbid.periods import DAY, Floats, day_periods, span_periods, to_seconds
 from sunbid.site import Site
 from sunbid.strategies.by_hand import with_firm_orders, with_overridden_bid
 from sunbid.strategies.context import DayContext, Proposal
@@ -77,7 +78,11 @@ class Plan:
         return self if candidate == self.choice else self.rivals[candidate]
 
     def context(self, site: Site) -> DayContext:
-        return DayContext(site, self.forecast, self.wear_per_mwh, self.overrides)
+        return _context(site, self.forecast, self.wear_per_mwh, self.overrides)
+
+
+_context = by_identity(most=16)(DayContext)
+"""A backtest asks dozens of times for each day's context, which keeps what it has worked out."""
 
 
 def plan_day(
@@ -97,7 +102,7 @@ def plan_day(
     on earlier days, by which their expected nets are corrected.
     """
     site = site.declared_by(site.gate_closure(forecast.day).timestamp())
-    context = DayContext(site, forecast, site.battery.wear_per_mwh(health), overrides)
+    context = _context(site, forecast, site.battery.wear_per_mwh(health), overrides)
     evaluations = {} if evaluations is None else evaluations
     names = candidates(site, name)
     notes = [*coarse_lots(context), *forecast.notes]
@@ -161,7 +166,7 @@ def _evaluated(name: str, context: DayContext, opening: State, evaluate: bool) -
 def cutoff_period(site: Site, forecast: DayForecast) -> int:
     """How many of a day's periods are over when the next day's plan stops reading the meter."""
     latest_start = site.readings_cutoff(forecast.day + DAY) - timedelta(minutes=forecast.minutes)
-    return int(forecast.starts.searchsorted(latest_start, side="right"))
+    return int(to_seconds(forecast.starts).searchsorted(latest_start.timestamp(), side="right"))
 
 
 def expected_opening(site: Site, plan: Plan, known: AsOf, state: State, position_mwh: Floats) -> State:

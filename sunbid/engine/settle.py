@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -65,20 +65,11 @@ class Shadow:
     result: float
     """Its net plus the worth of the change in charge, like an expected net. NaN if a reading or a price is missing."""
 
-    @classmethod
-    def of(
-        cls,
-        site: Site,
-        plan: Plan,
-        position: Position,
-        dispatch: ActualDispatch,
-        actuals: Actuals,
-        known: AsOf,
-        opening: CarryOver,
-    ) -> Self:
-        money, _ = count_money(site, plan, position, dispatch, actuals, known, opening)
-        kept_mwh = dispatch.schedule.stored_mwh[-1] - opening.state.stored_mwh
-        return cls(position, dispatch, opening, float(money["net"].sum() + kept_mwh * plan.context(site).closing_value))
+
+class RunResult(NamedTuple):
+    net: float
+    with_charge: float
+    """The net plus the worth of the change in charge."""
 
 
 @dataclass(frozen=True)
@@ -188,6 +179,21 @@ def count_money(
     terms = terms_of_day(site, forecast.starts, forecast.minutes, reserve, peak, known)
     money = settle(site.market.on(forecast.day), volumes, actuals, plan.wear_per_mwh, opening.month_intake_mwh, terms)
     return money, terms
+
+
+def result_of(
+    site: Site,
+    plan: Plan,
+    position: Position,
+    dispatch: ActualDispatch,
+    actuals: Actuals,
+    known: AsOf,
+    opening: CarryOver,
+) -> RunResult:
+    """What a simulated run of a day earned."""
+    net = count_money(site, plan, position, dispatch, actuals, known, opening)[0]["net"].sum()
+    kept_mwh = dispatch.schedule.stored_mwh[-1] - opening.state.stored_mwh
+    return RunResult(float(net), float(net + kept_mwh * plan.context(site).closing_value))
 
 
 def actuals_so_far(site: Site, plan: Plan, known: AsOf) -> tuple[Actuals, Actuals]:

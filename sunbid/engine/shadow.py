@@ -4,16 +4,19 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from sunbid.battery.physics import State
 from sunbid.engine.clear import clear_day
 from sunbid.engine.control import ActualDispatch, control_day, observations_of
-from sunbid.engine.plan import Plan, plan_day
+from sunbid.engine.plan import Evaluations, Plan, plan_day
 from sunbid.engine.record import DayRecord
-from sunbid.engine.settle import CarryOver, Settled, Shadow, count_money
+from sunbid.engine.settle import CarryOver, RunResult, Settled, Shadow, result_of
 from sunbid.history import AsOf
 from sunbid.market.clearing import Position
 from sunbid.models.day_forecast import DayForecast
 from sunbid.models.observation import Observation
+from sunbid.settlement.actuals import Actuals
 from sunbid.site import Site
 from sunbid.strategies.registry import BASELINE, STRATEGIES
 
@@ -23,14 +26,20 @@ Done = tuple[Position, ActualDispatch]
 class DaySimulator:
     """Clears and controls plans for one day on a blank record. A plan that comes up again is not run again."""
 
-    def __init__(self, site: Site, forecast: DayForecast, known: AsOf) -> None:
+    def __init__(self, site: Site, forecast: DayForecast, known: AsOf, like: "DaySimulator | None" = None) -> None:
+        """`like` runs the same day and history on another forecast. What it has read is not read again."""
+        self._like = like
         self._site = site
         self._forecast = forecast
         self._known = known
         self._done: dict[tuple[object, ...], Done] = {}
+        self._results: dict[tuple[object, ...], tuple[RunResult, Done, Actuals]] = {}
+        self._baselines: Evaluations = {}
 
     @cached_property
     def _observations(self) -> list[Observation]:
+        if self._like and np.array_equal(self._like._forecast.loss_mwh, self._forecast.loss_mwh):
+            return [observation.under(self._forecast) for observation in self._like._observations]
         return observations_of(self._site, self._forecast, self._known)
 
     def carry_out(self, site: Site, plan: Plan, opening: State) -> Done:
@@ -56,16 +65,25 @@ class DaySimulator:
             if name in STRATEGIES:  # A user's own strategy may be gone by the time that its day is settled.
                 plan = day.plan.of(name)
                 position, dispatch = (done or {}).get(name) or self.carry_out(site, plan, opening.state)
-                shadows[name] = Shadow.of(site, plan, position, dispatch, day.actuals, self._known, opening)
+                result = self._result(site, plan, (position, dispatch), day.actuals, opening)
+                shadows[name] = Shadow(position, dispatch, opening, result.with_charge)
         return replace(day, shadows=shadows, bid_gain=self._bid_gain(site.without_reserves(), day, opening))
 
     def _bid_gain(self, site: Site, day: Settled, opening: CarryOver) -> float:
         """What the day's way of bidding the PV would have earned over the plain forecast, both with no battery."""
         if (better := day.plan.bid_alone) is None or day.position.basis == "none":
             return 0.0
-        plain = plan_day(site, BASELINE, self._forecast, better.opening, evaluate=False)
-        nets = []
-        for plan in (better, plain):
-            position, dispatch = self.carry_out(site, plan, opening.state)
-            nets.append(count_money(site, plan, position, dispatch, day.actuals, self._known, opening)[0]["net"].sum())
-        return float(nets[0] - nets[1])
+        plain = plan_day(site, BASELINE, self._forecast, better.opening, evaluations=self._baselines, evaluate=False)
+        with_it, without = (
+            self._result(site, plan, self.carry_out(site, plan, opening.state), day.actuals, opening).net
+            for plan in (better, plain)
+        )
+        return with_it - without
+
+    def _result(self, site: Site, plan: Plan, done: Done, actuals: Actuals, opening: CarryOver) -> RunResult:
+        """Several strategies often have the very same run among their candidates, and it is counted once."""
+        key = (id(done[1]), id(actuals), opening.state, opening.month_intake_mwh, plan.wear_per_mwh)
+        if key not in self._results:
+            # The objects are kept too, or others could take over their identities.
+            self._results[key] = result_of(site, plan, *done, actuals, self._known, opening), done, actuals
+        return self._results[key][0]

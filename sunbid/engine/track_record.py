@@ -10,7 +10,7 @@ import numpy as np
 
 from sunbid.columns import COLUMNS
 from sunbid.engine.plan import Plan
-from sunbid.engine.settle import Shadow, actuals_so_far
+from sunbid.engine.settle import Shadow, actuals_so_far, result_of
 from sunbid.history import AsOf
 from sunbid.periods import DAY, span_periods, to_seconds
 from sunbid.site import Site
@@ -83,11 +83,17 @@ def _results(tracked: _TrackedDay, known: AsOf) -> dict[str, dict[str, PastResul
     results = dict[str, dict[str, PastResult]]()
     published, expected = actuals_so_far(site, next(iter(tracked.runs.values()))[0], known)
     final = not np.isnan(published.surplus_price + published.deficit_price).any()
+    # Several strategies often have the very same run among their candidates.
+    counted: dict[tuple[object, ...], tuple[float, float]] = {}
     for name, (plan, shadows) in tracked.runs.items():
         for candidate, run in shadows.items():
-            count = partial(Shadow.of, site, plan.of(candidate), run.position, run.dispatch)
-            provisional = count(expected, known, run.opening).result
-            settled = count(published, known, run.opening).result if final else provisional
+            own = plan.of(candidate)
+            key = (id(run.dispatch), run.opening.state, run.opening.month_intake_mwh, own.wear_per_mwh)
+            if key not in counted:
+                count = partial(result_of, site, own, run.position, run.dispatch, known=known, opening=run.opening)
+                provisional = count(expected).with_charge
+                counted[key] = provisional, count(published).with_charge if final else provisional
+            provisional, settled = counted[key]
             if math.isfinite(settled):
                 revision = settled - provisional if final else None
                 results.setdefault(name, {})[candidate] = PastResult(plan.uncorrected_net(candidate), settled, revision)

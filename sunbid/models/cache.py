@@ -36,5 +36,5 @@ def fingerprint(*parts: Any) -> str:
     """A digest of training arrays and settings, for a cache key."""
     digest = hashlib.sha256()
     for part in parts:
-        digest.update(np.ascontiguousarray(part).tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
+        digest.update(np.ascontiguousarray(part).data if isinstance(part, np.ndarray) else repr(part).encode())
     return digest.hexdigest()[:20]

@@ -4,7 +4,6 @@ from datetime import date
 from functools import cache
 from importlib.resources import files
 
-import holidays
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +14,8 @@ MONDAY = 0
 FRIDAY = 4
 SATURDAY = 5
 SUNDAY = 6
+CYCLE_DAYS = 56
+"""Every model is fitted anew at least this often."""
 
 
 def weekdays(first: date, days: int) -> NDArray[np.int64]:
@@ -59,6 +60,8 @@ def _rows(name: str) -> list[list[str]]:
 
 @cache
 def _holidays_in(country: str, year: int) -> tuple[int, ...]:
+    import holidays  # Slow to load.
+
     try:
         return tuple(day.toordinal() for day in holidays.country_holidays(country, years=year))
     except NotImplementedError:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ class DayForecast:
     complete: bool = True
     """False if prices or load could not be forecast at all. The plan is then safe, but has no expected net."""
 
-    @property
+    @cached_property
     def loss_mwh(self) -> Floats:
         """The part of the day's load that is auxiliary consumption and transformer losses."""
         return self.load.learning.get("loss", np.zeros(len(self.starts)))[: len(self.starts)]
@@ -37,4 +38,4 @@ class DayForecast:
 
 def certain(values: Floats, model: str = "", notes: tuple[Note, ...] = ()) -> EnergyForecast:
     """A forecast with no spread."""
-    return EnergyForecast(values, np.tile(values, (len(LEVELS), 1)), values[None], model, notes=notes)
+    return EnergyForecast(values, values[None].repeat(len(LEVELS), axis=0), values[None], model, notes=notes)

@@ -1,16 +1,19 @@
 """Series laid out as a table with a row for each local day and a column for each time on the clock."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, time
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d
-from scipy.signal import lfilter
+from scipy.linalg.lapack import dgttrs
 
-from sunbid.periods import Floats, span_periods, to_seconds
+from sunbid.periods import DAY, Floats, local_moment, span_periods, to_seconds
+
+_BLOCK_DAYS = 64
+_FEWEST_EQUATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -25,22 +28,32 @@ class DayTable:
     def of(cls, first: date, last: date, timezone: str, minutes: int, column_minutes: int | None = None) -> Self:
         """The layout of periods of `minutes`, in columns of the same length unless `column_minutes` is given."""
         width = 60 * (column_minutes or minutes)
-        starts = span_periods(first, last, timezone, minutes)
-        clock = to_seconds(starts.tz_convert(timezone).tz_localize(None))
-        cells = (clock - (first - date(1970, 1, 1)).days * 86400) // width
-        return cls(starts, cells, ((last - first).days + 1, 86400 // width))
+        starts, clock = _blocks(first.toordinal() // _BLOCK_DAYS, last.toordinal() // _BLOCK_DAYS, timezone, minutes)
+        midnights = [int(local_moment(day, time(), timezone).timestamp()) for day in (first, last + DAY)]
+        span = slice(*to_seconds(starts).searchsorted(midnights))
+        cells = (clock[span] - (first - date(1970, 1, 1)).days * 86400) // width
+        return cls(starts[span], cells, ((last - first).days + 1, 86400 // width))
 
     def fold(self, values: Floats) -> Floats:
         """The table of one value for each period. A cell holds the mean of its periods, or NaN if it has none."""
         present = np.isfinite(values)
         size = self.shape[0] * self.shape[1]
-        counts = np.bincount(self.cells[present], minlength=size)
-        sums = np.bincount(self.cells[present], values[present], minlength=size)
-        return ratio(sums.astype(float), counts).reshape(self.shape)
+        cells = self.cells[present]
+        sums = np.bincount(cells, values[present], minlength=size)
+        with np.errstate(invalid="ignore"):
+            return (sums / np.bincount(cells, minlength=size)).reshape(self.shape)
 
     def unfold(self, table: Floats) -> Floats:
         """One value for each period, from a table or a stack of tables."""
         return table.reshape(*table.shape[:-2], -1)[..., self.cells]
+
+
+@lru_cache(maxsize=16)
+def _blocks(first: int, last: int, timezone: str, minutes: int) -> tuple[pd.DatetimeIndex, NDArray[np.int64]]:
+    """The starts in some fixed blocks of days, and their local times in seconds. Tables are cut out of these."""
+    first_day = date.fromordinal(first * _BLOCK_DAYS)
+    starts = span_periods(first_day, date.fromordinal((last + 1) * _BLOCK_DAYS), timezone, minutes)
+    return starts, to_seconds(starts.tz_convert(timezone).tz_localize(None))
 
 
 def ratio(top: Floats, bottom: NDArray[np.floating] | NDArray[np.integer]) -> Floats:
@@ -69,7 +82,7 @@ def filled_across(profile: Floats) -> Floats:
 
 def lagged(table: Floats, days: int = 1) -> Floats:
     """For each day, the row of `days` days before. The first row stands in for those before it."""
-    return table[(np.arange(len(table)) - days).clip(0)]
+    return np.concatenate([table[:1]] * min(days, len(table)) + [table[: max(len(table) - days, 0)]])
 
 
 def days_ago(table: Floats, days: int) -> Floats:
@@ -79,13 +92,42 @@ def days_ago(table: Floats, days: int) -> Floats:
 
 def rolling_sum(table: Floats, reach: int) -> Floats:
     """Sums over each time and `reach` more on either side, within the day."""
-    totals = np.pad(table, ((0, 0), (reach + 1, reach))).cumsum(axis=1)
+    padded = np.zeros((len(table), table.shape[1] + 2 * reach + 1))
+    padded[:, reach + 1 : reach + 1 + table.shape[1]] = table
+    totals = padded.cumsum(axis=1)
     return totals[:, 2 * reach + 1 :] - totals[:, : -2 * reach - 1]
 
 
 def shifted(table: Floats, columns: int) -> Floats:
     """For each time, the value `columns` later on the same day. The day's ends stand in beyond them."""
-    return table[:, (np.arange(table.shape[1]) + columns).clip(0, table.shape[1] - 1)]
+    return table.take(np.arange(table.shape[1]) + columns, axis=1, mode="clip")
+
+
+def fading_sum(table: Floats, rate: float) -> Floats:
+    """The sum of each row and those before it, in which each row back weighs the share `rate` less.
+
+    That recursion is a system of equations with two diagonals. LAPACK solves it with the very same roundings as
+    `scipy.signal.lfilter`, whose module takes longer to load than a forecast does to make.
+    """
+    if not table.size:
+        return np.zeros(table.shape)
+    days = len(table)
+    if days < _FEWEST_EQUATIONS:
+        return fading_sum(np.resize(table, (_FEWEST_EQUATIONS, table.shape[1])), rate)[:days]
+    return np.ascontiguousarray(dgttrs(*_recursion(days, rate), table)[0])
+
+
+@lru_cache(maxsize=64)
+def _recursion(days: int, rate: float) -> tuple[NDArray[np.generic], ...]:
+    """As LAPACK wants the factors of a tridiagonal matrix: four diagonals from the lowest up, and the order of rows."""
+    rows = np.arange(1, days + 1, dtype=np.int32)
+    return np.full(days - 1, rate - 1), np.ones(days), np.zeros(days - 1), np.zeros(days - 2), rows
+
+
+@lru_cache(maxsize=64)
+def _whole_weights(days: int, rate: float) -> Floats:
+    """`fading_sum` of a column of ones."""
+    return (1 - (1 - rate) ** np.arange(1, days + 1)[:, None]) / rate
 
 
 def fading_mean(table: Floats, rate: float, doubt: float = 0.0) -> Floats:
@@ -95,12 +137,10 @@ def fading_mean(table: Floats, rate: float, doubt: float = 0.0) -> Floats:
     `doubt` is the weight of a prior of zero. Without it, a time with no value so far gives NaN.
     """
     missing = np.isnan(table)
-    fading = ([1.0], [1.0, rate - 1])
     if not missing.any():
-        weights = (1 - (1 - rate) ** np.arange(1, len(table) + 1)) / rate + doubt
-        return lfilter(*fading, table, axis=0) / weights[:, None]
-    weights = lfilter(*fading, 1.0 - missing, axis=0) + doubt
-    means = lfilter(*fading, np.where(missing, 0.0, table), axis=0) / np.where(weights < 1e-100, np.nan, weights)
+        return fading_sum(table, rate) / (_whole_weights(len(table), rate) + doubt)
+    weights = fading_sum(1.0 - missing, rate) + doubt
+    means = fading_sum(np.where(missing, 0.0, table), rate) / np.where(weights < 1e-100, np.nan, weights)
     # After years of gaps the weights fade to nothing, and the last mean stands.
     return carried_down(means) if np.isnan(means[-1]).any() else means
 
@@ -119,4 +159,9 @@ def day_mean(table: Floats) -> Floats:
 
 def rolling_highest(table: Floats, days: int) -> Floats:
     """For each day, the highest value at each time in the `days` days that end with it. The table has no gaps."""
-    return maximum_filter1d(table, days, axis=0, origin=(days - 1) // 2, mode="nearest")
+    covered = 1
+    while covered < days:
+        more = min(covered, days - covered)
+        table = np.maximum(table, lagged(table, more))
+        covered += more
+    return table

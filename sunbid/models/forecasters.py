@@ -11,12 +11,12 @@ from sunbid.models.cache import ModelCache, no_cache
 from sunbid.models.day_forecast import DayForecast, certain
 from sunbid.models.forecasts import EnergyForecast, PriceForecast
 from sunbid.models.load.forecaster import LoadForecaster
-from sunbid.models.losses import with_losses
+from sunbid.models.losses import with_pv
 from sunbid.models.prices.forecaster import PriceForecaster
 from sunbid.models.pv.forecaster import PvForecaster
 from sunbid.notes import Note
 from sunbid.periods import DAY, day_periods, span_periods
-from sunbid.screening.view import screened
+from sunbid.screening.view import learning_view
 from sunbid.settlement.actuals import energy_price, has_load
 from sunbid.settlement.rules import imbalance_prices
 from sunbid.site import Site
@@ -33,14 +33,16 @@ class Forecasters:
 
     def forecast(self, known: AsOf, day: date, pv: EnergyForecast | None = None) -> DayForecast:
         """All forecasts for `day`. Pass `pv` if that one has been made already."""
-        site, minutes = self._site, known.period_minutes
-        known = screened(site, known).earlier(site.gate_closure(day)).for_learning()
+        known = learning_view(self._site, known, day)
+        return with_pv(self._site, known, self.without_pv(known, day), pv or self.pv(known, day))
+
+    def without_pv(self, known: AsOf, day: date) -> DayForecast:
+        """The forecasts of prices and load, from a `learning_view`. `with_pv` completes them."""
         load = self._load_forecast(known, day)
         prices = self._price_forecast(known, day)
-        starts = day_periods(day, site.timezone, minutes)
+        starts = day_periods(day, self._site.timezone, known.period_minutes)
         complete = "none" not in (load.model, prices.model)
-        pv = pv or self.pv(known, day)
-        return DayForecast(day, starts, minutes, pv, with_losses(site, known, day, pv, load), prices, complete)
+        return DayForecast(day, starts, known.period_minutes, certain(np.zeros(len(starts))), load, prices, complete)
 
     def pv(self, known: AsOf, day: date) -> EnergyForecast:
         if self._pv is None:

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Self
 
-import lightgbm
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from sunbid.models.trees import Trees
 from sunbid.periods import Floats
 
 _TREES = {
@@ -80,18 +80,11 @@ def _with_constant(features: Floats) -> Floats:
     return extended
 
 
-@dataclass(frozen=True)
-class Trees:
+def boosted_trees(features: Floats, target: Floats, weights: Floats, rounds: int) -> Trees:
     """LightGBM on all cells at once, for a target of about unit size."""
+    import lightgbm  # Slow to load, and needed only on the day of a refit.
 
-    booster: lightgbm.Booster
-
-    @classmethod
-    def fit(cls, features: Floats, target: Floats, weights: Floats, rounds: int) -> Self:
-        used = weights > 0
-        rows = lightgbm.Dataset(features[used], target[used], weight=weights[used])
-        return cls(lightgbm.train(_TREES, rows, rounds))
-
-    def predict(self, features: Floats) -> Floats:
-        flat = self.booster.predict(features.reshape(-1, features.shape[-1]), num_threads=1)
-        return np.asarray(flat).reshape(features.shape[:-1])
+    used = weights > 0
+    rows = features[used]
+    booster = lightgbm.train(_TREES, lightgbm.Dataset(rows, target[used], weight=weights[used]), rounds)
+    return Trees.of(booster, rows)

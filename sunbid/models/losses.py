@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from sunbid.history import AsOf
+from sunbid.models.day_forecast import DayForecast
 from sunbid.models.forecasts import EnergyForecast
 from sunbid.periods import DAY, Floats, local_day, span_periods
 from sunbid.settlement.actuals import metered
@@ -15,6 +16,11 @@ from sunbid.site import Site
 _DAYS = 28
 _LEAST_HOURS = 24
 _ROUNDS = 40
+
+
+def with_pv(site: Site, known: AsOf, forecast: DayForecast, pv: EnergyForecast) -> DayForecast:
+    """The forecasts of prices and load, completed by that of PV and by the losses that follow from it."""
+    return replace(forecast, pv=pv, load=with_losses(site, known, forecast.day, pv, forecast.load))
 
 
 def with_losses(site: Site, known: AsOf, day: date, pv: EnergyForecast, load: EnergyForecast) -> EnergyForecast:

@@ -4,7 +4,6 @@ Each quantile moves by a weighted sum of a few terms, with weights for each leve
 Control calls this in every period, so it needs numpy alone.
 """
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -24,7 +23,7 @@ def revise(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
     The point and the quantiles hold the readings where there are some. The scenarios stay as they were.
     """
     read = observed == observed
-    if not read.any():
+    if not np.count_nonzero(read):
         return forecast
     point = np.where(read, observed, forecast.point)
     quantiles = np.where(read, observed, forecast.quantiles)
@@ -38,7 +37,9 @@ def revise(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
         lean = (point[ahead] - before[MEDIAN]) * np.minimum(narrowing, 1)
         point[ahead] = np.minimum(np.maximum(revised[MEDIAN] + lean, 0), learning["ceiling"][ahead])
         quantiles[:, ahead] = revised
-    return replace(forecast, point=point, quantiles=quantiles)
+    return EnergyForecast(
+        point, quantiles, forecast.scenarios, forecast.model, forecast.benchmarks, learning, forecast.notes
+    )
 
 
 def _ahead(forecast: EnergyForecast, readings: Floats, ahead: slice) -> Floats:

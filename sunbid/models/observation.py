@@ -1,24 +1,33 @@
 """What control can see in one period of a day."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from sunbid.history import AsOf
+from sunbid.memory import Memory, by_identity
 from sunbid.models.day_forecast import DayForecast, certain
-from sunbid.models.forecasts import EnergyForecast
+from sunbid.models.forecasts import EnergyForecast, PriceForecast
 from sunbid.models.load.revise import revise_load
 from sunbid.models.losses import shifted
 from sunbid.models.nowcast import revise
 from sunbid.models.prices.given import imbalance_given
-from sunbid.periods import DAY, Floats, day_periods
+from sunbid.periods import DAY, Floats, day_periods, to_seconds
 from sunbid.settlement.actuals import energy_price, losses, metered
 from sunbid.site import Site
 
 _PREMIUM_HALF_LIFE_HOURS = 2.0
+_KEPT = 256
+"""More than the periods of a day, so that the strategies and walks which run the same day share what they see."""
+_revisions = Memory(_KEPT)
+_published = by_identity(_KEPT)(energy_price)
+
+_Forecast = TypeVar("_Forecast")
+_Revised = TypeVar("_Revised")
 
 
 class Prices(NamedTuple):
@@ -46,28 +55,32 @@ class Observation:
     @classmethod
     def at(cls, site: Site, forecast: DayForecast, known: AsOf, period: int) -> "Observation":
         """Prices as of the period's start, and the meter up to its end: an inverter reacts within the period."""
-        start = forecast.starts[period]
-        pv, load = _readings(site, forecast, known.earlier(start + pd.Timedelta(minutes=forecast.minutes)))
+        start = datetime.fromtimestamp(to_seconds(forecast.starts).item(period), UTC)
+        pv, load = _readings(site, forecast, known.earlier(start + timedelta(minutes=forecast.minutes)))
         return cls(site, forecast, period, pv, load, known.earlier(start))._read_before(period + 1)
+
+    def under(self, forecast: DayForecast) -> "Observation":
+        """The same readings, set against another forecast of the day that expects the same losses."""
+        return Observation(self.site, forecast, self.period, self.pv_read, self.load_read, self.known)
 
     @cached_property
     def blind(self) -> "Observation":
         """The same observation without the period's own readings, as a decision at the period's start has it."""
         assert self.known is not None
         pv, load = _readings(self.site, self.forecast, self.known)
-        return replace(self, pv_read=pv, load_read=load)._read_before(self.period)
+        return self._with_readings(pv, load)._read_before(self.period)
 
     @cached_property
     def pv(self) -> EnergyForecast:
         """The readings, then the forecast as revised by them."""
         if self.site.pv is None:
             return self.forecast.pv
-        return revise(self.forecast.pv, self.pv_read) if np.isnan(self.pv_read).any() else certain(self.pv_read)
+        return _recalled(_pv_given, self.forecast.pv, self.pv_read)
 
     @cached_property
     def load(self) -> EnergyForecast:
         """The readings, then the revised forecast to the end of the next day."""
-        if not (self.forecast.load.point.any() or (np.abs(self.load_read) > 0).any()):
+        if not (np.count_nonzero(self.forecast.load.point) or np.count_nonzero(np.abs(self.load_read) > 0)):
             return self.forecast.load  # The site has none.
         read = np.full(len(self.forecast.load.point), np.nan)
         read[: len(self.load_read)] = self.load_read
@@ -88,23 +101,24 @@ class Observation:
         """The day-ahead prices that are out, with NaN for the others."""
         if self.known is None:
             return self.forecast.prices.dam
-        return energy_price(self.site, self.known, self.forecast.starts)
+        return _published(self.site, self.known, self.forecast.starts)
 
     @cached_property
     def prices(self) -> Prices:
         forecast = self.forecast.prices
-        dam = np.where(np.isnan(self.published), forecast.dam, self.published)
-        if not (self.forecast.complete or forecast.learning):
-            return Prices(dam, dam, dam)
-        if self.known is None or not forecast.learning:
-            return Prices(dam, forecast.surplus, forecast.deficit)
-        return Prices(dam, *imbalance_given(forecast, dam))
+        if self.known is None:
+            prices = Prices(forecast.dam, forecast.surplus, forecast.deficit)
+        else:
+            prices = _recalled(_prices_given, forecast, self.published)
+        return prices if self.forecast.complete or forecast.learning else Prices(prices.dam, prices.dam, prices.dam)
 
     @cached_property
     def idm_price(self) -> Floats:
         """The day-ahead price plus the latest premium of the intraday price over it, which fades."""
         dam = self.prices.dam
-        premiums = np.empty(0) if self.known is None else self.known.values("idm_price", self.forecast.starts) - dam
+        if self.known is None or not self.known.holds("idm_price"):
+            return dam
+        premiums = self.known.values("idm_price", self.forecast.starts) - dam
         if not len(seen := np.flatnonzero(~np.isnan(premiums))):
             return dam
         hours_on = np.abs(np.arange(len(dam)) - seen[-1]) * self.forecast.minutes / 60
@@ -124,11 +138,31 @@ class Observation:
         load = self.load_read.copy()
         pv[self.period] = self.pv.point[self.period]
         load[self.period] = self.load_mwh[self.period]
-        return replace(self, pv_read=pv, load_read=load)
+        return self._with_readings(pv, load)
+
+    def _with_readings(self, pv: Floats, load: Floats) -> "Observation":
+        return Observation(self.site, self.forecast, self.period, pv, load, self.known)
 
     def _read_before(self, end: int) -> "Observation":
         self.pv_read[end:] = self.load_read[end:] = np.nan
         return self
+
+
+def _recalled(revised: Callable[[_Forecast, Floats], _Revised], forecast: _Forecast, news: Floats) -> _Revised:
+    """The forecast as `revised` by the news, worked out once for all observations that have had the same news."""
+    # The forecast is kept too, or another could take over its identity.
+    return _revisions.recall((revised, id(forecast), news.tobytes()), lambda: (revised(forecast, news), forecast))[0]
+
+
+def _pv_given(forecast: EnergyForecast, readings: Floats) -> EnergyForecast:
+    return revise(forecast, readings) if np.count_nonzero(np.isnan(readings)) else certain(readings.copy())
+
+
+def _prices_given(forecast: PriceForecast, published: Floats) -> Prices:
+    dam = np.where(np.isnan(published), forecast.dam, published)
+    if forecast.learning:
+        return Prices(dam, *imbalance_given(forecast, dam))
+    return Prices(dam, forecast.surplus, forecast.deficit)
 
 
 def _readings(site: Site, forecast: DayForecast, known: AsOf) -> tuple[Floats, Floats]:

@@ -60,7 +60,7 @@ def numbers_for(problem: Problem, shape: Shape, lines: battery.TaperLines | None
         position.fill_trading(numbers, problem.trading)
     if problem.fixed_flow_mwh is not None:
         override.fill(numbers, problem.fixed_flow_mwh, 10 * _highest_cost(numbers))
-    if problem.connection and np.any(numbers.upper["over_limit"]):
+    if problem.connection and np.count_nonzero(numbers.upper["over_limit"]):
         numbers.cost["over_limit"] = 100 * _highest_cost(numbers)
     if shape.elastic:
         numbers.cost["above"] = numbers.cost["below"] = 100 * _highest_cost(numbers)

@@ -16,5 +16,5 @@ def least_cost(problem: Problem) -> float:
     for form in (shape, shape._replace(elastic=True)):
         numbers = numbers_for(problem, form, lines)
         if (best := _solver(form).solve(numbers, problem.seconds)) is not None:
-            return sum(float(np.sum(cost * best.values[name])) for name, cost in numbers.cost.items())
+            return sum(float(np.sum(cost * best[name])) for name, cost in numbers.cost.items())
     raise SolverError("no schedule meets the battery's and the grid's limits")

@@ -48,6 +48,13 @@ class Shape(NamedTuple):
     exclusive: tuple[float, float] | None = None
     """With binaries that forbid charging and discharging at once: the most that each can be."""
 
+    @property
+    def plain(self) -> bool:
+        """Whether losses and power limits are constant, and only the stored energy links one period to the next."""
+        curved = len(self.gains) > 1 or len(self.draws) > 1 or self.taper_slopes
+        linked = self.capped_days or self.ramped or self.netted_months or self.peak_months or self.has_terminal_penalty
+        return not (curved or linked)
+
 
 class Formulation:
     """A PuLP problem whose variables and constraints are kept in named groups."""

@@ -1,7 +1,6 @@
 """The objective of each kind of optimisation. These prices only guide the battery: settlement counts the money."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 from itertools import groupby
 from typing import NamedTuple
@@ -116,9 +115,9 @@ def at_price(problem: Problem, price: Floats, fee_per_mwh: Floats | float) -> Pr
     assert meter is not None
     value = meter.export_value + price - fee_per_mwh
     cost = meter.import_cost + price + fee_per_mwh
-    return replace(problem, connection=Connection(meter.pv_mwh, meter.load_mwh, value, cost))
+    return problem.but(connection=Connection(meter.pv_mwh, meter.load_mwh, value, cost))
 
 
 def against(problem: Problem, position: Exposure, trading: Trading | None = None) -> Problem:
     """The problem with a position to deliver: any difference at the meter is settled as imbalance."""
-    return replace(problem, position=position, trading=trading)
+    return problem.but(position=position, trading=trading)

@@ -12,15 +12,21 @@ from sunbid.battery.physics import BatteryModel, Schedule, State
 from sunbid.errors import SolverError
 from sunbid.notes import Note
 from sunbid.optimize.blocks.battery import TaperLines, taper_lines
-from sunbid.optimize.formulation import formulate, numbers_for, shape_of
-from sunbid.optimize.model import Shape
+from sunbid.optimize.formulation import numbers_for, shape_of
+from sunbid.optimize.matrix import matrix_of
+from sunbid.optimize.merit_order import MeritOrder, Steps, suits
+from sunbid.optimize.model import Numbers, Shape
 from sunbid.optimize.problem import Problem
-from sunbid.optimize.solver import Relaxed, Solver, Values
+from sunbid.optimize.solver import Solver, Values
 from sunbid.periods import Floats
 
 _TOLERANCE_MWH = 1e-6
+_FLOW_STEPS_PER_MWH = 1e12
+"""Flows are rounded, so that the solver's noise does not pass for a flow."""
 _LONGEST_KEPT = 400
 """Periods in the longest model that is kept for reuse. Longer ones are large, and solved once."""
+_MOST_MERIT_ORDER_STEPS = 8
+"""For more steps than these, HiGHS is as quick, and one of them is likely to be a tie."""
 _per_thread = threading.local()
 
 
@@ -28,10 +34,8 @@ _per_thread = threading.local()
 class Optimum:
     schedule: Schedule
     traded_mwh: Floats
-    """Sold less bought in each period, if the problem has a market to trade in."""
+    """Sold less bought in each of the schedule's periods, if the problem has a market to trade in."""
     notes: tuple[Note, ...]
-    relaxed: Relaxed | None = None
-    """The LP's solution for the whole horizon, if it needed no binaries and met every bound."""
 
 
 def optimise(problem: Problem, replayed: int | None = None) -> Optimum:
@@ -41,32 +45,36 @@ def optimise(problem: Problem, replayed: int | None = None) -> Optimum:
     """
     lines = taper_lines(problem.physics)
     shape = shape_of(problem, lines and lines.slopes)
-    notes = tuple[Note, ...]()
+    numbers = numbers_for(problem, shape, lines)
     count = shape.periods if replayed is None else replayed
-    values, relaxed = _solve(problem, shape, lines, count)
+    rest_of_day = len(problem.days) == 1 and not problem.open_ended
+    controlling = replayed is not None and replayed <= _MOST_MERIT_ORDER_STEPS
+    if controlling and rest_of_day and suits(shape) and (steps := _merit_order().first_steps(shape, numbers, count)):
+        return _replayed(problem, steps, ())
+    notes = tuple[Note, ...]()
+    values = _solve(problem, shape, lines, numbers, count)
     if values is None:
-        values, _ = _solve(problem, shape._replace(elastic=True), lines, count)
+        shape = shape._replace(elastic=True)
+        values = _solve(problem, shape, lines, numbers_for(problem, shape, lines), count)
         if values is None:
             raise SolverError("no schedule meets the battery's and the grid's limits")
         values["stored"] = values["stored"] + values["above"] - values["below"]
         notes = _missed_bounds(problem, values)
-    traded = values["sold"] - values["bought"] if problem.trading else np.zeros(shape.periods)
-    return Optimum(replay(problem, values, count), traded, notes, relaxed)
+    return _replayed(problem, _first_steps(values, count), notes)
 
 
 def _solve(
-    problem: Problem, shape: Shape, lines: TaperLines | None, exact_until: int
-) -> tuple[Values | None, Relaxed | None]:
-    """The optimal values, or None if there are none. Also the LP's solution, if it needed no binaries."""
-    if (relaxed := _solver(shape).solve(numbers_for(problem, shape, lines), problem.seconds)) is None:
-        return None, None
-    if not _unphysical(shape, exact_until, relaxed.values).any():
-        return relaxed.values, relaxed
+    problem: Problem, shape: Shape, lines: TaperLines | None, numbers: Numbers, exact_until: int
+) -> Values | None:
+    """The optimal values, or None if there are none."""
+    relaxed = _solver(shape).solve(numbers, problem.seconds)
+    if relaxed is None or not _unphysical(shape, exact_until, relaxed).any():
+        return relaxed
     exact = shape._replace(exclusive=(problem.physics.max_charge, problem.physics.max_discharge))
     numbers = numbers_for(problem, exact, lines)
     wrong_in = partial(_unphysical, shape, exact_until)
     suspects = _waste_pays(problem, shape) & (np.arange(shape.periods) < exact_until)
-    return _solver(exact).solve_whole(numbers, problem.seconds, wrong_in, suspects, problem.proven), None
+    return _solver(exact).solve_whole(numbers, problem.seconds, wrong_in, suspects, problem.proven)
 
 
 def _waste_pays(problem: Problem, shape: Shape) -> NDArray[np.bool_]:
@@ -92,7 +100,7 @@ def _unphysical(shape: Shape, until: int, values: dict[str, Floats]) -> NDArray[
 
 
 def _build(shape: Shape) -> Solver:
-    return Solver(formulate(shape))
+    return Solver(matrix_of(shape))
 
 
 def _solver(shape: Shape) -> Solver:
@@ -103,13 +111,29 @@ def _solver(shape: Shape) -> Solver:
     return _per_thread.solver(shape)
 
 
-def replay(problem: Problem, values: Values, count: int) -> Schedule:
-    """What the true battery does with the first `count` periods of a solution."""
+def _merit_order() -> MeritOrder:
+    if not hasattr(_per_thread, "merit_order"):
+        _per_thread.merit_order = MeritOrder()
+    return _per_thread.merit_order
+
+
+def _first_steps(values: Values, count: int) -> Steps:
+    nothing = [0.0] * count
+    return Steps(
+        flow_mwh=(values["discharge"][:count] - values["charge"][:count]).tolist(),
+        stored_mwh=values["stored"][:count].tolist(),
+        curtailed_mwh=values["curtailed"][:count].tolist() if "curtailed" in values else nothing,
+        traded_mwh=(values["sold"][:count] - values["bought"][:count]).tolist() if "sold" in values else nothing,
+    )
+
+
+def _replayed(problem: Problem, planned: Steps, notes: tuple[Note, ...]) -> Optimum:
+    """What the true battery does with the first steps of a solution."""
     physics = problem.physics
     connection = problem.connection
+    count = len(planned.flow_mwh)
     nothing = [0.0] * count
-    flows = (values["discharge"] - values["charge"])[:count].round(12).tolist()
-    curtailed = values["curtailed"][:count].tolist() if connection else nothing
+    flows = [round(flow * _FLOW_STEPS_PER_MWH) / _FLOW_STEPS_PER_MWH for flow in planned.flow_mwh]
     pv = connection.pv_mwh[:count].tolist() if connection else nothing
     load = connection.load_mwh[:count].tolist() if connection else nothing
     available = [1.0] * count if problem.available is None else problem.available[:count].tolist()
@@ -122,12 +146,12 @@ def replay(problem: Problem, values: Values, count: int) -> Schedule:
         if period in midnights:
             state = State(state.stored_mwh, state.flow_mwh)
         if approximate and flow:
-            flow = _towards(physics, state, float(values["stored"][period]), flow)
-        target = flow, curtailed[period]
+            flow = _towards(physics, state, planned.stored_mwh[period], flow)
+        target = flow, planned.curtailed_mwh[period]
         step = physics.step(state, target, pv[period], load[period], available[period], True, headrooms[period])
         steps.append(step)
         state = step[0]
-    return Schedule.of(steps)
+    return Optimum(Schedule.of(steps), np.array(planned.traded_mwh), notes)
 
 
 def _towards(physics: BatteryModel, state: State, planned_mwh: float, planned_flow: float) -> float:

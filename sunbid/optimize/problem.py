@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import accumulate
+from typing import Any, Self
 
 from sunbid.battery.physics import BatteryModel, State
 from sunbid.battery.reserve import HeldReserve
@@ -104,6 +105,12 @@ class Problem:
     """The flows that a person has overridden, to be met if they can be. NaN in the other periods."""
     proven: bool = True
     """Whether to search the binaries until the optimum is proven. On forecasts, the proof is not worth its time."""
+
+    def but(self, **changes: Any) -> Self:
+        """As `dataclasses.replace`, in a tenth of the time. Control changes a problem several times in every period."""
+        changed = object.__new__(type(self))
+        vars(changed).update(vars(self), **changes)
+        return changed
 
     @property
     def periods(self) -> int:

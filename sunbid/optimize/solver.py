@@ -1,8 +1,7 @@
 """The one module that talks to HiGHS. It keeps a PuLP model loaded, and changes only costs and bounds."""
 
 import math
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Container
 from typing import TYPE_CHECKING, Any
 
 import highspy
@@ -11,7 +10,8 @@ import pulp
 from numpy.typing import NDArray
 
 from sunbid.errors import SolverError
-from sunbid.optimize.model import BALANCED_BY, NUDGE, Formulation, Numbers
+from sunbid.optimize.matrix import Matrix
+from sunbid.optimize.model import BALANCED_BY, Numbers
 from sunbid.periods import Floats
 
 if TYPE_CHECKING:
@@ -32,52 +32,34 @@ Values = dict[str, Floats]
 Periods = NDArray[np.bool_]
 
 
-class Relaxed:
-    """An optimum with any binaries relaxed."""
-
-    def __init__(self, solution: highspy.HighsSolution, fixed: Periods, columns: dict[str, slice]) -> None:
-        self._solution = solution
-        self._fixed = fixed
-        self._columns = columns
-        self.values = _grouped(np.array(solution.col_value), columns)
-
-    @cached_property
-    def firm(self) -> dict[str, Periods]:
-        """The variables that are surely the same in every optimum: those that cannot move, or only at a cost."""
-        return _grouped(self._fixed | (np.abs(self._solution.col_dual) > NUDGE / 2), self._columns)
-
-
 class Solver:
     """One model in HiGHS. Each solve starts from the same basis, so ties never depend on earlier solves."""
 
-    def __init__(self, model: Formulation) -> None:
-        variables = [variable for group in model.columns.values() for variable in group]
-        rows = [row for group in model.rows.values() for row in group]
-        self._columns = _slices(model.columns)
-        self._rows = _slices(model.rows)
-        self._binary = np.array([variable.cat == pulp.LpInteger for variable in variables])
-        self._upper = np.where(self._binary, 1.0, np.inf)
-        self._right = np.array([-row.constant for row in rows], dtype=float)
-        self._below = np.array([-np.inf if row.sense == pulp.LpConstraintLE else 0.0 for row in rows])
-        self._above = np.array([np.inf if row.sense == pulp.LpConstraintGE else 0.0 for row in rows])
-        self._all_columns = np.arange(len(variables), dtype=np.int32)
-        self._all_rows = np.arange(len(rows), dtype=np.int32)
+    def __init__(self, model: Matrix) -> None:
+        count = len(model.binary)
+        self._columns = model.columns
+        self._rows = model.rows
+        self._binary = model.binary
+        self._upper = np.where(model.binary, 1.0, np.inf)
+        self._right = right = model.right
+        self._below = np.where(model.senses == pulp.LpConstraintLE, -np.inf, 0.0)
+        self._above = np.where(model.senses == pulp.LpConstraintGE, np.inf, 0.0)
+        self._all_columns = np.arange(count, dtype=np.int32)
+        self._all_rows = np.arange(len(right), dtype=np.int32)
 
-        place = {variable.name: n for n, variable in enumerate(variables)}
-        terms = [(place[variable.name], factor) for row in rows for variable, factor in row.items()]
-        starts = np.cumsum([0] + [len(row) for row in rows[:-1]], dtype=np.int32)
-        indices, factors = np.array(terms).T
         self._highs = _quiet_highs()
         self._highs.setOptionValue("simplex_scale_strategy", 0)
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         if list(model.rows) == ["storage"]:
             # For a plain battery the resting basis is feasible, and the primal simplex is a sixth faster from there.
             self._highs.setOptionValue("simplex_strategy", _PRIMAL)
-        self._highs.addVars(len(variables), np.zeros(len(variables)), self._upper)
-        self._highs.addRows(len(rows), self._right, self._right, len(terms), starts, indices.astype(np.int32), factors)
-        self._basis = None if len(variables) > _LARGE else _resting_basis(model)
+        starts = (model.lengths.cumsum() - model.lengths).astype(np.int32)
+        indices = model.indices.astype(np.int32)
+        self._highs.addVars(count, np.zeros(count), self._upper)
+        self._highs.addRows(len(right), right, right, len(indices), starts, indices, model.factors)
+        self._basis = None if count > _LARGE else _resting_basis(model)
 
-    def solve(self, numbers: Numbers, seconds: float) -> Relaxed | None:
+    def solve(self, numbers: Numbers, seconds: float) -> Values | None:
         """The optimum with any binaries relaxed, or None if there is none."""
         highs = self._highs
         count = len(self._all_columns)
@@ -93,7 +75,7 @@ class Solver:
         highs.changeRowsBounds(len(right), self._all_rows, right + self._below, right + self._above)
         if self._basis:
             highs.setBasis(self._basis)
-        return Relaxed(highs.getSolution(), lower == upper, self._columns) if _solved(highs, seconds) else None
+        return self._run(highs, seconds)
 
     def solve_whole(
         self, numbers: Numbers, seconds: float, wrong_in: Callable[[Values], Periods], suspects: Periods, proven: bool
@@ -105,9 +87,9 @@ class Solver:
         """
         if (root := self.solve(numbers, seconds)) is None:
             return None
-        if not (whole_in := wrong_in(root.values)).any():
-            return root.values
-        if self._basis and (best := self._branch(root.values, seconds, wrong_in, whole_in, proven)):
+        if not (whole_in := wrong_in(root)).any():
+            return root
+        if self._basis and (best := self._branch(root, seconds, wrong_in, whole_in, proven)):
             return best
         whole_in |= suspects
         if not self._basis:
@@ -188,7 +170,10 @@ class Solver:
         return None if todo and proven else best
 
     def _run(self, highs: highspy.Highs, seconds: float) -> Values | None:
-        return _grouped(np.array(highs.getSolution().col_value), self._columns) if _solved(highs, seconds) else None
+        if not _solved(highs, seconds):
+            return None
+        values = highs.getSolution().col_value
+        return _grouped(np.fromiter(values, float, len(values)), self._columns)
 
     def _with_binaries(self, whole_in: Periods, piece: "Piece | None" = None) -> highspy.Highs:
         """A copy of the model, or of a piece of it, whose binaries must be whole in those periods."""
@@ -238,12 +223,17 @@ def _solved(highs: highspy.Highs, seconds: float) -> bool:
     raise SolverError(f"the solver stopped with the status '{highs.modelStatusToString(status)}'")
 
 
-def _resting_basis(model: Formulation) -> highspy.HighsBasis:
-    basic, other = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+def _resting_basis(model: Matrix) -> highspy.HighsBasis:
+    def statuses(groups: dict[str, slice], basic: Container[str | None]) -> list[highspy.HighsBasisStatus]:
+        found = []
+        for name, where in groups.items():
+            status = highspy.HighsBasisStatus.kBasic if name in basic else highspy.HighsBasisStatus.kLower
+            found += [status] * (where.stop - where.start)
+        return found
+
     basis = highspy.HighsBasis()
-    balancing = {BALANCED_BY.get(name) for name in model.rows}
-    basis.col_status = [basic if name in balancing else other for name, group in model.columns.items() for _ in group]
-    basis.row_status = [other if name in BALANCED_BY else basic for name, group in model.rows.items() for _ in group]
+    basis.col_status = statuses(model.columns, {BALANCED_BY.get(name) for name in model.rows})
+    basis.row_status = statuses(model.rows, model.rows.keys() - BALANCED_BY)
     basis.valid, basis.alien = True, False
     return basis
 
@@ -252,11 +242,6 @@ def _quiet_highs() -> highspy.Highs:
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     return highs
-
-
-def _slices(groups: dict[str, list[object]]) -> dict[str, slice]:
-    ends = np.cumsum([len(group) for group in groups.values()]).tolist()
-    return {name: slice(end - len(group), end) for (name, group), end in zip(groups.items(), ends, strict=True)}
 
 
 def _grouped(array: NDArray[Any], places: dict[str, slice]) -> dict[str, NDArray[Any]]:

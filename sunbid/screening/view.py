@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -228,3 +228,8 @@ class ScreenedHistory(History):
 def screened(site: Site, known: AsOf) -> ScreenedView:
     """Return `known` as a screened view. One that is screened already is returned as it is."""
     return known if isinstance(known, ScreenedView) else ScreenedView(known, _Terms(site, Context()), known.seconds)
+
+
+def learning_view(site: Site, known: AsOf, day: date) -> ScreenedView:
+    """What the forecasts for `day` may learn from."""
+    return screened(site, known).earlier(site.gate_closure(day)).for_learning()

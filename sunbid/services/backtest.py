@@ -12,7 +12,8 @@ from sunbid.reports.portfolio import Entry, entry_for
 from sunbid.services.data.history import late_arrivals, load_history
 from sunbid.services.running.step import Step, directly
 from sunbid.site import load_site
-from sunbid.studies.backtest import Request, checked_days, forecast_days, prepare_to_forecast, run_strategies
+from sunbid.studies.backtest import Request, checked_days, run_strategies
+from sunbid.studies.day_forecasts import forecast_days, prepare_to_forecast
 from sunbid.studies.pool import ProcessPool
 from sunbid.studies.results import Results
 
@@ -49,7 +50,7 @@ def backtest_with_data(
         notes = (*late_arrivals(site, history, days[0]), *notes)
         forecasts = step("forecast", lambda: forecast_days(site, history, days, pool))
         results = step("run-strategies", lambda: run_strategies(site, history, request, forecasts, notes, pool))
-    summary: dict[str, Any] = step("write-report", lambda: write_backtest(results, order.out, order.lang))
+        summary: dict[str, Any] = step("write-report", lambda: write_backtest(results, order.out, order.lang, pool))
     figures = summary["strategies"][results.main_strategy]
     entry = entry_for(
         site,

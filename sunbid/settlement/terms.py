@@ -2,6 +2,7 @@
 
 from calendar import monthrange
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from sunbid.battery.reserve import HeldReserve
 from sunbid.history import AsOf
-from sunbid.periods import Floats, day_periods, local_day
+from sunbid.periods import Floats, day_periods, local_day, to_seconds
 from sunbid.settlement.green_tariff import BuyerFigures, GreenDay
 from sunbid.site import Site
 
@@ -60,7 +61,7 @@ def terms_of_day(
 
     Without `known`, as in a plan, no reserve is activated and the Guaranteed Buyer's figures are missing.
     """
-    day = local_day(starts[0], site.timezone)
+    day = local_day(datetime.fromtimestamp(to_seconds(starts).item(0), UTC), site.timezone)
     tariff = site.green_tariff_on(day)
     return Terms(
         hours=minutes / 60,

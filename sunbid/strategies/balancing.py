@@ -12,7 +12,7 @@ from sunbid.periods import Floats
 from sunbid.strategies.combined import likely_errors
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.offers import day_problem, in_lots, rest_battery
-from sunbid.strategies.single_price import deterrent, has_single_price, worth_of_balance
+from sunbid.strategies.single_price import deterrent, worth_of_balance
 from sunbid.strategies.strategy import ControlContext, Strategy, curtailed_for
 
 
@@ -35,27 +35,27 @@ def _bid(context: DayContext, opening: State) -> Proposal:
 def _imbalance_prices(context: DayContext) -> tuple[Floats, Floats]:
     """Under a single price, energy that is bought in order to be released as a surplus would be a bet on it."""
     prices = context.forecast.prices
-    if has_single_price(context.site):
+    if context.single_price:
         return prices.dam - deterrent(context.site, prices.dam), prices.dam + worth_of_balance(prices.dam)
     return prices.surplus, prices.deficit
 
 
 def _control(current: ControlContext) -> Target:
     period = current.period
-    shortfall = float(current.position_mwh[period]) - current.net_output_mwh
-    bought = float(current.schedule.charge_mwh[period])
+    shortfall = current.position_mwh.item(period) - current.net_output_mwh
+    bought = current.schedule.charge_mwh.item(period)
     return curtailed_for(current, _towards_final(current, max(shortfall, -bought if bought else _release(current))))
 
 
 def _towards_final(current: ControlContext, flow_mwh: float) -> float:
     """The nearest flow after which the charging still planned, or full discharge, reaches `soc_final` by midnight."""
     context = current.context
-    later = slice(current.period + 1, None)
-    physics = context.physics
-    stored = current.state.stored_mwh
     final = context.site.battery.soc_final
     if final is None:
         return flow_mwh
+    later = slice(current.period + 1, None)
+    physics = context.physics
+    stored = current.state.stored_mwh
     gap = final * physics.capacity - physics.after_leak(stored)
     most_out = context.available[later] * min(physics.max_discharge, physics.export_limit)
     rise, fall = (
@@ -72,7 +72,7 @@ def _towards_final(current: ControlContext, flow_mwh: float) -> float:
 def _release(current: ControlContext) -> float:
     """The energy to discharge now: what is stored beyond the needs of the evening's better-priced periods."""
     context, period = current.context, current.period
-    if period < context.before(context.site.strategy.evening_start) or has_single_price(context.site):
+    if period < context.before(context.site.strategy.evening_start) or context.single_price:
         return 0.0
     physics = context.physics
     price = current.observation.prices.surplus

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sunbid.battery.physics import State
+from sunbid.memory import by_identity
 from sunbid.models.forecasts import LEVELS, EnergyForecast
 from sunbid.models.prices.given import best_level, imbalance_given, trust_in
 from sunbid.optimize.objectives import against
@@ -10,13 +11,14 @@ from sunbid.optimize.problem import Exposure, Problem
 from sunbid.periods import Floats
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.offers import sell_day_ahead
-from sunbid.strategies.single_price import has_single_price, within_the_error
+from sunbid.strategies.single_price import within_the_error
 from sunbid.strategies.strategy import ControlContext, Strategy
 
 _TENTHS = np.array([np.interp(np.arange(0.05, 1, 0.1), LEVELS, row) for row in np.eye(len(LEVELS))]).T
 """Turns quantiles at `LEVELS` into the middles of ten equally likely parts."""
 
 
+@by_identity(most=256)
 def likely_errors(forecast: EnergyForecast) -> Floats:
     """Ten equally likely errors of the point forecast, one in each row."""
     return _TENTHS @ forecast.quantiles - forecast.point
@@ -31,7 +33,7 @@ def pv_to_offer(context: DayContext, dam: Floats | None = None) -> Floats:
     site = context.site
     pv = context.forecast.pv
     prices = context.forecast.prices
-    if has_single_price(site):
+    if context.single_price:
         return pv.point
     fee = site.market.trading_fee_per_mwh
     if dam is None or dam is prices.dam or not prices.learning:
@@ -55,13 +57,12 @@ def hold_position(current: ControlContext) -> Problem:
     load = observation.load_mwh[rest]
     prices = observation.prices
     problem = context.problem(current.state, pv, load)
-    if has_single_price(context.site):
+    if context.single_price:
         error = pv - load - (context.forecast.pv.point - context.load_mwh)[rest]
         return against(problem, within_the_error(context.site, current.position_mwh[rest], error, prices.dam))
     errors = likely_errors(observation.pv)[:, rest]
-    position = Exposure(
-        current.position_mwh[rest], prices.surplus[rest], prices.deficit[rest], errors if errors.any() else None
-    )
+    unsure = errors if np.count_nonzero(errors) else None
+    position = Exposure(current.position_mwh[rest], prices.surplus[rest], prices.deficit[rest], unsure)
     return against(problem, position)
 
 

@@ -11,12 +11,13 @@ from sunbid.battery.reserve import HeldReserve, held_reserve
 from sunbid.models.day_forecast import DayForecast
 from sunbid.notes import Note
 from sunbid.optimize.objectives import behind_meter
-from sunbid.optimize.problem import Problem
+from sunbid.optimize.problem import Connection, Problem
 from sunbid.periods import Floats, clock_hours, day_periods
 from sunbid.settlement.terms import contracted_mwh
 from sunbid.site import Site
 from sunbid.site.contracts import GreenTariff
 from sunbid.strategies.overrides import Overrides
+from sunbid.strategies.single_price import has_single_price
 
 
 @dataclass(frozen=True)
@@ -78,12 +79,18 @@ class DayContext:
         return self.site.green_tariff_on(self.forecast.day)
 
     @cached_property
-    def load_mwh(self) -> Floats:
-        return self.forecast.load.point[: self.periods]
+    def single_price(self) -> bool:
+        return has_single_price(self.site)
 
     @cached_property
-    def clock(self) -> Floats:
-        return _clock_hours(self.forecast.day, self.site.timezone, self.forecast.minutes)
+    def least_surplus_price(self) -> float:
+        """Below this, curtailing a surplus is better than paying the tariff to deliver it."""
+        market = self.site.market
+        return 0.0 if market.tariff_at_battery else market.tariff_out_per_mwh
+
+    @cached_property
+    def load_mwh(self) -> Floats:
+        return self.forecast.load.point[: self.periods]
 
     def known_in(self, period: int) -> "DayContext":
         """The day as it was known at the start of `period`: without later outages and overrides."""
@@ -109,7 +116,7 @@ class DayContext:
 
     def before(self, clock: time) -> int:
         """How many periods begin before this local time."""
-        return int(np.count_nonzero(self.clock < clock.hour + clock.minute / 60))
+        return _periods_before(clock, self.forecast.day, self.site.timezone, self.forecast.minutes)
 
     @cached_property
     def closing_value(self) -> float:
@@ -125,20 +132,38 @@ class DayContext:
     def problem(self, state: State, pv_mwh: Floats, load_mwh: Floats) -> Problem:
         """The battery behind the meter in the day's last `len(pv_mwh)` periods, with no price on energy yet."""
         count = len(pv_mwh)
-        stored_value = np.zeros(count)
-        stored_value[-1] = self.closing_value
-        dates = [self.forecast.day] if self.site.market.peak_charge_per_mw else []
-        problem = behind_meter(self.site, self.physics, state, (count,), pv_mwh, load_mwh, self.wear_per_mwh, dates)
-        reserve = self.reserve and self.reserve[-count:]
-        problem = replace(problem, fixed_flow_mwh=self.fixed_flow_mwh(self.periods - count, count))
-        return replace(
-            problem, available=self.available[-count:], stored_value=stored_value, reserve=reserve, proven=False
+        whole = self._whole_day
+        if self.site.market.peak_charge_per_mw:
+            dates = [self.forecast.day]
+            own = behind_meter(self.site, self.physics, state, (count,), pv_mwh, load_mwh, self.wear_per_mwh, dates)
+            whole = whole.but(peak_charge=own.peak_charge)
+        meter = whole.connection
+        assert meter is not None
+        return whole.but(
+            opening=state,
+            days=(count,),
+            connection=Connection(pv_mwh, load_mwh, meter.export_value, meter.import_cost),
+            available=self.available[-count:],
+            stored_value=self._stored_value[-count:],
+            reserve=self.reserve and self.reserve[-count:],
+            fixed_flow_mwh=self.fixed_flow_mwh(self.periods - count, count),
         )
 
+    @cached_property
+    def _whole_day(self) -> Problem:
+        """What the problems of all the day's periods have in common."""
+        nothing = np.zeros(self.periods)
+        problem = behind_meter(
+            self.site, self.physics, State(0.0), (self.periods,), nothing, nothing, self.wear_per_mwh
+        )
+        return problem.but(proven=False)
 
-@lru_cache(maxsize=4)
-def _clock_hours(day: date, timezone: str, minutes: int) -> Floats:
-    """A backtest makes dozens of contexts for each day."""
+    @cached_property
+    def _stored_value(self) -> Floats:
+        return np.append(np.zeros(self.periods - 1), self.closing_value)
+
+
+@lru_cache(maxsize=8)
+def _periods_before(clock: time, day: date, timezone: str, minutes: int) -> int:
     hours = clock_hours(day_periods(day, timezone, minutes), timezone)
-    hours.flags.writeable = False
-    return hours
+    return int(np.count_nonzero(hours < clock.hour + clock.minute / 60))

@@ -12,7 +12,7 @@ from sunbid.market.orders import limit_in_ticks
 from sunbid.optimize.least_cost import least_cost
 from sunbid.optimize.objectives import against
 from sunbid.optimize.optimise import optimise
-from sunbid.optimize.problem import Problem, Trading
+from sunbid.optimize.problem import Exposure, Problem, Trading
 from sunbid.periods import Floats
 from sunbid.strategies.combined import COMBINED, hold_position
 from sunbid.strategies.context import DayContext
@@ -36,17 +36,18 @@ def _with_trading(current: ControlContext, closed: int) -> Problem:
     market = current.context.site.market
     held, physics = problem.position, problem.physics
     assert held is not None
-    is_open = np.arange(problem.periods) >= closed
     price = current.observation.idm_price[current.period :]
     costs = market.intraday_spread_per_mwh + market.trading_fee_per_mwh
     # A trade may correct an imbalance, but never open one in the hope of a good imbalance price.
-    held = replace(
-        held,
-        surplus_price=np.where(is_open, np.minimum(held.surplus_price, price), held.surplus_price),
-        deficit_price=np.where(is_open, np.maximum(held.deficit_price, price), held.deficit_price),
-    )
-    most_sold = np.where(is_open, np.maximum(physics.export_limit - held.mwh, 0.0), 0.0)
-    most_bought = np.where(is_open, np.maximum(physics.import_limit + held.mwh, 0.0), 0.0)
+    surplus_price = np.minimum(held.surplus_price, price)
+    deficit_price = np.maximum(held.deficit_price, price)
+    most_sold = np.maximum(physics.export_limit - held.mwh, 0.0)
+    most_bought = np.maximum(physics.import_limit + held.mwh, 0.0)
+    shut = slice(0, max(closed, 0))
+    surplus_price[shut] = held.surplus_price[shut]
+    deficit_price[shut] = held.deficit_price[shut]
+    most_sold[shut] = most_bought[shut] = 0.0
+    held = Exposure(held.mwh, surplus_price, deficit_price, held.errors_mwh)
     return against(problem, held, Trading(price - costs, price + costs, most_sold, most_bought))
 
 

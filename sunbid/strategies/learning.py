@@ -53,8 +53,12 @@ def corrections_for(expected: Mapping[str, float], past: Sequence[Mapping[str, P
     complete = [day for day in past if expected.keys() <= day.keys()]
     corrections = {}
     for name, net in expected.items():
-        leads = [np.subtract(day[leader][:2], day[name][:2]) for day in past if leader in day and name in day]
-        amount = shared + _overstated(expected[leader] - net, *np.reshape(leads, (-1, 2)).T)
+        amount = shared
+        if name != leader:
+            pairs = [(day[leader], day[name]) for day in past if leader in day and name in day]
+            promised = np.array([ahead.expected - behind.expected for ahead, behind in pairs])
+            delivered = np.array([ahead.settled - behind.settled for ahead, behind in pairs])
+            amount += _overstated(expected[leader] - net, promised, delivered)
         mean_result = float(np.mean([day[name].settled for day in complete])) if complete else None
         corrections[name] = Correction(amount, len(complete), mean_result)
     return corrections

@@ -1,7 +1,5 @@
 """Steps that the strategies' bids share: the day-ahead schedule, its floors, and lots."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from sunbid.battery.physics import State, Target
@@ -13,7 +11,7 @@ from sunbid.optimize.problem import Exposure, Problem
 from sunbid.periods import Floats
 from sunbid.site.market import Market
 from sunbid.strategies.context import DayContext, Proposal
-from sunbid.strategies.single_price import deterrent, has_single_price
+from sunbid.strategies.single_price import deterrent
 
 
 def day_problem(context: DayContext, opening: State, pv_mwh: Floats, reserve_share: float = 0.0) -> Problem:
@@ -25,7 +23,7 @@ def day_problem(context: DayContext, opening: State, pv_mwh: Floats, reserve_sha
         floor[dawn:] = physics.lowest + reserve_share * (physics.highest - physics.lowest)
     if opening.stored_mwh < settings.required_soc * physics.capacity:
         floor[dawn] = max(floor[dawn], settings.required_soc * physics.capacity)
-    return replace(context.problem(opening, pv_mwh, context.load_mwh), floor_mwh=floor)
+    return context.problem(opening, pv_mwh, context.load_mwh).but(floor_mwh=floor)
 
 
 def sell_day_ahead(context: DayContext, opening: State, pv_mwh: Floats, reserve_share: float = 0.0) -> Proposal:
@@ -47,7 +45,7 @@ def delivering(
 ) -> Problem:
     """The problem of delivering a position as cheaply as can be, never gambling on imbalance prices."""
     fee = context.site.market.trading_fee_per_mwh
-    if has_single_price(context.site):
+    if context.single_price:
         beyond = deterrent(context.site, dam)
         surplus = dam - beyond
         deficit = dam + beyond

@@ -7,6 +7,7 @@ strategy acts on the expected imbalance price, and control can shrink the foreca
 
 import numpy as np
 
+from sunbid.memory import by_identity
 from sunbid.models.forecasts import PriceForecast
 from sunbid.optimize.problem import Exposure
 from sunbid.periods import Floats
@@ -47,13 +48,18 @@ def deterrent(site: Site, dam: Floats) -> float:
     return 3 * float(np.abs(dam).max()) + market.network_tariff_per_mwh + site.battery.wear_per_mwh() + 1
 
 
+@by_identity(most=8)
+def _prices_of_day(site: Site, dam: Floats) -> tuple[Floats, Floats, float]:
+    return *_around(dam), deterrent(site, dam)
+
+
 def within_the_error(site: Site, position_mwh: Floats, error_mwh: Floats, day_dam: Floats) -> Exposure:
     """The exposure of the day's last periods, whose imbalance must lie between zero and the forecast's error.
 
     Within that range energy is worth the day-ahead price, less the worth of balance. Beyond it, the price deters.
     """
-    surplus, deficit = (prices[-len(position_mwh) :] for prices in _around(day_dam))
-    price = np.where(error_mwh > 0, surplus, deficit)
-    beyond = deterrent(site, day_dam)
+    surplus, deficit, beyond = _prices_of_day(site, day_dam)
+    rest = slice(-len(position_mwh), None)
+    price = np.where(error_mwh > 0, surplus[rest], deficit[rest])
     # Two equally likely errors put the breaks of the cost at zero and at the error, with the mean price between them.
     return Exposure(position_mwh, price - beyond, price + beyond, np.array([0 * error_mwh, -error_mwh]))

@@ -10,7 +10,6 @@ from sunbid.models.observation import Observation
 from sunbid.optimize.problem import Problem
 from sunbid.periods import Floats
 from sunbid.strategies.context import DayContext, Proposal
-from sunbid.strategies.single_price import has_single_price
 
 _ROUNDING_MWH = 1e-9
 
@@ -30,7 +29,7 @@ class ControlContext(NamedTuple):
     @property
     def net_output_mwh(self) -> float:
         """This period's PV less its load."""
-        return float(self.observation.pv_read[self.period] - self.observation.load_read[self.period])
+        return self.observation.pv_read.item(self.period) - self.observation.load_read.item(self.period)
 
 
 def curtailed_for(current: ControlContext, flow_mwh: float) -> Target:
@@ -41,16 +40,16 @@ def curtailed_for(current: ControlContext, flow_mwh: float) -> Target:
     context = current.context
     period = current.period
     prices = current.observation.prices
-    market = context.site.market
-    single = has_single_price(context.site)
-    price = (prices.dam if single or market.role == "consumer" else prices.surplus)[period]
+    price = prices.dam if context.single_price or context.site.market.role == "consumer" else prices.surplus
+    loses = price.item(period) < context.least_surplus_price
+    unsold = context.single_price and current.schedule.curtailed_mwh.item(period) > _ROUNDING_MWH
+    if not (loses or unsold):
+        return Target(flow_mwh)
     surplus = max(current.net_output_mwh + flow_mwh - float(current.position_mwh[period]), 0.0)
-    if price < (0.0 if market.tariff_at_battery else market.tariff_out_per_mwh):
+    if loses:
         return Target(flow_mwh, surplus)
-    if single and current.schedule.curtailed_mwh[period] > _ROUNDING_MWH:
-        error = current.net_output_mwh - float(context.forecast.pv.point[period] - context.load_mwh[period])
-        return Target(flow_mwh, max(surplus - max(error, 0.0), 0.0))
-    return Target(flow_mwh)
+    error = current.net_output_mwh - float(context.forecast.pv.point[period] - context.load_mwh[period])
+    return Target(flow_mwh, max(surplus - max(error, 0.0), 0.0))
 
 
 def under_ceiling(target: Target, expected_pv_mwh: float, pv_mwh: float) -> Target:
@@ -64,7 +63,7 @@ def under_ceiling(target: Target, expected_pv_mwh: float, pv_mwh: float) -> Targ
 
 
 def follow_schedule(current: ControlContext) -> Target:
-    return curtailed_for(current, current.schedule.target(current.period).flow_mwh)
+    return curtailed_for(current, current.schedule.flow_in(current.period))
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,16 @@
 """Walks forward through history: forecasts once for every day, then each strategy on those same forecasts."""
 
+from collections import ChainMap
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
-from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from sunbid.engine.doubts import with_warnings
-from sunbid.engine.loop import walk_forward
+from sunbid.engine.loop import Walk, walk_forward, walk_together
 from sunbid.engine.perfect import imbalance_luck, perfect_days
 from sunbid.engine.settle import Settled
 from sunbid.errors import MissingDataError, SettingsError
@@ -23,12 +24,10 @@ from sunbid.settlement.actuals import gaps, needed_columns
 from sunbid.site import Site
 from sunbid.strategies.registry import DAILY_CHOICE, PERFECT, STRATEGIES, suitable
 from sunbid.strategies.single_price import has_single_price
+from sunbid.studies.day_forecasts import forecast_days
 from sunbid.studies.oracles import causes, knowing_dam
-from sunbid.studies.pool import ProcessPool, Tick
+from sunbid.studies.pool import DAYS_WORTH_A_PROCESS, ProcessPool, Task, Tick
 from sunbid.studies.results import Results, collect
-
-_DAYS_WORTH_A_PROCESS = 30
-"""A helper process must load the learners and warm up its models, which does not pay for fewer days."""
 
 
 @dataclass(frozen=True)
@@ -81,19 +80,6 @@ def checked_days(site: Site, history: History, request: Request) -> list[date]:
     return days
 
 
-def prepare_to_forecast(pool: ProcessPool, days: int) -> None:
-    """Has the processes that will forecast so many days load the learners now."""
-    pool.prepare("sunbid.models.forecasters", max(days // _DAYS_WORTH_A_PROCESS, 1))
-
-
-def forecast_days(site: Site, history: History, days: Sequence[date], pool: ProcessPool) -> list[DayForecast]:
-    """Each day's forecasts as of its own gate closure."""
-    parts = max(min(pool.workers, len(days) // _DAYS_WORTH_A_PROCESS), 1)
-    edges = np.linspace(0, len(days), parts + 1).round().astype(int)
-    jobs = [partial(_forecast, site, history, days[begin:end]) for begin, end in pairwise(edges)]
-    return [forecast for part in pool.run("Forecasts", jobs, len(days)) for forecast in part]
-
-
 def run_strategies(
     site: Site,
     history: History,
@@ -107,85 +93,108 @@ def run_strategies(
     hindsight = history.hindsight()
     if request.prices_known:
         forecasts = [knowing_dam(site, forecast, hindsight) for forecast in forecasts]
+    controlled = next((name for name in ("combined", "mpc") if name in names and PERFECT in names), None)
     # A trading strategy takes as long as all the others, which share much of their work.
     alone = [name for name in names if name in STRATEGIES and STRATEGIES[name].trade]
-    groups = [[name for name in names if name not in (*alone, PERFECT)], *([name] for name in alone)]
-    jobs = [partial(_walk, site, history, forecasts, group, True) for group in groups]
-    controlled = next((name for name in ("combined", "mpc") if name in names and PERFECT in names), None)
-    informed = forecasts
-    for cause, oracle in causes(site).items() if controlled else ():
-        informed = [oracle(site, forecast, hindsight) for forecast in informed]
-        jobs.append(partial(_informed_walk, site, history, informed, str(controlled), cause))
-    steps = len(jobs) * len(forecasts)
+    together = [name for name in names if name not in (*alone, PERFECT)]
+    asides = [_Aside(name) for name in alone] + [_Aside(controlled, cause) for cause in causes(site) if controlled]
+    tasks: list[Task[_Runs]] = [partial(_walk, site, history, forecasts, together)]
+    parts = min(max(pool.workers - 1, 1), len(asides))
+    tasks += [partial(_walk_aside, site, history, forecasts, asides[part::parts]) for part in range(parts)]
     if PERFECT in names:
-        jobs.append(partial(_perfect, site, history, forecasts))
-    if len(forecasts) < _DAYS_WORTH_A_PROCESS:
-        jobs = [partial(_one_after_another, jobs)]
-    runs = {name: days for part in pool.run("Strategies", jobs, steps) for name, days in part.items()}
-    # The doubts on a day's data are the same for every strategy, so one of them carries the warnings.
-    warned = DAILY_CHOICE if DAILY_CHOICE in names else names[0]
-    runs[warned] = [_with_warnings(site, history, day) for day in runs[warned]]
+        tasks.append(partial(_perfect, site, history, forecasts))
+    if len(forecasts) < DAYS_WORTH_A_PROCESS:
+        tasks = [partial(_one_after_another, tasks)]
+    runs = _Runs.joined(pool.run("Strategies", tasks, (1 + len(asides)) * len(forecasts)))
     notes = [*(doubt.note for doubt in doubt_settings(site, hindsight, own_battery=False)), *file_notes]
-    results = replace(collect(site, {name: runs[name] for name in names}, notes), prices_known=request.prices_known)
+    results = collect(site, {name: runs.days[name] for name in names}, notes)
+    results = replace(results, prices_known=request.prices_known)
     if controlled is None:
         return results
-    gap = _gap(site, [runs[name] for name in (controlled, *causes(site), PERFECT)])
+    informed = [runs.informed[cause] for cause in causes(site)]
+    gap = _gap(site, [_Earnings.of(runs.days[controlled]), *informed, _Earnings.of(runs.days[PERFECT])])
     return replace(results, gap=gap, gap_strategy=controlled)
 
 
-Runs = dict[str, list[Settled]]
+class _Aside(NamedTuple):
+    """A strategy that walks apart from the others."""
+
+    strategy: str
+    cause: str | None = None
+    """If given, the forecasts are rid of this error, and of those that come before it in `causes`."""
 
 
-def _gap(site: Site, runs: Sequence[Sequence[Settled]]) -> dict[str, float]:
+class _Earnings(NamedTuple):
+    net: float
+    luck: float
+    """The part of it that lucky imbalances brought."""
+
+    @classmethod
+    def of(cls, days: Sequence[Settled]) -> Self:
+        return cls(float(np.nansum([day.net for day in days])), imbalance_luck(days))
+
+
+class _Runs(NamedTuple):
+    days: dict[str, list[Settled]]
+    """By strategy."""
+    informed: dict[str, _Earnings]
+    """By cause."""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(dict(ChainMap(*(part.days for part in parts))), dict(ChainMap(*(part.informed for part in parts))))
+
+
+def _gap(site: Site, runs: Sequence[_Earnings]) -> dict[str, float]:
     """Split the gap to `perfect` by cause.
 
     The runs are the strategy's own, then one more for each forecast error that is removed, and last `perfect`.
     """
-    nets = np.array([np.nansum([day.net for day in days]) for days in runs])
+    nets, luck = np.transpose(runs)
     if not has_single_price(site):
         return dict(zip([*causes(site), "other"], np.diff(nets).tolist(), strict=True))
     # No honest strategy acts on a single price, so knowing it is worth only the lucky imbalances that were missed.
-    luck = np.array([imbalance_luck(days) for days in runs])
     *steps, other = np.diff(nets - luck).tolist()
     missed = float(luck[-1] - luck[0])
     return {**dict(zip(causes(site), steps, strict=True)), "imbalance_price_error": missed, "other": other}
+
+
+def _walk(site: Site, history: History, forecasts: Sequence[DayForecast], names: list[str], tick: Tick) -> _Runs:
+    days: dict[str, list[Settled]] = {name: [] for name in names}
+    # The doubts on a day's data are the same for every strategy, so one of them carries the warnings.
+    warned = DAILY_CHOICE if DAILY_CHOICE in names else names[0]
+    for results in walk_forward(site, history, forecasts, names):
+        for name, day in results.items():
+            days[name].append(_with_warnings(site, history, day) if name == warned else day)
+        tick()
+    return _Runs(days, {})
 
 
 def _with_warnings(site: Site, history: History, day: Settled) -> Settled:
     return replace(day, plan=with_warnings(site, history.as_of(site.gate_closure(day.day)), day.plan)[0])
 
 
-def _forecast(site: Site, history: History, days: Sequence[date], tick: Tick) -> list[DayForecast]:
-    from sunbid.models.forecasters import Forecasters  # The learners are slow to load.
-
-    forecasters = Forecasters(site)
-    forecasts = []
-    for day in days:
-        forecasts.append(forecasters.forecast(history.as_of(site.gate_closure(day)), day))
-        tick()
-    return forecasts
-
-
-def _walk(
-    site: Site, history: History, forecasts: Sequence[DayForecast], names: list[str], evaluate: bool, tick: Tick
-) -> Runs:
-    runs: Runs = {name: [] for name in names}
-    for results in walk_forward(site, history, forecasts, names, evaluate):
-        for name, settled in results.items():
-            runs[name].append(settled)
-        tick()
-    return runs
+def _walk_aside(
+    site: Site, history: History, forecasts: Sequence[DayForecast], asides: list[_Aside], tick: Tick
+) -> _Runs:
+    informed: dict[str | None, Sequence[DayForecast]] = {None: forecasts}
+    for cause, oracle in causes(site).items() if any(aside.cause for aside in asides) else ():
+        forecasts = informed[cause] = [oracle(site, forecast, history.hindsight()) for forecast in forecasts]
+    walks = [Walk(informed[aside.cause], [aside.strategy], evaluate=aside.cause is None) for aside in asides]
+    days: dict[_Aside, list[Settled]] = {aside: [] for aside in asides}
+    for results in walk_together(site, history, walks):
+        for aside, result in zip(asides, results, strict=True):
+            days[aside].append(result[aside.strategy])
+            tick()
+    return _Runs(
+        {aside.strategy: days[aside] for aside in asides if aside.cause is None},
+        {aside.cause: _Earnings.of(days[aside]) for aside in asides if aside.cause},
+    )
 
 
-def _informed_walk(
-    site: Site, history: History, forecasts: Sequence[DayForecast], name: str, cause: str, tick: Tick
-) -> Runs:
-    return {cause: _walk(site, history, forecasts, [name], False, tick)[name]}
+def _perfect(site: Site, history: History, forecasts: Sequence[DayForecast], tick: Tick) -> _Runs:
+    return _Runs({PERFECT: perfect_days(site, forecasts, history.hindsight())}, {})
 
 
-def _perfect(site: Site, history: History, forecasts: Sequence[DayForecast], tick: Tick) -> Runs:
-    return {PERFECT: perfect_days(site, forecasts, history.hindsight())}
-
-
-def _one_after_another(jobs: Sequence[partial[Runs]], tick: Tick) -> Runs:
-    return {name: days for job in jobs for name, days in job(tick).items()}
+def _one_after_another(tasks: Sequence[Task[_Runs]], tick: Tick) -> _Runs:
+    return _Runs.joined([task(tick) for task in tasks])

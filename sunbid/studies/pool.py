@@ -27,6 +27,9 @@ Tick = Callable[[], None]
 Task = Callable[[Tick], Result]
 """Calls its argument once for each step that it has done."""
 
+DAYS_WORTH_A_PROCESS = 30
+"""A helper process must load the libraries and warm up its models, which does not pay for fewer days."""
+
 _ticks_to_parent: Any = None
 
 # loky replaces a worker whose memory has grown, which loses nothing and is no news to a user.
@@ -49,7 +52,12 @@ class ProcessPool:
         if self._executor:
             self._executor.shutdown(kill_workers=error is not None)
 
-    def run(self, stage: str, tasks: Sequence[Task[Result]], steps: int) -> list[Result]:
+    @property
+    def started(self) -> bool:
+        """Whether the other processes are running, so that a task for them does not have to wait for their start."""
+        return self._executor is not None
+
+    def run(self, stage: str, tasks: Sequence[Task[Result]], steps: int, ticks_per_step: int = 1) -> list[Result]:
         """Each task's result. Tasks start in the order given, so put the longest first."""
         done = 0
         counting = threading.Lock()
@@ -59,8 +67,8 @@ class ProcessPool:
         def tick() -> None:
             nonlocal done
             with counting:
-                done = min(done + 1, steps)
-                self._progress(stage, done, steps)
+                done += 1
+                self._progress(stage, min(done // ticks_per_step, steps), steps)
 
         def feed_a_worker() -> None:
             try:
@@ -88,12 +96,12 @@ class ProcessPool:
         self._progress(stage, steps, steps)
         return [results[number] for number in range(len(tasks))]
 
-    def prepare(self, module: str, processes: int) -> None:
-        """Starts the other processes early, so that they load `module` while this one does something else."""
-        if others := min(self.workers, processes) - 1:
+    def prepare(self, modules: Sequence[str], processes: int) -> None:
+        """Starts the other processes early, so that they load the `modules` while this one does something else."""
+        if (others := min(self.workers, processes) - 1) > 0:
             self._start()
             for _ in range(others):
-                self._executor.submit(_load, module)
+                self._executor.submit(_load, modules)
 
     def _start(self) -> None:
         if self._executor is None:
@@ -136,8 +144,9 @@ def _prepare_worker(parent: int, ticks: Any, strategies: dict[str, Strategy], ru
     exit_with_parent(parent)
 
 
-def _load(module: str) -> None:
-    importlib.import_module(module)
+def _load(modules: Sequence[str]) -> None:
+    for module in modules:
+        importlib.import_module(module)
 
 
 def _run_task(task: Task[Result]) -> Result:

@@ -7,7 +7,7 @@ from datetime import date
 import pytest
 
 from sunbid.notes import Note
-from sunbid.reports.backtest import write_backtest_report
+from sunbid.reports.backtest import write_backtest_page
 from sunbid.reports.kit import Bar, Bars, Language
 from sunbid.reports.month import write_month_report
 from sunbid.reports.parts.account import Account
@@ -23,7 +23,7 @@ SCRIPT = "</script><script>alert(1)</script><img src=x>"
 
 def test_the_backtests_page_gives_the_ledgers_totals_and_prints_on_a4(browser, tmp_path):
     results = four_weeks()
-    written = write_backtest_report(results, tmp_path / "out")
+    written = write_backtest_page(results, tmp_path / "out")
     # It must work when it is sent on alone.
     seen = check_page(browser, written.rename(tmp_path / "alone.html"), printed=True)
     nets = results.periods.groupby("strategy")["net"].sum()
@@ -44,7 +44,7 @@ def test_a_ukrainian_page_has_no_english_and_a_users_text_stays_text(browser, tm
     results, note = every_strategy("producer"), Note("{file} holds no values.", {"file": SCRIPT})
     site = plant(name=SCRIPT, report={"eur_rate": 50.0, "language": "uk"})
     results = replace(results, site=site, notes={note: ()}, prices_known=True)
-    seen = check_page(browser, write_backtest_report(results, tmp_path))
+    seen = check_page(browser, write_backtest_page(results, tmp_path))
     assert seen.text.count(SCRIPT) == 3
     everything = " ".join([seen.text.replace(SCRIPT, ""), *(text for chart in seen.charts for text in chart["text"])])
     latin = {"EUR", "MAE", "RMSE", "MBE", "nMAE", "nRMSE", "pinball", "loss", "sunbid"}
@@ -60,7 +60,7 @@ def test_a_ukrainian_page_has_no_english_and_a_users_text_stays_text(browser, tm
 
 def test_a_consumer_reads_of_the_bill_the_saving_and_the_import_limit(browser, tmp_path):
     results = every_strategy("consumer")
-    seen, total = check_page(browser, write_backtest_report(results, tmp_path)), totals(results).loc["daily-choice"]
+    seen, total = check_page(browser, write_backtest_page(results, tmp_path)), totals(results).loc["daily-choice"]
     assert seen.figures["Bill"] == shown(-total["net"])
     assert seen.figures["Saved by the battery"] == shown(total["gain"], signed=True)
     assert float(seen.figures["Load past the import limit"]) == pytest.approx(total["over_limit_mwh"], rel=0.01)
@@ -72,7 +72,7 @@ def test_a_consumer_reads_of_the_bill_the_saving_and_the_import_limit(browser, t
 
 def test_a_battery_alone_has_no_word_of_pv(browser, tmp_path):
     results = every_strategy("storage")
-    seen = check_page(browser, write_backtest_report(results, tmp_path))
+    seen = check_page(browser, write_backtest_page(results, tmp_path))
     assert seen.figures["Net income"] == shown(totals(results)["net"]["daily-choice"])
     assert "PV" not in seen.text
 
@@ -82,7 +82,7 @@ def test_any_subset_of_strategies_makes_a_report(tmp_path, others):
     whole, names = every_strategy("producer"), ["no-battery", *others]
     periods, days = (table[table["strategy"].isin(names)] for table in (whole.periods, whole.days))
     results = replace(whole, periods=periods, days=days, gap={})
-    page = write_backtest_report(results, tmp_path).read_text(encoding="utf-8")
+    page = write_backtest_page(results, tmp_path).read_text(encoding="utf-8")
     assert f"<b>{shown(totals(results)['net'][results.main_strategy])}</b>" in page
     assert ("Mean charging price" in page) == (results.main_strategy != "no-battery")
     assert ("less an assumed 150" in page) == ("intraday" in others)
@@ -170,5 +170,5 @@ def test_a_rounding_error_draws_no_bar():
 def test_perfect_is_called_a_ceiling_only_while_nothing_passes_it(tmp_path, luck):
     results = every_strategy("producer")
     periods = results.periods.assign(net=results.periods["net"] + luck * (results.periods["strategy"] == "combined"))
-    page = write_backtest_report(replace(results, periods=periods), tmp_path).read_text("utf-8")
+    page = write_backtest_page(replace(results, periods=periods), tmp_path).read_text("utf-8")
     assert ("a ceiling that" in page, "of the ceiling" in page, "lucky" in page) == (not luck, not luck, bool(luck))

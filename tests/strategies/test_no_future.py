@@ -16,7 +16,8 @@ from sunbid.models.observation import Observation
 from sunbid.periods import DAY, day_periods
 from sunbid.settlement.actuals import metered
 from sunbid.strategies.registry import PERFECT, STRATEGIES, suitable
-from sunbid.studies.backtest import Request, forecast_days, run_strategies
+from sunbid.studies.backtest import Request, run_strategies
+from sunbid.studies.day_forecasts import forecast_days
 from sunbid.studies.oracles import knowing_dam
 from sunbid.studies.pool import ProcessPool
 from tests.helpers import make_site

@@ -30,7 +30,8 @@ def command(
     """Check the Guaranteed Buyer's invoice, and compare staying on the green tariff with leaving it."""
     from sunbid.services.data.history import load_history
     from sunbid.site import load_site
-    from sunbid.studies.backtest import Request, checked_days, forecast_days
+    from sunbid.studies.backtest import Request, checked_days
+    from sunbid.studies.day_forecasts import forecast_days
     from sunbid.studies.green_tariff import check_span, study_green_tariff
     from sunbid.studies.pool import ProcessPool
 

@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from sunbid.models.cache import Latest, ModelCache, fingerprint
-from sunbid.models.calendar import refit_day
-from sunbid.models.learners import HourlyRidge, Trees, day_weights
+from sunbid.models.calendar import CYCLE_DAYS, refit_day
+from sunbid.models.learners import HourlyRidge, boosted_trees, day_weights
 from sunbid.models.prices.features import LearningTask, features_of
 from sunbid.models.prices.market import MarketDays
 from sunbid.models.prices.whole_day import WholeDayModel
+from sunbid.models.trees import Trees
 from sunbid.periods import DAY, Floats
 
-_METHOD = 2
+_METHOD = 3
 """Part of the cache key. Raise it when features or fitting change, so that saved models are retrained."""
 _TRAINING_DAYS, _TREES_TRAINING_DAYS = 1456, 728
-_RIDGE_EVERY_DAYS, _TREES_EVERY_DAYS = 14, 56
+_RIDGE_EVERY_DAYS, _TREES_EVERY_DAYS = 14, CYCLE_DAYS
 _FEWEST_DAYS_FOR_BLEND = 90
 _TREES_WEIGHT = 0.35
 _WHOLE_DAY_WEIGHT, _WHOLE_DAY_WEIGHT_WITH_SYSTEM = 0.2, 0.45
@@ -108,7 +109,7 @@ def _robust_ridge(task: LearningTask) -> HourlyRidge:
 def _fit_trees(past: MarketDays) -> list[Trees]:
     features = features_of(past, slice(-_TREES_TRAINING_DAYS, None))
     return [
-        Trees.fit(_all_of(task), task.target, _weights(task, 365), rounds)
+        boosted_trees(_all_of(task), task.target, _weights(task, 365), rounds)
         for task, rounds in ((features.level, 110), (features.step, 80))
     ]
 

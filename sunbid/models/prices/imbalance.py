@@ -10,7 +10,6 @@ lets control put in the published one. The results are arrays with the day's tim
 """
 
 import numpy as np
-from scipy.special import expit
 
 from sunbid.models.calendar import SATURDAY
 from sunbid.models.daytable import fading_mean, lagged, rolling_highest, unusual
@@ -27,6 +26,7 @@ ASSUMED_DAYS = 10.0
 _ODDS_HALF_LIFE_DAYS, _GAPS_HALF_LIFE_DAYS = 120, 30
 _ODDS_PENALTY = 30.0
 _NEWTON_STEPS = 4
+_PART_PERIODS = 2048
 
 
 def assumed(site: Site, recent_dam: Floats, times: int) -> dict[str, Floats]:
@@ -44,12 +44,12 @@ def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int, count:
     Empty tables teach nothing.
     """
     gaps = settled - dam
-    gaps[:, np.isnan(gaps).any(axis=0)] = np.nan
+    gaps = np.where(np.isnan(gaps).any(axis=0), np.nan, gaps)
     known = np.isfinite(gaps[0])
     times = dam.shape[1]
     if not known.any():
         return {}
-    short = np.nan_to_num(gaps.sum(axis=0)) > 0
+    short = gaps.sum(axis=0) > 0
     # Age counts from the newest day that could have been published, so prices that stop coming lose their weight.
     weights = day_weights(gaps[0], _ODDS_HALF_LIFE_DAYS) * 2 ** (lag_days / _ODDS_HALF_LIFE_DAYS) * 24 / times
     evidence = weights.sum() / 24
@@ -60,8 +60,10 @@ def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int, count:
     fixed, per_price = _odds_features(days, scale)
     hours = np.arange(times) * 24 // times
     (rows, columns) = np.nonzero(known)
-    cells = rows, hours[columns]
-    odds = _logistic(fixed[cells] + per_price[cells] * dam[known][:, None], short[known], weights[known])
+    cells = rows * 24 + hours[columns]
+    features = fixed.reshape(len(fixed), -1).take(cells, axis=1)
+    features[: len(per_price)] += per_price.reshape(len(per_price), -1).take(cells, axis=1) * dam[known]
+    odds = _logistic(features, short[known], weights[known])
 
     recent = day_weights(gaps[0], _GAPS_HALF_LIFE_DAYS)
     recent *= 24 / times / recent.max()
@@ -72,20 +74,20 @@ def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int, count:
     read = np.where(known, gaps, 0.0)
     lines = [_lines(read, anchors, recent * (short == state), scale[-count], count) for state in (0, 1)]
     limits = {
-        "lowest_gap": gaps[:, known].min(axis=1).clip(max=0),
-        "highest_gap": gaps[:, known].max(axis=1).clip(min=0),
-        "lowest_price": settled[:, known].min(axis=1),
+        "lowest_gap": read.min(axis=(1, 2), initial=0),
+        "highest_gap": read.max(axis=(1, 2), initial=0),
+        "lowest_price": np.where(known, settled, np.inf).min(axis=(1, 2)),
     }
     return {
-        "odds": np.array([(part[-count:, hours] @ odds).ravel() for part in (fixed, per_price)]),
+        "odds": np.array([odds[: len(x)] @ x[:, -count:, hours].reshape(len(x), -1) for x in (fixed, per_price)]),
         "gaps": np.stack(lines, axis=1),
         "trust": np.full(count * times, evidence / (evidence + ASSUMED_DAYS)),
         **{name: np.repeat(limit[:, None], count * times, axis=1) for name, limit in limits.items()},
     }
 
 
-def _odds_features(days: MarketDays, scale: Floats) -> Floats:
-    """Features by day and hour, as a fixed part and a part that is multiplied by the day-ahead price."""
+def _odds_features(days: MarketDays, scale: Floats) -> tuple[Floats, Floats]:
+    """Features, each by day and hour. The first few also have a part that is multiplied by the day-ahead price."""
     last = lagged(days.filled)
     angles = np.arange(24) * np.pi / 12
     sun = np.nan_to_num(np.where(np.isnan(days.sun), fading_mean(days.sun, 0.2), days.sun))
@@ -93,27 +95,38 @@ def _odds_features(days: MarketDays, scale: Floats) -> Floats:
     reach = np.maximum(highest, scale / 2)
     # Near the top of its range, the day-ahead price already tells of scarcity.
     nearness = (1 - highest / reach, 1 / reach)
-    parts = [
-        (3 * (nearness[0] - 0.7), 3 * nearness[1]),
-        (6 * sun * (nearness[0] - 0.5), 6 * sun * nearness[1]),
-        (-3 * fading_mean(last, 0.2) / scale, 3 / scale),
-        *((wave(turns * angles), 0.0) for turns in (1, 2, 3) for wave in (np.sin, np.cos)),
-        *((x, 0.0) for x in (3.0, 3 * sun, 3 * sun**2, 8 * unusual(days.sun, 0.2), days.weekday[:, None] >= SATURDAY)),
-    ]
-    features = np.empty((2, len(parts), *last.shape))
-    for number, part in enumerate(parts):
-        features[0, number], features[1, number] = part
-    return np.moveaxis(features, 1, -1)
+    per_price = np.broadcast_arrays(3 * nearness[1], 6 * sun * nearness[1], 3 / scale)
+    fixed = np.broadcast_arrays(
+        3 * (nearness[0] - 0.7),
+        6 * sun * (nearness[0] - 0.5),
+        -3 * fading_mean(last, 0.2) / scale,
+        *(wave(turns * angles) for turns in (1, 2, 3) for wave in (np.sin, np.cos)),
+        3.0,
+        3 * sun,
+        3 * sun**2,
+        8 * unusual(days.sun, 0.2),
+        days.weekday[:, None] >= SATURDAY,
+    )
+    return np.array(fixed), np.array(per_price)
 
 
 def _logistic(features: Floats, outcomes: Floats, weights: Floats) -> Floats:
-    """Penalised logistic regression by a fixed number of Newton steps, which is quick enough to refit daily."""
-    features, coefficients = features.clip(-9, 9), np.zeros(features.shape[1])
+    """Penalised logistic regression by a fixed number of Newton steps, which is quick enough to refit daily.
+
+    Each row is a feature.
+    """
+    # In parts that fit the processor's cache, a site with quarter-hours is fitted in half the time.
+    parts = [slice(begin, begin + _PART_PERIODS) for begin in range(0, len(weights), _PART_PERIODS)]
+    held = [features[:, part].clip(-9, 9) for part in parts]
+    coefficients = np.zeros(len(features))
     for _ in range(_NEWTON_STEPS):
-        chance = expit(features @ coefficients)
-        curvature = (features.T * (weights * chance * (1 - chance))) @ features
-        slope = features.T @ (weights * (outcomes - chance)) - _ODDS_PENALTY * coefficients
-        coefficients += np.linalg.solve(curvature + _ODDS_PENALTY * np.eye(len(slope)), slope)
+        curvature = _ODDS_PENALTY * np.eye(len(features))
+        slope = -_ODDS_PENALTY * coefficients
+        for part, values in zip(parts, held, strict=True):
+            chance = 0.5 + 0.5 * np.tanh(0.5 * coefficients @ values)
+            curvature += (values * (weights[part] * chance * (1 - chance))) @ values.T
+            slope += values @ (weights[part] * (outcomes[part] - chance))
+        coefficients += np.linalg.solve(curvature, slope)
     return coefficients
 
 

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.signal import lfilter
 
-from sunbid.models.daytable import days_ago, rolling_highest, rolling_sum
+from sunbid.models.daytable import days_ago, fading_sum, rolling_highest, rolling_sum
 from sunbid.models.pv.physical import SKY_COLUMNS
 from sunbid.models.pv.record import EARLIER_SKY, Mask, Record
 from sunbid.models.pv.sun import DIM
@@ -107,7 +106,7 @@ def _correction(record: Record, terms: Floats, errors: Floats) -> Floats:
     for _ in range(3 if len(rows) else 0):
         sums = np.zeros((record.today + 1, products.shape[1]))
         sums[days] = np.add.reduceat(products * weights[:, None], begins)
-        sums = days_ago(lfilter([1], [1, _FORGETTING - 1], sums, axis=0), 2).reshape(-1, count, count + 1)
+        sums = days_ago(fading_sum(sums, _FORGETTING), 2).reshape(-1, count, count + 1)
         coefficients = np.linalg.solve(sums[..., :-1] + _PENALTY * np.eye(count), sums[..., -1:])
         correction[lit] = (terms * coefficients[rows, :, 0]).sum(axis=1)
         weights = 1.5 * usable / np.maximum(abs(errors - correction[lit]) / ordinary, 1)

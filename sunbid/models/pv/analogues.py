@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from sunbid.models.pv.features import Features
+from sunbid.models.trees import Nodes, Trees
 from sunbid.periods import Floats
 
 Integers = NDArray[np.int64]
@@ -37,41 +38,65 @@ class Cases:
 
 
 @dataclass(frozen=True)
+class Placed:
+    """Periods, and where they fall in the forest."""
+
+    days: Integers
+    errors: Floats
+    leaves: Nodes
+    """A row for each period, with its leaf in each tree."""
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "Placed":
+        return Placed(self.days[rows], self.errors[rows], self.leaves[rows])
+
+
+@dataclass(frozen=True)
 class Forest:
     """Two halves, grown on alternate stretches of days, so that a past day can be judged by trees that never saw it."""
 
-    trees: tuple[Any, ...]
+    trees: Trees
     members: Any
     """A sparse table with a row for each node, which marks the training periods that it holds."""
     days: Integers
     errors: Floats
+    by_error: Integers
+    """The training periods in the order of their errors."""
 
-    def quantiles(self, wanted: Cases, since: Cases, levels: Floats) -> Floats:
+    def place(self, cases: Cases) -> Placed:
+        return Placed(cases.days, cases.errors, self.trees.leaves(cases.features))
+
+    def quantiles(self, wanted: Placed, since: Placed, levels: Floats) -> Floats:
         """For each level and wanted period, the quantile of the errors of the periods that share its leaves.
 
         Those are the training periods and the ones `since`. A day and its neighbours are no analogues of each
         other, as the day before is not whole at gate closure.
         """
-        count = len(wanted.days)
-        nodes = self.members.shape[0]
-        leaves, newcomers = np.split(_leaves(self.trees, np.vstack([wanted.features, since.features])), [count])
-        joined = _members(newcomers, nodes)
+        leaves = wanted.leaves
+        nodes = self.trees.node_count
+        joined = _members(since.leaves, nodes)
         crowds = sum(members.indptr[leaves + 1] - members.indptr[leaves] for members in (self.members, joined))
         other_half = half_of(wanted.days)[:, None] != np.arange(len(self.trees)) // _TREES_PER_HALF
         votes = _matrix(leaves, (other_half | (wanted.days > self.days[-1])[:, None]) / crowds, nodes)
         votes.eliminate_zeros()
-        pairs = sparse.hstack([votes @ self.members, votes @ joined], format="csr").tocoo()
-        apart = np.abs(wanted.days[pairs.row] - np.append(self.days, since.days)[pairs.col])
-        ages = np.arange(apart.max(initial=0) + 1)
-        recency = (ages >= 2) * (_OLD_WEIGHT + 0.5 ** (ages / _HALF_LIFE_DAYS))
+
         errors = np.append(self.errors, since.errors)
-        return _weighted_quantiles(pairs.row, pairs.col, pairs.data * recency[apart], count, errors, levels)
+        # The sort is quick, since most of its input is in order.
+        order = np.append(self.by_error, np.arange(len(self.errors), len(errors)))
+        order = order[errors[order].argsort(kind="stable")]
+        # Bins of equal numbers of errors spare a sort of each period's analogues.
+        bins = np.empty_like(order)
+        bins[order] = np.arange(len(errors)) * _BINS // len(errors)
+        edges = errors[order[np.arange(_BINS + 1) * (len(errors) - 1) // _BINS]]
+        mass = _mass(votes @ self.members, wanted.days, self.days, bins)
+        if len(since.days):
+            mass += _mass(votes @ joined, wanted.days, since.days, bins[len(self.errors) :])
+        return _quantiles_of(mass, edges, levels)
 
 
 def grow_forest(cases: Cases, weights: Floats) -> Forest:
     from sklearn.ensemble import ExtraTreesRegressor  # Here, so that the physical forecast works without it.
 
-    trees: tuple[Any, ...] = ()
+    grown = []
     for half in (0, 1):
         rows = np.flatnonzero(half_of(cases.days) == half)
         # Neighbouring hours say much the same, so a long history is thinned. All of it still fills the leaves.
@@ -79,19 +104,16 @@ def grow_forest(cases: Cases, weights: Floats) -> Forest:
         forest = ExtraTreesRegressor(
             _TREES_PER_HALF, min_samples_leaf=_LEAF_ROWS, max_features=0.4, n_jobs=1, random_state=half
         ).fit(cases.features[rows], cases.errors[rows], weights[rows])
-        trees += tuple(tree.tree_ for tree in forest.estimators_)
-    members = _members(_leaves(trees, cases.features), sum(tree.node_count for tree in trees))
-    return Forest(trees, members, cases.days, cases.errors)
+        grown += forest.estimators_
+    trees = Trees.of_forest(grown)
+    # For so many periods, the library finds the leaves sooner than `trees` does.
+    features = np.ascontiguousarray(cases.features)
+    leaves = np.array([each.tree_.apply(features) for each in grown]).T + trees.roots
+    by_error = cases.errors.argsort(kind="stable")
+    return Forest(trees, _members(leaves, trees.node_count), cases.days, cases.errors, by_error)
 
 
-def _leaves(trees: tuple[Any, ...], features: Features) -> NDArray[np.int32]:
-    """A row for each period, with its leaf in each tree. Nodes are numbered through the whole forest."""
-    features = np.ascontiguousarray(features)
-    offsets = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
-    return (np.array([tree.apply(features) for tree in trees]).T + offsets).astype(np.int32)
-
-
-def _members(leaves: NDArray[np.int32], nodes: int) -> Any:
+def _members(leaves: Nodes, nodes: int) -> Any:
     return _matrix(leaves, np.ones(leaves.shape), nodes).T.tocsr()
 
 
@@ -100,21 +122,30 @@ def half_of(days: Integers) -> Integers:
     return days // 3 % 2
 
 
-def _matrix(leaves: NDArray[np.int32], values: Floats, nodes: int) -> Any:
+def _matrix(leaves: Nodes, values: Floats, nodes: int) -> Any:
+    """A sparse table with a row for each period, which holds its `values` in the columns of its leaves."""
     begins = np.arange(0, leaves.size + 1, leaves.shape[1], dtype=np.int32)
-    return sparse.csr_array((values.ravel(), leaves.flatten(), begins), shape=(len(leaves), nodes))
+    columns = leaves.astype(np.int32, order="C").ravel()
+    return sparse.csr_array((values.ravel(), columns, begins), shape=(len(leaves), nodes))
 
 
-def _weighted_quantiles(
-    rows: Integers, columns: Integers, weights: Floats, count: int, errors: Floats, levels: Floats
-) -> Floats:
-    """Quantiles of each row of a sparse table of weights. Bins of equal numbers of errors spare a sort of each row."""
-    order = errors.argsort(kind="stable")
-    bins = np.empty(len(errors), dtype=np.int64)
-    edges = errors[order[np.arange(_BINS + 1) * (len(errors) - 1) // _BINS]]
-    bins[order] = np.arange(len(errors)) * _BINS // len(errors)
+def _mass(likeness: Any, days: Integers, analogue_days: Integers, bins: Integers) -> Floats:
+    """For each period, the weight of its analogues in each bin of error. `likeness` is by period and analogue."""
+    counts = np.diff(likeness.indptr)
+    analogues = likeness.indices.astype(np.intp)
+    apart = np.abs(days.repeat(counts) - analogue_days[analogues])
+    ages = np.arange(apart.max(initial=0) + 1)
+    recency = (ages >= 2) * (_OLD_WEIGHT + 0.5 ** (ages / _HALF_LIFE_DAYS))
+    cells = (np.arange(len(days)) * _BINS).repeat(counts) + bins[analogues]
+    mass = np.bincount(cells, likeness.data * recency[apart], len(days) * _BINS)
+    return np.asarray(mass, dtype=float).reshape(len(days), _BINS)
+
+
+def _quantiles_of(mass: Floats, edges: Floats, levels: Floats) -> Floats:
+    """The quantiles of each row's histogram. All rows are laid end to end, for one interpolation."""
+    below = np.zeros((len(mass), _BINS + 1))
     # The trace in every bin gives a period with no analogue the spread of all errors.
-    mass = np.bincount(rows * _BINS + bins[columns], weights, count * _BINS).reshape(count, _BINS) + 1e-9
-    below = np.pad(mass.cumsum(axis=1), ((0, 0), (1, 0)))
-    stacked = below / below[:, -1:] + 2 * np.arange(count)[:, None]
-    return np.interp(levels[:, None] + 2 * np.arange(count), stacked.ravel(), np.tile(edges, count))
+    np.cumsum(mass + 1e-9, axis=1, out=below[:, 1:])
+    offsets = 2 * np.arange(len(mass))
+    stacked = below / below[:, -1:] + offsets[:, None]
+    return np.interp(levels[:, None] + offsets, stacked.ravel(), np.tile(edges, len(mass)))

@@ -1,6 +1,7 @@
 """Correcting quantiles by how they fared on recent days. All values are shares of capacity."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -91,16 +92,28 @@ def _gains(raw: Floats, output: Floats, ages: NDArray[np.int64]) -> Floats:
     A charge on any factor but 1 means that errors within the band move nothing, while a plant that keeps
     falling outside it is followed at once.
     """
-    levels = RAW_LEVELS[_JUDGES, None]
-    excess = output - (_GAINS[:, None, None] * raw[_JUDGES]).clip(max=1)
-    losses = np.maximum(levels * excess, (levels - 1) * excess).mean(axis=1)
-    daily = np.array([np.bincount(ages, loss, RECENT_DAYS + 1) for loss in losses])
+    daily = np.zeros((len(_GAINS), RECENT_DAYS + 1))
+    judged = np.vstack([output, raw[_JUDGES]]).T
+    for age in np.unique(ages):
+        daily[:, age] = _losses_by_gain(judged[ages == age].tobytes())
     before = np.arange(RECENT_DAYS + 1) - np.arange(RECENT_DAYS + 1)[:, None]
     weights = (before >= 2) * 0.5 ** (before / _GAIN_HALF_LIFE_DAYS)
     weights[0, 1] = 0.5 ** (1 / _GAIN_HALF_LIFE_DAYS)  # The morning of the day on which the plan is made.
     usual_day = raw[len(raw) // 2].sum() / max(len(np.unique(ages)), 1)
     charge = _GAIN_DOUBT * weights[0].sum() * usual_day + 1e-9
     return _GAINS[(np.einsum("ad,gd->ag", weights, daily) + charge * np.abs(_GAINS - 1)).argmin(axis=1)]
+
+
+@lru_cache(maxsize=2 * RECENT_DAYS)
+def _losses_by_gain(day: bytes) -> Floats:
+    """A day's pinball loss under each of `_GAINS`. The next weeks' plans all ask for the same day again.
+
+    Each of the day's periods comes as its output, followed by its quantiles at the `_JUDGES`.
+    """
+    output, *quantiles = np.frombuffer(day).reshape(-1, 1 + len(_JUDGES)).T
+    levels = RAW_LEVELS[_JUDGES, None]
+    excess = output - (_GAINS[:, None, None] * quantiles).clip(max=1)
+    return np.maximum(levels * excess, (levels - 1) * excess).mean(axis=1).sum(axis=1)
 
 
 def _levels(quantiles: Floats, output: Floats, shares: Floats, ages: NDArray[np.int64]) -> Floats:

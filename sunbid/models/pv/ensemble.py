@@ -3,15 +3,16 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.signal import savgol_filter
 
 from sunbid.models.pv.features import Features
 from sunbid.models.pv.record import Mask
 from sunbid.models.pv.sun import DIM
+from sunbid.models.trees import Trees
 from sunbid.periods import Floats
 from sunbid.site.forecast import ForecastSettings
 
@@ -88,7 +89,7 @@ LEARNERS: dict[str, Callable[[Tuning, int], Any]] = {
 
 @dataclass(frozen=True)
 class Ensemble:
-    learners: dict[str, Any]
+    learners: dict[str, Trees]
     """Those of `LEARNERS` that could be trained."""
     weights: dict[str, float]
     held_out_errors: Floats
@@ -101,7 +102,7 @@ class Ensemble:
 
     def predict(self, features: Features) -> dict[str, Floats]:
         """Each learner's prediction, and their weighted sum (equation 10) as `ensemble`."""
-        each = {name: _predict(learner, features) for name, learner in self.learners.items()}
+        each = {name: learner.predict(features) for name, learner in self.learners.items()}
         return {"ensemble": np.sum([self.weights[name] * each[name] for name in each], axis=0), **each}
 
 
@@ -112,13 +113,13 @@ def fit_ensemble(features: Features, target: Floats, held_out: Mask, max_rmse: f
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_TRIAL_ROWS)).round().astype(int)]
     for tuning in TUNINGS:
         learners = _trained(tuning, features[rows], target[rows])
-        errors = np.array([_predict(learner, features[held_out]) - target[held_out] for learner in learners.values()])
+        errors = np.array([learner.predict(features[held_out]) - target[held_out] for learner in learners.values()])
         weights = best_weights(errors)
         tried[tuning] = Ensemble(learners, dict(zip(learners, weights.tolist(), strict=True)), weights @ errors)
         if tried[tuning].rmse <= max_rmse:
             break
     tuning, best = min(tried.items(), key=lambda item: item[1].rmse)
-    learners = {name: LEARNERS[name](tuning, len(target)).fit(features, target) for name in best.learners}
+    learners = {name: _fitted(name, tuning, features, target) for name in best.learners}
     return replace(best, learners=learners, tries=len(tried), passed=bool(best.rmse <= max_rmse))
 
 
@@ -146,30 +147,39 @@ def smoothed(output: Floats, clear: Floats, settings: ForecastSettings, minutes:
     lit = clear > 0
     output = output.copy()
     if settings.smoothing == "output":
-        output = savgol_filter(output, window, settings.smoothing_order)
+        output = _savitzky_golay(len(output), window, settings.smoothing_order) @ output
     elif settings.smoothing == "clear-sky-ratio" and lit.sum() >= window:
         scale = clear[lit] + DIM
-        output[lit] = savgol_filter(output[lit] / scale, window, settings.smoothing_order) * scale
+        output[lit] = _savitzky_golay(len(scale), window, settings.smoothing_order) @ (output[lit] / scale) * scale
     return output.clip(0, 1) * lit
 
 
-def _trained(tuning: Tuning, features: Features, target: Floats) -> dict[str, Any]:
+@cache
+def _savitzky_golay(count: int, window: int, order: int) -> Floats:
+    """The filter as a matrix. Each value is read off the polynomial that fits the nearest whole window.
+
+    SciPy's `savgol_filter` gives the same, but its module takes longer to load than a forecast does to make.
+    """
+    powers = np.vander(np.linspace(-1, 1, window), order + 1)
+    fitted = powers @ np.linalg.pinv(powers)
+    matrix = np.zeros((count, count))
+    for row in range(count):
+        begin = min(max(row - window // 2, 0), count - window)
+        matrix[row, begin : begin + window] = fitted[row - begin]
+    return matrix
+
+
+def _fitted(name: str, tuning: Tuning, features: Features, target: Floats) -> Trees:
+    return Trees.of(LEARNERS[name](tuning, len(target)).fit(features, target), features)
+
+
+def _trained(tuning: Tuning, features: Features, target: Floats) -> dict[str, Trees]:
     learners = {}
-    for name, learner in LEARNERS.items():
+    for name in LEARNERS:
         try:
-            learners[name] = learner(tuning, len(target)).fit(features, target)
+            learners[name] = _fitted(name, tuning, features, target)
         except Exception:  # Each library has its own errors, and a bid is due whichever it is.
             logging.getLogger(__name__).info("The learner %s failed", name, exc_info=True)
     if not learners:
         raise RuntimeError("no learner could be trained")
     return learners
-
-
-def _predict(learner: Any, features: Features) -> Floats:
-    # The wrappers take longer to check a day's rows than the trees take to predict them.
-    if hasattr(learner, "estimators_"):
-        rows = np.ascontiguousarray(features)
-        return np.mean([tree.tree_.predict(rows).ravel() for tree in learner.estimators_], axis=0)
-    if hasattr(learner, "booster_"):
-        return learner.booster_.predict(features, num_threads=1)
-    return learner.predict(features).astype(float)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from sunbid.models.cache import fingerprint
 from sunbid.models.forecasts import LEVELS
-from sunbid.models.pv.analogues import Cases, Forest, grow_forest
+from sunbid.models.pv.analogues import Cases, Forest, Placed, grow_forest
 from sunbid.models.pv.calibration import RAW_LEVELS, RECENT_DAYS, at_levels, blended
 from sunbid.models.pv.ensemble import Ensemble, fit_ensemble
 from sunbid.models.pv.features import Features, features_of
@@ -17,10 +19,11 @@ from sunbid.models.pv.network import Networks
 from sunbid.models.pv.persistence import Persistence, learn_persistence
 from sunbid.models.pv.record import Mask, Record
 from sunbid.models.pv.sun import DIM
+from sunbid.models.trees import Nodes
 from sunbid.periods import Floats
 from sunbid.site import Site
 
-_METHOD = 2
+_METHOD = 3
 """Part of the cache key. Raise it when fitting changes, so that saved models are retrained."""
 _HELD_OUT_SHARE = 0.25
 _MOST_HELD_OUT_DAYS = 60
@@ -43,7 +46,7 @@ class PvModel:
     validation_nrmse_pct: float
     daily_error: float
     """The root mean square of the held-out days' mean errors, against which drift is judged."""
-    answers: dict[int, Floats] = field(default_factory=dict)
+    answers: dict[int, NDArray[Any]] = field(default_factory=dict)
     """Cached predictions for later days, by a hash of their inputs, so that a backtest computes each only once."""
 
 
@@ -92,7 +95,8 @@ class TrainingSet:
         wanted &= (wanted[::-1].cumsum()[::-1] <= _JUDGED_PERIODS) | (record.rows >= self.last_row - RECENT_DAYS)
         judged = np.full((2, len(RAW_LEVELS), end), np.nan)
         cases = _cases(record, features, wanted)
-        errors = np.array([forest.quantiles(cases, cases[:0], RAW_LEVELS), networks.quantiles(cases)])
+        placed = forest.place(cases)
+        errors = np.array([forest.quantiles(placed, placed[:0], RAW_LEVELS), networks.quantiles(cases)])
         judged[..., wanted[:end]] = _output(record, wanted, errors)
         output = np.where(record.left_out | ~wanted, np.nan, record.output)[:end]
         both = blended(judged[0], judged[1], output, self.last_row - record.rows[:end])
@@ -116,22 +120,47 @@ class TrainingSet:
 def raw_quantiles(model: PvModel, record: Record, features: Features, wanted: Mask) -> Floats:
     """The quantiles of the `wanted` periods at `RAW_LEVELS`, each day since the refit as its own plan saw it."""
     end = record.rows.searchsorted((model.judged_until - record.first).days, "right")
-    later = np.arange(len(wanted)) >= end
-    cases = _cases(record, features, wanted & later)
-    analogues = _cases(record, features, record.sample & later)
-    errors = [np.empty((2, len(RAW_LEVELS), 0))]
-    for day in np.unique(cases.days):
-        own = cases[cases.days == day]
-        since = analogues[: analogues.days.searchsorted(day - 1)]
-        key = hash((day, own.features.tobytes(), since.features.tobytes(), since.errors.tobytes()))
-        if key not in model.answers:
-            model.answers[key] = np.array(
-                [model.forest.quantiles(own, since, RAW_LEVELS), model.networks.quantiles(own)]
-            )
-        errors.append(model.answers[key])
+    later = record.forecastable & (np.arange(len(wanted)) >= end)
+    errors = _later_errors(model, _cases(record, features, later), record.sample[later], wanted[later])
     judged = model.judged[..., wanted[end - model.judged.shape[-1] : end]]
-    forest, network = np.dstack([judged, _output(record, wanted & later, np.dstack(errors))])
+    forest, network = np.dstack([judged, _output(record, wanted & later, errors)])
     return blended(forest, network, record.output[wanted], record.today - record.rows[wanted])
+
+
+def _later_errors(model: PvModel, cases: Cases, analogues: Mask, wanted: Mask) -> Floats:
+    """The forest's and the networks' quantiles for the `wanted` ones among the `cases` since the refit."""
+    days, begins = np.unique(cases.days, return_index=True)
+    spans = [slice(*ends) for ends in pairwise([*begins, len(cases.days)])]
+    keys = [hash((day, cases.features[span].tobytes())) for day, span in zip(days, spans, strict=True)]
+    since = Placed(cases.days, cases.errors, _leaves(model, cases, dict(zip(keys, spans, strict=True))))
+    learnt_from = np.where(analogues, cases.errors, np.inf)
+    errors = np.full((2, len(RAW_LEVELS), len(cases.days)), np.nan)
+    for number, (day, span) in enumerate(zip(days, spans, strict=True)):
+        if not wanted[span].any():
+            continue
+        # A plan has whole days of readings up to two days before its own.
+        known = slice(0, cases.days.searchsorted(day - 1))
+        key = hash((*keys[: number + 1], learnt_from[known].tobytes()))
+        if key not in model.answers:
+            by_forest = model.forest.quantiles(since[span], since[known][analogues[known]], RAW_LEVELS)
+            model.answers[key] = np.array([by_forest, model.networks.quantiles(cases[span])])
+        errors[..., span] = model.answers[key]
+    return errors[..., wanted]
+
+
+def _leaves(model: PvModel, cases: Cases, days: dict[int, slice]) -> Nodes:
+    """The cases' leaves in the forest. `days` gives each day's cases, by a hash of their features."""
+    leaves = np.zeros((len(cases.days), len(model.forest.trees)), dtype=np.intp)
+    new = np.ones(len(leaves), dtype=bool)
+    for key, span in days.items():
+        if key in model.answers:
+            leaves[span] = model.answers[key]
+            new[span] = False
+    leaves[new] = model.forest.place(cases[new]).leaves
+    for key, span in days.items():
+        if new[span.start]:
+            model.answers[key] = leaves[span].copy()
+    return leaves
 
 
 def daily_means(errors: Floats, rows: NDArray[np.int64]) -> Floats:

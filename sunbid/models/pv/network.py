@@ -60,15 +60,20 @@ class _Network:
             np.zeros((_HIDDEN_UNITS, len(levels))),
             np.quantile(cases.errors, levels),
         )
-        network = cls(inputs, [part.astype(np.float32) for part in start])
-        means, squares = ([np.zeros_like(part) for part in network.parameters] for _ in range(2))
+        # The parameters are views of one array, so that Adam moves them all in one step.
+        values = np.concatenate([part.ravel() for part in start], dtype=np.float32)
+        pieces = np.split(values, np.cumsum([part.size for part in start[:-1]]))
+        network = cls(inputs, [piece.reshape(part.shape) for piece, part in zip(pieces, start, strict=True)])
+        decay = np.concatenate([np.full(part.size, _DECAY * (part.ndim - 1)) for part in start], dtype=np.float32)
+        mean = np.zeros_like(values)
+        square = np.zeros_like(values)
+        pinball_levels = levels.astype(np.float32)
         for step, batch in enumerate(random.choice(len(rows), (_STEPS, _BATCH), p=weights / weights.sum()), 1):
             rate = _RATE * (1 - step / _STEPS) * min(step / _WARM_UP_STEPS, 1)
-            slopes = network._slopes(rows[batch], errors[batch], levels.astype(np.float32))
-            for part, slope, mean, square in zip(network.parameters, slopes, means, squares, strict=True):
-                mean += 0.1 * (slope - mean)
-                square += 0.01 * (slope**2 - square)
-                part -= rate * (mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-6) + _DECAY * (part.ndim - 1) * part)
+            slope = np.concatenate(network._slopes(rows[batch], errors[batch], pinball_levels), axis=None)
+            mean += 0.1 * (slope - mean)
+            square += 0.01 * (slope**2 - square)
+            values -= rate * (mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-6) + decay * values)
         return network
 
     def quantiles(self, features: Features) -> Floats:

@@ -1,5 +1,7 @@
 """The forecast that needs no history, and that the learners then correct. All values are shares of capacity."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import betaincinv
 
@@ -39,9 +41,14 @@ def first_guess(pv: Pv, sun: Sun, weather: dict[str, Floats]) -> Floats:
 def assumed_quantiles(median: Floats, clear_day: Floats, levels: Floats, sky_known: bool) -> Floats:
     """A beta distribution with about this median, between nothing and somewhat over a clear day's output."""
     top = np.minimum(1.15 * np.maximum(clear_day, median) + 0.03, 1.0)
-    firmness = 6.0 if sky_known else 3.0
+    table = _beta_quantiles(6.0 if sky_known else 3.0, tuple(levels.tolist()))
+    shares = median / top
+    return top * np.array([np.interp(shares, _SHARES, row) for row in table])
+
+
+@cache
+def _beta_quantiles(firmness: float, levels: tuple[float, ...]) -> Floats:
+    """By level, the quantiles of the beta distributions whose medians are `_SHARES`."""
     # Kerman's approximation of the beta distribution's median, solved for its first shape.
     shapes = _SHARES * (firmness - 2 / 3) + 1 / 3
-    return top * np.array(
-        [np.interp(median / top, _SHARES, betaincinv(shapes, firmness - shapes, at)) for at in levels]
-    )
+    return betaincinv(shapes, firmness - shapes, np.array(levels)[:, None])

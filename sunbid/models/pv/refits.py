@@ -5,13 +5,13 @@ from datetime import date
 
 import numpy as np
 
+from sunbid.models.calendar import CYCLE_DAYS, refit_day
 from sunbid.models.pv.features import Features
 from sunbid.models.pv.model import PvModel, daily_means
 from sunbid.models.pv.record import Record
 from sunbid.periods import DAY
 
 LEAST_DAYS = 14
-_CYCLE_DAYS = 56
 _TRAINING_DAYS = 730
 _MEMORY_DAYS = 80
 _GROWTH = 1.15
@@ -21,7 +21,7 @@ _DRIFT_ERRORS = 3.5
 
 def cycle_start(day: date) -> date:
     """The Monday, one in every eight, on which the calendar last called for a refit."""
-    return day - (day.toordinal() - 1) % _CYCLE_DAYS * DAY
+    return refit_day(day, CYCLE_DAYS)
 
 
 def training_start(day: date) -> date:

@@ -63,10 +63,15 @@ def clear_sky_mwh(site: Site, starts: pd.DatetimeIndex, minutes: int) -> Floats:
 def sun_in(pv: Pv, starts: pd.DatetimeIndex, minutes: int) -> Sun:
     """The sun in each period. It is worked out in fixed blocks, so no value depends on what is asked beside it."""
     seconds = to_seconds(starts)
+    step = minutes * 60
+    if len(seconds) and (np.diff(seconds) == step).all():
+        first, skipped = divmod(int(seconds[0]), _BLOCK_SECONDS)
+        begins = range(first * _BLOCK_SECONDS + skipped % step, int(seconds[-1]) + 1, _BLOCK_SECONDS)
+        return Sun(*_blocks(pv, tuple(begins), minutes)[:, skipped // step :][:, : len(seconds)].copy())
     within = seconds % _BLOCK_SECONDS
-    begins = seconds - within + within % (minutes * 60)
-    blocks = np.unique(begins)
-    places = (blocks.searchsorted(begins) * _BLOCK_SECONDS + within) // (minutes * 60)
+    own_blocks = seconds - within + within % step
+    blocks = np.unique(own_blocks)
+    places = (blocks.searchsorted(own_blocks) * _BLOCK_SECONDS + within) // step
     return Sun(*_blocks(pv, tuple(blocks.tolist()), minutes).take(places, axis=1))
 
 

@@ -9,6 +9,7 @@ import pulp
 from sunbid.battery.physics import BatteryModel
 from sunbid.optimize.model import NUDGE, Formulation, Numbers, Shape
 from sunbid.optimize.problem import Problem, TerminalPenalty
+from sunbid.periods import Floats
 
 LOSS_SEGMENTS = 16
 """Chords of a quadratic loss. They overstate it by at most a thousandth of the loss at full power."""
@@ -193,14 +194,16 @@ def _power(numbers: Numbers, problem: Problem, shape: Shape, lines: TaperLines |
 
 def _energy(numbers: Numbers, problem: Problem, shape: Shape) -> None:
     physics, count = problem.physics, shape.periods
-    levels = np.empty((3, count))
-    lower, upper, carried = levels
-    # Self-discharge takes its share of the charge above the lowest level only.
-    levels.T[:] = physics.lowest, physics.highest, (1 - physics.kept) * physics.lowest
+    lower: Floats | float = physics.lowest
+    upper: Floats | float = physics.highest
     if problem.floor_mwh is not None:
         lower = np.minimum(np.maximum(lower, problem.floor_mwh), upper)
     if problem.final_mwh is not None:
+        lower = np.full(count, lower)
+        upper = np.full(count, upper)
         lower[problem.day_ends] = upper[problem.day_ends] = problem.final_mwh
+    # Self-discharge takes its share of the charge above the lowest level only.
+    carried = np.full(count, (1 - physics.kept) * physics.lowest)
     carried[0] = physics.after_leak(problem.opening.stored_mwh)
     numbers.lower["stored"] = lower
     numbers.upper["stored"] = upper

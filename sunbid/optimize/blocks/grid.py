@@ -30,8 +30,8 @@ def fill(numbers: Numbers, problem: Problem, connection: Connection) -> None:
     numbers.upper.update(
         exported=physics.export_limit,
         imported=most_in,
-        curtailed=np.maximum(connection.pv_mwh, 0),
-        over_limit=np.maximum(-net - physics.import_limit, 0),
+        curtailed=np.maximum(connection.pv_mwh, 0.0),
+        over_limit=np.maximum(-physics.import_limit - net, 0.0),
     )
     numbers.cost.update(exported=-connection.export_value, imported=connection.import_cost, curtailed=NUDGE)
     if peak := problem.peak_charge:

@@ -1,5 +1,6 @@
 """The position: energy already sold, the imbalances against it, and the trades that can still change it."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import pulp
 
 from sunbid.optimize.model import NUDGE, Formulation, Numbers, Shape
 from sunbid.optimize.problem import Exposure, Trading
+from sunbid.periods import Floats
 
 
 def formulate(model: Formulation, shape: Shape) -> None:
@@ -38,13 +40,20 @@ def fill(numbers: Numbers, position: Exposure) -> None:
         numbers.right["position"], numbers.cost["surplus"] = position.mwh, -surplus
         return
     # Past each break, one more of the equally likely errors leaves the site long instead of short.
-    breaks = np.sort(-position.errors_mwh, axis=0)
-    widths = np.full_like(breaks, np.inf)
-    widths[:-1] = breaks[1:] - breaks[:-1]
-    chance_long = np.arange(1, len(breaks) + 1)[:, None] / len(breaks)
+    breaks = -position.errors_mwh
+    breaks.sort(axis=0)
+    widths = np.empty(breaks.shape)
+    np.subtract(breaks[1:], breaks[:-1], out=widths[:-1])
+    widths[-1] = np.inf
     numbers.right["position"] = position.mwh + breaks[0]
     numbers.upper["surplus"] = widths.ravel()
-    numbers.cost["surplus"] = -(deficit + chance_long * (surplus - deficit)).ravel()
+    numbers.cost["surplus"] = (_chances_long(len(breaks)) * (deficit - surplus) - deficit).ravel()
+
+
+@cache
+def _chances_long(tranches: int) -> Floats:
+    """The chance that a MWh in each tranche ends as a surplus, as a column."""
+    return np.arange(1, tranches + 1)[:, None] / tranches
 
 
 def fill_trading(numbers: Numbers, trading: Trading) -> None:

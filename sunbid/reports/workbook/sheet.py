@@ -10,6 +10,7 @@ from typing import Any
 from sunbid.reports.kit import NAVY
 
 MONEY, ENERGY = "#,##0.00", "#,##0.000"
+_NUMBER = float | Real
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class WorkbookSheet:
         """A missing value leaves its cell empty."""
         if isinstance(value, bool):
             self.cells.write_boolean(row, column, value, style)
-        elif isinstance(value, float | Real):
+        elif isinstance(value, _NUMBER):
             if math.isfinite(value):
                 self.cells.write_number(row, column, value, style)
         elif isinstance(value, date):

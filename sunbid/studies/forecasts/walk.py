@@ -15,7 +15,7 @@ from sunbid.models.forecasts import LEVELS
 from sunbid.notes import Note
 from sunbid.periods import DAY, Floats, day_periods, days_between, local_day, span_periods
 from sunbid.screening.settings import doubt_settings, refuse_grave
-from sunbid.screening.view import screened
+from sunbid.screening.view import learning_view
 from sunbid.site import Site
 from sunbid.studies.pool import ProcessPool, Tick
 
@@ -163,7 +163,7 @@ def _forecast_days(
     load = LoadForecaster(site)
     made = []
     for day in days:
-        known = screened(site, history.as_of(site.gate_closure(day))).for_learning()
+        known = learning_view(site, history.as_of(site.gate_closure(day)), day)
         result = _Day()
         count = len(day_periods(day, site.timezone, history.period_minutes))
         if pv:

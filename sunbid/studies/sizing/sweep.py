@@ -22,7 +22,8 @@ from sunbid.settlement.actuals import needed_columns
 from sunbid.site import Site
 from sunbid.site.contracts import reserve_fault
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
-from sunbid.studies.backtest import Request, checked_days, forecast_days
+from sunbid.studies.backtest import Request, checked_days
+from sunbid.studies.day_forecasts import forecast_days
 from sunbid.studies.economics import DAYS_A_YEAR, appraise
 from sunbid.studies.pool import ProcessPool, Tick
 from sunbid.studies.sizing.bounds import Bounds, bounds
