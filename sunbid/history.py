@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import datetime, time
+from datetime import UTC, datetime, time
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,10 @@ from numpy.typing import NDArray
 
 from sunbid.columns import COLUMNS
 from sunbid.errors import InputError
-from sunbid.periods import Floats, from_seconds, to_seconds
+from sunbid.periods import Floats, to_seconds
 from sunbid.site import Site
+
+_Part = Literal["values", "known_at"]
 
 
 def published_at(site: Site, column: str, starts: pd.DatetimeIndex, minutes: int) -> pd.DatetimeIndex:
@@ -55,14 +58,14 @@ class _Grid:
 
     def fits(self, wanted: NDArray[np.int64]) -> bool:
         """Whether the wanted starts are consecutive places. They may reach beyond the grid's ends."""
-        if not len(wanted) or (int(wanted[0]) - self.first) % self.step:
+        if not len(wanted) or (wanted.item(0) - self.first) % self.step:
             return False
-        return not np.count_nonzero(wanted[1:] - wanted[:-1] != self.step)
+        return (wanted[1:] - wanted[:-1]).tobytes() == np.int64(self.step).tobytes() * (len(wanted) - 1)
 
-    def read(self, start: int, count: int, moment: float) -> Floats:
+    def read(self, part: _Part, start: int, count: int, moment: float) -> Floats:
         begin = (start - self.first) // self.step
         inside = slice(max(begin, 0), max(begin + count, 0))
-        values = np.where(self.known_at[inside] <= moment, self.values[inside], np.nan)
+        values = np.where(self.known_at[inside] <= moment, getattr(self, part)[inside], np.nan)
         if len(values) == count:
             return values
         padded = np.full(count, np.nan)
@@ -100,12 +103,12 @@ class _Track:
         known_at[places] = self.known_at
         return _Grid(int(self.starts[0]), step, values, known_at)
 
-    def values_at(self, wanted: NDArray[np.int64], moment: float) -> Floats:
-        """For each wanted start, the latest value known at `moment`, or NaN."""
+    def read(self, part: _Part, wanted: NDArray[np.int64], moment: float) -> Floats:
+        """For each wanted start, that `part` of the latest version known at `moment`, or NaN."""
         if self._grid and self._grid.fits(wanted):
-            return self._grid.read(int(wanted[0]), len(wanted), moment)
+            return self._grid.read(part, wanted.item(0), len(wanted), moment)
         rows = self.rows_at(wanted, moment)
-        return np.where(rows < 0, np.nan, self.values[rows])
+        return np.where(rows < 0, np.nan, getattr(self, part)[rows])
 
     def rows_at(self, wanted: NDArray[np.int64], moment: float) -> NDArray[np.intp]:
         """For each wanted start, the row of the latest version known at `moment`, or -1."""
@@ -183,15 +186,14 @@ class AsOf:
         track = self.__history._tracks.get(column)
         if track is None:
             return np.full(len(starts), np.nan)
-        return track.values_at(to_seconds(starts), self.seconds)
+        return track.read("values", to_seconds(starts), self.seconds)
 
     def known_at(self, column: str, starts: pd.DatetimeIndex) -> Floats:
         """The Unix time at which the latest value of each of `starts` was published, or NaN where there is none."""
         track = self.__history._tracks.get(column)
         if track is None:
             return np.full(len(starts), np.nan)
-        rows = track.rows_at(to_seconds(starts), self.seconds)
-        return np.where(rows < 0, np.nan, track.known_at[rows])
+        return track.read("known_at", to_seconds(starts), self.seconds)
 
     def holds(self, column: str) -> bool:
         """Whether any value of the column is known. It is quicker than `extent`."""
@@ -205,8 +207,9 @@ class AsOf:
     def extent(self, column: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
         """The first and the last start that have a known value, or None if there is none."""
         track = self.__history._tracks.get(column)
-        starts = np.empty(0, np.int64) if track is None else track.starts[track.known_at <= self.seconds]
-        if not len(starts):
+        if track is None or not self.holds(column):
             return None
-        first, last = from_seconds(starts[[0, -1]])
-        return first, last
+        known = track.known_at <= self.seconds
+        first = track.starts[known.argmax()]
+        last = track.starts[::-1][known[::-1].argmax()]
+        return pd.Timestamp(first, unit="s", tz=UTC), pd.Timestamp(last, unit="s", tz=UTC)

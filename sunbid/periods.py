@@ -15,6 +15,7 @@ _UTC_SECONDS = pd.DatetimeTZDtype("s", UTC)
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
+@lru_cache(maxsize=256)
 def local_moment(day: date, clock: time, timezone: str) -> pd.Timestamp:
     """The UTC moment at which the local clock shows `clock` on `day`."""
     return pd.Timestamp(datetime.combine(day, clock, ZoneInfo(timezone)).astimezone(UTC))

@@ -125,8 +125,9 @@ class MeritOrder:
         [gain], [draw], tranches = shape.gains, shape.draws, shape.tranches
         layout = gain, draw, tranches, shape.trading
         kept = min(len(self._stages), len(table)) if layout == self._layout else 0
-        if kept and len(changed := np.flatnonzero(table[-kept:] != self._table[-kept:])):
-            kept -= changed.item(-1) // table.shape[1] + 1
+        if kept:
+            last_change = (table[-kept:] != self._table[-kept:]).tobytes().rfind(1)
+            kept -= last_change // table.shape[1] + 1
         self._layout = layout
         self._table = table
         stages = self._stages

@@ -25,8 +25,8 @@ _FLOW_STEPS_PER_MWH = 1e12
 """Flows are rounded, so that the solver's noise does not pass for a flow."""
 _LONGEST_KEPT = 400
 """Periods in the longest model that is kept for reuse. Longer ones are large, and solved once."""
-_MOST_MERIT_ORDER_STEPS = 8
-"""For more steps than these, HiGHS is as quick, and one of them is likely to be a tie."""
+_MOST_MERIT_ORDER_STEPS = 25
+"""A day of hours. A longer run of steps is likely to hold a tie, and so to need HiGHS after all."""
 _per_thread = threading.local()
 
 

@@ -99,8 +99,7 @@ def run_strategies(
     together = [name for name in names if name not in (*alone, PERFECT)]
     asides = [_Aside(name) for name in alone] + [_Aside(controlled, cause) for cause in causes(site) if controlled]
     tasks: list[Task[_Runs]] = [partial(_walk, site, history, forecasts, together)]
-    parts = min(max(pool.workers - 1, 1), len(asides))
-    tasks += [partial(_walk_aside, site, history, forecasts, asides[part::parts]) for part in range(parts)]
+    tasks += [partial(_walk_aside, site, history, forecasts, share) for share in _shares(asides, pool.workers - 1)]
     if PERFECT in names:
         tasks.append(partial(_perfect, site, history, forecasts))
     if len(forecasts) < DAYS_WORTH_A_PROCESS:
@@ -143,6 +142,16 @@ class _Runs(NamedTuple):
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
         return cls(dict(ChainMap(*(part.days for part in parts))), dict(ChainMap(*(part.informed for part in parts))))
+
+
+def _shares(asides: list[_Aside], processes: int) -> list[list[_Aside]]:
+    """Walks in one task share their revisions of the PV forecast, so there are as few tasks as keep the processes busy.
+
+    The last walk knows the PV and has nothing to share. It is left for whichever process is free first.
+    """
+    count = max(processes, 1)
+    shares = [asides[:-1][number::count] for number in range(count)]
+    return [share for share in (*shares, asides[-1:]) if share]
 
 
 def _gap(site: Site, runs: Sequence[_Earnings]) -> dict[str, float]:

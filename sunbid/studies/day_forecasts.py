@@ -25,7 +25,9 @@ Forecast = TypeVar("Forecast")
 
 def prepare_to_forecast(pool: ProcessPool, days: int) -> None:
     """Has the processes that will forecast so many days load the learners now."""
-    pool.prepare(("sunbid.models.forecasters", "sklearn.ensemble"), 2 * (days // DAYS_WORTH_A_PROCESS))
+    pool.prepare(
+        ("sunbid.models.forecasters", "sklearn.ensemble", "lightgbm", "xgboost"), 2 * (days // DAYS_WORTH_A_PROCESS)
+    )
 
 
 def forecast_days(site: Site, history: History, days: Sequence[date], pool: ProcessPool) -> list[DayForecast]:

@@ -21,4 +21,8 @@ def test_repeating_a_period_gives_the_very_model_that_pulp_writes_out(shape):
         each = shape._replace(periods=periods, elastic=elastic, exclusive=exclusive)
         repeated, whole = vars(matrix_of(each)), vars(written_out(formulate(each)))
         for name, part in whole.items():
-            assert list(repeated[name].items()) == list(part.items()) if isinstance(part, dict) else np.array_equal(repeated[name], part), (name, each)
+            assert (
+                list(repeated[name].items()) == list(part.items())
+                if isinstance(part, dict)
+                else np.array_equal(repeated[name], part)
+            ), (name, each)

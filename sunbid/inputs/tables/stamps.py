@@ -38,8 +38,9 @@ _HOUR_WORD = r"(?:година|год|hour|hr|he|h|qh?|час|period|періо�
 _HOUR_NUMBER = re.compile(rf"{_HOUR_WORD}?[ ._]*(\d{{1,3}})(?:[.,]0+)?(?:[ -]?{_HOUR_WORD}\.?)?")
 _HOUR_RANGE = re.compile(r"(\d\d?)(?:\.00)? ?- ?(\d\d?)(?:\.00)?")
 _CLOCK_FIRST = re.compile(rf"({_CLOCK}),? ({DATE})")
-_ISO_LINES = re.compile(r"^'(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d(?::\d\d)?)([+-]\d\d:\d\d)'$", re.MULTILINE | re.ASCII)
-"""The plain layout's times, which one search through a whole column finds far faster than the general patterns."""
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
+_ISO_DATE_LENGTH = 10
+_ISO_TIME = re.compile(r"[T ](\d\d:\d\d(?::\d\d)?)([+-]\d\d:\d\d)", re.ASCII)
 _NOTHING = (None,) * 5
 
 
@@ -84,7 +85,7 @@ def hour_number(cell: Cell) -> float:
 
 def parse_stamps(cells: Cells, order: str | None, place: Callable[[int], str]) -> Stamps:
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    parts = np.array(_split(distinct), dtype=object)
+    parts = _split(distinct)
 
     def each(part: int, parse: Callable[[str], float]) -> Floats:
         inner, spellings = pd.factorize(parts[:, part])
@@ -95,15 +96,30 @@ def parse_stamps(cells: Cells, order: str | None, place: Callable[[int], str]) -
     return Stamps(np.append(days, np.nan)[dates[codes]], each(1, _seconds), each(2, offset_seconds), each(3, _seconds))
 
 
-def _split(cells: Cells) -> list[tuple[str | None, ...]]:
+def _split(cells: Cells) -> Cells:
     """Each cell's date, clock and offset, and the clock and offset at a range's end."""
     if _holds_ranges([_spelt(cell) for cell in cells[:48]]):
         match = _WITH_RANGES.fullmatch
-    elif len(plain := _ISO_LINES.findall("\n".join(map(repr, cells)))) == len(cells):
-        return [(*found, None, None) for found in plain]
+    elif (plain := _split_plain(cells)) is not None:
+        return plain
     else:
         match = _WITH_OFFSETS.fullmatch
-    return [found.groups() if (found := match(_spelt(cell))) else _NOTHING for cell in cells]
+    return np.array([found.groups() if (found := match(_spelt(cell))) else _NOTHING for cell in cells], dtype=object)
+
+
+def _split_plain(cells: Cells) -> Cells | None:
+    """The same for a column of the plain layout's times, far faster than by the general patterns. None for others."""
+    if set(map(type, cells)) != {str}:
+        return None
+    parts = np.full((len(cells), len(_NOTHING)), None, dtype=object)
+    days, dates = pd.factorize(np.array([cell[:_ISO_DATE_LENGTH] for cell in cells], dtype=object))
+    times, rests = pd.factorize(np.array([cell[_ISO_DATE_LENGTH:] for cell in cells], dtype=object))
+    found = [match.groups() for rest in rests if (match := _ISO_TIME.fullmatch(rest))]
+    if len(found) < len(rests) or not all(map(_ISO_DATE.fullmatch, dates)):
+        return None
+    parts[:, 0] = dates[days]
+    parts[:, 1:3] = np.array(found, dtype=object)[times]
+    return parts
 
 
 def offset_seconds(text: str) -> float:

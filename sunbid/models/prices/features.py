@@ -54,7 +54,9 @@ def features_of(days: MarketDays, wanted: slice = slice(None)) -> Features:
     slow = fading_mean(last, 0.1)
     scatter = abs(last - lagged(slow)).mean(axis=1) + 0.2 * last.std(axis=1) + 0.01 * abs(last).mean(axis=1)
     scale = fading_mean(scatter[:, None], 0.1) + 1e-6
-    hourly, daily = ({name: x / scale for name, x in part.items()} for part in _price_features(days, base, slow))
+    hourly, daily = (
+        {name: x / scale for name, x in part.items()} for part in _price_features(days, base, slow, wanted)
+    )
     unrest = hourly["unrest"]
     hourly |= _weather_features(days, unrest)
     highest = rolling_highest(last, 21)
@@ -92,12 +94,14 @@ def features_of(days: MarketDays, wanted: slice = slice(None)) -> Features:
 
     def stacked(*features: NDArray[Any]) -> Floats:
         """Single precision is ample for a forecast, and halves the time of a fit."""
-        rows = np.broadcast_arrays(*(feature[wanted] if feature.ndim == 2 else feature for feature in features))
-        return np.ascontiguousarray(np.moveaxis(np.array(rows, dtype=np.float32), 0, -1))
+        table = np.empty((len(features), *base[wanted].shape), dtype=np.float32)
+        for layer, feature in zip(table, features, strict=True):
+            layer[:] = feature[wanted] if feature.ndim == 2 else feature
+        return np.ascontiguousarray(np.moveaxis(table, 0, -1))
 
     by_hour = stacked(*hourly.values())
     target = ((days.dam - base) / scale)[wanted]
-    whole = stacked(*daily.values(), *system.daily.values()).repeat(24, axis=1)
+    whole = stacked(*daily.values(), *system.daily.values())
     return Features(
         base[wanted],
         scale[wanted],
@@ -106,10 +110,16 @@ def features_of(days: MarketDays, wanted: slice = slice(None)) -> Features:
     )
 
 
-def _price_features(days: MarketDays, base: Floats, slow: Floats) -> tuple[Named, Named]:
-    """Those that differ by the hour, and those that describe yesterday as a whole."""
+def _price_features(days: MarketDays, base: Floats, slow: Floats, wanted: slice) -> tuple[Named, Named]:
+    """Those that differ by the hour, and those that describe yesterday as a whole.
+
+    The slowest to work out are left at zero on the days that are not `wanted`.
+    """
     week = [lagged(days.filled, back) for back in range(1, 8)]
-    ordered = np.sort(np.dstack(week))
+    ordered = np.zeros((*base.shape, len(week)))
+    ordered[wanted] = np.sort(np.dstack([day[wanted] for day in week]))
+    like_days = np.zeros(base.shape)
+    like_days[wanted] = _like_days(days, base, wanted)
     move = week[0] - base
     same_weekday = np.mean([lagged(days.filled, back) for back in (7, 14, 21, 28)], axis=0) - base
     effect_before = lagged(days.weekday_effect)
@@ -121,7 +131,7 @@ def _price_features(days: MarketDays, base: Floats, slow: Floats) -> tuple[Named
         "three days ago": week[2] - base,
         "last week": week[6] - base,
         "weekday's shape": same_weekday - day_mean(same_weekday),
-        "like days": _like_days(days, base) - base,
+        "like days": like_days - base,
         "slow": slow - base,
         "slowest": fading_mean(week[0], 0.03) - base,
         "week's lowest": ordered[..., 0] - base,
@@ -146,15 +156,17 @@ def _price_features(days: MarketDays, base: Floats, slow: Floats) -> tuple[Named
     return hourly, daily
 
 
-def _like_days(days: MarketDays, base: Floats) -> Floats:
+def _like_days(days: MarketDays, base: Floats, wanted: slice) -> Floats:
     """The last four weeks' prices, with more weight on days that are recent, as sunny and as much a day off."""
     back = np.arange(1, 29)
-    earlier = (np.arange(len(days))[:, None] - back).clip(0)
+    earlier = (np.arange(len(days))[wanted, None] - back).clip(0)
     sun = day_mean(days.sun[:, _DAYLIGHT])[:, 0]
     rest = (days.weekday == SUNDAY) + 0.6 * (days.weekday == SATURDAY)
-    unlike = 60 * np.nan_to_num(sun[earlier] - sun[:, None]) ** 2 + 2 * (rest[earlier] - rest[:, None]) ** 2
+    unlike = 60 * np.nan_to_num(sun[earlier] - sun[wanted, None]) ** 2 + 2 * (rest[earlier] - rest[wanted, None]) ** 2
     weights = 0.88**back * np.exp(-unlike)
-    return ((weights[:, None] @ days.filled[earlier])[:, 0] + 0.1 * base) / (weights.sum(axis=1, keepdims=True) + 0.1)
+    return ((weights[:, None] @ days.filled[earlier])[:, 0] + 0.1 * base[wanted]) / (
+        weights.sum(axis=1, keepdims=True) + 0.1
+    )
 
 
 def _weather_features(days: MarketDays, unrest: Floats) -> Named:

@@ -73,7 +73,7 @@ class WholeDayModel:
 
 def _kernel(some: Floats, others: Floats, usual_distance: float) -> Floats:
     products = some @ others.T
-    distances = (some**2).sum(axis=1)[:, None] + (others**2).sum(axis=1) - 2 * products
+    distances = np.vecdot(some, some)[:, None] + np.vecdot(others, others) - 2 * products
     return products + _BEND * np.exp(-distances / usual_distance)
 
 

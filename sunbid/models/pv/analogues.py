@@ -94,17 +94,17 @@ class Forest:
 
 
 def grow_forest(cases: Cases, weights: Floats) -> Forest:
-    from sklearn.ensemble import ExtraTreesRegressor  # Here, so that the physical forecast works without it.
+    from sklearn.tree import ExtraTreeRegressor  # Here, so that the physical forecast works without it.
 
     grown = []
     for half in (0, 1):
         rows = np.flatnonzero(half_of(cases.days) == half)
         # Neighbouring hours say much the same, so a long history is thinned. All of it still fills the leaves.
         rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST_ROWS_PER_HALF)).round().astype(int)]
-        forest = ExtraTreesRegressor(
-            _TREES_PER_HALF, min_samples_leaf=_LEAF_ROWS, max_features=0.4, n_jobs=1, random_state=half
-        ).fit(cases.features[rows], cases.errors[rows], weights[rows])
-        grown += forest.estimators_
+        sample = cases.features[rows], cases.errors[rows], weights[rows]
+        for seed in np.random.RandomState(half).randint(np.iinfo(np.int32).max, size=_TREES_PER_HALF):
+            tree = ExtraTreeRegressor(min_samples_leaf=_LEAF_ROWS, max_features=0.4, random_state=seed)
+            grown.append(tree.fit(*sample, check_input=False))
     trees = Trees.of_forest(grown)
     # For so many periods, the library finds the leaves sooner than `trees` does.
     features = np.ascontiguousarray(cases.features)

@@ -104,7 +104,7 @@ def _gains(raw: Floats, output: Floats, ages: NDArray[np.int64]) -> Floats:
     return _GAINS[(np.einsum("ad,gd->ag", weights, daily) + charge * np.abs(_GAINS - 1)).argmin(axis=1)]
 
 
-@lru_cache(maxsize=2 * RECENT_DAYS)
+@lru_cache(maxsize=len(_NETWORK_SHARES) * RECENT_DAYS)
 def _losses_by_gain(day: bytes) -> Floats:
     """A day's pinball loss under each of `_GAINS`. The next weeks' plans all ask for the same day again.
 

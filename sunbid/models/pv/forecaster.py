@@ -162,7 +162,7 @@ class PvForecaster:
         """The benchmarks that need no model: the same time two days before, and the vendor's."""
         starts = record.table.starts[record.rows == record.today]
         given = {"naive": known.values("pv_mwh", starts - np.timedelta64(48, "h"))}
-        if known.extent(VENDOR):
+        if known.holds(VENDOR):
             given["vendor"] = known.values(VENDOR, starts)
         return given
 

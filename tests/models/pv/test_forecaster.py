@@ -33,12 +33,17 @@ from tests.models.pv.plants import (
 FRAME = simulate()
 
 
+def walked(frame, count):
+    """The forecasts of the last days, with the outcomes and the daylight of each."""
+    days = days_between(DAY_AHEAD - (count - 1) * DAY, DAY_AHEAD)
+    outcomes = np.array([frame.pv_mwh[periods(day)] for day in days])
+    lit = np.array([daylight(SITE, periods(day), 60) for day in days])
+    return walk(History.from_frame(SITE, frame), days), outcomes, lit
+
+
 @pytest.fixture(scope="module")
 def month():
-    """Four weeks of forecasts, with the outcomes and the daylight of each day."""
-    days, history = days_between(DAY_AHEAD - 27 * DAY, DAY_AHEAD), History.from_frame(SITE, FRAME)
-    outcomes = np.array([FRAME.pv_mwh[periods(day)] for day in days])
-    return walk(history, days), outcomes, np.array([daylight(SITE, periods(day), 60) for day in days])
+    return walked(FRAME, 28)
 
 
 def test_every_forecast_beats_the_naive_one(month):
@@ -52,8 +57,9 @@ def test_every_forecast_beats_the_naive_one(month):
     assert max(errors.values()) < 0.6 * naive
 
 
-def test_each_level_has_its_share_of_outcomes_below_it(month):
-    forecasts, outcomes, lit = month
+def test_each_level_has_its_share_of_outcomes_below_it():
+    # A day's errors hang together, so it takes two months to tell a share to within a tenth.
+    forecasts, outcomes, lit = walked(simulate(days=108), 66)
     quantiles, actual = np.hstack([f.quantiles for f in forecasts])[:, lit.ravel()], outcomes[lit]
     assert (actual < quantiles).mean(axis=1) == approx(LEVELS, abs=0.12)
     assert 70 < coverage_pct(quantiles, actual) < 90
