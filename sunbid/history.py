@@ -200,6 +200,11 @@ class AsOf:
         track = self.__history._tracks.get(column)
         return track is not None and track.first_known_at <= self.seconds
 
+    def has_revisions(self, column: str) -> bool:
+        """Whether the record ever has two versions of a value. It serves only to choose the quicker way to read."""
+        track = self.__history._tracks.get(column)
+        return track is not None and track.has_revisions
+
     def frame(self, columns: Iterable[str], starts: pd.DatetimeIndex) -> pd.DataFrame:
         """`values` of several columns."""
         return pd.DataFrame({column: self.values(column, starts) for column in columns}, index=starts)

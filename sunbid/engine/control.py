@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from sunbid.models.observation import Observation
 from sunbid.notes import Note
 from sunbid.optimize.optimise import optimise
 from sunbid.periods import Floats
+from sunbid.settlement.actuals import energy_price, metered
 from sunbid.settlement.terms import activation
 from sunbid.site import Site
 from sunbid.strategies.combined import hold_position
@@ -28,8 +30,7 @@ from sunbid.strategies.intraday import limit_prices
 from sunbid.strategies.strategy import ControlContext, Strategy, under_ceiling
 
 
-@dataclass(frozen=True)
-class Decision:
+class Decision(NamedTuple):
     """What is done in one period, within all limits."""
 
     state: State
@@ -58,6 +59,9 @@ class ActualDispatch:
 def observations_of(site: Site, forecast: DayForecast, known: AsOf, periods: int | None = None) -> list[Observation]:
     """What each of a day's first `periods`, or of all, can see of `known`. Strategies can share these."""
     count = len(forecast.starts) if periods is None else periods
+    # Once the whole day has been screened, each period's part of it is quick to read.
+    metered(site, known, forecast.starts)
+    energy_price(site, known, forecast.starts)
     return [Observation.at(site, forecast, known, period) for period in range(count)]
 
 
@@ -81,7 +85,8 @@ def control_day(
     plan = replanned(site, plan, position, known)
     context = plan.context(site)
     telemetry = record.telemetry
-    measured = telemetry.measured
+    measured = telemetry.measured.tolist()
+    charges_peak = site.market.charges_peak
     recorded = position.intraday_mwh
     trading = simulate_trades and recorded is None and record.battery_basis == "simulated"
     traded = record.advised_ahead_mwh if recorded is None else recorded
@@ -110,8 +115,9 @@ def control_day(
             if command or plan.choice == NO_PLAN:
                 decision = _as_commanded(context, observation, state, command)
             else:
-                others = 0.0 if record.others_mwh is None else record.others_mwh[period]
-                held = position.day_ahead_mwh + traded - others
+                held = position.day_ahead_mwh + traded
+                if record.others_mwh is not None:
+                    held -= record.others_mwh[period]
                 decision = control_period(context, plan, observation, state, held, trading)
                 if ordered[period]:
                     decision = _under_order(context, observation, state, decision)
@@ -121,9 +127,12 @@ def control_day(
             charge = max(0.0, -state.flow_mwh)
             discharge = max(0.0, state.flow_mwh)
             traded = traded + decision.trades_mwh
-            notes |= {note.template: note for note in decision.notes}
-        export = observation.pv_read[period] - observation.load_read[period] - curtailed + state.flow_mwh
-        state = with_peak(site, record.corrected(period + 1, state), peak, export)
+            for note in decision.notes:
+                notes[note.template] = note
+        if charges_peak:
+            pv, load = _pv_and_load(observation)
+            state = with_peak(site, state, peak, pv - load - curtailed + state.flow_mwh)
+        state = record.corrected(period + 1, state)
         rows.append((charge, discharge, curtailed, state.stored_mwh))
     return ActualDispatch(
         Schedule(*np.array(rows).reshape(-1, 4).T.copy()), traded, tuple(notes.values()), state.peak_mwh
@@ -152,19 +161,20 @@ def control_period(
     if strategy.trade and not trading:
         strategy = replace(strategy, predict=hold_position, trade=None)
     current = ControlContext(context.known_in(period), plan.schedule, position_mwh, observation, period, state)
-    priced = not math.isnan(observation.published[period])
+    priced = not math.isnan(observation.published.item(period))
     read = not math.isnan(current.net_output_mwh)
     trades = _trades(strategy, current, notes) if advised is None else advised
     limits = limit_prices(current._replace(observation=observation.blind), trades) if live and trades.any() else None
     outcome = observation if read else observation.with_forecast_as_reading()
     pv, load = _pv_and_load(outcome)
-    current = current._replace(position_mwh=position_mwh + trades)
+    if strategy.trade or advised is not None:
+        current = current._replace(position_mwh=position_mwh + trades)
     blind = None
     if not (priced and (read or live)):
         target = plan.schedule.target(period)
         notes.append(Note("A reading or a day-ahead price was missing, so the battery followed its plan."))
     elif context.site.control.reacts:
-        target = _target(strategy, current._replace(observation=outcome), notes)
+        target = _target(strategy, current if read else current._replace(observation=outcome), notes)
     else:
         blind = observation.blind
         target = _target(strategy, current._replace(observation=blind), notes)
@@ -175,7 +185,7 @@ def control_period(
     # Even under the safe plan, the battery holds its reserve and follows a trader's override.
     headroom = current.context.headroom(period)
     may_run = strategy.uses_battery or headroom is not None or target is not own_target
-    available = float(context.available[period]) if may_run else 0.0
+    available = context.available.item(period) if may_run else 0.0
     if blind and read:
         # A set-point is held to the limits on the forecast when it is given, and then meets the period's real ones.
         expected_pv = float(blind.pv.point[period])
@@ -234,7 +244,7 @@ def _under_order(context: DayContext, observation: Observation, state: State, de
     physics = replace(context.physics, ramp=math.inf)
     target = Target(allowed_mwh, decision.curtailed_mwh)
     after, curtailed = physics.step(state, target, pv, load, float(context.available[period]))
-    return replace(decision, state=after, curtailed_mwh=curtailed, export_mwh=pv - curtailed - load + after.flow_mwh)
+    return decision._replace(state=after, curtailed_mwh=curtailed, export_mwh=pv - curtailed - load + after.flow_mwh)
 
 
 def _with_call(
@@ -247,12 +257,12 @@ def _with_call(
     physics = replace(context.physics, ramp=math.inf, daily_discharge=math.inf, grid_charging=True)
     target = Target(decision.state.flow_mwh + called_mwh, decision.curtailed_mwh)
     after, curtailed = physics.step(state, target, pv, load, float(context.available[period]))
-    return replace(decision, state=after, curtailed_mwh=curtailed, export_mwh=pv - curtailed - load + after.flow_mwh)
+    return decision._replace(state=after, curtailed_mwh=curtailed, export_mwh=pv - curtailed - load + after.flow_mwh)
 
 
 def _pv_and_load(observation: Observation) -> tuple[float, float]:
     """The readings of the observation's own period."""
-    return float(observation.pv_read[observation.period]), float(observation.load_read[observation.period])
+    return observation.pv_read.item(observation.period), observation.load_read.item(observation.period)
 
 
 def _with_readings(observation: Observation) -> Observation:

@@ -73,6 +73,6 @@ class DayRecord:
 
     def corrected(self, period: int, state: State) -> State:
         """The battery at the start of `period`, with its stored energy as given or measured where it was."""
-        measured = float(self.telemetry.stored_mwh[period - 1]) if period else math.nan
+        measured = self.telemetry.stored_mwh.item(period - 1) if period else math.nan
         stored = self.given_mwh.get(period, measured)
         return state if math.isnan(stored) else state._replace(stored_mwh=stored)

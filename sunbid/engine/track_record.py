@@ -30,6 +30,8 @@ class _TrackedDay:
     results: dict[str, dict[str, PastResult]] = field(default_factory=dict)
     counted_on: bytes | None = None
     """The readings and prices behind `results`."""
+    provisional: dict[tuple[object, ...], float] = field(default_factory=dict)
+    """By run and by what it rests on. It mostly still holds when the imbalance prices come out."""
 
 
 class TrackRecord:
@@ -49,6 +51,7 @@ class TrackRecord:
             tracked = self._days.setdefault(plan.forecast.day, _TrackedDay(site, int(seconds[0]), len(seconds)))
             tracked.runs[name] = plan, shadows
             tracked.counted_on = None
+            tracked.provisional = {}
 
     def before(self, day: date, known: AsOf) -> dict[str, list[dict[str, PastResult]]]:
         """For each strategy, the results that the plan for `day` learns from. It forgets the days that are too old."""
@@ -83,17 +86,22 @@ def _results(tracked: _TrackedDay, known: AsOf) -> dict[str, dict[str, PastResul
     results = dict[str, dict[str, PastResult]]()
     published, expected = actuals_so_far(site, next(iter(tracked.runs.values()))[0], known)
     final = not np.isnan(published.surplus_price + published.deficit_price).any()
-    # Several strategies often have the very same run among their candidates.
-    counted: dict[tuple[object, ...], tuple[float, float]] = {}
+    rests_on = b"".join(column.tobytes() for column in vars(expected).values())
+    # Agreements read further columns, whose revisions `rests_on` would miss.
+    earlier = {} if site.reserves or site.green_tariff else tracked.provisional
+    tracked.provisional = {}
+    finals = {}
     for name, (plan, shadows) in tracked.runs.items():
         for candidate, run in shadows.items():
             own = plan.of(candidate)
-            key = (id(run.dispatch), run.opening.state, run.opening.month_intake_mwh, own.wear_per_mwh)
-            if key not in counted:
+            # Several strategies often have the very same run among their candidates.
+            key = (id(run.dispatch), run.opening.state, run.opening.month_intake_mwh, own.wear_per_mwh, rests_on)
+            if key not in finals:
                 count = partial(result_of, site, own, run.position, run.dispatch, known=known, opening=run.opening)
-                provisional = count(expected).with_charge
-                counted[key] = provisional, count(published).with_charge if final else provisional
-            provisional, settled = counted[key]
+                tracked.provisional[key] = earlier[key] if key in earlier else count(expected).with_charge
+                finals[key] = count(published).with_charge if final else tracked.provisional[key]
+            provisional = tracked.provisional[key]
+            settled = finals[key]
             if math.isfinite(settled):
                 revision = settled - provisional if final else None
                 results.setdefault(name, {})[candidate] = PastResult(plan.uncorrected_net(candidate), settled, revision)

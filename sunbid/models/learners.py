@@ -86,5 +86,7 @@ def boosted_trees(features: Floats, target: Floats, weights: Floats, rounds: int
 
     used = weights > 0
     rows = features[used]
-    booster = lightgbm.train(_TREES, lightgbm.Dataset(rows, target[used], weight=weights[used]), rounds)
+    booster = lightgbm.train(
+        _TREES, lightgbm.Dataset(rows, target[used], weight=weights[used]), rounds, keep_training_booster=True
+    )
     return Trees.of(booster, rows)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,8 @@ from sunbid.reports.backtest import write_backtest_page, write_backtest_workbook
 from sunbid.studies.pool import ProcessPool, Tick
 from sunbid.studies.results import Results
 from sunbid.studies.summary import summary
+
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def write_backtest(
@@ -34,7 +37,7 @@ def _write_tables_and_page(results: Results, folder: Path, lang: str | None, tic
     starts = local_text(pd.DatetimeIndex(results.inputs.index), results.site.timezone)
     periods["start"] = starts * len(results.strategies)
     for name, table in (("periods.csv", periods), ("days.csv", results.days), ("choices.csv", results.choices)):
-        write_whole(folder / name, _rounded(_labelled(table, results)).to_csv(index=False, lineterminator="\n"))
+        write_whole(folder / name, _as_csv(_labelled(table, results)))
     figures = plain_summary(results)
     write_whole(folder / "summary.json", json.dumps(figures, indent=2, ensure_ascii=False) + "\n")
     write_backtest_page(results, folder, lang)
@@ -59,18 +62,26 @@ def _labelled(table: pd.DataFrame, results: Results) -> pd.DataFrame:
     return table.assign(**{name: True for name, holds in labels.items() if holds})
 
 
-def _rounded(table: pd.DataFrame) -> pd.DataFrame:
+def _as_csv(table: pd.DataFrame) -> str:
+    """As pandas writes it, but each distinct value is turned into text once. Most of a backtest's are repeats."""
+    columns = []
+    for name, column in table.items():
+        codes, distinct = pd.factorize(_rounded(str(name), column))
+        texts = map(repr if column.dtype == float else _field, distinct.tolist())
+        columns.append(np.array([*texts, ""], dtype=object)[codes].tolist())
+    return "\n".join(",".join(row) for row in [tuple(table.columns), *zip(*columns, strict=True)]) + "\n"
+
+
+def _rounded(name: str, column: pd.Series) -> pd.Series:
     """Fine enough that the money can be worked out again from the energy. Adding zero turns -0.0 into 0.0."""
-    fine = {name: name.endswith("_mwh") or name == "health" for name in table.select_dtypes("float").columns}
-    rounded = {name: table[name].round(8 if is_fine else 4) + 0.0 for name, is_fine in fine.items()}
-    return table.assign(**{name: _as_text(column) for name, column in rounded.items()})
+    if column.dtype != float:
+        return column
+    return column.round(8 if name.endswith("_mwh") or name == "health" else 4) + 0.0
 
 
-def _as_text(numbers: "pd.Series[float]") -> "pd.Series[str]":
-    """As pandas would write them, but each distinct number is worked out once. Most of a backtest's are repeats."""
-    codes, distinct = pd.factorize(numbers)
-    texts = np.array([*map(repr, distinct.tolist()), ""], dtype=object)
-    return pd.Series(texts[codes], index=numbers.index, dtype=object)
+def _field(value: object) -> str:
+    text = str(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _plain(value: object) -> object:

@@ -57,6 +57,19 @@ class _Terms:
     context: Context
     bands: dict[tuple[str, bytes], Band] = field(default_factory=dict)
     """Those worked out so far, by column and periods. They follow from the settings alone."""
+    plain_days: dict[tuple[str, bytes], "_PlainDay"] = field(default_factory=dict)
+    """Those read so far, by column and periods."""
+
+
+class _PlainDay(NamedTuple):
+    """A day of a column that is never revised, with no value near being set aside. Control reads it in every period.
+
+    A view of an earlier moment than `seconds` holds just those of these values that were known by then.
+    """
+
+    seconds: float
+    values: Floats
+    known_at: Floats
 
 
 class _Judged(NamedTuple):
@@ -106,8 +119,13 @@ class ScreenedView(AsOf):
             judged = self._judged(column, starts)
             return judged.days.pick(judged.learnt, starts, np.nan)
         if len(starts) <= _MOST_PERIODS_OF_A_DAY:
+            key = (column, starts.asi8.tobytes())
+            if (day := self._terms.plain_days.get(key)) and self.seconds <= day.seconds:
+                return np.where(day.known_at <= self.seconds, day.values, np.nan)
             values = self.raw.values(column, starts)
             if self._plainly_possible(column, starts, values):
+                if self.seconds == self._asked_at and not self.raw.has_revisions(column):
+                    self._terms.plain_days[key] = _PlainDay(self.seconds, values.copy(), self.known_at(column, starts))
                 return values
             ends = to_seconds(starts)
         else:
@@ -135,6 +153,9 @@ class ScreenedView(AsOf):
 
     def holds(self, column: str) -> bool:
         return self.raw.holds(column)
+
+    def has_revisions(self, column: str) -> bool:
+        return self.raw.has_revisions(column)
 
     def extent(self, column: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
         """The first and the last start on the record, whatever their verdicts."""

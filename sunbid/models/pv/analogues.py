@@ -93,7 +93,8 @@ class Forest:
         return _quantiles_of(mass, edges, levels)
 
 
-def grow_forest(cases: Cases, weights: Floats) -> Forest:
+def grow_forest(cases: Cases, weights: Floats, judged: Cases) -> tuple[Forest, Placed]:
+    """The forest of these cases, and where those that it is to be `judged` on fall in it."""
     from sklearn.tree import ExtraTreeRegressor  # Here, so that the physical forecast works without it.
 
     grown = []
@@ -106,11 +107,15 @@ def grow_forest(cases: Cases, weights: Floats) -> Forest:
             tree = ExtraTreeRegressor(min_samples_leaf=_LEAF_ROWS, max_features=0.4, random_state=seed)
             grown.append(tree.fit(*sample, check_input=False))
     trees = Trees.of_forest(grown)
-    # For so many periods, the library finds the leaves sooner than `trees` does.
-    features = np.ascontiguousarray(cases.features)
-    leaves = np.array([each.tree_.apply(features) for each in grown]).T + trees.roots
-    by_error = cases.errors.argsort(kind="stable")
-    return Forest(trees, _members(leaves, trees.node_count), cases.days, cases.errors, by_error)
+
+    def leaves(features: Features) -> Nodes:
+        # For so many periods, the library finds them sooner than `trees` does.
+        rows = np.ascontiguousarray(features)
+        return np.array([each.tree_.apply(rows) for each in grown]).T + trees.roots
+
+    members = _members(leaves(cases.features), trees.node_count)
+    forest = Forest(trees, members, cases.days, cases.errors, cases.errors.argsort(kind="stable"))
+    return forest, Placed(judged.days, judged.errors, leaves(judged.features))
 
 
 def _members(leaves: Nodes, nodes: int) -> Any:

@@ -88,15 +88,14 @@ class TrainingSet:
 
         cases = _cases(record, features, periods)
         weights = _scale(record)[periods]
-        forest = grow_forest(cases, weights)
         networks = Networks.fit(cases, weights, RAW_LEVELS)
         end = record.rows.searchsorted(self.last_row, "right")
         wanted = record.forecastable & ~np.isnan(record.output) & (record.rows <= self.last_row)
         wanted &= (wanted[::-1].cumsum()[::-1] <= _JUDGED_PERIODS) | (record.rows >= self.last_row - RECENT_DAYS)
         judged = np.full((2, len(RAW_LEVELS), end), np.nan)
-        cases = _cases(record, features, wanted)
-        placed = forest.place(cases)
-        errors = np.array([forest.quantiles(placed, placed[:0], RAW_LEVELS), networks.quantiles(cases)])
+        judged_cases = _cases(record, features, wanted)
+        forest, placed = grow_forest(cases, weights, judged_cases)
+        errors = np.array([forest.quantiles(placed, placed[:0], RAW_LEVELS), networks.quantiles(judged_cases)])
         judged[..., wanted[:end]] = _output(record, wanted, errors)
         output = np.where(record.left_out | ~wanted, np.nan, record.output)[:end]
         both = blended(judged[0], judged[1], output, self.last_row - record.rows[:end])

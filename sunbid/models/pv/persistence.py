@@ -83,10 +83,14 @@ def _quantile_regression(design: Floats, targets: Floats, usual: Floats) -> Floa
     """Weights for each level with the least pinball loss, by iteratively reweighted least squares."""
     weights = usual
     penalty = _PULL * np.eye(len(design))
-    products = (design[:, None] * design).reshape(len(design) ** 2, -1).T
+    # The normal equations are symmetric, so each pair of terms is multiplied once.
+    first, second = np.triu_indices(len(design))
+    products = (design[first] * design[second]).T
+    pairs = np.empty(penalty.shape, dtype=int)
+    pairs[first, second] = pairs[second, first] = np.arange(len(first))
     for _ in range(_ROUNDS):
         firmness = 1 / np.maximum(np.abs(targets - weights @ design), 0.003)
-        normal = (firmness @ products).reshape(len(LEVELS), *penalty.shape) + penalty
+        normal = (firmness @ products)[:, pairs] + penalty
         moments = (firmness * targets + 2 * LEVELS[:, None] - 1) @ design.T + _PULL * usual
         weights = np.linalg.solve(normal, moments[..., None])[..., 0]
     return weights

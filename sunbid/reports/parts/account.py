@@ -1,5 +1,6 @@
 """Results as a report reads them."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -97,9 +98,13 @@ class Account:
 
     def all_periods(self, strategy: str | None = None) -> pd.DataFrame:
         """A strategy's periods by UTC start, beside what was metered, published and forecast."""
-        periods, inputs = self.results.periods, self.results.inputs
-        own = periods[periods["strategy"] == (strategy or self.main)].set_index("start")
-        return own.join(inputs[inputs.columns.difference(own.columns)])
+        return self._periods[strategy or self.main].copy(deep=False)
+
+    @cached_property
+    def _periods(self) -> dict[Hashable, pd.DataFrame]:
+        periods = self.results.periods.set_index("start")
+        inputs = self.results.inputs[self.results.inputs.columns.difference(periods.columns)]
+        return {name: own.join(inputs) for name, own in periods.groupby("strategy", sort=False)}
 
     def periods(self, strategy: str | None = None) -> pd.DataFrame:
         """The same, of the settled days alone."""

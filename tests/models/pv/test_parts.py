@@ -95,8 +95,9 @@ def test_a_training_day_cannot_be_its_own_analogue():
     days = np.repeat(np.arange(90), 12)
     noise = np.random.default_rng(0).normal(size=(90, 5))[days]
     cases = Cases(noise[:, 1:].astype(np.float32), days, noise[:, 0])
-    forest = grow_forest(cases, np.ones(len(days)))
-    median = forest.quantiles(forest.place(cases), forest.place(cases[:0]), np.array([0.5]))[0]
+    forest, placed = grow_forest(cases, np.ones(len(days)), cases)
+    assert forest.place(cases).leaves.tolist() == placed.leaves.tolist()
+    median = forest.quantiles(placed, placed[:0], np.array([0.5]))[0]
     assert np.corrcoef(median, cases.errors)[0, 1] < 0.25
 
 
