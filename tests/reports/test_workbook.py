@@ -13,6 +13,7 @@ import pytest
 from sunbid.notes import Note
 from sunbid.reports.backtest import write_backtest_workbook
 from sunbid.reports.month import write_month_report
+from sunbid.reports.outputs import write_backtest
 from sunbid.settlement.ledger import AGREED, MONEY_IN, MONEY_OUT
 from tests.helpers import ROOT
 from tests.reports.samples import UNMETERED_DAY, every_strategy, four_weeks, live_days, month_of, plant
@@ -100,9 +101,9 @@ def test_a_consumers_workbook_is_in_bills_and_in_ukrainian(tmp_path):
 def test_another_process_writes_the_same_bytes(tmp_path):
     results = every_strategy("producer")
     pd.to_pickle(results, tmp_path / "results.pickle")
-    write_backtest_workbook(results, tmp_path / "here")
+    write_backtest(results, tmp_path / "here")
     script = (
-        "import pathlib, sys, pandas; from sunbid.reports.backtest import write_backtest_workbook as write;"
+        "import pathlib, sys, pandas; from sunbid.reports.outputs import write_backtest as write;"
         "folder = pathlib.Path(sys.argv[1]); write(pandas.read_pickle(folder / 'results.pickle'), folder / 'there')"
     )
     environment = os.environ | {"PYTHONHASHSEED": "1", "TZ": "Asia/Tokyo", "LANG": "de_DE.UTF-8"}
