@@ -60,3 +60,17 @@ def test_a_long_span_reads_as_its_parts_do(revised):
     parts = [known.values("pv_mwh", starts[first : first + 100]) for first in range(0, 3000, 100)]
     assert 500 < np.isfinite(parts).sum() < 1100
     np.testing.assert_array_equal(known.values("pv_mwh", starts), np.concatenate(parts))
+
+
+@pytest.mark.parametrize(("first", "count"), [(0, 10), (5, 30), (30, 40), (80, 40), (110, 10), (0, 120), (50, 1)])
+def test_consecutive_periods_read_as_scattered_ones_do_even_beyond_the_records_ends(first, count):
+    random = np.random.default_rng(1)
+    starts = pd.date_range("2025-01-01", periods=120, freq="h", tz="UTC")
+    rows = np.sort(random.choice(np.arange(20, 100), 60, replace=False))
+    published = starts[random.permutation(rows)]
+    known = History([Values("pv_mwh", starts[rows], rows.astype(float), published)], 60).as_of(starts[80])
+    expected = np.full(120, np.nan)
+    expected[rows] = np.where(published <= starts[80], rows, np.nan)
+    wanted = slice(first, first + count)
+    np.testing.assert_array_equal(known.values("pv_mwh", starts[wanted]), expected[wanted])
+    np.testing.assert_array_equal(known.values("pv_mwh", starts[wanted][::-1]), expected[wanted][::-1])

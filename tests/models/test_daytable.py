@@ -1,10 +1,12 @@
 from datetime import date
 
 import numpy as np
+import pytest
 from numpy import nan
 from pytest import approx
+from scipy.signal import lfilter
 
-from sunbid.models.daytable import DayTable, fading_mean, rolling_highest
+from sunbid.models.daytable import DayTable, fading_mean, fading_sum, rolling_highest
 
 
 def test_the_hour_that_happens_twice_shares_a_cell():
@@ -30,3 +32,9 @@ def test_the_rolling_highest_never_looks_ahead():
     table = np.array([[1.0], [1.0], [9.0], [2.0], [1.0], [1.0]])
     assert rolling_highest(table, 2)[:, 0].tolist() == [1, 1, 9, 9, 2, 1]
     assert rolling_highest(table, 3)[:, 0].tolist() == [1, 1, 9, 9, 9, 2]
+
+
+@pytest.mark.parametrize("days", [1, 2, 3, 400])
+def test_a_fading_sum_is_scipys_recursive_filter(days):
+    table = np.random.default_rng(days).normal(size=(days, 5))
+    assert fading_sum(table, 0.03) == approx(lfilter([1.0], [1.0, -0.97], table, axis=0), abs=1e-12)

@@ -47,6 +47,16 @@ def test_a_day_gets_the_same_verdicts_from_the_days_around_it_as_from_all_histor
         np.testing.assert_array_equal(part.values(column, hours(day=day)), whole.values(column, frame.index)[rows])
 
 
+@pytest.mark.parametrize("frame", [sound(), mangled(3)], ids=["sound", "mangled"])
+def test_a_day_that_was_read_in_hindsight_shows_an_earlier_view_nothing_later(frame):
+    afterwards = history(frame).hindsight()
+    for column in frame:
+        afterwards.values(column, hours())[:] = -1  # What a reader does with its values reaches no other reader.
+        for moment in (at(8, BAD_DAY - DAY), at(0), at(13)):
+            fresh = history(frame).as_of(moment).values(column, hours())
+            np.testing.assert_array_equal(afterwards.earlier(moment).values(column, hours()), fresh)
+
+
 def test_a_stuck_meter_shows_only_after_three_hours():
     stuck = history(spoilt("pv_mwh", hours(10, 14), 4.321))
     assert not stuck.as_of(at(12)).verdicts("pv_mwh", hours()).any()

@@ -1,10 +1,15 @@
 import os
+import subprocess
+import sys
 
 import pytest
 
+from sunbid.periods import DAY
 from sunbid.services.bidding import model_cache
 from sunbid.services.bidding.model_cache import DiskCache
 from tests.helpers import make_site
+from tests.services.live import D1, Live, eve
+from tests.simulated import frame_for
 
 
 @pytest.fixture
@@ -45,3 +50,18 @@ def test_pruning_keeps_what_is_in_use(cache, tmp_path):
     cache("pv/2", list)
     cache.prune()
     assert (cache("pv/1", list), cache("pv/2", list)) == ([], [2.5])
+
+
+def test_a_plan_from_saved_models_is_the_same_and_loads_no_learner(tmp_path):
+    live = Live(tmp_path, frame=frame_for("producer", D1 - 130 * DAY, D1))
+    live.set()
+    live.hand_over(eve(D1))
+    script = "import atexit, sys; from sunbid.cli.app import main; atexit.register(lambda: print(*sys.modules)); main()"
+    command = [sys.executable, "-c", script, "plan", tmp_path, "--day", str(D1), "--now", eve(D1).isoformat()]
+    loaded, bids = [], []
+    for _ in range(2):
+        said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        loaded.append({"sklearn", "xgboost", "lightgbm"} & set(said.split()))
+        bids.append(next(tmp_path.rglob("bid*.csv")).read_text())
+    assert loaded == [{"sklearn", "xgboost", "lightgbm"}, set()]
+    assert bids[0] == bids[1]

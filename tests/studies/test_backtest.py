@@ -67,17 +67,20 @@ def test_the_real_factory_pays_what_the_manual_says(cli, tmp_path):
     assert net["mpc"] >= -1_520_000
 
 
-def test_results_do_not_depend_on_the_number_of_workers():
-    site = make_site("storage")
-    history = History.from_frame(site, frame_for("storage", date(2025, 2, 1), date(2025, 5, 20)))
-    request = Request(date(2025, 3, 15), date(2025, 5, 15), ("arbitrage", "intraday", "perfect"))
+@pytest.mark.parametrize(("role", "controlled"), [("storage", "intraday"), ("producer", "combined")])
+def test_results_do_not_depend_on_the_number_of_workers(role, controlled):
+    site = make_site(role)
+    history = History.from_frame(site, frame_for(role, date(2025, 2, 1), date(2025, 5, 20)))
+    request = Request(date(2025, 3, 15), date(2025, 5, 15), ("arbitrage", controlled, "perfect"))
     steps = []
     one = run_backtest(site, history, request, workers=1)
     two = run_backtest(site, history, request, workers=2, progress=lambda *step: steps.append(step))
     pd.testing.assert_frame_equal(one.periods, two.periods, check_exact=True)
     pd.testing.assert_frame_equal(one.days, two.days, check_exact=True)
     assert ("Forecasts", 62, 62) in steps
-    assert steps[-1] == ("Strategies", 124, 124)
+    assert one.gap == two.gap
+    stage, done, total = steps[-1]
+    assert (stage, done) == ("Strategies", total)
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 from pytest import approx
+from scipy.signal import savgol_filter
 
 from sunbid.models.forecasts import LEVELS
 from sunbid.models.pv.analogues import Cases, grow_forest
@@ -76,6 +77,13 @@ def test_smoothing_the_ratio_keeps_the_shape_of_a_day_and_smoothing_output_lifts
     assert smoothed(day, CLEAR, ForecastSettings(), 60) == approx(day)
     raw = smoothed(day, CLEAR, ForecastSettings(smoothing="output"), 60)
     assert raw[6] > day[6] and not raw[CLEAR == 0].any()
+
+
+@pytest.mark.parametrize(("minutes", "window", "periods"), [(60, 5, 5), (60, 7, 7), (15, 7, 25)])
+def test_smoothing_is_scipys_savitzky_golay_filter(minutes, window, periods):
+    output = np.random.default_rng(0).uniform(0.3, 0.7, 23 * 60 // minutes)
+    settings = ForecastSettings(smoothing="output", smoothing_window=window, smoothing_order=3)
+    assert smoothed(output, np.ones(len(output)), settings, minutes) == approx(savgol_filter(output, periods, 3))
 
 
 def test_smoothing_keeps_a_third_of_a_spike():
