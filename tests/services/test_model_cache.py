@@ -1,9 +1,13 @@
 import os
+import shutil
 import subprocess
 import sys
+from functools import partial
+from pathlib import Path
 
 import pytest
 
+from sunbid import models
 from sunbid.periods import DAY
 from sunbid.services.bidding import model_cache
 from sunbid.services.bidding.model_cache import DiskCache
@@ -33,6 +37,13 @@ def test_a_damaged_model_is_trained_again(cache, tmp_path, damage):
 def test_a_model_from_other_libraries_is_trained_again(cache, monkeypatch):
     assert "lightgbm" in model_cache.library_versions()
     monkeypatch.setattr(model_cache, "library_versions", lambda: "others")
+    assert cache("pv/1", lambda: [2.5]) == [2.5]
+
+
+def test_a_model_from_other_code_of_the_same_version_is_trained_again(cache, monkeypatch, tmp_path):
+    changed = shutil.copytree(Path(models.__file__).parent, tmp_path / "code")
+    (changed / "pv" / "model.py").write_text("")
+    monkeypatch.setattr(model_cache, "code_digest", partial(model_cache.code_digest, changed))
     assert cache("pv/1", lambda: [2.5]) == [2.5]
 
 

@@ -10,7 +10,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from sunbid import __version__
+from sunbid import __version__, models
 from sunbid.errors import StoreError
 from sunbid.files import write_whole
 from sunbid.models.cache import Model
@@ -57,8 +57,14 @@ class DiskCache:
 
 
 def _seal(key: str, content: bytes) -> bytes:
-    """Changes with any damage, and with any library that the model was made by."""
-    return hashlib.sha256(f"{library_versions()} {key}".encode() + content).hexdigest().encode()
+    """Changes with any damage, and with any code or library that the model was made by."""
+    return hashlib.sha256(f"{code_digest()} {library_versions()} {key}".encode() + content).hexdigest().encode()
+
+
+@cache
+def code_digest(package: Path = Path(models.__file__).parent) -> str:
+    """Of the forecasts' source. An install from git can change what a model holds without a new version number."""
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))).hexdigest()
 
 
 @cache
