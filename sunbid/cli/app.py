@@ -43,6 +43,8 @@ def build() -> typer.Typer:
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. Always ends in `SystemExit`: 2 for bad input, with one message and no traceback."""
     collect_seldom()
+    # OpenBLAS's spare threads spin while they wait, which takes a core from the other processes.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A pipe or a service may be given an encoding that cannot hold Ukrainian names.

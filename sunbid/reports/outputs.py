@@ -25,11 +25,11 @@ def write_backtest(
 ) -> dict[str, object]:
     """Writes all files into `folder`, and gives the summary.
 
-    The workbook takes as long as all the rest, so it is left to another process if `pool` has one running.
+    The workbook takes as long as all the rest, so that rest is left to another process if `pool` has one running.
     """
     pool = pool if pool and pool.started else ProcessPool(1)
-    tasks = [partial(write, results, folder, lang) for write in (_write_tables_and_page, _write_workbook)]
-    return pool.run("Report", tasks, len(tasks))[0]
+    tasks = [partial(write, results, folder, lang) for write in (_write_workbook, _write_tables_and_page)]
+    return pool.run("Report", tasks, len(tasks))[1]
 
 
 def _write_tables_and_page(results: Results, folder: Path, lang: str | None, tick: Tick) -> dict[str, object]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Headroom, Schedule, State, Target
 from sunbid.battery.reserve import HeldReserve, held_reserve
+from sunbid.memory import Memory
 from sunbid.models.day_forecast import DayForecast
 from sunbid.notes import Note
 from sunbid.optimize.objectives import behind_meter
@@ -41,6 +42,11 @@ class DayContext:
     def __post_init__(self) -> None:
         # Whatever reads a fee or a tariff from this site gets the one of this day.
         object.__setattr__(self, "site", self.site.on(self.forecast.day))
+
+    @cached_property
+    def shared(self) -> Memory:
+        """What one strategy has worked out for the day, and another may ask for again."""
+        return Memory(most=8)
 
     @cached_property
     def physics(self) -> BatteryModel:

@@ -44,7 +44,10 @@ def expected_net(strategy: Strategy, context: DayContext, proposal: Proposal, op
         )
         for seen in zip(seen_pv, seen_load, strict=True)
     ]
-    runs = [(by_rule(strategy, current), 0 * proposal.bid_mwh) for current in starts]
+    planned = np.array([proposal.bid_mwh, *vars(proposal.schedule).values()]).tobytes()
+    key = (id(strategy.control), strategy.uses_battery, planned, opening)
+    ruled = context.shared.recall(key, lambda: [by_rule(strategy, current) for current in starts])
+    runs = [(run, 0 * proposal.bid_mwh) for run in ruled]
     if strategy.predict:
         runs += [with_foresight(strategy, current) for current in starts]
         pv, load, seen_pv = (np.tile(rows, (2, 1)) for rows in (pv, load, seen_pv))

@@ -28,6 +28,11 @@ def day_problem(context: DayContext, opening: State, pv_mwh: Floats, reserve_sha
 
 def sell_day_ahead(context: DayContext, opening: State, pv_mwh: Floats, reserve_share: float = 0.0) -> Proposal:
     """Bids `pv_mwh` and the battery schedule that earns most at the forecast prices."""
+    key = (sell_day_ahead, opening, pv_mwh.tobytes(), reserve_share)
+    return context.shared.recall(key, lambda: _best_sale(context, opening, pv_mwh, reserve_share))
+
+
+def _best_sale(context: DayContext, opening: State, pv_mwh: Floats, reserve_share: float) -> Proposal:
     prices, market = context.forecast.prices, context.site.market
     problem = day_problem(context, opening, pv_mwh, reserve_share)
     best = optimise(at_price(problem, prices.dam, market.trading_fee_per_mwh))

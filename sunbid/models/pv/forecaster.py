@@ -10,6 +10,7 @@ import numpy as np
 from sunbid.history import AsOf
 from sunbid.models.cache import Latest, ModelCache, no_cache
 from sunbid.models.forecasts import EnergyForecast
+from sunbid.models.learners import one_thread
 from sunbid.models.nowcast import MEDIAN
 from sunbid.models.pv import remarks
 from sunbid.models.pv.adjusted import Adjusted, adjusted_guess
@@ -65,7 +66,8 @@ class PvForecaster:
     def train(self, known: AsOf, day: date) -> dict[str, Any]:
         """Makes sure that the model for `day` is fitted and cached, and returns facts about it."""
         record = self._record(known, day)
-        draft = self._draft(record, latest_days(record))
+        with one_thread():
+            draft = self._draft(record, latest_days(record))
         facts = {"model": draft.name, "inputs": list(record.weather), "readings_left_out": int(record.left_out.sum())}
         if model := draft.model:
             facts |= {
@@ -82,7 +84,8 @@ class PvForecaster:
         """The forecast for a delivery day. It falls back, with a note, rather than fail."""
         whole = self._record(known, day)
         record = latest_days(whole)
-        draft = self._draft(whole, record)
+        with one_thread():
+            draft = self._draft(whole, record)
         recent = _recent(record)
         today = record.rows == record.today
         clear = record.sun.clear_share
