@@ -27,7 +27,7 @@ import threading
 import time
 import traceback
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -140,11 +140,21 @@ def span(last: date, days: int) -> list[object]:
     return ["--from", last - (days - 1) * DAY, "--to", last]
 
 
+def in_turn(bench: Bench, arguments: Mapping[str, Sequence[object]], rounds: int) -> None:
+    """Compares the versions' medians. They take turns, so that a slow spell of the machine falls on both."""
+    costs: dict[str, list[Cost]] = {name: [] for name in bench.versions}
+    for _, (name, source) in itertools.product(range(rounds), bench.versions.items()):
+        costs[name].append(measure(source, arguments[name]))
+    compare({name: median(runs) for name, runs in costs.items()}, faster=True)
+    for name, runs in costs.items():
+        print(f"  seconds of {name}: " + ", ".join(f"{run.seconds:.2f}" for run in runs))
+
+
 def backtests(bench: Bench, case: str, last: date, days: int, strategies: Sequence[str] = ()) -> None:
     chosen = [word for name in strategies for word in ("--strategy", name)]
     arguments = ["backtest", bench.cases / case, *span(last, 2 if bench.short else days), *chosen]
     outs = {name: bench.scratch() for name in bench.versions}
-    compare({name: measure(source, [*arguments, "--out", outs[name]]) for name, source in bench.versions.items()}, True)
+    in_turn(bench, {name: [*arguments, "--out", out] for name, out in outs.items()}, min(bench.repeats, 3))
     for name, out in outs.items():
         figures = json.loads((out / "summary.json").read_text("utf-8"))["strategies"]
         print(f"  nets of {name}: " + ", ".join(f"{each} {figures[each]['net']:,.0f}" for each in figures))
@@ -190,8 +200,7 @@ def plan(bench: Bench) -> None:
 def dispatch(bench: Bench) -> None:
     """a year of SE3's prices; `peers.py` compares it with other tools"""
     arguments = ["dispatch", bench.cases / "storage" / "europe.toml", bench.cases / "prices" / "se3-2022.csv"]
-    runs = [[measure(source, arguments) for source in bench.versions.values()] for _ in range(bench.repeats)]
-    compare(dict(zip(bench.versions, map(median, zip(*runs, strict=True)), strict=True)), faster=True)
+    in_turn(bench, dict.fromkeys(bench.versions, arguments), bench.repeats)
 
 
 def screening(bench: Bench) -> None:
