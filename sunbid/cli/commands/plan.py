@@ -6,6 +6,7 @@ import typer
 
 from sunbid.cli.daily_text import print_plan, print_result
 from sunbid.cli.options import STEPS, DeliveryDay, Json, Lang, Now, SitePath
+from sunbid.garbage import collect_seldom
 from sunbid.parsing import parse_day, parse_moment
 from sunbid.progress_bar import progress_bar
 
@@ -23,6 +24,7 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Read the inbox, settle what is due, and write a day's bid, schedule and page."""
+    collect_seldom(short_lived=True)
     from sunbid.services.by_hand import plan_now
     from sunbid.services.settings.last_good import working_site
 

@@ -19,6 +19,7 @@ from sunbid.site import Site
 _LIBRARIES = ("lightgbm", "numpy", "pandas", "pvlib", "scikit-learn", "scipy", "xgboost", "xgboost-cpu")
 _UNUSED_SECONDS = 14 * 86400
 _MOST_BYTES = 256e6
+_SEAL_BYTES = hashlib.sha256().digest_size
 
 
 class DiskCache:
@@ -32,7 +33,8 @@ class DiskCache:
     def __call__(self, key: str, train: Callable[[], Model], /) -> Model:
         path = self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.model"
         with suppress(Exception):  # Unpickling can fail in any way.
-            seal, _, content = path.read_bytes().partition(b"\n")
+            with path.open("rb") as file:
+                seal, content = file.read(_SEAL_BYTES), file.read()
             if seal == _seal(key, content):
                 model: Model = pickle.loads(content)
                 with suppress(OSError):
@@ -42,7 +44,7 @@ class DiskCache:
         self.trained += 1
         with suppress(StoreError):
             content = pickle.dumps(model, pickle.HIGHEST_PROTOCOL)
-            write_whole(path, _seal(key, content) + b"\n" + content)
+            write_whole(path, _seal(key, content) + content)
         return model
 
     def prune(self) -> None:
@@ -58,7 +60,9 @@ class DiskCache:
 
 def _seal(key: str, content: bytes) -> bytes:
     """Changes with any damage, and with any code or library that the model was made by."""
-    return hashlib.sha256(f"{code_digest()} {library_versions()} {key}".encode() + content).hexdigest().encode()
+    digest = hashlib.sha256(f"{code_digest()} {library_versions()} {key}".encode())
+    digest.update(content)
+    return digest.digest()
 
 
 @cache
