@@ -3,15 +3,18 @@
 import contextlib
 import importlib
 import os
+import pickle
 import queue
 import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
+from functools import lru_cache
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
+import cloudpickle
 import loky
 
 from sunbid.errors import SunbidError
@@ -70,10 +73,10 @@ class ProcessPool:
                 done += 1
                 self._progress(stage, min(done // ticks_per_step, steps), steps)
 
-        def feed_a_worker() -> None:
+        def feed_a_worker(packed: bytes) -> None:
             try:
-                for number, task in _drain(waiting):
-                    results[number] = self._in_worker(task, tick)
+                for number, _ in _drain(waiting):
+                    results[number] = self._in_worker(packed, number, tick)
             finally:
                 waiting.clear()  # After a failure, no more tasks are begun.
 
@@ -82,9 +85,12 @@ class ProcessPool:
         own = [waiting.popleft()] if waiting else []
         threads = ThreadPoolExecutor(self.workers)
         try:
+            feeders = []
             if others := min(self.workers - 1, len(waiting)):
                 self._start()
-            feeders = [threads.submit(feed_a_worker) for _ in range(others)]
+                # Tasks share objects, and fill their caches as they run. So all are pickled before any has begun.
+                packed = cloudpickle.dumps(dict(waiting))
+                feeders = [threads.submit(feed_a_worker, packed) for _ in range(others)]
             for share in (own, _drain(waiting)):
                 for number, task in share:
                     results[number] = task(tick)
@@ -113,9 +119,9 @@ class ProcessPool:
                 env=ONE_THREAD | SAFE_START,
             )
 
-    def _in_worker(self, task: Task[Result], tick: Tick) -> Result:
+    def _in_worker(self, packed: bytes, number: int, tick: Tick) -> Any:
         try:
-            running = self._executor.submit(_run_task, task)
+            running = self._executor.submit(_run_task, packed, number)
             finished = False
             while not finished:
                 finished = bool(wait([running], timeout=0.2).done)
@@ -149,5 +155,11 @@ def _load(modules: Sequence[str]) -> None:
         importlib.import_module(module)
 
 
-def _run_task(task: Task[Result]) -> Result:
-    return task(lambda: _ticks_to_parent.put(True))
+def _run_task(packed: bytes, number: int) -> object:
+    return _unpacked(packed)[number](lambda: _ticks_to_parent.put(True))
+
+
+@lru_cache(maxsize=1)
+def _unpacked(packed: bytes) -> dict[int, Task[object]]:
+    """The tasks of one stage, by number. Those that this worker runs share their objects, as they do in the parent."""
+    return pickle.loads(packed)

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 import time
 
 import psutil
@@ -30,3 +31,33 @@ def test_a_worker_that_dies_is_one_clear_error():
     here = os.getpid()
     with pytest.raises(SunbidError, match="A worker process died"), ProcessPool(2) as pool:
         pool.run("Days", [lambda tick: time.sleep(1), lambda tick: os.getpid() == here or os._exit(9)], 2)
+
+
+class SlowToSend:
+    """Sets off a change in another thread when it is pickled, and gives that thread time to make it."""
+
+    def __init__(self, sending=None, changed=None):
+        self.sending, self.changed = sending, changed
+
+    def __reduce__(self):
+        self.sending.set()
+        self.changed.wait(0.5)
+        return SlowToSend, ()
+
+
+def test_a_task_that_fills_a_shared_cache_does_not_disturb_the_sending_of_another():
+    sending, changed, ran_elsewhere = threading.Event(), threading.Event(), threading.Event()
+    cache = {"first": SlowToSend(sending, changed), "second": 2, "third": 3}
+
+    def fill(tick):
+        sending.wait(60)
+        cache["fourth"] = 4
+        changed.set()
+        ran_elsewhere.wait(60)
+
+    def read(tick):
+        tick()
+        return list(cache)
+
+    with ProcessPool(2, lambda stage, done, steps: done and ran_elsewhere.set()) as pool:
+        assert pool.run("Days", [fill, read], 1) == [None, ["first", "second", "third"]]
