@@ -155,7 +155,7 @@ def control_period(
     `advised` are the period's trades, if they have been decided already.
     """
     period = observation.period
-    notes = list[Note]()
+    notes: list[Note] = []
     position_mwh = position_mwh + context.contracted_mwh
     strategy = strategy_for(context, plan.choice)
     if strategy.trade and not trading:
@@ -213,7 +213,7 @@ def _target(strategy: Strategy, current: ControlContext, notes: list[Note]) -> T
             notes.append(Note("The solver gave no set-point in time, so a simple rule steered the battery."))
         else:
             notes.extend(best.notes)
-            return best.schedule.target(0)
+            return best.first_target
     if math.isnan(current.net_output_mwh):
         current = current._replace(observation=current.observation.with_forecast_as_reading())
     return strategy.control(current)

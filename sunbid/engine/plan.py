@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
@@ -165,8 +165,8 @@ def _evaluated(name: str, context: DayContext, opening: State, evaluate: bool) -
 
 def cutoff_period(site: Site, forecast: DayForecast) -> int:
     """How many of a day's periods are over when the next day's plan stops reading the meter."""
-    latest_start = site.readings_cutoff(forecast.day + DAY) - timedelta(minutes=forecast.minutes)
-    return int(to_seconds(forecast.starts).searchsorted(latest_start.timestamp(), side="right"))
+    latest_start = site.readings_cutoff(forecast.day + DAY).timestamp() - 60 * forecast.minutes
+    return int(to_seconds(forecast.starts).searchsorted(latest_start, side="right"))
 
 
 def expected_opening(site: Site, plan: Plan, known: AsOf, state: State, position_mwh: Floats) -> State:

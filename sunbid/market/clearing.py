@@ -46,17 +46,21 @@ def clear(
 
     `offered_mwh` is the bid at the forecast price, and all NaN if none was ready by gate closure.
     """
+    offered = not np.isnan(offered_mwh).all()
+    basis: PositionBasis = "assumed" if offered else "none"
+    cleared = should_clear(offered_mwh, orders, auction)
+    assumed = np.where(np.isnan(cleared), 0.0, cleared)
+    if not fills:
+        return Position(assumed, basis)
     periods = len(offered_mwh)
     day_ahead = [fill for fill in fills if fill.venue == "day-ahead"]
     intraday = [fill for fill in fills if fill.venue == "intraday"]
     filled = net_mwh(day_ahead, periods)
     unrecorded = np.isnan(filled)
-    offered = not np.isnan(offered_mwh).all()
-    basis: PositionBasis = "assumed" if offered else "none"
     if day_ahead:
         basis = "partly recorded" if offered and unrecorded.any() else "recorded"
     return Position(
-        day_ahead_mwh=np.where(unrecorded, np.nan_to_num(should_clear(offered_mwh, orders, auction)), filled),
+        day_ahead_mwh=np.where(unrecorded, assumed, filled),
         basis=basis,
         intraday_mwh=np.nan_to_num(net_mwh(intraday, periods)) if intraday else None,
         day_ahead_priced=PricedFills.of(day_ahead, periods),

@@ -18,6 +18,7 @@ from sunbid.models.nowcast import revise
 from sunbid.models.prices.given import imbalance_given
 from sunbid.periods import DAY, Floats, day_periods, to_seconds
 from sunbid.settlement.actuals import energy_price, losses, metered
+from sunbid.settlement.meters import has_revenue_meter
 from sunbid.site import Site
 
 _PREMIUM_HALF_LIFE_HOURS = 2.0
@@ -168,6 +169,6 @@ def _prices_given(forecast: PriceForecast, published: Floats) -> Prices:
 def _readings(site: Site, forecast: DayForecast, known: AsOf) -> tuple[Floats, Floats]:
     """The day's PV output, and its load with the losses."""
     pv, load = metered(site, known, forecast.starts)
-    if not (known.holds("export_mwh") or known.holds("import_mwh")):
+    if not has_revenue_meter(known):
         return pv, load + forecast.loss_mwh
     return pv, load + losses(site, known, forecast.starts, pv - load, forecast.loss_mwh)

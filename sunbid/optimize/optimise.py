@@ -2,13 +2,13 @@
 
 import threading
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sunbid.battery.physics import BatteryModel, Schedule, State
+from sunbid.battery.physics import BatteryModel, Schedule, State, Target
 from sunbid.errors import SolverError
 from sunbid.notes import Note
 from sunbid.optimize.blocks.battery import TaperLines, taper_lines
@@ -30,12 +30,23 @@ _MOST_MERIT_ORDER_STEPS = 25
 _per_thread = threading.local()
 
 
-@dataclass(frozen=True)
+@dataclass
 class Optimum:
-    schedule: Schedule
+    steps: list[tuple[State, float]]
+    """For each period, the battery at its end and the PV curtailed in it."""
     traded_mwh: Floats
-    """Sold less bought in each of the schedule's periods, if the problem has a market to trade in."""
+    """Sold less bought in each of those periods, if the problem has a market to trade in."""
     notes: tuple[Note, ...]
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return Schedule.of(self.steps)
+
+    @property
+    def first_target(self) -> Target:
+        """The first period's flow and curtailment, which is all that predictive control carries out."""
+        state, curtailed = self.steps[0]
+        return Target(state.flow_mwh, curtailed)
 
 
 def optimise(problem: Problem, replayed: int | None = None) -> Optimum:
@@ -151,7 +162,7 @@ def _replayed(problem: Problem, planned: Steps, notes: tuple[Note, ...]) -> Opti
         step = physics.step(state, target, pv[period], load[period], available[period], True, headrooms[period])
         steps.append(step)
         state = step[0]
-    return Optimum(Schedule.of(steps), np.array(planned.traded_mwh), notes)
+    return Optimum(steps, np.array(planned.traded_mwh), notes)
 
 
 def _towards(physics: BatteryModel, state: State, planned_mwh: float, planned_flow: float) -> float:

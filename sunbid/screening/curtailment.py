@@ -59,10 +59,13 @@ def lost_energy(
     if site.pv is None:
         return {}
     view = screened(site, known)
-    lost = {cause: np.zeros(len(starts)) for cause in CAUSES}
     derated = (view.site.availability("pv", starts, known.period_minutes) < 1).any()
     if derated or _HELD_BACK[view.verdicts("pv_mwh", starts)].any():
         lost = _lost_before_the_meter(view, starts)
+    elif np.count_nonzero(curtailed_mwh):
+        lost = {cause: np.zeros(len(starts)) for cause in CAUSES}
+    else:
+        return {}
     on_limit = export_mwh >= site.export_limit_mw * known.period_minutes / 60 - 1e-6
     curtailed = np.nan_to_num(curtailed_mwh)
     lost[Reason.EXPORT_LIMIT] += curtailed * on_limit

@@ -73,9 +73,12 @@ class _PlainDay(NamedTuple):
 
 
 class _Judged(NamedTuple):
-    """One column over some days."""
+    """One column's verdicts between two Unix times."""
 
+    begin: int
+    end: int
     days: Days
+    """They reach further on both sides, since the rules read the days around."""
     verdicts: Verdicts
     learnt: Floats
     """The values that forecasts may learn from."""
@@ -94,7 +97,7 @@ class ScreenedView(AsOf):
         self._context = terms.context
         self._asked_at = asked_at
         self._for_learning = for_learning
-        self._blocks: dict[tuple[str | int, ...], _Judged] = {}
+        self._blocks: dict[str, list[_Judged]] = {}
 
     def earlier(self, moment: datetime) -> "ScreenedView":
         if moment.timestamp() >= self.seconds:
@@ -169,20 +172,24 @@ class ScreenedView(AsOf):
         return judged.days.pick(judged.verdicts, starts, 0)
 
     def _judged(self, column: str, starts: pd.DatetimeIndex) -> _Judged:
-        """The verdicts for the blocks of days that hold `starts`.
+        """The verdicts for the blocks of days that hold `starts`, and perhaps for more.
 
         They are cached: settlement asks day by day, and a block takes hardly longer to screen than a day.
         """
         ends = _block_ends(starts)
-        key = (column, *ends.tolist())
-        if key not in self._blocks:
-            window = Window(self, days_around(self.site, ends, self.period_minutes, DAYS_BEFORE, DAYS_AFTER))
-            verdicts = window.set_aside(column).copy()
-            _enter(verdicts, rules_for(self.site, column).doubtful(window, column))
-            self._overrule(verdicts, window, column)
-            verdicts[np.isnan(window.raw(column))] = 0
-            self._blocks[key] = _Judged(window.days, verdicts, np.where(LEARNT[verdicts], window.raw(column), np.nan))
-        return self._blocks[key]
+        begin, end = ends.tolist()
+        earlier = self._blocks.setdefault(column, [])
+        for judged in reversed(earlier):
+            if judged.begin <= begin and end <= judged.end:
+                return judged
+        window = Window(self, days_around(self.site, ends, self.period_minutes, DAYS_BEFORE, DAYS_AFTER))
+        verdicts = window.set_aside(column).copy()
+        _enter(verdicts, rules_for(self.site, column).doubtful(window, column))
+        self._overrule(verdicts, window, column)
+        verdicts[np.isnan(window.raw(column))] = 0
+        judged = _Judged(begin, end, window.days, verdicts, np.where(LEARNT[verdicts], window.raw(column), np.nan))
+        earlier.append(judged)
+        return judged
 
     def set_aside_in(self, window: Window, column: str) -> Verdicts:
         """The reasons for which values of the window are set aside."""
@@ -235,12 +242,14 @@ class ScreenedHistory(History):
         self.site = site
         self.raw = raw
         self.context = context or Context()
+        self._bands: dict[tuple[str, bytes], Band] = {}
         # Every walk of a backtest reads this one view, and shares the verdicts that it has worked out.
-        self._hindsight = ScreenedView(raw.hindsight(), _Terms(site, self.context), math.inf)
+        self._hindsight = ScreenedView(raw.hindsight(), _Terms(site, self.context, self._bands), math.inf)
 
     def as_of(self, moment: datetime) -> ScreenedView:
         site = self.site.declared_by(moment.timestamp())
-        return ScreenedView(self.raw.as_of(moment), _Terms(site, self.context), moment.timestamp())
+        terms = _Terms(site, self.context, self._bands if site is self.site else {})
+        return ScreenedView(self.raw.as_of(moment), terms, moment.timestamp())
 
     def hindsight(self) -> ScreenedView:
         return self._hindsight

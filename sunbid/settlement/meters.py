@@ -90,6 +90,10 @@ class RevenueMeter:
         return ~np.isnan(self.net_mwh)
 
 
+def has_revenue_meter(known: AsOf) -> bool:
+    return known.holds("export_mwh") or known.holds("import_mwh")
+
+
 def apparent_losses(
     site: Site, known: AsOf, starts: pd.DatetimeIndex, net_output_mwh: Floats
 ) -> tuple[Floats, NDArray[np.bool_]]:
@@ -109,6 +113,8 @@ def measured_losses(site: Site, known: AsOf, starts: pd.DatetimeIndex, net_outpu
 
     They are unknown without the revenue meter, and when the battery evidently ran without being measured.
     """
+    if not has_revenue_meter(known):
+        return np.full(len(starts), np.nan)
     losses, measured = apparent_losses(site, known, starts, net_output_mwh)
     threshold_mwh = _UNEXPLAINED_SHARE * site.battery.max_discharge_mw * known.period_minutes / 60
     if (~measured & (-losses > threshold_mwh + _METER_ERROR * np.abs(net_output_mwh))).any():

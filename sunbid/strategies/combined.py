@@ -40,9 +40,17 @@ def pv_to_offer(context: DayContext, dam: Floats | None = None) -> Floats:
         levels = best_level(prices.dam - fee, prices.surplus, prices.deficit)
     else:
         levels = best_level(dam - fee, *imbalance_given(prices, dam))
-    quantile = np.array([np.interp(level, LEVELS, row) for level, row in zip(levels, pv.quantiles.T, strict=True)])
     trust = site.strategy.quantile_trust
-    return pv.point + (trust_in(prices) if trust is None else trust) * (quantile - pv.point)
+    return pv.point + (trust_in(prices) if trust is None else trust) * (_quantile_at(levels, pv.quantiles) - pv.point)
+
+
+def _quantile_at(levels: Floats, quantiles: Floats) -> Floats:
+    """For each period, the quantile at its own level, by linear interpolation between those at `LEVELS`."""
+    periods = np.arange(len(levels))
+    below = LEVELS.searchsorted(levels, side="right") - 1
+    slopes = np.zeros_like(quantiles)
+    slopes[:-1] = np.diff(quantiles, axis=0) / np.diff(LEVELS)[:, None]
+    return slopes[below, periods] * (levels - LEVELS[below]) + quantiles[below, periods]
 
 
 def _bid(context: DayContext, opening: State) -> Proposal:

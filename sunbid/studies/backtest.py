@@ -1,7 +1,6 @@
 """Walks forward through history: forecasts once for every day, then each strategy on those same forecasts."""
 
-from collections import ChainMap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -22,12 +21,12 @@ from sunbid.progress import Progress, silent
 from sunbid.screening.settings import doubt_settings, refuse_grave
 from sunbid.settlement.actuals import gaps, needed_columns
 from sunbid.site import Site
-from sunbid.strategies.registry import DAILY_CHOICE, PERFECT, STRATEGIES, suitable
+from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, PERFECT, STRATEGIES, suitable
 from sunbid.strategies.single_price import has_single_price
 from sunbid.studies.day_forecasts import forecast_days
 from sunbid.studies.oracles import causes, knowing_dam
 from sunbid.studies.pool import DAYS_WORTH_A_PROCESS, ProcessPool, Task, Tick
-from sunbid.studies.results import Results, collect
+from sunbid.studies.results import Results, StrategyTables, joined
 
 
 @dataclass(frozen=True)
@@ -97,26 +96,26 @@ def run_strategies(
     # A trading strategy takes as long as all the others, which share much of their work.
     alone = [name for name in names if name in STRATEGIES and STRATEGIES[name].trade]
     together = [name for name in names if name not in (*alone, PERFECT)]
-    asides = [_Aside(name) for name in alone] + [_Aside(controlled, cause) for cause in causes(site) if controlled]
-    tasks: list[Task[_Runs]] = [partial(_walk, site, history, forecasts, together)]
+    asides = [_Run(name) for name in alone] + [_Run(controlled, cause) for cause in causes(site) if controlled]
+    tasks: list[Task[_Outcome]] = [partial(_walk, site, history, forecasts, together)]
     tasks += [partial(_walk_aside, site, history, forecasts, share) for share in _shares(asides, pool.workers - 1)]
     if PERFECT in names:
         tasks.append(partial(_perfect, site, history, forecasts))
     if len(forecasts) < DAYS_WORTH_A_PROCESS:
         tasks = [partial(_one_after_another, tasks)]
-    runs = _Runs.joined(pool.run("Strategies", tasks, (1 + len(asides)) * len(forecasts)))
+    outcome = _Outcome.joined(pool.run("Strategies", tasks, (1 + len(asides)) * len(forecasts)))
     notes = [*(doubt.note for doubt in doubt_settings(site, hindsight, own_battery=False)), *file_notes]
-    results = collect(site, {name: runs.days[name] for name in names}, notes)
+    results = joined(site, outcome.baseline, [outcome.tables[name] for name in names], notes)
     results = replace(results, prices_known=request.prices_known)
     if controlled is None:
         return results
-    informed = [runs.informed[cause] for cause in causes(site)]
-    gap = _gap(site, [_Earnings.of(runs.days[controlled]), *informed, _Earnings.of(runs.days[PERFECT])])
+    steps = [_Run(controlled), *(_Run(controlled, cause) for cause in causes(site)), _Run(PERFECT)]
+    gap = _gap(site, [outcome.earnings[step] for step in steps])
     return replace(results, gap=gap, gap_strategy=controlled)
 
 
-class _Aside(NamedTuple):
-    """A strategy that walks apart from the others."""
+class _Run(NamedTuple):
+    """One walk of a strategy through the days."""
 
     strategy: str
     cause: str | None = None
@@ -133,18 +132,31 @@ class _Earnings(NamedTuple):
         return cls(float(np.nansum([day.net for day in days])), imbalance_luck(days))
 
 
-class _Runs(NamedTuple):
-    days: dict[str, list[Settled]]
-    """By strategy."""
-    informed: dict[str, _Earnings]
-    """By cause."""
+class _Outcome(NamedTuple):
+    """What a task hands back of its runs."""
+
+    tables: dict[str, StrategyTables]
+    """By strategy, of the runs on the real forecasts."""
+    earnings: dict[_Run, _Earnings]
+    baseline: list[Settled]
+    """Empty unless the task ran the baseline."""
+
+    @classmethod
+    def of(cls, site: Site, runs: Mapping[_Run, list[Settled]]) -> Self:
+        real = {run.strategy: days for run, days in runs.items() if run.cause is None}
+        tables = {name: StrategyTables.of(site, name, days) for name, days in real.items()}
+        return cls(tables, {run: _Earnings.of(days) for run, days in runs.items()}, real.get(BASELINE, []))
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
-        return cls(dict(ChainMap(*(part.days for part in parts))), dict(ChainMap(*(part.informed for part in parts))))
+        return cls(
+            tables={name: tables for part in parts for name, tables in part.tables.items()},
+            earnings={run: earnings for part in parts for run, earnings in part.earnings.items()},
+            baseline=[day for part in parts for day in part.baseline],
+        )
 
 
-def _shares(asides: list[_Aside], processes: int) -> list[list[_Aside]]:
+def _shares(asides: list[_Run], processes: int) -> list[list[_Run]]:
     """Walks in one task share their revisions of the PV forecast, so there are as few tasks as keep the processes busy.
 
     The last walk knows the PV and has nothing to share. It is left for whichever process is free first.
@@ -168,15 +180,15 @@ def _gap(site: Site, runs: Sequence[_Earnings]) -> dict[str, float]:
     return {**dict(zip(causes(site), steps, strict=True)), "imbalance_price_error": missed, "other": other}
 
 
-def _walk(site: Site, history: History, forecasts: Sequence[DayForecast], names: list[str], tick: Tick) -> _Runs:
-    days: dict[str, list[Settled]] = {name: [] for name in names}
+def _walk(site: Site, history: History, forecasts: Sequence[DayForecast], names: list[str], tick: Tick) -> _Outcome:
+    days: dict[_Run, list[Settled]] = {_Run(name): [] for name in names}
     # The doubts on a day's data are the same for every strategy, so one of them carries the warnings.
     warned = DAILY_CHOICE if DAILY_CHOICE in names else names[0]
     for results in walk_forward(site, history, forecasts, names):
         for name, day in results.items():
-            days[name].append(_with_warnings(site, history, day) if name == warned else day)
+            days[_Run(name)].append(_with_warnings(site, history, day) if name == warned else day)
         tick()
-    return _Runs(days, {})
+    return _Outcome.of(site, days)
 
 
 def _with_warnings(site: Site, history: History, day: Settled) -> Settled:
@@ -184,26 +196,23 @@ def _with_warnings(site: Site, history: History, day: Settled) -> Settled:
 
 
 def _walk_aside(
-    site: Site, history: History, forecasts: Sequence[DayForecast], asides: list[_Aside], tick: Tick
-) -> _Runs:
+    site: Site, history: History, forecasts: Sequence[DayForecast], asides: list[_Run], tick: Tick
+) -> _Outcome:
     informed: dict[str | None, Sequence[DayForecast]] = {None: forecasts}
     for cause, oracle in causes(site).items() if any(aside.cause for aside in asides) else ():
         forecasts = informed[cause] = [oracle(site, forecast, history.hindsight()) for forecast in forecasts]
     walks = [Walk(informed[aside.cause], [aside.strategy], evaluate=aside.cause is None) for aside in asides]
-    days: dict[_Aside, list[Settled]] = {aside: [] for aside in asides}
+    days: dict[_Run, list[Settled]] = {aside: [] for aside in asides}
     for results in walk_together(site, history, walks):
         for aside, result in zip(asides, results, strict=True):
             days[aside].append(result[aside.strategy])
             tick()
-    return _Runs(
-        {aside.strategy: days[aside] for aside in asides if aside.cause is None},
-        {aside.cause: _Earnings.of(days[aside]) for aside in asides if aside.cause},
-    )
+    return _Outcome.of(site, days)
 
 
-def _perfect(site: Site, history: History, forecasts: Sequence[DayForecast], tick: Tick) -> _Runs:
-    return _Runs({PERFECT: perfect_days(site, forecasts, history.hindsight())}, {})
+def _perfect(site: Site, history: History, forecasts: Sequence[DayForecast], tick: Tick) -> _Outcome:
+    return _Outcome.of(site, {_Run(PERFECT): perfect_days(site, forecasts, history.hindsight())})
 
 
-def _one_after_another(tasks: Sequence[Task[_Runs]], tick: Tick) -> _Runs:
-    return _Runs.joined([task(tick) for task in tasks])
+def _one_after_another(tasks: Sequence[Task[_Outcome]], tick: Tick) -> _Outcome:
+    return _Outcome.joined([task(tick) for task in tasks])

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from sunbid.site import Site
 from sunbid.strategies.registry import DAILY_CHOICE, PERFECT
 
 QUANTILE_COLUMNS = [f"pv_p{round(100 * level):02}_mwh" for level in LEVELS]
+_LOST = ["strategy", "day", "cause", "mwh", "value"]
 _CHOICE = ["strategy", "day", "candidate", "chosen", "expected_net", "correction", "result"]
 
 
@@ -58,31 +60,54 @@ class Results:
         return DAILY_CHOICE if DAILY_CHOICE in names else [name for name in names if name != PERFECT][-1]
 
 
+@dataclass(frozen=True)
+class StrategyTables:
+    """One strategy's part of the `Results`. It is far quicker to send between processes than the days themselves."""
+
+    periods: pd.DataFrame
+    days: list[dict[str, object]]
+    notes: list[tuple[Note, date]]
+    doubted: set[date]
+    lost: list[tuple[object, ...]]
+    choices: list[tuple[object, ...]]
+
+    @classmethod
+    def of(cls, site: Site, name: str, days: Sequence[Settled]) -> Self:
+        return cls(
+            periods=_periods(site, name, days),
+            days=[_day(name, day) for day in days],
+            notes=[(note, day.day) for day in days for note in day.plan.notes + day.dispatch.notes + day.basis.notes],
+            doubted={day.day for day in days if day.basis.doubted},
+            lost=[(name, day.day, cause, *sums) for day in days for cause, sums in day.lost.items()],
+            choices=[row for day in days for row in _choices(name, day)],
+        )
+
+
 def collect(site: Site, runs: Mapping[str, Sequence[Settled]], file_notes: Iterable[Note] = ()) -> Results:
     """Tables of each strategy's days. All strategies have the same days, at least one."""
-    first = next(iter(runs.values()))
-    periods = pd.concat([_periods(site, name, days) for name, days in runs.items()], ignore_index=True)
-    days = pd.DataFrame([_day(name, day) for name, days in runs.items() for day in days])
+    tables = [StrategyTables.of(site, name, days) for name, days in runs.items()]
+    return joined(site, next(iter(runs.values())), tables, file_notes)
+
+
+def joined(
+    site: Site, first: Sequence[Settled], tables: Sequence[StrategyTables], file_notes: Iterable[Note]
+) -> Results:
+    """The strategies' tables as one. The readings, prices and forecasts come from the `first` strategy's days."""
     notes: dict[Note, set[date]] = {note: set() for note in file_notes}
-    for day in (day for days in runs.values() for day in days):
-        for note in day.plan.notes + day.dispatch.notes + day.basis.notes:
-            notes.setdefault(note, set()).add(day.day)
-    lost = [
-        (name, day.day, cause, *sums) for name, run in runs.items() for day in run for cause, sums in day.lost.items()
-    ]
+    for table in tables:
+        for note, day in table.notes:
+            notes.setdefault(note, set()).add(day)
     return Results(
-        site,
-        first[0].plan.forecast.minutes,
-        periods,
-        days,
-        _stacked(first, map(_inputs, first)).set_index("start"),
-        {day.day: day.gaps for day in first if day.stage == "unsettled"},
-        {note: tuple(sorted(touched)) for note, touched in notes.items()},
-        frozenset(day.day for days in runs.values() for day in days if day.basis.doubted),
-        pd.DataFrame(lost, columns=["strategy", "day", "cause", "mwh", "value"]),
-        pd.DataFrame(
-            [row for name, run in runs.items() for day in run for row in _choices(name, day)], columns=_CHOICE
-        ),
+        site=site,
+        period_minutes=first[0].plan.forecast.minutes,
+        periods=pd.concat([table.periods for table in tables], ignore_index=True),
+        days=pd.DataFrame([row for table in tables for row in table.days]),
+        inputs=_stacked(first, map(_inputs, first)).set_index("start"),
+        unsettled={day.day: day.gaps for day in first if day.stage == "unsettled"},
+        notes={note: tuple(sorted(touched)) for note, touched in notes.items()},
+        doubted=frozenset(day for table in tables for day in table.doubted),
+        lost=pd.DataFrame([row for table in tables for row in table.lost], columns=_LOST),
+        choices=pd.DataFrame([row for table in tables for row in table.choices], columns=_CHOICE),
     )
 
 
@@ -91,8 +116,9 @@ def _stacked(days: Sequence[Settled], columns: Iterable[dict[str, Floats]]) -> p
     parts = list(columns)
     lengths = [len(day.position_mwh) for day in days]
     names = dict.fromkeys(name for part in parts for name in part)
+    blank = np.full(max(lengths), np.nan)
     table = {
-        name: np.concatenate([part.get(name, np.full(n, np.nan))[:n] for part, n in zip(parts, lengths, strict=True)])
+        name: np.concatenate([part.get(name, blank)[:n] for part, n in zip(parts, lengths, strict=True)])
         for name in names
     }
     starts = from_seconds(np.concatenate([to_seconds(day.plan.forecast.starts) for day in days]))
