@@ -16,9 +16,8 @@ from scipy import sparse
 from scipy.ndimage import maximum_filter1d
 from scipy.sparse.csgraph import connected_components
 
-from sunbid.periods import Floats
-
 Mask = NDArray[np.bool_]
+Places = NDArray[np.integer]
 _LEAST_PERIODS_APART = 20
 _LEAST_FIRMNESS = 1e-3
 """What it must cost, for each MWh, to move the stored energy off its bound at a cut."""
@@ -26,11 +25,9 @@ _LEAST_FIRMNESS = 1e-3
 
 @dataclass(frozen=True)
 class Piece:
-    rows: Mask
-    columns: Mask
+    rows: Places
+    columns: Places
     """All that appear in its rows, so also the cuts at its ends."""
-    cost: Floats
-    """Of every column of the whole problem, with its own share for those cuts."""
 
 
 class Cutter:
@@ -42,7 +39,10 @@ class Cutter:
         solution = solved.getSolution()
         terms = model.a_matrix_
         layout = sparse.csc_array if terms.format_ == highspy.MatrixFormat.kColwise else sparse.csr_array
-        self._matrix = layout((terms.value_, terms.index_, terms.start_), (model.num_row_, model.num_col_)).tocsc()
+        self._matrix = layout((terms.value_, terms.index_, terms.start_), (model.num_row_, model.num_col_)).tocsr()
+        self._terms_of_column = np.bincount(self._matrix.indices, minlength=model.num_col_)
+        self._column_bounds = np.array([model.col_lower_, model.col_upper_])
+        self._row_bounds = np.array([model.row_lower_, model.row_upper_])
         self._cost = np.array(model.col_cost_)
         self._row_prices = np.array(solution.row_dual)
         self._reduced_cost = np.array(solution.col_dual)
@@ -58,8 +58,21 @@ class Cutter:
         uncut = present[:, ~self.cuts]
         _, labels = connected_components(uncut @ uncut.T, directed=False)
         for label in np.unique(labels[present @ wanted > 0]):
-            rows = labels == label
-            columns = rows @ present > 0
-            shared = columns & (~rows @ present > 0)
-            own_share = (rows * self._row_prices) @ self._matrix + self._reduced_cost / 2
-            yield Piece(rows, columns, np.where(shared, own_share, self._cost))
+            rows = np.flatnonzero(labels == label)
+            yield Piece(rows, np.unique(self._matrix[rows].indices))
+
+    def model_of(self, piece: Piece) -> highspy.HighsLp:
+        """The piece as an LP of its own, in which the cuts at its ends bear only its share of their cost."""
+        rows, columns = piece.rows, piece.columns
+        matrix = self._matrix[rows][:, columns].tocsc()
+        shared = np.diff(matrix.indptr) < self._terms_of_column[columns]
+        own_share = self._row_prices[rows] @ matrix + self._reduced_cost[columns] / 2
+        model = highspy.HighsLp()
+        model.num_row_, model.num_col_ = matrix.shape
+        model.col_cost_ = np.where(shared, own_share, self._cost[columns])
+        model.col_lower_, model.col_upper_ = self._column_bounds[:, columns]
+        model.row_lower_, model.row_upper_ = self._row_bounds[:, rows]
+        model.a_matrix_.start_ = matrix.indptr
+        model.a_matrix_.index_ = matrix.indices
+        model.a_matrix_.value_ = matrix.data
+        return model

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Container
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import highspy
 import numpy as np
@@ -13,9 +13,6 @@ from sunbid.errors import SolverError
 from sunbid.optimize.matrix import Matrix
 from sunbid.optimize.model import BALANCED_BY, Numbers
 from sunbid.periods import Floats
-
-if TYPE_CHECKING:
-    from sunbid.optimize.pieces import Piece
 
 _Status = highspy.HighsModelStatus
 _LARGE = 5000
@@ -30,6 +27,7 @@ _DEVEX, _PRIMAL = 1, 4
 
 Values = dict[str, Floats]
 Periods = NDArray[np.bool_]
+Places = NDArray[np.integer]
 
 
 class Solver:
@@ -95,11 +93,11 @@ class Solver:
         if not self._basis:
             return self._in_pieces(seconds, wrong_in, whole_in)
         # Each round adds at least one period, so this ends. A relaxed optimum that is right is the true optimum.
-        while (values := self._run(self._with_binaries(whole_in), seconds)) is not None:
-            if not (more := wrong_in(values) & ~whole_in).any():
-                break
+        while True:
+            values = self._run(self._with_binaries(self._highs.getLp(), self._all_columns, whole_in), seconds)
+            if values is None or not (more := wrong_in(values) & ~whole_in).any():
+                return values
             whole_in |= more
-        return values
 
     def _in_pieces(self, seconds: float, wrong_in: Callable[[Values], Periods], whole_in: Periods) -> Values | None:
         """The same rounds for a large model whose LP has just been solved, in each piece that goes wrong."""
@@ -110,21 +108,21 @@ class Solver:
         cutter = Cutter(self._highs, self._columns["stored"], whole_in)
         wrong = np.zeros_like(self._binary)
         wrong[charging] = wrong_in(_grouped(relaxed, self._columns))
-        found: dict[bytes, Floats] = {}
+        found: dict[tuple[bytes, bytes], Floats] = {}
         # Each round adds a period or takes a cut away, so this ends.
         while True:
             best = relaxed.copy()
             moved = np.zeros_like(wrong)
             for piece in cutter.pieces_with(wrong):
-                periods = whole_in & piece.columns[charging]
-                key = np.packbits(np.concatenate([piece.rows, periods])).tobytes()
+                columns = piece.columns
+                key = piece.rows.tobytes(), self._whole_among(columns, whole_in).tobytes()
                 if key not in found:
-                    highs = self._with_binaries(periods, piece)
+                    highs = self._with_binaries(cutter.model_of(piece), columns, whole_in)
                     if not _solved(highs, seconds):
                         return None
-                    found[key] = np.array(highs.getSolution().col_value)[: piece.columns.sum()]
-                best[piece.columns] = found[key]
-                moved |= cutter.cuts & (np.abs(best - relaxed) > _SAME_MWH)
+                    found[key] = np.array(highs.getSolution().col_value)[: len(columns)]
+                best[columns] = found[key]
+                moved[columns] |= cutter.cuts[columns] & (np.abs(found[key] - relaxed[columns]) > _SAME_MWH)
             values = _grouped(best, self._columns)
             more = wrong_in(values) & ~whole_in
             if not (more.any() or moved.any()):
@@ -175,36 +173,37 @@ class Solver:
         values = highs.getSolution().col_value
         return _grouped(np.fromiter(values, float, len(values)), self._columns)
 
-    def _with_binaries(self, whole_in: Periods, piece: "Piece | None" = None) -> highspy.Highs:
-        """A copy of the model, or of a piece of it, whose binaries must be whole in those periods."""
-        whole = np.zeros_like(self._binary)
+    def _whole_among(self, columns: Places, whole_in: Periods) -> NDArray[np.bool_]:
+        """Which of these columns are binaries of those periods. Each group of binaries runs through the periods."""
+        whole = np.zeros(len(columns), dtype=bool)
         for where in self._columns.values():
             if self._binary[where.start]:
-                whole[where] = np.resize(whole_in, where.stop - where.start)
+                inside = (where.start <= columns) & (columns < where.stop)
+                whole[inside] = whole_in[(columns[inside] - where.start) % len(whole_in)]
+        return whole
+
+    def _with_binaries(self, model: highspy.HighsLp, columns: Places, whole_in: Periods) -> highspy.Highs:
+        """A solver of the `model`, which holds all or some of the columns, with whole binaries in those periods."""
+        whole = self._whole_among(columns, whole_in)
         highs = _quiet_highs()
         highs.setOptionValue("mip_rel_gap", _GAP)
         highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
-        highs.setOptionValue("presolve", "on" if piece and piece.columns.sum() > _LARGE else "off")
+        highs.setOptionValue("presolve", "on" if len(columns) > _LARGE else "off")
         if whole.sum() <= _FEW_BINARIES:
             for heuristic in ("rins", "rens", "root_reduced_cost"):
                 highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
-        highs.passModel(self._highs.getLp())
-        highs.changeColsIntegrality(len(whole), self._all_columns, whole.astype(np.uint8))
+        highs.passModel(model)
+        highs.changeColsIntegrality(len(whole), self._all_columns[: len(whole)], whole.astype(np.uint8))
         # Equal prices make periods interchangeable, and branching on them one by one takes minutes.
         # Branching on how many periods of each stretch charge does not.
-        periods = np.flatnonzero(whole_in)
-        for stretch in np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1):
+        charging = self._columns["charging"]
+        places = np.flatnonzero(whole & (charging.start <= columns) & (columns < charging.stop))
+        for stretch in np.split(places, np.flatnonzero(np.diff(columns[places]) > 1) + 1):
             count = highs.getNumCol()
             highs.addVar(0, len(stretch))
             highs.changeColIntegrality(count, highspy.HighsVarType.kInteger)
-            terms = np.append(stretch + self._columns["charging"].start, count).astype(np.int32)
+            terms = np.append(stretch, count).astype(np.int32)
             highs.addRow(0, 0, len(terms), terms, np.append(np.ones(len(stretch)), -1))
-        if piece:
-            highs.changeColsCost(len(whole), self._all_columns, piece.cost)
-            rows = self._all_rows[~piece.rows]
-            columns = self._all_columns[~piece.columns]
-            highs.deleteRows(len(rows), rows)
-            highs.deleteCols(len(columns), columns)
         return highs
 
 
