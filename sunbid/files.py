@@ -48,9 +48,12 @@ def write_whole(path: Path, content: str | bytes) -> Path:
 
 def clear_drafts(site_folder: Path) -> None:
     """Remove the drafts that killed runs left in a site, and keep those being written. The inbox is never touched."""
-    for pattern in (".*.part", "models/.*.part", "out/**/.*.part"):
+    for pattern in (".*.part", "models/.*.part"):
         with contextlib.suppress(OSError):
             _remove_abandoned(site_folder.glob(pattern))
+    # After some years `out` has thousands of folders, which `glob` would read twice.
+    for folder, _, names in os.walk(site_folder / "out"):
+        _remove_abandoned(Path(folder, name) for name in names if name.endswith(".part"))
 
 
 def _write_and_rename(path: Path, data: bytes) -> None:

@@ -59,6 +59,8 @@ class _Terms:
     """Those worked out so far, by column and periods. They follow from the settings alone."""
     plain_days: dict[tuple[str, bytes], "_PlainDay"] = field(default_factory=dict)
     """Those read so far, by column and periods."""
+    judged: dict[tuple[str, float], list["_Judged"]] = field(default_factory=dict)
+    """The verdicts so far, by column and by the moment of the view that reached them."""
 
 
 class _PlainDay(NamedTuple):
@@ -97,7 +99,6 @@ class ScreenedView(AsOf):
         self._context = terms.context
         self._asked_at = asked_at
         self._for_learning = for_learning
-        self._blocks: dict[str, list[_Judged]] = {}
 
     def earlier(self, moment: datetime) -> "ScreenedView":
         if moment.timestamp() >= self.seconds:
@@ -106,9 +107,7 @@ class ScreenedView(AsOf):
 
     def for_learning(self) -> "ScreenedView":
         """The view that forecasts learn from. It also lacks flagged readings and prices, and output held back."""
-        view = ScreenedView(self.raw, self._terms, self._asked_at, for_learning=True)
-        view._blocks = self._blocks
-        return view
+        return ScreenedView(self.raw, self._terms, self._asked_at, for_learning=True)
 
     def under(self, site: Site) -> "ScreenedView":
         """The same data judged by other settings, such as those that a past day was run with."""
@@ -178,8 +177,8 @@ class ScreenedView(AsOf):
         """
         ends = _block_ends(starts)
         begin, end = ends.tolist()
-        earlier = self._blocks.setdefault(column, [])
-        for judged in reversed(earlier):
+        so_far = self._terms.judged.setdefault((column, self.seconds), [])
+        for judged in reversed(so_far):
             if judged.begin <= begin and end <= judged.end:
                 return judged
         window = Window(self, days_around(self.site, ends, self.period_minutes, DAYS_BEFORE, DAYS_AFTER))
@@ -188,7 +187,7 @@ class ScreenedView(AsOf):
         self._overrule(verdicts, window, column)
         verdicts[np.isnan(window.raw(column))] = 0
         judged = _Judged(begin, end, window.days, verdicts, np.where(LEARNT[verdicts], window.raw(column), np.nan))
-        earlier.append(judged)
+        so_far.append(judged)
         return judged
 
     def set_aside_in(self, window: Window, column: str) -> Verdicts:
