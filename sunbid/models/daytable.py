@@ -8,12 +8,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dgttrs
+from scipy.linalg.lapack import dtbtrs
 
 from sunbid.periods import DAY, Floats, local_moment, span_periods, to_seconds
 
 _BLOCK_DAYS = 64
-_FEWEST_EQUATIONS = 3
 
 
 @dataclass(frozen=True)
@@ -106,22 +105,15 @@ def shifted(table: Floats, columns: int) -> Floats:
 def fading_sum(table: Floats, rate: float) -> Floats:
     """The sum of each row and those before it, in which each row back weighs the share `rate` less.
 
-    That recursion is a system of equations with two diagonals. LAPACK solves it with the very same roundings as
-    `scipy.signal.lfilter`, whose module takes longer to load than a forecast does to make.
+    That recursion is a triangular system of equations with two diagonals, which LAPACK solves. `scipy.signal.lfilter`
+    gives the same, but its module takes longer to load than a forecast does to make.
     """
     if not table.size:
         return np.zeros(table.shape)
-    days = len(table)
-    if days < _FEWEST_EQUATIONS:
-        return fading_sum(np.resize(table, (_FEWEST_EQUATIONS, table.shape[1])), rate)[:days]
-    return np.ascontiguousarray(dgttrs(*_recursion(days, rate), table)[0])
-
-
-@lru_cache(maxsize=64)
-def _recursion(days: int, rate: float) -> tuple[NDArray[np.generic], ...]:
-    """As LAPACK wants the factors of a tridiagonal matrix: four diagonals from the lowest up, and the order of rows."""
-    rows = np.arange(1, days + 1, dtype=np.int32)
-    return np.full(days - 1, rate - 1), np.ones(days), np.zeros(days - 1), np.zeros(days - 2), rows
+    diagonals = np.empty((2, len(table)), order="F")
+    diagonals[0] = 1
+    diagonals[1] = rate - 1
+    return np.ascontiguousarray(dtbtrs(diagonals, table, uplo="L", diag="U")[0])
 
 
 @lru_cache(maxsize=64)

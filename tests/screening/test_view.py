@@ -57,6 +57,18 @@ def test_a_day_that_was_read_in_hindsight_shows_an_earlier_view_nothing_later(fr
             np.testing.assert_array_equal(afterwards.earlier(moment).values(column, hours()), fresh)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_verdicts_do_not_depend_on_what_was_asked_before(seed):
+    frame = mangled(seed)
+    asked = history(frame).hindsight()
+    first_day = frame.index[:24]
+    for column in frame:
+        for moment in (at(23), at(9)):
+            for starts in (first_day, frame.index, hours()):
+                fresh = history(frame).as_of(moment).verdicts(column, starts)
+                assert asked.earlier(moment).verdicts(column, starts).tolist() == fresh.tolist()
+
+
 def test_a_stuck_meter_shows_only_after_three_hours():
     stuck = history(spoilt("pv_mwh", hours(10, 14), 4.321))
     assert not stuck.as_of(at(12)).verdicts("pv_mwh", hours()).any()

@@ -14,6 +14,7 @@ from sunbid.models.day_forecast import DayForecast, certain
 from sunbid.models.forecasts import LEVELS, EnergyForecast, PriceForecast
 from sunbid.models.prices.given import best_level
 from sunbid.periods import day_periods
+from sunbid.strategies.combined import _quantile_at
 from sunbid.strategies.registry import suitable
 from tests.helpers import make_site
 
@@ -61,6 +62,14 @@ def test_the_bid_leaves_the_forecast_by_the_trust_earned_unless_the_site_sets_on
 def test_the_quantile_stays_in_the_band_under_a_single_imbalance_price():
     single = np.array([50.0, 100.0, 150.0])
     assert best_level(np.full(3, 100.0), single, single) == approx([0.95, 0.5, 0.05])
+
+
+def test_each_period_has_its_own_quantile_between_the_forecast_levels():
+    random = np.random.default_rng(0)
+    quantiles = np.sort(random.uniform(0, 5, (len(LEVELS), 24)), axis=0)
+    levels = np.append(LEVELS, random.uniform(0.05, 0.95, 24 - len(LEVELS)))
+    interpolated = [np.interp(level, LEVELS, column) for level, column in zip(levels, quantiles.T, strict=True)]
+    assert _quantile_at(levels, quantiles) == approx(interpolated, abs=1e-12)
 
 
 def test_balancing_buys_day_ahead_and_sells_nothing_there_but_pv():

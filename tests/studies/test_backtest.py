@@ -77,6 +77,8 @@ def test_results_do_not_depend_on_the_number_of_workers(role, controlled):
     two = run_backtest(site, history, request, workers=2, progress=lambda *step: steps.append(step))
     pd.testing.assert_frame_equal(one.periods, two.periods, check_exact=True)
     pd.testing.assert_frame_equal(one.days, two.days, check_exact=True)
+    pd.testing.assert_frame_equal(one.inputs, two.inputs, check_exact=True)
+    assert list(one.notes.items()) == list(two.notes.items())
     assert ("Forecasts", 62, 62) in steps
     assert one.gap == two.gap
     stage, done, total = steps[-1]
