@@ -40,6 +40,7 @@ from sunbid.periods import DAY, day_periods, days_between, to_seconds
 from sunbid.services.backtest import BacktestJob, backtest
 from sunbid.services.demo import simulated_site
 from sunbid.site import Site
+from sunbid.strategies.learning import MEMORY_DAYS
 from sunbid.studies.backtest import Request
 
 RELEASE = "1bb63ee"
@@ -140,6 +141,10 @@ def span(last: date, days: int) -> list[object]:
     return ["--from", last - (days - 1) * DAY, "--to", last]
 
 
+def flags_for(strategies: Sequence[str]) -> list[str]:
+    return [word for name in strategies for word in ("--strategy", name)]
+
+
 def in_turn(bench: Bench, arguments: Mapping[str, Sequence[object]], rounds: int) -> None:
     """Compares the versions' medians. They take turns, so that a slow spell of the machine falls on both."""
     costs: dict[str, list[Cost]] = {name: [] for name in bench.versions}
@@ -151,8 +156,7 @@ def in_turn(bench: Bench, arguments: Mapping[str, Sequence[object]], rounds: int
 
 
 def backtests(bench: Bench, case: str, last: date, days: int, strategies: Sequence[str] = ()) -> None:
-    chosen = [word for name in strategies for word in ("--strategy", name)]
-    arguments = ["backtest", bench.cases / case, *span(last, 2 if bench.short else days), *chosen]
+    arguments = ["backtest", bench.cases / case, *span(last, 2 if bench.short else days), *flags_for(strategies)]
     outs = {name: bench.scratch() for name in bench.versions}
     in_turn(bench, {name: [*arguments, "--out", out] for name, out in outs.items()}, min(bench.repeats, 3))
     for name, out in outs.items():
@@ -232,12 +236,22 @@ def screening(bench: Bench) -> None:
 
 
 def growth(bench: Bench) -> None:
-    """a backtest with every strategy, and a daily plan, at ten times the days"""
+    """a backtest in hours, one in quarter-hours, and a daily plan, at ten times the days"""
     costs = {}
     for days in (1, 10) if bench.short else (45, 450):
         site = simulated(bench, (20 if bench.short else 365) + days)
         arguments = ["backtest", site.folder, *span(LAST, days), "--out", bench.scratch()]
         costs[f"backtest of {days} days"] = measure(bench.now, arguments)
+    compare(costs)
+    costs = {}
+    for days in (1, 10) if bench.short else (36, 360):
+        arguments = [
+            "backtest",
+            bench.cases / "belgium",
+            *span(date(2025, 5, 31), days),
+            *flags_for(BELGIAN_STRATEGIES),
+        ]
+        costs[f"belgium, {days} days"] = measure(bench.now, [*arguments, "--out", bench.scratch()])
     compare(costs)
     lengths = (20, 200) if bench.short else (365, 3650)
     sites = {f"plan on {days} days": (bench.now, simulated(bench, days).folder) for days in lengths}
@@ -245,18 +259,23 @@ def growth(bench: Bench) -> None:
 
 
 def store(bench: Bench) -> None:
-    """a daily plan with five years of runs in the store, against a new store with the same history"""
-    days, first = 60 if bench.short else 1826, LAST - 8 * DAY
-    new, old = simulated(bench, days + 10), simulated(bench, days + 10)
-    _one_file_a_day(old.folder / "inbox" / "meter.csv")
-    for site in (new, old):
+    """a daily plan with five years of runs in the store, against a new store and one with 91 days of runs"""
+    days, season = (60, 20) if bench.short else (1826, MEMORY_DAYS)
+    first = LAST - 8 * DAY
+    sites = {}
+    for runs in (0, season, days):
+        site = simulated(bench, days + 10)
+        if runs == days:
+            _one_file_a_day(site.folder / "inbox" / "meter.csv")
         measure(bench.now, ["plan", site.folder, "--now", f"{first - DAY}T10:00"])
-    _repeat_the_run(old, days_between(first - days * DAY, first - DAY))
-    sites = {"new": (bench.now, new.folder), f"{days} days of runs": (bench.now, old.folder)}
-    compare(daily_plans(bench, sites, first))
-    with contextlib.closing(sqlite3.connect(old.folder / "sunbid.db")) as books:
+        _repeat_the_run(site, days_between(first - runs * DAY, first - DAY))
+        sites[f"{runs} days of runs"] = bench.now, site.folder
+    new, seasoned, old = daily_plans(bench, sites, first).items()
+    compare(dict([new, old]))
+    compare(dict([seasoned, old]))
+    with contextlib.closing(sqlite3.connect(site.folder / "sunbid.db")) as books:
         [settled] = books.execute("SELECT count(DISTINCT day) FROM settlements WHERE net IS NOT NULL").fetchone()
-    print(f"  {settled} days are settled, in {(old.folder / 'sunbid.db').stat().st_size / 1e6:.0f} MB")
+    print(f"  {settled} days are settled, in {(site.folder / 'sunbid.db').stat().st_size / 1e6:.0f} MB")
 
 
 def _one_file_a_day(file: Path) -> None:
