@@ -53,10 +53,10 @@ class Served:
         return {file: hashlib.sha256(file.read_bytes()).hexdigest() for file in files}
 
 
-def post_form(client, action, fields, page="/log"):
+def post_form(client, action, fields, page="/log", files=None):
     """With the token that the page holds, as a browser would."""
     token = re.search(r'name="csrf" value="([^"]+)"', client.get(page).text)[1]
-    return client.post(action, data={"csrf": token, **fields})
+    return client.post(action, data={"csrf": token, **fields}, files=files)
 
 
 @contextmanager

@@ -1,9 +1,11 @@
 """The pages for other kinds of site, and on input and settings that are wrong."""
 
+import re
 import shutil
 
 import pytest
 
+from sunbid.columns import COLUMNS
 from tests.services.live import D1, D2, D3, Live, at
 from tests.web.served import PLANT, post_form, serving
 
@@ -29,6 +31,17 @@ def test_every_page_serves_other_roles(tmp_path, role):
 def test_the_hour_that_comes_twice_has_two_rows_of_fills(desk):
     page = desk.api.get("/sites/plant/fills?day=2025-10-26").text
     assert page.count('name="day-ahead-mwh-') == 25 and "03:00*" in page
+
+
+@pytest.mark.parametrize(("code", "charging"), [("en", "Battery charging"), ("uk", "Заряджання УЗЕ")])
+def test_every_column_is_offered_in_plain_words(desk, code, charging):
+    trader = desk.logged_in()
+    unnamed = {"files": ("logger.csv", "start,value\n2025-06-01T10:00+03:00,1\n2025-06-01T11:00+03:00,2\n")}
+    address = post_form(trader, "/sites/plant/data/files", {}, files=unnamed).headers["location"]
+    page = trader.get(address, headers={"Accept-Language": code}).text
+    offered = {column: name for name, column in re.findall(r">([^<>]+) \((\w+)\)</option>", page)}
+    assert list(offered) == list(COLUMNS)
+    assert offered["charge_mwh"] == charging
 
 
 def test_a_wrong_entry_is_told_and_changes_nothing(desk):

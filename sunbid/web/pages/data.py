@@ -30,6 +30,7 @@ from sunbid.services.status import status
 from sunbid.services.uploads import read_upload, safe_name
 from sunbid.web.guard import MOST_UPLOAD_MB
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField, Link, Listing, Panel, Toolbar
+from sunbid.web.pages.column_names import column_name
 from sunbid.web.pages.visit import SiteVisit, Visit, local_address
 from sunbid.web.refusals import Refusal
 
@@ -70,18 +71,6 @@ _CHOICES = {
     },
     "decimal": {"point": "1.5", "comma": "1,5"},
     "separator": {"comma": ",", "semicolon": ";", "tab": "Tab", "bar": "|", "space": message("space")},
-}
-_MEANINGS = {
-    "pv_mwh": message("PV output"),
-    "load_mwh": message("The site's load"),
-    "dam_price": message("Day-ahead price"),
-    "imbalance_price": message("Imbalance price"),
-    "idm_price": message("Intraday price"),
-    "pv_forecast_mwh": message("PV forecast"),
-    "ghi_wm2": message("Irradiance forecast"),
-    "stored_mwh": message("Energy in the battery"),
-    "export_mwh": message("Export at the revenue meter"),
-    "import_mwh": message("Import at the revenue meter"),
 }
 
 
@@ -137,7 +126,7 @@ def data_page(visit: SiteVisit) -> Response:
     blocks.append(Panel(lang.say("Values in doubt"), doubts, caption))
     rows = [
         [
-            _meaning(visit, one.column),
+            column_name(lang, one.column),
             visit.when(one.last_start) if one.last_start else "—",
             visit.when(one.arrived_at) if one.arrived_at else "—",
             lang.say("Late or missing") if one.stale else lang.say("Up to date"),
@@ -234,10 +223,6 @@ def _file(visit: Visit, number: str) -> WaitingFile:
     return file
 
 
-def _meaning(visit: Visit, column: str) -> str:
-    return f"{visit.lang.say(_MEANINGS[column])} ({column})" if column in _MEANINGS else column
-
-
 def _answers(visit: Visit) -> dict[str, str]:
     return {key: visit.text(key) for key in _QUESTIONS if visit.text(key)}
 
@@ -252,7 +237,7 @@ def _questions(visit: Visit, action: str, asked: Sequence[Question]) -> Form:
         question = by_key.get(key)
         choices = {value: say(name) for value, name in _CHOICES.get(key, {}).items()}
         if key == "as":
-            choices = {column: _meaning(visit, column) for column in COLUMNS}
+            choices = {column: column_name(visit.lang, column) for column in COLUMNS}
         if choices:
             entry = FormField(key, say(label), "select", visit.text(key), {"": "—"} | choices, required=False)
         else:
@@ -271,7 +256,7 @@ def _understood(visit: Visit, reading: Reading, keep: Form) -> Panel:
     lang = visit.lang
     about = reading.describe()
     rows = [
-        [_meaning(visit, name), one["header"], one["unit"], lang.number(one["values"]), lang.number(one["missing"])]
+        [column_name(lang, name), one["header"], one["unit"], lang.number(one["values"]), lang.number(one["missing"])]
         for name, one in about["columns"].items()
     ]
     header = [lang.say("Read as"), lang.say("In the file"), lang.say("Its unit"), lang.say("Values"), lang.say("Gaps")]
@@ -303,7 +288,7 @@ def _plot(visit: Visit, column: str, values: pd.Series, caption: str) -> Chart:
     unit = {"per MWh": lang.price_unit, "MWh": lang.say("MWh")}.get(unit, unit)
     series = [Series(column, values.to_numpy(), "line", NAVY)]
     moments = list(pd.DatetimeIndex(values.index).to_pydatetime())
-    title = _meaning(visit, column)
+    title = column_name(lang, column)
     return chart(
         lang, title, moments, series, x_title=lang.say("Date"), y_title=unit, caption=caption, digits=2, height=200
     )
