@@ -171,13 +171,14 @@ class Accounts:
             return self._issue("token", Caller(name, role, site), None)
 
     def revoke(self, name: str) -> None:
-        """Removes the user, token or invitation of that name. It stops working at once."""
+        """Remove the user, token or invitation of that name, with every token and link that it issued."""
         name = folded(name)
         with self._open() as db:
             self._keep_a_trader(name)
             removed = db.execute("DELETE FROM users WHERE name = ?", (name,)).rowcount
             if not removed + db.execute("DELETE FROM secrets WHERE name = ?", (name,)).rowcount:
                 raise Refusal(404, Note("There is no user or token called {name}.", {"name": name}))
+            db.executemany("DELETE FROM secrets WHERE kind = ? AND name = ?", self._issued_by(name))
 
     def log(self, who: str, site: str | None, action: str, detail: str = "") -> None:
         """Add a line to the log of changes. It is dated by the real clock, also in a replay."""
@@ -211,6 +212,22 @@ class Accounts:
             row = (digest(secret), kind, holder.name, holder.role, holder.site, seconds and now + seconds)
             db.execute("INSERT INTO secrets VALUES (?, ?, ?, ?, ?, ?)", row)
         return secret
+
+    def _issued_by(self, name: str) -> list[tuple[str, str]]:
+        """The kind and name of each token and link that `name` issued, itself or through one of its tokens.
+
+        The log says who issued what. Only the latest token or link of a name can still be in force.
+        """
+        query = "SELECT action, detail, who FROM changes WHERE action IN ('token', 'invitation') ORDER BY id"
+        with self._open() as db:
+            issuers = {(kind, folded(detail.rpartition(":")[0])): who for kind, detail, who in db.execute(query)}
+        issued: list[tuple[str, str]] = []
+        pending = {name}
+        while pending:
+            found = [secret for secret, who in issuers.items() if who in pending and secret not in issued]
+            issued += found
+            pending = {holder for kind, holder in found if kind == "token"}
+        return issued
 
     def _invited(self, code: str) -> Caller:
         if (invited := self.holder("invitation", code)) is None:

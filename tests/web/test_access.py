@@ -100,6 +100,26 @@ def test_revoking_and_logging_out_work_at_once(desk):
     assert kept.get("/").status_code == 303
 
 
+def test_what_a_revoked_person_issued_ends_with_them(desk):
+    desk.logged_in("owner")
+    leaver, colleagues = desk.logged_in("leaver"), desk.with_role("viewer")
+
+    def shown_secret(action, fields):
+        post_form(leaver, action, fields)
+        return re.search(r"(?<=[=>])[\w-]{43}(?=<)", leaver.get("/people").text)[0]
+
+    token = desk.client(shown_secret("/people/token", {"name": "Script", "role": "trader"}))
+    reset = shown_secret("/people/invite", {"name": "owner", "role": "trader"})
+    second = desk.client(token.post("/api/v1/tokens", json={"name": "second", "role": "trader"}).json()["secret"])
+    assert desk.desk.accounts.holder("invitation", reset).name == "owner"
+
+    assert desk.api.delete("/api/v1/people/leaver").status_code == 204
+
+    assert [one.get("/api/v1/sites").status_code for one in (token, second, colleagues)] == [401, 401, 200]
+    assert desk.desk.accounts.holder("invitation", reset) is None
+    assert desk.desk.accounts.check_password("owner", PASSWORD)
+
+
 def test_a_link_works_once_and_no_secret_is_kept_or_logged(desk):
     link = desk.api.post("/api/v1/invitations", json={"name": "Olha", "role": "trader"}).json()["secret"]
     token = desk.api.post("/api/v1/tokens", json={"name": "ems", "role": "device"}).json()["secret"]
