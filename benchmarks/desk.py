@@ -26,7 +26,7 @@ import numpy as np
 import pandas as pd
 import uvicorn
 
-from sunbid.periods import DAY, day_periods, days_between, local_moment, local_text
+from sunbid.common.periods import DAY, day_periods, days_between, local_moment, local_text
 from sunbid.services import steps
 from sunbid.site import load_site
 from sunbid.site.new import example, new_site

@@ -17,6 +17,7 @@ import numpy as np
 
 from sunbid.battery.physics import Schedule, State
 from sunbid.battery.steering import Tally, steer
+from sunbid.common.periods import days_between
 from sunbid.devices.simulator import PeriodTruth, SimulatedPlant
 from sunbid.engine.aim import aim_of
 from sunbid.engine.clear import clear_day, opening_trades, replanned
@@ -25,14 +26,13 @@ from sunbid.engine.loop import run_day, walk_forward
 from sunbid.engine.plan import cutoff_period, expected_opening, plan_day
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver
-from sunbid.periods import days_between
-from sunbid.progress_bar import progress_bar
 from sunbid.services.data.history import load_history
 from sunbid.services.link.simulation import had_room, limits_in, sun_and_load
 from sunbid.site import load_site
 from sunbid.site.control import ControlSettings
 from sunbid.studies.day_forecasts import forecast_days
 from sunbid.studies.pool import ProcessPool
+from sunbid.system.progress_bar import progress_bar
 
 _STALE_SECONDS = 15.0
 _FAR_MW = 1e4

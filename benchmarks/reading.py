@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sunbid.common.periods import local_text
 from sunbid.inputs.read import read_file
-from sunbid.periods import local_text
 from sunbid.site.hints import Hints
 
 YEAR = 35_040

@@ -36,7 +36,7 @@ from typing import NamedTuple
 import pandas as pd
 import psutil
 
-from sunbid.periods import DAY, day_periods, days_between, to_seconds
+from sunbid.common.periods import DAY, day_periods, days_between, to_seconds
 from sunbid.services.backtest import BacktestJob, backtest
 from sunbid.services.demo import simulated_site
 from sunbid.site import Site

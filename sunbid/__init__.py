@@ -6,7 +6,7 @@ The names in `__all__` are the Python API. Every module and subpackage is privat
 import importlib
 from typing import TYPE_CHECKING
 
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
 
 if TYPE_CHECKING:
     from sunbid.api.analysis import Backtest, backtest, forecast, read

@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from sunbid.history import History
+from sunbid.common.periods import DAY, day_periods, span_periods
 from sunbid.models.day_forecast import DayForecast, certain
 from sunbid.models.forecasts import LEVELS, EnergyForecast, PriceForecast
-from sunbid.periods import DAY, day_periods, span_periods
+from sunbid.site.history import History
 from sunbid.studies.simulate import simulate
 from tests.helpers import make_site
 

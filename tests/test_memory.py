@@ -1,4 +1,4 @@
-from sunbid.memory import Memory, by_identity
+from sunbid.common.memory import Memory, by_identity
 
 
 def test_the_result_that_was_used_longest_ago_is_forgotten():

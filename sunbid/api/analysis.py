@@ -8,11 +8,10 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
+from sunbid.common.parsing import parse_day
 from sunbid.inputs.inbox import hints_for
 from sunbid.inputs.read import read_file
-from sunbid.parsing import parse_day
-from sunbid.progress_bar import progress_bar
 from sunbid.reports.folder import check_folder
 from sunbid.reports.kit import Language
 from sunbid.reports.outputs import plain_summary, write_backtest
@@ -21,6 +20,7 @@ from sunbid.services.forecast import Forecasts, forecast_and_score
 from sunbid.site import Site, load_site
 from sunbid.studies.backtest import Request, run_backtest
 from sunbid.studies.forecasts.walk import checked_levels
+from sunbid.system.progress_bar import progress_bar
 
 
 @dataclass(frozen=True)

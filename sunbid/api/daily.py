@@ -4,15 +4,15 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from sunbid.errors import SettingsError
-from sunbid.parsing import parse_day, parse_moment
-from sunbid.progress_bar import progress_bar
+from sunbid.common.errors import SettingsError
+from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.services.by_hand import catch_up, plan_now
 from sunbid.services.ingest import import_inbox
 from sunbid.services.running.plain import as_json
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settle import settle_one
 from sunbid.site import Site
+from sunbid.system.progress_bar import progress_bar
 
 
 def plan(

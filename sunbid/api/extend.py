@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sunbid.battery.physics import State, Target
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError, SettingsError
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.periods import Floats
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.layouts import DOCUMENTS
 from sunbid.inputs.read import parts_of
 from sunbid.inputs.source import Source
-from sunbid.periods import Floats
 from sunbid.settlement.rules import IMBALANCE_RULES, ImbalanceRule
 from sunbid.site.hints import Hints
 from sunbid.strategies.combined import hold_position

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.site import Battery
 
 _RATE_AT_25_C = 1.2571e-5

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.site import Site
 from sunbid.site.battery import Circuit, Taper
 

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from sunbid.battery.physics import BatteryModel, Headroom
-from sunbid.periods import Floats, from_seconds
+from sunbid.common.periods import Floats, from_seconds
 from sunbid.site import Site
 from sunbid.site.contracts import Reserve
 

@@ -13,8 +13,8 @@ import sunbid
 from sunbid.cli import commands
 from sunbid.cli.help import PlainCommand, PlainGroup
 from sunbid.cli.options import PANELS
-from sunbid.errors import SunbidError
-from sunbid.garbage import collect_seldom
+from sunbid.common.errors import SunbidError
+from sunbid.system.garbage import collect_seldom
 
 
 def _show_version(wanted: bool) -> None:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sunbid.cli.terminal import print_json, print_notes
-from sunbid.parsing import parse_day
+from sunbid.common.parsing import parse_day
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sunbid.notes import Note
+    from sunbid.common.notes import Note
     from sunbid.site import Site
     from sunbid.site.hints import Hints
     from sunbid.studies.dispatch.case import Case

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sunbid.cli.terminal import print_json, print_table, print_warnings, warn
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 
 if TYPE_CHECKING:
     from sunbid.services.advice import Trade

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sunbid.errors import SettingsError
-from sunbid.parsing import parse_day
+from sunbid.common.errors import SettingsError
+from sunbid.common.parsing import parse_day
 
 if TYPE_CHECKING:
     from sunbid.site.hints import Hints

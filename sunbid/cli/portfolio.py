@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sunbid.cli.terminal import print_json, print_table, warn
-from sunbid.errors import StoreError
+from sunbid.common.errors import StoreError
 
 if TYPE_CHECKING:
     from sunbid.reports.portfolio import Entry

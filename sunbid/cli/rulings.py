@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sunbid.cli.daily_text import print_result, user_name
-from sunbid.parsing import parse_day, parse_moment
+from sunbid.common.parsing import parse_day, parse_moment
 
 ColumnName = Annotated[str, typer.Argument(metavar="COLUMN", help="Such as pv_mwh or dam_price.")]
 First = Annotated[str, typer.Argument(metavar="WHEN", help="A period's time, or a whole day.")]
@@ -45,7 +45,7 @@ def rule(
 
 def _ends(text: str, flag: str, timezone: str) -> tuple[datetime, datetime]:
     """The first and the last moment of a day, or a time twice."""
-    from sunbid.periods import DAY, local_moment
+    from sunbid.common.periods import DAY, local_moment
 
     if ":" in text or "T" in text:
         moment = parse_moment(text, flag, timezone)

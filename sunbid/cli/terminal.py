@@ -5,7 +5,7 @@ import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 
 
 def print_json(result: object) -> None:

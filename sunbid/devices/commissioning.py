@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from statistics import median
 
 from sunbid.battery.steering import Leeway, Sample, battery_range
+from sunbid.common.notes import Note
 from sunbid.devices.plant import DeviceError
-from sunbid.notes import Note
 
 _SHARE = 0.05
 """Of the battery's power, so that a scale that is wrong tenfold still stays within it."""

@@ -7,10 +7,10 @@ from typing import TypeVar
 from pymodbus.client import ModbusTcpClient
 
 from sunbid.battery.steering import Leeway, PeriodAim, PowerCommand, Sample, at_rest
+from sunbid.common.errors import SettingsError
 from sunbid.devices.modbus_unit import ModbusUnit
 from sunbid.devices.plant import DeviceError
 from sunbid.devices.table import Output, Quantity, RegisterTable, load_table
-from sunbid.errors import SettingsError
 from sunbid.site import Site
 
 _LONGEST_WAIT_SECONDS = 2.0

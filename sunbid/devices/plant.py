@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from sunbid.battery.steering import PeriodAim, PowerCommand, Sample
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
 
 
 class DeviceError(SunbidError):

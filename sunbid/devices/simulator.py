@@ -7,7 +7,7 @@ import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Headroom
 from sunbid.battery.steering import HOUR, PowerCommand, Sample
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.site import Site
 
 _CLOUD_SECONDS = 240.0

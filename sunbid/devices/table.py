@@ -7,7 +7,7 @@ from typing import Literal, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 from sunbid.site.section import Section
 
 Quantity = Literal["soc", "battery", "pv", "grid", "max_charge", "max_discharge"]

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from sunbid.battery.physics import State
-from sunbid.history import AsOf
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats
 from sunbid.settlement.terms import Terms
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 _NOTICEABLE_MWH = 1e-3
 

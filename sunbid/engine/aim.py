@@ -14,10 +14,10 @@ import numpy as np
 
 from sunbid.battery.physics import Headroom, State
 from sunbid.battery.steering import Leeway, PeriodAim
+from sunbid.common.periods import Floats
 from sunbid.engine.control import Decision, control_period
 from sunbid.engine.plan import Plan
 from sunbid.models.observation import Observation
-from sunbid.periods import Floats
 from sunbid.strategies.context import DayContext
 
 _FIRST_STEPS = (-2.0, 2.0)

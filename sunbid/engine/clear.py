@@ -5,16 +5,16 @@ from datetime import date, datetime
 
 import numpy as np
 
+from sunbid.common.errors import SolverError
+from sunbid.common.periods import DAY, Floats, local_moment
 from sunbid.engine.plan import NO_PLAN, Plan
 from sunbid.engine.record import DayRecord
-from sunbid.errors import SolverError
-from sunbid.history import AsOf
 from sunbid.market.clearing import Position, clear
 from sunbid.market.orders import Auction
 from sunbid.models.observation import Observation
 from sunbid.optimize.optimise import optimise
-from sunbid.periods import DAY, Floats, local_moment
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.strategies.green import strategy_for
 from sunbid.strategies.offers import day_problem, delivering
 from sunbid.strategies.registry import STRATEGIES

@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from sunbid.battery.physics import Schedule, State, Target
+from sunbid.common.errors import SolverError
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.engine.agreements import with_peak
 from sunbid.engine.clear import opening_trades, replanned
 from sunbid.engine.plan import NO_PLAN, Plan
 from sunbid.engine.record import Command, DayRecord
-from sunbid.errors import SolverError
-from sunbid.history import AsOf
 from sunbid.market.clearing import Position
 from sunbid.models.day_forecast import DayForecast
 from sunbid.models.observation import Observation
-from sunbid.notes import Note
 from sunbid.optimize.optimise import optimise
-from sunbid.periods import Floats
 from sunbid.settlement.actuals import energy_price, metered
 from sunbid.settlement.terms import activation
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.strategies.combined import hold_position
 from sunbid.strategies.context import DayContext
 from sunbid.strategies.green import strategy_for

@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.engine.control import ActualDispatch
 from sunbid.engine.plan import Plan
-from sunbid.history import AsOf
-from sunbid.notes import Note
-from sunbid.periods import Floats
 from sunbid.screening.bid import doubt_bid
 from sunbid.screening.curtailment import lost_energy
 from sunbid.screening.findings import doubts, doubts_for_plan
 from sunbid.screening.rules import GROUP_FIGURES
 from sunbid.settlement.actuals import needed_columns
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 SITE_READINGS = ("charge_mwh", "discharge_mwh", "stored_mwh", "export_mwh", "import_mwh")
 """What a live site's books read, and a backtest simulates."""

@@ -8,17 +8,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.engine.clear import clear_day, day_before, replanned
 from sunbid.engine.control import observations_of
 from sunbid.engine.loop import run_day
 from sunbid.engine.plan import Plan, cutoff_period, expected_opening, plan_day
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver, Settled
-from sunbid.history import AsOf, History
 from sunbid.models.day_forecast import DayForecast
 from sunbid.models.observation import Observation
-from sunbid.periods import Floats
 from sunbid.site import Site
+from sunbid.site.history import AsOf, History
 
 STEERED = "combined"
 """The strategy that steers for a group: its control weighs every imbalance, and it makes no trades."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sunbid.battery.physics import State
+from sunbid.common.periods import Floats
 from sunbid.engine.agreements import with_peak
 from sunbid.engine.clear import clear_day, replanned
 from sunbid.engine.control import ActualDispatch, control_day, observations_of
@@ -14,12 +15,11 @@ from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver, Settled, settle_day
 from sunbid.engine.shadow import DaySimulator
 from sunbid.engine.track_record import TrackRecord
-from sunbid.history import AsOf, History
 from sunbid.market.clearing import Position
 from sunbid.models.day_forecast import DayForecast
 from sunbid.models.observation import Observation
-from sunbid.periods import Floats
 from sunbid.site import Site
+from sunbid.site.history import AsOf, History
 from sunbid.strategies.registry import BASELINE
 
 

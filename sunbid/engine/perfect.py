@@ -9,20 +9,20 @@ import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Schedule, State
 from sunbid.battery.reserve import held_reserve
+from sunbid.common.periods import Floats, span_periods
 from sunbid.engine.control import ActualDispatch
 from sunbid.engine.loop import run_day
 from sunbid.engine.plan import Plan
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver, Settled
-from sunbid.history import AsOf
 from sunbid.market.clearing import Position
 from sunbid.models.day_forecast import DayForecast
 from sunbid.optimize.objectives import at_price, behind_meter, charges
 from sunbid.optimize.optimise import optimise
-from sunbid.periods import Floats, span_periods
 from sunbid.settlement.actuals import Actuals, actuals_for, gaps
 from sunbid.settlement.terms import activation, contracted_mwh
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.strategies.registry import PERFECT
 from sunbid.strategies.single_price import has_single_price
 

@@ -8,17 +8,17 @@ from datetime import date
 import numpy as np
 
 from sunbid.battery.physics import Schedule, State
+from sunbid.common.errors import SolverError
+from sunbid.common.memory import by_identity
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, day_periods, span_periods, to_seconds
 from sunbid.engine.agreements import after_midnight
-from sunbid.errors import SolverError
-from sunbid.history import AsOf
 from sunbid.market.orders import Order
-from sunbid.memory import by_identity
 from sunbid.models.day_forecast import DayForecast, certain
 from sunbid.models.forecasts import PriceForecast
 from sunbid.models.observation import Observation
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats, day_periods, span_periods, to_seconds
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.strategies.by_hand import with_firm_orders, with_overridden_bid
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.curves import priced_orders, undeclared_limits

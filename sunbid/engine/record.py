@@ -9,10 +9,10 @@ from typing import Literal, Self
 import numpy as np
 
 from sunbid.battery.physics import State
+from sunbid.common.periods import Floats
 from sunbid.engine.plan import Plan
 from sunbid.market.fills import Fill
 from sunbid.market.orders import Order
-from sunbid.periods import Floats
 from sunbid.settlement.meters import RevenueMeter, Telemetry
 
 BatteryBasis = Literal["measured", "partly measured", "commanded", "partly commanded", "simulated"]

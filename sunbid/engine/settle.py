@@ -8,22 +8,22 @@ import numpy as np
 
 from sunbid.battery.ageing import Ageing, age
 from sunbid.battery.physics import State
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats
 from sunbid.engine.agreements import after_midnight, notes_on, with_peak
 from sunbid.engine.control import ActualDispatch
 from sunbid.engine.doubts import Lost, doubts_on_day, lost_by_cause
 from sunbid.engine.plan import Plan
 from sunbid.engine.record import BatteryBasis, DayRecord
-from sunbid.history import AsOf
 from sunbid.market.clearing import Position
 from sunbid.models.observation import Observation
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats
 from sunbid.settlement.actuals import Actuals, actuals_for, does_without_imbalance_prices, gaps, imbalance_columns
 from sunbid.settlement.ledger import Volumes, settle
 from sunbid.settlement.meters import RevenueMeter
 from sunbid.settlement.rules import assumed_imbalance_prices
 from sunbid.settlement.terms import Terms, terms_of_day
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 Stage = Literal["final", "provisional", "unsettled"]
 EnergyBasis = Literal["metered", "partly metered", "computed"]

@@ -12,12 +12,12 @@ from sunbid.engine.control import ActualDispatch, control_day, observations_of
 from sunbid.engine.plan import Evaluations, Plan, plan_day
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver, RunResult, Settled, Shadow, result_of
-from sunbid.history import AsOf
 from sunbid.market.clearing import Position
 from sunbid.models.day_forecast import DayForecast
 from sunbid.models.observation import Observation
 from sunbid.settlement.actuals import Actuals
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.strategies.registry import BASELINE, STRATEGIES
 
 Done = tuple[Position, ActualDispatch]

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from sunbid.columns import COLUMNS
+from sunbid.common.columns import COLUMNS
+from sunbid.common.periods import DAY, span_periods, to_seconds
 from sunbid.engine.plan import Plan
 from sunbid.engine.settle import Shadow, actuals_so_far, result_of
-from sunbid.history import AsOf
-from sunbid.periods import DAY, span_periods, to_seconds
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.strategies.learning import MEMORY_DAYS, PastResult
 
 _SETTLED_ON = [name for name, column in COLUMNS.items() if column.timing != "forecast"]

@@ -7,17 +7,17 @@ from typing import Literal
 import numpy as np
 
 from sunbid.battery.physics import Schedule
+from sunbid.common.errors import SolverError
+from sunbid.common.periods import Floats
 from sunbid.engine.clear import auction_of, clear_day, day_before, held_ahead, replanned
 from sunbid.engine.plan import Plan
 from sunbid.engine.record import DayRecord
-from sunbid.errors import SolverError
-from sunbid.history import AsOf
 from sunbid.market.clearing import Position, should_clear
 from sunbid.market.lots import whole_lots
 from sunbid.market.orders import limit_in_ticks
 from sunbid.optimize.optimise import optimise
-from sunbid.periods import Floats
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.strategies.green import strategy_for
 
 Action = Literal["sell", "buy", "curtail", "battery", "none"]

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.engine.plan import Plan
 from sunbid.models.day_forecast import DayForecast
 from sunbid.models.observation import Observation
-from sunbid.periods import Floats
 from sunbid.site import Site
 from sunbid.strategies.context import Proposal
 from sunbid.strategies.expectation import by_rule, expected_net, with_foresight

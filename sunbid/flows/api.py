@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from sunbid.errors import SettingsError, SunbidError
+from sunbid.common.errors import SettingsError, SunbidError
 from sunbid.flows.worker import Worker
 
 DEFAULTS = {

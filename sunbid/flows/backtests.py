@@ -6,11 +6,11 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
+from sunbid.common.progress import Progress
 from sunbid.flows.api import PrefectError, check_api, configured_api, hosted, prefect_api
 from sunbid.flows.cluster import spread
 from sunbid.flows.worker import Worker, map_on_workers
-from sunbid.progress import Progress
 from sunbid.reports.portfolio import Entry, failed_entry
 from sunbid.services.backtest import Backtested, BacktestJob, backtest
 

@@ -4,11 +4,11 @@ import importlib.util
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
-from sunbid.errors import SettingsError, SunbidError, missing_extra
+from sunbid.common.errors import SettingsError, SunbidError, missing_extra
+from sunbid.common.progress import Progress, silent
 from sunbid.flows.api import check_api, hosted, prefect_api
 from sunbid.flows.worker import Worker
-from sunbid.processes import ONE_THREAD, worker_count
-from sunbid.progress import Progress, silent
+from sunbid.system.processes import ONE_THREAD, worker_count
 
 Result = TypeVar("Result")
 

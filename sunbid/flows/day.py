@@ -7,12 +7,12 @@ from datetime import timedelta
 from functools import partial
 from zoneinfo import ZoneInfo
 
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
 from sunbid.flows.in_worker import describe, report, reset_watchdog
 from sunbid.flows.notify import BlockSender, notify
 from sunbid.flows.run_state import RunRequest, RunState
 from sunbid.flows.timetable import trades_intraday
-from sunbid.notes import Note
 from sunbid.reports.portfolio import bare_site, folder_of
 from sunbid.services import steps
 from sunbid.services.bid import LATE

@@ -5,7 +5,9 @@ from datetime import date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY
 from sunbid.flows.api import IMPORT_SECONDS, hosted
 from sunbid.flows.in_worker import describe
 from sunbid.flows.notify import notify, remind
@@ -14,8 +16,6 @@ from sunbid.flows.runs import run_sites
 from sunbid.flows.timetable import day_before_gate, day_to_rescue
 from sunbid.flows.wording import headline
 from sunbid.flows.worker import Worker
-from sunbid.notes import Note
-from sunbid.periods import DAY
 from sunbid.services import steps
 from sunbid.services.bidding.bid_files import bids, main_file
 from sunbid.services.running.clock import shown, tomorrow

@@ -13,8 +13,8 @@ import traceback
 from multiprocessing.connection import Connection
 from pathlib import Path
 
-from sunbid.errors import SunbidError
-from sunbid.processes import kill_tree, leave_terminal
+from sunbid.common.errors import SunbidError
+from sunbid.system.processes import kill_tree, leave_terminal
 
 GRACE_SECONDS = 20.0
 """How long a worker may take to shut down."""

@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
 from sunbid.flows import telegram, wording
 from sunbid.flows.run_state import RunRequest, RunState
 from sunbid.inputs.feeds.web import Call, Limits, ask, status_fault
-from sunbid.notes import Note
 from sunbid.reports.kit.language import Language, message
 from sunbid.reports.portfolio import folder_of
 from sunbid.site import Site

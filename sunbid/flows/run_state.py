@@ -5,8 +5,8 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Literal, Self
 
-from sunbid.errors import SunbidError
-from sunbid.notes import Note
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
 from sunbid.services.steps import Cleared, DayMoney, Planned
 from sunbid.site.service import Event
 

@@ -6,15 +6,15 @@ from dataclasses import replace
 from datetime import date
 from functools import partial
 
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
+from sunbid.common.progress import Progress, silent
 from sunbid.flows.api import IMPORT_SECONDS, check_api, hosted, prefect_api
 from sunbid.flows.cluster import spread
 from sunbid.flows.day import NOTIFY, Host, after_failure, run_day, time_left, works
 from sunbid.flows.run_state import RunRequest, RunState
 from sunbid.flows.wording import bid_mwh
 from sunbid.flows.worker import Worker, WorkerLostError, map_on_workers
-from sunbid.notes import Note
-from sunbid.progress import Progress, silent
 from sunbid.reports.portfolio import Entry, entry_for, failed_entry, short_names
 from sunbid.services.settings.last_good import working_site
 from sunbid.site import Site

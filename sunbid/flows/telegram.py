@@ -8,9 +8,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sunbid.errors import SettingsError, SunbidError
+from sunbid.common.errors import SettingsError, SunbidError
+from sunbid.common.notes import Note
 from sunbid.inputs.feeds.web import Call, Limits, Reply, ask, garbled, status_fault, wait_in_header
-from sunbid.notes import Note
 from sunbid.site.service import Telegram
 
 MESSAGE_LENGTH = 4096

@@ -20,10 +20,10 @@ from typing import Any, Self, TypeVar
 
 from loky.backend import get_context
 
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
+from sunbid.common.progress import Progress
 from sunbid.flows.in_worker import GRACE_SECONDS, run_tasks
-from sunbid.processes import ONE_THREAD, SAFE_START, kill_tree, worker_count
-from sunbid.progress import Progress
+from sunbid.system.processes import ONE_THREAD, SAFE_START, kill_tree, worker_count
 
 Result = TypeVar("Result")
 

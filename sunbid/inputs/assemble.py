@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, from_seconds
 from sunbid.inputs.faults import MAX_ROWS, NotPublishedError, check_limit, hint
 from sunbid.inputs.reading import Ints, Origin, Reading, differ
-from sunbid.notes import Note
-from sunbid.periods import Floats, from_seconds
 
 
 @dataclass(frozen=True)

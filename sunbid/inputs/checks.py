@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sunbid.errors import InputError, Question
+from sunbid.common.errors import InputError, Question
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, to_seconds
 from sunbid.inputs.reading import Reading
-from sunbid.notes import Note
-from sunbid.periods import Floats, to_seconds
 from sunbid.screening.sun import daily_shifts
 from sunbid.site import Site
 from sunbid.site.battery import Battery

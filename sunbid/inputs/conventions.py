@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sunbid.errors import InputError, Question
+from sunbid.common.errors import InputError, Question
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, local_day, span_periods, to_seconds
 from sunbid.inputs.faults import hint
 from sunbid.inputs.reading import Ints, Reading
-from sunbid.notes import Note
-from sunbid.periods import Floats, local_day, span_periods, to_seconds
 from sunbid.screening.sun import solar_time
 from sunbid.site import Site
 

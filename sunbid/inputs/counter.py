@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.periods import Floats
 from sunbid.inputs.faults import hint
 from sunbid.inputs.reading import Ints
 from sunbid.inputs.text import words
-from sunbid.periods import Floats
 
 _CALLED_A_TOTAL = re.compile(
     r"\b(total|cumul\w*|accum\w*|running|lifetime|counter|register|reading|index|today|daily|e ?day|e?total\w*"

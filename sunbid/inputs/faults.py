@@ -1,7 +1,7 @@
 """The ways in which reading fails, and the limits past which it is not tried."""
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError, Question
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError, Question
 
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 250_000_000

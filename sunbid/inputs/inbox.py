@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError
-from sunbid.history import Values, published_at
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError
+from sunbid.common.periods import from_seconds, to_seconds
 from sunbid.inputs.reading import Reading, differ
-from sunbid.periods import from_seconds, to_seconds
 from sunbid.site import Site
 from sunbid.site.hints import FileHints
+from sunbid.site.history import Values, published_at
 
 MARKET_PERIODS = (15, 30, 60)
 _NOT_DATA = (".*", "~*", "*~", "thumbs.db", "desktop.ini", "__macosx", "*:zone.identifier", "readme*")

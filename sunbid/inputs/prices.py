@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.inputs.inbox import hints_for, site_period
 from sunbid.inputs.read import read_file, to_period
-from sunbid.notes import Note
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
+from sunbid.common.plugins import load_plugins
 from sunbid.inputs.assemble import Part, assemble
 from sunbid.inputs.checks import check
 from sunbid.inputs.conventions import with_dark_nights
@@ -22,8 +24,6 @@ from sunbid.inputs.tables.profile import Profile
 from sunbid.inputs.tables.sheet import Sheet
 from sunbid.inputs.tables.table import find_tables
 from sunbid.inputs.tables.wide import unfold
-from sunbid.notes import Note
-from sunbid.plugins import load_plugins
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.columns import COLUMNS
-from sunbid.notes import Note
-from sunbid.periods import Floats, from_seconds, local_text, to_seconds
+from sunbid.common.columns import COLUMNS
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, from_seconds, local_text, to_seconds
 
 Ints = NDArray[np.int64]
 GAPS_SHOWN = 5

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.inputs.faults import NotPublishedError, hint
 from sunbid.inputs.reading import Ints, Reading
-from sunbid.notes import Note
-from sunbid.periods import Floats, from_seconds, to_seconds
 
 SUNLIT_FORECASTS = ("ghi_wm2", "direct_wm2", "diffuse_wm2", "pv_forecast_mwh")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.faults import NotPublishedError
 from sunbid.inputs.formats.delimited import split_lone_column, split_text
 from sunbid.inputs.formats.markup import has_table, markup_sheets

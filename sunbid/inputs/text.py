@@ -4,7 +4,7 @@ import codecs
 import re
 import unicodedata
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.faults import hint
 
 _MARKS = (

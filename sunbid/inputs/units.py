@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from sunbid.columns import COLUMNS
+from sunbid.common.columns import COLUMNS
 from sunbid.inputs.text import folded
 
 

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.market.fills import Fill, PricedFills, net_mwh
 from sunbid.market.orders import Auction, Order
-from sunbid.periods import Floats
 
 PositionBasis = Literal["recorded", "partly recorded", "assumed", "none"]
 

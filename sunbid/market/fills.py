@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 Venue = Literal["day-ahead", "intraday"]
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 
 def whole_lots(mwh: Floats, lot_mwh: float, most_bought_mwh: Floats | float, most_sold_mwh: Floats | float) -> Floats:

@@ -7,7 +7,7 @@ from typing import Literal, Self
 import numpy as np
 import pandas as pd
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.site import Site
 
 Side = Literal["sell", "buy"]

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.market.orders import Order
-from sunbid.periods import Floats
 
 
 def orders_for(period: int, prices: Floats, net_mwh: Floats, highest: float, tick: float) -> list[Order]:

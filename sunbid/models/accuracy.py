@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS
-from sunbid.periods import Floats
 
 SAMPLE_SHARES = (0.5 / 9.5, 1 / 9.5)
 """The paper scores output above 0.5 and 1 MW apart. These are the same shares of any plant's capacity."""

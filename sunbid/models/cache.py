@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from sunbid.memory import Memory
+from sunbid.common.memory import Memory
 
 Model = TypeVar("Model")
 

@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 from numpy.typing import NDArray
 
-from sunbid.periods import DAY
+from sunbid.common.periods import DAY
 from sunbid.site import Site
 
 MONDAY = 0

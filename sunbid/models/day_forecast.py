@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, EnergyForecast, PriceForecast
-from sunbid.notes import Note
-from sunbid.periods import Floats
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dtbtrs
 
-from sunbid.periods import DAY, Floats, local_moment, span_periods, to_seconds
+from sunbid.common.periods import DAY, Floats, local_moment, span_periods, to_seconds
 
 _BLOCK_DAYS = 64
 

@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from sunbid.errors import MissingDataError
-from sunbid.history import AsOf
+from sunbid.common.errors import MissingDataError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, day_periods, span_periods
 from sunbid.models.cache import ModelCache, no_cache
 from sunbid.models.day_forecast import DayForecast, certain
 from sunbid.models.forecasts import EnergyForecast, PriceForecast
@@ -14,12 +15,11 @@ from sunbid.models.load.forecaster import LoadForecaster
 from sunbid.models.losses import with_pv
 from sunbid.models.prices.forecaster import PriceForecaster
 from sunbid.models.pv.forecaster import PvForecaster
-from sunbid.notes import Note
-from sunbid.periods import DAY, day_periods, span_periods
 from sunbid.screening.view import learning_view
 from sunbid.settlement.actuals import energy_price, has_load
 from sunbid.settlement.rules import imbalance_prices
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 
 class Forecasters:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sunbid.notes import Note
-from sunbid.periods import Floats
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 
 LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 """The probabilities at which quantiles are forecast."""

@@ -11,8 +11,8 @@ from typing import Any, Self
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from sunbid.common.periods import Floats
 from sunbid.models.trees import Trees
-from sunbid.periods import Floats
 
 _TREES = {
     "objective": "huber",

@@ -5,13 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from sunbid.history import AsOf
+from sunbid.common.periods import DAY, Floats, local_day, span_periods
 from sunbid.models.day_forecast import DayForecast
 from sunbid.models.forecasts import EnergyForecast
-from sunbid.periods import DAY, Floats, local_day, span_periods
 from sunbid.settlement.actuals import metered
 from sunbid.settlement.meters import apparent_losses
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 _DAYS = 28
 _LEAST_HOURS = 24

@@ -8,8 +8,8 @@ from functools import cache
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, EnergyForecast
-from sunbid.periods import Floats
 
 LOW, MEDIAN, HIGH = np.searchsorted(LEVELS, [0.1, 0.5, 0.9]).tolist()
 TERMS = ("low", "high", "median", "clear", "last", "recent", "day", "size", "change", "held", "surprise")

@@ -8,18 +8,18 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from sunbid.history import AsOf
-from sunbid.memory import Memory, by_identity
+from sunbid.common.memory import Memory, by_identity
+from sunbid.common.periods import DAY, Floats, day_periods, to_seconds
 from sunbid.models.day_forecast import DayForecast, certain
 from sunbid.models.forecasts import EnergyForecast, PriceForecast
 from sunbid.models.load.revise import revise_load
 from sunbid.models.losses import shifted
 from sunbid.models.nowcast import revise
 from sunbid.models.prices.given import imbalance_given
-from sunbid.periods import DAY, Floats, day_periods, to_seconds
 from sunbid.settlement.actuals import energy_price, losses, metered
 from sunbid.settlement.meters import has_revenue_meter
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 _PREMIUM_HALF_LIFE_HOURS = 2.0
 _KEPT = 256

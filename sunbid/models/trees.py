@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 Nodes = NDArray[np.intp]
 _LEVELS_BETWEEN_CHECKS = 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunbid.errors import SolverError
+from sunbid.common.errors import SolverError
 from sunbid.optimize.blocks.battery import taper_lines
 from sunbid.optimize.formulation import numbers_for, shape_of
 from sunbid.optimize.optimise import _solver

@@ -11,9 +11,9 @@ import numpy as np
 import pulp
 from numpy.typing import NDArray
 
+from sunbid.common.periods import Floats
 from sunbid.optimize.formulation import formulate
 from sunbid.optimize.model import Formulation, Shape
-from sunbid.periods import Floats
 
 Integers = NDArray[np.int64]
 

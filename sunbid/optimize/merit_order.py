@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.optimize.model import Numbers, Shape
-from sunbid.periods import Floats
 
 _SAME_COST = 1e-6
 """Costs per MWh that are closer than this are a tie. It is ten times HiGHS's own tolerance."""

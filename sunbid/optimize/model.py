@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pulp
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 NUDGE = 1e-5
 """A cost on any use of the battery or of curtailment, too small to be money. It breaks ties towards doing less."""

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sunbid.battery.physics import BatteryModel, State
+from sunbid.common.periods import Floats
 from sunbid.optimize.problem import Connection, Exposure, PeakCharge, Problem, Trading
-from sunbid.periods import Floats
 from sunbid.site import Site
 from sunbid.site.market import Market
 

@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunbid.battery.physics import BatteryModel, Schedule, State, Target
-from sunbid.errors import SolverError
-from sunbid.notes import Note
+from sunbid.common.errors import SolverError
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.optimize.blocks.battery import TaperLines, taper_lines
 from sunbid.optimize.formulation import numbers_for, shape_of
 from sunbid.optimize.matrix import matrix_of
@@ -18,7 +19,6 @@ from sunbid.optimize.merit_order import MeritOrder, Steps, suits
 from sunbid.optimize.model import Numbers, Shape
 from sunbid.optimize.problem import Problem
 from sunbid.optimize.solver import Solver, Values
-from sunbid.periods import Floats
 
 _TOLERANCE_MWH = 1e-6
 _FLOW_STEPS_PER_MWH = 1e12

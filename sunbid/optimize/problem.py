@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from sunbid.battery.physics import BatteryModel, State
 from sunbid.battery.reserve import HeldReserve
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 
 @dataclass(frozen=True)

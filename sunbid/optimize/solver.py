@@ -9,10 +9,10 @@ import numpy as np
 import pulp
 from numpy.typing import NDArray
 
-from sunbid.errors import SolverError
+from sunbid.common.errors import SolverError
+from sunbid.common.periods import Floats
 from sunbid.optimize.matrix import Matrix
 from sunbid.optimize.model import BALANCED_BY, Numbers
-from sunbid.periods import Floats
 
 _Status = highspy.HighsModelStatus
 _LARGE = 5000

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 from datetime import date
 from pathlib import Path
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.reports.kit import (
     Block,
     Figure,

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.engine.plan import Plan
 from sunbid.engine.unfilled import AuctionResult
-from sunbid.notes import Note
-from sunbid.periods import Floats
 from sunbid.reports.kit import (
     Block,
     Figure,

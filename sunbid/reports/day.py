@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from sunbid.common.notes import Note
 from sunbid.engine.plan import Plan
 from sunbid.engine.settle import Settled
-from sunbid.notes import Note
 from sunbid.reports.kit import Language, Page, PageSection, remarks_of, warnings_of, write_page
 from sunbid.reports.parts.last_day import last_day_figure, last_day_section, last_day_warnings
 from sunbid.reports.parts.orders import orders_section

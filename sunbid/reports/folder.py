@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from sunbid.errors import SettingsError, StoreError
+from sunbid.common.errors import SettingsError, StoreError
 
 
 def check_folder(folder: Path | None) -> None:

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sunbid.files import write_whole
-from sunbid.periods import local_text
+from sunbid.common.periods import local_text
 from sunbid.reports.backtest import write_backtest_page, write_backtest_workbook
 from sunbid.studies.pool import ProcessPool, Tick
 from sunbid.studies.results import Results
 from sunbid.studies.summary import summary
+from sunbid.system.files import write_whole
 
 _NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 

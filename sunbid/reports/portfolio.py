@@ -9,8 +9,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
-from sunbid.errors import SunbidError
-from sunbid.notes import Note
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
 from sunbid.site import Site, load_site
 
 _MOST_NAMED = 5

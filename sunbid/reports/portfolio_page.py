@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from sunbid.files import write_whole
 from sunbid.reports.kit import (
     Block,
     Figure,
@@ -24,6 +23,7 @@ from sunbid.reports.kit import (
     write_page,
 )
 from sunbid.reports.portfolio import Entry, bare_site, portfolio_json, problems, titles, totals
+from sunbid.system.files import write_whole
 
 if TYPE_CHECKING:
     from sunbid.studies.group import Group

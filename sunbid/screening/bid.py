@@ -5,13 +5,13 @@ from datetime import date
 
 import numpy as np
 
-from sunbid.history import AsOf
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats, day_periods, to_seconds
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, day_periods, to_seconds
 from sunbid.screening.sun import DARK, clear_sky_ceiling
 from sunbid.screening.view import screened
 from sunbid.screening.window import Days, days_around
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 _RECENT_DAYS = 28
 _LEAST_DAYS = 7

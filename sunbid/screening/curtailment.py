@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sunbid.history import AsOf
-from sunbid.periods import Floats, to_seconds
+from sunbid.common.periods import Floats, to_seconds
 from sunbid.screening.reasons import LEARNT, Reason
 from sunbid.screening.rules.pv import NOTHING, held_back
 from sunbid.screening.view import ScreenedView, screened
 from sunbid.screening.window import WEEK, Mask, Window, days_around, week_before
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 CAUSES = (Reason.OWN_CURTAILMENT, Reason.GRID_ORDER, Reason.EXPORT_LIMIT, Reason.OUTAGE)
 _HELD_BACK = np.isin(np.arange(len(Reason) + 1), CAUSES)

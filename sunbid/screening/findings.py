@@ -7,14 +7,14 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sunbid.columns import COLUMNS
-from sunbid.history import AsOf
-from sunbid.notes import Note
-from sunbid.periods import DAY, day_periods, span_periods
+from sunbid.common.columns import COLUMNS
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, day_periods, span_periods
 from sunbid.screening.reasons import Reason
 from sunbid.screening.rules.patterns import Runs
 from sunbid.screening.view import ScreenedView, screened
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 _RECENT_DAYS = 7
 """A bid warns of the readings and prices of this many days, which weigh most in its forecasts."""

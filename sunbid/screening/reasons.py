@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 
 Grade = Literal["set aside", "flagged", "explained"]
 """A value that is set aside counts as missing. A flagged one is used, with a warning. An explained one is true, but

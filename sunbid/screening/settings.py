@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunbid.errors import SettingsError
-from sunbid.history import AsOf
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats
 from sunbid.screening.sun import daily_shifts, solar_time
 from sunbid.screening.view import screened
 from sunbid.screening.window import Days, days_around
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.site.plant import Pv
 
 _YEAR = 365

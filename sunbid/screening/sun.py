@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 DARK = -0.1
 """The sine of the sun's height at the end of civil twilight, six degrees below the horizon."""

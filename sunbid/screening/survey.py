@@ -6,14 +6,14 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sunbid.columns import COLUMNS
-from sunbid.history import AsOf
-from sunbid.periods import DAY, to_seconds
+from sunbid.common.columns import COLUMNS
+from sunbid.common.periods import DAY, to_seconds
 from sunbid.screening.findings import Finding, findings
 from sunbid.screening.reasons import FLAGGED, SET_ASIDE
 from sunbid.screening.view import screened
 from sunbid.screening.window import days_around
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 COUNTS = ("values", "missing", "set_aside", "flagged", "explained")
 _OCCASIONAL = ("curtailment_order_mwh", "reserve_up_mwh", "reserve_down_mwh")

@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sunbid.columns import COLUMNS
-from sunbid.history import AsOf, History
-from sunbid.periods import Floats, to_seconds
+from sunbid.common.columns import COLUMNS
+from sunbid.common.periods import Floats, to_seconds
 from sunbid.screening.reasons import FLAGGED, LEARNT, SET_ASIDE, Reason, Verdicts
 from sunbid.screening.rules import DAYS_AFTER, DAYS_BEFORE, rules_for
 from sunbid.screening.rules.patterns import Band, Found, outside
 from sunbid.screening.window import Days, Integers, Mask, Window, days_around
 from sunbid.site import Site
+from sunbid.site.history import AsOf, History
 
 _BLOCK_SECONDS = 32 * 86_400
 _MOST_PERIODS_OF_A_DAY = 100

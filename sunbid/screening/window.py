@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.periods import DAY, Floats, span_periods, to_seconds
+from sunbid.common.periods import DAY, Floats, span_periods, to_seconds
 from sunbid.screening.reasons import Verdicts
 from sunbid.screening.sun import highest_sine, solar_time
 from sunbid.site import Site

@@ -6,12 +6,12 @@ from datetime import datetime
 
 import numpy as np
 
+from sunbid.common.periods import Floats, local_text
 from sunbid.engine.clear import clear_day, day_before, held_ahead, intraday_opening
 from sunbid.engine.plan import Plan
-from sunbid.history import AsOf
-from sunbid.periods import Floats, local_text
 from sunbid.services.books.day_record import load_record
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.store.advice import Advice, add_advice, advice_for
 from sunbid.store.database import Store, transaction
 from sunbid.store.encoding import number, seconds

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sunbid.history import History
+from sunbid.common.progress import Progress, silent
 from sunbid.models.day_forecast import DayForecast
-from sunbid.progress import Progress, silent
 from sunbid.reports.outputs import write_backtest
 from sunbid.reports.portfolio import Entry, entry_for
 from sunbid.services.data.history import late_arrivals, load_history
 from sunbid.services.running.step import Step, directly
 from sunbid.site import load_site
+from sunbid.site.history import History
 from sunbid.studies.backtest import Request, checked_days, run_strategies
 from sunbid.studies.day_forecasts import forecast_days, prepare_to_forecast
 from sunbid.studies.pool import ProcessPool

@@ -6,11 +6,10 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import local_text
 from sunbid.engine.plan import Plan
-from sunbid.errors import SettingsError
-from sunbid.history import AsOf
-from sunbid.notes import Note
-from sunbid.periods import local_text
 from sunbid.services.bidding.bid_files import (
     OutputError,
     bids,
@@ -33,6 +32,7 @@ from sunbid.services.running.lock import BusyError, site_lock
 from sunbid.services.settings.last_good import keep_as_last_good
 from sunbid.services.settings.settings_check import settings_doubts, usable_site
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.store.database import NewerStoreError, Store, empty_store, open_store, read_store
 from sunbid.store.encoding import number, seconds
 from sunbid.store.inputs import file_notes

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import replace
 from datetime import UTC, date, datetime
 
-from sunbid.notes import Note
-from sunbid.progress import Progress, silent
+from sunbid.common.notes import Note
+from sunbid.common.progress import Progress, silent
 from sunbid.services.bid import Planned, plan
 from sunbid.services.bidding.drafting import draft
 from sunbid.services.ingest import import_inbox

@@ -12,12 +12,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import tomlkit
 
+from sunbid.common.errors import MissingDataError, SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, day_periods, days_between, local_day, to_seconds
 from sunbid.engine.clear import clear_day, replanned
 from sunbid.engine.plan import Plan, plan_day
 from sunbid.engine.what_if import holding, with_later_outages
-from sunbid.errors import MissingDataError, SettingsError
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats, day_periods, days_between, local_day, to_seconds
 from sunbid.services.bidding.bid_files import bids
 from sunbid.services.books.day_record import load_record
 from sunbid.services.books.override_record import load_overrides

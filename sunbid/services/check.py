@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 
-from sunbid.errors import SettingsError, StoreError
-from sunbid.notes import Note
-from sunbid.periods import DAY
-from sunbid.progress import Progress, silent
+from sunbid.common.errors import SettingsError, StoreError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY
+from sunbid.common.progress import Progress, silent
 from sunbid.reports.check import write_check
 from sunbid.screening.findings import Finding
 from sunbid.screening.rules import DAYS_BEFORE

@@ -7,13 +7,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from sunbid.common.errors import MissingDataError, SettingsError, SolverError
+from sunbid.common.notes import Note
+from sunbid.common.periods import local_text
 from sunbid.engine.plan import Plan
 from sunbid.engine.unfilled import Action, AuctionResult, auction_result
-from sunbid.errors import MissingDataError, SettingsError, SolverError
-from sunbid.files import write_whole
 from sunbid.market.clearing import PositionBasis
-from sunbid.notes import Note
-from sunbid.periods import local_text
 from sunbid.services.advice import Trade, advise_ahead, listed
 from sunbid.services.bidding.bid_files import bids, day_folder
 from sunbid.services.books.day_record import load_record
@@ -30,6 +29,7 @@ from sunbid.store.database import Store, open_store, peek_store, read_store
 from sunbid.store.encoding import moment_at, number, seconds
 from sunbid.store.plans import standing_plans
 from sunbid.strategies.registry import DAILY_CHOICE
+from sunbid.system.files import write_whole
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,10 @@ from functools import partial
 
 from sunbid.battery.physics import State
 from sunbid.battery.steering import PeriodAim
+from sunbid.common.errors import MissingDataError, SettingsError, SolverError, StoreError
+from sunbid.common.memory import Memory
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, day_periods, local_day
 from sunbid.engine.aim import aim_of
 from sunbid.engine.clear import clear_day, intraday_opening, replanned
 from sunbid.engine.control import control_period
@@ -16,12 +20,7 @@ from sunbid.engine.loop import last_certain, state_before
 from sunbid.engine.plan import Plan
 from sunbid.engine.record import DayRecord
 from sunbid.engine.what_if import with_later_outages
-from sunbid.errors import MissingDataError, SettingsError, SolverError, StoreError
-from sunbid.history import AsOf
-from sunbid.memory import Memory
 from sunbid.models.observation import Observation
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats, day_periods, local_day
 from sunbid.screening.findings import doubts
 from sunbid.screening.settings import doubt_settings
 from sunbid.services.advice import Trade, advise_ahead, listed
@@ -35,6 +34,7 @@ from sunbid.services.running.clock import midnight, shown
 from sunbid.services.running.guard import not_kept
 from sunbid.services.settings.settings_check import usable_site
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.store.commands import ControlStep, add_control_step, control_steps
 from sunbid.store.database import NewerStoreError, Store, open_store, peek_store, read_store
 from sunbid.store.encoding import moment_at, seconds

@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
+from sunbid.common.errors import MissingDataError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, day_periods, local_day, local_text, to_seconds
 from sunbid.engine.plan import Plan
 from sunbid.engine.settle import Settled
-from sunbid.errors import MissingDataError
 from sunbid.market.fills import Venue
 from sunbid.market.orders import Side
-from sunbid.notes import Note
-from sunbid.periods import DAY, day_periods, local_day, local_text, to_seconds
 from sunbid.services.bid import PlannedPeriod, planned_periods
 from sunbid.services.bidding.bid_files import plan_files
 from sunbid.services.books.plan_record import load_plans

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from sunbid.files import write_whole
-from sunbid.periods import local_text
+from sunbid.common.periods import local_text
 from sunbid.site import Site, load_site
 from sunbid.site.new import example, new_site
 from sunbid.studies.simulate import simulate
+from sunbid.system.files import write_whole
 
 _FILES = {
     "meter.csv": ["pv_mwh", "load_mwh"],

@@ -7,12 +7,12 @@ from datetime import date, datetime
 
 import pandas as pd
 
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY
+from sunbid.common.progress import Progress, silent
 from sunbid.inputs import feeds
 from sunbid.inputs.read import NotPublishedError, Reading, to_period
-from sunbid.notes import Note
-from sunbid.periods import DAY
-from sunbid.progress import Progress, silent
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.sources import market_period
 from sunbid.services.running.clock import tomorrow

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from sunbid.periods import Floats
-from sunbid.progress import Progress, silent
+from sunbid.common.periods import Floats
+from sunbid.common.progress import Progress, silent
 from sunbid.reports.folder import check_folder
 from sunbid.reports.kit import Language
 from sunbid.reports.studies.forecasts import write_forecasts

@@ -7,10 +7,9 @@ from datetime import date
 from functools import partial
 from pathlib import Path
 
+from sunbid.common.errors import MissingDataError
+from sunbid.common.progress import Progress, silent
 from sunbid.engine.group import STEERED, Member
-from sunbid.errors import MissingDataError
-from sunbid.files import write_whole
-from sunbid.progress import Progress, silent
 from sunbid.reports.portfolio import Entry, short_names
 from sunbid.services.backtest import BacktestJob, backtest_with_data
 from sunbid.services.books.settled_record import load_settled
@@ -22,6 +21,7 @@ from sunbid.studies.group import Group, check_members, group_of, steering_of
 from sunbid.studies.oracles import knowing_dam
 from sunbid.studies.pool import ProcessPool
 from sunbid.studies.results import Results, collect
+from sunbid.system.files import write_whole
 
 
 def backtest_group(jobs: Sequence[BacktestJob], out: Path, progress: Progress = silent) -> tuple[list[Entry], Group]:

@@ -7,11 +7,11 @@ from itertools import combinations, groupby
 from pathlib import Path
 from typing import Any
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
+from sunbid.common.progress import Progress, silent
 from sunbid.inputs.inbox import ArrivedFile, in_order, inbox_files, refuse_conflict
 from sunbid.inputs.read import NotPublishedError, Reading, read_file, to_period
-from sunbid.notes import Note
-from sunbid.progress import Progress, silent
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.inbox_watch import InboxWatch
 from sunbid.services.data.sources import digest_of, hints_in_force, hints_text, in_period_of, market_period, source_name

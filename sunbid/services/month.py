@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from sunbid.notes import Note
-from sunbid.periods import DAY, month_end
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, month_end
 from sunbid.services.bidding.pages import with_euro_rate
 from sunbid.services.books.settled_record import load_settled
 from sunbid.services.settle import DayMoney, day_money

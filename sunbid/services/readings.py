@@ -8,9 +8,9 @@ from datetime import datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.periods import from_seconds, local_day
 from sunbid.inputs.read import Reading, to_period
-from sunbid.periods import from_seconds, local_day
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.sources import market_period
 from sunbid.services.running.clock import midnight, shown

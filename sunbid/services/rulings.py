@@ -5,10 +5,10 @@ from datetime import datetime
 
 import numpy as np
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import MissingDataError, SettingsError
-from sunbid.notes import Note
-from sunbid.periods import local_day, span_periods, to_seconds
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import MissingDataError, SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import local_day, span_periods, to_seconds
 from sunbid.screening.reasons import FLAGGED, SET_ASIDE
 from sunbid.screening.view import Ruling, screened
 from sunbid.services.data.history import stored_history

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import MissingDataError
-from sunbid.notes import Note
-from sunbid.periods import DAY, local_day
-from sunbid.progress import Progress, silent
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import MissingDataError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, local_day
+from sunbid.common.progress import Progress, silent
 from sunbid.services.bidding.bid_files import confirm_written
 from sunbid.services.books.open_days import OpenDays
 from sunbid.services.books.replay import Review, SettlementReplay

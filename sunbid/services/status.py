@@ -6,10 +6,9 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from sunbid.columns import COLUMNS
-from sunbid.history import published_at
-from sunbid.notes import Note
-from sunbid.periods import DAY, day_periods, local_day
+from sunbid.common.columns import COLUMNS
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, day_periods, local_day
 from sunbid.screening.reasons import Reason
 from sunbid.screening.view import ScreenedHistory
 from sunbid.services.bidding.bid_files import bid_on_disk, bids, main_file
@@ -19,6 +18,7 @@ from sunbid.services.running.clock import shown, tomorrow
 from sunbid.services.settle import DayMoney, day_money
 from sunbid.settlement.actuals import needed_columns
 from sunbid.site import Site
+from sunbid.site.history import published_at
 from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import moment_at, to_notes
 from sunbid.store.fills import standing_fills

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 
-from sunbid.errors import InputError, MissingDataError, SettingsError
-from sunbid.notes import Note
-from sunbid.periods import day_periods, local_day, to_seconds
+from sunbid.common.errors import InputError, MissingDataError, SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import day_periods, local_day, to_seconds
 from sunbid.screening.rules.prices import is_impossible_fill
 from sunbid.services.bidding.bid_files import bids, confirm_written, write_main
 from sunbid.services.bidding.pages import write_the_rest

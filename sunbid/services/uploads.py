@@ -9,8 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from sunbid.errors import InputError, SettingsError
-from sunbid.files import write_whole
+from sunbid.common.errors import InputError, SettingsError
 from sunbid.inputs.inbox import hints_for, is_data
 from sunbid.inputs.read import Reading, read_bytes, to_period
 from sunbid.services.data.sources import market_period
@@ -18,6 +17,7 @@ from sunbid.services.ingest import Imported, import_inbox
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 from sunbid.store.database import peek_store
+from sunbid.system.files import write_whole
 
 _LONGEST_NAME = 100
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from sunbid.history import AsOf
-from sunbid.periods import Floats, clock_hours
+from sunbid.common.periods import Floats, clock_hours
 from sunbid.settlement.meters import measured_losses
 from sunbid.settlement.rules import imbalance_prices, rule_of
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 
 @dataclass(frozen=True)

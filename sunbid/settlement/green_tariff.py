@@ -9,10 +9,10 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from sunbid.history import AsOf
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.settlement.actuals import Actuals
 from sunbid.site.contracts import GreenTariff
+from sunbid.site.history import AsOf
 
 _ROUNDING_MWH = 1e-9
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 
 class GroupCosts(NamedTuple):

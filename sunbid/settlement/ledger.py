@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.market.fills import PricedFills
-from sunbid.periods import Floats
 from sunbid.settlement.actuals import Actuals
 from sunbid.settlement.meters import RevenueMeter
 from sunbid.settlement.terms import Terms

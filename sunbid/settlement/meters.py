@@ -8,9 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.battery.physics import BatteryModel
-from sunbid.history import AsOf
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 _UNEXPLAINED_SHARE = 0.1
 """Unexplained export above this share of the battery's power is too large for a meter's error: the battery ran."""

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sunbid.errors import SettingsError
-from sunbid.history import AsOf
-from sunbid.periods import Floats
-from sunbid.plugins import Registry
+from sunbid.common.errors import SettingsError
+from sunbid.common.periods import Floats
+from sunbid.common.plugins import Registry
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 Prices = Mapping[str, Floats]
 

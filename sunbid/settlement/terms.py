@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sunbid.battery.reserve import HeldReserve
-from sunbid.history import AsOf
-from sunbid.periods import Floats, day_periods, local_day, to_seconds
+from sunbid.common.periods import Floats, day_periods, local_day, to_seconds
 from sunbid.settlement.green_tariff import BuyerFigures, GreenDay
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 
 class Delivery(NamedTuple):

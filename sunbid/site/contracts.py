@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from sunbid.periods import to_seconds
+from sunbid.common.periods import to_seconds
 from sunbid.site.battery import Battery
 from sunbid.site.section import Section, setting
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 from sunbid.site.section import Section
 from sunbid.site.whole import Site
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from sunbid.errors import SettingsError, StoreError
-from sunbid.files import write_whole
+from sunbid.common.errors import SettingsError, StoreError
 from sunbid.site import ukraine
+from sunbid.system.files import write_whole
 
 
 def example(role: str) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
-from sunbid.periods import DAY, Floats, clock_hours, local_moment, to_seconds
+from sunbid.common.periods import DAY, Floats, clock_hours, local_moment, to_seconds
 from sunbid.site.battery import Battery
 from sunbid.site.contracts import Contract, GreenTariff, Reserve, reserve_fault
 from sunbid.site.control import ControlSettings

@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from datetime import date
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.store.database import Store
 from sunbid.store.encoding import floats, numbers, to_json
 

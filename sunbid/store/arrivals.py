@@ -7,9 +7,9 @@ from datetime import datetime
 import numpy as np
 from numpy.typing import NDArray
 
-from sunbid.columns import COLUMNS
-from sunbid.history import AsOf, History, Values
-from sunbid.periods import from_seconds, to_seconds
+from sunbid.common.columns import COLUMNS
+from sunbid.common.periods import from_seconds, to_seconds
+from sunbid.site.history import AsOf, History, Values
 from sunbid.store.inputs import Versions
 
 

@@ -3,7 +3,7 @@
 import json
 from dataclasses import dataclass
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.store.database import Store
 from sunbid.store.encoding import from_notes, to_json
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path, PurePath
 
-from sunbid.errors import StoreError
+from sunbid.common.errors import StoreError
 from sunbid.site import Site
 from sunbid.store.schema import APPLICATION_ID, MIGRATIONS
 

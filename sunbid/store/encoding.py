@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sunbid.notes import Note
-from sunbid.periods import Floats
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 
 
 def seconds(moment: datetime) -> int:

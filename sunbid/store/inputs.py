@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.columns import COLUMNS
-from sunbid.history import Values, published_at
-from sunbid.notes import Note
-from sunbid.periods import Floats, from_seconds, to_seconds
+from sunbid.common.columns import COLUMNS
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.site import Site
+from sunbid.site.history import Values, published_at
 from sunbid.store.database import Store
 from sunbid.store.encoding import from_notes, to_json, to_notes
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sunbid.notes import Note
-from sunbid.periods import Floats
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.store.database import Store
 from sunbid.store.encoding import from_notes, to_json, to_notes
 

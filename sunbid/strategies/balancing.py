@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from sunbid.battery.physics import State, Target
+from sunbid.common.periods import Floats
 from sunbid.optimize.objectives import against
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import Exposure, Trading
-from sunbid.periods import Floats
 from sunbid.strategies.combined import likely_errors
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.offers import day_problem, in_lots, rest_battery

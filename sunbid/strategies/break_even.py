@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunbid.battery.physics import Schedule, State
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.strategies.context import DayContext
 from sunbid.strategies.single_price import imbalance_prices_to_plan_on
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sunbid.battery.physics import State
+from sunbid.common.notes import Note
 from sunbid.market.orders import Order, price_range
-from sunbid.notes import Note
 from sunbid.optimize.optimise import optimise
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.offers import day_problem, delivering

@@ -3,12 +3,12 @@
 import numpy as np
 
 from sunbid.battery.physics import State
-from sunbid.memory import by_identity
+from sunbid.common.memory import by_identity
+from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, EnergyForecast
 from sunbid.models.prices.given import best_level, imbalance_given, trust_in
 from sunbid.optimize.objectives import against
 from sunbid.optimize.problem import Exposure, Problem
-from sunbid.periods import Floats
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.offers import sell_day_ahead
 from sunbid.strategies.single_price import within_the_error

@@ -8,12 +8,12 @@ import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Headroom, Schedule, State, Target
 from sunbid.battery.reserve import HeldReserve, held_reserve
-from sunbid.memory import Memory
+from sunbid.common.memory import Memory
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, clock_hours, day_periods
 from sunbid.models.day_forecast import DayForecast
-from sunbid.notes import Note
 from sunbid.optimize.objectives import behind_meter
 from sunbid.optimize.problem import Connection, Problem
-from sunbid.periods import Floats, clock_hours, day_periods
 from sunbid.settlement.terms import contracted_mwh
 from sunbid.site import Site
 from sunbid.site.contracts import GreenTariff

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sunbid.battery.physics import State
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.market.lots import whole_lots
 from sunbid.market.orders import Order, limit_in_ticks, price_range
 from sunbid.market.steps import fewer_steps, orders_for
-from sunbid.notes import Note
-from sunbid.periods import Floats
 from sunbid.strategies.break_even import break_even
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.offers import cost_of_selling

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from sunbid.battery.physics import Schedule, State, Target
+from sunbid.common.periods import Floats
 from sunbid.models.observation import Observation
 from sunbid.optimize.optimise import optimise
-from sunbid.periods import Floats
 from sunbid.settlement.actuals import Actuals
 from sunbid.settlement.ledger import Volumes, settle
 from sunbid.settlement.terms import terms_of_day

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sunbid.battery.physics import State, Target
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.registry import STRATEGIES
 from sunbid.strategies.strategy import ControlContext, Strategy

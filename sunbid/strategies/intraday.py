@@ -6,14 +6,14 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from sunbid.errors import SolverError
+from sunbid.common.errors import SolverError
+from sunbid.common.periods import Floats
 from sunbid.market.lots import whole_lots
 from sunbid.market.orders import limit_in_ticks
 from sunbid.optimize.least_cost import least_cost
 from sunbid.optimize.objectives import against
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import Exposure, Problem, Trading
-from sunbid.periods import Floats
 from sunbid.strategies.combined import COMBINED, hold_position
 from sunbid.strategies.context import DayContext
 from sunbid.strategies.strategy import ControlContext

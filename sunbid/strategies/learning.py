@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 MEMORY_DAYS = 91
 """How far back the results go that a plan learns from."""

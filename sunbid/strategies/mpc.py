@@ -7,11 +7,11 @@ import pandas as pd
 
 from sunbid.battery.physics import State, Target
 from sunbid.battery.reserve import held_reserve
+from sunbid.common.periods import DAY, Floats, day_periods
 from sunbid.models.forecasts import LEVELS
 from sunbid.optimize.objectives import against, at_price, behind_meter
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import Exposure, Problem, TerminalPenalty
-from sunbid.periods import DAY, Floats, day_periods
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.self_consumption import cover_load
 from sunbid.strategies.strategy import ControlContext, Strategy

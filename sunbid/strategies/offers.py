@@ -3,12 +3,12 @@
 import numpy as np
 
 from sunbid.battery.physics import State, Target
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.market.lots import whole_lots
-from sunbid.notes import Note
 from sunbid.optimize.objectives import against, at_price
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import Exposure, Problem
-from sunbid.periods import Floats
 from sunbid.site.market import Market
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.single_price import deterrent

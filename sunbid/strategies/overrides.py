@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 Part = Literal["battery", "bid"]
 

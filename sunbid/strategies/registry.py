@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from sunbid.errors import SettingsError
-from sunbid.plugins import Registry, load_plugins
+from sunbid.common.errors import SettingsError
+from sunbid.common.plugins import Registry, load_plugins
 from sunbid.site import Site
 from sunbid.strategies.arbitrage import ARBITRAGE
 from sunbid.strategies.balancing import BALANCING

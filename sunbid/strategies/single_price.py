@@ -7,10 +7,10 @@ strategy acts on the expected imbalance price, and control can shrink the foreca
 
 import numpy as np
 
-from sunbid.memory import by_identity
+from sunbid.common.memory import by_identity
+from sunbid.common.periods import Floats
 from sunbid.models.forecasts import PriceForecast
 from sunbid.optimize.problem import Exposure
-from sunbid.periods import Floats
 from sunbid.site import Site
 
 _BALANCE_SHARE = 0.2

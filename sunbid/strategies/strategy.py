@@ -6,9 +6,9 @@ from datetime import datetime
 from typing import NamedTuple
 
 from sunbid.battery.physics import Schedule, State, Target
+from sunbid.common.periods import Floats
 from sunbid.models.observation import Observation
 from sunbid.optimize.problem import Problem
-from sunbid.periods import Floats
 from sunbid.strategies.context import DayContext, Proposal
 
 _ROUNDING_MWH = 1e-9

@@ -8,19 +8,19 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sunbid.common.errors import MissingDataError, SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import day_periods, days_between, local_day
+from sunbid.common.progress import Progress, silent
 from sunbid.engine.doubts import with_warnings
 from sunbid.engine.loop import Walk, walk_forward, walk_together
 from sunbid.engine.perfect import imbalance_luck, perfect_days
 from sunbid.engine.settle import Settled
-from sunbid.errors import MissingDataError, SettingsError
-from sunbid.history import History
 from sunbid.models.day_forecast import DayForecast
-from sunbid.notes import Note
-from sunbid.periods import day_periods, days_between, local_day
-from sunbid.progress import Progress, silent
 from sunbid.screening.settings import doubt_settings, refuse_grave
 from sunbid.settlement.actuals import gaps, needed_columns
 from sunbid.site import Site
+from sunbid.site.history import History
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, PERFECT, STRATEGIES, suitable
 from sunbid.strategies.single_price import has_single_price
 from sunbid.studies.day_forecasts import forecast_days

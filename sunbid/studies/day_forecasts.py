@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from sunbid.history import AsOf, History
 from sunbid.models.calendar import CYCLE_DAYS, refit_day
 from sunbid.models.day_forecast import DayForecast
 from sunbid.models.forecasts import EnergyForecast
 from sunbid.models.losses import with_pv
 from sunbid.screening.view import learning_view
 from sunbid.site import Site
+from sunbid.site.history import AsOf, History
 from sunbid.studies.pool import DAYS_WORTH_A_PROCESS, ProcessPool, Task, Tick
 
 if TYPE_CHECKING:

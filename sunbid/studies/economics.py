@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunbid.errors import SettingsError
-from sunbid.periods import Floats
+from sunbid.common.errors import SettingsError
+from sunbid.common.periods import Floats
 from sunbid.site import Battery, Site
 from sunbid.site.economics import Economics
 

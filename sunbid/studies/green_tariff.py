@@ -7,17 +7,17 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import days_between, local_text
+from sunbid.common.progress import Progress, silent
 from sunbid.engine.loop import walk_forward
 from sunbid.engine.settle import Settled
-from sunbid.errors import SettingsError
-from sunbid.history import AsOf, History
 from sunbid.models.day_forecast import DayForecast
-from sunbid.notes import Note
-from sunbid.periods import days_between, local_text
-from sunbid.progress import Progress, silent
 from sunbid.settlement.green_tariff import BuyerFigures, GreenDay
 from sunbid.settlement.meters import RevenueMeter
 from sunbid.site import Site
+from sunbid.site.history import AsOf, History
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 
 

@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
+from sunbid.common.errors import InputError, MissingDataError, SettingsError
 from sunbid.engine.group import STEERED, Member, walk_group
-from sunbid.errors import InputError, MissingDataError, SettingsError
 from sunbid.settlement.group import share_costs
 from sunbid.site import Site
 from sunbid.studies.pool import Tick

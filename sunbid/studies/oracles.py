@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunbid.history import AsOf
+from sunbid.common.periods import DAY, Floats, span_periods
 from sunbid.models.day_forecast import DayForecast, certain
 from sunbid.models.prices.given import imbalance_given
-from sunbid.periods import DAY, Floats, span_periods
 from sunbid.settlement.actuals import actuals_for, metered
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.strategies.single_price import has_single_price
 
 Oracle = Callable[[Site, DayForecast, AsOf], DayForecast]

@@ -17,13 +17,13 @@ from typing import Any, Self, TypeVar
 import cloudpickle
 import loky
 
-from sunbid.errors import SunbidError
-from sunbid.garbage import collect_seldom
-from sunbid.processes import ONE_THREAD, SAFE_START, exit_with_parent, worker_count
-from sunbid.progress import Progress, silent
+from sunbid.common.errors import SunbidError
+from sunbid.common.progress import Progress, silent
 from sunbid.settlement.rules import IMBALANCE_RULES, ImbalanceRule
 from sunbid.strategies.registry import STRATEGIES
 from sunbid.strategies.strategy import Strategy
+from sunbid.system.garbage import collect_seldom
+from sunbid.system.processes import ONE_THREAD, SAFE_START, exit_with_parent, worker_count
 
 Result = TypeVar("Result")
 Tick = Callable[[], None]

@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import floor
 from typing import NamedTuple
 
-from sunbid.progress import Progress, silent
+from sunbid.common.progress import Progress, silent
 from sunbid.site.contracts import Reserve
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.dispatch.methods import optimal_run

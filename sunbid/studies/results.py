@@ -8,11 +8,11 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.engine.plan import NO_PLAN
 from sunbid.engine.settle import Settled
 from sunbid.models.forecasts import LEVELS
-from sunbid.notes import Note
-from sunbid.periods import Floats, from_seconds, to_seconds
 from sunbid.settlement.ledger import AGREED_MWH, MONEY_IN, MONEY_OUT
 from sunbid.site import Site
 from sunbid.strategies.registry import DAILY_CHOICE, PERFECT

@@ -7,10 +7,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from sunbid.battery.physics import BatteryModel
-from sunbid.errors import SettingsError
-from sunbid.notes import Note
-from sunbid.periods import Floats
-from sunbid.progress import Progress, silent
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
+from sunbid.common.progress import Progress, silent
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.dispatch.methods import optimal_run
 

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import expit
 
+from sunbid.common.periods import Floats, clock_hours, span_periods
 from sunbid.models.pv.sun import output_share, sun_in
-from sunbid.periods import Floats, clock_hours, span_periods
 from sunbid.site import Site
 
 _PRICE_BY_HOUR = {0: 4700, 3: 3600, 6: 4800, 8: 6000, 11: 4700, 14: 4400, 17: 6300, 20: 8400, 22: 7400, 24: 4700}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunbid.common.periods import Floats
 from sunbid.models.accuracy import Accuracy, accuracy, coverage_pct, pinball_loss
-from sunbid.periods import Floats
 from sunbid.settlement.ledger import MONEY_IN, MONEY_OUT
 from sunbid.strategies.registry import BASELINE, PERFECT
 from sunbid.studies.results import QUANTILE_COLUMNS, Results

@@ -21,8 +21,8 @@ from typing import Literal
 from argon2 import PasswordHasher
 from argon2.exceptions import InvalidHashError, VerificationError
 
-from sunbid.errors import StoreError
-from sunbid.notes import Note
+from sunbid.common.errors import StoreError
+from sunbid.common.notes import Note
 from sunbid.web.refusals import Refusal
 
 Role = Literal["viewer", "trader", "device"]

@@ -11,8 +11,8 @@ from starlette.middleware.sessions import SessionMiddleware
 from starlette.responses import RedirectResponse
 
 from sunbid import __version__
-from sunbid.errors import SunbidError
-from sunbid.notes import Note
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
 from sunbid.web.accounts import SESSION_SECONDS, digest
 from sunbid.web.api import routes
 from sunbid.web.api.bodies import ErrorBody

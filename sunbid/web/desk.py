@@ -9,8 +9,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from sunbid.errors import SettingsError
-from sunbid.notes import Note
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.services import changes, trade, uploads
 from sunbid.services.backtest import BacktestJob
 from sunbid.services.bidding.bid_files import bids

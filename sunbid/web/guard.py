@@ -13,7 +13,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.web.accounts import SHARED_TOKEN, Accounts, Caller, digest
 from sunbid.web.refusals import Refusal
 

@@ -13,10 +13,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from sunbid.common.notes import Note
 from sunbid.flows.in_worker import describe, report, reset_watchdog
 from sunbid.flows.worker import Worker
-from sunbid.notes import Note
-from sunbid.processes import ONE_THREAD
 from sunbid.services.backtest import BacktestJob, backtest
 from sunbid.services.bid import Planned
 from sunbid.services.by_hand import catch_up, plan_now
@@ -26,6 +25,7 @@ from sunbid.services.month import MonthReport, report_month
 from sunbid.services.running.lock import give_way_to_runs
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settle import Settlements
+from sunbid.system.processes import ONE_THREAD
 from sunbid.web.refusals import NOT_FOUND, Refusal
 
 JobKind = Literal["plan", "clear", "settle", "report", "check", "backtest"]

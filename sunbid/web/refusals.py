@@ -1,7 +1,7 @@
 """How an error becomes an answer."""
 
-from sunbid.errors import MissingDataError, SolverError, StoreError, SunbidError
-from sunbid.notes import Note
+from sunbid.common.errors import MissingDataError, SolverError, StoreError, SunbidError
+from sunbid.common.notes import Note
 
 
 class Refusal(SunbidError):

@@ -5,8 +5,8 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
-from sunbid.errors import SettingsError
-from sunbid.notes import Note
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.reports.portfolio import folder_of, short_names
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settings.site_form import SiteForm, make_site

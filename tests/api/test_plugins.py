@@ -116,4 +116,4 @@ def test_a_broken_plugin_is_one_error_and_costs_help_nothing(broken, tmp_path):
         "Mend or uninstall broken."
     ]
     ran = python([broken], "-X", "importtime", "-m", "sunbid", "backtest", "--help")
-    assert ran.returncode == 0 and "sunbid.errors" in ran.stderr and "not_installed" not in ran.stderr
+    assert ran.returncode == 0 and "sunbid.common.errors" in ran.stderr and "not_installed" not in ran.stderr

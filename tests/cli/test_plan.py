@@ -1,6 +1,6 @@
 from types import SimpleNamespace
 
-from sunbid import parsing
+from sunbid.common import parsing
 from sunbid.services import by_hand
 from tests.services.live import D1, Live, eve
 

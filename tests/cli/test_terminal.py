@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import pytest
 import typer
 
-from sunbid import progress_bar
 from sunbid.cli.app import build
+from sunbid.system import progress_bar
 
 
 @pytest.mark.parametrize("command", [[], *([name] for name in typer.main.get_command(build()).commands)], ids=str)

@@ -10,8 +10,8 @@ from sunbid.battery.physics import State
 from sunbid.engine.aim import aim_of
 from sunbid.engine.control import control_period
 from sunbid.engine.plan import plan_day
-from sunbid.history import History
 from sunbid.models.observation import Observation
+from sunbid.site.history import History
 from tests.helpers import make_site
 from tests.simulated import DAY_ONE, frame_for, outlook_from
 

@@ -10,7 +10,7 @@ import pytest
 
 pytest.importorskip("pymodbus", reason="the link extra is not installed")
 
-from sunbid.periods import DAY, local_day
+from sunbid.common.periods import DAY, local_day
 from sunbid.services.link import loop as link_loop
 from sunbid.services.link import run as link
 from sunbid.services.link import simulation as link_simulation

@@ -9,13 +9,13 @@ from pytest import approx
 pytest.importorskip("pymodbus", reason="the link extra is not installed")
 
 from sunbid.battery.steering import PowerCommand
+from sunbid.common.errors import SettingsError
 from sunbid.devices.modbus import ModbusPlant
 from sunbid.devices.plant import DeviceError
 from sunbid.devices.server import serving
 from sunbid.devices.simulated_logger import SimulatedLogger
 from sunbid.devices.simulator import SimulatedPlant
 from sunbid.devices.table import Register, load_table
-from sunbid.errors import SettingsError
 from tests.devices.rig import BATTERY, METER, PV, SunSpecRig, devices, free_port
 from tests.helpers import make_site
 

@@ -7,9 +7,9 @@ import time
 
 import psutil
 
-from sunbid import processes
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.flows.in_worker import report, reset_watchdog, return_early
+from sunbid.system import processes
 
 
 def chatter():

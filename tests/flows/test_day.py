@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pytest
 
-from sunbid.errors import StoreError, SunbidError
+from sunbid.common.errors import StoreError, SunbidError
 from sunbid.flows.day import Host, run_day, time_left
 from sunbid.flows.run_state import RunRequest, RunState
 from sunbid.flows.runs import run_sites

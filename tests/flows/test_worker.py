@@ -7,10 +7,10 @@ from functools import partial
 import psutil
 import pytest
 
-from sunbid.errors import InputError, SunbidError
+from sunbid.common.errors import InputError, SunbidError
+from sunbid.common.progress import silent
 from sunbid.flows import worker as workers
 from sunbid.flows.worker import Worker, WorkerLostError, map_on_workers
-from sunbid.progress import silent
 from tests.flows import tasks
 from tests.flows.conftest import eventually
 

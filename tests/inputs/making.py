@@ -6,7 +6,7 @@ import zipfile
 import pandas as pd
 import pytest
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.read import read_bytes
 from sunbid.site.hints import Hints
 from tests.helpers import ROOT

@@ -5,7 +5,7 @@ import os
 import pandas as pd
 import pytest
 
-from sunbid.errors import InputError, SettingsError
+from sunbid.common.errors import InputError, SettingsError
 from sunbid.inputs.inbox import inbox_files
 from sunbid.inputs.prices import read_prices
 from sunbid.services.data.history import load_history

@@ -4,8 +4,8 @@ from datetime import datetime, timedelta
 
 import pytest
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError
 from sunbid.site.hints import Hints
 from tests.helpers import make_site
 from tests.inputs.making import KYIV, by_start, lines, plain, read, refusal, values, workbook

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from sunbid.common.periods import span_periods
 from sunbid.inputs.read import read_file
-from sunbid.periods import span_periods
 from sunbid.services.data.history import load_history
 from sunbid.settlement.rules import IMBALANCE_RULES
 from sunbid.site import load_site

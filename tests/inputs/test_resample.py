@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.read import to_period
 from tests.inputs.making import by_start, lines, plain, read, values
 

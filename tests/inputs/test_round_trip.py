@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sunbid.errors import InputError
-from sunbid.periods import span_periods
+from sunbid.common.errors import InputError
+from sunbid.common.periods import span_periods
 from tests.inputs.making import SAMPLES, read, workbook
 
 DAYS = {

@@ -5,8 +5,8 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from sunbid.history import published_at
-from sunbid.periods import DAY, span_periods
+from sunbid.common.periods import DAY, span_periods
+from sunbid.site.history import published_at
 
 
 def timeline(site, day, days_before, minutes=60):

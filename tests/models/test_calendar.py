@@ -2,8 +2,8 @@ from datetime import date
 
 import pytest
 
+from sunbid.common.periods import days_between
 from sunbid.models.calendar import country_of, public_holidays, refit_day
-from sunbid.periods import days_between
 from tests.helpers import make_site
 
 

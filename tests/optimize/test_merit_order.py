@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from sunbid.battery.physics import BatteryModel, State
-from sunbid.errors import SolverError
+from sunbid.common.errors import SolverError
 from sunbid.optimize import optimise as optimise_module
 from sunbid.optimize.formulation import numbers_for, shape_of
 from sunbid.optimize.merit_order import MeritOrder

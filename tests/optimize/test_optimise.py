@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from sunbid.battery.physics import BatteryModel, State
-from sunbid.errors import SolverError
+from sunbid.common.errors import SolverError
 from sunbid.optimize.objectives import against, at_price, battery_alone, behind_meter
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import Exposure, TerminalPenalty, Trading

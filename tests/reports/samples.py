@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from sunbid.history import History
-from sunbid.periods import DAY, day_periods, days_between
-from sunbid.progress import silent
+from sunbid.common.periods import DAY, day_periods, days_between
+from sunbid.common.progress import silent
+from sunbid.site.history import History
 from sunbid.studies.backtest import Request, run_strategies
 from sunbid.studies.pool import ProcessPool
 from sunbid.studies.results import collect

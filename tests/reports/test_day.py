@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from sunbid.battery.physics import Schedule
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.reports.day import write_day_page
 from sunbid.reports.index import write_index
 from sunbid.reports.kit import Language, Page, Series, chart, write_page

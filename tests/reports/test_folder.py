@@ -2,7 +2,7 @@
 
 import pytest
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 from sunbid.reports.folder import check_folder
 from sunbid.site.new import example, new_site
 

@@ -3,8 +3,8 @@ from datetime import date
 
 import pytest
 
-from sunbid.errors import SettingsError
-from sunbid.notes import Note
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.reports.kit import Language, warnings_of
 from tests.helpers import make_site
 

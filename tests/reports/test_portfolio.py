@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.reports.portfolio import Entry, problems, short_names, totals
 from sunbid.reports.portfolio_page import write_portfolio
 from tests.reports.pages import check_page

@@ -6,7 +6,7 @@ from datetime import date
 
 import pytest
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.reports.backtest import write_backtest_page
 from sunbid.reports.kit import Bar, Bars, Language
 from sunbid.reports.month import write_month_report

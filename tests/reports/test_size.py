@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from sunbid.history import History
-from sunbid.periods import DAY
+from sunbid.common.periods import DAY
 from sunbid.reports.kit import Language
 from sunbid.reports.studies.size import write_sizing
+from sunbid.site.history import History
 from sunbid.studies.pool import ProcessPool
 from sunbid.studies.sizing.sweep import sweep
 from tests.helpers import make_site

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.reports.backtest import write_backtest_workbook
 from sunbid.reports.month import write_month_report
 from sunbid.reports.outputs import write_backtest

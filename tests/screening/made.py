@@ -7,11 +7,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from sunbid.history import History
-from sunbid.periods import DAY, day_periods, span_periods, to_seconds
+from sunbid.common.periods import DAY, day_periods, span_periods, to_seconds
 from sunbid.screening.findings import findings, merged
 from sunbid.screening.sun import solar_time
 from sunbid.screening.view import ScreenedHistory
+from sunbid.site.history import History
 from tests.helpers import make_site
 
 SITE = make_site()

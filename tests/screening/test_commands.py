@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from sunbid.periods import DAY
+from sunbid.common.periods import DAY
 from sunbid.services import steps
 from sunbid.services.control import control
 from sunbid.services.data.history import load_history

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from sunbid.errors import SettingsError
-from sunbid.periods import DAY
+from sunbid.common.errors import SettingsError
+from sunbid.common.periods import DAY
 from sunbid.services import steps
 from sunbid.services.control import control
 from tests.helpers import SHARED, needs_shared

@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 import pytest
 
-from sunbid.columns import COLUMNS
-from sunbid.periods import DAY, to_seconds
+from sunbid.common.columns import COLUMNS
+from sunbid.common.periods import DAY, to_seconds
 from sunbid.screening.view import Context
 from tests.helpers import make_site
 from tests.screening.made import BAD_DAY, at, history, hours, sound, spoilt, verdicts

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sunbid.periods import DAY, to_seconds
+from sunbid.common.periods import DAY, to_seconds
 from sunbid.screening.bid import doubt_bid
 from sunbid.screening.curtailment import lost_energy
 from sunbid.screening.settings import doubt_settings

@@ -6,12 +6,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sunbid.history import History, Values, published_at
-from sunbid.periods import DAY, span_periods
+from sunbid.common.periods import DAY, span_periods
 from sunbid.screening.findings import doubts_for_plan
 from sunbid.screening.reasons import Reason
 from sunbid.screening.rules import DAYS_AFTER, DAYS_BEFORE
 from sunbid.screening.view import Context, Ruling, ScreenedHistory
+from sunbid.site.history import History, Values, published_at
 from tests.screening.made import BAD_DAY, SITE, at, history, hours, sound, spoilt
 
 

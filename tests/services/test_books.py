@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from sunbid.common.periods import DAY
 from sunbid.models.pv.forecaster import PvForecaster
-from sunbid.periods import DAY
 from sunbid.services import steps
 from sunbid.services.control import control
 from sunbid.services.data.fills_file import EnteredFill

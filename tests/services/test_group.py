@@ -5,8 +5,8 @@ import json
 import pytest
 from pytest import approx
 
-from sunbid.errors import MissingDataError
-from sunbid.periods import DAY
+from sunbid.common.errors import MissingDataError
+from sunbid.common.periods import DAY
 from sunbid.services.group import settled_group
 from tests.services.live import D1, D2, Live, at
 

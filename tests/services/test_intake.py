@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pytest import approx
 
-from sunbid.columns import COLUMNS
-from sunbid.periods import DAY, day_periods, local_day
+from sunbid.common.columns import COLUMNS
+from sunbid.common.periods import DAY, day_periods, local_day
 from sunbid.services import steps
 from sunbid.services.data.history import load_history, stored_history
 from sunbid.store.database import read_store

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from sunbid import models
-from sunbid.periods import DAY
+from sunbid.common.periods import DAY
 from sunbid.services.bidding import model_cache
 from sunbid.services.bidding.model_cache import DiskCache
 from tests.helpers import make_site

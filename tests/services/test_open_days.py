@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from sunbid.periods import DAY
+from sunbid.common.periods import DAY
 from sunbid.services import steps
 from sunbid.services.books import replay
 from tests.services.live import D1, Live, at

@@ -6,15 +6,15 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from sunbid.common.periods import DAY
 from sunbid.flows.day import run_day
 from sunbid.flows.run_state import RunRequest
 from sunbid.flows.timetable import timetable
 from sunbid.flows.wording import details
-from sunbid.history import History
-from sunbid.periods import DAY
 from sunbid.services.clearing import clear
 from sunbid.services.control import control
 from sunbid.services.trade import mark_submitted, record_position
+from sunbid.site.history import History
 from sunbid.studies.backtest import Request, run_backtest
 from tests.services.live import D1, D2, Live, at, eve, texts
 

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY
 from sunbid.models.prices.forecaster import PriceForecaster
 from sunbid.models.pv.forecaster import PvForecaster
-from sunbid.notes import Note
-from sunbid.periods import DAY
 from sunbid.services import bid as bid_service
 from sunbid.services import steps
 from sunbid.services.bidding import drafting

@@ -4,8 +4,8 @@ import os
 
 import pytest
 
+from sunbid.common.memory import Memory
 from sunbid.engine import loop
-from sunbid.memory import Memory
 from sunbid.services import control as control_service
 from sunbid.services import ingest, steps
 from sunbid.services.control import control

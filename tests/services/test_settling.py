@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from sunbid.periods import DAY
+from sunbid.common.periods import DAY
 from sunbid.services import steps
 from sunbid.services.settle import settle_one
 from tests.services.live import D1, D2, D3, D4, Live, at, eve, texts

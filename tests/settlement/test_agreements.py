@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from pydantic import ValidationError
 from pytest import approx
 
-from sunbid.history import History
-from sunbid.periods import span_periods
+from sunbid.common.periods import span_periods
 from sunbid.settlement.actuals import Actuals, energy_price
 from sunbid.settlement.green_tariff import BuyerFigures, GreenDay
 from sunbid.settlement.ledger import Volumes, settle
@@ -18,6 +17,7 @@ from sunbid.settlement.rules import imbalance_prices
 from sunbid.settlement.terms import Activation, Delivery, Terms
 from sunbid.site import load_site
 from sunbid.site.contracts import GreenTariff
+from sunbid.site.history import History
 from sunbid.site.market import Market
 from tests.helpers import make_site
 from tests.simulated import frame_for

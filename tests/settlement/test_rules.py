@@ -5,10 +5,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from sunbid.errors import SettingsError
-from sunbid.history import History
+from sunbid.common.errors import SettingsError
 from sunbid.settlement.actuals import actuals_for, gaps
 from sunbid.settlement.rules import IMBALANCE_RULES, imbalance_prices, rule_of
+from sunbid.site.history import History
 from tests.helpers import make_site
 
 STARTS = pd.date_range("2025-06-01", periods=2, freq="h", tz="Europe/Kyiv")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from sunbid.periods import span_periods
+from sunbid.common.periods import span_periods
 from sunbid.site import Site
 from tests.helpers import make_site
 

@@ -5,7 +5,7 @@ import shlex
 
 import pytest
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 from sunbid.site import load_site
 from sunbid.site.new import example
 from tests.helpers import SHARED, needs_shared

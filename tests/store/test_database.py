@@ -8,7 +8,7 @@ from pathlib import PureWindowsPath
 
 import pytest
 
-from sunbid.errors import StoreError
+from sunbid.common.errors import StoreError
 from sunbid.store import database
 from sunbid.store.database import NewerStoreError, open_store, read_store, store_path, transaction
 from tests.helpers import ROOT, make_site

@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from sunbid.common.periods import DAY, day_periods
 from sunbid.engine.perfect import perfect_days
-from sunbid.history import History
-from sunbid.periods import DAY, day_periods
 from sunbid.reports.kit import Language
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import gain_by_source
 from sunbid.services.control import control
+from sunbid.site.history import History
 from sunbid.strategies.registry import BASELINE, PERFECT, suitable
 from sunbid.studies.results import collect
 from tests.helpers import make_site

@@ -8,12 +8,12 @@ import pytest
 from pytest import approx
 
 from sunbid.battery.physics import State
+from sunbid.common.errors import SettingsError
+from sunbid.common.periods import day_periods
 from sunbid.engine.plan import plan_day
-from sunbid.errors import SettingsError
 from sunbid.models.day_forecast import DayForecast, certain
 from sunbid.models.forecasts import LEVELS, EnergyForecast, PriceForecast
 from sunbid.models.prices.given import best_level
-from sunbid.periods import day_periods
 from sunbid.strategies.combined import _quantile_at
 from sunbid.strategies.registry import suitable
 from tests.helpers import make_site

@@ -15,8 +15,8 @@ from sunbid.engine.plan import plan_day
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver
 from sunbid.engine.unfilled import auction_result
-from sunbid.history import History
 from sunbid.market.orders import Order, volume_at
+from sunbid.site.history import History
 from sunbid.strategies.intraday import limit_prices
 from tests.helpers import make_site
 from tests.strategies.test_bids import DAY, EMPTY, forecast, hours

@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from sunbid.common.periods import DAY, day_periods
 from sunbid.engine.loop import run_day
 from sunbid.engine.perfect import perfect_days
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver
-from sunbid.history import History
-from sunbid.periods import DAY, day_periods
+from sunbid.site.history import History
 from sunbid.strategies.registry import PERFECT, suitable
 from tests.helpers import make_site
 from tests.simulated import DAY_ONE, frame_for, outlook_from, walked

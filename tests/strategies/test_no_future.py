@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 import pytest
 
+from sunbid.common.periods import DAY, day_periods
 from sunbid.engine import clear as clear_module
 from sunbid.engine import loop as walk_module
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver
-from sunbid.history import History, published_at
 from sunbid.models.observation import Observation
-from sunbid.periods import DAY, day_periods
 from sunbid.settlement.actuals import metered
+from sunbid.site.history import History, published_at
 from sunbid.strategies.registry import PERFECT, STRATEGIES, suitable
 from sunbid.studies.backtest import Request, run_strategies
 from sunbid.studies.day_forecasts import forecast_days

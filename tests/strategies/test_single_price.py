@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sunbid.history import History
-from sunbid.periods import DAY, days_between
+from sunbid.common.periods import DAY, days_between
+from sunbid.site.history import History
 from sunbid.studies.backtest import Request, run_strategies
 from sunbid.studies.pool import ProcessPool
 from tests.helpers import make_site

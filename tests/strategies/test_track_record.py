@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from sunbid.common.periods import DAY, day_periods, days_between
 from sunbid.engine.loop import walk_forward
 from sunbid.engine.track_record import TrackRecord
-from sunbid.history import History, Values, published_at
-from sunbid.periods import DAY, day_periods, days_between
+from sunbid.site.history import History, Values, published_at
 from sunbid.strategies.offers import sell_day_ahead
 from sunbid.strategies.registry import STRATEGIES
 from tests.helpers import make_site

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from sunbid.errors import MissingDataError, SettingsError
-from sunbid.history import History
+from sunbid.common.errors import MissingDataError, SettingsError
+from sunbid.site.history import History
 from sunbid.studies.backtest import Request, checked_days, run_backtest
 from sunbid.studies.summary import gain_interval
 from tests.helpers import SHARED, make_site, needs_shared

@@ -1,9 +1,9 @@
 """A backtest's summary in the terminal."""
 
 from sunbid.cli.backtest_table import print_summary
-from sunbid.history import History
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.reports.outputs import plain_summary
+from sunbid.site.history import History
 from sunbid.studies.backtest import Request, run_backtest
 from tests.helpers import make_site
 from tests.simulated import DAY_ONE, frame_for

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from sunbid.battery.physics import BatteryModel
-from sunbid.errors import InputError, MissingDataError, SettingsError
+from sunbid.common.errors import InputError, MissingDataError, SettingsError
 from sunbid.site import Battery
 from sunbid.studies.dispatch import dispatch
 from sunbid.studies.dispatch.case import make_case

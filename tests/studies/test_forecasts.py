@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 
 import sunbid
+from sunbid.common.periods import local_text
 from sunbid.models.forecasters import Forecasters
-from sunbid.periods import local_text
 from sunbid.services.data.history import load_history
 from tests.helpers import ROOT
 from tests.reports.pages import browser, check_page  # noqa: F401

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.periods import DAY, day_periods
 from sunbid.engine.group import Member, walk_group
-from sunbid.errors import InputError, SettingsError
-from sunbid.history import History
-from sunbid.periods import DAY, day_periods
 from sunbid.reports.parts.amounts import imbalance_cost
+from sunbid.site.history import History
 from sunbid.studies.group import group_of, steering_of
 from sunbid.studies.results import collect
 from tests.helpers import make_site

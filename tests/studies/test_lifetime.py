@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from sunbid.battery.physics import BatteryModel
-from sunbid.errors import MissingDataError, SettingsError
+from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.site import Battery
 from sunbid.site.economics import Economics
 from sunbid.studies.dispatch.case import make_case

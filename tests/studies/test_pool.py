@@ -7,7 +7,7 @@ import time
 import psutil
 import pytest
 
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
 from sunbid.studies.pool import ProcessPool
 
 BUSY_POOL = """

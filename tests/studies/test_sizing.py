@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from sunbid.history import History
+from sunbid.site.history import History
 from sunbid.site.new import example, new_site
 from sunbid.studies.backtest import Request, run_backtest
 from sunbid.studies.pool import ProcessPool

@@ -5,9 +5,9 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from sunbid.history import published_at
-from sunbid.periods import DAY, local_text
+from sunbid.common.periods import DAY, local_text
 from sunbid.site import load_site
+from sunbid.site.history import published_at
 from tests.helpers import make_site
 from tests.services.live import D1, D2, ZONE, at, eve
 from tests.simulated import frame_for

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 from sunbid.services import steps
 from sunbid.services.changes import Override, end_outage, in_force, make_change, weigh
 from sunbid.services.control import control

@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from sunbid.columns import COLUMNS
+from sunbid.common.columns import COLUMNS
 from tests.services.live import D1, D2, D3, Live, at
 from tests.web.served import PLANT, post_form, serving
 

@@ -9,9 +9,9 @@ import typer
 from sunbid.cli.options import STUDIES, FirstDay, Json, Lang, LastDay
 from sunbid.cli.portfolio import Cluster, SitePaths, Workers, check_options, distinct, finish
 from sunbid.cli.terminal import print_json, warn
-from sunbid.errors import SettingsError
-from sunbid.parsing import parse_day
-from sunbid.progress_bar import progress_bar
+from sunbid.common.errors import SettingsError
+from sunbid.common.parsing import parse_day
+from sunbid.system.progress_bar import progress_bar
 
 PANEL = STUDIES
 

@@ -9,8 +9,8 @@ import typer
 from sunbid.cli.daily_text import print_result
 from sunbid.cli.options import START, Json, Lang, Now, SitePath
 from sunbid.cli.terminal import print_table
-from sunbid.parsing import parse_day, parse_moment
-from sunbid.progress_bar import progress_bar
+from sunbid.common.parsing import parse_day, parse_moment
+from sunbid.system.progress_bar import progress_bar
 
 if TYPE_CHECKING:
     from sunbid.services.check import Checked

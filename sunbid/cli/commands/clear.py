@@ -7,7 +7,7 @@ import typer
 from sunbid.cli.daily_text import daily_site, print_result, print_trades
 from sunbid.cli.options import STEPS, DeliveryDay, Json, Lang, Now, SitePath
 from sunbid.cli.terminal import print_table
-from sunbid.parsing import parse_day, parse_moment
+from sunbid.common.parsing import parse_day, parse_moment
 
 if TYPE_CHECKING:
     from sunbid.services.clearing import Cleared, ClearedPeriod

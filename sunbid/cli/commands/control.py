@@ -7,8 +7,8 @@ import typer
 
 from sunbid.cli.daily_text import print_result, print_trades
 from sunbid.cli.options import STEPS, Json, Now, SitePath
-from sunbid.errors import SettingsError
-from sunbid.parsing import parse_moment
+from sunbid.common.errors import SettingsError
+from sunbid.common.parsing import parse_moment
 
 if TYPE_CHECKING:
     from sunbid.services.control import SetPoint

@@ -9,7 +9,7 @@ import typer
 from sunbid.cli.hints import with_hints
 from sunbid.cli.options import FILES, Json
 from sunbid.cli.terminal import print_json, warn
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 
 if TYPE_CHECKING:
     from sunbid.site.hints import Hints

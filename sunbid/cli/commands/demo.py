@@ -9,8 +9,8 @@ import typer
 from sunbid.cli.desk import DESK_PORT, run_here
 from sunbid.cli.options import START, Json, Lang
 from sunbid.cli.terminal import print_json, print_warnings
-from sunbid.errors import SunbidError
-from sunbid.progress_bar import progress_bar
+from sunbid.common.errors import SunbidError
+from sunbid.system.progress_bar import progress_bar
 
 PANEL = START
 _DATA = date(2025, 1, 1), date(2025, 6, 8)
@@ -28,9 +28,9 @@ def command(
     """Make a simulated plant, run it daily for a week, and backtest it. Needs no network."""
     from sunbid.cli.backtest_table import print_summary
     from sunbid.cli.portfolio import check_options
+    from sunbid.common.periods import DAY, days_between, local_moment
     from sunbid.flows.run_state import RunRequest
     from sunbid.flows.runs import run_sites
-    from sunbid.periods import DAY, days_between, local_moment
     from sunbid.services.backtest import BacktestJob, backtest
     from sunbid.services.demo import simulated_site
     from sunbid.services.month import report_month

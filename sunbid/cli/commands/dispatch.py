@@ -18,7 +18,7 @@ from sunbid.cli.battery_case import (
 from sunbid.cli.hints import with_hints
 from sunbid.cli.options import STUDIES, Json, Lang, SitePath
 from sunbid.cli.terminal import print_table
-from sunbid.progress_bar import progress_bar
+from sunbid.system.progress_bar import progress_bar
 
 if TYPE_CHECKING:
     from sunbid.site import Battery

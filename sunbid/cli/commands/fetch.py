@@ -6,9 +6,9 @@ import typer
 
 from sunbid.cli.daily_text import print_kept, print_result
 from sunbid.cli.options import STEPS, Json, Now, SitePath
-from sunbid.errors import SettingsError
-from sunbid.parsing import parse_day, parse_moment
-from sunbid.progress_bar import progress_bar
+from sunbid.common.errors import SettingsError
+from sunbid.common.parsing import parse_day, parse_moment
+from sunbid.system.progress_bar import progress_bar
 
 PANEL = STEPS
 

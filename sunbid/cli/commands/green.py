@@ -9,8 +9,8 @@ from sunbid.cli.battery_case import check_outputs
 from sunbid.cli.options import STUDIES, FirstDay, Json, Lang, LastDay, SitePath
 from sunbid.cli.portfolio import Workers
 from sunbid.cli.terminal import print_json, print_notes, print_table, print_warnings
-from sunbid.parsing import parse_day
-from sunbid.progress_bar import progress_bar
+from sunbid.common.parsing import parse_day
+from sunbid.system.progress_bar import progress_bar
 
 if TYPE_CHECKING:
     from sunbid.studies.green_tariff import GreenTariffStudy

@@ -8,9 +8,9 @@ import typer
 from sunbid.cli.daily_text import print_kept, print_result
 from sunbid.cli.hints import with_hints
 from sunbid.cli.options import STEPS, Json, Now, SitePath
-from sunbid.errors import InputError, SettingsError
-from sunbid.parsing import parse_moment
-from sunbid.progress_bar import progress_bar
+from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.parsing import parse_moment
+from sunbid.system.progress_bar import progress_bar
 
 if TYPE_CHECKING:
     from sunbid.site.hints import Hints

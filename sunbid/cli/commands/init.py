@@ -10,7 +10,7 @@ import typer
 
 from sunbid.cli.options import START, Json
 from sunbid.cli.terminal import print_json
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 
 PANEL = START
 

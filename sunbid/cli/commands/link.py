@@ -15,9 +15,9 @@ import typer
 from sunbid.cli.daily_text import daily_site, print_result
 from sunbid.cli.options import DAILY, Json, SitePath
 from sunbid.cli.terminal import warn
-from sunbid.errors import SettingsError
-from sunbid.notes import Note
-from sunbid.parsing import parse_day
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.parsing import parse_day
 
 if TYPE_CHECKING:
     from sunbid.services.link.simulation import SimulatedDay
@@ -55,8 +55,8 @@ def command(
 
 
 def _simulate(site: "Site", day: str, as_json: bool) -> None:
-    from sunbid.progress_bar import progress_bar
     from sunbid.services.link.simulation import simulate_link
+    from sunbid.system.progress_bar import progress_bar
 
     with progress_bar() as progress:
         result = simulate_link(site, parse_day(day, "--day"), progress)

@@ -6,9 +6,9 @@ import typer
 
 from sunbid.cli.daily_text import print_plan, print_result
 from sunbid.cli.options import STEPS, DeliveryDay, Json, Lang, Now, SitePath
-from sunbid.garbage import collect_seldom
-from sunbid.parsing import parse_day, parse_moment
-from sunbid.progress_bar import progress_bar
+from sunbid.common.parsing import parse_day, parse_moment
+from sunbid.system.garbage import collect_seldom
+from sunbid.system.progress_bar import progress_bar
 
 PANEL = STEPS
 

@@ -7,7 +7,7 @@ import typer
 
 from sunbid.cli.daily_text import daily_site, print_result
 from sunbid.cli.options import STEPS, Json, Now, SitePath
-from sunbid.parsing import parse_moment
+from sunbid.common.parsing import parse_moment
 
 PANEL = STEPS
 

@@ -10,10 +10,10 @@ import typer
 from sunbid.cli.daily_text import print_days, print_result
 from sunbid.cli.options import FILES, Json, Lang, Now, SitePath
 from sunbid.cli.terminal import warn
-from sunbid.errors import SettingsError, StoreError
-from sunbid.notes import Note
-from sunbid.parsing import parse_day, parse_moment
-from sunbid.progress_bar import progress_bar
+from sunbid.common.errors import SettingsError, StoreError
+from sunbid.common.notes import Note
+from sunbid.common.parsing import parse_day, parse_moment
+from sunbid.system.progress_bar import progress_bar
 
 PANEL = FILES
 

@@ -12,10 +12,10 @@ import typer
 from sunbid.cli.daily_text import print_days, print_plan, print_result
 from sunbid.cli.options import DAILY, DeliveryDay, Json, Lang, Now
 from sunbid.cli.portfolio import Cluster, SitePaths, Workers, check_options, distinct, finish
-from sunbid.errors import SunbidError
-from sunbid.parsing import parse_day, parse_moment
-from sunbid.progress import silent
-from sunbid.progress_bar import progress_bar
+from sunbid.common.errors import SunbidError
+from sunbid.common.parsing import parse_day, parse_moment
+from sunbid.common.progress import silent
+from sunbid.system.progress_bar import progress_bar
 
 PANEL = DAILY
 _DAYS_SHOWN = 5

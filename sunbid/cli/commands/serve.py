@@ -12,7 +12,7 @@ from sunbid.cli.desk import DESK_PORT, LOOPBACK, AccountsFile, Host, PublicUrl, 
 from sunbid.cli.options import DAILY, Json
 from sunbid.cli.portfolio import SitePaths, Workers, distinct
 from sunbid.cli.terminal import print_json, print_table, warn
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
 
 PANEL = DAILY
 

@@ -13,9 +13,9 @@ from sunbid.cli.battery_case import Out
 from sunbid.cli.options import STUDIES, Json, Lang, SitePath
 from sunbid.cli.portfolio import Cluster, Workers, check_options
 from sunbid.cli.terminal import print_json, print_notes, print_table, print_warnings
-from sunbid.errors import SettingsError
-from sunbid.parsing import parse_day
-from sunbid.progress_bar import progress_bar
+from sunbid.common.errors import SettingsError
+from sunbid.common.parsing import parse_day
+from sunbid.system.progress_bar import progress_bar
 
 if TYPE_CHECKING:
     from sunbid.studies.sizing.sweep import Sizing

@@ -8,7 +8,7 @@ import typer
 from sunbid.cli.daily_text import print_days, print_result
 from sunbid.cli.options import DAILY, Json, Now, SitePath
 from sunbid.cli.terminal import print_table
-from sunbid.parsing import parse_moment
+from sunbid.common.parsing import parse_moment
 
 if TYPE_CHECKING:
     from sunbid.services.status import Status

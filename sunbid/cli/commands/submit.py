@@ -6,7 +6,7 @@ import typer
 
 from sunbid.cli.daily_text import daily_site, print_result, user_name
 from sunbid.cli.options import STEPS, DeliveryDay, Json, Now, SitePath
-from sunbid.parsing import parse_day, parse_moment
+from sunbid.common.parsing import parse_day, parse_moment
 
 PANEL = STEPS
 

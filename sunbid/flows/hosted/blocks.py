@@ -9,9 +9,9 @@ from prefect.blocks import notifications  # noqa: F401 - Importing them register
 from prefect.blocks.abstract import NotificationBlock, NotificationError
 from prefect.blocks.core import Block
 
-from sunbid.deadline import within
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
 from sunbid.flows.notify import LIMITS
+from sunbid.system.deadline import within
 
 _TRIES = 2
 

@@ -3,7 +3,7 @@
 import httpx
 from prefect.client.orchestration import get_client
 
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
 from sunbid.flows.in_worker import reset_watchdog
 
 _SECONDS = 15.0

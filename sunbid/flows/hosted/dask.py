@@ -12,7 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect_dask import DaskTaskRunner
 
 import sunbid
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
 from sunbid.flows.in_worker import describe, report, reset_watchdog
 
 _CONNECT_SECONDS = 15

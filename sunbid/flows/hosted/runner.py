@@ -10,7 +10,7 @@ from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
 import sunbid
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 from sunbid.flows.day import PREFECT_SECONDS
 from sunbid.flows.hosted.backtest import backtest_flow
 from sunbid.flows.hosted.daily import daily_flow, settle_flow, train_flow

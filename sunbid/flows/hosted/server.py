@@ -10,7 +10,7 @@ import uvicorn
 from filelock import FileLock
 from prefect.settings import get_current_settings
 
-from sunbid.errors import SettingsError, SunbidError
+from sunbid.common.errors import SettingsError, SunbidError
 from sunbid.flows.in_worker import reset_watchdog, return_early
 
 _HOST = "127.0.0.1"

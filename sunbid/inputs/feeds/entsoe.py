@@ -10,12 +10,12 @@ from xml.etree.ElementTree import Element, tostring
 
 from defusedxml import ElementTree
 
-from sunbid.errors import InputError, SettingsError
+from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, local_day, local_moment
 from sunbid.inputs.feeds.query import RECENT_DAYS, Query, Send, last_priced_day, spans
 from sunbid.inputs.feeds.web import Call, Reply, garbled, status_fault
 from sunbid.inputs.formats.workbook import archive_members
-from sunbid.notes import Note
-from sunbid.periods import DAY, local_day, local_moment
 from sunbid.site import Site
 
 _DAYS_OF_PRICES = 92

@@ -4,10 +4,10 @@ import json
 from collections.abc import Iterator
 from datetime import date, datetime
 
-from sunbid.errors import InputError, SettingsError
+from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.periods import DAY, local_day
 from sunbid.inputs.feeds.query import RECENT_DAYS, Query, Send, last_priced_day, spans
 from sunbid.inputs.feeds.web import Call, json_fault
-from sunbid.periods import DAY, local_day
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 

@@ -4,7 +4,7 @@ import json
 import math
 from datetime import date, datetime
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 from sunbid.inputs.feeds.readings import limits_of
 from sunbid.inputs.feeds.web import Call, ServiceError, ask, json_fault
 from sunbid.site import Site

@@ -4,10 +4,10 @@ import os
 from collections.abc import Iterator
 from datetime import date, datetime
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
+from sunbid.common.periods import DAY, local_day
 from sunbid.inputs.feeds.query import Query, spans
 from sunbid.inputs.feeds.web import Call, Reply, json_fault
-from sunbid.periods import DAY, local_day
 from sunbid.site import Site
 
 _VARIABLES = (

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, local_day
 from sunbid.inputs.feeds.web import Call, Judge
-from sunbid.notes import Note
-from sunbid.periods import DAY, local_day
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 

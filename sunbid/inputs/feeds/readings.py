@@ -6,13 +6,13 @@ from dataclasses import replace
 from datetime import date, datetime
 from functools import partial
 
-from sunbid.errors import InputError, SettingsError
+from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.periods import DAY, local_moment
+from sunbid.common.progress import Progress, silent
 from sunbid.inputs.feeds import entsoe, market_operator, open_meteo
 from sunbid.inputs.feeds.query import Query, Send
 from sunbid.inputs.feeds.web import Limits, ServiceError, ask, without
 from sunbid.inputs.read import NotPublishedError, Reading, read_bytes
-from sunbid.periods import DAY, local_moment
-from sunbid.progress import Progress, silent
 from sunbid.site import Site
 
 # Where two price feeds disagree the later wins, so the market's own comes last.

@@ -15,8 +15,8 @@ from urllib.parse import quote, quote_plus
 import httpx
 
 import sunbid
-from sunbid.deadline import within
-from sunbid.errors import SunbidError
+from sunbid.common.errors import SunbidError
+from sunbid.system.deadline import within
 
 FIRST_PAUSE_SECONDS = 0.5
 _HEADERS = {"User-Agent": f"sunbid/{sunbid.__version__}"}

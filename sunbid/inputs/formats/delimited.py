@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.faults import MAX_CELLS, MAX_LINE_LENGTH, MAX_ROWS, check_limit
 from sunbid.inputs.tables.sheet import Sheet, sheet_of
 

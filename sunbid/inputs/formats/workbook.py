@@ -11,7 +11,7 @@ from datetime import date, time, timedelta
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.faults import (
     MAX_BYTES,
     MAX_CELLS,

@@ -10,12 +10,12 @@ import pandas as pd
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, fromstring
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import MAX_ROWS, NotPublishedError, check_limit, quoted
 from sunbid.inputs.reading import Origin
 from sunbid.inputs.source import Source
-from sunbid.notes import Note
 
 _CATEGORIES = {"A04": "surplus_price", "A05": "deficit_price", "": "imbalance_price"}
 _INTRADAY = "A07"

@@ -6,7 +6,8 @@ from zoneinfo import available_timezones
 import numpy as np
 import pandas as pd
 
-from sunbid.errors import InputError, Question
+from sunbid.common.errors import InputError, Question
+from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NotPublishedError, hint, quoted
 from sunbid.inputs.layouts.vendor import inside
@@ -14,7 +15,6 @@ from sunbid.inputs.reading import Ints, Origin
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.stamps import parse_stamps
 from sunbid.inputs.tables.zones import localize, midnights
-from sunbid.periods import Floats, from_seconds, to_seconds
 
 _SERIES = ("watt_hours_period", "watt_hours", "watts")
 """The energy of each period, the energy since sunrise, and the power at each instant."""

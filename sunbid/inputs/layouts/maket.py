@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import hint, quoted
 from sunbid.inputs.layouts.vendor import table_of
@@ -19,7 +20,6 @@ from sunbid.inputs.source import Source
 from sunbid.inputs.tables.extract import extract
 from sunbid.inputs.tables.profile import Profile
 from sunbid.inputs.tables.undated import lone_year
-from sunbid.notes import Note
 
 _HEADER = re.compile(r"\(\(\s*//\s*30([89])17\s*:\s*(\d+)\s*:")
 _LINE = re.compile(r"\(\s*(\w+)\s*\)\s*:([^()=]*)")

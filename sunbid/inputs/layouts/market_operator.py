@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NotPublishedError
 from sunbid.inputs.reading import Origin

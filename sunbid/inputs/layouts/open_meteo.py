@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NoSeriesError, NotPublishedError, hint, quoted
 from sunbid.inputs.source import Source
@@ -19,7 +20,6 @@ from sunbid.inputs.tables.table import DataTable
 from sunbid.inputs.tables.zones import fixed_zone
 from sunbid.inputs.text import folded, words
 from sunbid.inputs.units import unit_in
-from sunbid.notes import Note
 
 VARIABLES = {
     "shortwave_radiation": "ghi_wm2",

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.layouts.vendor import inside, records_in, table_of
 from sunbid.inputs.source import Source

@@ -2,8 +2,8 @@
 
 import re
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError
 from sunbid.inputs.faults import hint, quoted
 from sunbid.inputs.tables.meaning import PRICE, Pick, plain_name
 from sunbid.inputs.tables.numbers import is_number

@@ -6,10 +6,10 @@ from datetime import date
 
 import numpy as np
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.periods import Floats
 from sunbid.inputs.faults import hint
 from sunbid.inputs.text import folded
-from sunbid.periods import Floats
 
 _MONTHS = (
     "jan|jän|січ|янв", "feb|лют|фев", "mar|mär|бер|мар", "apr|кві|апр", "ma[yi]|тра|ма[йя]", "jun|чер|июн",

@@ -9,8 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.conventions import stored_energy, without_markers
 from sunbid.inputs.counter import differences, is_counter
@@ -30,8 +32,6 @@ from sunbid.inputs.tables.timeline import Clock, Timeline, timeline_of
 from sunbid.inputs.tables.zones import localize, zone_in
 from sunbid.inputs.text import folded, words
 from sunbid.inputs.units import Unit, unit_in
-from sunbid.notes import Note
-from sunbid.periods import Floats
 
 
 def extract(table: DataTable, profile: Profile, source: Source) -> Part:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.periods import Floats
 from sunbid.inputs.faults import hint
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.numbers import MISSING, is_number
@@ -16,7 +17,6 @@ from sunbid.inputs.tables.table import DataTable
 from sunbid.inputs.tables.time_columns import TimeColumns, not_a_time
 from sunbid.inputs.tables.undated import lone_day
 from sunbid.inputs.text import folded
-from sunbid.periods import Floats
 
 _TOTAL = re.compile(
     r"\b((sub)?totals?|sum|average|avg|mean|min|max|minimum|maximum|base|peak|разом|[ву]сього|підсум\w+|сума|середн\w+"

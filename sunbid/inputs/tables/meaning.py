@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import NoReturn
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError
 from sunbid.inputs.faults import NoSeriesError, hint, quoted
 from sunbid.inputs.tables.numbers import is_number
 from sunbid.inputs.tables.profile import Profile

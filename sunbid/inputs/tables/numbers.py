@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from sunbid.errors import InputError, Question
+from sunbid.common.errors import InputError, Question
+from sunbid.common.periods import Floats
 from sunbid.inputs.faults import hint, quoted
 from sunbid.inputs.tables.sheet import Cell, Cells
 from sunbid.inputs.text import folded
 from sunbid.inputs.units import currency_in, unit_in
-from sunbid.periods import Floats
 
 MISSING = re.compile(r"-*|n/?[ae]|n\.a\.?|nan|null|none|#[\w/]+[!?]?|н/д|н\.д\.?|немає( даних)?|no data")
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.faults import hint
 from sunbid.inputs.reading import Ints
 

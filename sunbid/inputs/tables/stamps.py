@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sunbid.common.periods import Floats
 from sunbid.inputs.tables.dates import DATE, parse_dates
 from sunbid.inputs.tables.sheet import Cell, Cells
 from sunbid.inputs.text import folded
-from sunbid.periods import Floats
 
 Kind = Literal["moment", "date", "clock"]
 DAY_SECONDS = 86_400

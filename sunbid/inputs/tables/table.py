@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.errors import InputError, Question
+from sunbid.common.errors import InputError, Question
 from sunbid.inputs.faults import NoSeriesError, hint, quoted
 from sunbid.inputs.tables.numbers import MISSING, is_number
 from sunbid.inputs.tables.sheet import Cell, Cells, Sheet

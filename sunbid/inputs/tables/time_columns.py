@@ -7,7 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.faults import NoSeriesError, hint, quoted
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.respell import END, HOUR_WORDS, START, names_time, respelt, time_kind

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.periods import Floats, from_seconds
 from sunbid.inputs.faults import NoSeriesError, hint
 from sunbid.inputs.reading import Ints
 from sunbid.inputs.tables.dates import date_of
 from sunbid.inputs.tables.spacing import HOUR, common_step, lengths_of, on_grid
 from sunbid.inputs.tables.stamps import DAY_SECONDS, Stamps
 from sunbid.inputs.tables.zones import Doubt, direction_of, localize, midnights
-from sunbid.periods import Floats, from_seconds
 
 Flags = NDArray[np.bool_]
 

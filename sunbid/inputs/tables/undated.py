@@ -2,7 +2,7 @@
 
 import re
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.faults import hint
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.dates import date_of, dates_in, day_number, months_in

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.inputs.reading import Ints
 from sunbid.inputs.tables.stamps import DAY_SECONDS, offset_seconds
 from sunbid.inputs.text import folded
-from sunbid.periods import Floats, from_seconds, to_seconds
 
 _NAMED = {
     "cet|cest": "Europe/Brussels",

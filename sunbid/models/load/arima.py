@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 _FITTED_DAYS = 56
 

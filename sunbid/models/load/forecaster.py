@@ -4,8 +4,9 @@ from datetime import date
 
 import numpy as np
 
-from sunbid.errors import MissingDataError
-from sunbid.history import AsOf
+from sunbid.common.errors import MissingDataError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, local_day
 from sunbid.models.cache import ModelCache, no_cache
 from sunbid.models.calendar import public_holidays, weekdays
 from sunbid.models.daytable import DayTable, carried_down, filled_across, known_mean
@@ -15,10 +16,9 @@ from sunbid.models.load.arima import arima
 from sunbid.models.load.likeness import likeness
 from sunbid.models.load.profile import DayAhead, day_ahead
 from sunbid.models.load.revise import drawn, quantiles_of
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats, local_day
 from sunbid.screening.view import screened
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 _HISTORY_DAYS = 371
 _FEW_DAYS = 14

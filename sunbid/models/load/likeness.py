@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from sunbid.common.periods import Floats
 from sunbid.models.daytable import known_mean
-from sunbid.periods import Floats
 
 _HALF_LIFE_DAYS = 35
 _LEAST_LIKENESS = 0.01

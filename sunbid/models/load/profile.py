@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.models.daytable import fading_mean, filled_across, known_mean, lagged, ratio
 from sunbid.models.learners import HourlyRidge, day_weights
-from sunbid.periods import Floats
 
 _COURSES, _FEWEST_COURSES = 64, 7
 _COMFORT_C = 15.0

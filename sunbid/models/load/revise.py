@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, EnergyForecast
-from sunbid.periods import Floats
 
 _DRAWS = 40
 _MARKS = (np.arange(_DRAWS) + 0.5) / _DRAWS

@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
+from sunbid.common.periods import DAY, Floats
 from sunbid.models.prices.market import MarketDays
-from sunbid.periods import DAY, Floats
 from sunbid.site import Site
 
 _CAP_WINDOWS = ((21, 2), (4, 3))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.common.periods import DAY, Floats
 from sunbid.models.cache import Latest, ModelCache, fingerprint
 from sunbid.models.calendar import CYCLE_DAYS, refit_day
 from sunbid.models.learners import HourlyRidge, boosted_trees, day_weights
@@ -12,7 +13,6 @@ from sunbid.models.prices.features import LearningTask, features_of
 from sunbid.models.prices.market import MarketDays
 from sunbid.models.prices.whole_day import WholeDayModel
 from sunbid.models.trees import Trees
-from sunbid.periods import DAY, Floats
 
 _METHOD = 3
 """Part of the cache key. Raise it when features or fitting change, so that saved models are retrained."""

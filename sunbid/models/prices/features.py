@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sunbid.common.periods import Floats
 from sunbid.models.calendar import FRIDAY, MONDAY, SATURDAY, SUNDAY
 from sunbid.models.daytable import day_mean, fading_mean, lagged, ratio, rolling_highest, shifted, unusual
 from sunbid.models.prices.market import MarketDays
 from sunbid.models.prices.system import AFTER_MIDNIGHT, Named, system_features
-from sunbid.periods import Floats
 
 _HOURS = np.arange(24.0)
 _NIGHT = slice(0, 6)

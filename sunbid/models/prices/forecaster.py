@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sunbid.errors import MissingDataError
-from sunbid.history import AsOf
+from sunbid.common.errors import MissingDataError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, local_day, local_moment
 from sunbid.models.cache import Latest, ModelCache, fingerprint, no_cache
 from sunbid.models.calendar import refit_day
 from sunbid.models.daytable import DayTable, carried_down, fading_mean, filled_across
@@ -21,9 +22,8 @@ from sunbid.models.prices.market import MEMORY_DAYS, SYSTEM_COLUMNS, MarketDays
 from sunbid.models.prices.shaping import within_hours
 from sunbid.models.prices.trust import REPLAY_DAYS, earned_trust
 from sunbid.models.pv.sun import clear_sky_mwh
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats, local_day, local_moment
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 SettledPrices = Callable[[AsOf, pd.DatetimeIndex], tuple[Floats, Floats]]
 """Past surplus and deficit prices under the site's imbalance rule, NaN where they are not yet published."""

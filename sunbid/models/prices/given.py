@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, PriceForecast
-from sunbid.periods import Floats
 
 UNTRIED_TRUST = 0.5
 """Until results tell them apart, the point forecast and the best quantile have equal weight in a bid."""

@@ -11,11 +11,11 @@ lets control put in the published one. The results are arrays with the day's tim
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.models.calendar import SATURDAY
 from sunbid.models.daytable import fading_mean, lagged, rolling_highest, unusual
 from sunbid.models.learners import day_weights
 from sunbid.models.prices.market import MarketDays
-from sunbid.periods import Floats
 from sunbid.site import Site
 
 _PREMIUM_UAH = 1000.0

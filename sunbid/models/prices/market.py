@@ -8,12 +8,12 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sunbid.history import AsOf
+from sunbid.common.periods import Floats
 from sunbid.models.calendar import MONDAY, SATURDAY, SUNDAY, bridge_days, public_holidays, weekdays
 from sunbid.models.daytable import DayTable, day_mean, fading_mean, filled_across, lagged
 from sunbid.models.prices.supply_curve import SupplyCurves, supply_curves
-from sunbid.periods import Floats
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 _FULL_SUN_WM2 = 1000.0
 MEMORY_DAYS = 240

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.models.daytable import fading_mean
-from sunbid.periods import Floats
 
 
 def within_hours(hourly: Floats, dam: Floats) -> Floats:

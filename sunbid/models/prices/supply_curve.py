@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.models.daytable import day_mean, fading_mean, lagged, unusual
-from sunbid.periods import Floats
 
 _KNOTS = (0.7, 1.5)
 """Where a curve may bend, in standard deviations of tightness either side of the usual."""

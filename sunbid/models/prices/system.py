@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.models.daytable import day_mean, fading_mean, lagged, shifted, unusual
 from sunbid.models.prices.market import MarketDays
-from sunbid.periods import Floats
 
 Named = dict[str, Floats]
 AFTER_MIDNIGHT = np.exp(-np.arange(24) / 4)

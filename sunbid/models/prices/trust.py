@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.models.cache import ModelCache, fingerprint, no_cache
 from sunbid.models.prices.given import UNTRIED_TRUST, best_level, expected
 from sunbid.models.prices.imbalance import assumed, learnt
 from sunbid.models.prices.market import MEMORY_DAYS, MarketDays
-from sunbid.periods import Floats
 from sunbid.site import Site
 
 REPLAY_DAYS = 7

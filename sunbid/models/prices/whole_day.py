@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cholesky, solve_triangular
 
+from sunbid.common.periods import Floats
 from sunbid.models.daytable import day_mean, fading_mean, lagged
 from sunbid.models.prices.market import MarketDays
-from sunbid.periods import Floats
 
 _PRICE_LAGS = {1: 0.7, 2: 0.2, 3: 0.15, 7: 0.2}
 _FORECAST_LAGS = {0: 1.0, 1: 0.7, 7: 0.2}

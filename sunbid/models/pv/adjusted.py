@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from sunbid.common.periods import Floats
 from sunbid.models.daytable import days_ago, fading_sum, rolling_highest, rolling_sum
 from sunbid.models.pv.physical import SKY_COLUMNS
 from sunbid.models.pv.record import EARLIER_SKY, Mask, Record
 from sunbid.models.pv.sun import DIM
 from sunbid.models.pv.weather import VENDOR
-from sunbid.periods import Floats
 
 _ENVELOPE_DAYS = 30
 _DOUBT_DAYS = 2

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from sunbid.common.periods import Floats
 from sunbid.models.pv.features import Features
 from sunbid.models.trees import Nodes, Trees
-from sunbid.periods import Floats
 
 Integers = NDArray[np.int64]
 _TREES_PER_HALF = 25

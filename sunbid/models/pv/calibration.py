@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, EnergyForecast
-from sunbid.periods import Floats
 
 RAW_LEVELS = np.array([0.005, 0.02, *LEVELS, 0.98, 0.995])
 """What the models give: wider than `LEVELS`, so that calibration has room to move outwards."""

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
+from sunbid.common.periods import Floats
 from sunbid.models.pv.features import Features
 from sunbid.models.pv.record import Mask
 from sunbid.models.pv.sun import DIM
 from sunbid.models.trees import Trees
-from sunbid.periods import Floats
 from sunbid.site.forecast import ForecastSettings
 
 

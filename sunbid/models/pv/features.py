@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from sunbid.common.periods import Floats
 from sunbid.models.daytable import days_ago, fading_mean, rolling_highest, rolling_sum, shifted
 from sunbid.models.pv.adjusted import Adjusted, adjusted_guess
 from sunbid.models.pv.record import Record
 from sunbid.models.pv.sun import DIM
 from sunbid.models.pv.weather import VENDOR
-from sunbid.periods import Floats
 from sunbid.site import Site
 
 Features = NDArray[np.float32]

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sunbid.history import AsOf
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.models.cache import Latest, ModelCache, no_cache
 from sunbid.models.forecasts import EnergyForecast
 from sunbid.models.learners import one_thread
@@ -25,9 +26,8 @@ from sunbid.models.pv.refits import current_model, latest_days, training_start
 from sunbid.models.pv.scenarios import scenarios_of
 from sunbid.models.pv.sun import plant_of
 from sunbid.models.pv.weather import VENDOR, WeatherReader
-from sunbid.notes import Note
-from sunbid.periods import Floats
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 _MODELS_KEPT = 9
 _MATURE_DAYS = 90

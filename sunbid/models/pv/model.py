@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from sunbid.common.periods import Floats
 from sunbid.models.cache import fingerprint
 from sunbid.models.forecasts import LEVELS
 from sunbid.models.pv.analogues import Cases, Forest, Placed, grow_forest
@@ -20,7 +21,6 @@ from sunbid.models.pv.persistence import Persistence, learn_persistence
 from sunbid.models.pv.record import Mask, Record
 from sunbid.models.pv.sun import DIM
 from sunbid.models.trees import Nodes
-from sunbid.periods import Floats
 from sunbid.site import Site
 
 _METHOD = 3

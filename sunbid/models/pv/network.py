@@ -8,9 +8,9 @@ from typing import Self
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.models.pv.analogues import Cases, half_of
 from sunbid.models.pv.features import CALENDAR_FEATURES, Features
-from sunbid.periods import Floats
 
 _HIDDEN_UNITS = 48
 _STEPS = 500

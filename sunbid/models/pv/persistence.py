@@ -6,9 +6,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS
 from sunbid.models.nowcast import HIGH, LOW, MEDIAN, TERMS, evidence, terms
-from sunbid.periods import Floats
 
 _REACH_HOURS = 8
 _USUAL_MEMORY_HOURS = 3.5

@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from scipy.special import betaincinv
 
+from sunbid.common.periods import Floats
 from sunbid.models.pv.sun import MILD_AIR_C, MILD_WIND_MS, Sun, output_share
 from sunbid.models.pv.weather import VENDOR
-from sunbid.periods import Floats
 from sunbid.site.plant import Pv
 
 SKY_COLUMNS = frozenset({VENDOR, "ghi_wm2", "direct_wm2", "cloud_pct"})

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.history import AsOf
+from sunbid.common.periods import DAY, Floats, local_day, to_seconds
 from sunbid.models.daytable import DayTable, days_ago
 from sunbid.models.pv.physical import SKY_COLUMNS, first_guess
 from sunbid.models.pv.sun import Sun, plant_of, sun_in
 from sunbid.models.pv.weather import WeatherReader
-from sunbid.periods import DAY, Floats, local_day, to_seconds
 from sunbid.screening.curtailment import training_output
 from sunbid.screening.rules.pv import LEAST_AVAILABLE
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.site.plant import Pv
 
 Mask = NDArray[np.bool_]

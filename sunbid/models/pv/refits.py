@@ -5,11 +5,11 @@ from datetime import date
 
 import numpy as np
 
+from sunbid.common.periods import DAY
 from sunbid.models.calendar import CYCLE_DAYS, refit_day
 from sunbid.models.pv.features import Features
 from sunbid.models.pv.model import PvModel, daily_means
 from sunbid.models.pv.record import Record
-from sunbid.periods import DAY
 
 LEAST_DAYS = 14
 _TRAINING_DAYS = 730

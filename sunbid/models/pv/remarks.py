@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY
 from sunbid.models.pv.ensemble import LEARNERS
 from sunbid.models.pv.model import PvModel
 from sunbid.models.pv.physical import SKY_COLUMNS
 from sunbid.models.pv.record import Record
-from sunbid.notes import Note
-from sunbid.periods import DAY
 
 _STALE_DAYS = 3
 """With a meter that reports each morning, the last whole day is two before the one to forecast."""

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import hadamard
 
+from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS
 from sunbid.models.pv.calibration import at_levels
-from sunbid.periods import Floats
 
 COUNT = 8
 

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from pvlib import atmosphere, clearsky, iam, irradiance, pvsystem, solarposition, temperature, tracking
 
-from sunbid.errors import SettingsError
-from sunbid.periods import Floats, from_seconds, to_seconds
+from sunbid.common.errors import SettingsError
+from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.site import Site
 from sunbid.site.plant import Pv, PvArray
 

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.history import AsOf
+from sunbid.common.periods import DAY, Floats, to_seconds
 from sunbid.models.pv.sun import Sun, plant_of
-from sunbid.periods import DAY, Floats, to_seconds
 from sunbid.screening.rules.forecasts import AIR, LIGHT, lacks_light
 from sunbid.screening.view import screened
 from sunbid.screening.window import Window, days_around
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 
 VENDOR = "pv_forecast_mwh"
 _COLUMNS = (VENDOR, *LIGHT, *AIR)

@@ -7,9 +7,9 @@ import numpy as np
 import pulp
 
 from sunbid.battery.physics import BatteryModel
+from sunbid.common.periods import Floats
 from sunbid.optimize.model import NUDGE, Formulation, Numbers, Shape
 from sunbid.optimize.problem import Problem, TerminalPenalty
-from sunbid.periods import Floats
 
 LOSS_SEGMENTS = 16
 """Chords of a quadratic loss. They overstate it by at most a thousandth of the loss at full power."""

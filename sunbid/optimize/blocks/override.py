@@ -5,8 +5,8 @@ Each is a bound with a reward for reaching it, so that the problem stays feasibl
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.optimize.model import Numbers
-from sunbid.periods import Floats
 
 
 def fill(numbers: Numbers, flow_mwh: Floats, reward: float) -> None:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pulp
 
+from sunbid.common.periods import Floats
 from sunbid.optimize.model import NUDGE, Formulation, Numbers, Shape
 from sunbid.optimize.problem import Exposure, Trading
-from sunbid.periods import Floats
 
 
 def formulate(model: Formulation, shape: Shape) -> None:

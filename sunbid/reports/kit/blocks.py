@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.reports.kit.language import Language
 
 Tone = Literal["plain", "good", "bad"]

@@ -19,8 +19,8 @@ from babel.messages.plurals import get_plural
 from babel.messages.pofile import read_po
 from babel.numbers import format_decimal, get_decimal_symbol, get_group_symbol
 
-from sunbid.errors import SettingsError
-from sunbid.notes import Note
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.site import Site
 from sunbid.site.report import LanguageCode
 

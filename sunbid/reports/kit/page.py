@@ -11,11 +11,11 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from sunbid import __version__
-from sunbid.files import write_whole
 from sunbid.reports.kit import palette
 from sunbid.reports.kit.blocks import Block, Chart, PageSection, Row
 from sunbid.reports.kit.language import Language
 from sunbid.site import Site
+from sunbid.system.files import write_whole
 
 TEMPLATES = Path(__file__).parent / "templates"
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 Ledger = Mapping[str, Floats] | pd.DataFrame
 """One strategy's periods: its ledger and energy, beside the prices."""

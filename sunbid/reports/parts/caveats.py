@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from sunbid.periods import days_between
+from sunbid.common.periods import days_between
 from sunbid.reports.kit import Block, Remarks, Warnings, remarks_of, warnings_of
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.words import energy, lacking, price

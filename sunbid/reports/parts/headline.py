@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from sunbid.periods import DAY
+from sunbid.common.periods import DAY
 from sunbid.reports.kit import Block, Figure, Figures, Sentence, money_figure
 from sunbid.reports.kit.blocks import tone_of
 from sunbid.reports.kit.calendar import months_of

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.reports.kit import AMBER, BLUE, NAVY, Chart, Language, Series, period_chart
 from sunbid.reports.parts.amounts import Ledger
 from sunbid.reports.parts.words import is_consumer

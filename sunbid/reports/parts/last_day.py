@@ -2,8 +2,8 @@
 
 import math
 
+from sunbid.common.periods import Floats
 from sunbid.engine.settle import Settled
-from sunbid.periods import Floats
 from sunbid.reports.kit import (
     AMBER,
     BLUE,

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.engine.plan import Plan
 from sunbid.models.forecasts import LEVELS, EnergyForecast
-from sunbid.periods import Floats
 from sunbid.reports.kit import (
     AMBER,
     BLUE,

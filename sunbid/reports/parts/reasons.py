@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from sunbid.common.periods import Floats
 from sunbid.engine.plan import Plan
-from sunbid.periods import Floats
 from sunbid.reports.kit import Language
 from sunbid.reports.parts.amounts import Ledger, gain_by_source, imbalance_cost, mean_price
 from sunbid.reports.parts.choice import gain_split

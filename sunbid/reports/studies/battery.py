@@ -5,10 +5,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from sunbid.files import write_whole
 from sunbid.reports.csv_text import csv_text
 from sunbid.reports.kit import NAVY, Block, Chart, Language, Page, Series, period_chart, write_page
 from sunbid.studies.dispatch.case import Case, Day
+from sunbid.system.files import write_whole
 
 
 def write_study(

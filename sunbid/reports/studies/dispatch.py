@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sunbid.periods import local_text
+from sunbid.common.periods import local_text
 from sunbid.reports.kit import (
     BLUE,
     MIST,

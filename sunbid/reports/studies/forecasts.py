@@ -5,8 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from sunbid.files import write_whole
-from sunbid.periods import local_text
+from sunbid.common.periods import local_text
 from sunbid.reports.csv_text import csv_text
 from sunbid.reports.kit import (
     AMBER,
@@ -28,6 +27,7 @@ from sunbid.reports.parts.forecast_charts import ForecastSubject, error_charts, 
 from sunbid.reports.parts.words import with_unit
 from sunbid.studies.forecasts.scores import KEYS, MAIN_SCORES, Scores
 from sunbid.studies.forecasts.walk import LOAD, PRICE, PV, ForecastWalk, Quantity
+from sunbid.system.files import write_whole
 
 _TITLES = {PV: message("PV output"), PRICE: message("Day-ahead price"), LOAD: message("Load")}
 _HEADLINES = {PV: message("Mean PV error"), PRICE: message("Mean price error"), LOAD: message("Mean load error")}

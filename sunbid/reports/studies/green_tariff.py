@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from sunbid.files import write_whole
 from sunbid.reports import kit
 from sunbid.reports.csv_text import csv_text
 from sunbid.reports.kit import Language
 from sunbid.studies.green_tariff import GreenTariffStudy
+from sunbid.system.files import write_whole
 
 
 def write_green_tariff(study: GreenTariffStudy, folder: Path, code: str | None) -> Path:

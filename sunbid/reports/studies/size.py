@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sunbid.files import write_whole
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.reports import kit
 from sunbid.reports.kit import Language, or_nan
 from sunbid.reports.studies.lifetime import on_discounting
 from sunbid.studies.sizing.sweep import SizePoint, Sizing
+from sunbid.system.files import write_whole
 
 
 def write_sizing(sizing: Sizing, folder: Path, lang: Language) -> Path:

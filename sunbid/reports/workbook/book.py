@@ -7,13 +7,13 @@ from typing import Any
 
 from xlsxwriter import Workbook
 
-from sunbid.files import write_whole
 from sunbid.reports.kit import BLUE, MIST, NAVY, Page
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.caveats import assumptions, warnings
 from sunbid.reports.workbook.settings import settings_columns
 from sunbid.reports.workbook.sheet import SheetColumn, WorkbookSheet
 from sunbid.reports.workbook.tables import CUMULATIVE_COLUMN, GAIN_ROW, days_columns, periods_columns, summary_rows
+from sunbid.system.files import write_whole
 
 _HEADER_ROW = 3
 _A4 = 9

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.screening.reasons import Reason
 from sunbid.screening.rules import patterns, pv
 from sunbid.screening.rules.patterns import Found, following, previous

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 from sunbid.screening.reasons import Reason, Verdicts
 from sunbid.screening.window import WEEK, Integers, Mask, Window, week_before
 

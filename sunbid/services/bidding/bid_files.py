@@ -10,17 +10,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sunbid.common.errors import StoreError
+from sunbid.common.periods import Floats, day_periods, local_text
 from sunbid.engine.plan import Plan
-from sunbid.errors import StoreError
-from sunbid.files import write_whole
 from sunbid.market.orders import Order
-from sunbid.periods import Floats, day_periods, local_text
 from sunbid.services.bidding.order_files import nord_pool_csv, orders_csv, orders_workbook, read_orders_csv
 from sunbid.services.books.plan_record import to_orders
 from sunbid.site import Site
 from sunbid.store.database import Store
 from sunbid.store.plans import first_unwritten_day, mark_written, plan_body, plan_versions
 from sunbid.strategies.registry import DAILY_CHOICE
+from sunbid.system.files import write_whole
 
 _ORDERS = "orders.csv"
 _WORKBOOK = "orders.xlsx"

@@ -5,12 +5,10 @@ from datetime import date, datetime
 from functools import partial
 from typing import Any
 
-from sunbid.deadline import within
+from sunbid.common.notes import Note
 from sunbid.engine.doubts import with_warnings
 from sunbid.engine.plan import SAFE_PLAN, Plan, plan_day
 from sunbid.engine.settle import CarryOver
-from sunbid.history import AsOf
-from sunbid.notes import Note
 from sunbid.screening.settings import doubt_settings
 from sunbid.services.bidding.fallback import best_forecast
 from sunbid.services.bidding.model_cache import DiskCache
@@ -23,9 +21,11 @@ from sunbid.services.running.clock import tomorrow
 from sunbid.services.running.guard import cause_of
 from sunbid.services.running.lock import site_lock
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.store.database import Store, read_store
 from sunbid.strategies.learning import PastResult
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, candidates
+from sunbid.system.deadline import within
 
 
 @dataclass(frozen=True)

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sunbid.deadline import within
-from sunbid.history import AsOf
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, clock_hours, day_periods, local_day, span_periods
 from sunbid.models.cache import ModelCache
 from sunbid.models.day_forecast import DayForecast, certain
 from sunbid.models.forecasts import EnergyForecast, PriceForecast
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats, clock_hours, day_periods, local_day, span_periods
 from sunbid.services.running.guard import cause_of
 from sunbid.settlement.actuals import energy_price, has_load
 from sunbid.settlement.rules import assumed_imbalance_prices
 from sunbid.site import Site
+from sunbid.site.history import AsOf
+from sunbid.system.deadline import within
 
 if TYPE_CHECKING:
     from sunbid.models.forecasters import Forecasters

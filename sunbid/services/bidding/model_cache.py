@@ -11,10 +11,10 @@ from importlib import metadata
 from pathlib import Path
 
 from sunbid import __version__, models
-from sunbid.errors import StoreError
-from sunbid.files import write_whole
+from sunbid.common.errors import StoreError
 from sunbid.models.cache import Model
 from sunbid.site import Site
+from sunbid.system.files import write_whole
 
 _LIBRARIES = ("lightgbm", "numpy", "pandas", "pvlib", "scikit-learn", "scipy", "xgboost", "xgboost-cpu")
 _UNUSED_SECONDS = 14 * 86400

@@ -3,10 +3,9 @@
 from datetime import date
 from pathlib import Path
 
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY
 from sunbid.engine.plan import Plan
-from sunbid.files import clear_drafts
-from sunbid.notes import Note
-from sunbid.periods import DAY
 from sunbid.services.bidding.bid_files import write_order_layouts, write_schedule
 from sunbid.services.books.settled_record import load_settled
 from sunbid.services.running.guard import cause_of
@@ -15,6 +14,7 @@ from sunbid.store.database import Store
 from sunbid.store.rates import stored_rates
 from sunbid.store.settlements import latest_settlements
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
+from sunbid.system.files import clear_drafts
 
 _DAYS_BACK = 60
 """How far back the day's page looks for the last planned day that has a result."""

@@ -7,16 +7,16 @@ from typing import Literal
 import numpy as np
 
 from sunbid import __version__
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY
 from sunbid.engine.plan import Plan
-from sunbid.history import AsOf
-from sunbid.notes import Note
-from sunbid.periods import DAY
 from sunbid.services.bidding.bid_files import bid_on_disk, bids, files_agree, orders_on_disk, same_bid
 from sunbid.services.bidding.drafting import Draft, draft
 from sunbid.services.books.plan_record import body_of, same_body, to_orders
 from sunbid.services.books.snapshot import snapshot_of
 from sunbid.services.running.clock import by_now, midnight
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.store.database import Store, transaction
 from sunbid.store.encoding import floats, seconds
 from sunbid.store.plans import (

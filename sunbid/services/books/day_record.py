@@ -4,17 +4,17 @@ from datetime import date
 
 import numpy as np
 
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, day_periods, to_seconds
 from sunbid.engine.plan import NO_PLAN
 from sunbid.engine.record import Command, DayRecord
 from sunbid.engine.settle import Settled
-from sunbid.history import AsOf
 from sunbid.market.fills import Fill
 from sunbid.market.orders import Order
-from sunbid.notes import Note
-from sunbid.periods import Floats, day_periods, to_seconds
 from sunbid.services.books.plan_record import to_orders
 from sunbid.settlement.meters import RevenueMeter, Telemetry
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.store.advice import advice_for
 from sunbid.store.commands import control_steps
 from sunbid.store.database import Store

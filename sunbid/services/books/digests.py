@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from sunbid.columns import COLUMNS
+from sunbid.common.columns import COLUMNS
+from sunbid.common.periods import DAY, Floats, day_periods
 from sunbid.engine.record import DayRecord
-from sunbid.history import AsOf
 from sunbid.market.fills import net_mwh
-from sunbid.periods import DAY, Floats, day_periods
 from sunbid.screening.findings import findings
 from sunbid.screening.view import screened
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.store.encoding import to_json
 
 _CONTROLLING = [name for name, column in COLUMNS.items() if column.timing in ("metered", "day-ahead", "intraday")]

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date, datetime
 
 from sunbid import __version__
-from sunbid.periods import DAY, local_day
+from sunbid.common.periods import DAY, local_day
 from sunbid.screening.rules import DAYS_AFTER
 from sunbid.site import Site
 from sunbid.store.database import Store

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from sunbid.periods import to_seconds
+from sunbid.common.periods import to_seconds
 from sunbid.store.database import Store
 from sunbid.store.overrides import StoredOverride, standing_overrides
 from sunbid.strategies.overrides import Overrides

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from sunbid.battery.physics import Schedule, State
+from sunbid.common.periods import Floats, day_periods
 from sunbid.engine.plan import Plan
 from sunbid.market.orders import Order
 from sunbid.models.day_forecast import DayForecast
 from sunbid.models.forecasts import LEVELS, EnergyForecast, PriceForecast
 from sunbid.models.observation import Observation
 from sunbid.models.prices.given import imbalance_given
-from sunbid.periods import Floats, day_periods
 from sunbid.services.books.override_record import load_overrides
 from sunbid.site import Site
 from sunbid.store.database import Store

@@ -10,7 +10,9 @@ import numpy as np
 
 from sunbid.battery.ageing import Ageing
 from sunbid.battery.physics import State
-from sunbid.columns import COLUMNS
+from sunbid.common.columns import COLUMNS
+from sunbid.common.memory import Memory
+from sunbid.common.periods import DAY, day_periods, days_between, span_periods
 from sunbid.engine.clear import auction_of
 from sunbid.engine.loop import expected_midnight, run_day
 from sunbid.engine.plan import no_plan
@@ -18,10 +20,7 @@ from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver, Settled
 from sunbid.engine.shadow import DaySimulator
 from sunbid.engine.track_record import TrackRecord
-from sunbid.history import AsOf
 from sunbid.market.clearing import like_fills, should_clear
-from sunbid.memory import Memory
-from sunbid.periods import DAY, day_periods, days_between, span_periods
 from sunbid.screening.rules import DAYS_BEFORE
 from sunbid.screening.view import ScreenedView
 from sunbid.services.books.day_record import assumptions, load_record, offer_of
@@ -41,6 +40,7 @@ from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.running.clock import midnight, stamp
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.store.database import Store
 from sunbid.store.encoding import floats, number, seconds, to_json
 from sunbid.store.inputs import ALWAYS

@@ -6,6 +6,7 @@ import numpy as np
 
 from sunbid.battery.ageing import Ageing
 from sunbid.battery.physics import State
+from sunbid.common.periods import day_periods
 from sunbid.engine.control import ActualDispatch
 from sunbid.engine.doubts import Lost
 from sunbid.engine.plan import no_plan
@@ -13,7 +14,6 @@ from sunbid.engine.record import BatteryBasis
 from sunbid.engine.settle import Basis, CarryOver, Settled, Shadow, Stage
 from sunbid.market.clearing import Position, PositionBasis
 from sunbid.market.fills import PricedFills
-from sunbid.periods import day_periods
 from sunbid.services.books.plan_record import from_schedule, load_plans, to_schedule
 from sunbid.settlement.actuals import Actuals
 from sunbid.settlement.ledger import AGREED, MONEY_IN, MONEY_OUT

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 from sunbid.site import Site
 from sunbid.site.load import section_in
 from sunbid.site.section import Section

@@ -8,15 +8,15 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from sunbid.columns import COLUMNS
-from sunbid.history import Values
+from sunbid.common.columns import COLUMNS
+from sunbid.common.notes import Note
+from sunbid.common.periods import to_seconds
 from sunbid.inputs.inbox import MARKET_PERIODS, values_of
 from sunbid.inputs.read import Reading
 from sunbid.inputs.reading import differ
-from sunbid.notes import Note
-from sunbid.periods import to_seconds
 from sunbid.services.running.clock import on_the_clock
 from sunbid.site import Site
+from sunbid.site.history import Values
 from sunbid.store.database import Store
 from sunbid.store.encoding import seconds
 from sunbid.store.inputs import Dating, Import, Versions, about_import, add_import, imports_of, versions

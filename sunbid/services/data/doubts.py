@@ -3,9 +3,9 @@
 from collections.abc import Collection
 from datetime import datetime
 
-from sunbid.columns import COLUMNS
-from sunbid.notes import Note
-from sunbid.periods import DAY, local_day, span_periods
+from sunbid.common.columns import COLUMNS
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, local_day, span_periods
 from sunbid.screening.findings import doubts
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period

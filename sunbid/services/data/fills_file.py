@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.read import content_of
 from sunbid.inputs.source import Source
 from sunbid.market.fills import Venue

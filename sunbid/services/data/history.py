@@ -6,18 +6,18 @@ from datetime import UTC, date, datetime
 import numpy as np
 import pandas as pd
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError
-from sunbid.history import History
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, from_seconds, span_periods, to_seconds
 from sunbid.inputs.inbox import values_of
 from sunbid.inputs.read import Reading, to_period
-from sunbid.notes import Note
-from sunbid.periods import DAY, from_seconds, span_periods, to_seconds
 from sunbid.screening.rules import DAYS_BEFORE
 from sunbid.screening.view import ScreenedHistory
 from sunbid.services.data.sources import market_period
 from sunbid.services.ingest import Intake
 from sunbid.site import Site
+from sunbid.site.history import History
 from sunbid.store.arrivals import Arrivals, Arrived
 from sunbid.store.database import Store, read_store
 from sunbid.store.encoding import seconds

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
+from sunbid.common.periods import from_seconds
 from sunbid.inputs.inbox import hints_for, site_period
 from sunbid.inputs.read import Reading
-from sunbid.periods import from_seconds
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 from sunbid.store.database import Store

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from sunbid.battery.steering import PeriodAim, Tally
-from sunbid.errors import StoreError
+from sunbid.common.errors import StoreError
+from sunbid.common.notes import Note
+from sunbid.common.periods import from_seconds
 from sunbid.inputs.read import Reading
-from sunbid.notes import Note
-from sunbid.periods import from_seconds
 from sunbid.services.control import SetPoint, control_with_aim, correct_command
 from sunbid.services.data.deduplicate import dating_for, keep
 from sunbid.site import Site

@@ -19,10 +19,10 @@ from sunbid.battery.steering import (
     steer,
     within_limits,
 )
+from sunbid.common.notes import Note
+from sunbid.common.periods import local_day
 from sunbid.devices.plant import DeviceError, Plant
 from sunbid.devices.watch import FreezeWatch, ObedienceWatch, impossible
-from sunbid.notes import Note
-from sunbid.periods import local_day
 from sunbid.services.control import SetPoint
 from sunbid.services.link.books import LinkBooks
 from sunbid.services.link.state import BatteryNow, LinkState

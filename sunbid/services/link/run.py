@@ -17,12 +17,11 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from sunbid.battery.steering import Leeway, Sample
+from sunbid.common.errors import SettingsError, StoreError, SunbidError, missing_extra
+from sunbid.common.notes import Note
 from sunbid.devices.commissioning import Commissioned, commission
 from sunbid.devices.plant import DeviceError, Plant
 from sunbid.devices.table import load_table
-from sunbid.errors import SettingsError, StoreError, SunbidError, missing_extra
-from sunbid.files import write_whole
-from sunbid.notes import Note
 from sunbid.screening.sun import solar_time
 from sunbid.services.data.sources import market_period
 from sunbid.services.link.books import LinkBooks
@@ -31,6 +30,7 @@ from sunbid.services.link.state import BatteryNow, battery_now, keep_state
 from sunbid.services.running.guard import cause_of
 from sunbid.site import Site, load_site
 from sunbid.store.database import peek_store
+from sunbid.system.files import write_whole
 
 _STATE_SECONDS = 5.0
 _TWILIGHT_SINE = 0.05

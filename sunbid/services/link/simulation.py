@@ -19,14 +19,13 @@ import pandas as pd
 
 from sunbid.battery.physics import Headroom
 from sunbid.battery.steering import PeriodAim, battery_range
+from sunbid.common.errors import MissingDataError
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, local_text
+from sunbid.common.progress import Progress, silent
 from sunbid.devices.simulator import PeriodTruth, SimulatedPlant, cloudy, restless
 from sunbid.devices.table import load_table
-from sunbid.errors import MissingDataError
-from sunbid.history import AsOf
 from sunbid.models.day_forecast import DayForecast
-from sunbid.notes import Note
-from sunbid.periods import Floats, local_text
-from sunbid.progress import Progress, silent
 from sunbid.services.bidding.versions import commit
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.books.replay import SettlementReplay
@@ -40,6 +39,7 @@ from sunbid.services.link.state import BatteryNow
 from sunbid.services.running.clock import midnight
 from sunbid.settlement.actuals import metered
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.site.link import LinkSettings, ModbusDevice
 from sunbid.store.database import open_store, read_store, store_path
 from sunbid.store.plans import standing_plans

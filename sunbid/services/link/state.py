@@ -7,9 +7,9 @@ from typing import Literal
 
 from pydantic import TypeAdapter, ValidationError
 
-from sunbid.files import write_whole
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.site import Site
+from sunbid.system.files import write_whole
 
 _SILENT_SECONDS = 30.0
 LinkState = Literal["never run", "starting", "steering", "resting", "stopped", "lost"]

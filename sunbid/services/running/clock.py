@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-from sunbid.periods import DAY, local_day, local_moment
+from sunbid.common.periods import DAY, local_day, local_moment
 from sunbid.site import Site
 
 _LONGEST_RUN = timedelta(hours=1)

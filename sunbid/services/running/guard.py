@@ -1,7 +1,7 @@
 """Keeping one step's failure from stopping the bid."""
 
-from sunbid.errors import SunbidError
-from sunbid.notes import Note
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
 
 
 def cause_of(error: BaseException) -> str:

@@ -5,7 +5,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from filelock import FileLock, Timeout
 
-from sunbid.errors import StoreError
+from sunbid.common.errors import StoreError
 from sunbid.site import Site
 
 _WAIT_FOR_DESK_SECONDS = 1.0

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from typing import Any
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 
 
 def as_json(result: object) -> Any:

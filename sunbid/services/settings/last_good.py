@@ -3,10 +3,10 @@
 from contextlib import suppress
 from pathlib import Path
 
-from sunbid.errors import SettingsError, SunbidError
-from sunbid.files import write_whole
-from sunbid.notes import Note
+from sunbid.common.errors import SettingsError, SunbidError
+from sunbid.common.notes import Note
 from sunbid.site import Site, load_site
+from sunbid.system.files import write_whole
 
 
 def working_site(path: str | Path) -> tuple[Site, tuple[Note, ...]]:

@@ -2,14 +2,14 @@
 
 from datetime import datetime
 
-from sunbid.history import AsOf
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.screening.settings import SettingDoubt, doubt_settings, refuse_grave
 from sunbid.services.books.snapshot import under
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.ingest import Intake
 from sunbid.site import Site
+from sunbid.site.history import AsOf
 from sunbid.store.database import Store, read_store
 from sunbid.store.plans import settings_content
 

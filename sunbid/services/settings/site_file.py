@@ -8,10 +8,10 @@ from pathlib import Path
 import tomlkit
 from filelock import FileLock, Timeout
 
-from sunbid.errors import SettingsError, StoreError
-from sunbid.files import write_whole
+from sunbid.common.errors import SettingsError, StoreError
 from sunbid.site import Site, load_site
 from sunbid.site.load import settings_text
+from sunbid.system.files import write_whole
 
 _WAIT_SECONDS = 10.0
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import tomlkit
 from pydantic import BaseModel, ConfigDict, Field
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 from sunbid.services.books.snapshot import check_same_market
 from sunbid.services.settings.site_file import checked_text, editing
 from sunbid.settlement.rules import IMBALANCE_RULES

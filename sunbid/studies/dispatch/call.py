@@ -5,7 +5,7 @@ from typing import Literal
 
 import pandas as pd
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 from sunbid.site import Battery, Site, load_site
 from sunbid.studies.dispatch.case import make_case
 from sunbid.studies.dispatch.methods import run_methods

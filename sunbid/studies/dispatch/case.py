@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.errors import InputError, MissingDataError, SettingsError
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats, from_seconds, to_seconds
+from sunbid.common.errors import InputError, MissingDataError, SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, from_seconds, to_seconds
 from sunbid.site import Site
 
 _DAY_SECONDS = 86400

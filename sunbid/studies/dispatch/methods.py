@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sunbid.battery.physics import BatteryModel
-from sunbid.errors import SettingsError
-from sunbid.notes import Note
-from sunbid.progress import Progress, silent
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.progress import Progress, silent
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.dispatch.result import Dispatch, result_of
 from sunbid.studies.dispatch.rules import RULES, by_rule

@@ -5,7 +5,7 @@ from datetime import date
 
 import pandas as pd
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.studies.dispatch.run import DispatchRun
 
 _MONEY_DIGITS, _MWH_DIGITS = 4, 9

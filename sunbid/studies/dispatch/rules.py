@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Schedule, State, Target
+from sunbid.common.periods import Floats
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import Problem
-from sunbid.periods import Floats
 from sunbid.studies.dispatch.run import spilt_mwh
 
 _MET_MWH = 1e-9

@@ -8,11 +8,11 @@ import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Schedule, State
 from sunbid.battery.reserve import HeldReserve, held_reserve
-from sunbid.notes import Note
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.optimize.objectives import at_price, battery_alone, behind_meter, charges, months_of
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import MonthlyNetTariff, Problem
-from sunbid.periods import Floats
 from sunbid.settlement.actuals import Actuals
 from sunbid.settlement.ledger import Volumes, settle
 from sunbid.settlement.terms import Terms

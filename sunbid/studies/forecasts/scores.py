@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sunbid.common.periods import Floats
 from sunbid.models.accuracy import in_band, pinball_losses
 from sunbid.models.forecasts import LEVELS
-from sunbid.periods import Floats
 from sunbid.studies.forecasts.walk import LOAD, PRICE, PV, ForecastWalk, Quantity, quantile_column
 from sunbid.studies.summary import gain_interval
 

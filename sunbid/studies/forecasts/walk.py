@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sunbid.errors import MissingDataError, SettingsError
-from sunbid.history import AsOf, History
+from sunbid.common.errors import MissingDataError, SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, day_periods, days_between, local_day, span_periods
 from sunbid.models.forecasts import LEVELS
-from sunbid.notes import Note
-from sunbid.periods import DAY, Floats, day_periods, days_between, local_day, span_periods
 from sunbid.screening.settings import doubt_settings, refuse_grave
 from sunbid.screening.view import learning_view
 from sunbid.site import Site
+from sunbid.site.history import AsOf, History
 from sunbid.studies.pool import ProcessPool, Tick
 
 _DAYS_WORTH_A_PROCESS = 60

@@ -8,9 +8,9 @@ import numpy as np
 
 from sunbid.battery.ageing import Ageing, age
 from sunbid.battery.physics import BatteryModel, Schedule
-from sunbid.errors import MissingDataError
-from sunbid.notes import Note
-from sunbid.periods import Floats
+from sunbid.common.errors import MissingDataError
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
 from sunbid.studies.dispatch.case import Case, Day
 from sunbid.studies.dispatch.run import DispatchRun
 from sunbid.studies.economics import DAYS_A_YEAR, Appraisal, appraise, economics_of

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 
-from sunbid.errors import SettingsError
-from sunbid.notes import Note
-from sunbid.progress import Progress, silent
+from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.progress import Progress, silent
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.economics import economics_of
 from sunbid.studies.lifetime.life import LONGEST_YEARS, Life, Policy, live, repeatable

@@ -10,7 +10,7 @@ import numpy as np
 
 from sunbid.battery.ageing import Ageing, age
 from sunbid.battery.physics import BatteryModel
-from sunbid.progress import Progress
+from sunbid.common.progress import Progress
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.dispatch.run import DispatchRun
 from sunbid.studies.economics import DAYS_A_YEAR, appraise, economics_of

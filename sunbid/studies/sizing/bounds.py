@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sunbid.periods import Floats
+from sunbid.common.periods import Floats
 
 
 @dataclass(frozen=True)

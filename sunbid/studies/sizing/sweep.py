@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import ValidationError
 
+from sunbid.common.errors import MissingDataError, SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, local_day
 from sunbid.engine.loop import walk_forward
 from sunbid.engine.settle import Settled
-from sunbid.errors import MissingDataError, SettingsError
-from sunbid.history import History
 from sunbid.models.day_forecast import DayForecast
-from sunbid.notes import Note
-from sunbid.periods import DAY, local_day
 from sunbid.settlement.actuals import needed_columns
 from sunbid.site import Site
 from sunbid.site.contracts import reserve_fault
+from sunbid.site.history import History
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 from sunbid.studies.backtest import Request, checked_days
 from sunbid.studies.day_forecasts import forecast_days

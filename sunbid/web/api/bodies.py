@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal
 from fastapi import Query
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, create_model
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import Question
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import Question
+from sunbid.common.parsing import parse_day
 from sunbid.market.fills import Venue
-from sunbid.parsing import parse_day
 from sunbid.services import changes
 from sunbid.site.plant import Outage
 from sunbid.site.report import LanguageCode

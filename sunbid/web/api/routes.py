@@ -7,8 +7,8 @@ from fastapi import APIRouter, Depends, File, Form, Path, Query, Request, Respon
 from fastapi.security import HTTPBearer
 from pydantic_core import to_json
 
-from sunbid.errors import SettingsError, SunbidError
-from sunbid.parsing import parse_day, parse_moment
+from sunbid.common.errors import SettingsError, SunbidError
+from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.services import changes, day_view, uploads
 from sunbid.services.control import SetPoint
 from sunbid.services.data.deduplicate import Kept

@@ -5,9 +5,9 @@ from datetime import date, datetime, time
 
 from fastapi import APIRouter, Response
 
-from sunbid.errors import SunbidError
-from sunbid.notes import Note
-from sunbid.periods import day_periods
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
+from sunbid.common.periods import day_periods
 from sunbid.reports.kit import (
     AMBER,
     NAVY,

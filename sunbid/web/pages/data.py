@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import pandas as pd
 from fastapi import APIRouter, Response
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import Question, SunbidError
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import Question, SunbidError
+from sunbid.common.notes import Note
 from sunbid.inputs.reading import Reading
-from sunbid.notes import Note
 from sunbid.reports.kit import (
     NAVY,
     Block,

@@ -4,9 +4,9 @@ import math
 
 from fastapi import APIRouter, Response
 
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, day_periods
 from sunbid.market.fills import Venue
-from sunbid.notes import Note
-from sunbid.periods import DAY, day_periods
 from sunbid.reports.kit import (
     Block,
     message,

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Response
 from starlette.responses import FileResponse
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.reports.kit import Block, Sentence, Warnings
 from sunbid.reports.kit.page import TEMPLATES as KIT_TEMPLATES
 from sunbid.reports.kit.page import chart_library

@@ -7,9 +7,9 @@ from datetime import date
 
 from fastapi import APIRouter, Response
 
-from sunbid.errors import SunbidError
-from sunbid.parsing import parse_day
-from sunbid.periods import DAY, month_end
+from sunbid.common.errors import SunbidError
+from sunbid.common.parsing import parse_day
+from sunbid.common.periods import DAY, month_end
 from sunbid.reports.kit import (
     BLUE,
     NAVY,

@@ -5,8 +5,8 @@ from urllib.parse import urlencode
 
 from fastapi import APIRouter, Response
 
-from sunbid.errors import SunbidError
-from sunbid.notes import Note
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
 from sunbid.reports.kit import Block, Row, Sentence, message
 from sunbid.web.accounts import Caller, Role
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar

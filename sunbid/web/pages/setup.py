@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 from fastapi import APIRouter, Response
 from pydantic import ValidationError
 
-from sunbid.notes import Note
+from sunbid.common.notes import Note
 from sunbid.reports.kit import Block, Sentence, message
 from sunbid.services.settings.site_form import SiteForm, form_of
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField

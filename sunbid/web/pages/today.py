@@ -4,10 +4,10 @@ from datetime import date, datetime
 
 from fastapi import APIRouter, Response
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import SunbidError
-from sunbid.parsing import parse_day
-from sunbid.periods import DAY, local_moment
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import SunbidError
+from sunbid.common.parsing import parse_day
+from sunbid.common.periods import DAY, local_moment
 from sunbid.reports.kit import (
     Block,
     Figure,

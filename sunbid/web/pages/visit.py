@@ -19,9 +19,9 @@ from starlette.datastructures import UploadFile
 from starlette.responses import HTMLResponse, RedirectResponse
 
 from sunbid import __version__
-from sunbid.errors import SunbidError
-from sunbid.notes import Note
-from sunbid.parsing import parse_day, parse_moment
+from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
+from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.reports.kit import Block, Chart, Language, Sentence, palette
 from sunbid.reports.kit.page import templates
 from sunbid.site.report import LanguageCode

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Response
 
-from sunbid.parsing import parse_day
+from sunbid.common.parsing import parse_day
 from sunbid.reports.kit import Block, Warnings, message, warnings_of
 from sunbid.services.check import Checked, findings_now
 from sunbid.web.jobs import Job

@@ -4,8 +4,8 @@ from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 
+from sunbid.common.periods import day_periods
 from sunbid.inputs.feeds import euro_rates, fetch
-from sunbid.periods import day_periods
 from tests.helpers import make_site
 
 NOW = datetime(2025, 3, 29, 7, 30, tzinfo=UTC)

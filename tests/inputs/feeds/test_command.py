@@ -1,6 +1,6 @@
 """`sunbid fetch`, into a real store."""
 
-from sunbid.periods import DAY
+from sunbid.common.periods import DAY
 from tests.inputs.feeds.services import operator_prices
 from tests.services.live import D1, Live, eve
 from tests.standin import reply, standing_in

@@ -5,7 +5,7 @@ from datetime import date, datetime, timedelta
 import pandas as pd
 import pytest
 
-from sunbid.errors import InputError
+from sunbid.common.errors import InputError
 from sunbid.inputs.feeds import fetch
 from sunbid.inputs.read import read_bytes
 from tests.inputs.feeds.services import NO_DATA, NOW, entsoe_prices, site_with

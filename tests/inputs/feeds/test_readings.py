@@ -5,10 +5,10 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
+from sunbid.common.periods import span_periods
 from sunbid.inputs.feeds import ServiceError, enabled, euro_rates, fetch
 from sunbid.inputs.read import NotPublishedError
-from sunbid.periods import span_periods
 from tests.helpers import SHARED, make_site, needs_shared
 from tests.inputs.feeds.services import (
     NO_DATA,

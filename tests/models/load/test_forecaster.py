@@ -5,13 +5,13 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from sunbid.errors import MissingDataError
-from sunbid.history import History
+from sunbid.common.errors import MissingDataError
+from sunbid.common.periods import DAY, days_between, span_periods
 from sunbid.models.calendar import public_holidays
 from sunbid.models.load.forecaster import LoadForecaster
 from sunbid.models.load.revise import revise_load
-from sunbid.periods import DAY, days_between, span_periods
 from sunbid.site import load_site
+from sunbid.site.history import History
 from tests.helpers import SHARED, make_site, needs_shared
 from tests.models.made_up import assert_same, known_by, scrambled, timeline
 

@@ -11,16 +11,16 @@ from pydantic import ValidationError
 from pytest import approx
 
 from sunbid.battery.physics import BatteryModel, State
-from sunbid.errors import MissingDataError
-from sunbid.history import History
+from sunbid.common.errors import MissingDataError
+from sunbid.common.periods import DAY, day_periods, days_between
 from sunbid.models.calendar import refit_day
 from sunbid.models.prices.forecaster import PriceForecaster
 from sunbid.models.prices.given import imbalance_given
 from sunbid.optimize.objectives import battery_alone
 from sunbid.optimize.optimise import optimise
-from sunbid.periods import DAY, day_periods, days_between
 from sunbid.settlement.rules import IMBALANCE_RULES, imbalance_prices
 from sunbid.site import load_site
+from sunbid.site.history import History
 from tests.helpers import SHARED, make_site, needs_shared
 from tests.models.made_up import assert_same, known_by, market, scrambled
 

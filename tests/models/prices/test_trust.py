@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sunbid.history import History
+from sunbid.common.periods import DAY
 from sunbid.models.prices.market import MarketDays
 from sunbid.models.prices.trust import _replayed_levels
-from sunbid.periods import DAY
 from sunbid.settlement.rules import IMBALANCE_RULES
+from sunbid.site.history import History
 from tests.helpers import make_site
 from tests.models.made_up import market
 from tests.models.prices.test_forecaster import WEDNESDAY, forecast

@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from sunbid.history import History
+from sunbid.common.periods import DAY, day_periods, span_periods
 from sunbid.models.pv.forecaster import PvForecaster
 from sunbid.models.pv.sun import sun_in
-from sunbid.periods import DAY, day_periods, span_periods
+from sunbid.site.history import History
 from tests.helpers import make_site
 
 SITE = make_site()

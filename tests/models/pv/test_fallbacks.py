@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
+from sunbid.common.periods import DAY
 from sunbid.models.cache import no_cache
 from sunbid.models.pv import ensemble
 from sunbid.models.pv.forecaster import PvForecaster
 from sunbid.models.pv.sun import clear_sky_mwh
-from sunbid.periods import DAY
 from tests.helpers import make_site
 from tests.models.pv.plants import DAY_AHEAD, SITE, assert_sound, forecast, periods, said, simulate
 

@@ -7,14 +7,14 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from sunbid.history import History, Values, published_at
+from sunbid.common.periods import DAY, days_between, span_periods
 from sunbid.models.accuracy import coverage_pct, pinball_loss
 from sunbid.models.cache import no_cache
 from sunbid.models.forecasts import LEVELS
 from sunbid.models.nowcast import revise
 from sunbid.models.pv.forecaster import PvForecaster
 from sunbid.models.pv.sun import daylight
-from sunbid.periods import DAY, days_between, span_periods
+from sunbid.site.history import History, Values, published_at
 from tests.helpers import make_site
 from tests.models.pv.plants import (
     DAY_AHEAD,

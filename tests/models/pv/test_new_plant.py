@@ -7,9 +7,9 @@ from pvlib import location, modelchain, pvsystem
 from pydantic import ValidationError
 from pytest import approx
 
-from sunbid.history import History, Values
+from sunbid.common.periods import DAY
 from sunbid.models.pv.sun import clear_sky_mwh
-from sunbid.periods import DAY
+from sunbid.site.history import History, Values
 from tests.helpers import make_site
 from tests.models.pv.plants import DAY_AHEAD, SITE, forecast, periods, simulate, walk
 

@@ -6,6 +6,7 @@ from pydantic import ValidationError
 from pytest import approx
 from scipy.signal import savgol_filter
 
+from sunbid.common.periods import DAY
 from sunbid.models.forecasts import LEVELS
 from sunbid.models.pv.analogues import Cases, grow_forest
 from sunbid.models.pv.calibration import RAW_LEVELS, blended, calibrate
@@ -16,7 +17,6 @@ from sunbid.models.pv.record import read_record
 from sunbid.models.pv.scenarios import scenarios_of
 from sunbid.models.pv.sun import DIM, clear_sky_mwh, daylight
 from sunbid.models.pv.weather import WeatherReader
-from sunbid.periods import DAY
 from sunbid.site.forecast import ForecastSettings
 from tests.helpers import make_site
 from tests.models.pv.plants import DAY_AHEAD, SITE, known, periods, simulate

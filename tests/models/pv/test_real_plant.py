@@ -3,12 +3,12 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sunbid.history import History
+from sunbid.common.periods import days_between, span_periods
 from sunbid.models.accuracy import accuracy, coverage_pct
 from sunbid.models.cache import no_cache
 from sunbid.models.pv.sun import daylight
-from sunbid.periods import days_between, span_periods
 from sunbid.site import load_site
+from sunbid.site.history import History
 from tests.helpers import SHARED, needs_shared
 from tests.models.pv.plants import said, walk
 

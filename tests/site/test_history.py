@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sunbid.history import History, Values
-from sunbid.periods import day_periods, local_text
+from sunbid.common.periods import day_periods, local_text
+from sunbid.site.history import History, Values
 from tests.helpers import make_site
 
 NOON = pd.DatetimeIndex(["2025-03-30T12:00+03:00"]).tz_convert("UTC")

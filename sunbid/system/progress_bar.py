@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from sunbid.progress import Progress
+from sunbid.common.progress import Progress
 
 _FIRST_GAP_SECONDS = 30.0
 _LONGEST_GAP_SECONDS = 600.0

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import pytest
 
-from sunbid import files
-from sunbid.errors import StoreError
-from sunbid.files import clear_drafts, write_whole
+from sunbid.common.errors import StoreError
+from sunbid.system import files
+from sunbid.system.files import clear_drafts, write_whole
 
 STOPS_HALF_WAY = """
 import os, pathlib, sys
-from sunbid.files import write_whole
+from sunbid.system.files import write_whole
 os.fsync = lambda file: (print(flush=True), input())
 write_whole(pathlib.Path(sys.argv[1]), "theirs")
 """

@@ -14,7 +14,7 @@ import time
 from collections.abc import Iterable
 from pathlib import Path
 
-from sunbid.errors import StoreError
+from sunbid.common.errors import StoreError
 
 if sys.platform != "win32":
     import fcntl

@@ -3,7 +3,7 @@
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 
 
 def parse_day(text: str, flag: str) -> date:

@@ -55,6 +55,6 @@ class StoreError(SunbidError):
 
 def missing_extra(feature: str, extra: str) -> SettingsError:
     """The error for an optional extra that is not installed. It gives the project's path, as sunbid is on no index."""
-    project = Path(__file__).parent.parent
+    project = Path(__file__).parents[2]
     place = project if (project / "pyproject.toml").is_file() else "PATH/TO/sunbid"
     return SettingsError(f'{feature} needs the extra `{extra}`. Install it with: pip install "{place}[{extra}]"')

@@ -7,7 +7,7 @@ names, or to read a file. So workers need not be told, and `--help` and the buil
 import threading
 from typing import TypeVar
 
-from sunbid.errors import SettingsError
+from sunbid.common.errors import SettingsError
 
 Value = TypeVar("Value")
 

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.columns import COLUMNS
-from sunbid.errors import InputError
-from sunbid.periods import Floats, to_seconds
+from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import InputError
+from sunbid.common.periods import Floats, to_seconds
 from sunbid.site import Site
 
 _Part = Literal["values", "known_at"]

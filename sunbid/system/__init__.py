@@ -1,0 +1,1 @@
+"""What sunbid needs of the operating system: whole files, child processes, time limits and the terminal."""
