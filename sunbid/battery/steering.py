@@ -48,7 +48,7 @@ class PowerCommand(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Leeway:
+class OperatingLimits:
     """The power, energy and grid limits that the fast loop must keep in one period."""
 
     charge_mw: float
@@ -68,7 +68,7 @@ class Leeway:
     """Promised to the system operator, whose calls move the battery without the fast loop."""
 
     @classmethod
-    def of(cls, site: Site) -> "Leeway":
+    def of(cls, site: Site) -> "OperatingLimits":
         """The site's own limits, before outages, reserves and the day's cycles."""
         physics = BatteryModel.of(site, 60)
         drawn = -physics.change_from(physics.max_discharge, physics.lowest)
@@ -88,7 +88,7 @@ class Leeway:
 
 
 @dataclass(frozen=True, slots=True)
-class PeriodAim:
+class ResponseCurve:
     """What control wants of one period, for whatever net output it turns out to have. All figures are period means."""
 
     setpoint_mw: float
@@ -104,7 +104,7 @@ class PeriodAim:
     """PV that would take the net output above this is curtailed."""
     reacts: bool
     """False if the set-point is simply to be held."""
-    leeway: Leeway
+    leeway: OperatingLimits
 
     def battery_for(self, net_mw: float) -> float:
         """The battery's mean power for a period whose mean net output is `net_mw`."""
@@ -162,7 +162,7 @@ class Tally:
 
 
 def steer(
-    aim: PeriodAim, tally: Tally, sample: Sample, last: PowerCommand, hold_seconds: float, followed: bool = True
+    aim: ResponseCurve, tally: Tally, sample: Sample, last: PowerCommand, hold_seconds: float, followed: bool = True
 ) -> PowerCommand:
     """The next command: the energy that the battery still owes this period, spread over the time that is left.
 
@@ -188,7 +188,7 @@ def steer(
     return within_limits(leeway, tally, sample, wanted, (aim.most_net_mw * tally.hours - so_far) / left, hold_seconds)
 
 
-def net_output_mwh(aim: PeriodAim, tally: Tally, sample: Sample) -> tuple[float, float]:
+def net_output_mwh(aim: ResponseCurve, tally: Tally, sample: Sample) -> tuple[float, float]:
     """The period's net output until now, and what is expected from now on. The forecast stands in for unseen time."""
     left = max(tally.end - sample.at, 0.0) / HOUR
     gone = tally.hours - left
@@ -202,7 +202,9 @@ def net_output_mwh(aim: PeriodAim, tally: Tally, sample: Sample) -> tuple[float,
     return so_far, to_come
 
 
-def battery_range(leeway: Leeway, discharged_mwh: float, sample: Sample, hold_seconds: float) -> tuple[float, float]:
+def battery_range(
+    leeway: OperatingLimits, discharged_mwh: float, sample: Sample, hold_seconds: float
+) -> tuple[float, float]:
     """The lowest and the highest power that the battery itself can keep up for `hold_seconds`."""
     hours = hold_seconds / HOUR
     stored = sample.soc * leeway.capacity_mwh
@@ -218,7 +220,7 @@ def battery_range(leeway: Leeway, discharged_mwh: float, sample: Sample, hold_se
 
 
 def within_limits(
-    leeway: Leeway, tally: Tally, sample: Sample, battery_mw: float, most_net_mw: float, hold_seconds: float
+    leeway: OperatingLimits, tally: Tally, sample: Sample, battery_mw: float, most_net_mw: float, hold_seconds: float
 ) -> PowerCommand:
     """The command nearest to `battery_mw` and `most_net_mw` that keeps every limit.
 
@@ -234,13 +236,15 @@ def within_limits(
     return PowerCommand(battery + 0.0, min(max(ceiling, 0.0), leeway.pv_capacity_mw))
 
 
-def at_rest(leeway: Leeway, sample: Sample | None = None) -> PowerCommand:
+def at_rest(leeway: OperatingLimits, sample: Sample | None = None) -> PowerCommand:
     """The battery rests, and the PV is as free as the export limit allows. With no readings, no load is counted on."""
     load = max(sample.pv_mw - sample.net_mw, 0.0) if sample else 0.0
     return PowerCommand(0.0, min(leeway.export_mw + load, leeway.pv_capacity_mw))
 
 
-def _power_that_avoids_curtailment(leeway: Leeway, sample: Sample, last: PowerCommand, followed: bool) -> float:
+def _power_that_avoids_curtailment(
+    leeway: OperatingLimits, sample: Sample, last: PowerCommand, followed: bool
+) -> float:
     """The highest battery power at which no PV is lost at this moment.
 
     While the PV is at its ceiling, the output that it could give is unknown. So the charging power is raised in steps.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import median
 
-from sunbid.battery.steering import Leeway, Sample, battery_range
+from sunbid.battery.steering import OperatingLimits, Sample, battery_range
 from sunbid.common.notes import Note
 from sunbid.devices.plant import DeviceError
 
@@ -26,7 +26,7 @@ class Commissioned:
     notes: tuple[Note, ...] = ()
 
 
-def commission(hold: Callable[[float], Sample], leeway: Leeway, steps: int) -> Commissioned:
+def commission(hold: Callable[[float], Sample], leeway: OperatingLimits, steps: int) -> Commissioned:
     """Raises `DeviceError` unless both readings follow the command. The caller puts the battery to rest afterwards.
 
     `hold` commands a power, waits one step, and gives the readings. The battery has that many `steps` to respond.
@@ -65,7 +65,7 @@ def _settled(
     return samples
 
 
-def _command_that_fits(leeway: Leeway, sample: Sample, small: float) -> float:
+def _command_that_fits(leeway: OperatingLimits, sample: Sample, small: float) -> float:
     """A command towards the middle of the battery's range, or else the other way."""
     lowest, highest = battery_range(leeway, 0.0, sample, _SAFE_SECONDS)
     lowest = max(lowest, -leeway.import_mw - sample.net_mw)

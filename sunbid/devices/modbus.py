@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from pymodbus.client import ModbusTcpClient
 
-from sunbid.battery.steering import Leeway, PeriodAim, PowerCommand, Sample, at_rest
+from sunbid.battery.steering import OperatingLimits, PowerCommand, ResponseCurve, Sample, at_rest
 from sunbid.common.errors import SettingsError
 from sunbid.devices.modbus_unit import ModbusUnit
 from sunbid.devices.plant import DeviceError
@@ -29,7 +29,7 @@ class ModbusPlant:
     ) -> None:
         self._site = site
         self._is_dark = is_dark
-        self._leeway = Leeway.of(site)
+        self._leeway = OperatingLimits.of(site)
         wait = min(_LONGEST_WAIT_SECONDS, site.link.stale_seconds / 4)
         self._clients = {
             (device.host, device.port): ModbusTcpClient(device.host, port=device.port, timeout=wait, retries=1)
@@ -65,7 +65,7 @@ class ModbusPlant:
         max_discharge = abs(self._value("max_discharge", math.inf))
         return Sample(now, soc, battery, self._pv_mw, grid, max_charge, max_discharge)
 
-    def send(self, command: PowerCommand, now: float, aim: PeriodAim | None = None) -> None:
+    def send(self, command: PowerCommand, now: float, aim: ResponseCurve | None = None) -> None:
         """The PV gets its ceiling even if the battery fails."""
         try:
             self._write("battery", command.battery_mw, 0.0, now)

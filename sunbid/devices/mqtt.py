@@ -13,7 +13,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
-from sunbid.battery.steering import PeriodAim, PowerCommand, Sample
+from sunbid.battery.steering import PowerCommand, ResponseCurve, Sample
 from sunbid.devices.plant import DeviceError
 from sunbid.site import Site
 from sunbid.site.link import Broker
@@ -67,7 +67,7 @@ class MqttPlant:
             raise DeviceError(f"{self._name}: the readings are dated {latest.at - now:.0f} s ahead. Check both clocks.")
         return latest._replace(at=min(latest.at, now))
 
-    def send(self, command: PowerCommand, now: float, aim: PeriodAim | None = None) -> None:
+    def send(self, command: PowerCommand, now: float, aim: ResponseCurve | None = None) -> None:
         """At QoS 0, so that nothing is queued during an outage and delivered late. The next step sends it again."""
         lasts = self._site.link.revert_seconds
         properties = Properties(PacketTypes.PUBLISH)
@@ -86,7 +86,7 @@ class MqttPlant:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def _set_point(self, command: PowerCommand, aim: PeriodAim | None) -> dict[str, object]:
+    def _set_point(self, command: PowerCommand, aim: ResponseCurve | None) -> dict[str, object]:
         content: dict[str, object] = {
             "mode": "grid-target" if aim and aim.reacts else "set-point",
             "setpoint_mw": round(command.battery_mw, 6),

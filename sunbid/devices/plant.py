@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from sunbid.battery.steering import PeriodAim, PowerCommand, Sample
+from sunbid.battery.steering import PowerCommand, ResponseCurve, Sample
 from sunbid.common.errors import SunbidError
 
 
@@ -21,7 +21,7 @@ class Plant(Protocol):
     def read(self, now: float) -> Sample:
         """The latest readings. Raises `DeviceError` if any is missing."""
 
-    def send(self, command: PowerCommand, now: float, aim: PeriodAim | None = None) -> None:
+    def send(self, command: PowerCommand, now: float, aim: ResponseCurve | None = None) -> None:
         """Raises `DeviceError` unless the command is known to have been taken."""
 
     def close(self) -> None: ...

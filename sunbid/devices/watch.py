@@ -2,7 +2,7 @@
 
 import math
 
-from sunbid.battery.steering import HOUR, Leeway, PowerCommand, Sample
+from sunbid.battery.steering import HOUR, OperatingLimits, PowerCommand, Sample
 
 _NOTICEABLE_POWER = 0.1
 """The share of the battery's power that a working meter must notice."""
@@ -12,7 +12,7 @@ _STILL_SUN_SECONDS = 600.0
 _FAR_OVER = 1.5
 
 
-def impossible(leeway: Leeway, sample: Sample) -> str | None:
+def impossible(leeway: OperatingLimits, sample: Sample) -> str | None:
     """Say which reading this site cannot have, or return None. The cause is usually a wrong scale or word order."""
     power = max(leeway.charge_mw, leeway.discharge_mw)
     if not math.isfinite(sample.soc + sample.battery_mw + sample.pv_mw + sample.grid_mw):
@@ -34,7 +34,7 @@ class FreezeWatch:
     It then counts as frozen until it changes. If `others_steer`, they may be holding the grid meter at zero.
     """
 
-    def __init__(self, leeway: Leeway, patience_seconds: float, others_steer: bool) -> None:
+    def __init__(self, leeway: OperatingLimits, patience_seconds: float, others_steer: bool) -> None:
         self._others_steer = others_steer
         self._leeway = leeway
         self._patience = patience_seconds
@@ -81,7 +81,7 @@ class ObedienceWatch:
     Doing less is no fault: a battery derates itself when it is hot, cold, full or empty.
     """
 
-    def __init__(self, leeway: Leeway, patience_seconds: float) -> None:
+    def __init__(self, leeway: OperatingLimits, patience_seconds: float) -> None:
         self._slack_mw = _NOTICEABLE_POWER * max(leeway.charge_mw, leeway.discharge_mw)
         self._patience = patience_seconds
         self._last_mw = math.nan

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from sunbid.battery.physics import Headroom, State
-from sunbid.battery.steering import Leeway, PeriodAim
+from sunbid.battery.steering import OperatingLimits, ResponseCurve
 from sunbid.common.periods import Floats
 from sunbid.engine.control import Decision, control_period
 from sunbid.engine.plan import Plan
@@ -30,7 +30,7 @@ _ROUNDING_MWH = 1e-7
 
 def aim_of(
     context: DayContext, plan: Plan, observation: Observation, state: State, position_mwh: Floats, decision: Decision
-) -> PeriodAim:
+) -> ResponseCurve:
     """The fast loop's aim for a period. `decision` is what `control_period` gave for the same arguments."""
     period, hours = observation.period, context.physics.hours
     blind = observation.blind
@@ -48,7 +48,7 @@ def aim_of(
     # Where sun is plentiful, a strategy may not care when it charges. So the sunniest outcome need not use the most.
     curtails = decisions[max(decisions)].curtailed_mwh > _ROUNDING_MWH
     forecast = blind.pv.point - blind.load_mwh[: context.periods]
-    return PeriodAim(
+    return ResponseCurve(
         setpoint_mw=decision.state.flow_mwh / hours,
         expected_net_mw=(pv - load) / hours,
         trend_mw_per_hour=float(np.gradient(forecast)[period]) / hours**2,
@@ -96,9 +96,9 @@ def _with_net_output(blind: Observation, pv: float, load: float, net_mwh: float)
     return replace(blind, pv_read=pv_read, load_read=load_read)
 
 
-def _leeway(context: DayContext, period: int, state: State, decision: Decision) -> Leeway:
+def _leeway(context: DayContext, period: int, state: State, decision: Decision) -> OperatingLimits:
     physics, site = context.physics, context.site
-    whole = Leeway.of(site)
+    whole = OperatingLimits.of(site)
     available = float(context.available[period])
     charge_share, discharge_share = physics.power_shares(state.stored_mwh)
     kept = site.strategy.blackout_reserve_soc * physics.capacity if site.market.role == "consumer" else 0.0

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from sunbid.battery.physics import State
-from sunbid.battery.steering import PeriodAim
+from sunbid.battery.steering import ResponseCurve
 from sunbid.common.errors import MissingDataError, SettingsError, SolverError, StoreError
 from sunbid.common.memory import Memory
 from sunbid.common.notes import Note
@@ -82,7 +82,9 @@ def control(site: Site, now: datetime, at: datetime, stored_mwh: float | None = 
     return _decide(site, now, at, stored_mwh, give)[0]
 
 
-def control_with_aim(site: Site, now: datetime, stored_mwh: float | None, *, give: bool) -> tuple[SetPoint, PeriodAim]:
+def control_with_aim(
+    site: Site, now: datetime, stored_mwh: float | None, *, give: bool
+) -> tuple[SetPoint, ResponseCurve]:
     """`control` for the present period, and what a fast loop needs to carry it out."""
     point, aim = _decide(site, now, now, stored_mwh, give)
     return point, aim()
@@ -108,7 +110,7 @@ def correct_command(
 
 def _decide(
     site: Site, now: datetime, at: datetime, stored_mwh: float | None, give: bool
-) -> tuple[SetPoint, Callable[[], PeriodAim]]:
+) -> tuple[SetPoint, Callable[[], ResponseCurve]]:
     if stored_mwh is not None and not 0 <= stored_mwh <= site.battery.capacity_mwh * (1 + 1e-9):
         raise SettingsError(f"A charge of {stored_mwh:g} MWh is outside 0 to {site.battery.capacity_mwh:g} MWh.")
     notes: tuple[Note, ...] = ()
@@ -149,7 +151,7 @@ def _read_inbox(store: Store, site: Site, now: datetime) -> tuple[Note, ...]:
 
 def _control(
     store: Store, site: Site, now: datetime, at: datetime, given_mwh: float | None, notes: tuple[Note, ...], give: bool
-) -> tuple[SetPoint, Callable[[], PeriodAim]]:
+) -> tuple[SetPoint, Callable[[], ResponseCurve]]:
     head = _plan_for(store, site, at)
     period = _period_of(site, head, at)
     replay = SettlementReplay(store, site, now, near=head.day, memory=_WORKED_OUT)

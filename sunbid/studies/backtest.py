@@ -96,14 +96,16 @@ def run_strategies(
     # A trading strategy takes as long as all the others, which share much of their work.
     alone = [name for name in names if name in STRATEGIES and STRATEGIES[name].trade]
     together = [name for name in names if name not in (*alone, PERFECT)]
-    asides = [_Run(name) for name in alone] + [_Run(controlled, cause) for cause in causes(site) if controlled]
+    diagnostic_runs = [_Run(name) for name in alone] + [_Run(controlled, cause) for cause in causes(site) if controlled]
     tasks: list[Task[_Outcome]] = [partial(_walk, site, history, forecasts, together)]
-    tasks += [partial(_walk_aside, site, history, forecasts, share) for share in _shares(asides, pool.workers - 1)]
+    tasks += [
+        partial(_walk_aside, site, history, forecasts, share) for share in _shares(diagnostic_runs, pool.workers - 1)
+    ]
     if PERFECT in names:
         tasks.append(partial(_perfect, site, history, forecasts))
     if len(forecasts) < DAYS_WORTH_A_PROCESS:
         tasks = [partial(_one_after_another, tasks)]
-    outcome = _Outcome.joined(pool.run("Strategies", tasks, (1 + len(asides)) * len(forecasts)))
+    outcome = _Outcome.joined(pool.run("Strategies", tasks, (1 + len(diagnostic_runs)) * len(forecasts)))
     notes = [*(doubt.note for doubt in doubt_settings(site, hindsight, own_battery=False)), *file_notes]
     results = joined(site, outcome.baseline, [outcome.tables[name] for name in names], notes)
     results = replace(results, prices_known=request.prices_known)
@@ -156,14 +158,14 @@ class _Outcome(NamedTuple):
         )
 
 
-def _shares(asides: list[_Run], processes: int) -> list[list[_Run]]:
+def _shares(diagnostic_runs: list[_Run], processes: int) -> list[list[_Run]]:
     """Walks in one task share their revisions of the PV forecast, so there are as few tasks as keep the processes busy.
 
     The last walk knows the PV and has nothing to share. It is left for whichever process is free first.
     """
     count = max(processes, 1)
-    shares = [asides[:-1][number::count] for number in range(count)]
-    return [share for share in (*shares, asides[-1:]) if share]
+    shares = [diagnostic_runs[:-1][number::count] for number in range(count)]
+    return [share for share in (*shares, diagnostic_runs[-1:]) if share]
 
 
 def _gap(site: Site, runs: Sequence[_Earnings]) -> dict[str, float]:
@@ -196,15 +198,15 @@ def _with_warnings(site: Site, history: History, day: Settled) -> Settled:
 
 
 def _walk_aside(
-    site: Site, history: History, forecasts: Sequence[DayForecast], asides: list[_Run], tick: Tick
+    site: Site, history: History, forecasts: Sequence[DayForecast], diagnostic_runs: list[_Run], tick: Tick
 ) -> _Outcome:
     informed: dict[str | None, Sequence[DayForecast]] = {None: forecasts}
-    for cause, oracle in causes(site).items() if any(aside.cause for aside in asides) else ():
+    for cause, oracle in causes(site).items() if any(aside.cause for aside in diagnostic_runs) else ():
         forecasts = informed[cause] = [oracle(site, forecast, history.hindsight()) for forecast in forecasts]
-    walks = [Walk(informed[aside.cause], [aside.strategy], evaluate=aside.cause is None) for aside in asides]
-    days: dict[_Run, list[Settled]] = {aside: [] for aside in asides}
+    walks = [Walk(informed[aside.cause], [aside.strategy], evaluate=aside.cause is None) for aside in diagnostic_runs]
+    days: dict[_Run, list[Settled]] = {aside: [] for aside in diagnostic_runs}
     for results in walk_together(site, history, walks):
-        for aside, result in zip(asides, results, strict=True):
+        for aside, result in zip(diagnostic_runs, results, strict=True):
             days[aside].append(result[aside.strategy])
             tick()
     return _Outcome.of(site, days)

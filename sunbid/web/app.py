@@ -19,7 +19,7 @@ from sunbid.web.api.bodies import ErrorBody
 from sunbid.web.desk import Desk
 from sunbid.web.guard import MOST_BODY_MB, MOST_UPLOAD_MB, Guard, Guesses
 from sunbid.web.pages import change, data, fills, login, money, people, setup, today, work
-from sunbid.web.pages.visit import Notices, refused_page
+from sunbid.web.pages.request import Notices, refused_page
 from sunbid.web.refusals import NOT_FOUND, Refusal, status_of
 
 _ABOUT = (

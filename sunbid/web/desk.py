@@ -68,7 +68,7 @@ class Desk:
 
 
 @dataclass(frozen=True)
-class Seat:
+class AuthorisedUser:
     """What one logged-in user or token can do at the desk. Each method checks the role that it needs."""
 
     desk: Desk
@@ -81,11 +81,11 @@ class Seat:
     def site_keys(self) -> list[str]:
         return [key for key in self.desk.sites.names() if self.caller.site in (None, key)]
 
-    def at(self, key: str) -> "SiteSeat":
+    def at(self, key: str) -> "SiteUser":
         if self.caller.site not in (None, key):
             raise Refusal(403, Note("This token is for another site."))
         self.desk.sites.path(key)
-        return SiteSeat(self.desk, self.caller, key, self.desk.now)
+        return SiteUser(self.desk, self.caller, key, self.desk.now)
 
     def as_group(self, first: date, last: date) -> Group:
         """The caller's sites as one balancing group. Consumers are left out, since they have no imbalances."""
@@ -133,7 +133,7 @@ def invitation_link(base_url: str, code: str) -> str:
 
 
 @dataclass(frozen=True)
-class SiteSeat(Seat):
+class SiteUser(AuthorisedUser):
     """What one user or token can do at one site, for the length of one request."""
 
     key: str

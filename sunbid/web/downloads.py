@@ -7,7 +7,7 @@ from urllib.parse import quote
 from starlette.responses import FileResponse, Response
 
 from sunbid.services.day_view import BidFile, view_day
-from sunbid.web.desk import SiteSeat
+from sunbid.web.desk import SiteUser
 
 _REPORT_POLICY = (
     "default-src 'none'; script-src 'self' 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:; "
@@ -16,15 +16,15 @@ _REPORT_POLICY = (
 """A report has its script inside it. It may draw, but it can send nothing anywhere."""
 
 
-def download(seat: SiteSeat, day: date, name: BidFile, version: int | None) -> Response:
+def download(user: SiteUser, day: date, name: BidFile, version: int | None) -> Response:
     """One of a bid's files. It is made from the stored version, so it matches the page whatever has run since."""
-    view = view_day(seat.site, day, version)
+    view = view_day(user.site, day, version)
     content = view.file(name)
-    saved_as = quote(f"{seat.key}-{day}-v{view.version}-{name}")
+    saved_as = quote(f"{user.key}-{day}-v{view.version}-{name}")
     headers = {"Content-Disposition": f"attachment; filename*=utf-8''{saved_as}"}
     return Response(content, 200, headers, mimetypes.guess_type(name)[0] or "application/octet-stream")
 
 
-def output(seat: SiteSeat, name: str) -> Response:
+def output(user: SiteUser, name: str) -> Response:
     headers = {"Content-Security-Policy": _REPORT_POLICY, "Cache-Control": "private, no-cache"}
-    return FileResponse(seat.output_file(name), headers=headers)
+    return FileResponse(user.output_file(name), headers=headers)

@@ -10,7 +10,7 @@ from pytest import approx
 
 pytest.importorskip("pymodbus", reason="the link extra is not installed")
 
-from sunbid.battery.steering import Leeway, Tally
+from sunbid.battery.steering import OperatingLimits, Tally
 from sunbid.devices.commissioning import commission
 from sunbid.devices.modbus import ModbusPlant
 from sunbid.devices.plant import DeviceError
@@ -224,12 +224,12 @@ def test_commissioning_refuses_a_wrong_sign_or_scale(bench, faults, advice):
     site = bench()
     vars(site.rig).update(faults)
     with pytest.raises(DeviceError, match=advice):
-        commission(site.hold, Leeway.of(site.site), 3)
+        commission(site.hold, OperatingLimits.of(site.site), 3)
 
 
 def test_commissioning_passes_under_clouds_with_a_small_command(bench):
     site = bench()
-    result = commission(site.hold, Leeway.of(site.site), 3)
+    result = commission(site.hold, OperatingLimits.of(site.site), 3)
     assert (result.command_mw, result.battery_mw, result.grid_mw) == approx((0.05, 0.05, 0.05), abs=0.002)
 
 

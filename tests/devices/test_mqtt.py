@@ -20,7 +20,7 @@ pytest.importorskip("paho.mqtt", reason="the link extra is not installed")
 from paho.mqtt.client import Client, MQTTv5
 from paho.mqtt.enums import CallbackAPIVersion
 
-from sunbid.battery.steering import Leeway, PeriodAim, PowerCommand
+from sunbid.battery.steering import OperatingLimits, PowerCommand, ResponseCurve
 from sunbid.devices.mqtt import MqttPlant
 from sunbid.devices.plant import DeviceError
 from tests.devices.rig import eventually, free_port
@@ -105,7 +105,7 @@ def test_a_set_point_expires_and_is_not_retained(broker):
     _, heard = broker.controller("a/b/#")
     plant = broker.plant()
     heard()
-    aim = PeriodAim(0.25, 4.0, 0.0, (3.25, 5.25), (1.0, -1.0), math.inf, True, Leeway.of(broker.site))
+    aim = ResponseCurve(0.25, 4.0, 0.0, (3.25, 5.25), (1.0, -1.0), math.inf, True, OperatingLimits.of(broker.site))
     plant.send(PowerCommand(0.25, 9.5), 1_750_000_000, aim)
     message = heard()
     content = json.loads(message.payload)

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from sunbid.battery.physics import Headroom
-from sunbid.battery.steering import Leeway, PeriodAim, PowerCommand, Sample, Tally, steer
+from sunbid.battery.steering import OperatingLimits, PowerCommand, ResponseCurve, Sample, Tally, steer
 from sunbid.devices.simulator import PeriodTruth, SimulatedPlant, cloudy, restless
 from tests.helpers import make_site
 
@@ -17,7 +17,9 @@ SITE = make_site()
 
 def holding(grid_mw, site=SITE, **changes):
     """An aim that has the battery make up the difference to `grid_mw`, by up to 1 MW."""
-    aim = PeriodAim(0.0, grid_mw, 0.0, (grid_mw - 1, grid_mw + 1), (1.0, -1.0), math.inf, True, Leeway.of(site))
+    aim = ResponseCurve(
+        0.0, grid_mw, 0.0, (grid_mw - 1, grid_mw + 1), (1.0, -1.0), math.inf, True, OperatingLimits.of(site)
+    )
     return replace(aim, **changes)
 
 
@@ -58,7 +60,7 @@ def test_a_consumer_that_may_not_export_stores_the_sun_that_its_ceiling_hides():
 
 
 def test_the_system_operators_call_is_not_made_up_for():
-    leeway = replace(Leeway.of(SITE), charge_mw=0.6, discharge_mw=0.6, reserved_mw=0.4)
+    leeway = replace(OperatingLimits.of(SITE), charge_mw=0.6, discharge_mw=0.6, reserved_mw=0.4)
     truth, _ = an_hour(holding(4.0, leeway=leeway), 3.8, called_mw=0.3)
     assert truth.grid_mwh == approx(4.3, abs=0.003)
 

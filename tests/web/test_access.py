@@ -10,7 +10,7 @@ from sunbid.web.accounts import Accounts
 from sunbid.web.api.routes import router as api_router
 from sunbid.web.guard import MOST_UPLOAD_MB, OPEN_PATHS, Guesses
 from sunbid.web.pages import change, data, fills, login, money, people, setup, today, work
-from sunbid.web.pages.visit import local_address
+from sunbid.web.pages.request import local_address
 from sunbid.web.refusals import Refusal
 from sunbid.web.sites import ACCOUNTS_FILE
 from tests.services.live import D2

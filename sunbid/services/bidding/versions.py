@@ -124,8 +124,8 @@ def _add(
     gate = site.gate_closure(day)
     live = now < midnight(site, day + DAY)
     # A past day from before the site ran live is a replay, in which the bid is taken to have been in time.
-    in_earnest = live or (first_live_day(store) or date.max) <= day
-    late = bids(site) and found is None and in_earnest and by_now(now) > gate
+    is_live = live or (first_live_day(store) or date.max) <= day
+    late = bids(site) and found is None and is_live and by_now(now) > gate
     if found is not None and found is not chosen:
         note = Note("The gate has closed, so the bid that was found in the file stands.") if closed else _KEPT
         chosen = replace(found, notes=(*chosen.notes, note))

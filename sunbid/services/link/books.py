@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from sunbid.battery.steering import PeriodAim, Tally
+from sunbid.battery.steering import ResponseCurve, Tally
 from sunbid.common.errors import StoreError
 from sunbid.common.notes import Note
 from sunbid.common.periods import from_seconds
@@ -54,7 +54,7 @@ class LinkBooks:
         self._readings: list[tuple[Tally, dict[str, float]]] = []
         self._commands: dict[int, tuple[float, tuple[Note, ...]]] = {}
 
-    def aim(self, now: datetime, stored_mwh: float | None, give: bool) -> tuple[SetPoint, PeriodAim]:
+    def aim(self, now: datetime, stored_mwh: float | None, give: bool) -> tuple[SetPoint, ResponseCurve]:
         """The present period's aim. With `give` it is on the record, or else this raises."""
         site = self._present_site()
         self.flush(now)

@@ -9,9 +9,9 @@ from concurrent.futures import Executor, Future
 from contextlib import suppress
 
 from sunbid.battery.steering import (
-    Leeway,
-    PeriodAim,
+    OperatingLimits,
     PowerCommand,
+    ResponseCurve,
     Sample,
     Tally,
     at_rest,
@@ -55,7 +55,7 @@ class LinkLoop:
         self._minutes = minutes
         self._writing = site.link.write
         self._stale = site.link.stale_seconds
-        self._leeway = Leeway.of(site)
+        self._leeway = OperatingLimits.of(site)
         self._period_leeway = self._leeway
         """That of the last aim, with its outages and reserves."""
         self._freezes = FreezeWatch(self._leeway, 2 * self._stale, plant.steers_itself or not self._writing)
@@ -67,7 +67,7 @@ class LinkLoop:
         """The last good readings."""
         self._command = at_rest(self._leeway)
         self._lapses_at = 0.0
-        self._asking: Future[tuple[SetPoint, PeriodAim]] | None = None
+        self._asking: Future[tuple[SetPoint, ResponseCurve]] | None = None
         self._asked_at = -math.inf
         self._no_aim: Note | None = None
         self._barred: tuple[float, Note] | None = None
@@ -75,7 +75,7 @@ class LinkLoop:
         self._rest_recorded = False
         self._told: dict[str, float] = {}
         self.point: SetPoint | None = None
-        self.aim: PeriodAim | None = None
+        self.aim: ResponseCurve | None = None
         self.fault: Note | None = None
 
     def begin(self, now: float, before: BatteryNow) -> None:
@@ -246,7 +246,7 @@ class LinkLoop:
             self._no_aim = Note("Control is slow to give a set-point, so the battery is to rest until it does.")
         return self._no_aim
 
-    def _take(self, now: float, point: SetPoint, aim: PeriodAim) -> None:
+    def _take(self, now: float, point: SetPoint, aim: ResponseCurve) -> None:
         self.point = point
         self.aim = aim
         self._period_leeway = aim.leeway
@@ -286,7 +286,7 @@ class LinkLoop:
         if self.fault is None or self.fault.template != fault.template:
             self._tell(fault, now)
 
-    def _send(self, command: PowerCommand, now: float, aim: PeriodAim | None = None) -> None:
+    def _send(self, command: PowerCommand, now: float, aim: ResponseCurve | None = None) -> None:
         if self._writing:
             self._plant.send(command, now, aim)
         self._command = command

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock, Timeout
 
-from sunbid.battery.steering import Leeway, Sample
+from sunbid.battery.steering import OperatingLimits, Sample
 from sunbid.common.errors import SettingsError, StoreError, SunbidError, missing_extra
 from sunbid.common.notes import Note
 from sunbid.devices.commissioning import Commissioned, commission
@@ -165,7 +165,7 @@ def _commission(site: Site, link: LinkLoop, plant: Plant, stop: threading.Event)
             plant.read(time.time())
             break
         stop.wait(settings.step_seconds)
-    result = commission(hold, Leeway.of(site), math.ceil(2 * settings.stale_seconds / settings.step_seconds))
+    result = commission(hold, OperatingLimits.of(site), math.ceil(2 * settings.stale_seconds / settings.step_seconds))
     link.hold(time.time(), 0.0)
     write_whole(_check_record(site), _fingerprint(site))
     return replace(result, notes=() if plant.reverts else (NO_TIMER,))

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from sunbid.battery.physics import Headroom
-from sunbid.battery.steering import PeriodAim, battery_range
+from sunbid.battery.steering import ResponseCurve, battery_range
 from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, local_text
@@ -150,7 +150,7 @@ def limits_in(context: DayContext, period: int) -> tuple[float, Headroom | None]
     return float(context.available[period]), reserve
 
 
-def had_room(plant: SimulatedPlant, aim: PeriodAim, truth: PeriodTruth, miss_mwh: float) -> bool:
+def had_room(plant: SimulatedPlant, aim: ResponseCurve, truth: PeriodTruth, miss_mwh: float) -> bool:
     """Whether a period that has just ended could have come nearer to its target in its last step.
 
     It could not if the battery or the grid connection was at a limit, or if the sun left after PV had been curtailed.
@@ -221,7 +221,7 @@ def _run(
 
 
 def _outcome(
-    start: str, plant: SimulatedPlant, aim: PeriodAim | None, truth: PeriodTruth, hours: float
+    start: str, plant: SimulatedPlant, aim: ResponseCurve | None, truth: PeriodTruth, hours: float
 ) -> SimulatedPeriod:
     target = aim.grid_for(truth.net_mwh / hours) * hours if aim else None
     return SimulatedPeriod(

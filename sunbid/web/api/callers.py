@@ -1,40 +1,40 @@
 """Who may call a route of the HTTP API. Each route takes one of these as an argument.
 
-`AnySeat` admits every role, and `Reader` viewers and traders. `DeviceAtSite` and `AtSite` do the same for the site in
-the path. The role that a change needs is checked by `Seat` and `SiteSeat`, which the pages share.
+`AnyUser` admits every role, and `Reader` viewers and traders. `DeviceAtSite` and `AtSite` do the same for the site in
+the path. The role that a change needs is checked by `AuthorisedUser` and `SiteUser`, which the pages share.
 """
 
 from typing import Annotated
 
 from fastapi import Depends, Request
 
-from sunbid.web.desk import Seat, SiteSeat
+from sunbid.web.desk import AuthorisedUser, SiteUser
 from sunbid.web.guard import check_form_token
 
 
-async def _any_seat(request: Request) -> Seat:
+async def _any_user(request: Request) -> AuthorisedUser:
     check_form_token(request, request.headers.get("x-csrf-token"))
-    return Seat(request.app.state.desk, request.state.caller)
+    return AuthorisedUser(request.app.state.desk, request.state.caller)
 
 
-AnySeat = Annotated[Seat, Depends(_any_seat)]
+AnyUser = Annotated[AuthorisedUser, Depends(_any_user)]
 
 
-async def _reader_seat(seat: AnySeat) -> Seat:
-    seat.need("viewer", "trader")
-    return seat
+async def _reader_user(user: AnyUser) -> AuthorisedUser:
+    user.need("viewer", "trader")
+    return user
 
 
-Reader = Annotated[Seat, Depends(_reader_seat)]
+Reader = Annotated[AuthorisedUser, Depends(_reader_user)]
 
 
-async def _at_site(site: str, seat: Reader) -> SiteSeat:
-    return seat.at(site)
+async def _at_site(site: str, user: Reader) -> SiteUser:
+    return user.at(site)
 
 
-async def _device_at_site(site: str, seat: AnySeat) -> SiteSeat:
-    return seat.at(site)
+async def _device_at_site(site: str, user: AnyUser) -> SiteUser:
+    return user.at(site)
 
 
-AtSite = Annotated[SiteSeat, Depends(_at_site)]
-DeviceAtSite = Annotated[SiteSeat, Depends(_device_at_site)]
+AtSite = Annotated[SiteUser, Depends(_at_site)]
+DeviceAtSite = Annotated[SiteUser, Depends(_device_at_site)]

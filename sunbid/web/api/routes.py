@@ -45,8 +45,8 @@ from sunbid.web.api.bodies import (
     TokenRequest,
     Wait,
 )
-from sunbid.web.api.callers import AnySeat, AtSite, DeviceAtSite, Reader
-from sunbid.web.desk import SiteSeat
+from sunbid.web.api.callers import AnyUser, AtSite, DeviceAtSite, Reader
+from sunbid.web.desk import SiteUser
 from sunbid.web.downloads import download, output
 from sunbid.web.jobs import Job
 
@@ -62,20 +62,20 @@ def answer(result: object, status_code: int = 200, headers: dict[str, str] | Non
     return Response(to_json(as_json(result), inf_nan_mode="null"), status_code, headers, "application/json")
 
 
-def _labelled(seat: SiteSeat, result: object) -> Response:
-    return answer({**as_json(result), "simulated": seat.site.simulated})
+def _labelled(user: SiteUser, result: object) -> Response:
+    return answer({**as_json(result), "simulated": user.site.simulated})
 
 
-def _job(seat: SiteSeat, job: Job, wait: float) -> Response:
-    return answer(seat.desk.jobs.get(seat.key, job.id, wait), 202)
+def _job(user: SiteUser, job: Job, wait: float) -> Response:
+    return answer(user.desk.jobs.get(user.key, job.id, wait), 202)
 
 
 @router.get("/sites", response_model=list[ListedSite], tags=["Sites"])
-def list_sites(seat: AnySeat) -> Response:
+def list_sites(user: AnyUser) -> Response:
     listed = []
-    for key in seat.site_keys():
+    for key in user.site_keys():
         try:
-            site = seat.at(key).site
+            site = user.at(key).site
             listed.append(ListedSite(key, site.name, site.timezone, site.currency, site.simulated))
         except SunbidError as error:
             listed.append(ListedSite(key, None, error=str(error)))
@@ -83,137 +83,137 @@ def list_sites(seat: AnySeat) -> Response:
 
 
 @router.post("/sites", response_model=ListedSite, status_code=201, tags=["Sites"])
-def add_site(seat: Reader, form: SiteForm) -> Response:
-    return answer(ListedSite(seat.add_site(form), form.name, form.timezone, form.currency, False), 201)
+def add_site(user: Reader, form: SiteForm) -> Response:
+    return answer(ListedSite(user.add_site(form), form.name, form.timezone, form.currency, False), 201)
 
 
 @router.get("/sites/{site}/settings", response_model=dict[str, Any], tags=["Sites"])
-def get_settings(seat: AtSite) -> Response:
+def get_settings(user: AtSite) -> Response:
     """Those that the form has."""
-    return answer(form_of(seat.site))
+    return answer(form_of(user.site))
 
 
 @router.put("/sites/{site}/settings", status_code=204, tags=["Sites"])
-def put_settings(seat: AtSite, form: SiteForm) -> None:
-    seat.change_settings(form)
+def put_settings(user: AtSite, form: SiteForm) -> None:
+    user.change_settings(form)
 
 
 @router.get("/sites/{site}/status", response_model=Status, tags=["Sites"])
-def get_status(seat: AtSite) -> Response:
-    return _labelled(seat, status(seat.site, seat.now))
+def get_status(user: AtSite) -> Response:
+    return _labelled(user, status(user.site, user.now))
 
 
 @router.get("/sites/{site}/setpoint", response_model=SetPoint, tags=["Devices"])
 def show_set_point(
-    seat: DeviceAtSite,
+    user: DeviceAtSite,
     at: Annotated[str | None, Query(description="A time in the period, local unless it has an offset.")] = None,
     soc: Annotated[float | None, Query(ge=0, le=1)] = None,
     stored_mwh: Annotated[float | None, Query(ge=0, allow_inf_nan=False)] = None,
 ) -> Response:
     """Shows a set-point, and writes nothing. A system that will follow it should POST."""
-    moment = parse_moment(at, "at", seat.site.timezone) if at else None
-    return _labelled(seat, seat.set_point(moment, soc, stored_mwh, give=False))
+    moment = parse_moment(at, "at", user.site.timezone) if at else None
+    return _labelled(user, user.set_point(moment, soc, stored_mwh, give=False))
 
 
 @router.post("/sites/{site}/setpoint", response_model=SetPoint, tags=["Devices"])
-def give_set_point(seat: DeviceAtSite, asked: SetPointRequest | None = None) -> Response:
+def give_set_point(user: DeviceAtSite, asked: SetPointRequest | None = None) -> Response:
     """Gives the set-point of the period that is under way or begins within five minutes, and puts it on the record."""
     asked = asked or SetPointRequest.model_validate({})
-    return _labelled(seat, seat.set_point(asked.at, asked.soc, asked.stored_mwh, give=True))
+    return _labelled(user, user.set_point(asked.at, asked.soc, asked.stored_mwh, give=True))
 
 
 @router.post("/sites/{site}/readings", response_model=Kept, tags=["Devices"])
-def post_readings(seat: DeviceAtSite, posted: Readings) -> Response:
+def post_readings(user: DeviceAtSite, posted: Readings) -> Response:
     """Energy in MWh for periods that are over. `stored_mwh` is the charge at a period's end. A repeat adds nothing."""
     rows = [vars(reading) for reading in posted.readings]
     readings = [
         PostedReading(row["start"], {name: row[name] for name in METERED_FIELDS if row[name] is not None})
         for row in rows
     ]
-    return answer(seat.add_readings(readings, posted.minutes))
+    return answer(user.add_readings(readings, posted.minutes))
 
 
 @router.get("/sites/{site}/battery", response_model=BatteryNow, tags=["Devices"])
-def get_battery(seat: DeviceAtSite) -> Response:
+def get_battery(user: DeviceAtSite) -> Response:
     """What the link last saw and did."""
-    return answer(battery_now(seat.site, seat.now))
+    return answer(battery_now(user.site, user.now))
 
 
 @router.get("/sites/{site}/days/{day}", response_model=day_view.ShownDay, tags=["Bids"])
-def get_day(seat: AtSite, day: Day, version: Annotated[int | None, Query(ge=1)] = None) -> Response:
+def get_day(user: AtSite, day: Day, version: Annotated[int | None, Query(ge=1)] = None) -> Response:
     """The versions of the day's bid, one version's periods and orders, the fills, and what the day earned."""
-    return answer(day_view.view_day(seat.site, day, version).shown())
+    return answer(day_view.view_day(user.site, day, version).shown())
 
 
 @router.get("/sites/{site}/days/{day}/{name}", response_class=Response, tags=["Bids"])
 def get_bid_file(
-    seat: AtSite, day: Day, name: day_view.BidFile, version: Annotated[int | None, Query(ge=1)] = None
+    user: AtSite, day: Day, name: day_view.BidFile, version: Annotated[int | None, Query(ge=1)] = None
 ) -> Response:
-    return download(seat, day, name, version)
+    return download(user, day, name, version)
 
 
 @router.post("/sites/{site}/plans/{day}", response_model=Job, status_code=202, tags=["Bids"])
-def plan_day(seat: AtSite, day: Day, asked: PlanRequest | None = None, wait: Wait = 0) -> Response:
+def plan_day(user: AtSite, day: Day, asked: PlanRequest | None = None, wait: Wait = 0) -> Response:
     """Reads the inbox and the feeds, settles what is due, and makes the day's bid."""
-    return _job(seat, seat.plan(day, bool(asked and asked.force)), wait)
+    return _job(user, user.plan(day, bool(asked and asked.force)), wait)
 
 
 @router.post("/sites/{site}/submissions/{day}", response_model=Submitted, tags=["Bids"])
-def mark_submitted(seat: AtSite, day: Day, marked: Submission | None = None) -> Response:
-    return answer(seat.submit(day, marked.version if marked else None))
+def mark_submitted(user: AtSite, day: Day, marked: Submission | None = None) -> Response:
+    return answer(user.submit(day, marked.version if marked else None))
 
 
 @router.post("/sites/{site}/clearings/{day}", response_model=Job, status_code=202, tags=["Bids"])
-def clear_day(seat: AtSite, day: Day, wait: Wait = 0) -> Response:
+def clear_day(user: AtSite, day: Day, wait: Wait = 0) -> Response:
     """After the auction: what should have cleared, what is left open, and intraday advice, which goes on the record."""
-    return _job(seat, seat.clear(day, None), wait)
+    return _job(user, user.clear(day, None), wait)
 
 
 @router.post("/sites/{site}/fills", response_model=Recorded, tags=["Bids"])
-def post_fills(seat: AtSite, posted: Fills) -> Response:
+def post_fills(user: AtSite, posted: Fills) -> Response:
     """They replace the fills on record for their market and periods."""
     entered = enumerate(posted.fills, 1)
-    return answer(seat.add_fills([EnteredFill(f"fill {n}", f.start, f.market, f.mwh, f.price) for n, f in entered]))
+    return answer(user.add_fills([EnteredFill(f"fill {n}", f.start, f.market, f.mwh, f.price) for n, f in entered]))
 
 
 @router.post("/sites/{site}/fills/file", response_model=Recorded, tags=["Bids"])
-def post_fills_file(seat: AtSite, file: UploadFile) -> Response:
-    return answer(seat.add_fills_file(file.filename or "", file.file.read()))
+def post_fills_file(user: AtSite, file: UploadFile) -> Response:
+    return answer(user.add_fills_file(file.filename or "", file.file.read()))
 
 
 @router.get("/sites/{site}/changes", response_model=changes.InForce, tags=["Changes"])
-def get_changes(seat: AtSite) -> Response:
+def get_changes(user: AtSite) -> Response:
     """The outages and overrides that are not over."""
-    return answer(changes.in_force(seat.site, seat.now))
+    return answer(changes.in_force(user.site, user.now))
 
 
 @router.post("/sites/{site}/outages/preview", response_model=changes.Weighed, tags=["Changes"])
-def preview_outage(seat: AtSite, asked: OutageRequest) -> Response:
+def preview_outage(user: AtSite, asked: OutageRequest) -> Response:
     """The expected money before and after. Nothing is written."""
-    return _labelled(seat, seat.weigh(asked.change()))
+    return _labelled(user, user.weigh(asked.change()))
 
 
 @router.post("/sites/{site}/outages", response_model=list[Job], tags=["Changes"])
-def declare_outage(seat: AtSite, asked: OutageRequest) -> Response:
+def declare_outage(user: AtSite, asked: OutageRequest) -> Response:
     """Needs a reason. Gives the jobs that plan again the days whose gate is open."""
-    return answer(seat.make_change(asked.change(), asked.reason))
+    return answer(user.make_change(asked.change(), asked.reason))
 
 
 @router.delete("/sites/{site}/outages/{outage}", response_model=list[Job], tags=["Changes"])
-def end_outage(seat: AtSite, outage: str) -> Response:
+def end_outage(user: AtSite, outage: str) -> Response:
     """Ends it now, or withdraws one that has not begun."""
-    return answer(seat.end_outage(outage))
+    return answer(user.end_outage(outage))
 
 
 @router.post("/sites/{site}/overrides/preview", response_model=changes.Weighed, tags=["Changes"])
-def preview_override(seat: AtSite, asked: OverrideRequest) -> Response:
-    return _labelled(seat, seat.weigh(asked.change()))
+def preview_override(user: AtSite, asked: OverrideRequest) -> Response:
+    return _labelled(user, user.weigh(asked.change()))
 
 
 @router.post("/sites/{site}/overrides", response_model=list[Job], tags=["Changes"])
-def override_periods(seat: AtSite, asked: OverrideRequest) -> Response:
+def override_periods(user: AtSite, asked: OverrideRequest) -> Response:
     """Needs a reason. Gives the jobs that plan again the days whose gate is open."""
-    return answer(seat.make_change(asked.change(), asked.reason))
+    return answer(user.make_change(asked.change(), asked.reason))
 
 
 Answers = Annotated[str, Form(description='JSON with the keys of `[[files]]`, such as {"as": "pv_mwh"}.')]
@@ -230,108 +230,108 @@ def _answers(text: str) -> dict[str, Any]:
 
 
 @router.post("/sites/{site}/files/preview", response_model=dict[str, Any], tags=["Data"])
-def preview_file(seat: AtSite, file: Annotated[UploadFile, File()], hints: Answers = "{}") -> Response:
+def preview_file(user: AtSite, file: Annotated[UploadFile, File()], hints: Answers = "{}") -> Response:
     """How the file would be read. If that is in doubt, the refusal has the `questions` that `hints` can answer."""
-    seat.need("trader")
-    return answer(uploads.read_upload(seat.site, file.filename or "", file.file.read(), _answers(hints)).describe())
+    user.need("trader")
+    return answer(uploads.read_upload(user.site, file.filename or "", file.file.read(), _answers(hints)).describe())
 
 
 @router.post("/sites/{site}/files", response_model=Imported, tags=["Data"])
 def keep_file(
-    seat: AtSite, file: Annotated[UploadFile, File()], hints: Answers = "{}", backfill: Annotated[bool, Form()] = False
+    user: AtSite, file: Annotated[UploadFile, File()], hints: Answers = "{}", backfill: Annotated[bool, Form()] = False
 ) -> Response:
-    return answer(seat.keep_file(file.filename or "", file.file.read(), _answers(hints), backfill))
+    return answer(user.keep_file(file.filename or "", file.file.read(), _answers(hints), backfill))
 
 
 @router.post("/sites/{site}/checks", response_model=Job, status_code=202, tags=["Data"])
-def check_history(seat: AtSite, wait: Wait = 0) -> Response:
+def check_history(user: AtSite, wait: Wait = 0) -> Response:
     """Screens the whole history. The job's result lists what is set aside or flagged."""
-    return _job(seat, seat.check(None), wait)
+    return _job(user, user.check(None), wait)
 
 
 @router.post("/sites/{site}/rulings", response_model=Ruled, tags=["Data"])
-def rule_on_values(seat: AtSite, asked: RulingRequest) -> Response:
+def rule_on_values(user: AtSite, asked: RulingRequest) -> Response:
     """Accepts or rejects the values of a column in the periods from `first` to `last`."""
-    return answer(seat.rule(asked.column, asked.first, asked.last, asked.accept, asked.comment))
+    return answer(user.rule(asked.column, asked.first, asked.last, asked.accept, asked.comment))
 
 
 @router.get("/money", response_model=dict[str, SiteMoney], tags=["Money"])
-def get_all_money(seat: Reader, first: Day | None = None, last: Day | None = None) -> Response:
-    return answer({key: site_money(seat.at(key).site, first, last) for key in seat.site_keys()})
+def get_all_money(user: Reader, first: Day | None = None, last: Day | None = None) -> Response:
+    return answer({key: site_money(user.at(key).site, first, last) for key in user.site_keys()})
 
 
 @router.get("/group", response_model=Group, tags=["Money"])
-def get_group(seat: Reader, first: Day, last: Day) -> Response:
+def get_group(user: Reader, first: Day, last: Day) -> Response:
     """What the sites' imbalances would have cost as one balancing group, on days with published prices."""
-    return answer(seat.as_group(first, last))
+    return answer(user.as_group(first, last))
 
 
 @router.get("/sites/{site}/money", response_model=SiteMoney, tags=["Money"])
-def get_money(seat: AtSite, first: Day | None = None, last: Day | None = None) -> Response:
+def get_money(user: AtSite, first: Day | None = None, last: Day | None = None) -> Response:
     """The days as they were last settled, and their sums by month."""
-    return answer(site_money(seat.site, first, last))
+    return answer(site_money(user.site, first, last))
 
 
 @router.post("/sites/{site}/settlements", response_model=Job, status_code=202, tags=["Money"])
-def settle_days(seat: AtSite, wait: Wait = 0) -> Response:
-    return _job(seat, seat.settle(), wait)
+def settle_days(user: AtSite, wait: Wait = 0) -> Response:
+    return _job(user, user.settle(), wait)
 
 
 @router.post("/sites/{site}/reports/{month}", response_model=Job, status_code=202, tags=["Money"])
 def make_report(
-    seat: AtSite, month: Annotated[str, Path(pattern=r"^\d{4}-\d\d$")], lang: LanguageCode | None = None, wait: Wait = 0
+    user: AtSite, month: Annotated[str, Path(pattern=r"^\d{4}-\d\d$")], lang: LanguageCode | None = None, wait: Wait = 0
 ) -> Response:
     """Writes `out/MONTH/report.html` and `report.xlsx`."""
-    return _job(seat, seat.report(parse_day(f"{month}-01", "month"), lang), wait)
+    return _job(user, user.report(parse_day(f"{month}-01", "month"), lang), wait)
 
 
 @router.post("/sites/{site}/backtests", response_model=Job, status_code=202, tags=["Money"])
-def start_backtest(seat: AtSite, asked: BacktestRequest, wait: Wait = 0) -> Response:
+def start_backtest(user: AtSite, asked: BacktestRequest, wait: Wait = 0) -> Response:
     """Writes into `out/backtests/FIRST_LAST/`."""
-    return _job(seat, seat.backtest(asked.first, asked.last, asked.strategies, asked.lang), wait)
+    return _job(user, user.backtest(asked.first, asked.last, asked.strategies, asked.lang), wait)
 
 
 @router.get("/sites/{site}/out/{name:path}", response_class=Response, tags=["Money"])
-def get_output_file(seat: AtSite, name: str) -> Response:
+def get_output_file(user: AtSite, name: str) -> Response:
     """A report or a table from the site's `out` folder."""
-    return output(seat, name)
+    return output(user, name)
 
 
 @router.get("/sites/{site}/jobs/{job}", response_model=Job, tags=["Sites"])
-def get_job(seat: AtSite, job: str, wait: Wait = 0) -> Response:
-    return answer(seat.desk.jobs.get(seat.key, job, wait))
+def get_job(user: AtSite, job: str, wait: Wait = 0) -> Response:
+    return answer(user.desk.jobs.get(user.key, job, wait))
 
 
 @router.get("/log", response_model=list[Change], tags=["People"])
 def get_log(
-    seat: Reader,
+    user: Reader,
     site: str | None = None,
     before: Annotated[int | None, Query(ge=1, le=2**53, description="Only lower ids.")] = None,
     devices: Annotated[bool, Query(description="With readings and set-points.")] = True,
 ) -> Response:
     """The last hundred changes, with who made each and when."""
-    return answer(seat.desk.accounts.changes(seat.caller.site or site, before, devices))
+    return answer(user.desk.accounts.changes(user.caller.site or site, before, devices))
 
 
 @router.get("/people", response_model=People, tags=["People"])
-def list_people(seat: Reader) -> Response:
-    seat.need_admin()
-    accounts = seat.desk.accounts
+def list_people(user: Reader) -> Response:
+    user.need_admin()
+    accounts = user.desk.accounts
     return answer(People(accounts.users(), accounts.held("invitation"), accounts.held("token")))
 
 
 @router.post("/invitations", response_model=Secret, status_code=201, tags=["People"])
-def invite(request: Request, seat: Reader, asked: Invitation) -> Response:
+def invite(request: Request, user: Reader, asked: Invitation) -> Response:
     """A link that works once, within a day. For a known name it resets the password and sets the role."""
-    return answer(Secret(seat.invite(asked.name, asked.role, str(request.base_url))), 201)
+    return answer(Secret(user.invite(asked.name, asked.role, str(request.base_url))), 201)
 
 
 @router.post("/tokens", response_model=Secret, status_code=201, tags=["People"])
-def add_token(seat: Reader, asked: TokenRequest) -> Response:
-    return answer(Secret(seat.add_token(asked.name, asked.role, asked.site)), 201)
+def add_token(user: Reader, asked: TokenRequest) -> Response:
+    return answer(Secret(user.add_token(asked.name, asked.role, asked.site)), 201)
 
 
 @router.delete("/people/{name}", status_code=204, tags=["People"])
-def revoke(seat: Reader, name: str) -> None:
+def revoke(user: Reader, name: str) -> None:
     """Removes the user, the invitation or the token of that name."""
-    seat.revoke(name)
+    user.revoke(name)

@@ -4,7 +4,7 @@ from sunbid.reports.kit import Block, Figure, Figures, Sentence, message, or_nan
 from sunbid.services.day_view import last_known
 from sunbid.services.link.state import battery_now
 from sunbid.web.pages.blocks import Panel, Stack
-from sunbid.web.pages.visit import Visit
+from sunbid.web.pages.request import PageRequest
 
 _LINK = {
     "starting": message("The link is starting."),
@@ -15,8 +15,8 @@ _LINK = {
 }
 
 
-def battery_panel(visit: Visit, in_short: bool = False) -> Block:
-    at, lang = visit.at, visit.lang
+def battery_panel(request: PageRequest, in_short: bool = False) -> Block:
+    at, lang = request.at, request.lang
     link = battery_now(at.site, at.now)
     figures = []
     blocks: list[Block] = warnings_of(lang, [link.alarm] if link.alarm else [])
@@ -32,13 +32,13 @@ def battery_panel(visit: Visit, in_short: bool = False) -> Block:
         return Figure(label, lang.number(abs(or_nan(mw)), 2), lang.say("MW"), [way, detail])
 
     if live and link.read_at:
-        measured = lang.say("Measured: {time}", time=visit.when(link.read_at))
+        measured = lang.say("Measured: {time}", time=request.when(link.read_at))
         figures += [charge(link.soc, measured), power(lang.say("Power"), link.battery_mw, measured)]
     else:
         last = last_known(at.site, at.now)
         if last.stored_mwh is not None and last.stored_at:
             share = last.stored_mwh / at.site.battery.capacity_mwh
-            figures.append(charge(share, lang.say("Last reported: {time}", time=visit.when(last.stored_at))))
+            figures.append(charge(share, lang.say("Last reported: {time}", time=request.when(last.stored_at))))
         if last.setpoint_mw is not None:
             figures.append(power(lang.say("Set-point"), last.setpoint_mw, lang.say("Given for this period")))
         elif last.planned_mw is not None:

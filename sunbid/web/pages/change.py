@@ -28,7 +28,7 @@ from sunbid.services.changes import DayEffect, Override, in_force
 from sunbid.site.plant import Outage
 from sunbid.web.jobs import Job
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar, plain_number
-from sunbid.web.pages.visit import SiteVisit, Visit
+from sunbid.web.pages.request import PageRequest, SiteRequest
 from sunbid.web.refusals import Refusal
 
 router = APIRouter()
@@ -39,81 +39,81 @@ _KEYS = ("kind", "part", "start", "end", "value", "reason")
 
 
 @router.get("/sites/{site}/change")
-def changes_page(visit: SiteVisit) -> Response:
+def changes_page(request: SiteRequest) -> Response:
     """With a change in its query, it shows what that would do, and writes nothing."""
-    say = visit.lang.say
+    say = request.lang.say
     blocks: list[Block] = []
-    if visit.text("kind"):
+    if request.text("kind"):
         try:
-            blocks.append(_preview(visit))
+            blocks.append(_preview(request))
         except SunbidError as error:
-            blocks.append(Warnings([visit.error_text(error)]))
-    if visit.trades:
-        blocks.append(Row([_outage_form(visit), _override_form(visit)]))
-    return visit.page(say("Outages and overrides"), [*blocks, _in_force(visit)], tab="change")
+            blocks.append(Warnings([request.error_text(error)]))
+    if request.trades:
+        blocks.append(Row([_outage_form(request), _override_form(request)]))
+    return request.page(say("Outages and overrides"), [*blocks, _in_force(request)], tab="change")
 
 
 @router.post("/sites/{site}/change")
-def make_change(visit: SiteVisit) -> Response:
-    return _changed(visit, visit.at.make_change(_entered_change(visit), visit.text("reason")))
+def make_change(request: SiteRequest) -> Response:
+    return _changed(request, request.at.make_change(_entered_change(request), request.text("reason")))
 
 
 @router.post("/sites/{site}/change/end")
-def end_outage(visit: SiteVisit) -> Response:
-    return _changed(visit, visit.at.end_outage(visit.text("outage")))
+def end_outage(request: SiteRequest) -> Response:
+    return _changed(request, request.at.end_outage(request.text("outage")))
 
 
-def _changed(visit: Visit, jobs: list[Job]) -> Response:
+def _changed(request: PageRequest, jobs: list[Job]) -> Response:
     if jobs:
-        return visit.go(visit.address(f"jobs/{jobs[-1].id}"), visit.lang.say("The change is on record."))
-    return visit.go(visit.address("change"), visit.lang.say("The change is on record."))
+        return request.go(request.address(f"jobs/{jobs[-1].id}"), request.lang.say("The change is on record."))
+    return request.go(request.address("change"), request.lang.say("The change is on record."))
 
 
-def _entered_change(visit: Visit) -> Outage | Override:
-    say = visit.lang.say
-    part = visit.text("part")
-    start = visit.moment("start")
-    end = visit.moment("end")
-    if visit.text("kind") == "outage" and part in _OUT:
-        left = visit.number("value", say("Power that is left, %")) or 0.0
+def _entered_change(request: PageRequest) -> Outage | Override:
+    say = request.lang.say
+    part = request.text("part")
+    start = request.moment("start")
+    end = request.moment("end")
+    if request.text("kind") == "outage" and part in _OUT:
+        left = request.number("value", say("Power that is left, %")) or 0.0
         if not 0 <= left < 100:
             raise Refusal(400, Note("The power that is left must be from 0 to below 100%."))
         return Outage.model_validate({"part": part, "start": start, "end": end, "available_share": left / 100})
-    return Override("bid" if part == "bid" else "battery", start, end, visit.number("value", say("Value")))
+    return Override("bid" if part == "bid" else "battery", start, end, request.number("value", say("Value")))
 
 
-def _preview(visit: Visit) -> Panel:
-    lang = visit.lang
-    change = _entered_change(visit)
-    weighed = visit.at.weigh(change)
+def _preview(request: PageRequest) -> Panel:
+    lang = request.lang
+    change = _entered_change(request)
+    weighed = request.at.weigh(change)
     blocks = warnings_of(lang, weighed.notes)
     for effect in weighed.days:
-        blocks += _effect(visit, effect)
+        blocks += _effect(request, effect)
     if not weighed.days:
         blocks.append(
             Sentence(lang.say("No day that it touches has a plan yet. Later plans will take it into account."))
         )
-    entered = {key: visit.text(key) for key in _KEYS}
-    confirm = Form(visit.address("change"), [Button(lang.say("Confirm the change"), main=True)], hidden=entered)
-    blocks.append(Toolbar([confirm, Link(lang.say("Cancel"), visit.address("change"), True)]))
-    span = f"{visit.when(visit.moment('start'))} – {visit.when(visit.moment('end'))}"
+    entered = {key: request.text(key) for key in _KEYS}
+    confirm = Form(request.address("change"), [Button(lang.say("Confirm the change"), main=True)], hidden=entered)
+    blocks.append(Toolbar([confirm, Link(lang.say("Cancel"), request.address("change"), True)]))
+    span = f"{request.when(request.moment('start'))} – {request.when(request.moment('end'))}"
     if isinstance(change, Outage):
-        what = _in_words(visit, change.part, change.available_share)
+        what = _in_words(request, change.part, change.available_share)
     else:
         what = f"{lang.say(_OVERRIDDEN[change.part])}: {plain_number(change.value) or '—'}"
-    return Panel(lang.say("What it would do"), blocks, " · ".join([what, span, visit.text("reason")]))
+    return Panel(lang.say("What it would do"), blocks, " · ".join([what, span, request.text("reason")]))
 
 
-def _in_words(visit: Visit, part: str, share: float) -> str:
-    lang = visit.lang
+def _in_words(request: PageRequest, part: str, share: float) -> str:
+    lang = request.lang
     return lang.say(
         "{part}: {share} of its power is left", part=lang.say(_OUT[part]), share=lang.percent(100 * share, 0)
     )
 
 
-def _effect(visit: Visit, effect: DayEffect) -> list[Block]:
-    lang = visit.lang
-    site = visit.at.site
+def _effect(request: PageRequest, effect: DayEffect) -> list[Block]:
+    lang = request.lang
+    site = request.at.site
     day = date.fromisoformat(effect.day)
     before, after = (or_nan(one.net) for one in (effect.before, effect.after))
     figures = [
@@ -139,10 +139,10 @@ def _effect(visit: Visit, effect: DayEffect) -> list[Block]:
     return [Sentence(basis, title=lang.day(day)), Figures(figures), Row(charts)]
 
 
-def _form(visit: Visit, kind: str, parts: dict[str, str], value: FormField, hours: tuple[int, int]) -> Form:
-    say = visit.lang.say
-    mine = visit.text("kind") == kind
-    start, end = (f"{datetime.combine(visit.at.tomorrow, time(hour)):%Y-%m-%dT%H:%M}" for hour in hours)
+def _form(request: PageRequest, kind: str, parts: dict[str, str], value: FormField, hours: tuple[int, int]) -> Form:
+    say = request.lang.say
+    mine = request.text("kind") == kind
+    start, end = (f"{datetime.combine(request.at.tomorrow, time(hour)):%Y-%m-%dT%H:%M}" for hour in hours)
     entries = [
         FormField("part", say("What"), "select", choices={part: say(name) for part, name in parts.items()}),
         value,
@@ -151,38 +151,38 @@ def _form(visit: Visit, kind: str, parts: dict[str, str], value: FormField, hour
         FormField("reason", say("Reason"), wide=True),
     ]
     if mine:
-        entries = [replace(entry, value=visit.text(entry.name)) for entry in entries]
-    return Form(visit.address("change"), [Button(say("See the effect"))], entries, {"kind": kind}, "get")
+        entries = [replace(entry, value=request.text(entry.name)) for entry in entries]
+    return Form(request.address("change"), [Button(say("See the effect"))], entries, {"kind": kind}, "get")
 
 
-def _outage_form(visit: Visit) -> Panel:
-    say = visit.lang.say
-    parts = {part: name for part, name in _OUT.items() if part != "pv" or visit.at.site.pv}
-    form = _form(visit, "outage", parts, FormField("value", say("Power that is left, %"), "number", 0), (9, 15))
+def _outage_form(request: PageRequest) -> Panel:
+    say = request.lang.say
+    parts = {part: name for part, name in _OUT.items() if part != "pv" or request.at.site.pv}
+    form = _form(request, "outage", parts, FormField("value", say("Power that is left, %"), "number", 0), (9, 15))
     return Panel(say("Declare an outage"), [form], say("Plans and set-points count on less power from then on."))
 
 
-def _override_form(visit: Visit) -> Panel:
-    say = visit.lang.say
-    parts = {part: name for part, name in _OVERRIDDEN.items() if part != "bid" or not is_consumer(visit.at.site)}
-    form = _form(visit, "override", parts, FormField("value", say("Value"), "number"), (19, 20))
+def _override_form(request: PageRequest) -> Panel:
+    say = request.lang.say
+    parts = {part: name for part, name in _OVERRIDDEN.items() if part != "bid" or not is_consumer(request.at.site)}
+    form = _form(request, "override", parts, FormField("value", say("Value"), "number"), (19, 20))
     return Panel(say("Override a period"), [form], say("A plus sells or discharges, and a minus buys or charges."))
 
 
-def _in_force(visit: Visit) -> Panel:
-    lang = visit.lang
-    found = in_force(visit.at.site, visit.at.now)
+def _in_force(request: PageRequest) -> Panel:
+    lang = request.lang
+    found = in_force(request.at.site, request.at.now)
     rows: list[list[str | Block]] = []
     for outage in found.outages:
-        what = _in_words(visit, outage.part, outage.available_share)
-        end = Form(visit.address("change/end"), [Button(lang.say("End it"))], hidden={"outage": outage.id})
-        span = f"{visit.when(outage.start)} – {visit.when(outage.end)}"
-        rows.append([what, span, outage.reason or "", outage.by or "", end if visit.trades else ""])
+        what = _in_words(request, outage.part, outage.available_share)
+        end = Form(request.address("change/end"), [Button(lang.say("End it"))], hidden={"outage": outage.id})
+        span = f"{request.when(outage.start)} – {request.when(outage.end)}"
+        rows.append([what, span, outage.reason or "", outage.by or "", end if request.trades else ""])
     for one in found.overrides:
         what = f"{lang.say(_OVERRIDDEN[one.part])}: {lang.number(one.value, 3)}"
         hidden = {"kind": "override", "part": one.part, "start": one.start, "end": one.end, "reason": one.reason}
-        lift = Form(visit.address("change"), [Button(lang.say("Lift it"))], hidden=hidden)
-        span = f"{visit.when(one.start)} – {visit.when(one.end)}"
-        rows.append([what, span, one.reason, one.by, lift if visit.trades and one.can_change else ""])
+        lift = Form(request.address("change"), [Button(lang.say("Lift it"))], hidden=hidden)
+        span = f"{request.when(one.start)} – {request.when(one.end)}"
+        rows.append([what, span, one.reason, one.by, lift if request.trades and one.can_change else ""])
     header = [lang.say("What"), lang.say("When"), lang.say("Reason"), lang.say("Who"), ""]
     return Panel(lang.say("In force"), [Listing(header, rows) if rows else Sentence(lang.say("There are none."))])

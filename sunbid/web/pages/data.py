@@ -31,7 +31,7 @@ from sunbid.services.uploads import read_upload, safe_name
 from sunbid.web.guard import MOST_UPLOAD_MB
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField, Link, Listing, Panel, Toolbar
 from sunbid.web.pages.column_names import column_name
-from sunbid.web.pages.visit import SiteVisit, Visit, local_address
+from sunbid.web.pages.request import PageRequest, SiteRequest, local_address
 from sunbid.web.refusals import Refusal
 
 router = APIRouter()
@@ -106,97 +106,97 @@ class WaitingFiles:
 
 
 @router.get("/sites/{site}/data")
-def data_page(visit: SiteVisit) -> Response:
-    lang, at = visit.lang, visit.at
+def data_page(request: SiteRequest) -> Response:
+    lang, at = request.lang, request.at
     blocks: list[Block] = []
-    if visit.trades:
+    if request.trades:
         hint = lang.say("CSV, Excel, JSON, XML or ZIP, as they come. At most {size} MB at a time.", size=MOST_UPLOAD_MB)
         entry = FormField("files", lang.say("Drop files here"), "files", hint=hint, wide=True)
-        form = Form(visit.address("data/files"), [Button(lang.say("See how they are read"), main=True)], [entry])
-        links = [Link(file.name, visit.address(f"data/files/{file.id}"), True) for file in _waiting(visit)]
+        form = Form(request.address("data/files"), [Button(lang.say("See how they are read"), main=True)], [entry])
+        links = [Link(file.name, request.address(f"data/files/{file.id}"), True) for file in _waiting(request)]
         adding: list[Block] = [form]
         if links:
             adding += [Sentence(lang.say("These wait for you to look at them:")), Toolbar(links)]
         caption = lang.say("Nothing is kept until you have seen how it was read.")
         blocks.append(Panel(lang.say("Add files"), adding, caption))
-    doubts = findings_listing(visit, recent_findings(at.site, at.now))
-    if visit.trades:
-        doubts.append(Form(visit.address("check"), [Button(lang.say("Check the whole history"))]))
+    doubts = findings_listing(request, recent_findings(at.site, at.now))
+    if request.trades:
+        doubts.append(Form(request.address("check"), [Button(lang.say("Check the whole history"))]))
     caption = lang.say("In the last week, and in tomorrow's forecasts.")
     blocks.append(Panel(lang.say("Values in doubt"), doubts, caption))
     rows = [
         [
             column_name(lang, one.column),
-            visit.when(one.last_start) if one.last_start else "—",
-            visit.when(one.arrived_at) if one.arrived_at else "—",
+            request.when(one.last_start) if one.last_start else "—",
+            request.when(one.arrived_at) if one.arrived_at else "—",
             lang.say("Late or missing") if one.stale else lang.say("Up to date"),
         ]
         for one in status(at.site, at.now).inputs
     ]
     header = [lang.say("Input"), lang.say("Last period"), lang.say("Last arrival"), ""]
     blocks.append(Panel(lang.say("What the site holds"), [Listing(header, rows)]))
-    return visit.page(lang.say("Data"), blocks, tab="data")
+    return request.page(lang.say("Data"), blocks, tab="data")
 
 
 @router.post("/sites/{site}/data/files")
-def drop_files(visit: SiteVisit) -> Response:
-    visit.at.need("trader")
-    if not visit.files:
+def drop_files(request: SiteRequest) -> Response:
+    request.at.need("trader")
+    if not request.files:
         raise Refusal(400, Note("Choose a file."))
-    waiting: WaitingFiles = visit.request.app.state.uploads
-    added = [waiting.add(visit.at.key, file.filename or "", file.file.read()) for file in visit.files]
-    return visit.go(visit.address(f"data/files/{added[0].id}"))
+    waiting: WaitingFiles = request.http.app.state.uploads
+    added = [waiting.add(request.at.key, file.filename or "", file.file.read()) for file in request.files]
+    return request.go(request.address(f"data/files/{added[0].id}"))
 
 
 @router.get("/sites/{site}/data/files/{number}")
-def preview(visit: SiteVisit, number: str) -> Response:
-    file = _file(visit, number)
-    say = visit.lang.say
-    here = visit.address(f"data/files/{number}")
-    answers = _answers(visit)
+def preview(request: SiteRequest, number: str) -> Response:
+    file = _file(request, number)
+    say = request.lang.say
+    here = request.address(f"data/files/{number}")
+    answers = _answers(request)
     discard = Button(say("Discard it"), ("discard", "on"))
     try:
-        reading = read_upload(visit.at.site, file.name, file.content, answers)
+        reading = read_upload(request.at.site, file.name, file.content, answers)
     except SunbidError as error:
         questions: Sequence[Question] = getattr(error, "questions", ())
         # The form asks what the message would have a user type as flags.
         cause = str(error).partition(str(questions[0]))[0].rpartition(". ")[0] + "." if questions else str(error)
         blocks: list[Block] = [Warnings([cause if len(cause) > 1 else str(error)])]
-        blocks += [Panel(say("Tell how to read it"), [_questions(visit, here, questions)]), Form(here, [discard])]
-        return visit.page(file.name, blocks, say("Not kept yet"), "data")
+        blocks += [Panel(say("Tell how to read it"), [_questions(request, here, questions)]), Form(here, [discard])]
+        return request.page(file.name, blocks, say("Not kept yet"), "data")
     hint = say("Its values then count as known when they were published, so that backtests see them.")
     old = FormField("backfill", say("This is older history"), "checkbox", False, hint=hint)
-    keep = Form(here, [Button(say("Keep the file"), main=True), discard], [old], _answers(visit))
-    blocks = [*warnings_of(visit.lang, reading.notes), _understood(visit, reading, keep), _plots(visit, reading)]
-    blocks.append(Panel(say("Read it another way"), [_questions(visit, here, ())]))
-    return visit.page(file.name, blocks, say("Not kept yet"), "data")
+    keep = Form(here, [Button(say("Keep the file"), main=True), discard], [old], _answers(request))
+    blocks = [*warnings_of(request.lang, reading.notes), _understood(request, reading, keep), _plots(request, reading)]
+    blocks.append(Panel(say("Read it another way"), [_questions(request, here, ())]))
+    return request.page(file.name, blocks, say("Not kept yet"), "data")
 
 
 @router.post("/sites/{site}/data/files/{number}")
-def keep_or_discard(visit: SiteVisit, number: str) -> Response:
-    file = _file(visit, number)
-    say = visit.lang.say
+def keep_or_discard(request: SiteRequest, number: str) -> Response:
+    file = _file(request, number)
+    say = request.lang.say
     text = say("{file} was discarded.", file=file.name)
-    if not visit.text("discard"):
-        kept = visit.at.keep_file(file.name, file.content, _answers(visit), bool(visit.text("backfill"))).files
+    if not request.text("discard"):
+        kept = request.at.keep_file(file.name, file.content, _answers(request), bool(request.text("backfill"))).files
         counts = {"new": sum(one.new_values for one in kept), "revised": sum(one.revised_values for one in kept)}
         text = say("{file} is kept. New values: {new}. Revised: {revised}.", file=file.name, **counts)
-    visit.request.app.state.uploads.remove(file)
-    return visit.go(visit.address(next((f"data/files/{one.id}" for one in _waiting(visit)), "data")), text)
+    request.http.app.state.uploads.remove(file)
+    return request.go(request.address(next((f"data/files/{one.id}" for one in _waiting(request)), "data")), text)
 
 
 @router.post("/sites/{site}/data/rule")
-def rule(visit: SiteVisit) -> Response:
-    accept = visit.text("verdict") == "accept"
-    ruled = visit.at.rule(visit.text("column"), visit.moment("first"), visit.moment("last"), accept, "")
-    say = visit.lang.say
+def rule(request: SiteRequest) -> Response:
+    accept = request.text("verdict") == "accept"
+    ruled = request.at.rule(request.text("column"), request.moment("first"), request.moment("last"), accept, "")
+    say = request.lang.say
     count = len(ruled.rulings)
     text = say("Values accepted: {count}.", count=count) if accept else say("Values rejected: {count}.", count=count)
-    return visit.go(local_address(visit.text("back") or visit.address("data")), text)
+    return request.go(local_address(request.text("back") or request.address("data")), text)
 
 
-def findings_listing(visit: Visit, findings: Sequence[ShownFinding]) -> list[Block]:
-    lang = visit.lang
+def findings_listing(request: PageRequest, findings: Sequence[ShownFinding]) -> list[Block]:
+    lang = request.lang
     doubted = sorted((one for one in findings if one.grade != "explained"), key=lambda one: one.first, reverse=True)
     if not doubted:
         return [Sentence(lang.say("There are none."))]
@@ -204,32 +204,32 @@ def findings_listing(visit: Visit, findings: Sequence[ShownFinding]) -> list[Blo
     for one in doubted[:_MOST_FINDINGS]:
         buttons = [Button(lang.say("Accept"), ("verdict", "accept")), Button(lang.say("Reject"), ("verdict", "reject"))]
         hidden = {"column": one.column, "first": one.first, "last": one.last}
-        form = Form(visit.address("data/rule"), buttons, hidden=hidden)
-        rows.append([visit.when(one.first), lang.note(one.note), form if visit.trades else ""])
+        form = Form(request.address("data/rule"), buttons, hidden=hidden)
+        rows.append([request.when(one.first), lang.note(one.note), form if request.trades else ""])
     blocks: list[Block] = [Listing([lang.say("From"), lang.say("The doubt"), ""], rows)]
     if len(doubted) > _MOST_FINDINGS:
         blocks.append(Sentence(lang.say("Only the latest {count} are shown.", count=_MOST_FINDINGS)))
     return blocks
 
 
-def _waiting(visit: Visit) -> list[WaitingFile]:
-    return visit.request.app.state.uploads.of_site(visit.at.key)
+def _waiting(request: PageRequest) -> list[WaitingFile]:
+    return request.http.app.state.uploads.of_site(request.at.key)
 
 
-def _file(visit: Visit, number: str) -> WaitingFile:
-    visit.at.need("trader")
-    if (file := next((one for one in _waiting(visit) if one.id == number), None)) is None:
+def _file(request: PageRequest, number: str) -> WaitingFile:
+    request.at.need("trader")
+    if (file := next((one for one in _waiting(request) if one.id == number), None)) is None:
         raise Refusal(404, Note("That file no longer waits here. If it was not kept, drop it again."))
     return file
 
 
-def _answers(visit: Visit) -> dict[str, str]:
-    return {key: visit.text(key) for key in _QUESTIONS if visit.text(key)}
+def _answers(request: PageRequest) -> dict[str, str]:
+    return {key: request.text(key) for key in _QUESTIONS if request.text(key)}
 
 
-def _questions(visit: Visit, action: str, asked: Sequence[Question]) -> Form:
+def _questions(request: PageRequest, action: str, asked: Sequence[Question]) -> Form:
     """The form of hints on how to read a file. Those that were asked or answered come first, and the rest is folded."""
-    say = visit.lang.say
+    say = request.lang.say
     by_key = {question.key: question for question in asked}
     first: list[FormField] = []
     others: list[FormField] = []
@@ -237,14 +237,14 @@ def _questions(visit: Visit, action: str, asked: Sequence[Question]) -> Form:
         question = by_key.get(key)
         choices = {value: say(name) for value, name in _CHOICES.get(key, {}).items()}
         if key == "as":
-            choices = {column: column_name(visit.lang, column) for column in COLUMNS}
+            choices = {column: column_name(request.lang, column) for column in COLUMNS}
         if choices:
-            entry = FormField(key, say(label), "select", visit.text(key), {"": "—"} | choices, required=False)
+            entry = FormField(key, say(label), "select", request.text(key), {"": "—"} | choices, required=False)
         else:
             offered = dict.fromkeys(question.choices if question else (), "")
             hint = say("For example: {example}", example=question.example) if question else ""
-            entry = FormField(key, say(label), "text", visit.text(key), offered, hint, required=False)
-        if question or visit.text(key):
+            entry = FormField(key, say(label), "text", request.text(key), offered, hint, required=False)
+        if question or request.text(key):
             first.append(entry)
         else:
             others.append(entry)
@@ -252,38 +252,38 @@ def _questions(visit: Visit, action: str, asked: Sequence[Question]) -> Form:
     return Form(action, [Button(say("Read it again"), main=bool(asked))], [*first, folded], method="get")
 
 
-def _understood(visit: Visit, reading: Reading, keep: Form) -> Panel:
-    lang = visit.lang
+def _understood(request: PageRequest, reading: Reading, keep: Form) -> Panel:
+    lang = request.lang
     about = reading.describe()
     rows = [
         [column_name(lang, name), one["header"], one["unit"], lang.number(one["values"]), lang.number(one["missing"])]
         for name, one in about["columns"].items()
     ]
     header = [lang.say("Read as"), lang.say("In the file"), lang.say("Its unit"), lang.say("Values"), lang.say("Gaps")]
-    said = {"first": visit.when(about["first_start"]), "last": visit.when(about["last_start"])}
+    said = {"first": request.when(about["first_start"]), "last": request.when(about["last_start"])}
     caption = lang.say("Every {minutes} min, from {first} to {last}.", minutes=reading.period_minutes, **said)
     return Panel(lang.say("How it was read"), [Listing(header, rows), *remarks_of(lang, reading.notes), keep], caption)
 
 
-def _plots(visit: Visit, reading: Reading) -> Row:
+def _plots(request: PageRequest, reading: Reading) -> Row:
     """Charts of each column. The whole span shows gaps and wrong units, and the last days show a wrong time zone."""
-    lang = visit.lang
+    lang = request.lang
     plots = []
     for column in reading.frame.columns:
         values = reading.latest(column)
         if values.empty:
             continue
         values = values.asfreq(f"{reading.period_minutes}min") if len(values) > 1 else values
-        local = values.set_axis(pd.DatetimeIndex(values.index).tz_convert(visit.at.site.timezone).tz_localize(None))
+        local = values.set_axis(pd.DatetimeIndex(values.index).tz_convert(request.at.site.timezone).tz_localize(None))
         close_up = local[local.index > local.index[-1] - pd.Timedelta(days=_CLOSE_UP_DAYS)]
         if len(close_up) < len(local):
-            plots.append(_plot(visit, column, local.resample("D").max(), lang.say("Each day's highest value")))
-        plots.append(_plot(visit, column, close_up, lang.say("The last days, period by period")))
+            plots.append(_plot(request, column, local.resample("D").max(), lang.say("Each day's highest value")))
+        plots.append(_plot(request, column, close_up, lang.say("The last days, period by period")))
     return Row(plots)
 
 
-def _plot(visit: Visit, column: str, values: pd.Series, caption: str) -> Chart:
-    lang = visit.lang
+def _plot(request: PageRequest, column: str, values: pd.Series, caption: str) -> Chart:
+    lang = request.lang
     unit = COLUMNS[column].unit
     unit = {"per MWh": lang.price_unit, "MWh": lang.say("MWh")}.get(unit, unit)
     series = [Series(column, values.to_numpy(), "line", NAVY)]

@@ -10,46 +10,46 @@ from sunbid.reports.kit.page import chart_library
 from sunbid.web.accounts import LINK_SPENT, SHORTEST_PASSWORD, Caller, folded
 from sunbid.web.guard import address_of
 from sunbid.web.pages.blocks import Button, Form, FormField
-from sunbid.web.pages.visit import TEMPLATES, DeskVisit, OpenVisit, Visit, local_address
+from sunbid.web.pages.request import TEMPLATES, DeskRequest, OpenRequest, PageRequest, local_address
 from sunbid.web.refusals import NOT_FOUND, Refusal
 
 router = APIRouter()
 
 
 @router.get("/login")
-def login_page(visit: OpenVisit) -> Response:
-    if code := visit.text("invitation"):
-        return _invitation_page(visit, code)
-    return _login_page(visit)
+def login_page(request: OpenRequest) -> Response:
+    if code := request.text("invitation"):
+        return _invitation_page(request, code)
+    return _login_page(request)
 
 
 @router.post("/login")
-def log_in(visit: OpenVisit) -> Response:
-    accounts, state = visit.desk.accounts, visit.request.app.state
-    name = visit.text("name")[:100]
-    password = visit.entered.get("password", "")
-    if code := visit.text("invitation"):
-        if password != visit.entered.get("password_again"):
+def log_in(request: OpenRequest) -> Response:
+    accounts, state = request.desk.accounts, request.http.app.state
+    name = request.text("name")[:100]
+    password = request.entered.get("password", "")
+    if code := request.text("invitation"):
+        if password != request.entered.get("password_again"):
             raise Refusal(400, Note("The two passwords differ."))
         joined = accounts.join(code, name, password)
         accounts.log(joined.name, None, "account", joined.role)
-        return _enter(visit, joined)
-    tries = ((state.guesses_by_address, address_of(visit.request)), (state.guesses_by_name, folded(name)))
+        return _enter(request, joined)
+    tries = ((state.guesses_by_address, address_of(request.http)), (state.guesses_by_name, folded(name)))
     for guesses, key in tries:
         guesses.count(key, f"{name} {password}")
     if (user := accounts.check_password(name, password)) is None:
-        page = _login_page(visit, Warnings([visit.lang.say("The name or the password is wrong.")]))
+        page = _login_page(request, Warnings([request.lang.say("The name or the password is wrong.")]))
         page.status_code = 401
         return page
     for guesses, key in tries:
         guesses.forgive(key, f"{name} {password}")
-    return _enter(visit, user)
+    return _enter(request, user)
 
 
 @router.post("/logout")
-def log_out(visit: DeskVisit) -> Response:
-    visit.desk.accounts.close_session(visit.request.session.pop("id", ""))
-    return visit.go("/login")
+def log_out(request: DeskRequest) -> Response:
+    request.desk.accounts.close_session(request.http.session.pop("id", ""))
+    return request.go("/login")
 
 
 @router.get("/assets/{name}")
@@ -60,21 +60,21 @@ def asset(name: str) -> Response:
     return FileResponse(files[name], 200, {"Cache-Control": "private, max-age=86400"}, "text/javascript")
 
 
-def _login_page(visit: Visit, *first: Block) -> Response:
-    say = visit.lang.say
+def _login_page(request: PageRequest, *first: Block) -> Response:
+    say = request.lang.say
     entries = [
-        FormField("name", say("User name"), value=visit.text("name"), wide=True, autocomplete="username"),
+        FormField("name", say("User name"), value=request.text("name"), wide=True, autocomplete="username"),
         FormField("password", say("Password"), "password", wide=True, autocomplete="current-password"),
     ]
-    form = Form("/login", [Button(say("Log in"), main=True)], entries, {"next": visit.text("next")})
+    form = Form("/login", [Button(say("Log in"), main=True)], entries, {"next": request.text("next")})
     advice = say("No account, or no password? Ask a trader for a link. The first link is printed when the desk starts.")
-    return visit.page(say("Log in"), [*first, form, Sentence(advice)])
+    return request.page(say("Log in"), [*first, form, Sentence(advice)])
 
 
-def _invitation_page(visit: Visit, code: str) -> Response:
-    if (invited := visit.desk.accounts.holder("invitation", code)) is None:
+def _invitation_page(request: PageRequest, code: str) -> Response:
+    if (invited := request.desk.accounts.holder("invitation", code)) is None:
         raise Refusal(403, LINK_SPENT)
-    say = visit.lang.say
+    say = request.lang.say
     hint = say("At least {count} characters.", count=SHORTEST_PASSWORD)
     entries = [] if invited.name else [FormField("name", say("User name"), wide=True, autocomplete="username")]
     entries += [
@@ -82,12 +82,12 @@ def _invitation_page(visit: Visit, code: str) -> Response:
         FormField("password_again", say("The password again"), "password", wide=True, autocomplete="new-password"),
     ]
     form = Form("/login", [Button(say("Make the account"), main=True)], entries, {"invitation": code})
-    return visit.page(say("Your account"), [form], invited.name)
+    return request.page(say("Your account"), [form], invited.name)
 
 
-def _enter(visit: Visit, user: Caller) -> Response:
-    session, accounts = visit.request.session, visit.desk.accounts
+def _enter(request: PageRequest, user: Caller) -> Response:
+    session, accounts = request.http.session, request.desk.accounts
     accounts.close_session(session.get("id", ""))
     session.pop("csrf", None)
     session["id"] = accounts.open_session(user)
-    return visit.go(local_address(visit.text("next")))
+    return request.go(local_address(request.text("next")))

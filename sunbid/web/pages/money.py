@@ -34,7 +34,7 @@ from sunbid.site import Site
 from sunbid.strategies.registry import DAILY_CHOICE, suitable
 from sunbid.web.downloads import output
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Panel, Toolbar
-from sunbid.web.pages.visit import DeskVisit, SiteVisit, Visit, site_address
+from sunbid.web.pages.request import DeskRequest, PageRequest, SiteRequest, site_address
 
 router = APIRouter()
 
@@ -42,62 +42,62 @@ _BACKTESTS_LISTED = 12
 
 
 @router.get("/sites/{site}/money")
-def money_page(visit: SiteVisit) -> Response:
-    lang, site = visit.lang, visit.at.site
+def money_page(request: SiteRequest) -> Response:
+    lang, site = request.lang, request.at.site
     money = site_money(site)
     title = lang.say("Money")
     blocks = list[Block]()
-    settle = Form(visit.address("settle"), [Button(lang.say("Settle what is due"))])
+    settle = Form(request.address("settle"), [Button(lang.say("Settle what is due"))])
     if money.months:
-        month = next((one for one in money.months if one.month == visit.text("month")), money.months[-1])
+        month = next((one for one in money.months if one.month == request.text("month")), money.months[-1])
         title = lang.month(_first_day(month.month))
-        tools = _month_tools(visit, month.month)
-        if visit.trades:
+        tools = _month_tools(request, month.month)
+        if request.trades:
             tools.append(settle)
-        blocks += [Figures(_month_figures(site, lang, month)), Toolbar(tools), *_days(visit, money, month.month)]
-        blocks.append(PageSection(lang.say("Month by month"), [_months(visit, money)]))
+        blocks += [Figures(_month_figures(site, lang, month)), Toolbar(tools), *_days(request, money, month.month)]
+        blocks.append(PageSection(lang.say("Month by month"), [_months(request, money)]))
     else:
         blocks += [Sentence(lang.say("No day has been settled yet. A day is settled once it is over."), lead=True)]
-        if visit.trades:
+        if request.trades:
             blocks.append(settle)
-    return visit.page(title, [*blocks, _backtests(visit)], tab="money")
+    return request.page(title, [*blocks, _backtests(request)], tab="money")
 
 
 @router.get("/money")
-def group_page(visit: DeskVisit) -> Response:
+def group_page(request: DeskRequest) -> Response:
     """Sums are by currency. A consumer's bill counts with its sign turned."""
-    say = visit.lang.say
+    say = request.lang.say
     groups: dict[str, dict[str, tuple[Site, SiteMoney]]] = defaultdict(dict)
     blocks: list[Block] = []
-    for key in visit.seat.site_keys():
+    for key in request.user.site_keys():
         try:
-            site = visit.seat.at(key).site
+            site = request.user.at(key).site
             groups[site.currency][key] = site, site_money(site)
         except SunbidError as error:
             blocks.append(Warnings([str(error)]))
     members = [member for group in groups.values() for member in group.values()]
     months = sorted({month.month for _, money in members for month in money.months}, reverse=True)
     if not months:
-        return visit.page(say("The group"), [*blocks, Sentence(say("No day has been settled yet."))], tab="/money")
-    chosen = visit.text("month") if visit.text("month") in months else months[0]
-    tables = [_group(Language(visit.code, currency), group, months, chosen) for currency, group in groups.items()]
-    blocks += [*(by_site for by_site, _ in tables), _as_group(visit, chosen), *(by_month for _, by_month in tables)]
+        return request.page(say("The group"), [*blocks, Sentence(say("No day has been settled yet."))], tab="/money")
+    chosen = request.text("month") if request.text("month") in months else months[0]
+    tables = [_group(Language(request.code, currency), group, months, chosen) for currency, group in groups.items()]
+    blocks += [*(by_site for by_site, _ in tables), _as_group(request, chosen), *(by_month for _, by_month in tables)]
     simulated = any(site.simulated for site, _ in members)
-    return visit.page(say("The group"), blocks, visit.lang.month(_first_day(chosen)), "/money", simulated)
+    return request.page(say("The group"), blocks, request.lang.month(_first_day(chosen)), "/money", simulated)
 
 
 @router.get("/sites/{site}/out/{name:path}")
-def output_file(visit: SiteVisit, name: str) -> Response:
-    return output(visit.at, name)
+def output_file(request: SiteRequest, name: str) -> Response:
+    return output(request.at, name)
 
 
-def _as_group(visit: Visit, month: str) -> Block:
+def _as_group(request: PageRequest, month: str) -> Block:
     """The sites as one balancing group. That reads every period of the month, so it is first offered as a link."""
-    if not visit.text("netted"):
-        return Link(visit.lang.say("Net their imbalances, as a balancing group"), f"?month={month}&netted=on", True)
+    if not request.text("netted"):
+        return Link(request.lang.say("Net their imbalances, as a balancing group"), f"?month={month}&netted=on", True)
     first = _first_day(month)
     try:
-        return group_section(visit.code, visit.seat.as_group(first, month_end(first)))
+        return group_section(request.code, request.user.as_group(first, month_end(first)))
     except SunbidError as error:
         return Warnings([str(error)])
 
@@ -126,17 +126,19 @@ def _month_figures(site: Site, lang: Language, month: MonthSum) -> list[Figure]:
     ]
 
 
-def _month_tools(visit: Visit, month: str) -> list[Block]:
-    say = visit.lang.say
-    out = visit.at.site.folder / "out"
-    make = Form(visit.address("report"), [Button(say("Make the month's report"), main=True)], hidden={"month": month})
+def _month_tools(request: PageRequest, month: str) -> list[Block]:
+    say = request.lang.say
+    out = request.at.site.folder / "out"
+    make = Form(request.address("report"), [Button(say("Make the month's report"), main=True)], hidden={"month": month})
     files = {f"{month}/report.html": say("The last report made"), f"{month}/report.xlsx": "Excel"}
-    links = [Link(label, visit.address(f"out/{name}"), True) for name, label in files.items() if (out / name).is_file()]
-    return [make, *links] if visit.trades else [*links]
+    links = [
+        Link(label, request.address(f"out/{name}"), True) for name, label in files.items() if (out / name).is_file()
+    ]
+    return [make, *links] if request.trades else [*links]
 
 
-def _days(visit: Visit, money: SiteMoney, month: str) -> list[Block]:
-    lang, site = visit.lang, visit.at.site
+def _days(request: PageRequest, money: SiteMoney, month: str) -> list[Block]:
+    lang, site = request.lang, request.at.site
     days = [day for day in money.days if day.day.startswith(month)]
     dates = [date.fromisoformat(day.day) for day in days]
     nets = [result_sign(site) * or_nan(day.net) for day in days]
@@ -152,13 +154,13 @@ def _days(visit: Visit, money: SiteMoney, month: str) -> list[Block]:
         for when, net, gain, day in zip(dates, nets, gains, days, strict=True)
     ]
     header = [lang.say("Date"), *(with_unit(name, lang.currency) for name in names), lang.say("Settlement")]
-    links = [visit.address(f"days/{day.day}") for day in days]
+    links = [request.address(f"days/{day.day}") for day in days]
     return [Row(charts), Table("", header, rows[::-1], cards=False, links=links[::-1])]
 
 
-def _months(visit: Visit, money: SiteMoney) -> Table:
-    lang = visit.lang
-    site = visit.at.site
+def _months(request: PageRequest, money: SiteMoney) -> Table:
+    lang = request.lang
+    site = request.at.site
     months = money.months[::-1]
     rows = [
         [
@@ -171,14 +173,14 @@ def _months(visit: Visit, money: SiteMoney) -> Table:
     ]
     sums = [with_unit(name(site, lang), lang.currency) for name in (result_name, gain_label)]
     caption = f"* {lang.say(STAGES['provisional'])}" if _star(months) else ""
-    links = [visit.address("money", month=one.month) for one in months]
+    links = [request.address("money", month=one.month) for one in months]
     return Table("", [lang.say("Month"), *sums, lang.say("Days settled")], rows, caption, cards=False, links=links)
 
 
-def _backtests(visit: Visit) -> Panel:
-    lang, at = visit.lang, visit.at
+def _backtests(request: PageRequest) -> Panel:
+    lang, at = request.lang, request.at
     blocks: list[Block] = []
-    if visit.trades:
+    if request.trades:
         last = at.tomorrow - 2 * DAY
         strategies = {name: lang.strategy(name) for name in suitable(at.site)[1:]} | {"all": lang.say("All of them")}
         entries = [
@@ -186,15 +188,15 @@ def _backtests(visit: Visit) -> Panel:
             FormField("last", lang.say("Last day"), "date", last),
             FormField("strategy", lang.say("Strategy"), "select", DAILY_CHOICE, strategies),
         ]
-        blocks.append(Form(visit.address("backtest"), [Button(lang.say("Start the backtest"))], entries))
+        blocks.append(Form(request.address("backtest"), [Button(lang.say("Start the backtest"))], entries))
     links = [
-        Link(lang.say("Running: {span}", span=job.subject.replace("_", " – ")), visit.address(f"jobs/{job.id}"))
+        Link(lang.say("Running: {span}", span=job.subject.replace("_", " – ")), request.address(f"jobs/{job.id}"))
         for job in at.desk.jobs.of_site(at.key)
         if job.kind == "backtest" and not job.over
     ]
     reports = sorted((at.site.folder / "out").glob("backtests/*/report.html"), key=lambda file: -file.stat().st_mtime)
     for name in [file.parent.name for file in reports[:_BACKTESTS_LISTED]]:
-        links.append(Link(name.replace("_", " – "), visit.address(f"out/backtests/{name}/report.html")))
+        links.append(Link(name.replace("_", " – "), request.address(f"out/backtests/{name}/report.html")))
     caption = lang.say("What the strategies would have earned on the site's history. The books stay as they are.")
     return Panel(lang.say("Backtests"), [*blocks, Toolbar(links)], caption)
 

@@ -10,19 +10,19 @@ from sunbid.reports.kit.charts import clock_labels
 from sunbid.reports.parts.words import is_consumer, with_unit
 from sunbid.services.day_view import DayView
 from sunbid.web.pages.blocks import Copy, Link, Listing, Panel, Steps, Toolbar, plain_number
-from sunbid.web.pages.visit import Visit
+from sunbid.web.pages.request import PageRequest
 
 
-def orders_panel(visit: Visit, view: DayView) -> Panel:
-    lang = visit.lang
-    site = visit.at.site
+def orders_panel(request: PageRequest, view: DayView) -> Panel:
+    lang = request.lang
+    site = request.at.site
     plan = view.plan
     assert plan is not None
     names = [f"{time} ({number})" for number, time in enumerate(clock_labels(plan.forecast.starts, site.timezone), 1)]
-    table, cells = _volumes(visit, plan, names) if plan.orders is None else _priced(lang, plan.orders, names)
+    table, cells = _volumes(request, plan, names) if plan.orders is None else _priced(lang, plan.orders, names)
     copied = "".join("\t".join(_pasted(lang, cell) for cell in row) + "\n" for row in cells)
     tools: list[Block] = [Copy(lang.say("Copy"), copied)]
-    tools += [Link(name, visit.address(f"days/{view.day}/{name}", version=view.version), True) for name in view.files]
+    tools += [Link(name, request.address(f"days/{view.day}/{name}", version=view.version), True) for name in view.files]
     title = lang.say("Schedule") if is_consumer(site) else lang.say("Bid")
     return Panel(title, [Toolbar(tools), table], lang.say("Version {number}", number=view.version))
 
@@ -43,9 +43,9 @@ def _priced(lang: Language, orders: Sequence[Order], names: list[str]) -> tuple[
     return Listing(header, rows, cards=False), cells
 
 
-def _volumes(visit: Visit, plan: Plan, names: list[str]) -> tuple[Block, list[list[object]]]:
-    lang = visit.lang
-    bids = not is_consumer(visit.at.site)
+def _volumes(request: PageRequest, plan: Plan, names: list[str]) -> tuple[Block, list[list[object]]]:
+    lang = request.lang
+    bids = not is_consumer(request.at.site)
     columns = {lang.say("Bid"): plan.bid_mwh} if bids else {}
     columns[lang.say("Battery")] = plan.schedule.flow_mwh
     amounts = list(zip(*(column.tolist() for column in columns.values()), strict=True))

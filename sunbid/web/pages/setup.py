@@ -10,7 +10,7 @@ from sunbid.common.notes import Note
 from sunbid.reports.kit import Block, Sentence, message
 from sunbid.services.settings.site_form import SiteForm, form_of
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField
-from sunbid.web.pages.visit import DeskVisit, SiteVisit, Visit, site_address
+from sunbid.web.pages.request import DeskRequest, PageRequest, SiteRequest, site_address
 from sunbid.web.refusals import Refusal
 
 router = APIRouter()
@@ -84,50 +84,50 @@ _SWITCHES = ("ukraine_preset", "fetch_weather", "fetch_prices")
 
 
 @router.get("/new")
-def new_site_page(visit: DeskVisit) -> Response:
-    visit.seat.need_admin()
-    say = visit.lang.say
+def new_site_page(request: DeskRequest) -> Response:
+    request.user.need_admin()
+    say = request.lang.say
     defaults = {name: None if one.is_required() else one.default for name, one in SiteForm.model_fields.items()}
-    form = _form(visit, "/new", defaults | {"language": visit.code}, say("Make the site"))
+    form = _form(request, "/new", defaults | {"language": request.code}, say("Make the site"))
     lead = Sentence(
         say("Next you add its files, and then it makes its first bid. You can change these settings later.")
     )
-    return visit.page(say("New site"), [lead, form], tab="/new")
+    return request.page(say("New site"), [lead, form], tab="/new")
 
 
 @router.post("/new")
-def make_site(visit: DeskVisit) -> Response:
-    key = visit.seat.add_site(_entered(visit))
-    text = visit.lang.say("The site is made. Now add the meter's readings, prices and a weather forecast.")
-    return visit.go(site_address(key, "data"), text)
+def make_site(request: DeskRequest) -> Response:
+    key = request.user.add_site(_entered(request))
+    text = request.lang.say("The site is made. Now add the meter's readings, prices and a weather forecast.")
+    return request.go(site_address(key, "data"), text)
 
 
 @router.get("/sites/{site}/settings")
-def settings_page(visit: SiteVisit) -> Response:
-    visit.at.need("trader")
-    say = visit.lang.say
+def settings_page(request: SiteRequest) -> Response:
+    request.at.need("trader")
+    say = request.lang.say
     blocks: list[Block] = [Sentence(say("Days that are planned keep the settings that they were planned with."))]
-    blocks.append(_form(visit, visit.address("settings"), form_of(visit.at.site), say("Save the settings")))
-    return visit.page(say("Settings"), blocks, tab="settings")
+    blocks.append(_form(request, request.address("settings"), form_of(request.at.site), say("Save the settings")))
+    return request.page(say("Settings"), blocks, tab="settings")
 
 
 @router.post("/sites/{site}/settings")
-def save_settings(visit: SiteVisit) -> Response:
-    visit.at.change_settings(_entered(visit))
-    return visit.go(visit.address("settings"), visit.lang.say("The settings are saved."))
+def save_settings(request: SiteRequest) -> Response:
+    request.at.change_settings(_entered(request))
+    return request.go(request.address("settings"), request.lang.say("The settings are saved."))
 
 
-def _form(visit: Visit, action: str, values: dict[str, Any], button: str) -> Form:
-    say = visit.lang.say
+def _form(request: PageRequest, action: str, values: dict[str, Any], button: str) -> Form:
+    say = request.lang.say
     groups = [
-        FieldGroup(say(title), [_entry(visit, name, values[name]) for name in names if name in values])
+        FieldGroup(say(title), [_entry(request, name, values[name]) for name in names if name in values])
         for title, names in _GROUPS.items()
     ]
     return Form(action, [Button(button, main=True)], groups)
 
 
-def _entry(visit: Visit, name: str, value: Any) -> FormField:
-    say = visit.lang.say
+def _entry(request: PageRequest, name: str, value: Any) -> FormField:
+    say = request.lang.say
     label = say(_LABELS[name])
     hint = say(_HINTS.get(name, ""))
     if name in _SWITCHES:
@@ -144,16 +144,16 @@ def _entry(visit: Visit, name: str, value: Any) -> FormField:
     return FormField(name, label, "number", shown, hint=hint, required=SiteForm.model_fields[name].default is not None)
 
 
-def _entered(visit: Visit) -> SiteForm:
-    say = visit.lang.say
+def _entered(request: PageRequest) -> SiteForm:
+    say = request.lang.say
     values = dict[str, Any]()
     for name, label in _LABELS.items():
         if name in _SWITCHES:
-            values[name] = bool(visit.text(name))
+            values[name] = bool(request.text(name))
         elif name in _TEXTS:
-            values[name] = visit.text(name)
+            values[name] = request.text(name)
         else:
-            number = visit.number(name, say(label))
+            number = request.number(name, say(label))
             values[name] = round(number / 100, 12) if number and name in _PERCENT else number
     try:
         return SiteForm.model_validate(values)

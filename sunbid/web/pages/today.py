@@ -31,7 +31,7 @@ from sunbid.web.pages.battery import battery_panel
 from sunbid.web.pages.blocks import Button, Form, Link, Listing, Panel, Stack, Task, Tasks, Toolbar
 from sunbid.web.pages.money import gain_label
 from sunbid.web.pages.orders import orders_panel
-from sunbid.web.pages.visit import DeskVisit, SiteVisit, Visit, site_address
+from sunbid.web.pages.request import DeskRequest, PageRequest, SiteRequest, site_address
 
 router = APIRouter()
 
@@ -46,50 +46,50 @@ _KINDS = {
 
 
 @router.get("/")
-def all_sites(visit: DeskVisit) -> Response:
-    keys = visit.seat.site_keys()
+def all_sites(request: DeskRequest) -> Response:
+    keys = request.user.site_keys()
     if len(keys) == 1:
-        return today(Visit(visit.request, keys[0]))
-    if not keys and visit.seat.is_admin:
-        return visit.go("/new")
-    say = visit.lang.say
-    blocks = [_site_in_short(Visit(visit.request, key)) for key in keys]
-    return visit.page(say("Today"), blocks or [Sentence(say("There is no site yet."))], tab="/")
+        return today(PageRequest(request.http, keys[0]))
+    if not keys and request.user.is_admin:
+        return request.go("/new")
+    say = request.lang.say
+    blocks = [_site_in_short(PageRequest(request.http, key)) for key in keys]
+    return request.page(say("Today"), blocks or [Sentence(say("There is no site yet."))], tab="/")
 
 
 @router.get("/sites/{site}")
-def today(visit: SiteVisit) -> Response:
-    at, lang = visit.at, visit.lang
+def today(request: SiteRequest) -> Response:
+    at, lang = request.at, request.lang
     state = status(at.site, at.now)
     view = view_day(at.site, at.tomorrow)
     planned = PlannedDay(at.site, lang, view.plan) if view.plan else None
     notes = (*at.alarms, *state.notes)
-    blocks: list[Block] = [Figures(_figures(visit, state, view)), Tasks(_tasks(visit, state, view))]
+    blocks: list[Block] = [Figures(_figures(request, state, view)), Tasks(_tasks(request, state, view))]
     blocks += warnings_of(lang, notes, *(planned.warnings() if planned else ()))
     if planned is None:
-        blocks.append(battery_panel(visit))
+        blocks.append(battery_panel(request))
     else:
         lead, _, reasons = planned.headline(None)
         assert isinstance(lead, Sentence)
         why = [Sentence(lead.text), reasons, *planned.main_charts()]
-        tools: list[Block] = [_open(visit, view.day)]
-        if visit.trades and _seconds_left(visit, state) > 0:
-            tools.append(_plan_again(visit, view))
+        tools: list[Block] = [_open(request, view.day)]
+        if request.trades and _seconds_left(request, state) > 0:
+            tools.append(_plan_again(request, view))
         why.append(Toolbar(tools))
-        beside = Stack([battery_panel(visit), Panel(lang.say("The day ahead"), why)])
-        blocks.append(Row([orders_panel(visit, view), beside]))
-    subtitle = lang.say("Now: {time}, {zone}", time=visit.when(at.now), zone=at.site.timezone)
-    return visit.page(_title(visit, view.day), blocks, subtitle)
+        beside = Stack([battery_panel(request), Panel(lang.say("The day ahead"), why)])
+        blocks.append(Row([orders_panel(request, view), beside]))
+    subtitle = lang.say("Now: {time}, {zone}", time=request.when(at.now), zone=at.site.timezone)
+    return request.page(_title(request, view.day), blocks, subtitle)
 
 
 @router.get("/sites/{site}/days/{day}")
-def one_day(visit: SiteVisit, day: str) -> Response:
-    site, lang = visit.at.site, visit.lang
-    view = view_day(site, parse_day(day, "day"), visit.whole("version"))
+def one_day(request: SiteRequest, day: str) -> Response:
+    site, lang = request.at.site, request.lang
+    view = view_day(site, parse_day(day, "day"), request.whole("version"))
     around = [(view.day - DAY, "← {}"), (view.day + DAY, "{} →")]
-    links = [Link(text.format(lang.day(other, "d MMMM")), visit.address(f"days/{other}")) for other, text in around]
+    links = [Link(text.format(lang.day(other, "d MMMM")), request.address(f"days/{other}")) for other, text in around]
     if (site.folder / "out" / str(view.day) / "cleared.html").is_file():
-        links.append(Link(lang.say("See what cleared"), visit.address(f"out/{view.day}/cleared.html")))
+        links.append(Link(lang.say("See what cleared"), request.address(f"out/{view.day}/cleared.html")))
     blocks: list[Block] = [Toolbar(links)]
     if view.settled:
         blocks += warnings_of(lang, view.settled.basis.notes, *last_day_warnings(site, lang, view.settled))
@@ -100,79 +100,79 @@ def one_day(visit: SiteVisit, day: str) -> Response:
         headline = [*warnings_of(lang, view.plan.notes, *planned.warnings()), *planned.headline(None)]
         blocks += [PageSection(lang.say("Plan for the day"), headline)] if view.settled else headline
         blocks += [
-            _versions(visit, view),
+            _versions(request, view),
             planned.section(),
-            orders_panel(visit, view),
+            orders_panel(request, view),
             *remarks_of(lang, view.plan.notes),
         ]
     else:
         blocks.append(Sentence(lang.say("No plan was made for this day."), lead=True))
-    if visit.trades and visit.at.now < site.gate_closure(view.day) and view.day <= visit.at.tomorrow:
-        blocks.append(_plan_again(visit, view))
+    if request.trades and request.at.now < site.gate_closure(view.day) and view.day <= request.at.tomorrow:
+        blocks.append(_plan_again(request, view))
     subtitle = lang.day(view.day, "cccc").capitalize()
-    return visit.page(lang.day(view.day, "d MMMM y"), blocks, subtitle, "money" if view.settled else "")
+    return request.page(lang.day(view.day, "d MMMM y"), blocks, subtitle, "money" if view.settled else "")
 
 
 @router.get("/sites/{site}/days/{day}/{name}")
-def bid_file(visit: SiteVisit, day: str, name: BidFile) -> Response:
-    return download(visit.at, parse_day(day, "day"), name, visit.whole("version"))
+def bid_file(request: SiteRequest, day: str, name: BidFile) -> Response:
+    return download(request.at, parse_day(day, "day"), name, request.whole("version"))
 
 
 @router.post("/sites/{site}/plan")
-def make_plan(visit: SiteVisit) -> Response:
-    job = visit.at.plan(visit.day("day"), bool(visit.text("force")))
-    return visit.go(visit.address(f"jobs/{job.id}"))
+def make_plan(request: SiteRequest) -> Response:
+    job = request.at.plan(request.day("day"), bool(request.text("force")))
+    return request.go(request.address(f"jobs/{job.id}"))
 
 
 @router.post("/sites/{site}/submit")
-def submit(visit: SiteVisit) -> Response:
-    day = visit.day("day")
-    marked = visit.at.submit(day, visit.whole("version"))
-    text = visit.lang.say("Version {number} is marked as submitted.", number=marked.version)
-    return visit.go(visit.address("" if day == visit.at.tomorrow else f"days/{day}"), text)
+def submit(request: SiteRequest) -> Response:
+    day = request.day("day")
+    marked = request.at.submit(day, request.whole("version"))
+    text = request.lang.say("Version {number} is marked as submitted.", number=marked.version)
+    return request.go(request.address("" if day == request.at.tomorrow else f"days/{day}"), text)
 
 
-def _site_in_short(visit: Visit) -> Panel:
+def _site_in_short(request: PageRequest) -> Panel:
     """One site's panel on the page of all sites. An error shows inside it, so that the others still appear."""
     try:
-        at, lang = visit.at, visit.lang
+        at, lang = request.at, request.lang
         state, view = status(at.site, at.now), view_day(at.site, at.tomorrow)
     except SunbidError as error:
-        return Panel(visit.key or "", [Tasks([Task(str(error), "urgent")])])
-    blocks = [Figures(_figures(visit, state, view)), Tasks(_tasks(visit, state, view, in_short=True))]
-    blocks += [*warnings_of(lang, (*at.alarms, *state.notes)), battery_panel(visit, in_short=True)]
-    caption = _title(visit, view.day)
+        return Panel(request.key or "", [Tasks([Task(str(error), "urgent")])])
+    blocks = [Figures(_figures(request, state, view)), Tasks(_tasks(request, state, view, in_short=True))]
+    blocks += [*warnings_of(lang, (*at.alarms, *state.notes)), battery_panel(request, in_short=True)]
+    caption = _title(request, view.day)
     if at.site.simulated:
         caption += f" · {lang.say('Simulated data')}"
     return Panel(at.site.name, [*blocks, Link(lang.say("Open the site"), site_address(at.key), True, True)], caption)
 
 
-def _title(visit: Visit, day: date) -> str:
-    lang = visit.lang
-    if is_consumer(visit.at.site):
+def _title(request: PageRequest, day: date) -> str:
+    lang = request.lang
+    if is_consumer(request.at.site):
         return lang.say("The plan for {day}", day=lang.day(day, "d MMMM"))
     return lang.say("The bid for {day}", day=lang.day(day, "d MMMM"))
 
 
-def _open(visit: Visit, day: date) -> Link:
-    return Link(visit.lang.say("The whole plan, and its versions"), visit.address(f"days/{day}"), True)
+def _open(request: PageRequest, day: date) -> Link:
+    return Link(request.lang.say("The whole plan, and its versions"), request.address(f"days/{day}"), True)
 
 
-def _seconds_left(visit: Visit, state: Status) -> float:
-    return (datetime.fromisoformat(state.gate_closure) - visit.at.now).total_seconds()
+def _seconds_left(request: PageRequest, state: Status) -> float:
+    return (datetime.fromisoformat(state.gate_closure) - request.at.now).total_seconds()
 
 
-def _figures(visit: Visit, state: Status, view: DayView) -> list[Figure]:
-    site = visit.at.site
-    lang = visit.lang
-    left = _seconds_left(visit, state)
+def _figures(request: PageRequest, state: Status, view: DayView) -> list[Figure]:
+    site = request.at.site
+    lang = request.lang
+    left = _seconds_left(request, state)
     hours, minutes = divmod(int(left // 60), 60)
     figures = [
         Figure(
             lang.say("To gate closure"),
             f"{hours}:{minutes:02}" if left > 0 else lang.say("Closed"),
             lang.say("h:min") if left > 0 else "",
-            [visit.when(state.gate_closure)],
+            [request.when(state.gate_closure)],
             "bad" if left < _URGENT_SECONDS and not (state.submitted or is_consumer(site)) else "plain",
         )
     ]
@@ -188,20 +188,20 @@ def _figures(visit: Visit, state: Status, view: DayView) -> list[Figure]:
     return figures
 
 
-def _tasks(visit: Visit, state: Status, view: DayView, in_short: bool = False) -> list[Task]:
-    lang, at = visit.lang, visit.at
-    data = Link(lang.say("Add files"), visit.address("data"), True) if visit.trades else None
+def _tasks(request: PageRequest, state: Status, view: DayView, in_short: bool = False) -> list[Task]:
+    lang, at = request.lang, request.at
+    data = Link(lang.say("Add files"), request.address("data"), True) if request.trades else None
     if not view.plan and not any(column.last_start for column in state.inputs):
         text = lang.say("There are no data yet. Add the meter's readings, prices and a weather forecast.")
-        return [Task(text, action=data), *_bid_tasks(visit, state, view, in_short)]
-    tasks = _bid_tasks(visit, state, view, in_short)
+        return [Task(text, action=data), *_bid_tasks(request, state, view, in_short)]
+    tasks = _bid_tasks(request, state, view, in_short)
     results_at = local_moment(view.day - DAY, at.site.market.results_time, at.site.timezone)
-    if view.plan and visit.trades and at.now >= results_at and not is_consumer(at.site):
-        see = Form(visit.address("clear"), [Button(lang.say("See what cleared"))], hidden={"day": view.day})
+    if view.plan and request.trades and at.now >= results_at and not is_consumer(at.site):
+        see = Form(request.address("clear"), [Button(lang.say("See what cleared"))], hidden={"day": view.day})
         tasks.append(Task(lang.say("The auction is over. Some volume may be left to trade intraday."), action=see))
     for job in at.desk.jobs.of_site(at.key):
         if job.kind == "plan" and not job.over:
-            watch = Link(lang.say("Watch"), visit.address(f"jobs/{job.id}"), True)
+            watch = Link(lang.say("Watch"), request.address(f"jobs/{job.id}"), True)
             tasks.insert(0, Task(lang.say("A new version is being made."), action=watch))
     if stale := {_kind_of(one.column): None for one in state.inputs if one.stale}:
         text = lang.say(
@@ -210,7 +210,7 @@ def _tasks(visit: Visit, state: Status, view: DayView, in_short: bool = False) -
         )
         tasks.append(Task(text, action=data))
     if unsettled := [date.fromisoformat(day.day) for day in state.days if day.stage == "unsettled"]:
-        why = Link(lang.say("See why"), visit.address(f"days/{unsettled[-1]}"), True)
+        why = Link(lang.say("See why"), request.address(f"days/{unsettled[-1]}"), True)
         tasks.append(Task(lang.say("Not settled yet: {days}.", days=lang.days(unsettled)), action=why))
     return tasks
 
@@ -219,13 +219,13 @@ def _kind_of(column: str) -> str:
     return _KINDS[COLUMNS[column].timing]
 
 
-def _bid_tasks(visit: Visit, state: Status, view: DayView, in_short: bool) -> list[Task]:
-    lang = visit.lang
-    site = visit.at.site
-    left = _seconds_left(visit, state)
-    fills = Link(lang.say("Record the fills"), visit.address("fills"), True) if visit.trades else None
+def _bid_tasks(request: PageRequest, state: Status, view: DayView, in_short: bool) -> list[Task]:
+    lang = request.lang
+    site = request.at.site
+    left = _seconds_left(request, state)
+    fills = Link(lang.say("Record the fills"), request.address("fills"), True) if request.trades else None
     if view.version is None:
-        form = _plan_form(visit, view.day, lang.say("Make the plan"), main=True) if visit.trades else None
+        form = _plan_form(request, view.day, lang.say("Make the plan"), main=True) if request.trades else None
         return [Task(lang.say("Tomorrow has no plan yet."), "urgent" if left < _URGENT_SECONDS else "due", form)]
     if is_consumer(site):
         return [Task(lang.say("Tomorrow's schedule is ready."), "done")]
@@ -236,12 +236,12 @@ def _bid_tasks(visit: Visit, state: Status, view: DayView, in_short: bool) -> li
             text = lang.say("This bid was made after gate closure. It counts only if you mark it, or record fills.")
         else:
             text = lang.say("Submit version {number} to the exchange, then mark it here.", number=shown.number)
-        mark = _mark_form(visit, view.day, shown.number, main=True) if visit.trades and not in_short else None
+        mark = _mark_form(request, view.day, shown.number, main=True) if request.trades and not in_short else None
         return [Task(text, "urgent" if left < _URGENT_SECONDS else "due", mark)]
-    said = {"number": shown.number, "name": shown.submitted_by or "—", "time": visit.when(shown.submitted_at)}
+    said = {"number": shown.number, "name": shown.submitted_by or "—", "time": request.when(shown.submitted_at)}
     tasks = [Task(lang.say("Version {number} is submitted: {name}, {time}.", **said), "done")]
     if last.number > shown.number and left > 0:
-        look = Link(lang.say("Look at it"), visit.address(f"days/{view.day}", version=last.number), True)
+        look = Link(lang.say("Look at it"), request.address(f"days/{view.day}", version=last.number), True)
         text = lang.say("Version {number} is newer. It counts only if you submit and mark it.", number=last.number)
         tasks.append(Task(text, action=look))
     if view.fills:
@@ -251,32 +251,34 @@ def _bid_tasks(visit: Visit, state: Status, view: DayView, in_short: bool) -> li
     return tasks
 
 
-def _plan_form(visit: Visit, day: date, label: str, force: bool = False, main: bool = False) -> Form:
-    return Form(visit.address("plan"), [Button(label, main=main)], hidden={"day": day, "force": "on" if force else ""})
+def _plan_form(request: PageRequest, day: date, label: str, force: bool = False, main: bool = False) -> Form:
+    return Form(
+        request.address("plan"), [Button(label, main=main)], hidden={"day": day, "force": "on" if force else ""}
+    )
 
 
-def _plan_again(visit: Visit, view: DayView) -> Form:
+def _plan_again(request: PageRequest, view: DayView) -> Form:
     """A submitted version stands beside the new one, until that is marked."""
-    return _plan_form(visit, view.day, visit.lang.say("Plan again on the latest data"), force=view.submitted)
+    return _plan_form(request, view.day, request.lang.say("Plan again on the latest data"), force=view.submitted)
 
 
-def _mark_form(visit: Visit, day: date, number: int, main: bool = False) -> Form:
-    button = Button(visit.lang.say("Mark as submitted"), main=main)
-    return Form(visit.address("submit"), [button], hidden={"day": day, "version": number})
+def _mark_form(request: PageRequest, day: date, number: int, main: bool = False) -> Form:
+    button = Button(request.lang.say("Mark as submitted"), main=main)
+    return Form(request.address("submit"), [button], hidden={"day": day, "version": number})
 
 
-def _versions(visit: Visit, view: DayView) -> Panel:
-    lang, site = visit.lang, visit.at.site
+def _versions(request: PageRequest, view: DayView) -> Panel:
+    lang, site = request.lang, request.at.site
     rows: list[list[str | Block]] = []
     for one in view.versions:
         name = lang.say("Version {number}", number=one.number)
         state: str | Block = ""
         if one.submitted_at:
-            state = lang.say("Submitted: {name}, {time}", name=one.submitted_by, time=visit.when(one.submitted_at))
-        elif visit.trades and not is_consumer(site):
-            state = _mark_form(visit, view.day, one.number)
-        link = Link(name, visit.address(f"days/{view.day}", version=one.number))
-        made = visit.when(one.made_at)
+            state = lang.say("Submitted: {name}, {time}", name=one.submitted_by, time=request.when(one.submitted_at))
+        elif request.trades and not is_consumer(site):
+            state = _mark_form(request, view.day, one.number)
+        link = Link(name, request.address(f"days/{view.day}", version=one.number))
+        made = request.when(one.made_at)
         if one.late:
             made += f" ({lang.say('after gate closure')})"
         net = lang.money(or_nan(one.expected_net))

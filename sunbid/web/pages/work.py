@@ -8,7 +8,7 @@ from sunbid.services.check import Checked, findings_now
 from sunbid.web.jobs import Job
 from sunbid.web.pages.blocks import Link, Meter, Panel, Toolbar
 from sunbid.web.pages.data import findings_listing
-from sunbid.web.pages.visit import SiteVisit, Visit
+from sunbid.web.pages.request import PageRequest, SiteRequest
 
 router = APIRouter()
 
@@ -39,36 +39,36 @@ _OUTCOMES = {
 
 
 @router.post("/sites/{site}/clear")
-def clear(visit: SiteVisit) -> Response:
-    return _watch(visit, visit.at.clear(visit.day("day"), visit.code))
+def clear(request: SiteRequest) -> Response:
+    return _watch(request, request.at.clear(request.day("day"), request.code))
 
 
 @router.post("/sites/{site}/settle")
-def settle(visit: SiteVisit) -> Response:
-    return _watch(visit, visit.at.settle())
+def settle(request: SiteRequest) -> Response:
+    return _watch(request, request.at.settle())
 
 
 @router.post("/sites/{site}/report")
-def report(visit: SiteVisit) -> Response:
-    return _watch(visit, visit.at.report(parse_day(f"{visit.text('month')}-01", "month"), visit.code))
+def report(request: SiteRequest) -> Response:
+    return _watch(request, request.at.report(parse_day(f"{request.text('month')}-01", "month"), request.code))
 
 
 @router.post("/sites/{site}/check")
-def check(visit: SiteVisit) -> Response:
-    return _watch(visit, visit.at.check(visit.code))
+def check(request: SiteRequest) -> Response:
+    return _watch(request, request.at.check(request.code))
 
 
 @router.post("/sites/{site}/backtest")
-def backtest(visit: SiteVisit) -> Response:
-    strategies = [] if visit.text("strategy") in ("", "all") else [visit.text("strategy")]
-    return _watch(visit, visit.at.backtest(visit.day("first"), visit.day("last"), strategies, visit.code))
+def backtest(request: SiteRequest) -> Response:
+    strategies = [] if request.text("strategy") in ("", "all") else [request.text("strategy")]
+    return _watch(request, request.at.backtest(request.day("first"), request.day("last"), strategies, request.code))
 
 
 @router.get("/sites/{site}/jobs/{number}")
-def job_page(visit: SiteVisit, number: str) -> Response:
-    job = visit.desk.jobs.get(visit.at.key, number)
-    say = visit.lang.say
-    back = Link(say("Back"), visit.address(_TABS[job.kind]), True)
+def job_page(request: SiteRequest, number: str) -> Response:
+    job = request.desk.jobs.get(request.at.key, number)
+    say = request.lang.say
+    back = Link(say("Back"), request.address(_TABS[job.kind]), True)
     if job.state == "failed":
         blocks: list[Block] = [Warnings([job.error or ""]), back]
     elif job.state != "done":
@@ -80,35 +80,35 @@ def job_page(visit: SiteVisit, number: str) -> Response:
                 text += f": {job.done} / {total}"
         blocks = [Meter(text, job.done, total), back]
     elif job.kind == "check":
-        blocks = _checked(visit, job.result)
+        blocks = _checked(request, job.result)
     else:
-        return _to_the_result(visit, job)
-    return visit.page(say(_TITLES[job.kind]), blocks, job.subject.split(" ")[0].replace("_", " – "), _TABS[job.kind])
+        return _to_the_result(request, job)
+    return request.page(say(_TITLES[job.kind]), blocks, job.subject.split(" ")[0].replace("_", " – "), _TABS[job.kind])
 
 
-def _watch(visit: Visit, job: Job) -> Response:
-    return visit.go(visit.address(f"jobs/{job.id}"))
+def _watch(request: PageRequest, job: Job) -> Response:
+    return request.go(request.address(f"jobs/{job.id}"))
 
 
-def _to_the_result(visit: Visit, job: Job) -> Response:
-    say = visit.lang.say
+def _to_the_result(request: PageRequest, job: Job) -> Response:
+    say = request.lang.say
     if job.kind == "plan":
         planned = job.result
-        stands = planned.day == str(visit.at.tomorrow)
+        stands = planned.day == str(request.at.tomorrow)
         text = say(_OUTCOMES[planned.outcome], number=planned.version)
-        return visit.go(visit.address("" if stands else f"days/{planned.day}"), text)
+        return request.go(request.address("" if stands else f"days/{planned.day}"), text)
     if job.kind == "clear":
         if job.result.page is None:
-            return visit.go(visit.address(), " ".join(map(visit.lang.note, job.result.notes)))
-        return visit.go(visit.address(f"out/{job.subject}/cleared.html"))
+            return request.go(request.address(), " ".join(map(request.lang.note, job.result.notes)))
+        return request.go(request.address(f"out/{job.subject}/cleared.html"))
     if job.kind == "settle":
-        return visit.go(visit.address("money"), say("Days newly settled: {count}.", count=len(job.result.days)))
+        return request.go(request.address("money"), say("Days newly settled: {count}.", count=len(job.result.days)))
     folder = "out/backtests" if job.kind == "backtest" else "out"
-    return visit.go(visit.address(f"{folder}/{job.subject}/report.html"))
+    return request.go(request.address(f"{folder}/{job.subject}/report.html"))
 
 
-def _checked(visit: Visit, checked: Checked) -> list[Block]:
-    lang = visit.lang
-    left = findings_listing(visit, findings_now(visit.at.site, checked))
-    report = Link(lang.say("The full report"), visit.address("out/check.html"), True)
+def _checked(request: PageRequest, checked: Checked) -> list[Block]:
+    lang = request.lang
+    left = findings_listing(request, findings_now(request.at.site, checked))
+    report = Link(lang.say("The full report"), request.address("out/check.html"), True)
     return [*warnings_of(lang, checked.notes), Toolbar([report]), Panel(lang.say("Values in doubt"), left)]

@@ -25,7 +25,7 @@ from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.reports.kit import Block, Chart, Language, Sentence, palette
 from sunbid.reports.kit.page import templates
 from sunbid.site.report import LanguageCode
-from sunbid.web.desk import Desk, Seat, SiteSeat
+from sunbid.web.desk import AuthorisedUser, Desk, SiteUser
 from sunbid.web.guard import MOST_UPLOAD_MB, READING, check_form_token, too_large
 from sunbid.web.pages.blocks import Link
 from sunbid.web.refusals import Refusal
@@ -80,36 +80,36 @@ def site_address(key: str, page: str = "", **query: object) -> str:
     return address
 
 
-class Visit:
-    def __init__(self, request: Request, key: str | None = None) -> None:
-        self.request = request
-        self.desk: Desk = request.app.state.desk
+class PageRequest:
+    def __init__(self, http: Request, key: str | None = None) -> None:
+        self.http = http
+        self.desk: Desk = http.app.state.desk
         self.key = key
-        self.entered: Mapping[str, str] = getattr(request.state, "entered", request.query_params)
-        self.files: list[UploadFile] = getattr(request.state, "files", [])
+        self.entered: Mapping[str, str] = getattr(http.state, "entered", http.query_params)
+        self.files: list[UploadFile] = getattr(http.state, "files", [])
 
     @cached_property
-    def seat(self) -> Seat:
-        return Seat(self.desk, self.request.state.caller)
+    def user(self) -> AuthorisedUser:
+        return AuthorisedUser(self.desk, self.http.state.caller)
 
     @cached_property
-    def at(self) -> SiteSeat:
-        return self.seat.at(self.key or "")
+    def at(self) -> SiteUser:
+        return self.user.at(self.key or "")
 
     @property
     def trades(self) -> bool:
-        return self.seat.caller.role == "trader"
+        return self.user.caller.role == "trader"
 
     @cached_property
     def code(self) -> str:
         """The language that was chosen here, or else the browser's, or else the site's."""
-        request = self.request
+        http = self.http
         known = get_args(LanguageCode)
-        if (chosen := request.query_params.get("lang")) in known:
-            request.session["lang"] = chosen
-        accepted = re.findall(r"(?:^|,)\s*([a-z]{2})\b", request.headers.get("accept-language", ""))
+        if (chosen := http.query_params.get("lang")) in known:
+            http.session["lang"] = chosen
+        accepted = re.findall(r"(?:^|,)\s*([a-z]{2})\b", http.headers.get("accept-language", ""))
         own = self.at.site.report.language if self.key else "en"
-        return next(str(code) for code in (request.session.get("lang"), *accepted, own) if code in known)
+        return next(str(code) for code in (http.session.get("lang"), *accepted, own) if code in known)
 
     @cached_property
     def lang(self) -> Language:
@@ -154,22 +154,22 @@ class Visit:
     def go(self, address: str, text: str = "", secret: str = "") -> Response:
         """Redirect to `address`. That page shows `text`, and `secret` for copying, once."""
         if text:
-            self.request.app.state.notices.leave(self.request, Notice(text, secret=secret))
+            self.http.app.state.notices.leave(self.http, Notice(text, secret=secret))
         return RedirectResponse(address, 303)
 
     def page(
         self, title: str, blocks: Sequence[Block], subtitle: str = "", tab: str = "", simulated: bool = False
     ) -> HTMLResponse:
-        request, lang = self.request, self.lang
-        caller = getattr(request.state, "caller", None)
+        http, lang = self.http, self.lang
+        caller = getattr(http.state, "caller", None)
         site = self.at.site if self.key else None
         labels = []
         if simulated or (site and site.simulated):
             labels.append(lang.say("Simulated data"))
         if self.desk.replayed and caller:
             labels.append(lang.say("Replay: the clock stands still"))
-        query = {name: value for name, value in request.query_params.items() if name != "lang"}
-        path = local_address(quote(request.scope["path"])) if request.method in READING else "/"
+        query = {name: value for name, value in http.query_params.items() if name != "lang"}
+        path = local_address(quote(http.scope["path"])) if http.method in READING else "/"
         html = _template().render(
             code=self.code,
             title=title,
@@ -187,8 +187,8 @@ class Visit:
                 if code != self.code
             ],
             here=f"{path}?{urlencode(query)}".rstrip("?"),
-            csrf=request.session.setdefault("csrf", secrets.token_urlsafe(32)),
-            notice=request.app.state.notices.take(request),
+            csrf=http.session.setdefault("csrf", secrets.token_urlsafe(32)),
+            notice=http.app.state.notices.take(http),
             charts=_has_chart(blocks),
             version=__version__,
             palette=palette,
@@ -206,12 +206,12 @@ class Visit:
         return HTMLResponse(html.encode(errors="replace"))
 
     def _menu(self) -> list[Link]:
-        say, seat = self.lang.say, self.seat
+        say, user = self.lang.say, self.user
         menu = []
-        if len(seat.site_keys()) > 1:
+        if len(user.site_keys()) > 1:
             menu += [Link(say("All sites"), "/"), Link(say("The group"), "/money")]
         menu.append(Link(say("The log"), "/log"))
-        if seat.is_admin:
+        if user.is_admin:
             menu += [Link(say("People"), "/people"), Link(say("New site"), "/new")]
         return menu
 
@@ -226,45 +226,45 @@ class Visit:
         return [Link(label, self.address(page)) for page, label in tabs.items()]
 
 
-async def _open_visit(request: Request) -> AsyncIterator[Visit]:
-    if request.method in READING:
-        yield Visit(request)
+async def _open_request(http: Request) -> AsyncIterator[PageRequest]:
+    if http.method in READING:
+        yield PageRequest(http)
         return
-    async with request.form(max_files=50, max_fields=2000) as form:
-        check_form_token(request, form.get("csrf"))
-        request.state.entered = {name: value for name, value in form.items() if isinstance(value, str)}
-        request.state.files = [one for _, one in form.multi_items() if isinstance(one, UploadFile) and one.filename]
-        yield Visit(request)
+    async with http.form(max_files=50, max_fields=2000) as form:
+        check_form_token(http, form.get("csrf"))
+        http.state.entered = {name: value for name, value in form.items() if isinstance(value, str)}
+        http.state.files = [one for _, one in form.multi_items() if isinstance(one, UploadFile) and one.filename]
+        yield PageRequest(http)
 
 
-OpenVisit = Annotated[Visit, Depends(_open_visit)]
+OpenRequest = Annotated[PageRequest, Depends(_open_request)]
 
 
-async def _desk_visit(visit: OpenVisit) -> Visit:
-    visit.seat.need("viewer", "trader")
-    return visit
+async def _desk_request(request: OpenRequest) -> PageRequest:
+    request.user.need("viewer", "trader")
+    return request
 
 
-DeskVisit = Annotated[Visit, Depends(_desk_visit)]
+DeskRequest = Annotated[PageRequest, Depends(_desk_request)]
 
 
-async def _site_visit(site: str, visit: DeskVisit) -> Visit:
-    return Visit(visit.request, site)
+async def _site_request(site: str, request: DeskRequest) -> PageRequest:
+    return PageRequest(request.http, site)
 
 
-SiteVisit = Annotated[Visit, Depends(_site_visit)]
+SiteRequest = Annotated[PageRequest, Depends(_site_request)]
 
 
-def refused_page(request: Request, error: SunbidError, status: int, headers: Mapping[str, str]) -> Response:
+def refused_page(http: Request, error: SunbidError, status: int, headers: Mapping[str, str]) -> Response:
     """A form that failed comes back with what was entered. Anything else gets a page of its own."""
-    visit = Visit(request)
-    text = visit.error_text(error)
-    if request.method not in READING and status in (400, 409, 503) and (back := visit.text("back")):
-        entered = {name: value for name, value in visit.entered.items() if "password" not in name}
-        request.app.state.notices.leave(request, Notice(text, True, quote(request.scope["path"]), entered))
+    request = PageRequest(http)
+    text = request.error_text(error)
+    if http.method not in READING and status in (400, 409, 503) and (back := request.text("back")):
+        entered = {name: value for name, value in request.entered.items() if "password" not in name}
+        http.app.state.notices.leave(http, Notice(text, True, quote(http.scope["path"]), entered))
         return RedirectResponse(local_address(back), 303)
-    say = visit.lang.say
-    page = visit.page(say("That did not work"), [Sentence(text, lead=True), Link(say("To the desk"), "/", True)])
+    say = request.lang.say
+    page = request.page(say("That did not work"), [Sentence(text, lead=True), Link(say("To the desk"), "/", True)])
     page.status_code = status
     page.headers.update(headers)
     return page
