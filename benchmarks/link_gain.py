@@ -19,12 +19,12 @@ from sunbid.battery.physics import Schedule, State
 from sunbid.battery.steering import Tally, steer
 from sunbid.common.periods import days_between
 from sunbid.devices.simulator import PeriodTruth, SimulatedPlant
-from sunbid.engine.aim import aim_of
 from sunbid.engine.clear import clear_day, opening_trades, replanned
 from sunbid.engine.control import ActualDispatch, control_period, observations_of
 from sunbid.engine.loop import run_day, walk_forward
 from sunbid.engine.plan import cutoff_period, expected_opening, plan_day
 from sunbid.engine.record import DayRecord
+from sunbid.engine.response_curve import response_curve
 from sunbid.engine.settle import CarryOver
 from sunbid.services.data.history import load_history
 from sunbid.services.link.simulation import had_room, limits_in, sun_and_load
@@ -38,13 +38,13 @@ _STALE_SECONDS = 15.0
 _FAR_MW = 1e4
 
 
-def fixed_target(aim):
+def fixed_target(curve):
     """A plainer loop, to compare: it holds the forecast's `grid_target_mw` at the meter, whatever the sun does."""
-    nets = aim.expected_net_mw - _FAR_MW, aim.expected_net_mw + _FAR_MW
-    return replace(aim, net_mw=nets, battery_mw=(aim.setpoint_mw + _FAR_MW, aim.setpoint_mw - _FAR_MW))
+    nets = curve.expected_net_mw - _FAR_MW, curve.expected_net_mw + _FAR_MW
+    return replace(curve, net_mw=nets, battery_mw=(curve.setpoint_mw + _FAR_MW, curve.setpoint_mw - _FAR_MW))
 
 
-def steered_days(site, history, forecasts, strategy, step, change_aim, progress):
+def steered_days(site, history, forecasts, strategy, step, change_curve, progress):
     """Each day's net under the loop; the breaches; and each period's miss at the meter, with whether it had room."""
     reality = history.hindsight()
     carry_over = foreseen = CarryOver.first(site)
@@ -55,7 +55,7 @@ def steered_days(site, history, forecasts, strategy, step, change_aim, progress)
         record = DayRecord.of(plan)
         position = clear_day(site, plan, record, reality)
         followed = replanned(site, plan, position, reality)
-        dispatch = steered_day(site, followed, position, reality, plant, carry_over.state, change_aim, misses)
+        dispatch = steered_day(site, followed, position, reality, plant, carry_over.state, change_curve, misses)
         day = run_day(site, plan, record, reality, carry_over, done=(position, dispatch))
         at_cutoff = dispatch.schedule.state_before(cutoff_period(site, forecast), carry_over.state)
         foreseen = replace(carry_over, state=expected_opening(site, followed, reality, at_cutoff, day.position_mwh))
@@ -65,7 +65,7 @@ def steered_days(site, history, forecasts, strategy, step, change_aim, progress)
     return np.array(nets), plant.breaches, np.array(misses)
 
 
-def steered_day(site, plan, position, reality, plant, state, change_aim, misses):
+def steered_day(site, plan, position, reality, plant, state, change_curve, misses):
     forecast, context, step = plan.forecast, plan.context(site), plant.step_seconds
     sun, load, _ = sun_and_load(site, forecast, reality, step)
     hours = forecast.minutes / 60
@@ -76,20 +76,20 @@ def steered_day(site, plan, position, reality, plant, state, change_aim, misses)
         # As at a live site, control sees nothing of the period itself.
         arguments = context, plan, observation.blind, state, position.day_ahead_mwh + traded
         decision = control_period(*arguments, live=True)
-        aim = change_aim(aim_of(*arguments, decision))
+        curve = change_curve(response_curve(*arguments, decision))
         traded = traded + decision.trades_mwh
         now = forecast.starts[period].timestamp()
         tally, truth = Tally(now, now + 60 * forecast.minutes), PeriodTruth()
-        limits = limits_in(context, period)
+        restrictions = limits_in(context, period)
         sample = plant.sample(now)
         for sun_mw, load_mw in zip(sun[period].tolist(), load[period].tolist(), strict=True):
-            plant.command = steer(aim, tally, sample, plant.command, max(_STALE_SECONDS, 1.5 * step))
-            plant.run(sun_mw, load_mw, truth, *limits)
+            plant.command = steer(curve, tally, sample, plant.command, max(_STALE_SECONDS, 1.5 * step))
+            plant.run(sun_mw, load_mw, truth, *restrictions)
             sample = plant.sample(now + step)
             tally.add(now, now + step, sample, plant.command.battery_mw)
             now += step
-        miss = truth.grid_mwh - aim.grid_for(truth.net_mwh / hours) * hours
-        misses.append((abs(miss) / hours, had_room(plant, aim, truth, miss)))
+        miss = truth.grid_mwh - curve.grid_for(truth.net_mwh / hours) * hours
+        misses.append((abs(miss) / hours, had_room(plant, curve, truth, miss)))
         rows.append((truth.charge_mwh, truth.discharge_mwh, truth.curtailed_mwh, plant.stored_mwh))
         state = State(plant.stored_mwh, truth.discharge_mwh - truth.charge_mwh, plant.discharged_today_mwh)
     return ActualDispatch(Schedule(*np.array(rows).T.copy()), traded)
@@ -135,8 +135,8 @@ def main():
         runs = {"backtest, set-point": (set_point, ""), "backtest, grid-target": (ideal, "")}
         power = max(site.battery.max_charge_mw, site.battery.max_discharge_mw)
         for name, settings, change in (
-            ("link, set-point", blind, lambda aim: aim),
-            ("link, grid-target", site, lambda aim: aim),
+            ("link, set-point", blind, lambda curve: curve),
+            ("link, grid-target", site, lambda curve: curve),
             ("one fixed target", site, fixed_target),
         ):
 

@@ -1,4 +1,4 @@
-"""The fast loop: from a period's aim and the latest readings to the power that the battery is told to hold.
+"""The fast loop: from a period's curve and the latest readings to the power that the battery is told to hold.
 
 Power is in MW. Discharge and export are positive. The net output is PV less load: what the grid meter would show if the
 battery rested. Times are Unix times.
@@ -104,7 +104,7 @@ class ResponseCurve:
     """PV that would take the net output above this is curtailed."""
     reacts: bool
     """False if the set-point is simply to be held."""
-    leeway: OperatingLimits
+    limits: OperatingLimits
 
     def battery_for(self, net_mw: float) -> float:
         """The battery's mean power for a period whose mean net output is `net_mw`."""
@@ -162,88 +162,88 @@ class Tally:
 
 
 def steer(
-    aim: ResponseCurve, tally: Tally, sample: Sample, last: PowerCommand, hold_seconds: float, followed: bool = True
+    curve: ResponseCurve, tally: Tally, sample: Sample, last: PowerCommand, hold_seconds: float, followed: bool = True
 ) -> PowerCommand:
     """The next command: the energy that the battery still owes this period, spread over the time that is left.
 
     Args:
-        aim: What control wants of the period.
+        curve: What control wants of the period.
         tally: The period so far.
         sample: The present readings.
         last: The command before this one.
         hold_seconds: How long the command must be safe for, if no other follows it.
         followed: False where commands are only shown, so that the battery's readings say nothing about them.
     """
-    leeway = aim.leeway
-    if not aim.reacts:
-        return within_limits(leeway, tally, sample, aim.setpoint_mw, aim.most_net_mw, hold_seconds)
+    limits = curve.limits
+    if not curve.reacts:
+        return within_limits(limits, tally, sample, curve.setpoint_mw, curve.most_net_mw, hold_seconds)
     left = max(tally.end - sample.at, 1.0) / HOUR
     # The system operator's calls are in the battery's readings too, and must not be made up for.
-    measured = followed and not leeway.reserved_mw
+    measured = followed and not limits.reserved_mw
     done = tally.discharge_mwh - tally.charge_mwh + tally.unseen_mwh if measured else tally.commanded_mwh
-    so_far, to_come = net_output_mwh(aim, tally, sample)
-    wanted = (aim.battery_for((so_far + to_come) / tally.hours) * tally.hours - done) / left
-    in_full_sun = (aim.battery_mw[-1] * tally.hours - done) / left
-    wanted = min(wanted, max(_power_that_avoids_curtailment(leeway, sample, last, followed), in_full_sun))
-    return within_limits(leeway, tally, sample, wanted, (aim.most_net_mw * tally.hours - so_far) / left, hold_seconds)
+    so_far, to_come = net_output_mwh(curve, tally, sample)
+    wanted = (curve.battery_for((so_far + to_come) / tally.hours) * tally.hours - done) / left
+    in_full_sun = (curve.battery_mw[-1] * tally.hours - done) / left
+    wanted = min(wanted, max(_power_that_avoids_curtailment(limits, sample, last, followed), in_full_sun))
+    return within_limits(limits, tally, sample, wanted, (curve.most_net_mw * tally.hours - so_far) / left, hold_seconds)
 
 
-def net_output_mwh(aim: ResponseCurve, tally: Tally, sample: Sample) -> tuple[float, float]:
+def net_output_mwh(curve: ResponseCurve, tally: Tally, sample: Sample) -> tuple[float, float]:
     """The period's net output until now, and what is expected from now on. The forecast stands in for unseen time."""
     left = max(tally.end - sample.at, 0.0) / HOUR
     gone = tally.hours - left
-    trend = aim.trend_mw_per_hour
-    error_mwh = tally.net_mwh - aim.expected_net_mw * tally.seen_hours - trend * tally.lateness
+    trend = curve.trend_mw_per_hour
+    error_mwh = tally.net_mwh - curve.expected_net_mw * tally.seen_hours - trend * tally.lateness
     lasting_mw = error_mwh / (tally.seen_hours + _EVIDENCE_SECONDS / HOUR)
-    passing_mw = sample.net_mw - aim.expected_net_mw - trend * (gone - tally.hours / 2) - lasting_mw
+    passing_mw = sample.net_mw - curve.expected_net_mw - trend * (gone - tally.hours / 2) - lasting_mw
     passing_hours = _CLOUD_SECONDS / HOUR * (1 - math.exp(-left * HOUR / _CLOUD_SECONDS))
-    so_far = (aim.expected_net_mw - trend * left / 2) * gone + error_mwh
-    to_come = (aim.expected_net_mw + trend * gone / 2 + lasting_mw) * left + passing_mw * passing_hours
+    so_far = (curve.expected_net_mw - trend * left / 2) * gone + error_mwh
+    to_come = (curve.expected_net_mw + trend * gone / 2 + lasting_mw) * left + passing_mw * passing_hours
     return so_far, to_come
 
 
 def battery_range(
-    leeway: OperatingLimits, discharged_mwh: float, sample: Sample, hold_seconds: float
+    limits: OperatingLimits, discharged_mwh: float, sample: Sample, hold_seconds: float
 ) -> tuple[float, float]:
     """The lowest and the highest power that the battery itself can keep up for `hold_seconds`."""
     hours = hold_seconds / HOUR
-    stored = sample.soc * leeway.capacity_mwh
-    margin = _SOC_ROUNDING * leeway.capacity_mwh
-    to_take = leeway.highest_mwh - margin - stored
-    to_give = (stored - margin - leeway.lowest_mwh) * leeway.discharge_efficiency
-    to_give = min(to_give, leeway.discharge_left_mwh - discharged_mwh)
-    charge = min(leeway.charge_mw, sample.max_charge_mw, to_take / hours)
-    discharge = min(leeway.discharge_mw, sample.max_discharge_mw, to_give / hours)
-    if not leeway.grid_charging:
+    stored = sample.soc * limits.capacity_mwh
+    margin = _SOC_ROUNDING * limits.capacity_mwh
+    to_take = limits.highest_mwh - margin - stored
+    to_give = (stored - margin - limits.lowest_mwh) * limits.discharge_efficiency
+    to_give = min(to_give, limits.discharge_left_mwh - discharged_mwh)
+    charge = min(limits.charge_mw, sample.max_charge_mw, to_take / hours)
+    discharge = min(limits.discharge_mw, sample.max_discharge_mw, to_give / hours)
+    if not limits.grid_charging:
         charge = min(charge, sample.pv_mw)
     return -max(charge, 0.0), max(discharge, 0.0)
 
 
 def within_limits(
-    leeway: OperatingLimits, tally: Tally, sample: Sample, battery_mw: float, most_net_mw: float, hold_seconds: float
+    limits: OperatingLimits, tally: Tally, sample: Sample, battery_mw: float, most_net_mw: float, hold_seconds: float
 ) -> PowerCommand:
     """The command nearest to `battery_mw` and `most_net_mw` that keeps every limit.
 
     The battery always covers load beyond the import limit, as far as it can.
     """
-    lowest, highest = battery_range(leeway, tally.discharge_mwh, sample, hold_seconds)
-    battery = max(battery_mw, -leeway.import_mw - sample.net_mw)
-    battery = min(battery, max(leeway.export_mw - sample.net_mw, 0.0))
+    lowest, highest = battery_range(limits, tally.discharge_mwh, sample, hold_seconds)
+    battery = max(battery_mw, -limits.import_mw - sample.net_mw)
+    battery = min(battery, max(limits.export_mw - sample.net_mw, 0.0))
     battery = min(max(battery, lowest), highest)
     load = sample.pv_mw - sample.net_mw
-    needed = max(load - battery - leeway.import_mw, 0.0 if leeway.grid_charging else -battery)
-    ceiling = min(max(most_net_mw + load, needed), leeway.export_mw + load - battery)
-    return PowerCommand(battery + 0.0, min(max(ceiling, 0.0), leeway.pv_capacity_mw))
+    needed = max(load - battery - limits.import_mw, 0.0 if limits.grid_charging else -battery)
+    ceiling = min(max(most_net_mw + load, needed), limits.export_mw + load - battery)
+    return PowerCommand(battery + 0.0, min(max(ceiling, 0.0), limits.pv_capacity_mw))
 
 
-def at_rest(leeway: OperatingLimits, sample: Sample | None = None) -> PowerCommand:
+def at_rest(limits: OperatingLimits, sample: Sample | None = None) -> PowerCommand:
     """The battery rests, and the PV is as free as the export limit allows. With no readings, no load is counted on."""
     load = max(sample.pv_mw - sample.net_mw, 0.0) if sample else 0.0
-    return PowerCommand(0.0, min(leeway.export_mw + load, leeway.pv_capacity_mw))
+    return PowerCommand(0.0, min(limits.export_mw + load, limits.pv_capacity_mw))
 
 
 def _power_that_avoids_curtailment(
-    leeway: OperatingLimits, sample: Sample, last: PowerCommand, followed: bool
+    limits: OperatingLimits, sample: Sample, last: PowerCommand, followed: bool
 ) -> float:
     """The highest battery power at which no PV is lost at this moment.
 
@@ -251,7 +251,7 @@ def _power_that_avoids_curtailment(
     """
     if sample.pv_mw <= 0:
         return math.inf
-    headroom = _HEADROOM_SHARE * leeway.charge_mw
-    if followed and last.pv_ceiling_mw < min(leeway.pv_capacity_mw, sample.pv_mw + headroom / 2):
-        return last.battery_mw - _PROBE_SHARE * leeway.charge_mw
-    return leeway.export_mw - sample.net_mw - headroom
+    headroom = _HEADROOM_SHARE * limits.charge_mw
+    if followed and last.pv_ceiling_mw < min(limits.pv_capacity_mw, sample.pv_mw + headroom / 2):
+        return last.battery_mw - _PROBE_SHARE * limits.charge_mw
+    return limits.export_mw - sample.net_mw - headroom

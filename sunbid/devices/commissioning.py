@@ -26,16 +26,16 @@ class Commissioned:
     notes: tuple[Note, ...] = ()
 
 
-def commission(hold: Callable[[float], Sample], leeway: OperatingLimits, steps: int) -> Commissioned:
+def commission(hold: Callable[[float], Sample], limits: OperatingLimits, steps: int) -> Commissioned:
     """Raises `DeviceError` unless both readings follow the command. The caller puts the battery to rest afterwards.
 
     `hold` commands a power, waits one step, and gives the readings. The battery has that many `steps` to respond.
     """
-    small = _SHARE * min(leeway.charge_mw, leeway.discharge_mw)
+    small = _SHARE * min(limits.charge_mw, limits.discharge_mw)
     before = _settled(hold, 0.0, small, steps)
     if abs(resting := median(sample.battery_mw for sample in before)) > _TOLERANCE * small:
         raise _failed(f"the battery was told to rest, but reads {resting:g} MW. Is another controller in charge?")
-    command = _command_that_fits(leeway, before[-1], small)
+    command = _command_that_fits(limits, before[-1], small)
     after = _settled(hold, command, small, steps, give_up_mw=2 * small)
     battery = median(sample.battery_mw for sample in after)
     # Less the PV, so that a cloud does not pass for the battery.
@@ -65,12 +65,12 @@ def _settled(
     return samples
 
 
-def _command_that_fits(leeway: OperatingLimits, sample: Sample, small: float) -> float:
+def _command_that_fits(limits: OperatingLimits, sample: Sample, small: float) -> float:
     """A command towards the middle of the battery's range, or else the other way."""
-    lowest, highest = battery_range(leeway, 0.0, sample, _SAFE_SECONDS)
-    lowest = max(lowest, -leeway.import_mw - sample.net_mw)
-    highest = min(highest, leeway.export_mw - sample.net_mw)
-    fuller = sample.soc * leeway.capacity_mwh > (leeway.lowest_mwh + leeway.highest_mwh) / 2
+    lowest, highest = battery_range(limits, 0.0, sample, _SAFE_SECONDS)
+    lowest = max(lowest, -limits.import_mw - sample.net_mw)
+    highest = min(highest, limits.export_mw - sample.net_mw)
+    fuller = sample.soc * limits.capacity_mwh > (limits.lowest_mwh + limits.highest_mwh) / 2
     for command in (small, -small) if fuller else (-small, small):
         if lowest <= command <= highest:
             return command

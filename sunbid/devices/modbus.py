@@ -29,7 +29,7 @@ class ModbusPlant:
     ) -> None:
         self._site = site
         self._is_dark = is_dark
-        self._leeway = OperatingLimits.of(site)
+        self._limits = OperatingLimits.of(site)
         wait = min(_LONGEST_WAIT_SECONDS, site.link.stale_seconds / 4)
         self._clients = {
             (device.host, device.port): ModbusTcpClient(device.host, port=device.port, timeout=wait, retries=1)
@@ -65,7 +65,7 @@ class ModbusPlant:
         max_discharge = abs(self._value("max_discharge", math.inf))
         return Sample(now, soc, battery, self._pv_mw, grid, max_charge, max_discharge)
 
-    def send(self, command: PowerCommand, now: float, aim: ResponseCurve | None = None) -> None:
+    def send(self, command: PowerCommand, now: float, curve: ResponseCurve | None = None) -> None:
         """The PV gets its ceiling even if the battery fails."""
         try:
             self._write("battery", command.battery_mw, 0.0, now)
@@ -96,15 +96,15 @@ class ModbusPlant:
         if "pv_ceiling" not in self._writers or now < self._asleep_until:
             return
         try:
-            self._write("pv_ceiling", ceiling_mw, at_rest(self._leeway).pv_ceiling_mw, now)
+            self._write("pv_ceiling", ceiling_mw, at_rest(self._limits).pv_ceiling_mw, now)
         except DeviceError:
             # Inverters that have no sun refuse a ceiling, and need none.
-            if self._pv_mw > 0.001 * self._leeway.pv_capacity_mw:
+            if self._pv_mw > 0.001 * self._limits.pv_capacity_mw:
                 raise
 
     def _write(self, output: Output, command: float, rest: float, now: float) -> None:
         values = {"command": command, "rest": rest, "revert_seconds": self._site.link.revert_seconds, "clock": now}
-        self._writers[output].write(output, values, self._leeway.pv_capacity_mw)
+        self._writers[output].write(output, values, self._limits.pv_capacity_mw)
 
     def _device_for_each(self, offers: Iterable[tuple[_Key, ModbusUnit]]) -> dict[_Key, ModbusUnit]:
         units: dict[_Key, ModbusUnit] = {}

@@ -67,12 +67,12 @@ class MqttPlant:
             raise DeviceError(f"{self._name}: the readings are dated {latest.at - now:.0f} s ahead. Check both clocks.")
         return latest._replace(at=min(latest.at, now))
 
-    def send(self, command: PowerCommand, now: float, aim: ResponseCurve | None = None) -> None:
+    def send(self, command: PowerCommand, now: float, curve: ResponseCurve | None = None) -> None:
         """At QoS 0, so that nothing is queued during an outage and delivered late. The next step sends it again."""
         lasts = self._site.link.revert_seconds
         properties = Properties(PacketTypes.PUBLISH)
         properties.MessageExpiryInterval = lasts
-        content = {"time": _iso(now), "expires": _iso(now + lasts), **self._set_point(command, aim)}
+        content = {"time": _iso(now), "expires": _iso(now + lasts), **self._set_point(command, curve)}
         with suppress(RuntimeError, ValueError):
             sent = self._client.publish(f"{self._topic}/setpoint", json.dumps(content), properties=properties)
             sent.wait_for_publish(_WAIT_SECONDS)
@@ -86,21 +86,23 @@ class MqttPlant:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def _set_point(self, command: PowerCommand, aim: ResponseCurve | None) -> dict[str, object]:
+    def _set_point(self, command: PowerCommand, curve: ResponseCurve | None) -> dict[str, object]:
         content: dict[str, object] = {
-            "mode": "grid-target" if aim and aim.reacts else "set-point",
+            "mode": "grid-target" if curve and curve.reacts else "set-point",
             "setpoint_mw": round(command.battery_mw, 6),
             "pv_ceiling_mw": round(command.pv_ceiling_mw, 6) if self._site.pv else None,
         }
-        if aim and aim.reacts:
-            leeway = aim.leeway
+        if curve and curve.reacts:
+            limits = curve.limits
             content |= {
-                "grid_target_mw": round(aim.grid_for(aim.expected_net_mw), 6),
-                "response": [[round(net, 6), round(mw, 6)] for net, mw in zip(aim.net_mw, aim.battery_mw, strict=True)],
-                "max_charge_mw": round(leeway.charge_mw, 6),
-                "max_discharge_mw": round(leeway.discharge_mw, 6),
-                "soc_min": round(leeway.lowest_mwh / leeway.capacity_mwh, 6),
-                "soc_max": round(leeway.highest_mwh / leeway.capacity_mwh, 6),
+                "grid_target_mw": round(curve.grid_for(curve.expected_net_mw), 6),
+                "response": [
+                    [round(net, 6), round(mw, 6)] for net, mw in zip(curve.net_mw, curve.battery_mw, strict=True)
+                ],
+                "max_charge_mw": round(limits.charge_mw, 6),
+                "max_discharge_mw": round(limits.discharge_mw, 6),
+                "soc_min": round(limits.lowest_mwh / limits.capacity_mwh, 6),
+                "soc_max": round(limits.highest_mwh / limits.capacity_mwh, 6),
             }
         return content
 

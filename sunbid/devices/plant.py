@@ -12,7 +12,7 @@ class DeviceError(SunbidError):
 
 class Plant(Protocol):
     steers_itself: bool
-    """True where the site's own controller runs the fast loop, and is only told the period's aim."""
+    """True where the site's own controller runs the fast loop, and is only told the period's curve."""
 
     @property
     def reverts(self) -> bool:
@@ -21,7 +21,7 @@ class Plant(Protocol):
     def read(self, now: float) -> Sample:
         """The latest readings. Raises `DeviceError` if any is missing."""
 
-    def send(self, command: PowerCommand, now: float, aim: ResponseCurve | None = None) -> None:
+    def send(self, command: PowerCommand, now: float, curve: ResponseCurve | None = None) -> None:
         """Raises `DeviceError` unless the command is known to have been taken."""
 
     def close(self) -> None: ...

@@ -12,18 +12,18 @@ _STILL_SUN_SECONDS = 600.0
 _FAR_OVER = 1.5
 
 
-def impossible(leeway: OperatingLimits, sample: Sample) -> str | None:
+def impossible(limits: OperatingLimits, sample: Sample) -> str | None:
     """Say which reading this site cannot have, or return None. The cause is usually a wrong scale or word order."""
-    power = max(leeway.charge_mw, leeway.discharge_mw)
+    power = max(limits.charge_mw, limits.discharge_mw)
     if not math.isfinite(sample.soc + sample.battery_mw + sample.pv_mw + sample.grid_mw):
         return "A reading is missing."
     if not 0 <= sample.soc <= 1.005:
         return f"The charge reads {sample.soc:.1%}."
     if abs(sample.battery_mw) > _FAR_OVER * power:
         return f"The battery reads {sample.battery_mw:g} MW, but has {power:g} MW."
-    if not -0.05 * leeway.pv_capacity_mw <= sample.pv_mw <= _FAR_OVER * leeway.pv_capacity_mw:
-        return f"The PV reads {sample.pv_mw:g} MW, but has {leeway.pv_capacity_mw:g} MW."
-    if sample.grid_mw > _FAR_OVER * (leeway.pv_capacity_mw + power) or -sample.grid_mw > 10 * leeway.import_mw + power:
+    if not -0.05 * limits.pv_capacity_mw <= sample.pv_mw <= _FAR_OVER * limits.pv_capacity_mw:
+        return f"The PV reads {sample.pv_mw:g} MW, but has {limits.pv_capacity_mw:g} MW."
+    if sample.grid_mw > _FAR_OVER * (limits.pv_capacity_mw + power) or -sample.grid_mw > 10 * limits.import_mw + power:
         return f"The grid meter reads {sample.grid_mw:g} MW."
     return None
 
@@ -34,9 +34,9 @@ class FreezeWatch:
     It then counts as frozen until it changes. If `others_steer`, they may be holding the grid meter at zero.
     """
 
-    def __init__(self, leeway: OperatingLimits, patience_seconds: float, others_steer: bool) -> None:
+    def __init__(self, limits: OperatingLimits, patience_seconds: float, others_steer: bool) -> None:
         self._others_steer = others_steer
-        self._leeway = leeway
+        self._limits = limits
         self._patience = patience_seconds
         self._last: Sample | None = None
         self._moved_mwh = 0.0
@@ -54,7 +54,7 @@ class FreezeWatch:
             self._frozen.pop("soc", None)
         else:
             self._moved_mwh += sample.battery_mw * min(sample.at - last.at, self._patience) / HOUR
-            if abs(self._moved_mwh) > _NOTICEABLE_ENERGY * self._leeway.capacity_mwh:
+            if abs(self._moved_mwh) > _NOTICEABLE_ENERGY * self._limits.capacity_mwh:
                 self._frozen["soc"] = f"The charge stays at {sample.soc:.1%} while the battery runs."
         before = self._at_grid_change
         if before is None or sample.grid_mw != before.grid_mw:
@@ -68,9 +68,9 @@ class FreezeWatch:
     def _grid_should_have_moved(self, before: Sample, sample: Sample, pv_ceiling_mw: float) -> bool:
         change = sample.pv_mw + sample.battery_mw - before.pv_mw - before.battery_mw
         held_at_zero = self._others_steer and not sample.grid_mw
-        if abs(change) > _NOTICEABLE_POWER * self._leeway.discharge_mw and not held_at_zero:
+        if abs(change) > _NOTICEABLE_POWER * self._limits.discharge_mw and not held_at_zero:
             self._grid_doubted_since = min(self._grid_doubted_since, sample.at)
-        free_sun = 0.01 * self._leeway.pv_capacity_mw < sample.pv_mw < 0.98 * pv_ceiling_mw
+        free_sun = 0.01 * self._limits.pv_capacity_mw < sample.pv_mw < 0.98 * pv_ceiling_mw
         still_sun = free_sun and sample.pv_mw == before.pv_mw and sample.at - before.at >= _STILL_SUN_SECONDS
         return still_sun or sample.at - self._grid_doubted_since >= self._patience
 
@@ -81,8 +81,8 @@ class ObedienceWatch:
     Doing less is no fault: a battery derates itself when it is hot, cold, full or empty.
     """
 
-    def __init__(self, leeway: OperatingLimits, patience_seconds: float) -> None:
-        self._slack_mw = _NOTICEABLE_POWER * max(leeway.charge_mw, leeway.discharge_mw)
+    def __init__(self, limits: OperatingLimits, patience_seconds: float) -> None:
+        self._slack_mw = _NOTICEABLE_POWER * max(limits.charge_mw, limits.discharge_mw)
         self._patience = patience_seconds
         self._last_mw = math.nan
         self._off_command: tuple[float, float] | None = None

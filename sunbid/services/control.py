@@ -12,13 +12,13 @@ from sunbid.common.errors import MissingDataError, SettingsError, SolverError, S
 from sunbid.common.memory import Memory
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, local_day
-from sunbid.engine.aim import aim_of
 from sunbid.engine.clear import clear_day, intraday_opening, replanned
 from sunbid.engine.control import control_period
 from sunbid.engine.doubts import SITE_READINGS
 from sunbid.engine.loop import last_certain, state_before
 from sunbid.engine.plan import Plan
 from sunbid.engine.record import DayRecord
+from sunbid.engine.response_curve import response_curve
 from sunbid.engine.what_if import with_later_outages
 from sunbid.models.observation import Observation
 from sunbid.screening.findings import doubts
@@ -82,12 +82,12 @@ def control(site: Site, now: datetime, at: datetime, stored_mwh: float | None = 
     return _decide(site, now, at, stored_mwh, give)[0]
 
 
-def control_with_aim(
+def control_with_curve(
     site: Site, now: datetime, stored_mwh: float | None, *, give: bool
 ) -> tuple[SetPoint, ResponseCurve]:
     """`control` for the present period, and what a fast loop needs to carry it out."""
-    point, aim = _decide(site, now, now, stored_mwh, give)
-    return point, aim()
+    point, curve = _decide(site, now, now, stored_mwh, give)
+    return point, curve()
 
 
 def correct_command(
@@ -199,14 +199,14 @@ def _control(
     notes += (*alarms, *(finding.note for finding in doubted), *decision.notes)
     if give:
         add_control_step(store, head.id, step, notes)
-    aim = partial(aim_of, plan.context(site), followed, observation, state, held, decision)
+    curve = partial(response_curve, plan.context(site), followed, observation, state, held, decision)
     trades = listed(site, plan, decision.trades_mwh, decision.limit_prices)
     if starts[period] - _LEAD <= now < starts[period] + length:
         try:
             trades += _for_tomorrow(store, site, head, known, now, starts[period], give)
         except SolverError:
             notes += (Note("The solver gave no intraday trades in time, so none were advised."),)
-    return _set_point(site, plan, step, give, trades, notes), aim
+    return _set_point(site, plan, step, give, trades, notes), curve
 
 
 def _before(

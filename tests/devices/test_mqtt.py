@@ -105,8 +105,8 @@ def test_a_set_point_expires_and_is_not_retained(broker):
     _, heard = broker.controller("a/b/#")
     plant = broker.plant()
     heard()
-    aim = ResponseCurve(0.25, 4.0, 0.0, (3.25, 5.25), (1.0, -1.0), math.inf, True, OperatingLimits.of(broker.site))
-    plant.send(PowerCommand(0.25, 9.5), 1_750_000_000, aim)
+    curve = ResponseCurve(0.25, 4.0, 0.0, (3.25, 5.25), (1.0, -1.0), math.inf, True, OperatingLimits.of(broker.site))
+    plant.send(PowerCommand(0.25, 9.5), 1_750_000_000, curve)
     message = heard()
     content = json.loads(message.payload)
     assert message.properties.MessageExpiryInterval <= 30

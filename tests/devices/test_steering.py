@@ -16,19 +16,19 @@ SITE = make_site()
 
 
 def holding(grid_mw, site=SITE, **changes):
-    """An aim that has the battery make up the difference to `grid_mw`, by up to 1 MW."""
-    aim = ResponseCurve(
+    """An curve that has the battery make up the difference to `grid_mw`, by up to 1 MW."""
+    curve = ResponseCurve(
         0.0, grid_mw, 0.0, (grid_mw - 1, grid_mw + 1), (1.0, -1.0), math.inf, True, OperatingLimits.of(site)
     )
-    return replace(aim, **changes)
+    return replace(curve, **changes)
 
 
-def an_hour(aim, sun, load=0.0, site=SITE, stored=1.0, called_mw=0.0):
+def an_hour(curve, sun, load=0.0, site=SITE, stored=1.0, called_mw=0.0):
     sun, load = np.resize(sun, 360), np.resize(load, 360)
     plant, tally, truth = SimulatedPlant(site, stored, 10, sun[0], load[0]), Tally(0, 3600), PeriodTruth()
-    command = PowerCommand(0.0, aim.leeway.pv_capacity_mw)
+    command = PowerCommand(0.0, curve.limits.pv_capacity_mw)
     for step in range(360):
-        command = steer(aim, tally, plant.sample(10 * step), command, 15)
+        command = steer(curve, tally, plant.sample(10 * step), command, 15)
         plant.command = command._replace(battery_mw=command.battery_mw + called_mw)
         plant.run(sun[step], load[step], truth)
         tally.add(10 * step, 10 * step + 10, plant.sample(0), command.battery_mw)
@@ -60,8 +60,8 @@ def test_a_consumer_that_may_not_export_stores_the_sun_that_its_ceiling_hides():
 
 
 def test_the_system_operators_call_is_not_made_up_for():
-    leeway = replace(OperatingLimits.of(SITE), charge_mw=0.6, discharge_mw=0.6, reserved_mw=0.4)
-    truth, _ = an_hour(holding(4.0, leeway=leeway), 3.8, called_mw=0.3)
+    limits = replace(OperatingLimits.of(SITE), charge_mw=0.6, discharge_mw=0.6, reserved_mw=0.4)
+    truth, _ = an_hour(holding(4.0, limits=limits), 3.8, called_mw=0.3)
     assert truth.grid_mwh == approx(4.3, abs=0.003)
 
 
@@ -84,8 +84,8 @@ def test_no_aim_makes_it_pass_a_limit(seed):
     grid = {"export_limit_mw": random.uniform(0, 5), "import_limit_mw": random.uniform(0, 1.5)}
     site = make_site(battery=battery, grid=grid)
     sun = cloudy(random.uniform(0, [[0.5], [6]][seed % 2]), np.array([9.0]), 9.5, 360, 10, seed)
-    aim = holding(random.uniform(-3, 7), site, most_net_mw=random.choice([math.inf, -2.0, 2.0]))
-    _, plant = an_hour(aim, sun, restless(random.uniform(0, [1.0]), 360, 10, seed), site)
+    curve = holding(random.uniform(-3, 7), site, most_net_mw=random.choice([math.inf, -2.0, 2.0]))
+    _, plant = an_hour(curve, sun, restless(random.uniform(0, [1.0]), 360, 10, seed), site)
     assert plant.breaches == 0
 
 

@@ -1,4 +1,4 @@
-"""The link's slow side: asking control for each period's aim, and putting readings and commands into the store."""
+"""The link's slow side: asking control for each period's curve, and putting readings and commands into the store."""
 
 import hashlib
 from collections.abc import Callable
@@ -12,7 +12,7 @@ from sunbid.common.errors import StoreError
 from sunbid.common.notes import Note
 from sunbid.common.periods import from_seconds
 from sunbid.inputs.read import Reading
-from sunbid.services.control import SetPoint, control_with_aim, correct_command
+from sunbid.services.control import SetPoint, control_with_curve, correct_command
 from sunbid.services.data.deduplicate import dating_for, keep
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, transaction
@@ -54,14 +54,14 @@ class LinkBooks:
         self._readings: list[tuple[Tally, dict[str, float]]] = []
         self._commands: dict[int, tuple[float, tuple[Note, ...]]] = {}
 
-    def aim(self, now: datetime, stored_mwh: float | None, give: bool) -> tuple[SetPoint, ResponseCurve]:
-        """The present period's aim. With `give` it is on the record, or else this raises."""
+    def curve(self, now: datetime, stored_mwh: float | None, give: bool) -> tuple[SetPoint, ResponseCurve]:
+        """The present period's curve. With `give` it is on the record, or else this raises."""
         site = self._present_site()
         self.flush(now)
-        point, aim = control_with_aim(site, now, stored_mwh, give=give)
+        point, curve = control_with_curve(site, now, stored_mwh, give=give)
         if give and not point.given:
             raise StoreError(str(point.notes[0]))
-        return point, aim
+        return point, curve
 
     def add_readings(self, tally: Tally, closing_soc: float | None) -> None:
         if values := readings_of(self._present_site(), tally, closing_soc):

@@ -55,27 +55,27 @@ class LinkLoop:
         self._minutes = minutes
         self._writing = site.link.write
         self._stale = site.link.stale_seconds
-        self._leeway = OperatingLimits.of(site)
-        self._period_leeway = self._leeway
-        """That of the last aim, with its outages and reserves."""
-        self._freezes = FreezeWatch(self._leeway, 2 * self._stale, plant.steers_itself or not self._writing)
-        self._obedience = ObedienceWatch(self._leeway, 2 * self._stale)
+        self._limits = OperatingLimits.of(site)
+        self._period_limits = self._limits
+        """That of the last curve, with its outages and reserves."""
+        self._freezes = FreezeWatch(self._limits, 2 * self._stale, plant.steers_itself or not self._writing)
+        self._obedience = ObedienceWatch(self._limits, 2 * self._stale)
         self._tally = Tally(0.0, 0.0)
         self._counted_to = math.nan
         self._began = math.nan
         self._sample: Sample | None = None
         """The last good readings."""
-        self._command = at_rest(self._leeway)
+        self._command = at_rest(self._limits)
         self._lapses_at = 0.0
         self._asking: Future[tuple[SetPoint, ResponseCurve]] | None = None
         self._asked_at = -math.inf
-        self._no_aim: Note | None = None
+        self._no_curve: Note | None = None
         self._barred: tuple[float, Note] | None = None
         """Until when, and why, nothing but rest is commanded."""
         self._rest_recorded = False
         self._told: dict[str, float] = {}
         self.point: SetPoint | None = None
-        self.aim: ResponseCurve | None = None
+        self.curve: ResponseCurve | None = None
         self.fault: Note | None = None
 
     def begin(self, now: float, before: BatteryNow) -> None:
@@ -102,7 +102,7 @@ class LinkLoop:
         if sample is None and fault is None:
             return  # One reading may be missed. The last command was made to be safe for so long.
         if sample and not fault:
-            fault = self._seek_aim(now, sample)
+            fault = self._seek_curve(now, sample)
         if sample and not fault:
             fault = self._steer(now, sample)
         if fault:
@@ -111,7 +111,7 @@ class LinkLoop:
 
     def hold(self, now: float, battery_mw: float) -> None:
         """For commissioning: give this command. Any fault is raised."""
-        self._send(at_rest(self._leeway, self.look(now))._replace(battery_mw=battery_mw), now)
+        self._send(at_rest(self._limits, self.look(now))._replace(battery_mw=battery_mw), now)
 
     def look(self, now: float) -> Sample:
         """For commissioning: the present readings. Any fault is raised."""
@@ -125,7 +125,7 @@ class LinkLoop:
         self._count(now, None)
         self.fault = STOPPED if self._writing else None
         try:
-            self._send(at_rest(self._leeway), now)
+            self._send(at_rest(self._limits), now)
         except DeviceError as error:
             self.fault = Note("The link stopped, and could not put the battery to rest. {cause}", _cause(error))
         self._record(self.fault)
@@ -135,17 +135,17 @@ class LinkLoop:
         return self.fault in (None, STOPPED)
 
     def state(self, now: float, stopped: bool = False) -> BatteryNow:
-        sample, aim = self._sample, self.aim
+        sample, curve = self._sample, self.curve
         state: LinkState
         if stopped:
             state = "stopped"
         elif self.fault:
             state = "resting"
         else:
-            state = "steering" if aim else "starting"
+            state = "steering" if curve else "starting"
         heading = None
-        if aim and sample:
-            heading = aim.grid_for(sum(net_output_mwh(aim, self._tally, sample)) / self._tally.hours)
+        if curve and sample:
+            heading = curve.grid_for(sum(net_output_mwh(curve, self._tally, sample)) / self._tally.hours)
         return BatteryNow(
             state=state,
             writing=self._writing,
@@ -161,14 +161,14 @@ class LinkLoop:
             period_start=moment_at(self._tally.start),
             commanded_mwh=self._tally.commanded_mwh,
             alarm=self.fault,
-            notes=self.point.notes if self.point and aim else (),
+            notes=self.point.notes if self.point and curve else (),
         )
 
     def _fresh_sample(self, now: float) -> Sample:
         sample = self._plant.read(now)
         if now - sample.at > self._stale:
             raise DeviceError(f"The last readings are {now - sample.at:.0f} s old.")
-        if cause := impossible(self._leeway, sample):
+        if cause := impossible(self._limits, sample):
             raise DeviceError(cause)
         return sample
 
@@ -184,7 +184,7 @@ class LinkLoop:
         self._sample = sample
         if self._writing and not self._plant.steers_itself and now < self._lapses_at:
             # Until control has answered, nobody knows whether this period has a reserve.
-            reserved = self._period_leeway.reserved_mw if self.aim or self.fault else math.inf
+            reserved = self._period_limits.reserved_mw if self.curve or self.fault else math.inf
             if cause := self._obedience.look(sample, self._command, reserved):
                 note = Note("The battery does not follow its commands, so it is to rest. {cause}", {"cause": cause})
                 self._barred = self._tally.end, note
@@ -216,7 +216,7 @@ class LinkLoop:
 
     def _open_period(self, moment: float) -> None:
         self._tally = self._period_at(moment)
-        self._forget_aim()
+        self._forget_curve()
         self._rest_recorded = False
 
     def _period_at(self, moment: float) -> Tally:
@@ -225,48 +225,48 @@ class LinkLoop:
         start = first + (moment - first) // length * length
         return Tally(start, start + length)
 
-    def _forget_aim(self) -> None:
-        self.aim = self._asking = None
+    def _forget_curve(self) -> None:
+        self.curve = self._asking = None
         self._asked_at = -math.inf
 
-    def _seek_aim(self, now: float, sample: Sample) -> Note | None:
-        """Ask control if the period has no aim yet, and take its answer if that has come."""
-        if self.aim is None and self._asking is None and now - self._asked_at >= 2 * self._stale:
+    def _seek_curve(self, now: float, sample: Sample) -> Note | None:
+        """Ask control if the period has no curve yet, and take its answer if that has come."""
+        if self.curve is None and self._asking is None and now - self._asked_at >= 2 * self._stale:
             opening = now - self._tally.start <= _OPENING_SECONDS
-            stored = min(sample.soc, 1.0) * self._leeway.capacity_mwh if opening else None
-            self._asking = self._worker.submit(self._books.aim, moment_at(now), stored, self._writing)
+            stored = min(sample.soc, 1.0) * self._limits.capacity_mwh if opening else None
+            self._asking = self._worker.submit(self._books.curve, moment_at(now), stored, self._writing)
             self._asked_at = now
         if self._asking and self._asking.done():
             answer, self._asking = self._asking, None
             if error := answer.exception():
-                self._no_aim = Note("The link has no set-point, so the battery is to rest. {cause}", _cause(error))
+                self._no_curve = Note("The link has no set-point, so the battery is to rest. {cause}", _cause(error))
             else:
                 self._take(now, *answer.result())
         elif self._asking and now - self._asked_at > self._stale:
-            self._no_aim = Note("Control is slow to give a set-point, so the battery is to rest until it does.")
-        return self._no_aim
+            self._no_curve = Note("Control is slow to give a set-point, so the battery is to rest until it does.")
+        return self._no_curve
 
-    def _take(self, now: float, point: SetPoint, aim: ResponseCurve) -> None:
+    def _take(self, now: float, point: SetPoint, curve: ResponseCurve) -> None:
         self.point = point
-        self.aim = aim
-        self._period_leeway = aim.leeway
-        self._no_aim = None
+        self.curve = curve
+        self._period_limits = curve.limits
+        self._no_curve = None
         self._rest_recorded = False
         if point.minutes != self._minutes:  # The market's period has changed.
             self._minutes = point.minutes
             self._tally = self._period_at(now)
 
     def _steer(self, now: float, sample: Sample) -> Note | None:
-        aim, tally = self.aim, self._tally
-        if aim is None:  # Control is at work on a new period. Meanwhile the battery goes on as it was.
-            command = within_limits(self._period_leeway, tally, sample, self._command.battery_mw, math.inf, self._stale)
+        curve, tally = self.curve, self._tally
+        if curve is None:  # Control is at work on a new period. Meanwhile the battery goes on as it was.
+            command = within_limits(self._period_limits, tally, sample, self._command.battery_mw, math.inf, self._stale)
             command = command._replace(pv_ceiling_mw=min(command.pv_ceiling_mw, self._command.pv_ceiling_mw))
         elif self._plant.steers_itself:
-            command = within_limits(aim.leeway, tally, sample, aim.setpoint_mw, aim.most_net_mw, self._stale)
+            command = within_limits(curve.limits, tally, sample, curve.setpoint_mw, curve.most_net_mw, self._stale)
         else:
-            command = steer(aim, tally, sample, self._command, self._stale, self._writing)
+            command = steer(curve, tally, sample, self._command, self._stale, self._writing)
         try:
-            self._send(command, now, aim)
+            self._send(command, now, curve)
         except DeviceError as error:
             note = Note("A command was not confirmed, so the battery is to rest. {cause}", _cause(error))
             self._barred = now + 2 * self._stale, note
@@ -275,9 +275,9 @@ class LinkLoop:
 
     def _rest(self, now: float, sample: Sample | None, fault: Note) -> None:
         with suppress(DeviceError):  # It is tried again at each step, and the device's own timer is running.
-            self._send(at_rest(self._leeway, sample), now)
-        if fault is not self._no_aim and (self.aim or self._asking):
-            self._forget_aim()  # So that control's set-point goes on the record again once the fault is over.
+            self._send(at_rest(self._limits, sample), now)
+        if fault is not self._no_curve and (self.curve or self._asking):
+            self._forget_curve()  # So that control's set-point goes on the record again once the fault is over.
             self._rest_recorded = False
         if not self._rest_recorded:
             self._rest_recorded = True
@@ -286,9 +286,9 @@ class LinkLoop:
         if self.fault is None or self.fault.template != fault.template:
             self._tell(fault, now)
 
-    def _send(self, command: PowerCommand, now: float, aim: ResponseCurve | None = None) -> None:
+    def _send(self, command: PowerCommand, now: float, curve: ResponseCurve | None = None) -> None:
         if self._writing:
-            self._plant.send(command, now, aim)
+            self._plant.send(command, now, curve)
         self._command = command
         self._lapses_at = now + self._site.link.revert_seconds
 

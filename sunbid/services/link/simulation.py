@@ -56,7 +56,7 @@ _Result = TypeVar("_Result")
 class SimulatedPeriod:
     start: str
     target_mwh: float | None
-    """At the grid meter, for the PV and load that the period really had. None if the link had no aim."""
+    """At the grid meter, for the PV and load that the period really had. None if the link had no curve."""
     grid_mwh: float
     charge_mwh: float
     discharge_mwh: float
@@ -150,19 +150,19 @@ def limits_in(context: DayContext, period: int) -> tuple[float, Headroom | None]
     return float(context.available[period]), reserve
 
 
-def had_room(plant: SimulatedPlant, aim: ResponseCurve, truth: PeriodTruth, miss_mwh: float) -> bool:
+def had_room(plant: SimulatedPlant, curve: ResponseCurve, truth: PeriodTruth, miss_mwh: float) -> bool:
     """Whether a period that has just ended could have come nearer to its target in its last step.
 
     It could not if the battery or the grid connection was at a limit, or if the sun left after PV had been curtailed.
     """
-    leeway = aim.leeway
+    limits = curve.limits
     sample = plant.sample(0.0)
-    lowest, highest = battery_range(leeway, truth.discharge_mwh, sample, _SETTINGS.stale_seconds)
-    slack = 0.01 * max(leeway.charge_mw, leeway.discharge_mw)
+    lowest, highest = battery_range(limits, truth.discharge_mwh, sample, _SETTINGS.stale_seconds)
+    slack = 0.01 * max(limits.charge_mw, limits.discharge_mw)
     if miss_mwh > 0:
-        return sample.battery_mw > lowest + slack and -sample.grid_mw < leeway.import_mw - slack
+        return sample.battery_mw > lowest + slack and -sample.grid_mw < limits.import_mw - slack
     sun_left = truth.curtailed_mwh > 0 and plant.pv_mw == plant.sun_mw
-    return sample.battery_mw < highest - slack and sample.grid_mw < leeway.export_mw - slack and not sun_left
+    return sample.battery_mw < highest - slack and sample.grid_mw < limits.export_mw - slack and not sun_left
 
 
 @contextmanager
@@ -207,13 +207,13 @@ def _run(
             link.begin(now, BatteryNow("never run"))
             for period, start in enumerate(local_text(forecast.starts, site.timezone)):
                 truth = PeriodTruth()
-                limits = limits_in(context, period)
+                restrictions = limits_in(context, period)
                 for sun_mw, load_mw in zip(sun[period].tolist(), load[period].tolist(), strict=True):
                     link.step(now)
-                    plant.run(sun_mw, load_mw, truth, *limits)
+                    plant.run(sun_mw, load_mw, truth, *restrictions)
                     logger.refresh()
                     now += STEP_SECONDS
-                periods.append(_outcome(start, plant, link.aim, truth, forecast.minutes / 60))
+                periods.append(_outcome(start, plant, link.curve, truth, forecast.minutes / 60))
                 for note in link.point.notes if link.point else ():
                     alarm(note)
                 progress("Periods", period + 1, len(sun))
@@ -221,9 +221,9 @@ def _run(
 
 
 def _outcome(
-    start: str, plant: SimulatedPlant, aim: ResponseCurve | None, truth: PeriodTruth, hours: float
+    start: str, plant: SimulatedPlant, curve: ResponseCurve | None, truth: PeriodTruth, hours: float
 ) -> SimulatedPeriod:
-    target = aim.grid_for(truth.net_mwh / hours) * hours if aim else None
+    target = curve.grid_for(truth.net_mwh / hours) * hours if curve else None
     return SimulatedPeriod(
         start=start,
         target_mwh=None if target is None else round(target, 6),
@@ -232,7 +232,9 @@ def _outcome(
         discharge_mwh=round(truth.discharge_mwh, 6),
         curtailed_mwh=round(truth.curtailed_mwh, 6),
         stored_mwh=round(plant.stored_mwh, 6),
-        had_room=bool(aim and target is not None and had_room(plant, aim, truth, round(truth.grid_mwh - target, 6))),
+        had_room=bool(
+            curve and target is not None and had_room(plant, curve, truth, round(truth.grid_mwh - target, 6))
+        ),
     )
 
 

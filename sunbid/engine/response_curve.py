@@ -28,10 +28,10 @@ _HALVINGS = 5
 _ROUNDING_MWH = 1e-7
 
 
-def aim_of(
+def response_curve(
     context: DayContext, plan: Plan, observation: Observation, state: State, position_mwh: Floats, decision: Decision
 ) -> ResponseCurve:
-    """The fast loop's aim for a period. `decision` is what `control_period` gave for the same arguments."""
+    """The fast loop's curve for a period. `decision` is what `control_period` gave for the same arguments."""
     period, hours = observation.period, context.physics.hours
     blind = observation.blind
     pv = float(blind.pv.point[period])
@@ -56,7 +56,7 @@ def aim_of(
         battery_mw=tuple(flows[net] / hours for net in nets),
         most_net_mw=nets[-1] / hours if curtails else math.inf,
         reacts=reacts,
-        leeway=_leeway(context.known_in(period), period, state, decision),
+        limits=_operating_limits(context.known_in(period), period, state, decision),
     )
 
 
@@ -96,7 +96,7 @@ def _with_net_output(blind: Observation, pv: float, load: float, net_mwh: float)
     return replace(blind, pv_read=pv_read, load_read=load_read)
 
 
-def _leeway(context: DayContext, period: int, state: State, decision: Decision) -> OperatingLimits:
+def _operating_limits(context: DayContext, period: int, state: State, decision: Decision) -> OperatingLimits:
     physics, site = context.physics, context.site
     whole = OperatingLimits.of(site)
     available = float(context.available[period])
