@@ -29,7 +29,7 @@ from sunbid.engine.settle import CarryOver
 from sunbid.services.data.history import load_history
 from sunbid.services.link.simulation import had_room, limits_in, sun_and_load
 from sunbid.site import load_site
-from sunbid.site.control import ControlSettings
+from sunbid.site.strategy import ControlSettings
 from sunbid.studies.day_forecasts import forecast_days
 from sunbid.studies.pool import ProcessPool
 from sunbid.system.progress_bar import progress_bar

@@ -1,4 +1,4 @@
-"""Private: a site's checked settings, one module for each table of `site.toml`."""
+"""Private: a site's checked settings from `site.toml`, and its history of data."""
 
 from sunbid.site.battery import Battery
 from sunbid.site.load import load_site

@@ -1,12 +1,47 @@
-"""The `[market]` settings. The defaults are Ukraine's rules."""
+"""The `[market]`, `[[market.rates]]` and `[order_files]` settings. The defaults are Ukraine's rules."""
 
 from datetime import date, time
-from typing import Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from sunbid.site.rates import DATED_KEYS, DatedRates, Rates
 from sunbid.site.section import Clock, Section, setting
+
+
+class Rates(Section):
+    """From its day on, each key that is given replaces the key of that name in `[market]`."""
+
+    from_day: date = setting(..., "", "The first delivery day with these rates. Each holds until it is given again.")
+    fee_per_mwh: float | None = Field(None, ge=0)
+    monthly_fee: float | None = Field(None, ge=0)
+    network_tariff_per_mwh: float | None = Field(None, ge=0)
+    network_tariff_sell_per_mwh: float | None = Field(None, ge=0)
+    peak_charge_per_mw: float | None = Field(None, ge=0)
+    intraday_spread_per_mwh: float | None = Field(None, ge=0)
+    imbalance_margin: float | None = Field(None, ge=0, lt=1)
+    time_of_use_prices: tuple[float, ...] | None = Field(None, min_length=24, max_length=24)
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The keys that this entry sets.
+
+        The entry dated `date.min` holds the market's base rates, and sets every key.
+        """
+        values = {key: getattr(self, key) for key in DATED_KEYS}
+        return {key: value for key, value in values.items() if value is not None or self.from_day == date.min}
+
+
+DATED_KEYS = tuple(key for key in Rates.model_fields if key != "from_day")
+
+
+def _in_order(rates: tuple[Rates, ...]) -> tuple[Rates, ...]:
+    days = [entry.from_day for entry in rates]
+    if days != sorted(days):
+        raise ValueError("put the entries in the order of their from_day")
+    return rates
+
+
+DatedRates = Annotated[tuple[Rates, ...], AfterValidator(_in_order)]
 
 
 class Market(Section):
@@ -124,3 +159,16 @@ class Market(Section):
     def trading_fee_per_mwh(self) -> float:
         """The fee that this site pays. A consumer buys from a supplier, not on the exchange."""
         return 0.0 if self.role == "consumer" else self.fee_per_mwh
+
+
+OrderField = Literal[
+    "day", "start", "period", "side", "mwh", "mw", "signed_mwh", "sell_mwh", "buy_mwh", "limit_price", "blank"
+]
+
+
+class OrderFiles(Section):
+    columns: dict[str, OrderField] | None = setting(
+        None, "", "The columns of `orders.xlsx`, as `heading = field`. Unset: those of `orders.csv`.", min_length=1
+    )
+    sell: str = setting("sell", "", "What the workbook's `side` says for a sale.", min_length=1)
+    buy: str = setting("buy", "", "What it says for a purchase.", min_length=1)

@@ -1,9 +1,51 @@
-"""The `[prices]` settings."""
+"""The `[prices]` settings, and the day-ahead price caps in `[[prices.caps]]`."""
 
-from pydantic import field_validator
+from datetime import date
+from typing import Annotated
 
-from sunbid.site.caps import PriceCaps
+from pydantic import AfterValidator, field_validator
+
 from sunbid.site.section import Section, setting
+
+
+class PriceCap(Section):
+    from_day: date = setting(..., "", "The first delivery day with these caps. They hold until the next entry.")
+    by_hour: tuple[float, ...] = setting(
+        ...,
+        "per MWh",
+        "One cap for the whole day; or bands by their first local hour, as in `{7 = 5600, 19 = 7200, 23 = 3000}`; "
+        "or 24 caps, the first for 00:00.",
+    )
+
+    @field_validator("by_hour", mode="before")
+    @classmethod
+    def _as_hourly_list(cls, caps: object) -> object:
+        """Turn a single cap or a table of bands into a list. The day's last band runs on past midnight."""
+        if isinstance(caps, int | float):
+            return (caps,)
+        if not isinstance(caps, dict):
+            return caps
+        bands = {int(hour): cap for hour, cap in caps.items() if str(hour).isdecimal() and int(hour) < 24}
+        if not bands or len(bands) != len(caps):
+            raise ValueError("name each band once, by its first hour from 0 to 23, as in {7 = 5600, 23 = 3000}")
+        return [bands[max((first for first in bands if first <= hour), default=max(bands))] for hour in range(24)]
+
+    @field_validator("by_hour")
+    @classmethod
+    def _covers_a_day(cls, caps: tuple[float, ...]) -> tuple[float, ...]:
+        if len(caps) not in (1, 24):
+            raise ValueError(f"give one cap or 24, not {len(caps)}")
+        return caps
+
+
+def _in_order(caps: tuple[PriceCap, ...]) -> tuple[PriceCap, ...]:
+    days = [cap.from_day for cap in caps]
+    if days != sorted(set(days)):
+        raise ValueError("each entry's from_day must be later than the one before")
+    return caps
+
+
+PriceCaps = Annotated[tuple[PriceCap, ...], AfterValidator(_in_order)]
 
 
 class PriceSettings(Section):

@@ -1,4 +1,4 @@
-"""The `[schedule]` and `[notify]` settings."""
+"""The settings of the daily service: `[schedule]`, `[notify]`, `[daily]` and `[screening]`."""
 
 import re
 from typing import Annotated, Literal
@@ -80,3 +80,22 @@ class Notify(Section):
         (), "", "Prefect notification blocks, such as `slack-webhook/traders`."
     )
     telegram: Telegram = Field(default_factory=Telegram)
+
+
+class DailySettings(Section):
+    patience_seconds: float = setting(
+        300.0,
+        "s",
+        "How long a plan waits for a model, the solver or another run before it does without.",
+        gt=0,
+        le=3600,
+    )
+    overdue_minutes: int = setting(
+        0, "min", "How long before gate closure `status` calls a missing bid overdue.", ge=0, le=720
+    )
+
+
+class ScreeningSettings(Section):
+    confirmed: tuple[str, ...] = setting(
+        (), "", 'Settings that are right though screening doubts them, such as `["battery.power_mw"]`.'
+    )

@@ -1,6 +1,7 @@
-"""The `[strategy]` settings."""
+"""The `[strategy]` and `[control]` settings: how the battery is planned and how it is run."""
 
 from datetime import time
+from typing import Literal
 
 from sunbid.site.section import Clock, Section, setting
 
@@ -39,3 +40,17 @@ class StrategySettings(Section):
     )
     blackout_reserve_soc: float = setting(0.0, "share", "The charge that a consumer never spends.", ge=0, le=1)
     solver_seconds: float = setting(20.0, "s", "How long one solve may take before a safe plan is used.", gt=0)
+
+
+class ControlSettings(Section):
+    mode: Literal["grid-target", "set-point"] = setting(
+        "grid-target",
+        "",
+        "`grid-target`: the battery reacts to the PV and load within each period. `set-point`: it holds the power "
+        "given at the period's start.",
+    )
+
+    @property
+    def reacts(self) -> bool:
+        """Whether control may use the PV and load of the period that it is in."""
+        return self.mode == "grid-target"

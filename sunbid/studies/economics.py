@@ -7,7 +7,7 @@ import numpy as np
 from sunbid.common.errors import SettingsError
 from sunbid.common.periods import Floats
 from sunbid.site import Battery, Site
-from sunbid.site.economics import Economics
+from sunbid.site.plant import Economics
 
 DAYS_A_YEAR = 365
 

@@ -24,7 +24,7 @@ from sunbid.reports.kit import (
     warnings_of,
 )
 from sunbid.reports.studies.battery import write_study
-from sunbid.site.economics import Economics
+from sunbid.site.plant import Economics
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.economics import DAYS_A_YEAR, economics_of
 from sunbid.studies.lifetime.life import Life

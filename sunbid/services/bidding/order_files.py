@@ -11,7 +11,7 @@ from sunbid.common.periods import local_text
 from sunbid.market.orders import Order, price_range, volume_at
 from sunbid.models.day_forecast import DayForecast
 from sunbid.site import Site
-from sunbid.site.order_files import OrderField
+from sunbid.site.market import OrderField
 
 _FIELDS: tuple[OrderField, ...] = ("start", "period", "side", "mwh", "limit_price")
 _NORD_POOL_POINTS = 200

@@ -1,4 +1,4 @@
-"""What `sunbid accept` and `sunbid reject` share."""
+"""`sunbid accept` and `sunbid reject`: a person's ruling on values that screening doubts."""
 
 from datetime import datetime, time, timedelta
 from pathlib import Path
@@ -7,7 +7,10 @@ from typing import Annotated
 import typer
 
 from sunbid.cli.daily_text import print_result, user_name
+from sunbid.cli.options import STEPS, Json, Now, SitePath
 from sunbid.common.parsing import parse_day, parse_moment
+
+PANEL = STEPS
 
 ColumnName = Annotated[str, typer.Argument(metavar="COLUMN", help="Such as pv_mwh or dam_price.")]
 First = Annotated[str, typer.Argument(metavar="WHEN", help="A period's time, or a whole day.")]
@@ -16,7 +19,38 @@ By = Annotated[str | None, typer.Option("--by", metavar="NAME", help="Who decide
 Comment = Annotated[str, typer.Option("--comment", metavar="TEXT", help="Why, for the record.")]
 
 
-def rule(
+def accept(
+    site_path: SitePath,
+    column: ColumnName,
+    first: First,
+    last: Last = None,
+    by: By = None,
+    comment: Comment = "",
+    now: Now = None,
+    as_json: Json = False,
+) -> None:
+    """Record that values which screening doubts are true, so that they are used without a warning."""
+    _rule(site_path, column, (first, last), True, by, comment, now, as_json)
+
+
+def reject(
+    site_path: SitePath,
+    column: ColumnName,
+    first: First,
+    last: Last = None,
+    by: By = None,
+    comment: Comment = "",
+    now: Now = None,
+    as_json: Json = False,
+) -> None:
+    """Record that values are wrong, so that they count as missing. They stay on the record."""
+    _rule(site_path, column, (first, last), False, by, comment, now, as_json)
+
+
+COMMANDS = {"accept": accept, "reject": reject}
+
+
+def _rule(
     site_path: Path,
     column: str,
     span: tuple[str, str | None],

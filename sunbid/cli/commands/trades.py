@@ -1,5 +1,6 @@
-"""`sunbid submit`."""
+"""`sunbid submit` and `sunbid position`: recording what was really entered at the exchange, and what cleared."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,7 +12,7 @@ from sunbid.common.parsing import parse_day, parse_moment
 PANEL = STEPS
 
 
-def command(
+def submit(
     site_path: SitePath,
     day: DeliveryDay = None,
     version: Annotated[
@@ -29,3 +30,24 @@ def command(
     print_result(
         site, result, as_json, lambda: print(f"Version {result.version} for {result.day} is marked as submitted.")
     )
+
+
+def position(
+    site_path: SitePath,
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="A table with start, and bid_mwh or intraday_mwh, and price if known."),
+    ],
+    now: Now = None,
+    as_json: Json = False,
+) -> None:
+    """Record what really cleared, and the intraday trades that were really made."""
+    from sunbid.services.trade import record_position
+
+    site = daily_site(site_path)
+    result = record_position(site, parse_moment(now, "--now", site.timezone), file)
+    text = f"Values recorded for {', '.join(result.days)}: {result.changed_values}. Control and settlement use them."
+    print_result(site, result, as_json, lambda: print(text if result.changed_values else "Nothing is new."))
+
+
+COMMANDS = {"submit": submit, "position": position}
