@@ -22,7 +22,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sunbid.cli.app import main as sunbid
-from sunbid.inputs.prices import read_prices
+from sunbid.inputs.read import read_prices
 from sunbid.site import load_site
 from sunbid.studies.dispatch import dispatch
 

@@ -40,7 +40,7 @@ def load_case(
 ) -> "Case":
     from dataclasses import replace
 
-    from sunbid.inputs.prices import read_prices
+    from sunbid.inputs.read import read_prices
     from sunbid.site import load_site
     from sunbid.studies.dispatch.case import make_case
 

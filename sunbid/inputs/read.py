@@ -1,29 +1,29 @@
 """The entry point for reading any file or any feed's reply."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.plugins import load_plugins
 from sunbid.inputs.assemble import Part, assemble
 from sunbid.inputs.checks import check
-from sunbid.inputs.conventions import with_dark_nights
 from sunbid.inputs.faults import MAX_BYTES, NoSeriesError, NotPublishedError, check_limit, hint
+from sunbid.inputs.formats.sheet import Sheet
 from sunbid.inputs.formats.workbook import archive_members
-from sunbid.inputs.inbox import inbox_name
+from sunbid.inputs.inbox import hints_for, inbox_name, site_period
 from sunbid.inputs.layouts import DOCUMENTS, TABLES
+from sunbid.inputs.meters import fill_nights_with_zero
 from sunbid.inputs.reading import Reading
 from sunbid.inputs.resample import to_period
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.extract import extract
-from sunbid.inputs.tables.profile import Profile
-from sunbid.inputs.tables.sheet import Sheet
+from sunbid.inputs.tables.extract import Profile, extract
+from sunbid.inputs.tables.grids import unfold
 from sunbid.inputs.tables.table import find_tables
-from sunbid.inputs.tables.wide import unfold
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 
@@ -60,7 +60,7 @@ def read_bytes(content: bytes, name: str, hints: Hints | None = None, site: Site
     if every := source.hints.every:
         wanted = [part for part in wanted if part.lengths[0] == every * 60] or wanted
     reading = assemble(name, wanted, site.timezone if site else source.hints.timezone)
-    reading = with_dark_nights(reading, site, np.concatenate([part.starts for part in wanted]))
+    reading = fill_nights_with_zero(reading, site, np.concatenate([part.starts for part in wanted]))
     return replace(reading, notes=(*reading.notes, *notes, *check(reading, site)))
 
 
@@ -74,13 +74,13 @@ def parts_of(source: Source) -> tuple[list[Part], list[Note]]:
     """All that the file holds. A sheet of notes or of daily totals is no fault while another sheet has readings."""
     load_plugins()
     parts: list[Part] = []
-    passed_over: list[tuple[Sheet | None, InputError]] = []
+    skipped: list[tuple[Sheet | None, InputError]] = []
     for member in _members(source):
         try:
             found = next((found for read in DOCUMENTS if (found := read(member)) is not None), None)
             sheets = member.sheets() if found is None else []
         except NotPublishedError as error:
-            passed_over.append((None, error))
+            skipped.append((None, error))
             continue
         parts += found or []
         for sheet in sheets:
@@ -88,16 +88,16 @@ def parts_of(source: Source) -> tuple[list[Part], list[Note]]:
                 if isinstance(outcome, Part):
                     parts.append(outcome)
                 else:
-                    passed_over.append((sheet, outcome))
-    if not parts and passed_over:
-        raise max(passed_over, key=lambda fault: len(fault[0].cells) if fault[0] else 0)[1]
+                    skipped.append((sheet, outcome))
+    if not parts and skipped:
+        raise max(skipped, key=lambda fault: len(fault[0].cells) if fault[0] else 0)[1]
     return parts, [
         Note(
             "{file}: {part} is not read.",
             {"file": source.name, "part": sheet.name or sheet.place},
             warning=len(sheet.cells) > _SUMMARY_ROWS,
         )
-        for sheet, error in passed_over
+        for sheet, error in skipped
         if sheet and sheet.place != source.name and isinstance(error, NoSeriesError)
     ]
 
@@ -117,3 +117,21 @@ def _tables(sheet: Sheet, source: Source) -> Iterator[Part | InputError]:
             yield extract(table, profile, source)
         except (NoSeriesError, NotPublishedError) as error:
             yield error
+
+
+@dataclass(frozen=True, eq=False)
+class PriceFile:
+    prices: pd.Series
+    """`dam_price` on a rising UTC index named `start`. Periods without a price are left out."""
+    period_minutes: int
+    notes: tuple[Note, ...]
+
+
+def read_prices(path: str | Path, site: Site, hints: Hints | None = None) -> PriceFile:
+    """The day-ahead prices in a file of any layout, in the site's period or else in the file's own."""
+    hints = hints or hints_for(site, Path(path)) or Hints()
+    reading = read_file(path, hints if hints.as_ else hints.model_copy(update={"as_": ("dam_price",)}), site)
+    if "dam_price" not in reading.frame:
+        raise InputError(f"{path}: day-ahead prices are needed, so --as can only be dam_price. --column picks them.")
+    reading = to_period(reading, site_period(site, [reading]))
+    return PriceFile(reading.latest("dam_price"), reading.period_minutes, reading.notes)

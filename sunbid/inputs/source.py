@@ -8,11 +8,11 @@ from typing import Any
 
 from sunbid.common.errors import InputError
 from sunbid.inputs.faults import NotPublishedError
-from sunbid.inputs.formats.delimited import split_lone_column, split_text
+from sunbid.inputs.formats.delimited import split_single_column, split_text
 from sunbid.inputs.formats.markup import has_table, markup_sheets
 from sunbid.inputs.formats.records import json_sheets
+from sunbid.inputs.formats.sheet import Sheet
 from sunbid.inputs.formats.workbook import OLD_EXCEL, PARQUET, ZIP, no_such_sheet, parquet_sheet, workbook_sheets
-from sunbid.inputs.tables.sheet import Sheet
 from sunbid.inputs.text import decode, folded
 from sunbid.site import Site
 from sunbid.site.hints import Hints
@@ -69,7 +69,7 @@ class Source:
         if self.content.startswith(PARQUET):
             return [parquet_sheet(self.content, self.name)]
         sheets = workbook_sheets(self.content, self.name, self.hints.sheet)
-        return [split_lone_column(sheet, self.hints.separator) for sheet in sheets]
+        return [split_single_column(sheet, self.hints.separator) for sheet in sheets]
 
     def _chosen(self, sheets: list[Sheet]) -> list[Sheet]:
         wanted = self.hints.sheet

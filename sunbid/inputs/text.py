@@ -23,7 +23,7 @@ _GARBLED = re.compile("[ЂЃѓЉЊЌЋЏђљњќћџЎўЈјЅѕ]|[а-я][А-Я]
 def decode(content: bytes, name: str, encoding: str | None) -> str:
     """The text of a file, by its byte-order mark, the hint, its XML declaration, or else its bytes."""
     marked = next((codec for mark, codec in _MARKS if content.startswith(mark)), None)
-    codec = marked or encoding or _unmarked(content, name)
+    codec = marked or encoding or _guess_encoding(content, name)
     try:
         text = content.decode(codec, "replace" if codec.startswith("utf-8") and not encoding else "strict")
     except (UnicodeError, LookupError):
@@ -47,7 +47,7 @@ def words(cell: object) -> str:
     return " ".join(re.findall(r"[^\W_]+", folded(cell)))
 
 
-def _unmarked(content: bytes, name: str) -> str:
+def _guess_encoding(content: bytes, name: str) -> str:
     """Guess the encoding of a file that has no byte-order mark."""
     head = content[:2000]
     even = head[::2].count(0)

@@ -49,7 +49,7 @@ _OTHERS = {
     "pct|percent|per cent": Unit("%", "%"),
     "^(share|fraction)$": Unit("share", "%", 100.0),
 }
-_FOREIGN = re.compile(
+_OTHER_QUANTITY = re.compile(
     rf"{_EDGE}(?:[km]?varh?|[km]vah?|[км]?вар|[км]ва|[kmg]j|[кмг]?дж|[kmg]?cal|[кг]кал|m{{0,2}}btu|[km]wp|twh?|hz|гц){_END}"
     r"|(?<=, )[avав]$"
 )
@@ -62,42 +62,42 @@ _NO_UNIT = re.compile(
 
 def unit_in(text: str) -> Unit | None:
     """The unit that a header names, if it names one. A rating such as `Inverter 50 kW` is not a unit."""
-    spelt = _spelt(text)
-    found = [match for match in _WATTS.finditer(spelt) if not _is_rating(spelt, match)]
+    normalised = _normalised(text)
+    found = [match for match in _WATTS.finditer(normalised) if not _is_rating(normalised, match)]
     if found:
-        return _electrical(spelt, next((match for match in found if match["hour"]), found[-1]))
+        return _electrical(normalised, next((match for match in found if match["hour"]), found[-1]))
     for pattern, unit in _OTHERS.items():
-        if re.search(rf"{_EDGE}(?:{pattern}){_END}", spelt):
+        if re.search(rf"{_EDGE}(?:{pattern}){_END}", normalised):
             return unit
-    if "%" in spelt:
+    if "%" in normalised:
         return Unit("%", "%")
-    foreign = _FOREIGN.search(spelt)
-    return Unit(foreign[0], None) if foreign and not _is_rating(spelt, foreign) else None
+    foreign = _OTHER_QUANTITY.search(normalised)
+    return Unit(foreign[0], None) if foreign and not _is_rating(normalised, foreign) else None
 
 
 def is_unit(text: str) -> bool:
     """Whether the text is a unit or a currency, and nothing more."""
-    rest = _FOREIGN.sub(" ", without_unit(text))
+    rest = _OTHER_QUANTITY.sub(" ", without_unit(text))
     return bool(unit_in(text) or currency_in(text)) and not re.search(r"[^\W\d]{2}", rest)
 
 
 def unknown_unit_in(text: str) -> str | None:
     """A word in brackets that stands where a unit would, and is not known to be something else."""
-    return next((word for word in _BRACKETED.findall(_spelt(text)) if not _NO_UNIT.fullmatch(word)), None)
+    return next((word for word in _BRACKETED.findall(_normalised(text)) if not _NO_UNIT.fullmatch(word)), None)
 
 
 def currency_in(text: str) -> str | None:
-    if found := _CURRENCY.search(_spelt(text)):
+    if found := _CURRENCY.search(_normalised(text)):
         return _CURRENCIES.get(found[0], found[0].upper())
     code = re.search(r"\b([A-Z]{3}) ?/ ?[kM]Wh", text)
     return code[1] if code else None
 
 
 def without_unit(text: str) -> str:
-    return _CURRENCY.sub(" ", _WATTS.sub(" ", _spelt(text)))
+    return _CURRENCY.sub(" ", _WATTS.sub(" ", _normalised(text)))
 
 
-def in_role(unit: Unit, column: str) -> Unit:
+def as_unit_of(unit: Unit, column: str) -> Unit:
     """The unit as a plain column takes it: `Price, kWh` means per kWh, and a column of power stays power."""
     plain = COLUMNS[column].unit
     if plain == "per MWh" and unit.plain == "MWh" and not unit.hours:
@@ -107,17 +107,17 @@ def in_role(unit: Unit, column: str) -> Unit:
     return unit
 
 
-def _spelt(text: str) -> str:
+def _normalised(text: str) -> str:
     return folded(re.sub(r"(?<=[a-z]{2})(?<! k)(?=[kKM]?Wh?\b)", " ", text).replace("_", " "))
 
 
-def _is_rating(spelt: str, match: re.Match[str]) -> bool:
+def _is_rating(normalised: str, match: re.Match[str]) -> bool:
     """Whether a number stands before the unit, as in `50 kW`. A year or a time of day does not count."""
-    before = spelt[: match.start()]
+    before = normalised[: match.start()]
     return bool(re.search(r"\d$|\d[.,]\d+ $|\d\d $", before)) and not re.search(r"[:/]\d\d $|20\d\d $", before)
 
 
-def _electrical(spelt: str, match: re.Match[str]) -> Unit:
+def _electrical(normalised: str, match: re.Match[str]) -> Unit:
     """The unit of power, energy, irradiance or price that a match of `_WATTS` stands for."""
     prefix = _PREFIXES[match["prefix"] or ""]
     name = prefix + ("Wh" if match["hour"] else "W")
@@ -126,11 +126,11 @@ def _electrical(spelt: str, match: re.Match[str]) -> Unit:
         return Unit(match[0].strip(), None)
     if match["area"]:
         return Unit(f"{name}/m²", "W/m²", factor * 1e6, -1 if match["hour"] else 0)
-    money = _CURRENCY.search(spelt)
-    if _CENTS.search(spelt):
+    money = _CURRENCY.search(normalised)
+    if _CENTS.search(normalised):
         return Unit(f"cents per {prefix}Wh", "per MWh", 0.01 / factor)
-    if money or (match["per"] and (match["hour"] and not re.search(r"\w{4} / $", spelt[: match.end("per")]))):
-        if re.search(r"(тис|тыс|thousand)\.? ?(грн|uah|eur)", spelt):
+    if money or (match["per"] and (match["hour"] and not re.search(r"\w{4} / $", normalised[: match.end("per")]))):
+        if re.search(r"(тис|тыс|thousand)\.? ?(грн|uah|eur)", normalised):
             return Unit(f"thousands per {prefix}Wh", "per MWh", 1000 / factor)
         return Unit(f"per {prefix}Wh", "per MWh", 1 / factor)
     if match["many"]:

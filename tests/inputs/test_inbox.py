@@ -7,7 +7,7 @@ import pytest
 
 from sunbid.common.errors import InputError, SettingsError
 from sunbid.inputs.inbox import inbox_files
-from sunbid.inputs.prices import read_prices
+from sunbid.inputs.read import read_prices
 from sunbid.services.data.history import load_history
 from sunbid.site import load_site
 from tests.inputs.making import KYIV, SAMPLES, lines, plain

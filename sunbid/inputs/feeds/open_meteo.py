@@ -48,7 +48,7 @@ def _query(site: Site, url: str | None, host: str, suffix: str, first: date, las
         "latitude": str(site.pv.latitude),
         "longitude": str(site.pv.longitude),
         "hourly": ",".join(name + suffix for name in _VARIABLES),
-        # Left to choose, it takes one model for the forecast and another for past runs in places.
+        # Left to choose_columns, it takes one model for the forecast and another for past runs in places.
         "models": site.feeds.open_meteo.model,
         # In any other zone one offset is applied to the whole reply, even across a clock change.
         "timezone": "GMT",

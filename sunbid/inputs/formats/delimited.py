@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from sunbid.common.errors import InputError
 from sunbid.inputs.faults import MAX_CELLS, MAX_LINE_LENGTH, MAX_ROWS, check_limit
-from sunbid.inputs.tables.sheet import Sheet, sheet_of
+from sunbid.inputs.formats.sheet import Sheet, sheet_of
 
 _STARTS_WITH_DIGIT = re.compile(r'[\s"]*\d')
 _SPACINGS = (r"\s{2,}", r"\s+", r"\s+(?!\d\d?:\d\d)")
@@ -33,7 +33,7 @@ def split_text(text: str, place: str, named: str | None = None) -> Sheet:
     return sheet_of(place, _records(text, separator, place), separator=separator)
 
 
-def split_lone_column(sheet: Sheet, named: str | None) -> Sheet:
+def split_single_column(sheet: Sheet, named: str | None) -> Sheet:
     """A workbook's sheet as it is, unless it is a CSV whose lines all went into its first column."""
     if sheet.cells.shape[1] != 1 or len(sheet.cells) < 2:
         return sheet

@@ -4,10 +4,10 @@ import re
 from html.parser import HTMLParser
 
 from sunbid.inputs.faults import MAX_CELLS, MAX_COLUMNS, check_limit
-from sunbid.inputs.tables.sheet import Cell, Sheet, sheet_of
+from sunbid.inputs.formats.sheet import Cell, Sheet, sheet_of
 
 _BLOCKS = {"p", "div", "caption", "h1", "h2", "h3", "h4", "h5", "h6", "br"}
-_UNSEEN = {"script", "style", "title", "xml", "select", "comment", "documentproperties", "worksheetoptions"}
+_HIDDEN_TAGS = {"script", "style", "title", "xml", "select", "comment", "documentproperties", "worksheetoptions"}
 _CELL_WITH_FIGURE = re.compile(r"<(td|th|(ss:)?data)\b[^<>]*>(\s|&nbsp;|<[^<>]*>){0,20}+-?\d", re.IGNORECASE)
 _FEWEST_FIGURES = 20
 """A table with fewer cells that have digits is the heading of the next, and not a sheet of its own."""
@@ -44,15 +44,15 @@ class _Tables(HTMLParser):
         """The attributes of the open cell."""
         self._merged_until: dict[int, int] = {}
         """For each column, the last row that a cell above reaches down to."""
-        self._unseen: str | None = None
+        self._hidden_tag: str | None = None
         self._figures = 0
         self._cell_count = 0
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         tag = tag.removeprefix("ss:")
         attributes = {key.removeprefix("ss:"): value or "" for key, value in attrs}
-        if self._unseen or tag in _UNSEEN:
-            self._unseen = self._unseen or tag
+        if self._hidden_tag or tag in _HIDDEN_TAGS:
+            self._hidden_tag = self._hidden_tag or tag
         elif tag in ("td", "th", "cell"):
             self._flush()
             self._cell = attributes
@@ -70,9 +70,9 @@ class _Tables(HTMLParser):
 
     def handle_endtag(self, tag: str) -> None:
         tag = tag.removeprefix("ss:")
-        if self._unseen:
-            if tag == self._unseen:
-                self._unseen = None
+        if self._hidden_tag:
+            if tag == self._hidden_tag:
+                self._hidden_tag = None
         elif tag in ("td", "th", "cell", "tr", "row", "table"):
             self._flush()
             if tag == "table" and self._figures >= _FEWEST_FIGURES:
@@ -81,7 +81,7 @@ class _Tables(HTMLParser):
             self._break_line()
 
     def handle_data(self, data: str) -> None:
-        if not self._unseen:
+        if not self._hidden_tag:
             self._text.append(data)
 
     def close(self) -> None:

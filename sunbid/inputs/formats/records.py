@@ -6,7 +6,7 @@ from itertools import islice
 from typing import Any
 
 from sunbid.inputs.faults import MAX_CELLS, MAX_COLUMNS, MAX_MEMBERS, check_limit
-from sunbid.inputs.tables.sheet import Cell, Sheet, sheet_of
+from sunbid.inputs.formats.sheet import Cell, Sheet, sheet_of
 
 Record = dict[str, Any]
 _DEEPEST = 6
@@ -34,6 +34,18 @@ def rows_of(records: list[Record], place: str) -> tuple[list[str], list[list[Cel
     check_limit(MAX_COLUMNS, len(headers), "columns", place)
     check_limit(MAX_CELLS, len(headers) * len(flat), "cells", place)
     return headers, [[record.get(key, "") for key in headers] for record in flat]
+
+
+def inside(node: Any, *keys: str) -> Any:
+    """What a JSON document has under these keys, or None if it is shaped otherwise."""
+    for key in keys:
+        node = node.get(key) if isinstance(node, dict) else None
+    return node
+
+
+def records_in(node: Any, *keys: str) -> list[dict[str, Any]]:
+    found = inside(node, *keys)
+    return [record for record in found if isinstance(record, dict)] if isinstance(found, list) else []
 
 
 def _fields(record: Record, prefix: str) -> Iterator[tuple[str, Cell]]:

@@ -22,7 +22,7 @@ from sunbid.inputs.faults import (
     hint,
     quoted,
 )
-from sunbid.inputs.tables.sheet import Cell, Sheet, sheet_of
+from sunbid.inputs.formats.sheet import Cell, Sheet, sheet_of
 from sunbid.inputs.text import folded
 
 ZIP = (b"PK\3\4", b"PK\5\6")
@@ -64,7 +64,7 @@ def workbook_sheets(content: bytes, name: str, wanted: str | None) -> list[Sheet
     """The visible sheets, or the one that is wanted. The format is told from the content, never from the name."""
     if content.startswith(ZIP):
         _check_extent(content, name)
-    with _native_faults(name):
+    with _reporting_damage(name):
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         found = [about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
         if wanted is None:
@@ -90,7 +90,7 @@ def no_such_sheet(name: str, wanted: str, titles: list[str]) -> InputError:
 def parquet_sheet(content: bytes, name: str) -> Sheet:
     import pyarrow.parquet
 
-    with _native_faults(name):
+    with _reporting_damage(name):
         file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
         about = file.metadata
         check_limit(MAX_ROWS, about.num_rows, "rows", name)
@@ -171,7 +171,7 @@ def _ods_cells(content: bytes) -> int:
 
 
 @contextmanager
-def _native_faults(name: str) -> Iterator[None]:
+def _reporting_damage(name: str) -> Iterator[None]:
     """Native readers fail on a damaged file in many ways, and a Rust panic is not even an `Exception`."""
     try:
         yield

@@ -4,8 +4,7 @@ from collections.abc import Callable
 
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.layouts import (
-    entsoe_csv,
-    entsoe_xml,
+    entsoe,
     forecast_solar,
     maket,
     market_operator,
@@ -17,11 +16,11 @@ from sunbid.inputs.layouts import (
     ukrenergo,
 )
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.profile import Profile
+from sunbid.inputs.tables.extract import Profile
 from sunbid.inputs.tables.table import DataTable
 
 DOCUMENTS: list[Callable[[Source], list[Part] | None]] = [
-    entsoe_xml.read,
+    entsoe.read_xml,
     market_operator.read_json,
     open_meteo.read_json,
     solaredge.read_json,
@@ -34,7 +33,7 @@ DOCUMENTS: list[Callable[[Source], list[Part] | None]] = [
 TABLES: tuple[Callable[[DataTable, Source], Profile | None], ...] = (
     plain.recognise,
     ukrenergo.recognise,
-    entsoe_csv.recognise,
+    entsoe.recognise,
     market_operator.recognise,
     solcast.recognise,
     open_meteo.recognise,

@@ -10,7 +10,7 @@ from sunbid.common.errors import InputError, Question
 from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NotPublishedError, hint, quoted
-from sunbid.inputs.layouts.vendor import inside
+from sunbid.inputs.formats.records import inside
 from sunbid.inputs.reading import Ints, Origin
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.stamps import parse_stamps

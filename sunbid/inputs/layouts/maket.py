@@ -15,11 +15,10 @@ from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import hint, quoted
-from sunbid.inputs.layouts.vendor import table_of
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.extract import extract
-from sunbid.inputs.tables.profile import Profile
-from sunbid.inputs.tables.undated import lone_year
+from sunbid.inputs.tables.dates import year_of_file
+from sunbid.inputs.tables.extract import Profile, extract
+from sunbid.inputs.tables.table import table_of
 
 _HEADER = re.compile(r"\(\(\s*//\s*30([89])17\s*:\s*(\d+)\s*:")
 _LINE = re.compile(r"\(\s*(\w+)\s*\)\s*:([^()=]*)")
@@ -84,6 +83,6 @@ def _day(digits: str, source: Source, alone: bool) -> str:
     if given and (len(digits) != 4 or digits in (f"{given:%m%d}", f"{given:%d%m}")):
         return str(given)
     if not given and len(digits) == 4:
-        return f"{lone_year(source)}-{digits[:2]}-{digits[2:]}"
+        return f"{year_of_file(source)}-{digits[:2]}-{digits[2:]}"
     cause = f"its day is {quoted(digits)}, which is not {given or 'a month and a day'}"
     raise InputError(f"{source.name}: {cause}. Give", hint("day", "2025-06-18"))

@@ -10,11 +10,10 @@ from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NotPublishedError
 from sunbid.inputs.reading import Origin
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.dates import date_of
+from sunbid.inputs.tables.dates import date_of, day_of_file
+from sunbid.inputs.tables.extract import Profile
 from sunbid.inputs.tables.numbers import parse_numbers
-from sunbid.inputs.tables.profile import Profile
 from sunbid.inputs.tables.table import DataTable
-from sunbid.inputs.tables.undated import lone_day
 from sunbid.inputs.tables.zones import midnights
 from sunbid.inputs.text import folded, words
 from sunbid.inputs.units import unit_in
@@ -30,7 +29,7 @@ def recognise(table: DataTable, source: Source) -> Profile | None:
     # A title may name both markets, and the sheet then tells which this is.
     markets = _markets(table.sheet.name)
     markets = markets if len(markets) == 1 else _markets(table.title_text)
-    if table.unfolded:
+    if table.from_grid:
         return _monthly(table, markets, source)
     hours = table.matching({"hour": "^година$"})
     prices = table.matching({"price": r"^ціна\W+грн ?/ ?мвт\W*год\W*$"})
@@ -84,7 +83,7 @@ def read_json(source: Source) -> list[Part] | None:
     counted = [str(number) for number in range(1, len(values) + 1)]
     if isinstance(labels, list) and [words(label).lstrip("0").partition(" ")[0] for label in labels] != counted:
         raise InputError(f"{source.name}: its labels do not count its {len(values)} prices from 1.")
-    day = lone_day(source)
+    day = day_of_file(source)
     begin, end = midnights(np.array([day, day + 1]), _ZONE)
     step = (end - begin) / len(values)
     if step not in (900, 1800, 3600):

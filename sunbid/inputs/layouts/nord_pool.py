@@ -4,10 +4,10 @@ from typing import Any
 
 from sunbid.common.errors import InputError
 from sunbid.inputs.assemble import Part
-from sunbid.inputs.layouts.vendor import inside, records_in, table_of
+from sunbid.inputs.formats.records import inside, records_in
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.extract import extract
-from sunbid.inputs.tables.profile import Profile
+from sunbid.inputs.tables.extract import Profile, extract
+from sunbid.inputs.tables.table import table_of
 
 
 def read_json(source: Source) -> list[Part] | None:

@@ -12,10 +12,9 @@ from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NoSeriesError, NotPublishedError, hint, quoted
+from sunbid.inputs.formats.sheet import sheet_of
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.extract import extract
-from sunbid.inputs.tables.profile import Profile
-from sunbid.inputs.tables.sheet import sheet_of
+from sunbid.inputs.tables.extract import Profile, extract
 from sunbid.inputs.tables.table import DataTable
 from sunbid.inputs.tables.zones import fixed_zone
 from sunbid.inputs.text import folded, words
@@ -42,8 +41,8 @@ def recognise(table: DataTable, source: Source) -> Profile | None:
     for names, values in pairwise(table.title):
         if "utc offset seconds" in map(words, names):
             about = {words(name).replace(" ", "_"): value for name, value in zip(names, values, strict=True)}
-    spelt_as_theirs = any(re.match(r"shortwave_radiation|\w+_(2|10)m\b", folded(header)) for header in table.headers)
-    return _profile(table, about, source) if about or spelt_as_theirs else None
+    has_their_headers = any(re.match(r"shortwave_radiation|\w+_(2|10)m\b", folded(header)) for header in table.headers)
+    return _profile(table, about, source) if about or has_their_headers else None
 
 
 def read_json(source: Source) -> list[Part] | None:

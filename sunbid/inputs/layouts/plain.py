@@ -1,8 +1,8 @@
 """The plain layout: `start` and any of the plain columns."""
 
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.meaning import plain_name
-from sunbid.inputs.tables.profile import Profile
+from sunbid.inputs.tables.columns import plain_name
+from sunbid.inputs.tables.extract import Profile
 from sunbid.inputs.tables.table import DataTable
 from sunbid.inputs.text import words
 

@@ -2,7 +2,7 @@
 
 from sunbid.inputs.faults import NoSeriesError, hint
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.profile import Profile
+from sunbid.inputs.tables.extract import Profile
 from sunbid.inputs.tables.table import DataTable
 from sunbid.inputs.text import words
 

@@ -1,7 +1,7 @@
 """Ukrenergo's workbooks of imbalance prices: a date, a range of hours in Kyiv, and four prices."""
 
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.profile import Profile
+from sunbid.inputs.tables.extract import Profile
 from sunbid.inputs.tables.table import DataTable
 
 _HEADERS = {

@@ -1,4 +1,4 @@
-"""Dates, and whether their day or their month comes first."""
+"""Dates: whether their day or their month comes first, and where to find them if a table's rows have none."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -9,6 +9,7 @@ import numpy as np
 from sunbid.common.errors import InputError
 from sunbid.common.periods import Floats
 from sunbid.inputs.faults import hint
+from sunbid.inputs.source import Source
 from sunbid.inputs.text import folded
 
 _MONTHS = (
@@ -22,6 +23,7 @@ DATE = (
 )
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 _EPOCH = date(1970, 1, 1).toordinal()
+_ABOUT_THE_EXPORT = re.compile(r"export|creat|generated|print|download|updat|сформов|створ|експорт|друк|оновл")
 
 
 def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], str]) -> Floats:
@@ -46,7 +48,7 @@ def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], 
         if (unlike := np.flatnonzero(abs(readings[rival] - days) > 0)).size:
             code = unlike[0]
             raise InputError(
-                f"{place(code)}: {texts[code]} may be {_spelt(days[code])} or {_spelt(readings[rival][code])}. "
+                f"{place(code)}: {texts[code]} may be {_in_words(days[code])} or {_in_words(readings[rival][code])}. "
                 "Say whether the day or the month comes first:",
                 hint("dates", possible[0], rival),
             )
@@ -62,18 +64,18 @@ def dates_in(text: str, order: str | None, place: str) -> set[float]:
 
 def months_in(text: str) -> set[str]:
     """The months, as `2025-06`, that a text mentions apart from its whole dates."""
-    spelt = re.sub(rf"(?<!\d)(?:{DATE})(?!\d)", " ", _with_separators(text)).replace("_", " ")
-    found = re.findall(rf"(?<![^\W\d])({_MONTH})[ ,-]+(20\d\d)(?!\d)", spelt)
-    found = found or re.findall(r"(?<!\d)(\d\d|\d(?=[./]))[-./ ](20\d\d)(?!\d)", spelt)
-    found = found or [pair[::-1] for pair in re.findall(r"(?<!\d)(20\d\d)[-./ ]?(\d\d)(?!\d)", spelt)]
+    normalised = re.sub(rf"(?<!\d)(?:{DATE})(?!\d)", " ", _with_separators(text)).replace("_", " ")
+    found = re.findall(rf"(?<![^\W\d])({_MONTH})[ ,-]+(20\d\d)(?!\d)", normalised)
+    found = found or re.findall(r"(?<!\d)(\d\d|\d(?=[./]))[-./ ](20\d\d)(?!\d)", normalised)
+    found = found or [pair[::-1] for pair in re.findall(r"(?<!\d)(20\d\d)[-./ ]?(\d\d)(?!\d)", normalised)]
     days = (_day(f"1 {month} {year}", "day-first") for month, year in found)
     return {f"{date_of(day):%Y-%m}" for day in days if not np.isnan(day)}
 
 
 def _with_separators(text: str) -> str:
     """The text with `20250630` written as `2025-06-30`, and `30_06_2025` as `30.06.2025`."""
-    spelt = re.sub(r"(?<!\d)(20\d\d)_?(\d\d)_?(\d\d)(?!\d)", r"\1-\2-\3", folded(text))
-    return re.sub(r"(?<!\d)(\d\d)_(\d\d)_(20\d\d)(?!\d)", r"\1.\2.\3", spelt)
+    normalised = re.sub(r"(?<!\d)(20\d\d)_?(\d\d)_?(\d\d)(?!\d)", r"\1-\2-\3", folded(text))
+    return re.sub(r"(?<!\d)(\d\d)_(\d\d)_(20\d\d)(?!\d)", r"\1.\2.\3", normalised)
 
 
 def day_number(day: date) -> float:
@@ -84,7 +86,7 @@ def date_of(day: float) -> date:
     return date.fromordinal(int(day) + _EPOCH)
 
 
-def _spelt(day: float) -> str:
+def _in_words(day: float) -> str:
     return f"{date_of(day).day} {date_of(day):%B %Y}"
 
 
@@ -113,3 +115,52 @@ def _refuse_half_converted(texts: Sequence[str], days: Floats, typed: list[int],
             "may have swapped their day and month. Export the file again, or if they are right give",
             hint("dates", "day-first"),
         )
+
+
+def day_of_file(source: Source, title: str = "", sheet: str = "") -> float:
+    """The day of a table that has only hours: from the hint, else its title and sheet, else the file's name."""
+    hints = source.hints
+    if hints.day:
+        return day_number(hints.day)
+    days = dates_in(f"{_about_the_data(title)} | {sheet}", hints.dates, source.name)
+    if not dates_in(sheet, hints.dates, source.name):
+        days |= dates_in(source.name, hints.dates, source.name)
+    if len(days) != 1:
+        found = f"it mentions {' and '.join(str(date_of(day)) for day in sorted(days))}" if days else "no date"
+        cure = "Put its one day in the file's name, as in prices_2025-03-30, or give"
+        raise InputError(f"{source.name}: it has hours, but {found}. {cure}", hint("day", "2025-03-30"))
+    return days.pop()
+
+
+def month_of_file(source: Source, title: str, sheet: str) -> str:
+    """The month, as `2025-06`, of a table that numbers its days: from the hint, its sheet, its title or its name."""
+    if source.hints.month:
+        return source.hints.month
+    texts = (sheet, _about_the_data(title), source.name)
+    for months in (*map(months_in, texts), *(_months_of_days(text, source) for text in texts[:2])):
+        if len(months) == 1:
+            return months.pop()
+    cure = "Put that in the file's name, as in prices_2025-06, or give"
+    raise InputError(f"{source.name}: it numbers its days, but names no one month. {cure}", hint("month", "2025-06"))
+
+
+def year_of_file(source: Source) -> str:
+    """The year of a file that gives only months and days: from any hint that has one, else from its name."""
+    hints = source.hints
+    if given := hints.year or hints.day or hints.month:
+        return str(given)[:4]
+    days = dates_in(source.name, hints.dates, source.name)
+    years = {str(date_of(day).year) for day in days} or set(re.findall(r"(?<!\d)20[1-9]\d(?!\d)", source.name))
+    if len(years) != 1:
+        raise InputError(f"{source.name}: it names no year. Put that in its name, or give", hint("year", "2025"))
+    return years.pop()
+
+
+def _about_the_data(title: str) -> str:
+    return " | ".join(line for line in title.splitlines() if not _ABOUT_THE_EXPORT.search(folded(line)))
+
+
+def _months_of_days(text: str, source: Source) -> set[str]:
+    """The months of a span such as `01.06.2025 - 30.06.2025`. One date alone may be that of the download."""
+    days = dates_in(text, source.hints.dates, source.name)
+    return {f"{date_of(day):%Y-%m}" for day in days} if len(days) > 1 else set()

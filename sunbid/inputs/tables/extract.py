@@ -2,36 +2,53 @@
 
 import difflib
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.inputs.assemble import Part
-from sunbid.inputs.conventions import stored_energy, without_markers
-from sunbid.inputs.counter import differences, is_counter
 from sunbid.inputs.faults import NotPublishedError, quoted
+from sunbid.inputs.meters import differences, is_counter, stored_energy, without_markers
 from sunbid.inputs.reading import Ints, Origin
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.column_units import unit_of
-from sunbid.inputs.tables.labels import data_rows, row_stamps
-from sunbid.inputs.tables.meaning import Pick, choose, plain_name
+from sunbid.inputs.tables.columns import ChosenColumn, choose_columns, plain_name, unit_of
 from sunbid.inputs.tables.numbers import mark_shown, parse_numbers
-from sunbid.inputs.tables.profile import Profile
-from sunbid.inputs.tables.respell import END, START
 from sunbid.inputs.tables.stamps import Stamps, parse_stamps
 from sunbid.inputs.tables.table import DataTable
-from sunbid.inputs.tables.time_columns import TimeColumns, find_time_columns
-from sunbid.inputs.tables.timeline import Clock, Timeline, timeline_of
+from sunbid.inputs.tables.time_columns import END, START, TimeColumns, data_rows, find_time_columns, row_stamps
+from sunbid.inputs.tables.timeline import Timeline, TimeRules, timeline_of
 from sunbid.inputs.tables.zones import localize, zone_in
 from sunbid.inputs.text import folded, words
 from sunbid.inputs.units import Unit, unit_in
+
+
+@dataclass(frozen=True)
+class Profile:
+    layout: str
+    meanings: dict[int, str] = field(default_factory=dict)
+    """The plain column that each of the table's columns holds."""
+    units: dict[int, str] = field(default_factory=dict)
+    """The publisher's unit for each column whose header names none."""
+    timezone: str | None = None
+    """The zone that the file states. No hint overrides it."""
+    usual_timezone: str | None = None
+    """The publisher's zone, for a file that states none. It comes after the hint and before the site's."""
+    needs_timezone: bool = False
+    """True if the site's zone is no fair guess for this publisher."""
+    stamps: str | None = None
+    dates: str | None = None
+    time_column: int | None = None
+    rows: NDArray[np.bool_] | None = None
+    """The rows that count, if not all do."""
+    finish: Callable[[Part], Part] | None = None
 
 
 def extract(table: DataTable, profile: Profile, source: Source) -> Part:
@@ -41,7 +58,7 @@ def extract(table: DataTable, profile: Profile, source: Source) -> Part:
     if not len(table.sheet.cells):
         raise NotPublishedError(f"{table.sheet.place}: it has no rows with a time and a value.")
     table, times = find_time_columns(table, profile.time_column, source)
-    picks = choose(table, times.every, profile, hints)
+    picks = choose_columns(table, times.every, profile.meanings, hints)
     stamps = row_stamps(table, times, hints.dates or profile.dates, source)
     timed, untimed = data_rows(table, stamps, times, [pick.index for pick in picks])
     table = table.with_rows_of_data(timed)
@@ -105,7 +122,7 @@ def _left_out(name: str, untimed: list[int], timeline: Timeline) -> Iterator[Not
         yield Note("{file}: {day} has 25 hours, and the 24 given are counted from midnight.", found, warning=False)
 
 
-def _numbers(table: DataTable, pick: Pick, times: TimeColumns, decimal: str | None) -> tuple[Floats, str]:
+def _numbers(table: DataTable, pick: ChosenColumn, times: TimeColumns, decimal: str | None) -> tuple[Floats, str]:
     @cache
     def likely_mark() -> str | None:
         """What the other columns show, or else the mark that goes with the separator."""
@@ -117,7 +134,7 @@ def _numbers(table: DataTable, pick: Pick, times: TimeColumns, decimal: str | No
         return shown or ("." if has_point else None)
 
     def place(row: int) -> str:
-        what, name = ("hour", table.sheet.cells[row, 1]) if table.unfolded else ("column", table.label(pick.index))
+        what, name = ("hour", table.sheet.cells[row, 1]) if table.from_grid else ("column", table.label(pick.index))
         return f"{table.place(row)}, {what} {quoted(name)}"
 
     return parse_numbers(table.sheet.cells[:, pick.index], place, decimal, likely_mark)
@@ -140,7 +157,7 @@ def _follows_a_total(table: DataTable, stamps: Stamps, values: Floats, times: Ti
     return False
 
 
-def _clock(table: DataTable, times: TimeColumns, profile: Profile, source: Source, some_offsets: bool) -> Clock:
+def _clock(table: DataTable, times: TimeColumns, profile: Profile, source: Source, some_offsets: bool) -> TimeRules:
     """Gather what the layout, the headers, the hints and the site say about the table's times."""
     hints, site = source.hints, source.site
     stated, titled = _zones_named(table, times)
@@ -154,11 +171,11 @@ def _clock(table: DataTable, times: TimeColumns, profile: Profile, source: Sourc
     elif table.is_called(times.key, END):
         named = "end"
     period = (site.market.period_minutes if site else None) or 60
-    return Clock(
+    return TimeRules(
         zone=profile.timezone or stated or hints.timezone or titled or fallback,
         stamps=profile.stamps or hints.stamps or named,
         every=hints.every * 60 if hints.every else None,
-        market_step=period * 60,
+        default_step=period * 60,
         sparse=profile.layout == "plain",
         by_day=times.kind != "moment",
         numbered=times.kind == "number",
@@ -179,7 +196,13 @@ def _zones_named(table: DataTable, times: TimeColumns) -> tuple[str | None, str 
 
 
 def _counter_differences(
-    table: DataTable, pick: Pick, unit: Unit, totals: Floats, timeline: Timeline, source: Source, notes: list[Note]
+    table: DataTable,
+    pick: ChosenColumn,
+    unit: Unit,
+    totals: Floats,
+    timeline: Timeline,
+    source: Source,
+    notes: list[Note],
 ) -> Floats | None:
     """The differences of a running total, or None if the column is not one."""
     about = COLUMNS[pick.column]
@@ -200,7 +223,7 @@ def _counter_differences(
     return energy
 
 
-def _issued(table: DataTable, column: int, clock: Clock, order: str | None) -> Ints:
+def _issued(table: DataTable, column: int, clock: TimeRules, order: str | None) -> Ints:
     """The Unix times in the `issued_at` column."""
     cells = table.sheet.cells[:, column]
     stamps = parse_stamps(cells, order, table.place)
@@ -219,7 +242,9 @@ def _issued(table: DataTable, column: int, clock: Clock, order: str | None) -> I
     return moments
 
 
-def _unread(table: DataTable, times: TimeColumns, picks: list[Pick], profile: Profile, source: Source) -> list[Note]:
+def _unread(
+    table: DataTable, times: TimeColumns, picks: list[ChosenColumn], profile: Profile, source: Source
+) -> list[Note]:
     """Where the headers alone chose the columns, a note for each other one that looks as if it was meant."""
     if source.hints.as_ or source.hints.column or profile.meanings:
         return []

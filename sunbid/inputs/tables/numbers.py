@@ -10,7 +10,7 @@ import pandas as pd
 from sunbid.common.errors import InputError, Question
 from sunbid.common.periods import Floats
 from sunbid.inputs.faults import hint, quoted
-from sunbid.inputs.tables.sheet import Cell, Cells
+from sunbid.inputs.formats.sheet import Cell, Cells
 from sunbid.inputs.text import folded
 from sunbid.inputs.units import currency_in, unit_in
 

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.common.periods import Floats
+from sunbid.inputs.formats.sheet import Cell, Cells
 from sunbid.inputs.tables.dates import DATE, parse_dates
-from sunbid.inputs.tables.sheet import Cell, Cells
 from sunbid.inputs.text import folded
 
 Kind = Literal["moment", "date", "clock"]
@@ -68,7 +68,7 @@ class Stamps:
 
 def kind_of(cell: Cell) -> Kind | None:
     """`date`, `clock` for a time of day, `moment` for both, or None if the cell is no time."""
-    found = _WITH_OFFSETS.fullmatch(_spelt(cell)) if isinstance(cell, str) else None
+    found = _WITH_OFFSETS.fullmatch(_normalised(cell)) if isinstance(cell, str) else None
     if not found or not (found[1] or found[2]):
         return None
     if found[1] and found[2]:
@@ -98,13 +98,15 @@ def parse_stamps(cells: Cells, order: str | None, place: Callable[[int], str]) -
 
 def _split(cells: Cells) -> Cells:
     """Each cell's date, clock and offset, and the clock and offset at a range's end."""
-    if _holds_ranges([_spelt(cell) for cell in cells[:48]]):
+    if _holds_ranges([_normalised(cell) for cell in cells[:48]]):
         match = _WITH_RANGES.fullmatch
     elif (plain := _split_plain(cells)) is not None:
         return plain
     else:
         match = _WITH_OFFSETS.fullmatch
-    return np.array([found.groups() if (found := match(_spelt(cell))) else _NOTHING for cell in cells], dtype=object)
+    return np.array(
+        [found.groups() if (found := match(_normalised(cell))) else _NOTHING for cell in cells], dtype=object
+    )
 
 
 def _split_plain(cells: Cells) -> Cells | None:
@@ -159,7 +161,7 @@ def fraction_as_clock(cell: Cell) -> Cell:
     return "{:02}:{:02}".format(*divmod(round(cell * 1440), 60))
 
 
-def _spelt(cell: Cell) -> str:
+def _normalised(cell: Cell) -> str:
     """The cell in the one spelling that the patterns above expect."""
     text = folded(cell).rstrip("*")
     if not text[-1:].isdigit():

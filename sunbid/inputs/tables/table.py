@@ -1,10 +1,10 @@
 """Finding the table in a sheet: below its titles, under its header, with a row for each reading."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -12,15 +12,16 @@ from numpy.typing import NDArray
 
 from sunbid.common.errors import InputError, Question
 from sunbid.inputs.faults import NoSeriesError, hint, quoted
+from sunbid.inputs.formats.records import rows_of
+from sunbid.inputs.formats.sheet import Cell, Cells, Sheet, sheet_of
 from sunbid.inputs.tables.numbers import MISSING, is_number
-from sunbid.inputs.tables.sheet import Cell, Cells, Sheet
 from sunbid.inputs.tables.stamps import Kind, kind_of
 from sunbid.inputs.text import folded, words
 from sunbid.inputs.units import is_unit, without_unit
 from sunbid.site.hints import Hints
 
 _SEARCHED_ROWS = 120
-_SURELY_DATA = 8
+_ROWS_OF_TABLE = 8
 """This many data rows in a row are the table itself, and not details of the export above its header."""
 _HEADER_ROWS = 3
 
@@ -35,7 +36,7 @@ class DataTable:
     """For each column, the cells just above its data, any of which may be what the user calls it."""
     title: tuple[tuple[str, ...], ...]
     """The rows above the header."""
-    unfolded: bool = False
+    from_grid: bool = False
     """True if the file has a grid of days by hours. The first columns are then day, hour and value."""
     footnotes: tuple[str, ...] = ()
     """Lines of plain words below the data, once `with_rows_of_data` has parted them from it."""
@@ -58,7 +59,7 @@ class DataTable:
         return f"{self.sheet.place}, column {quoted(self.label(column))}"
 
     def label(self, column: int) -> str:
-        if self.unfolded and column == 2:
+        if self.from_grid and column == 2:
             return "the grid"
         return self.headers[column] or f"column {column + 1}"
 
@@ -137,6 +138,13 @@ def find_tables(sheet: Sheet, hints: Hints) -> list[DataTable]:
     return tables
 
 
+def table_of(records: list[dict[str, Any]], place: str, lines: Sequence[int] = ()) -> DataTable:
+    """A row for each record, and a column for each key. Rows count from 1 unless `lines` numbers them."""
+    headers, rows = rows_of(records, place)
+    sheet = sheet_of(place, zip(lines or range(1, len(rows) + 1), rows, strict=True))
+    return DataTable(sheet, tuple(headers), tuple((header,) for header in headers), ())
+
+
 def cell_text(cell: Cell) -> str:
     """A header's or a title's cell on one line. What is longer than any header is cut, to keep searches quick."""
     return " ".join(cell[:500].split()) if isinstance(cell, str) else folded(cell)
@@ -166,7 +174,7 @@ def _first_data_row(cells: Cells) -> int:
             shapes[number] = kinds
         # A row with a time and no value counts for little: export details look the same.
         runs[start] += 1 if times + numbers > 1 else 0.2
-        if runs[start] >= _SURELY_DATA:
+        if runs[start] >= _ROWS_OF_TABLE:
             break
     if not runs:
         return next((row + 1 for row, found in enumerate(cells[:_SEARCHED_ROWS]) if _names_time(found)), 0)
@@ -183,7 +191,7 @@ def _first_data_row(cells: Cells) -> int:
 
 def _first_row_below(cells: Cells, header: int) -> int:
     """Where the data begin under a named header. Rows of units or of codes may come first."""
-    near = range(header + 1, min(header + _SURELY_DATA, len(cells)))
+    near = range(header + 1, min(header + _ROWS_OF_TABLE, len(cells)))
     timed = (row for row in near if any(map(kind_of, cells[row])))
     return next(timed, next((row for row in near if any(map(is_number, cells[row]))), header + 1))
 

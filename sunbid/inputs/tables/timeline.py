@@ -11,22 +11,28 @@ from sunbid.common.periods import Floats, from_seconds
 from sunbid.inputs.faults import NoSeriesError, hint
 from sunbid.inputs.reading import Ints
 from sunbid.inputs.tables.dates import date_of
-from sunbid.inputs.tables.spacing import HOUR, common_step, lengths_of, on_grid
 from sunbid.inputs.tables.stamps import DAY_SECONDS, Stamps
 from sunbid.inputs.tables.zones import Doubt, direction_of, localize, midnights
 
 Flags = NDArray[np.bool_]
+HOUR = 3600
+LOGGER_STEP = 300
+"""Loggers that write this often keep to no grid, so their readings move to the nearest period."""
+
+_JITTER_SECONDS = 60
+_STEPS_OF_NEW_PERIOD = 6
+"""This many longer steps in a row are a change of period, and not readings that are missing."""
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeRules:
     """How to interpret a table's times, from its layout, its headers, the hints and the site."""
 
     zone: str | None
     stamps: str | None
     every: int | None
     """In seconds."""
-    market_step: int
+    default_step: int
     """The seconds that a reading is taken to last if no other is near it."""
     sparse: bool
     """Whether a few readings hours apart are corrections to single periods, and not longer periods."""
@@ -53,7 +59,7 @@ class Timeline:
     """The days of 25 hours for which a form has only 24 numbered ones."""
 
 
-def timeline_of(stamps: Stamps, values: Floats, clock: Clock) -> Timeline:
+def timeline_of(stamps: Stamps, values: Floats, clock: TimeRules) -> Timeline:
     """The period of each row. `values` has a row for each stamp, and is NaN where a cell is empty."""
     ranged = not np.isnan(stamps.until).all()
     if clock.numbered:
@@ -65,9 +71,9 @@ def timeline_of(stamps: Stamps, values: Floats, clock: Clock) -> Timeline:
     if len(close := np.flatnonzero(np.isin(abs(np.diff(stamps.wall)), range(1, 50)))) > len(values) / 4:
         raise InputError(f"{clock.place(close[0])}: its readings are less than a minute apart, which cannot be read.")
     shown = clock.every or common_step(stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64))
-    step = shown or _lone_step(stamps, clock)
+    step = shown or _step_of_scattered_rows(stamps, clock)
     has_value = ~np.asarray(np.isnan(values).all(axis=1))
-    stamps, at_end = (stamps, False) if ranged else _which_end(stamps, has_value, step, clock)
+    stamps, at_end = (stamps, False) if ranged else _starts_or_ends(stamps, has_value, step, clock)
     lead = step if at_end else 0
     moments, doubts = _moments(stamps, values, lead, clock)
     # Grids of hours have a column for the 25th, which most days fill with nothing or with zero.
@@ -92,7 +98,7 @@ def timeline_of(stamps: Stamps, values: Floats, clock: Clock) -> Timeline:
     return Timeline(rows, starts, lengths, at_end or clock.numbered, not shown, in_doubt.size, short)
 
 
-def _numbers_as_clock(stamps: Stamps, clock: Clock) -> tuple[Stamps, Clock]:
+def _numbers_as_clock(stamps: Stamps, clock: TimeRules) -> tuple[Stamps, TimeRules]:
     """Hour 1 ends at 01:00, and hour 0 begins at 00:00. So it is with half-hours and quarter-hours."""
     lowest = stamps.clock.min()
     highest = stamps.clock.max()
@@ -117,7 +123,7 @@ def _numbers_as_clock(stamps: Stamps, clock: Clock) -> tuple[Stamps, Clock]:
     return replace(stamps, clock=stamps.clock * step), replace(clock, stamps=ends, every=step)
 
 
-def _lone_step(stamps: Stamps, clock: Clock) -> int:
+def _step_of_scattered_rows(stamps: Stamps, clock: TimeRules) -> int:
     """The length of readings of which no two are within an hour of each other."""
     steps = np.diff(np.unique(stamps.wall))
     regular = len(steps) > 1 and (np.ptp(steps) <= HOUR or np.ptp(stamps.clock) == 0)
@@ -127,10 +133,10 @@ def _lone_step(stamps: Stamps, clock: Clock) -> int:
             "that can be read. If each is for one hour, give",
             hint("every", "60"),
         )
-    return int(np.gcd.reduce([clock.market_step, *(stamps.wall + 30) // 60 * 60]))
+    return int(np.gcd.reduce([clock.default_step, *(stamps.wall + 30) // 60 * 60]))
 
 
-def _which_end(stamps: Stamps, has_value: Flags, step: int, clock: Clock) -> tuple[Stamps, bool]:
+def _starts_or_ends(stamps: Stamps, has_value: Flags, step: int, clock: TimeRules) -> tuple[Stamps, bool]:
     """Decide whether the times mark the starts or the ends of periods.
 
     Returns the stamps, with each 00:00 that ends its date rewritten as 24:00, and True for ends.
@@ -177,12 +183,12 @@ def _closing_midnights(stamps: Stamps, step: int) -> Flags:
     return (follows if 2 * directly.sum() < (clock == 0).sum() else clock == 0)[::direction]
 
 
-def _day_lengths(stamps: Stamps, clock: Clock) -> Ints:
+def _day_lengths(stamps: Stamps, clock: TimeRules) -> Ints:
     days, rows = np.unique(stamps.day, return_inverse=True)
     return (midnights(days + 1, clock.zone or "UTC") - midnights(days, clock.zone or "UTC"))[rows]
 
 
-def _moments(stamps: Stamps, values: Floats, lead: int, clock: Clock) -> tuple[Ints, Ints]:
+def _moments(stamps: Stamps, values: Floats, lead: int, clock: TimeRules) -> tuple[Ints, Ints]:
     """The Unix time of each stamp, which lies `lead` seconds after its period's start, and its `Doubt`."""
     moments = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
     doubts = np.zeros(len(moments), np.int64)
@@ -209,7 +215,7 @@ def _moments(stamps: Stamps, values: Floats, lead: int, clock: Clock) -> tuple[I
     return moments, doubts
 
 
-def _counted_days(stamps: Stamps, values: Floats, lead: int, clock: Clock) -> tuple[Flags, Flags]:
+def _counted_days(stamps: Stamps, values: Floats, lead: int, clock: TimeRules) -> tuple[Flags, Flags]:
     """On days of 23 or 25 hours: the rows that count hours since midnight, and those that fit no way of counting."""
     elapsed, miscounted = np.zeros((2, len(values)), dtype=bool)
     day_lengths = _day_lengths(stamps, clock)
@@ -240,7 +246,7 @@ def _counted_days(stamps: Stamps, values: Floats, lead: int, clock: Clock) -> tu
     return elapsed, miscounted
 
 
-def _range_lengths(stamps: Stamps, step: int, clock: Clock) -> Ints:
+def _range_lengths(stamps: Stamps, step: int, clock: TimeRules) -> Ints:
     spans = np.round(np.nan_to_num(stamps.until - stamps.clock, nan=step, posinf=-60) / 60).astype(np.int64) % 1440
     # A range across a clock change is an hour too long or too short, and some ranges end at :59.
     across = (_day_lengths(stamps, clock) != DAY_SECONDS) | (clock.zone is None and np.ptp(stamps.offset) > 0)
@@ -251,7 +257,7 @@ def _range_lengths(stamps: Stamps, step: int, clock: Clock) -> Ints:
     return spans * 60
 
 
-def _clock_change_fault(stamps: Stamps, row: int, doubt: int, clock: Clock) -> InputError:
+def _clock_change_fault(stamps: Stamps, row: int, doubt: int, clock: TimeRules) -> InputError:
     when = f"{from_seconds(stamps.wall[[row]])[0]:%Y-%m-%d %H:%M}"
     cause = {
         Doubt.SKIPPED_HOUR: f"{when} does not exist in {clock.zone}, where the clocks skip that hour",
@@ -261,3 +267,53 @@ def _clock_change_fault(stamps: Stamps, row: int, doubt: int, clock: Clock) -> I
     }[Doubt(doubt)]
     cure = "Mend the rows. If the file's clock never changes, or else to leave these hours out, give"
     return InputError(f"{clock.place(row)}: {cause}. {cure}", hint("timezone", "UTC+2"), hint("clock_change", "skip"))
+
+
+def common_step(times: Ints) -> int | None:
+    """The seconds between readings: the usual step, or a shorter one that part of the file keeps to."""
+    steps = np.round(np.diff(np.unique(times).astype(float)) / 60).astype(np.int64) * 60
+    near = steps[(steps > 0) & (steps <= HOUR)]
+    if not near.size:
+        return None
+    usual = _mode(near)
+    kept = steps[2:][(steps[2:] == steps[1:-1]) & (steps[2:] == steps[:-2]) & (steps[2:] > 0)]
+    return int(min([usual, *kept[usual % kept == 0]]))
+
+
+def on_grid(times: Ints, step: int, place: Callable[[int], str]) -> Ints:
+    """The times without their few seconds of jitter. One that lies between two periods is refused."""
+    if step <= LOGGER_STEP and HOUR % step == 0:
+        phase = np.angle(np.exp(2j * np.pi * (times % step) / step).mean()) / (2 * np.pi) * step
+        return np.round((times - phase) / step).astype(np.int64) * step
+    phase = _mode((times + 30) // 60 * 60 % step)
+    if min(phase, step - phase) <= _JITTER_SECONDS and HOUR % step == 0:
+        phase = 0
+    snapped = np.round((times - phase) / step).astype(np.int64) * step + phase
+    if (stray := np.flatnonzero(abs(snapped - times) > _JITTER_SECONDS)).size:
+        raise InputError(
+            f"{place(stray[0])}: this time falls between the other readings, which come every {step // 60} minutes. "
+            "Mend it, or if readings are shorter and most are missing, give",
+            hint("every", "15"),
+        )
+    return snapped
+
+
+def lengths_of(times: Ints, step: int, at_end: bool) -> Ints:
+    """Each reading's seconds, in a file that may turn from hours to quarter-hours part of the way through."""
+    distinct, rows = np.unique(-times if at_end else times, return_inverse=True)
+    steps = np.diff(distinct)
+    lengths = np.full(len(distinct), step)
+    for longer in range(2 * step, HOUR + 1, step):
+        if HOUR % longer or (steps == longer).sum() < _STEPS_OF_NEW_PERIOD:
+            continue
+        fits = steps % longer == 0
+        stretches = np.cumsum(~fits)
+        long_enough = np.bincount(stretches, steps == longer)[stretches] >= _STEPS_OF_NEW_PERIOD
+        chosen = fits & long_enough
+        lengths[np.append(chosen, chosen[-1])] = longer
+    return lengths[rows]
+
+
+def _mode(values: Ints) -> int:
+    distinct, counts = np.unique(values, return_counts=True)
+    return int(distinct[counts.argmax()])

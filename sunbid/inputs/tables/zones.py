@@ -45,10 +45,10 @@ def zone_in(text: str) -> str | None:
             return ZoneInfo(name).key
         except (ZoneInfoNotFoundError, ValueError, OSError):
             continue
-    spelt = folded(re.sub(r"(?<=[a-z])(?=UTC)|_", " ", text))
-    if named := next((zone for names, zone in _NAMED.items() if re.search(rf"\b({names})\b", spelt)), None):
+    normalised = folded(re.sub(r"(?<=[a-z])(?=UTC)|_", " ", text))
+    if named := next((zone for names, zone in _NAMED.items() if re.search(rf"\b({names})\b", normalised)), None):
         return named
-    found = re.search(r"\b(?:utc|gmt)\b( ?[+-] ?(?:0?\d|1[0-4])(?::?[0-5]\d)?\b)?", spelt)
+    found = re.search(r"\b(?:utc|gmt)\b( ?[+-] ?(?:0?\d|1[0-4])(?::?[0-5]\d)?\b)?", normalised)
     return fixed_zone(offset_seconds((found[1] or "").replace(" ", ""))) if found else None
 
 

@@ -1,4 +1,4 @@
-"""Deciding which of a table's columns holds PV, load, a price and so on."""
+"""Which of a table's columns holds PV, load, a price and so on, and in what unit and currency."""
 
 import re
 from dataclasses import dataclass
@@ -8,10 +8,9 @@ from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError
 from sunbid.inputs.faults import NoSeriesError, hint, quoted
 from sunbid.inputs.tables.numbers import is_number
-from sunbid.inputs.tables.profile import Profile
 from sunbid.inputs.tables.table import DataTable
 from sunbid.inputs.text import folded, words
-from sunbid.inputs.units import in_role, unit_in, without_unit
+from sunbid.inputs.units import Unit, as_unit_of, currency_in, is_unit, unit_in, unknown_unit_in, without_unit
 from sunbid.site.hints import Hints
 
 _PV = r"pv|solar|generation|production|yield|output|генерація|генерації|виробіток|виробництво|вироблено|сес|фотоел\w*"
@@ -26,7 +25,7 @@ _PHRASES = {
     "idm_price": r"(idm|intraday) price|ціна (на )?вдр",
     "imbalance_price": r"imbalance price|ціна небалансу",
 }
-_LOOSE_PHRASES = {
+_WEAK_PHRASES = {
     "export_mwh": r"(grid )?(export(ed)?|feed ?in|віддача|відпуск|експорт|einspeisung)( to grid| [ву] мережу)?",
     "import_mwh": r"(grid )?(import(ed)?|прийом|відбір|імпорт|(netz)?bezug)( from grid| з мережі)?",
     "stored_mwh": r"(\w+ )?(soc|state of charge|charge level|stored|(рівень|стан) заряду|ladezustand)( \w+)?",
@@ -37,10 +36,11 @@ _CUES = {"pv_mwh": _PV, "load_mwh": _PHRASES["load_mwh"], "pv_forecast_mwh": "fo
 PRICE = "price|ціна|цена|тариф"
 _VALUE_WORD = re.compile(rf"\b({PRICE}|{_PV}|{_PHRASES['load_mwh']}|value|energy|power|значення|енергія)\b")
 _ROW_NUMBER = re.compile(r"no|no з п|no п п|n|id|index|unnamed 0|номер")
+_UNIT_HEADER = r"\b(unit[séà]?|unidad\w*|uom|um|\w*einheit|eenheid|enhe[td]|jedno\w+|од|одиниц\w+|ед|единиц\w+)\b"
 
 
 @dataclass(frozen=True)
-class Pick:
+class ChosenColumn:
     """A column of the table, and the plain column that it is read as."""
 
     index: int
@@ -55,7 +55,9 @@ def plain_name(table: DataTable, index: int) -> str | None:
     return next((name for name in names if name in COLUMNS), None)
 
 
-def choose(table: DataTable, times: frozenset[int], profile: Profile, hints: Hints) -> list[Pick]:
+def choose_columns(
+    table: DataTable, times: frozenset[int], meanings: dict[int, str], hints: Hints
+) -> list[ChosenColumn]:
     """The columns to read: those that the hints ask for, or else all whose headers say what they are."""
     if not hints.as_ and {"bid_mwh", "intraday_mwh", "load_forecast_mwh"} & set(table.headers):
         # A schedule's columns have plain names, and would pass for the battery's meter.
@@ -63,17 +65,17 @@ def choose(table: DataTable, times: frozenset[int], profile: Profile, hints: Hin
             f"{table.sheet.place}: it is a bid, a position or a schedule, and holds no readings. "
             "Keep it out of the inbox. `sunbid position` records what cleared."
         )
-    others = [2] if table.unfolded else [index for index in range(len(table.headers)) if index not in times]
-    known = profile.meanings or {index: name for index in others if (name := _meaning(table, index))}
+    others = [2] if table.from_grid else [index for index in range(len(table.headers)) if index not in times]
+    known = meanings or {index: name for index in others if (name := _meaning(table, index))}
     numeric = [index for index in others if _holds_values(table, index)]
-    loose = {index: name for index in numeric if (name := _phrase(table, index, _LOOSE_PHRASES))}
+    loose = {index: name for index in numeric if (name := _phrase(table, index, _WEAK_PHRASES))}
     units = hints.unit or (None,) * max(len(hints.as_), 1)
     if hints.column:
         indexes = [table.column_called(name, "column") for name in hints.column]
         columns = hints.as_ or [(loose | known).get(indexes[0]) or _refuse_unnamed(table, indexes)]
-        return list(map(Pick, indexes, columns, units))
+        return list(map(ChosenColumn, indexes, columns, units))
     # The columns that `as` may still claim.
-    free = [i for i in numeric if not profile.meanings and (i not in known or _STANDS_FOR.get(known[i]) in hints.as_)]
+    free = [i for i in numeric if not meanings and (i not in known or _STANDS_FOR.get(known[i]) in hints.as_)]
     # Without hints, loose headers are read only if they explain every column that has a unit.
     if not known and not hints.as_ and {index for index in numeric if unit_in(table.headers[index])} == set(loose):
         known = loose
@@ -85,7 +87,8 @@ def choose(table: DataTable, times: frozenset[int], profile: Profile, hints: Hin
     names = hints.as_ or dict.fromkeys(known.values())
     units = units if hints.as_ else units * len(names)
     return [
-        Pick(_likeliest(table, name, known, loose, free), name, unit) for name, unit in zip(names, units, strict=True)
+        ChosenColumn(_column_for(table, name, known, loose, free), name, unit)
+        for name, unit in zip(names, units, strict=True)
     ]
 
 
@@ -93,7 +96,7 @@ def _meaning(table: DataTable, index: int) -> str | None:
     """A header in other words counts only if it has a unit, and no word that is not understood."""
     name = _phrase(table, index, _PHRASES)
     unit = unit_in(table.headers[index])
-    return plain_name(table, index) or (name if name and unit and in_role(unit, name).fits(name) else None)
+    return plain_name(table, index) or (name if name and unit and as_unit_of(unit, name).fits(name) else None)
 
 
 def _phrase(table: DataTable, index: int, phrases: dict[str, str]) -> str | None:
@@ -115,14 +118,14 @@ def _holds_values(table: DataTable, index: int) -> bool:
     return bool(2 * with_digits >= len(sample) > 0 or named or unit_in(table.headers[index]) or len(table.headers) == 2)
 
 
-def _likeliest(table: DataTable, column: str, known: dict[int, str], loose: dict[int, str], free: list[int]) -> int:
+def _column_for(table: DataTable, column: str, known: dict[int, str], loose: dict[int, str], free: list[int]) -> int:
     """The one column that can be `column`. A unit or a word narrows the field, but never decides between two."""
     candidates = [index for index, name in known.items() if name == column]
     units = {index: unit_in(table.headers[index]) for index in free}
     fitting = [
         index
         for index in free
-        if (unit := units[index]) and (in_role(unit, column) if unit.hours else unit).fits(column)
+        if (unit := units[index]) and (as_unit_of(unit, column) if unit.hours else unit).fits(column)
     ]
     if outright := [index for index in candidates if plain_name(table, index)]:
         candidates = outright
@@ -161,3 +164,99 @@ def _refuse_unnamed(table: DataTable, numeric: list[int]) -> NoReturn:
 def _listed(table: DataTable, indexes: list[int]) -> str:
     listed = " or ".join(quoted(table.label(index)) for index in indexes[:6])
     return f"{listed} and so on" if len(indexes) > 6 else listed
+
+
+def unit_of(table: DataTable, pick: ChosenColumn, typed: str, usual: str) -> tuple[Unit, str | None]:
+    """The column's unit and currency.
+
+    The first of these that names a unit counts: the hint, the text `typed` in the cells, the header, the layout's
+    `usual` unit, a column beside it, the title. With none, it is the plain column's unit.
+    """
+    header = table.headers[pick.index]
+    own = COLUMNS[pick.column].unit
+    if name := plain_name(table, pick.index):
+        header = re.sub(name.replace("_", r"[\W_]+"), "", folded(header), count=1)
+    statements = [pick.unit or "", typed, header, usual]
+    if not any(map(unit_in, statements)):
+        beside = _unit_column(table, pick, currencies=False)
+        if not name:
+            statements += beside or _unit_in_title(table, pick)
+        elif any(unit and unit.fits(name) and (unit.factor, unit.hours) != (1, 0) for unit in map(unit_in, beside)):
+            cause = f"its name says {own}, but {beside[0]!r} stands beside it. Say which counts:"
+            raise InputError(f"{table.place_of(pick.index)}: {cause}", hint("unit", beside[0], own))
+    currency = None
+    if own == "per MWh":
+        # ENTSO-E's older exports may say EUR in the header, whatever their column of currencies says.
+        texts = [pick.unit or "", *_unit_column(table, pick, currencies=True), *statements]
+        currency = next(filter(None, map(currency_in, texts)), None)
+    stated = next((text for text in statements if unit_in(text) or text == pick.unit), None)
+    if stated is None and not name:
+        stated = unknown_unit_in(header) or _unknown_unit_column(table)
+    if stated is None:
+        return Unit(own, own), currency
+    unit = unit_in(stated) or (Unit(own, own) if currency and stated == pick.unit else None)
+    if unit and (own != "per MWh" or name or stated != header or re.search(PRICE, folded(header))):
+        unit = as_unit_of(unit, pick.column)
+    if unit is None or not (unit.fits(pick.column) or (pick.column, unit.plain) == ("stored_mwh", "%")):
+        raise InputError(
+            f"{table.place_of(pick.index)}: {quoted(unit.name if unit else stated)} "
+            f"is not a known unit of {pick.column}. Give",
+            hint("unit", {"MWh": "kWh", "per MWh": "UAH/MWh"}.get(own, own)),
+            *([] if table.from_grid else [table.ask("column")]),
+        )
+    return unit, currency
+
+
+def _unit_column(table: DataTable, pick: ChosenColumn, currencies: bool) -> list[str]:
+    """The unit or currency in a column such as `Unit` or `Currency`, as a list of one, or an empty list.
+
+    Such a column is recognised by its cells, whatever its header.
+    """
+    meaning = currency_in if currencies else unit_in
+    figures = {index for index, sample in enumerate(table.samples) if any(map(is_number, sample))}
+
+    def states_one(index: int, cell: str) -> bool:
+        # A lone W is as likely to be a status, unless the header says that it is a unit.
+        called = table.is_called(index, f"{_UNIT_HEADER}|^$")
+        return bool(meaning(cell) and (called or (cell[1:] and is_unit(cell))))
+
+    others = ((index, sample) for index, sample in enumerate(table.samples) if index not in figures)
+    columns = [index for index, cells in others if 2 * sum(states_one(index, str(c)) for c in cells) > len(cells)]
+    # Where each value has a unit of its own, all stand on the same side of their values.
+    sides = [side for side in (1, -1) if all(index - side in figures for index in columns)]
+    columns = [index for index in columns if index - pick.index in sides] or columns
+    texts = sorted({str(cell).strip() for index in columns for cell in set(table.sheet.cells[:, index])})
+    found = list({meaning(text): text for text in texts if meaning(text)}.values())
+    if len(found) < 2:
+        return found
+    cause = f"{table.place_of(columns[0])}: it has both {found[0]!r} and {found[1]!r}"
+    if len(columns) == 1 or currencies:
+        raise InputError(f"{cause}. Give each a file of its own.")
+    raise InputError(f"{cause} beside it. Say which counts:", hint("unit", *found))
+
+
+def _unknown_unit_column(table: DataTable) -> str | None:
+    """A word under a header such as `Unit` that is no known unit, no currency and no machine's number."""
+    called = (sample for index, sample in enumerate(table.samples) if table.is_called(index, _UNIT_HEADER))
+    texts = (str(sample[0]) for sample in called if len(set(sample)) == 1)
+    return next((text for text in texts if re.fullmatch(r"[^\W\d]+|m[23]", text) and not currency_in(text)), None)
+
+
+def _unit_in_title(table: DataTable, pick: ChosenColumn) -> list[str]:
+    """What names a unit for the column above the header, or else below the data. The plant's rating does not."""
+
+    def fitting(cells: list[str]) -> dict[Unit, str]:
+        units = {unit_in(cell): cell for cell in cells if not re.search(r"\d ?[kmкм](w|вт)\b(?![·*.])", folded(cell))}
+        return {unit: cell for unit, cell in units.items() if unit and unit.fits(pick.column)}
+
+    rows = [row for row in table.title if not any(map(is_number, row))]
+    legend = [line for line in table.title_text.splitlines() if line.startswith(f"{table.label(pick.index)} ")]
+    if len(legend) == 1 and legend[0].endswith(")") and unit_in(legend[0]):
+        return legend
+    found = fitting([row[pick.index] for row in rows if not table.from_grid])
+    found = found or fitting([*(cell for row in rows for cell in row), table.sheet.name])
+    found = found or fitting(list(table.footnotes))
+    if len(found) > 1:
+        names = [unit.name for unit in found]
+        raise InputError(f"{table.sheet.place}: its title names {' and '.join(names)}. Give", hint("unit", *names))
+    return list(found.values())

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from sunbid.inputs.formats.sheet import Cell, Cells, Sheet
 from sunbid.inputs.tables.numbers import is_number
-from sunbid.inputs.tables.sheet import Cell, Cells, Sheet
 from sunbid.inputs.tables.stamps import hour_number, kind_of
 from sunbid.inputs.tables.table import DataTable, cell_text, refuse_overflow
 from sunbid.inputs.text import folded, words
@@ -15,7 +15,7 @@ from sunbid.inputs.units import unit_in, without_unit
 from sunbid.site.hints import Hints
 
 _SEARCHED_ROWS = 30
-_FEWEST_COUNTED = 10
+_FEWEST_GRID_COLUMNS = 10
 
 
 def unfold(sheet: Sheet, hints: Hints) -> DataTable | None:
@@ -61,17 +61,17 @@ def _grid_under(sheet: Sheet, row: int, hints: Hints) -> DataTable | None:
     headers += [stacks[column] for column in beside]
     title = tuple(tuple(map(cell_text, cells)) for cells in sheet.cells[:row])
     unfolded = replace(sheet, cells=cells, lines=body.lines[rows])
-    return DataTable(unfolded, tuple(headers), ((),) * len(headers), title, unfolded=True)
+    return DataTable(unfolded, tuple(headers), ((),) * len(headers), title, from_grid=True)
 
 
 def _counting_columns(labels: Cells) -> list[int]:
     """The columns of a header whose cells count through the hours of a day or the days of a month."""
     clocks = [column for column, label in enumerate(labels) if kind_of(label) == "clock"]
-    if len(clocks) >= _FEWEST_COUNTED:
+    if len(clocks) >= _FEWEST_GRID_COLUMNS:
         return clocks
     numbers = {column: number for column, label in enumerate(labels) if (number := hour_number(label)) <= 100}
     steps = abs(np.diff(list(numbers.values())))
-    counts = len(numbers) >= _FEWEST_COUNTED and steps.max() == 1 and (steps == 0).sum() <= 1
+    counts = len(numbers) >= _FEWEST_GRID_COLUMNS and steps.max() == 1 and (steps == 0).sum() <= 1
     return list(numbers) if counts else []
 
 

@@ -1,4 +1,7 @@
-"""ENTSO-E's XML: day-ahead prices (A44), imbalance prices (A85), and day-ahead forecasts (A65, A69, A71)."""
+"""ENTSO-E's Transparency Platform: its CSV exports, old and new, and its XML documents.
+
+The documents are day-ahead prices (A44), imbalance prices (A85), and day-ahead forecasts (A65, A69 and A71).
+"""
 
 import re
 from collections.abc import Iterator
@@ -16,7 +19,15 @@ from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import MAX_ROWS, NotPublishedError, check_limit, quoted
 from sunbid.inputs.reading import Origin
 from sunbid.inputs.source import Source
+from sunbid.inputs.tables.extract import Profile
+from sunbid.inputs.tables.table import DataTable
+from sunbid.inputs.text import words
 
+_HEADERS = {
+    "dam_price": r"^day.?ahead price",
+    "surplus_price": r"^(\+|positive) ?imbalance price",
+    "deficit_price": r"^(-|negative) ?imbalance price",
+}
 _CATEGORIES = {"A04": "surplus_price", "A05": "deficit_price", "": "imbalance_price"}
 _INTRADAY = "A07"
 _FORECASTS = {
@@ -29,7 +40,27 @@ _DAY_AHEAD = "A01"
 _ZONE_TAGS = ("in_Domain.mRID", "inBiddingZone_Domain.mRID", "outBiddingZone_Domain.mRID")
 
 
-def read(source: Source) -> list[Part] | None:
+def recognise(table: DataTable, source: Source) -> Profile | None:
+    times = table.matching({"time": r"^(mtu|isp|imbalance settlement period)\b"})
+    meanings = table.matching(_HEADERS)
+    if not times or not meanings:
+        return None
+    rows = None
+    for index in table.matching({"sequence": "^sequence$"}):
+        # Sequence 2 is a second exchange's auction in the same zone.
+        cells = table.sheet.cells[:, index]
+        rows = ~np.isin(cells, [cell for cell in set(cells) if re.fullmatch(r"(sequence )*[2-9]", words(cell))])
+    slashes = any(re.match(r"\d\d/\d\d/\d{4} .* - ", str(cell)) for cell in table.samples[min(times)])
+    return Profile(
+        "entsoe-csv",
+        meanings,
+        dates="day-first" if slashes else None,
+        time_column=min(times),
+        rows=rows if rows is not None and rows.any() else None,
+    )
+
+
+def read_xml(source: Source) -> list[Part] | None:
     if not re.match(r"\s*<[?!\w]", source.text):
         return None
     root = _parse(source)

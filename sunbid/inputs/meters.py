@@ -1,0 +1,159 @@
+"""The habits of meters and loggers: markers for a missing value, running totals, and blanks for the night."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sunbid.common.errors import InputError, Question
+from sunbid.common.notes import Note
+from sunbid.common.periods import Floats, local_day, span_periods, to_seconds
+from sunbid.inputs.faults import hint
+from sunbid.inputs.reading import Ints, Reading
+from sunbid.inputs.text import words
+from sunbid.screening.sun import solar_time
+from sunbid.site import Site
+
+_NO_READING = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99_999, -999_999)
+_SOLAR_COLUMNS = ("pv_mwh", "pv_forecast_mwh")
+_NIGHT_SINE = np.sin(np.radians(3))
+"""An inverter wakes a little after sunrise, so a period is night while the sun at its middle is below 3 degrees."""
+_CALLED_A_TOTAL = re.compile(
+    r"\b(total|cumul\w*|accum\w*|running|lifetime|counter|register|reading|index|today|daily|e ?day|e?total\w*"
+    r"|показ\w*|лічильник\w*|наростаюч\w*|накопич\w*|загальн\w*|сумарн\w*|всього)\b"
+)
+_NEARLY_A_DAY = 23 * 3600
+
+
+def without_markers(values: Floats) -> Floats:
+    """Turn -999 and similar markers into NaN, unless other values are so far below zero that it may be real."""
+    marked = np.isin(values, _NO_READING)
+    return values if (values[~marked] < -300).any() else np.where(marked, np.nan, values)
+
+
+def stored_energy(per_cent: Floats, site: Site | None, place: str, sure: bool) -> Floats:
+    """A state of charge as MWh. `sure` is false where only a header says that the values are in per cent."""
+    if site is None:
+        raise InputError(f"{place}: a charge in per cent needs the size of the battery. Give --site SITE.")
+    held = per_cent[~np.isnan(per_cent)]
+    if 0 < held.max(initial=0) <= 1 and not sure:
+        # Excel shows 0.55 as 55%.
+        cause = "its values never pass 1, so they may be shares of 1. If they are per cent, give --unit %; if shares,"
+        raise InputError(f"{place}: {cause}", Question("unit", "share", ("share", "%")))
+    if 2 * np.count_nonzero(held > 110) > len(held):
+        raise InputError(f"{place}: most of its values are over 100 per cent. Give their unit:", hint("unit", "kWh"))
+    return per_cent / 100 * site.battery.energy_mwh
+
+
+def fill_nights_with_zero(reading: Reading, site: Site | None, listed: Ints) -> Reading:
+    """The reading with zero for solar output that is blank while the sun is down. `listed` are its rows' starts.
+
+    Only days on which the file shows a third of the daylight are filled, so that a correction of a few periods
+    changes nothing else. In the plain layout, a period that has no row stays missing too.
+    """
+    columns = [column for column in _SOLAR_COLUMNS if column in reading.frame]
+    if not (site and site.pv and columns) or reading.issued_at is not None or 60 % reading.period_minutes:
+        return reading
+    first, last = (local_day(start, site.timezone) for start in reading.starts[[0, -1]])
+    starts = span_periods(first, last, site.timezone, reading.period_minutes)
+    if len(starts) > 50 * len(listed) or not reading.starts.isin(starts).all():
+        return reading
+    seconds = to_seconds(starts)
+    dark = solar_time(seconds + 30 * reading.period_minutes, site.pv.latitude, site.pv.longitude).sine < _NIGHT_SINE
+    days = to_seconds(starts.tz_convert(site.timezone).tz_localize(None)) // 86_400
+    in_file = np.isin(seconds, listed) | (reading.layout != "plain")
+    frame = reading.frame.reindex(starts.rename("start"))
+    notes = []
+    for column in columns:
+        held = frame[column].notna().to_numpy()
+        daylight_share = pd.Series(np.where(dark, np.nan, held)).groupby(days).transform("mean").to_numpy()
+        day_is_covered = daylight_share >= 1 / 3
+        # A file that begins or stops at noon says nothing of the night beyond, which another file may have read.
+        before = np.cumsum((~dark & (seconds < seconds[held].min()))[::-1])[::-1]
+        after = np.cumsum(~dark & (seconds > seconds[held].max()))
+        beyond = (before + after) * reading.period_minutes > 60
+        if (night := dark & ~held & day_is_covered & in_file & ~beyond).any():
+            frame.loc[night, column] = 0.0
+            found: dict[str, str | int | float] = {"file": reading.name, "column": column, "count": int(night.sum())}
+            notes.append(
+                Note("{file}: {column} is blank while the sun is down. Periods taken as zero: {count}.", found, False)
+            )
+    return replace(reading, frame=frame.dropna(how="all"), notes=(*reading.notes, *notes)) if notes else reading
+
+
+def is_counter(header: str, starts: Ints, values: Floats, place: str) -> bool:
+    """Whether the values are a running meter total.
+
+    A total hardly ever falls, while energy per period falls about as often as it rises. Raises if both readings are
+    plausible.
+    """
+    order = _in_order(starts, values)
+    starts = starts[order]
+    values = values[order]
+    held = ~np.isnan(values)
+    values = values[held]
+    steps = np.diff(values)
+    rises = steps[steps > 0]
+    falls = np.count_nonzero(steps < 0)
+    if len(rises) < 2 or len(rises) < 6 * falls or values.min() < 0:
+        return False
+    called_a_total = _CALLED_A_TOTAL.search(words(header))
+    whole_day = np.ptp(starts[held]) >= _NEARLY_A_DAY
+    far_from_zero = values[0] > 20 * rises.max()
+    if called_a_total and (whole_day or far_from_zero):
+        return True
+    # Values that climb by one and the same step are a ramp, unless the step is nothing beside them.
+    uneven = len(np.unique(rises.round(6))) > 2 or values[0] > 2000 * rises.max()
+    if not called_a_total and not (uneven and (whole_day or (far_from_zero and len(rises) > 5))):
+        return False
+    if not called_a_total and not falls and whole_day:
+        return True
+    raise InputError(
+        f"{place}: its values {'hardly ever' if falls else 'never'} fall, so they may be a running meter total. "
+        "If each is one period's energy, give --no-counter; if they are a total,",
+        hint("counter", "true"),
+    )
+
+
+def differences(
+    starts: Ints, lengths: Ints, totals: Floats, at_end: bool, place: Callable[[int], str]
+) -> tuple[Floats, Ints]:
+    """The energy of each row's period, and the rows in which the total falls back."""
+    order = _in_order(starts, totals)
+    if (twice := np.flatnonzero(np.diff(starts[order]) == 0)).size:
+        raise InputError(f"{place(order[twice[0] + 1])}: a second, different total for the same time.")
+    energy = np.full(len(totals), np.nan)
+    energy[order], falls = _rises(starts[order], lengths[order], totals[order], at_end)
+    return energy, order[falls]
+
+
+def _in_order(starts: Ints, totals: Floats) -> Ints:
+    """The rows by time, without those that only repeat another."""
+    order = np.lexsort((np.isnan(totals), starts))
+    again = (np.diff(starts[order]) == 0) & ~(abs(np.diff(totals[order])) > 0)
+    return order[np.r_[True, ~again]]
+
+
+def _rises(starts: Ints, lengths: Ints, totals: Floats, at_end: bool) -> tuple[Floats, Ints]:
+    """A period needs a total at both of its ends. What accrued over a gap or a reset stays missing."""
+    steps = np.where(starts[:-1] + lengths[:-1] == starts[1:], np.diff(totals), np.nan)
+    held = np.flatnonzero(~np.isnan(totals))
+    falls = np.flatnonzero(np.diff(totals[held]) < 0)
+    faults = []
+    for fall in falls:
+        before = totals[held[fall]]
+        row = held[fall + 1]
+        rest = held[fall + 1 :]
+        back = rest[np.argmax(totals[rest] != totals[row])]
+        dropout = totals[back] >= before
+        # A total for the day starts again at night, when it has stood still and nothing is lost.
+        nightly = totals[row] == 0 and fall > 0 and totals[held[fall - 1]] == before and not dropout
+        steps[row - 1] = 0.0 if nightly and not np.isnan(steps[row - 1]) else np.nan
+        if dropout:
+            steps[row:back] = np.nan
+        if not nightly:
+            faults.append(row)
+    energy = np.r_[np.nan, steps] if at_end else np.r_[steps, np.nan]
+    return energy.round(9), np.array(faults, dtype=np.int64)
