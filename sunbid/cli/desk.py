@@ -60,5 +60,5 @@ def _announce(listening: "Listening", stream: Any) -> None:
     sites = ", ".join(listening.sites) or "none yet, so a form will make one"
     print(f"The desk is at {listening.url}. Sites: {sites}.", file=stream)
     if listening.invitation:
-        print(f"This link makes a trader's account. It works once, within a day:\n{listening.invitation}", file=stream)
+        print(f"This link makes an admin's account. It works once, within a day:\n{listening.invitation}", file=stream)
     sys.stdout.flush()

@@ -14,18 +14,20 @@ from sunbid import __version__
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.web.accounts import SESSION_SECONDS, digest
+from sunbid.web.api import people as people_api
 from sunbid.web.api import routes
 from sunbid.web.api.bodies import ErrorBody
 from sunbid.web.desk import Desk
 from sunbid.web.guard import MOST_BODY_MB, MOST_UPLOAD_MB, Guard, Guesses
-from sunbid.web.pages import change, data, fills, login, money, people, setup, today, work
+from sunbid.web.pages import change, data, fills, log, login, money, people, setup, today, work
 from sunbid.web.pages.request import Notices, refused_page
 from sunbid.web.refusals import NOT_FOUND, Refusal, status_of
 
 _ABOUT = (
     "Bids, set-points and money of solar plants with batteries. Send `Authorization: Bearer TOKEN`. A viewer may read, "
-    "a trader may do everything, and a device may use what is under Devices. Energy is MWh per period, and export and "
-    f"discharge are positive. An upload may have {MOST_UPLOAD_MB} MB, and any other body {MOST_BODY_MB} MB."
+    "a trader may change a site, an admin may also manage people, and a device may use what is under Devices. "
+    "Energy is MWh per period, and export and discharge are positive. "
+    f"An upload may have {MOST_UPLOAD_MB} MB, and any other body {MOST_BODY_MB} MB."
 )
 _NOTE_SCHEMA = {
     "type": "object",
@@ -43,7 +45,8 @@ def make_app(desk: Desk, shared_token: str = "") -> FastAPI:
     app.state.guesses_by_address = Guesses(20)
     app.state.guesses_by_name = Guesses(5)
     app.include_router(routes.router)
-    for pages in (login, today, change, fills, data, money, work, setup, people):
+    app.include_router(people_api.router)
+    for pages in (login, today, change, fills, data, money, work, setup, people, log):
         app.include_router(pages.router, include_in_schema=False)
     app.get("/health", tags=["Sites"])(health)
     for kind in (SunbidError, HTTPException, RequestValidationError, Exception):

@@ -75,15 +75,15 @@ class AuthorisedUser:
     caller: Caller
 
     def need(self, *roles: Role) -> None:
-        if self.caller.role not in roles:
+        if not self.caller.acts_as(*roles):
             raise Refusal(403, NOT_ALLOWED)
 
     def site_keys(self) -> list[str]:
-        return [key for key in self.desk.sites.names() if self.caller.site in (None, key)]
+        return [key for key in self.desk.sites.names() if self.caller.may_see(key)]
 
     def at(self, key: str) -> "SiteUser":
-        if self.caller.site not in (None, key):
-            raise Refusal(403, Note("This token is for another site."))
+        if not self.caller.may_see(key):
+            raise Refusal(403, Note("You have no access to this site."))
         self.desk.sites.path(key)
         return SiteUser(self.desk, self.caller, key, self.desk.now)
 
@@ -93,43 +93,23 @@ class AuthorisedUser:
         return settled_group([site for site in sites if bids(site)], first, last)
 
     def add_site(self, form: site_form.SiteForm) -> str:
-        self.need_admin()
+        self.need_all_sites()
         key = self.desk.sites.add(form)
         self.desk.accounts.log(self.caller.name, key, "site", form.name)
         return key
 
-    def invite(self, name: str, role: Role, base_url: str) -> str:
-        """Return a one-time link that makes an account."""
-        self.need_admin()
-        code = self.desk.accounts.invite(name, role)
-        self.desk.accounts.log(self.caller.name, None, "invitation", f"{name}: {role}")
-        return invitation_link(self.desk.public_url or base_url, code)
-
-    def add_token(self, name: str, role: Role, site: str | None) -> str:
-        self.need_admin()
-        if site is not None:
-            self.desk.sites.path(site)
-        token = self.desk.accounts.add_token(name, role, site)
-        self.desk.accounts.log(self.caller.name, site, "token", f"{name}: {role}")
-        return token
-
-    def revoke(self, name: str) -> None:
-        self.need_admin()
-        self.desk.accounts.revoke(name)
-        self.desk.accounts.log(self.caller.name, None, "revocation", name)
-
     @property
     def is_admin(self) -> bool:
-        """Whether the caller may manage sites, people and tokens: a trader who is not limited to one site."""
-        return self.caller.role == "trader" and self.caller.site is None
+        return self.caller.role == "admin"
 
-    def need_admin(self) -> None:
-        if not self.is_admin:
+    @property
+    def may_add_sites(self) -> bool:
+        return self.caller.acts_as("trader") and self.caller.sites is None
+
+    def need_all_sites(self) -> None:
+        """Refuse all but a trader who is not limited to some sites."""
+        if not self.may_add_sites:
             raise Refusal(403, NOT_ALLOWED)
-
-
-def invitation_link(base_url: str, code: str) -> str:
-    return f"{base_url.rstrip('/')}/login?invitation={code}"
 
 
 @dataclass(frozen=True)

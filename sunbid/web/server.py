@@ -34,7 +34,7 @@ class DeskOptions:
     """The address of the proxy in front of it."""
     accounts: Path | None = None
     invite: bool = False
-    """Make a trader's one-time link even if there are traders."""
+    """Make an admin's one-time link even if there are admins."""
 
     def __post_init__(self) -> None:
         parts = urlsplit(self.public_url)
@@ -47,7 +47,7 @@ class Listening:
     url: str
     sites: tuple[str, ...]
     invitation: str | None
-    """A one-time link that makes a trader's account."""
+    """A one-time link that makes an admin's account."""
     warnings: tuple[str, ...]
 
 
@@ -64,8 +64,9 @@ def run_desk(options: DeskOptions, ready: Callable[[Listening], None]) -> None:
 
     from sunbid.services.running.lock import give_way_to_runs
     from sunbid.web.accounts import SHARED_TOKEN, Accounts
+    from sunbid.web.admin import invitation_link
     from sunbid.web.app import make_app
-    from sunbid.web.desk import Desk, invitation_link
+    from sunbid.web.desk import Desk
     from sunbid.web.sites import ACCOUNTS_FILE, Sites
 
     sites = Sites(options.paths)
@@ -105,8 +106,8 @@ def run_desk(options: DeskOptions, ready: Callable[[Listening], None]) -> None:
             )
             url = desk.public_url or f"http://{f'[{host}]' if ':' in host else host}:{port}"
             invitation = None
-            if options.invite or not any(user.role == "trader" for user in accounts.users()):
-                invitation = invitation_link(url, accounts.invite(None, "trader"))
+            if options.invite or not any(user.role == "admin" for user in accounts.users()):
+                invitation = invitation_link(url, accounts.invite(None, "admin"))
             ready(Listening(url, tuple(sites.names()), invitation, tuple(warnings)))
             give_way_to_runs()
             gc.freeze()  # Or each full collection would walk all that was imported, in the middle of a request.

@@ -30,7 +30,7 @@ class Served:
     app: object
     folder: Path
     api: httpx.Client
-    """With the shared token, which is a trader's."""
+    """With the shared token, which is an admin's."""
 
     def client(self, token=None):
         headers = {"Authorization": f"Bearer {token}"} if token else {}
@@ -40,9 +40,9 @@ class Served:
         asked = {"name": f"{role} {site}", "role": role, "site": site}
         return self.client(self.api.post("/api/v1/tokens", json=asked).json()["secret"])
 
-    def logged_in(self, name="olha", role="trader"):
+    def logged_in(self, name="olha", role="admin", sites=None):
         person = self.client()
-        code = self.desk.accounts.invite(name, role)
+        code = self.desk.accounts.invite(name, role, sites)
         fields = {"invitation": code, "password": PASSWORD, "password_again": PASSWORD}
         assert post_form(person, "/login", fields, page="/login").status_code == 303
         return person

@@ -7,9 +7,10 @@ from contextlib import closing
 import pytest
 
 from sunbid.web.accounts import Accounts
-from sunbid.web.api.routes import router as api_router
+from sunbid.web.api import people as people_api
+from sunbid.web.api import routes
 from sunbid.web.guard import MOST_UPLOAD_MB, OPEN_PATHS, Guesses
-from sunbid.web.pages import change, data, fills, login, money, people, setup, today, work
+from sunbid.web.pages import change, data, fills, log, login, money, people, setup, today, work
 from sunbid.web.pages.request import local_address
 from sunbid.web.refusals import Refusal
 from sunbid.web.sites import ACCOUNTS_FILE
@@ -17,11 +18,11 @@ from tests.services.live import D2
 from tests.web.served import PASSWORD, PLANT, TOKEN, post_form, serving
 
 _EXAMPLES = {"site": "plant", "day": str(D2), "name": "bid.csv", "month": "2025-05"}
-_ROUTERS = [api_router, *(pages.router for pages in (change, data, fills, login, money, people, setup, today, work))]
+_MODULES = (routes, people_api, change, data, fills, log, login, money, people, setup, today, work)
 ROUTES = [
     (method, re.sub(r"\{(\w+)[^}]*}", lambda blank: _EXAMPLES.get(blank[1], "x"), route.path))
-    for router in _ROUTERS
-    for route in router.routes
+    for module in _MODULES
+    for route in module.router.routes
     for method in route.methods
     if route.path not in OPEN_PATHS
 ]
@@ -92,7 +93,7 @@ def test_revoking_and_logging_out_work_at_once(desk):
     for name in ("device none", "ivan"):
         assert desk.api.delete(f"/api/v1/people/{name}").status_code == 204
     assert (device.get("/api/v1/sites").status_code, viewer.get("/").status_code) == (401, 303)
-    assert desk.api.delete("/api/v1/people/olha").status_code == 409  # The last trader stays.
+    assert desk.api.delete("/api/v1/people/olha").status_code == 409  # The last admin stays.
     trader.get("/log")
     kept = desk.client()
     kept.cookies.update(trader.cookies)
@@ -100,28 +101,8 @@ def test_revoking_and_logging_out_work_at_once(desk):
     assert kept.get("/").status_code == 303
 
 
-def test_what_a_revoked_person_issued_ends_with_them(desk):
-    desk.logged_in("owner")
-    leaver, colleagues = desk.logged_in("leaver"), desk.with_role("viewer")
-
-    def shown_secret(action, fields):
-        post_form(leaver, action, fields)
-        return re.search(r"(?<=[=>])[\w-]{43}(?=<)", leaver.get("/people").text)[0]
-
-    token = desk.client(shown_secret("/people/token", {"name": "Script", "role": "trader"}))
-    reset = shown_secret("/people/invite", {"name": "owner", "role": "trader"})
-    second = desk.client(token.post("/api/v1/tokens", json={"name": "second", "role": "trader"}).json()["secret"])
-    assert desk.desk.accounts.holder("invitation", reset).name == "owner"
-
-    assert desk.api.delete("/api/v1/people/leaver").status_code == 204
-
-    assert [one.get("/api/v1/sites").status_code for one in (token, second, colleagues)] == [401, 401, 200]
-    assert desk.desk.accounts.holder("invitation", reset) is None
-    assert desk.desk.accounts.check_password("owner", PASSWORD)
-
-
 def test_a_link_works_once_and_no_secret_is_kept_or_logged(desk):
-    link = desk.api.post("/api/v1/invitations", json={"name": "Olha", "role": "trader"}).json()["secret"]
+    link = desk.api.post("/api/v1/invitations", json={"name": "Olha", "role": "admin"}).json()["secret"]
     token = desk.api.post("/api/v1/tokens", json={"name": "ems", "role": "device"}).json()["secret"]
     code, person = link.partition("=")[2], desk.client()
     fields = {"invitation": code, "password": PASSWORD, "password_again": PASSWORD}

@@ -66,7 +66,7 @@ def trader(browser, tmp_path_factory):
 
 def set_up(trader):
     page = trader.page
-    page.goto(f"/login?invitation={trader.desk.desk.accounts.invite(None, 'trader')}")
+    page.goto(f"/login?invitation={trader.desk.desk.accounts.invite(None, 'admin')}")
     page.get_by_label("User name").focus()
     for typed, key in (("Olha", "Tab"), (PASSWORD, "Tab"), (PASSWORD, "Enter")):
         page.keyboard.type(typed)

@@ -20,7 +20,7 @@ def command(
     host: Host = LOOPBACK,
     public_url: PublicUrl = "",
     accounts: AccountsFile = None,
-    invite: Annotated[bool, typer.Option("--invite", help="Print a one-time link for a trader's account.")] = False,
+    invite: Annotated[bool, typer.Option("--invite", help="Print a one-time link for an admin's account.")] = False,
     now: Now = None,
     as_json: Json = False,
 ) -> None:

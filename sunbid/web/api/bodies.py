@@ -14,7 +14,6 @@ from sunbid.market.fills import Venue
 from sunbid.services import changes
 from sunbid.site.plant import Outage
 from sunbid.site.report import LanguageCode
-from sunbid.web.accounts import Caller, Role
 
 
 @dataclass(frozen=True)
@@ -38,11 +37,11 @@ Name = Annotated[str, Field(min_length=1, max_length=60)]
 Wait = Annotated[float, Query(ge=0, le=120, description="Seconds to wait for the job to end before answering.")]
 
 
-class _Body(BaseModel):
+class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class SetPointRequest(_Body):
+class SetPointRequest(Body):
     at: Moment | None = Field(None, description="A time in the period. Unset: now.")
     soc: float | None = Field(None, ge=0, le=1, description="The charge at the period's start, as a share.")
     stored_mwh: float | None = Field(None, ge=0, description="The same in MWh.")
@@ -51,34 +50,34 @@ class SetPointRequest(_Body):
 METERED_FIELDS: dict[str, Any] = {
     name: (float | None, Field(None, ge=-1e6, le=1e6)) for name, column in COLUMNS.items() if column.timing == "metered"
 }
-PeriodReading = create_model("PeriodReading", __base__=_Body, start=(Moment, ...), **METERED_FIELDS)
+PeriodReading = create_model("PeriodReading", __base__=Body, start=(Moment, ...), **METERED_FIELDS)
 
 
-class Readings(_Body):
+class Readings(Body):
     readings: list[PeriodReading] = Field(min_length=1, max_length=5000)
     minutes: int | None = Field(None, ge=1, le=60, description="The length of a reading. Unset: the market's period.")
 
 
-class PlanRequest(_Body):
+class PlanRequest(Body):
     force: bool = Field(False, description="Make a new version even if one is submitted, or the gate has closed.")
 
 
-class Submission(_Body):
+class Submission(Body):
     version: int | None = Field(None, ge=1, description="Unset: the one last written to the bid file.")
 
 
-class TradeMade(_Body):
+class TradeMade(Body):
     start: Moment
     market: Venue = "day-ahead"
     mwh: float = Field(description="Sold if positive, bought if negative.")
     price: float | None = Field(None, ge=-1e7, le=1e7, description="Unset: the published one.")
 
 
-class Fills(_Body):
+class Fills(Body):
     fills: list[TradeMade] = Field(min_length=1, max_length=5000)
 
 
-class OutageRequest(_Body):
+class OutageRequest(Body):
     part: Literal["pv", "battery"]
     start: Moment
     end: Moment
@@ -89,7 +88,7 @@ class OutageRequest(_Body):
         return Outage(part=self.part, start=self.start, end=self.end, available_share=self.available_share)
 
 
-class OverrideRequest(_Body):
+class OverrideRequest(Body):
     part: Literal["battery", "bid"]
     start: Moment
     end: Moment
@@ -102,7 +101,7 @@ class OverrideRequest(_Body):
         return changes.Override(self.part, self.start, self.end, self.value)
 
 
-class RulingRequest(_Body):
+class RulingRequest(Body):
     column: str
     first: Moment
     last: Moment
@@ -110,22 +109,11 @@ class RulingRequest(_Body):
     comment: Text = ""
 
 
-class BacktestRequest(_Body):
+class BacktestRequest(Body):
     first: Day
     last: Day
     strategies: list[str] = Field([], max_length=20)
     lang: LanguageCode | None = None
-
-
-class Invitation(_Body):
-    name: Name
-    role: Literal["viewer", "trader"]
-
-
-class TokenRequest(_Body):
-    name: Name
-    role: Role
-    site: str | None = Field(None, description="The one site that it is for. Unset: all.")
 
 
 @dataclass(frozen=True)
@@ -136,17 +124,3 @@ class ListedSite:
     currency: str | None = None
     simulated: bool | None = None
     error: str | None = None
-
-
-@dataclass(frozen=True)
-class Secret:
-    """It is shown only this once."""
-
-    secret: str
-
-
-@dataclass(frozen=True)
-class People:
-    users: list[Caller]
-    invitations: list[Caller]
-    tokens: list[Caller]

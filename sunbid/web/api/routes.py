@@ -3,7 +3,7 @@
 import json
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, File, Form, Path, Query, Request, Response, UploadFile
+from fastapi import APIRouter, Depends, File, Form, Path, Query, Response, UploadFile
 from fastapi.security import HTTPBearer
 from pydantic_core import to_json
 
@@ -31,18 +31,14 @@ from sunbid.web.api.bodies import (
     Day,
     ErrorBody,
     Fills,
-    Invitation,
     ListedSite,
     OutageRequest,
     OverrideRequest,
-    People,
     PlanRequest,
     Readings,
     RulingRequest,
-    Secret,
     SetPointRequest,
     Submission,
-    TokenRequest,
     Wait,
 )
 from sunbid.web.api.callers import AnyUser, AtSite, DeviceAtSite, Reader
@@ -50,12 +46,18 @@ from sunbid.web.desk import SiteUser
 from sunbid.web.downloads import download, output
 from sunbid.web.jobs import Job
 
-router = APIRouter(
-    prefix="/api/v1",
-    dependencies=[Depends(HTTPBearer(auto_error=False))],
-    responses={code: {"model": ErrorBody} for code in (400, 401, 403, 404, 409, 413, 422, 429, 503)},
-    generate_unique_id_function=lambda route: route.name,
-)
+
+def api_router(*tags: str) -> APIRouter:
+    return APIRouter(
+        prefix="/api/v1",
+        tags=list(tags),
+        dependencies=[Depends(HTTPBearer(auto_error=False))],
+        responses={code: {"model": ErrorBody} for code in (400, 401, 403, 404, 409, 413, 422, 429, 503)},
+        generate_unique_id_function=lambda route: route.name,
+    )
+
+
+router = api_router()
 
 
 def answer(result: object, status_code: int = 200, headers: dict[str, str] | None = None) -> Response:
@@ -310,28 +312,7 @@ def get_log(
     devices: Annotated[bool, Query(description="With readings and set-points.")] = True,
 ) -> Response:
     """The last hundred changes, with who made each and when."""
-    return answer(user.desk.accounts.changes(user.caller.site or site, before, devices))
-
-
-@router.get("/people", response_model=People, tags=["People"])
-def list_people(user: Reader) -> Response:
-    user.need_admin()
-    accounts = user.desk.accounts
-    return answer(People(accounts.users(), accounts.held("invitation"), accounts.held("token")))
-
-
-@router.post("/invitations", response_model=Secret, status_code=201, tags=["People"])
-def invite(request: Request, user: Reader, asked: Invitation) -> Response:
-    """A link that works once, within a day. For a known name it resets the password and sets the role."""
-    return answer(Secret(user.invite(asked.name, asked.role, str(request.base_url))), 201)
-
-
-@router.post("/tokens", response_model=Secret, status_code=201, tags=["People"])
-def add_token(user: Reader, asked: TokenRequest) -> Response:
-    return answer(Secret(user.add_token(asked.name, asked.role, asked.site)), 201)
-
-
-@router.delete("/people/{name}", status_code=204, tags=["People"])
-def revoke(user: Reader, name: str) -> None:
-    """Removes the user, the invitation or the token of that name."""
-    user.revoke(name)
+    sites = user.caller.sites
+    if site and user.caller.may_see(site):
+        sites = (site,)
+    return answer(user.desk.accounts.changes(sites, before, devices))

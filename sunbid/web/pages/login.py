@@ -1,4 +1,4 @@
-"""Logging in and out, taking up an invitation, and the scripts that the pages load."""
+"""Logging in and out, taking up an invitation, changing one's password, and the scripts that the pages load."""
 
 from fastapi import APIRouter, Response
 from starlette.responses import FileResponse
@@ -25,25 +25,36 @@ def login_page(request: OpenRequest) -> Response:
 
 @router.post("/login")
 def log_in(request: OpenRequest) -> Response:
-    accounts, state = request.desk.accounts, request.http.app.state
+    accounts = request.desk.accounts
     name = request.text("name")[:100]
-    password = request.entered.get("password", "")
     if code := request.text("invitation"):
-        if password != request.entered.get("password_again"):
-            raise Refusal(400, Note("The two passwords differ."))
-        joined = accounts.join(code, name, password)
+        joined = accounts.join(code, name, _new_password(request))
         accounts.log(joined.name, None, "account", joined.role)
         return _enter(request, joined)
-    tries = ((state.guesses_by_address, address_of(request.http)), (state.guesses_by_name, folded(name)))
-    for guesses, key in tries:
-        guesses.count(key, f"{name} {password}")
-    if (user := accounts.check_password(name, password)) is None:
+    if (user := _try_password(request, name, request.entered.get("password", ""))) is None:
         page = _login_page(request, Warnings([request.lang.say("The name or the password is wrong.")]))
         page.status_code = 401
         return page
-    for guesses, key in tries:
-        guesses.forgive(key, f"{name} {password}")
     return _enter(request, user)
+
+
+@router.get("/account")
+def account_page(request: DeskRequest) -> Response:
+    say = request.lang.say
+    present = FormField("old_password", say("Present password"), "password", wide=True, autocomplete="current-password")
+    form = Form("/account", [Button(say("Change the password"), main=True)], [present, *_new_password_fields(request)])
+    return request.page(say("Your account"), [form], request.user.caller.name)
+
+
+@router.post("/account")
+def change_password(request: DeskRequest) -> Response:
+    password = _new_password(request)
+    user = _try_password(request, request.user.caller.name, request.entered.get("old_password", ""))
+    if user is None:
+        raise Refusal(400, Note("The present password is wrong."))
+    request.desk.accounts.set_password(user.name, password)
+    request.desk.accounts.log(user.name, None, "account", user.role)
+    return _enter(request, user, request.lang.say("The password is changed, and your other sessions have ended."))
 
 
 @router.post("/logout")
@@ -67,7 +78,7 @@ def _login_page(request: PageRequest, *first: Block) -> Response:
         FormField("password", say("Password"), "password", wide=True, autocomplete="current-password"),
     ]
     form = Form("/login", [Button(say("Log in"), main=True)], entries, {"next": request.text("next")})
-    advice = say("No account, or no password? Ask a trader for a link. The first link is printed when the desk starts.")
+    advice = say("No account, or no password? Ask an admin of this desk for a link.")
     return request.page(say("Log in"), [*first, form, Sentence(advice)])
 
 
@@ -75,19 +86,45 @@ def _invitation_page(request: PageRequest, code: str) -> Response:
     if (invited := request.desk.accounts.holder("invitation", code)) is None:
         raise Refusal(403, LINK_SPENT)
     say = request.lang.say
-    hint = say("At least {count} characters.", count=SHORTEST_PASSWORD)
     entries = [] if invited.name else [FormField("name", say("User name"), wide=True, autocomplete="username")]
-    entries += [
-        FormField("password", say("Password"), "password", hint=hint, wide=True, autocomplete="new-password"),
-        FormField("password_again", say("The password again"), "password", wide=True, autocomplete="new-password"),
-    ]
-    form = Form("/login", [Button(say("Make the account"), main=True)], entries, {"invitation": code})
+    entries += _new_password_fields(request)
+    label = say("Change the password") if request.desk.accounts.user(invited.name) else say("Make the account")
+    form = Form("/login", [Button(label, main=True)], entries, {"invitation": code})
     return request.page(say("Your account"), [form], invited.name)
 
 
-def _enter(request: PageRequest, user: Caller) -> Response:
+def _new_password_fields(request: PageRequest) -> list[FormField]:
+    say = request.lang.say
+    hint = say("At least {count} characters.", count=SHORTEST_PASSWORD)
+    return [
+        FormField("password", say("Password"), "password", hint=hint, wide=True, autocomplete="new-password"),
+        FormField("password_again", say("The password again"), "password", wide=True, autocomplete="new-password"),
+    ]
+
+
+def _new_password(request: PageRequest) -> str:
+    password = request.entered.get("password", "")
+    if password != request.entered.get("password_again"):
+        raise Refusal(400, Note("The two passwords differ."))
+    return password
+
+
+def _try_password(request: PageRequest, name: str, password: str) -> Caller | None:
+    """The user whose password it is, or None. A wrong one counts against both the name and the address."""
+    state = request.http.app.state
+    tries = ((state.guesses_by_address, address_of(request.http)), (state.guesses_by_name, folded(name)))
+    for guesses, key in tries:
+        guesses.count(key, f"{name} {password}")
+    user = request.desk.accounts.check_password(name, password)
+    if user:
+        for guesses, key in tries:
+            guesses.forgive(key, f"{name} {password}")
+    return user
+
+
+def _enter(request: PageRequest, user: Caller, notice: str = "") -> Response:
     session, accounts = request.http.session, request.desk.accounts
     accounts.close_session(session.get("id", ""))
     session.pop("csrf", None)
     session["id"] = accounts.open_session(user)
-    return request.go(local_address(request.text("next")))
+    return request.go(local_address(request.text("next")), notice)

@@ -98,7 +98,7 @@ class PageRequest:
 
     @property
     def trades(self) -> bool:
-        return self.user.caller.role == "trader"
+        return self.user.caller.acts_as("trader")
 
     @cached_property
     def code(self) -> str:
@@ -212,7 +212,9 @@ class PageRequest:
             menu += [Link(say("All sites"), "/"), Link(say("The group"), "/money")]
         menu.append(Link(say("The log"), "/log"))
         if user.is_admin:
-            menu += [Link(say("People"), "/people"), Link(say("New site"), "/new")]
+            menu.append(Link(say("People"), "/people"))
+        if user.may_add_sites:
+            menu.append(Link(say("New site"), "/new"))
         return menu
 
     def _tabs(self) -> list[Link]:

@@ -85,7 +85,7 @@ _SWITCHES = ("ukraine_preset", "fetch_weather", "fetch_prices")
 
 @router.get("/new")
 def new_site_page(request: DeskRequest) -> Response:
-    request.user.need_admin()
+    request.user.need_all_sites()
     say = request.lang.say
     defaults = {name: None if one.is_required() else one.default for name, one in SiteForm.model_fields.items()}
     form = _form(request, "/new", defaults | {"language": request.code}, say("Make the site"))
