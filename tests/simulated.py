@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 
 from sunbid.common.periods import DAY, day_periods, span_periods
-from sunbid.models.day_forecast import DayForecast, certain
-from sunbid.models.forecasts import LEVELS, EnergyForecast, PriceForecast
+from sunbid.models.forecasts import LEVELS, DayForecast, EnergyForecast, PriceForecast, certain
 from sunbid.site.history import History
 from sunbid.studies.simulate import simulate
 from tests.helpers import make_site

@@ -16,7 +16,7 @@ from sunbid.engine.clear import opening_trades, replanned
 from sunbid.engine.plan import NO_PLAN, Plan
 from sunbid.engine.record import Command, DayRecord
 from sunbid.market.clearing import Position
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.models.observation import Observation
 from sunbid.optimize.optimise import optimise
 from sunbid.settlement.actuals import energy_price, metered

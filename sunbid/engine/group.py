@@ -15,7 +15,7 @@ from sunbid.engine.loop import run_day
 from sunbid.engine.plan import Plan, cutoff_period, expected_opening, plan_day
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver, Settled
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.models.observation import Observation
 from sunbid.site import Site
 from sunbid.site.history import AsOf, History

@@ -16,7 +16,7 @@ from sunbid.engine.settle import CarryOver, Settled, settle_day
 from sunbid.engine.shadow import DaySimulator
 from sunbid.engine.track_record import TrackRecord
 from sunbid.market.clearing import Position
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.models.observation import Observation
 from sunbid.site import Site
 from sunbid.site.history import AsOf, History

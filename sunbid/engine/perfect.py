@@ -16,7 +16,7 @@ from sunbid.engine.plan import Plan
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver, Settled
 from sunbid.market.clearing import Position
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.optimize.objectives import at_price, behind_meter, charges
 from sunbid.optimize.optimise import optimise
 from sunbid.settlement.actuals import Actuals, actuals_for, gaps

@@ -14,8 +14,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, span_periods, to_seconds
 from sunbid.engine.agreements import after_midnight
 from sunbid.market.orders import Order
-from sunbid.models.day_forecast import DayForecast, certain
-from sunbid.models.forecasts import PriceForecast
+from sunbid.models.forecasts import DayForecast, PriceForecast, certain
 from sunbid.models.observation import Observation
 from sunbid.site import Site
 from sunbid.site.history import AsOf

@@ -13,7 +13,7 @@ from sunbid.engine.plan import Evaluations, Plan, plan_day
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver, RunResult, Settled, Shadow, result_of
 from sunbid.market.clearing import Position
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.models.observation import Observation
 from sunbid.settlement.actuals import Actuals
 from sunbid.site import Site

@@ -7,7 +7,7 @@ import numpy as np
 
 from sunbid.common.periods import Floats
 from sunbid.engine.plan import Plan
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.models.observation import Observation
 from sunbid.site import Site
 from sunbid.strategies.context import Proposal
@@ -26,9 +26,10 @@ def with_later_outages(forecast: DayForecast, then: Site, now: Site) -> DayForec
     pv = forecast.pv
     share = np.divide(has, had, out=np.ones(len(has)), where=had > 0)
     left = replace(pv, point=pv.point * share, quantiles=pv.quantiles * share, scenarios=pv.scenarios * share)
-    # These two bound what the day's readings may revise the forecast to.
-    bounds = {name: pv.learning[name] * share for name in ("clear", "ceiling") if name in pv.learning}
-    return replace(forecast, pv=replace(left, learning=pv.learning | bounds))
+    if nowcast := pv.nowcast:
+        # These two bound what the day's readings may revise the forecast to.
+        nowcast = replace(nowcast, clear_mwh=nowcast.clear_mwh * share, ceiling_mwh=nowcast.ceiling_mwh * share)
+    return replace(forecast, pv=replace(left, nowcast=nowcast))
 
 
 def holding(site: Site, plan: Plan, position_mwh: Floats) -> tuple[float, Floats]:

@@ -9,8 +9,7 @@ from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, day_periods, span_periods
 from sunbid.models.cache import ModelCache, no_cache
-from sunbid.models.day_forecast import DayForecast, certain
-from sunbid.models.forecasts import EnergyForecast, PriceForecast
+from sunbid.models.forecasts import DayForecast, EnergyForecast, PriceForecast, certain
 from sunbid.models.load.forecaster import LoadForecaster
 from sunbid.models.losses import with_pv
 from sunbid.models.prices.forecaster import PriceForecaster

@@ -1,14 +1,48 @@
-"""What the forecasters hand over. Plain arrays, so that a plan can store them and control needs no model."""
+"""What the forecasters hand over. It is all plain arrays, so that a plan can store it and control needs no model."""
 
 from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 
 LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 """The probabilities at which quantiles are forecast."""
+UNTRIED_TRUST = 0.5
+"""Until results tell them apart, the point forecast and the best quantile have equal weight in a bid."""
+
+
+@dataclass(frozen=True)
+class PvNowcast:
+    """What `nowcast.revise` needs to revise a PV forecast by the day's readings."""
+
+    clear_mwh: Floats
+    """The output under a clear sky in each period."""
+    ceiling_mwh: Floats
+    """The most that the plant can make in each period, after outages. It is zero at night."""
+    full_mwh: float
+    """A period's output at the plant's capacity."""
+    period_hours: float
+    weights: Floats
+    """The weights of `nowcast.TERMS`, by periods ahead, level and term."""
+
+
+@dataclass(frozen=True)
+class LikeDays:
+    """Past days' loads, as the courses that a day and the next may take. The day's readings choose among them."""
+
+    courses_mwh: Floats
+    """A row for each course, and a column for each period of both days."""
+    chances: Floats
+    """The courses' probabilities, with a row for each of the two days."""
+    spread_mwh: Floats
+    """The courses' standard deviation in each period."""
+    midnight: int
+    """The second day's first period."""
 
 
 @dataclass(frozen=True)
@@ -24,9 +58,46 @@ class EnergyForecast:
     """Which model made it, and on data up to when."""
     benchmarks: dict[str, Floats] = field(default_factory=dict)
     """Other forecasts of the same periods, for the accuracy table."""
-    learning: dict[str, Floats] = field(default_factory=dict)
-    """What `revise` needs to learn from the day so far."""
     notes: tuple[Note, ...] = ()
+    tails: Floats | None = None
+    """Of PV: the quantiles at 0.5%, 2%, 98% and 99.5%."""
+    nowcast: PvNowcast | None = None
+    """Of PV. Without it, readings do not revise the periods ahead."""
+    like_days: LikeDays | None = None
+    """Of load. Without it, readings do not revise the periods ahead."""
+    loss_mwh: Floats | None = None
+    """Of load: the part that is auxiliary consumption and transformer losses, if a revenue meter shows any."""
+
+
+@dataclass(frozen=True)
+class LearntGaps:
+    """How a site's surplus and deficit prices lie around the day-ahead price. A gap is either price less that one.
+
+    A line holds an intercept and a slope in the day-ahead price on its first axis. The periods are on the last.
+    """
+
+    short_odds: Floats
+    """The line of the log-odds that the system is short."""
+    gaps: Floats
+    """The gaps' lines, by the system's state (long, short) and by price (surplus, deficit)."""
+    weight: Floats
+    """The weight of these gaps against the assumed ones, from 0 to 1. It grows with the evidence."""
+    lowest_gap: Floats
+    highest_gap: Floats
+    lowest_price: Floats
+    """The extremes seen so far, by price, which an expected price does not pass."""
+
+
+@dataclass(frozen=True)
+class ImbalanceModel:
+    """What turns any day-ahead price into the expected surplus and deficit prices."""
+
+    assumed_gaps: Floats
+    """The lines that the site's settings assume, in the size of the day-ahead price, by price and period."""
+    learnt: LearntGaps | None = None
+    """None until the site has imbalance prices."""
+    earned_trust: float = UNTRIED_TRUST
+    """How far a bid should move from the PV forecast towards the quantile that these prices call for, from 0 to 1."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +110,36 @@ class PriceForecast:
     model: str
     benchmarks: dict[str, Floats] = field(default_factory=dict)
     """Other forecasts of the day-ahead price."""
-    learning: dict[str, Floats] = field(default_factory=dict)
-    """What `imbalance_given` needs to follow the published day-ahead price, and a PV site's `earned_trust`."""
+    imbalance: ImbalanceModel | None = None
+    """None where the surplus and deficit prices do not follow the published day-ahead price."""
     notes: tuple[Note, ...] = ()
+
+
+@dataclass(frozen=True)
+class DayForecast:
+    """The forecasts that a day is planned and controlled on. They are made once, and shared by all strategies."""
+
+    day: date
+    starts: pd.DatetimeIndex
+    minutes: int
+    pv: EnergyForecast
+    load: EnergyForecast
+    """The load plus the site's own losses. It covers the next day too, into which a consumer's control looks."""
+    prices: PriceForecast
+    complete: bool = True
+    """False if prices or load could not be forecast at all. The plan is then safe, but has no expected net."""
+
+    @cached_property
+    def loss_mwh(self) -> Floats:
+        """The part of the day's load that is auxiliary consumption and transformer losses."""
+        periods = len(self.starts)
+        return np.zeros(periods) if self.load.loss_mwh is None else self.load.loss_mwh[:periods]
+
+    @property
+    def notes(self) -> tuple[Note, ...]:
+        return self.pv.notes + self.load.notes + self.prices.notes
+
+
+def certain(values: Floats, model: str = "", notes: tuple[Note, ...] = ()) -> EnergyForecast:
+    """A forecast with no spread."""
+    return EnergyForecast(values, values[None].repeat(len(LEVELS), axis=0), values[None], model, notes=notes)

@@ -6,8 +6,7 @@ from datetime import date
 import numpy as np
 
 from sunbid.common.periods import DAY, Floats, local_day, span_periods
-from sunbid.models.day_forecast import DayForecast
-from sunbid.models.forecasts import EnergyForecast
+from sunbid.models.forecasts import DayForecast, EnergyForecast
 from sunbid.settlement.actuals import metered
 from sunbid.settlement.meters import apparent_losses
 from sunbid.site import Site
@@ -30,7 +29,7 @@ def with_losses(site: Site, known: AsOf, day: date, pv: EnergyForecast, load: En
         return load
     standing, share = line
     loss = standing + share * np.abs(np.resize(pv.point, len(load.point)) - load.point)
-    return replace(shifted(load, loss), learning={**load.learning, "loss": loss})
+    return replace(shifted(load, loss), loss_mwh=loss)
 
 
 def shifted(forecast: EnergyForecast, mwh: Floats) -> EnergyForecast:

@@ -4,12 +4,13 @@ Each quantile moves by a weighted sum of a few terms, with weights for each leve
 Control calls this in every period, so it needs numpy alone.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from sunbid.common.periods import Floats
-from sunbid.models.forecasts import LEVELS, EnergyForecast
+from sunbid.models.forecasts import LEVELS, EnergyForecast, PvNowcast
 
 LOW, MEDIAN, HIGH = np.searchsorted(LEVELS, [0.1, 0.5, 0.9]).tolist()
 TERMS = ("low", "high", "median", "clear", "last", "recent", "day", "size", "change", "held", "surprise")
@@ -27,34 +28,32 @@ def revise(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
         return forecast
     point = np.where(read, observed, forecast.point)
     quantiles = np.where(read, observed, forecast.quantiles)
-    learning = forecast.learning
+    nowcast = forecast.nowcast
     now = len(read) - int(read[::-1].argmax())
-    if learning and now < len(read) and learning["clear"][now - 1] > 0:
-        ahead = slice(now, now + len(learning["weights"]))
+    if nowcast and now < len(read) and nowcast.clear_mwh[now - 1] > 0:
+        ahead = slice(now, now + len(nowcast.weights))
         before = forecast.quantiles[:, ahead]
-        revised = _ahead(forecast, observed[:now], ahead)
+        revised = _ahead(forecast, nowcast, observed[:now], ahead)
         narrowing = (revised[HIGH] - revised[LOW] + 1e-9) / (before[HIGH] - before[LOW] + 1e-9)
         lean = (point[ahead] - before[MEDIAN]) * np.minimum(narrowing, 1)
-        point[ahead] = np.minimum(np.maximum(revised[MEDIAN] + lean, 0), learning["ceiling"][ahead])
+        point[ahead] = np.minimum(np.maximum(revised[MEDIAN] + lean, 0), nowcast.ceiling_mwh[ahead])
         quantiles[:, ahead] = revised
-    return EnergyForecast(
-        point, quantiles, forecast.scenarios, forecast.model, forecast.benchmarks, learning, forecast.notes
-    )
+    return replace(forecast, point=point, quantiles=quantiles)
 
 
-def _ahead(forecast: EnergyForecast, readings: Floats, ahead: slice) -> Floats:
-    learning = forecast.learning
+def _ahead(forecast: EnergyForecast, nowcast: PvNowcast, readings: Floats, ahead: slice) -> Floats:
     now = len(readings)
-    clear = learning["clear"]
-    ceiling = learning["ceiling"]
-    (full, hours) = learning["period"].tolist()
+    clear = nowcast.clear_mwh
+    ceiling = nowcast.ceiling_mwh
+    full = nowcast.full_mwh
+    hours = nowcast.period_hours
     # A reading beyond what the plant can make is a fault of the meter, and says nothing of the sky.
     sound = np.abs(readings - full / 2) <= 0.6 * full
     quantiles = forecast.quantiles[:, ahead]
     past = forecast.quantiles[:, :now]
     errors = np.where(sound, readings - past[MEDIAN], 0.0)
     seen = evidence(errors, clear[:now] * sound, past[MEDIAN, -1], past[HIGH, -1] - past[LOW, -1], full, hours)
-    shift = np.einsum("plt,tp->lp", learning["weights"][: quantiles.shape[1]], terms(quantiles, clear[ahead], seen))
+    shift = np.einsum("plt,tp->lp", nowcast.weights[: quantiles.shape[1]], terms(quantiles, clear[ahead], seen))
     revised = np.minimum(np.maximum(quantiles + shift, 0), ceiling[ahead])
     revised.sort(axis=0)
     return revised

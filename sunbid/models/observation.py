@@ -1,7 +1,7 @@
 """What control can see in one period of a day."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -10,8 +10,7 @@ import numpy as np
 
 from sunbid.common.memory import Memory, by_identity
 from sunbid.common.periods import DAY, Floats, day_periods, to_seconds
-from sunbid.models.day_forecast import DayForecast, certain
-from sunbid.models.forecasts import EnergyForecast, PriceForecast
+from sunbid.models.forecasts import DayForecast, EnergyForecast, PriceForecast, certain
 from sunbid.models.load.revise import revise_load
 from sunbid.models.losses import shifted
 from sunbid.models.nowcast import revise
@@ -86,12 +85,10 @@ class Observation:
         read = np.full(len(self.forecast.load.point), np.nan)
         read[: len(self.load_read)] = self.load_read
         load = self.forecast.load
-        if "loss" not in load.learning:
+        if load.loss_mwh is None:
             return revise_load(load, read)
         # The load model knows the load alone.
-        learning = dict(load.learning)
-        loss = learning.pop("loss")
-        return shifted(revise_load(replace(shifted(load, -loss), learning=learning), read - loss), loss)
+        return shifted(revise_load(shifted(load, -load.loss_mwh), read - load.loss_mwh), load.loss_mwh)
 
     @property
     def load_mwh(self) -> Floats:
@@ -111,7 +108,7 @@ class Observation:
             prices = Prices(forecast.dam, forecast.surplus, forecast.deficit)
         else:
             prices = _recalled(_prices_given, forecast, self.published)
-        return prices if self.forecast.complete or forecast.learning else Prices(prices.dam, prices.dam, prices.dam)
+        return prices if self.forecast.complete or forecast.imbalance else Prices(prices.dam, prices.dam, prices.dam)
 
     @cached_property
     def idm_price(self) -> Floats:
@@ -161,7 +158,7 @@ def _pv_given(forecast: EnergyForecast, readings: Floats) -> EnergyForecast:
 
 def _prices_given(forecast: PriceForecast, published: Floats) -> Prices:
     dam = np.where(np.isnan(published), forecast.dam, published)
-    if forecast.learning:
+    if forecast.imbalance:
         return Prices(dam, *imbalance_given(forecast, dam))
     return Prices(dam, forecast.surplus, forecast.deficit)
 

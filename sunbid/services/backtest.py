@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from sunbid.common.progress import Progress, silent
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.reports.outputs import write_backtest
 from sunbid.reports.portfolio import Entry, entry_for
 from sunbid.services.data.history import late_arrivals, load_history

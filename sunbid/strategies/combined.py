@@ -36,7 +36,7 @@ def pv_to_offer(context: DayContext, dam: Floats | None = None) -> Floats:
     if context.single_price:
         return pv.point
     fee = site.market.trading_fee_per_mwh
-    if dam is None or dam is prices.dam or not prices.learning:
+    if dam is None or dam is prices.dam or prices.imbalance is None:
         levels = best_level(prices.dam - fee, prices.surplus, prices.deficit)
     else:
         levels = best_level(dam - fee, *imbalance_given(prices, dam))

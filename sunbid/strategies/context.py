@@ -11,7 +11,7 @@ from sunbid.battery.reserve import HeldReserve, held_reserve
 from sunbid.common.memory import Memory
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, clock_hours, day_periods
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.optimize.objectives import behind_meter
 from sunbid.optimize.problem import Connection, Problem
 from sunbid.settlement.terms import contracted_mwh

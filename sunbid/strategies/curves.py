@@ -129,7 +129,7 @@ def _pv_changes(strategy: Strategy, context: DayContext, shared: Floats, expecte
     It is made to rise with the price, outwards from the expected one.
     """
     forecast = context.forecast
-    if strategy.pv_at is None or context.site.pv is None or not (forecast.complete and forecast.prices.learning):
+    if strategy.pv_at is None or context.site.pv is None or not (forecast.complete and forecast.prices.imbalance):
         return np.zeros((len(shared), context.periods))
     midway = shared + (shared[1] - shared[0]) / 2
     offers = np.array([strategy.pv_at(context, np.full(context.periods, price)) for price in midway])

@@ -16,7 +16,7 @@ from sunbid.engine.doubts import with_warnings
 from sunbid.engine.loop import Walk, walk_forward, walk_together
 from sunbid.engine.perfect import imbalance_luck, perfect_days
 from sunbid.engine.settle import Settled
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.screening.settings import doubt_settings, refuse_grave
 from sunbid.settlement.actuals import gaps, needed_columns
 from sunbid.site import Site

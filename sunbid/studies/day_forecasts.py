@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from sunbid.models.calendar import CYCLE_DAYS, refit_day
-from sunbid.models.day_forecast import DayForecast
-from sunbid.models.forecasts import EnergyForecast
+from sunbid.models.forecasts import DayForecast, EnergyForecast
 from sunbid.models.losses import with_pv
 from sunbid.screening.view import learning_view
 from sunbid.site import Site

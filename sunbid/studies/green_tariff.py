@@ -13,7 +13,7 @@ from sunbid.common.periods import days_between, local_text
 from sunbid.common.progress import Progress, silent
 from sunbid.engine.loop import walk_forward
 from sunbid.engine.settle import Settled
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.settlement.green_tariff import BuyerFigures, GreenDay
 from sunbid.settlement.meters import RevenueMeter
 from sunbid.site import Site

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from sunbid.common.periods import DAY, Floats, span_periods
-from sunbid.models.day_forecast import DayForecast, certain
+from sunbid.models.forecasts import DayForecast, certain
 from sunbid.models.prices.given import imbalance_given
 from sunbid.settlement.actuals import actuals_for, metered
 from sunbid.site import Site
@@ -32,7 +32,7 @@ def knowing_imbalance(site: Site, forecast: DayForecast, hindsight: AsOf) -> Day
     actuals = actuals_for(site, hindsight, forecast.starts)
     surplus = _actual_or(actuals.surplus_price, prices.surplus)
     deficit = _actual_or(actuals.deficit_price, prices.deficit)
-    return replace(forecast, prices=replace(prices, surplus=surplus, deficit=deficit, learning={}))
+    return replace(forecast, prices=replace(prices, surplus=surplus, deficit=deficit, imbalance=None))
 
 
 def knowing_pv(site: Site, forecast: DayForecast, hindsight: AsOf) -> DayForecast:
@@ -41,9 +41,9 @@ def knowing_pv(site: Site, forecast: DayForecast, hindsight: AsOf) -> DayForecas
 
 def knowing_load(site: Site, forecast: DayForecast, hindsight: AsOf) -> DayForecast:
     starts = span_periods(forecast.day, forecast.day + DAY, site.timezone, forecast.minutes)
-    loss = forecast.load.learning.get("loss", np.zeros(len(starts)))
-    load = certain(_actual_or(metered(site, hindsight, starts)[1] + loss, forecast.load.point))
-    return replace(forecast, load=replace(load, learning={"loss": loss}) if loss.any() else load)
+    loss = forecast.load.loss_mwh
+    actual = metered(site, hindsight, starts)[1] + (0.0 if loss is None else loss)
+    return replace(forecast, load=replace(certain(_actual_or(actual, forecast.load.point)), loss_mwh=loss))
 
 
 def causes(site: Site) -> dict[str, Oracle]:

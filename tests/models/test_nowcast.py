@@ -40,7 +40,7 @@ def test_an_impossible_reading_says_nothing_of_the_sky():
 
 
 def test_a_forecast_that_cannot_learn_still_holds_the_readings():
-    assert revise(replace(NEW_PLANT, learning={}), until(11, 1.0)).point.tolist() == [1] * 11 + [*NEW_PLANT.point[11:]]
+    assert revise(replace(NEW_PLANT, nowcast=None), until(11, 1.0)).point.tolist() == [1] * 11 + [*NEW_PLANT.point[11:]]
 
 
 @given(st.lists(st.floats(-1, 20) | st.just(np.nan), max_size=24))
@@ -49,7 +49,7 @@ def test_any_readings_give_ordered_quantiles_within_the_plant_s_limits(readings)
     revised, read = revise(NEW_PLANT, observed), ~np.isnan(observed)
     rows = np.vstack([revised.quantiles, revised.point])
     assert (rows[:, read] == observed[read]).all()
-    assert ((rows >= 0) & (rows <= NEW_PLANT.learning["ceiling"]))[:, ~read].all()
+    assert ((rows >= 0) & (rows <= NEW_PLANT.nowcast.ceiling_mwh))[:, ~read].all()
     assert (np.diff(revised.quantiles, axis=0) >= 0).all()
     assert (before == NEW_PLANT.quantiles).all()
 

@@ -11,8 +11,7 @@ from sunbid.battery.physics import State
 from sunbid.common.errors import SettingsError
 from sunbid.common.periods import day_periods
 from sunbid.engine.plan import plan_day
-from sunbid.models.day_forecast import DayForecast, certain
-from sunbid.models.forecasts import LEVELS, EnergyForecast, PriceForecast
+from sunbid.models.forecasts import LEVELS, DayForecast, EnergyForecast, ImbalanceModel, PriceForecast, certain
 from sunbid.models.prices.given import best_level
 from sunbid.strategies.combined import _quantile_at
 from sunbid.strategies.registry import suitable
@@ -54,8 +53,8 @@ def test_combined_bids_the_quantile_that_the_imbalance_prices_call_for():
 )
 def test_the_bid_leaves_the_forecast_by_the_trust_earned_unless_the_site_sets_one(setting, level):
     forecasts = forecast(hours(100), hours(0, h12=4), surplus_share=0.9, deficit_share=1.4)
-    learning = {"assumed": np.zeros((2, 2, 24)), "earned_trust": hours(0.25)}
-    forecasts = replace(forecasts, prices=replace(forecasts.prices, learning=learning))
+    model = ImbalanceModel(np.zeros((2, 2, 24)), earned_trust=0.25)
+    forecasts = replace(forecasts, prices=replace(forecasts.prices, imbalance=model))
     assert plan_day(make_site(strategy=setting), "combined", forecasts, EMPTY).bid_mwh[12] == approx(4 * (0.5 + level))
 
 

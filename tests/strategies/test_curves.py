@@ -16,6 +16,7 @@ from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver
 from sunbid.engine.unfilled import auction_result
 from sunbid.market.orders import Order, volume_at
+from sunbid.models.forecasts import ImbalanceModel
 from sunbid.site.history import History
 from sunbid.strategies.intraday import limit_prices
 from tests.helpers import make_site
@@ -40,8 +41,8 @@ def learning(forecasts):
     """A surplus is paid half the price, and a deficit costs 2,000 more than it."""
     assumed = np.array([[[0.0], [2000.0]], [[-0.5], [0.0]]])
     prices = forecasts.prices
-    learnt = {"assumed": assumed, "earned_trust": np.array(1.0)}
-    return replace(forecasts, prices=replace(prices, deficit=prices.dam + 2000, learning=learnt))
+    learnt = ImbalanceModel(assumed, earned_trust=1.0)
+    return replace(forecasts, prices=replace(prices, deficit=prices.dam + 2000, imbalance=learnt))
 
 
 def reality(site, plan, dam):

@@ -10,7 +10,7 @@ from sunbid.common.periods import DAY, Floats, local_day
 from sunbid.models.cache import ModelCache, no_cache
 from sunbid.models.calendar import public_holidays, weekdays
 from sunbid.models.daytable import DayTable, carried_down, filled_across, known_mean
-from sunbid.models.forecasts import EnergyForecast
+from sunbid.models.forecasts import EnergyForecast, LikeDays
 from sunbid.models.learners import one_thread
 from sunbid.models.load.arima import arima
 from sunbid.models.load.likeness import likeness
@@ -59,17 +59,17 @@ class LoadForecaster:
         point = ahead.unfold(np.array([one.point for one in days]))
         courses = ahead.unfold(np.stack([one.courses for one in days], axis=1))
         draws = ahead.unfold(np.stack([drawn(one.courses, one.chances) for one in days], axis=1))
-        learning = {
-            "courses": courses,
-            "chances": np.array([one.chances for one in days]),
-            "spread": ahead.unfold(np.array([_spread(one) for one in days])),
-            "midnight": np.array([(ahead.cells < ahead.shape[1]).sum()], dtype=float),
-        }
+        like_days = LikeDays(
+            courses_mwh=courses,
+            chances=np.array([one.chances for one in days]),
+            spread_mwh=ahead.unfold(np.array([_spread(one) for one in days])),
+            midnight=int((ahead.cells < ahead.shape[1]).sum()),
+        )
         benchmarks = {name: ahead.unfold(table) for name, table in _benchmarks(load).items()}
         scenarios = ahead.unfold(np.stack([_scenarios(one) for one in days], axis=1))
         notes = _notes(readings, day, last)
         return EnergyForecast(
-            point, quantiles_of(draws), scenarios, f"like days to {last}", benchmarks, learning, notes
+            point, quantiles_of(draws), scenarios, f"like days to {last}", benchmarks, notes, like_days=like_days
         )
 
     def _readings(self, known: AsOf, day: date) -> tuple[Floats, date]:

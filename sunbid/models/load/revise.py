@@ -2,8 +2,7 @@
 
 A forecast carries past days as the courses that each of its two days may take. Readings make the courses that
 resemble them likelier, which tells a shutdown or a short shift from a full day. Each course is then bent to pass
-through the latest reading. In `learning`, `courses` and `spread` have a column for each period, `chances` has a
-row for each day, and `midnight` is the second day's first period.
+through the latest reading.
 """
 
 from dataclasses import replace
@@ -12,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunbid.common.periods import Floats
-from sunbid.models.forecasts import LEVELS, EnergyForecast
+from sunbid.models.forecasts import LEVELS, EnergyForecast, LikeDays
 
 _DRAWS = 40
 _MARKS = (np.arange(_DRAWS) + 0.5) / _DRAWS
@@ -41,11 +40,11 @@ def revise_load(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
     point = forecast.point.copy()
     quantiles = forecast.quantiles.copy()
     read = np.flatnonzero(~np.isnan(observed))
-    if len(read) and forecast.learning:
-        midnight = int(forecast.learning["midnight"][0])
+    if len(read) and forecast.like_days:
+        midnight = forecast.like_days.midnight
         last = read[-1]
         begin, end = (0, midnight) if last < midnight else (midnight, len(point))
-        courses, chances = _ahead(forecast.learning, observed, read[read >= begin], begin, end)
+        courses, chances = _ahead(forecast.like_days, observed, read[read >= begin], begin, end)
         point[last:end] = chances @ courses
         quantiles[:, last:end] = quantiles_of(drawn(courses, chances))
     point[read] = quantiles[:, read] = observed[read]
@@ -53,17 +52,17 @@ def revise_load(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
 
 
 def _ahead(
-    learning: dict[str, Floats], observed: Floats, read: NDArray[np.intp], begin: int, end: int
+    like_days: LikeDays, observed: Floats, read: NDArray[np.intp], begin: int, end: int
 ) -> tuple[Floats, Floats]:
     """The courses from the latest reading to the end of its day, and their chances."""
-    courses = learning["courses"]
-    spread = learning["spread"]
+    courses = like_days.courses_mwh
+    spread = like_days.spread_mwh
     last = read[-1]
     hours = 24 / (end - begin)
     misses = observed[read] - courses[:, read]
     distances = misses**2 @ (hours * _MEMORY ** ((last - read) * hours) / spread[read] ** 2)
     # A heavy tail keeps several courses in play on a day that is like none of them.
-    chances = learning["chances"][min(begin, 1)] * (1 + distances / 6) ** -4
+    chances = like_days.chances[min(begin, 1)] * (1 + distances / 6) ** -4
     chances /= chances.sum()
     courses = courses[:, last:end]
     apart = courses - chances @ courses

@@ -12,11 +12,11 @@ from sunbid.common.periods import DAY, Floats, local_day, local_moment
 from sunbid.models.cache import Latest, ModelCache, fingerprint, no_cache
 from sunbid.models.calendar import refit_day
 from sunbid.models.daytable import DayTable, carried_down, fading_mean, filled_across
-from sunbid.models.forecasts import PriceForecast
+from sunbid.models.forecasts import UNTRIED_TRUST, ImbalanceModel, LearntGaps, PriceForecast
 from sunbid.models.learners import one_thread
 from sunbid.models.prices.caps import caps_on, under_caps_of
 from sunbid.models.prices.dayahead import DayAheadModel, first_day_needed
-from sunbid.models.prices.given import UNTRIED_TRUST, expected
+from sunbid.models.prices.given import expected
 from sunbid.models.prices.imbalance import assumed, learnt
 from sunbid.models.prices.market import MEMORY_DAYS, SYSTEM_COLUMNS, MarketDays
 from sunbid.models.prices.shaping import within_hours
@@ -69,17 +69,18 @@ class PriceForecaster:
         if site.market.role == "consumer" or self._settled_prices is None:
             return PriceForecast(dam, dam, dam, hourly.model, benchmarks, notes=notes)
 
-        learning = assumed(site, recent, recent.shape[1]) | self._learnt(known, day, days)
-        learning = {name: table[..., ahead.cells] for name, table in learning.items()}
-        if site.pv and "odds" in learning:
-            learning["earned_trust"] = np.full(len(dam), self._trust(known, day, days))
-        if "odds" not in learning:
+        gaps = self._learnt(known, day, days)
+        if gaps:
+            gaps = LearntGaps(**{name: table[..., ahead.cells] for name, table in vars(gaps).items()})
+        trust = self._trust(known, day, days) if site.pv and gaps else UNTRIED_TRUST
+        model = ImbalanceModel(assumed(site, recent, len(dam)), gaps, trust)
+        if gaps is None:
             notes += (Note("No imbalance prices are known yet, so assumed ones are used.", warning=False),)
         # Imbalance prices bend with the day-ahead price, so they are averaged over its likely error.
         error = fading_mean(abs(np.diff(recent, axis=0)), 0.1, doubt=0.1)[-1, ahead.cells]
         courses = [(dam + side * error).clip(floor, caps[ahead.cells]) for side in (-1, 0, 1)]
-        surplus, deficit = dam + np.mean([expected(learning, course) - course for course in courses], axis=0)
-        return PriceForecast(dam, surplus, deficit, hourly.model, benchmarks, learning, notes)
+        surplus, deficit = dam + np.mean([expected(model, course) - course for course in courses], axis=0)
+        return PriceForecast(dam, surplus, deficit, hourly.model, benchmarks, model, notes)
 
     def _market_days(self, known: AsOf, day: date) -> tuple[MarketDays, date]:
         """The days up to `day`, and the last before it that has a price."""
@@ -92,10 +93,10 @@ class PriceForecaster:
                     return days, first + int(priced[-1]) * DAY
         raise MissingDataError(f"No day-ahead price before {day} is known. Put a file with dam_price in the inbox.")
 
-    def _learnt(self, known: AsOf, day: date, days: MarketDays) -> dict[str, Floats]:
+    def _learnt(self, known: AsOf, day: date, days: MarketDays) -> LearntGaps | None:
         days = days.latest
         if not days.priced_days:
-            return {}
+            return None
         _, dam, settled = self._published(known, day, len(days))
         return learnt(days, dam, settled, self._site.market.imbalance_lag_days)
 

@@ -3,10 +3,7 @@
 import numpy as np
 
 from sunbid.common.periods import Floats
-from sunbid.models.forecasts import LEVELS, PriceForecast
-
-UNTRIED_TRUST = 0.5
-"""Until results tell them apart, the point forecast and the best quantile have equal weight in a bid."""
+from sunbid.models.forecasts import LEVELS, ImbalanceModel, PriceForecast
 
 
 def imbalance_given(forecast: PriceForecast, dam: Floats) -> tuple[Floats, Floats]:
@@ -14,10 +11,10 @@ def imbalance_given(forecast: PriceForecast, dam: Floats) -> tuple[Floats, Float
 
     Where `dam` is NaN, the forecast's own expectations stand.
     """
-    if not forecast.learning:
+    if forecast.imbalance is None:
         dam = np.where(np.isnan(dam), forecast.dam, dam)
         return dam, dam
-    surplus, deficit = np.where(np.isnan(dam), (forecast.surplus, forecast.deficit), expected(forecast.learning, dam))
+    surplus, deficit = np.where(np.isnan(dam), (forecast.surplus, forecast.deficit), expected(forecast.imbalance, dam))
     return surplus, deficit
 
 
@@ -29,20 +26,25 @@ def best_level(dam: Floats, surplus: Floats, deficit: Floats) -> Floats:
     return level.clip(LEVELS[0], LEVELS[-1])
 
 
-def trust_in(forecast: PriceForecast) -> Floats | float:
+def trust_in(forecast: PriceForecast) -> float:
     """How far a bid should follow these imbalance prices, from 0 to 1. Prices that no model made are taken as sure."""
-    return forecast.learning.get("earned_trust", UNTRIED_TRUST) if forecast.learning else 1.0
+    return forecast.imbalance.earned_trust if forecast.imbalance else 1.0
 
 
-def expected(learning: dict[str, Floats], dam: Floats) -> Floats:
-    """The expected surplus and deficit prices as two rows, from the arrays that `imbalance.py` describes."""
-    gaps = learning["assumed"][0] + learning["assumed"][1] * abs(dam)
-    if "odds" in learning:
-        short = 0.5 + 0.5 * np.tanh(0.5 * (learning["odds"][0] + learning["odds"][1] * dam))
-        if_long, if_short = learning["gaps"][0] + learning["gaps"][1] * dam
-        learnt = np.maximum(if_long + short * (if_short - if_long), learning["lowest_gap"])
-        learnt = np.maximum(learnt, np.minimum(learning["lowest_price"] - dam, gaps))
-        gaps = gaps + learning["trust"] * (np.minimum(learnt, learning["highest_gap"]) - gaps)
+def expected(model: ImbalanceModel, dam: Floats) -> Floats:
+    """The expected surplus and deficit prices, as two rows, at these day-ahead prices. All are per MWh."""
+    gaps = _on_line(model.assumed_gaps, abs(dam))
+    if learnt := model.learnt:
+        chance_of_short = 0.5 + 0.5 * np.tanh(0.5 * _on_line(learnt.short_odds, dam))  # The logistic function.
+        if_long, if_short = _on_line(learnt.gaps, dam)
+        mean = if_long + chance_of_short * (if_short - if_long)
+        lowest = np.maximum(learnt.lowest_gap, np.minimum(learnt.lowest_price - dam, gaps))
+        mean = np.minimum(np.maximum(mean, lowest), learnt.highest_gap)
+        gaps = gaps + learnt.weight * (mean - gaps)
     prices = dam + gaps
     prices[1] = np.maximum(prices[0], prices[1])
     return prices
+
+
+def _on_line(line: Floats, price: Floats) -> Floats:
+    return line[0] + line[1] * price

@@ -2,11 +2,7 @@
 
 The system is either long or short, and prices jump between the two. So a logistic regression gives the odds of
 a short system, and lines give the gaps to the day-ahead price in each state. Both are linear in that price, which
-lets control put in the published one. The results are arrays with the day's times on their last axis:
-
-- `assumed`, `odds` and `gaps` hold an intercept and a slope on their first axis;
-- `gaps` then has the long and the short state;
-- `assumed`, `gaps` and the limits then have the surplus and the deficit.
+lets control put in the published one.
 """
 
 import numpy as np
@@ -14,6 +10,7 @@ import numpy as np
 from sunbid.common.periods import Floats
 from sunbid.models.calendar import SATURDAY
 from sunbid.models.daytable import fading_mean, lagged, rolling_highest, unusual
+from sunbid.models.forecasts import LearntGaps
 from sunbid.models.learners import day_weights
 from sunbid.models.prices.market import MarketDays
 from sunbid.site import Site
@@ -29,16 +26,16 @@ _NEWTON_STEPS = 4
 _PART_PERIODS = 2048
 
 
-def assumed(site: Site, recent_dam: Floats, times: int) -> dict[str, Floats]:
+def assumed(site: Site, recent_dam: Floats, times: int) -> Floats:
     """The gaps to the day-ahead price that the site's settings assume. Under a single price, they are zero."""
     settings, premium = site.prices, site.prices.deficit_premium_per_mwh
     if premium is None:
         premium = _PREMIUM_UAH if site.currency == "UAH" else _PREMIUM_SHARE * float(np.nanmean(abs(recent_dam)))
     lines = np.array([[0.0, premium], [settings.surplus_share - 1, settings.deficit_share - 1]])
-    return {"assumed": np.repeat(lines[..., None] * (site.market.imbalance_rule != "single"), times, axis=-1)}
+    return np.repeat(lines[..., None] * (site.market.imbalance_rule != "single"), times, axis=-1)
 
 
-def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int, count: int = 1) -> dict[str, Floats]:
+def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int, count: int = 1) -> LearntGaps | None:
     """What the surplus and deficit tables in `settled` teach about the last `count` of `days`, laid end to end.
 
     Empty tables teach nothing.
@@ -48,7 +45,7 @@ def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int, count:
     known = np.isfinite(gaps[0])
     times = dam.shape[1]
     if not known.any():
-        return {}
+        return None
     short = gaps.sum(axis=0) > 0
     # Age counts from the newest day that could have been published, so prices that stop coming lose their weight.
     weights = day_weights(gaps[0], _ODDS_HALF_LIFE_DAYS) * 2 ** (lag_days / _ODDS_HALF_LIFE_DAYS) * 24 / times
@@ -73,17 +70,18 @@ def learnt(days: MarketDays, dam: Floats, settled: Floats, lag_days: int, count:
     anchors = np.array([np.where(known, dam, 0.0), highest, level])
     read = np.where(known, gaps, 0.0)
     lines = [_lines(read, anchors, recent * (short == state), scale[-count], count) for state in (0, 1)]
-    limits = {
-        "lowest_gap": read.min(axis=(1, 2), initial=0),
-        "highest_gap": read.max(axis=(1, 2), initial=0),
-        "lowest_price": np.where(known, settled, np.inf).min(axis=(1, 2)),
-    }
-    return {
-        "odds": np.array([odds[: len(x)] @ x[:, -count:, hours].reshape(len(x), -1) for x in (fixed, per_price)]),
-        "gaps": np.stack(lines, axis=1),
-        "trust": np.full(count * times, evidence / (evidence + ASSUMED_DAYS)),
-        **{name: np.repeat(limit[:, None], count * times, axis=1) for name, limit in limits.items()},
-    }
+
+    def in_every_period(limit: Floats) -> Floats:
+        return np.repeat(limit[:, None], count * times, axis=1)
+
+    return LearntGaps(
+        short_odds=np.array([odds[: len(x)] @ x[:, -count:, hours].reshape(len(x), -1) for x in (fixed, per_price)]),
+        gaps=np.stack(lines, axis=1),
+        weight=np.full(count * times, evidence / (evidence + ASSUMED_DAYS)),
+        lowest_gap=in_every_period(read.min(axis=(1, 2), initial=0)),
+        highest_gap=in_every_period(read.max(axis=(1, 2), initial=0)),
+        lowest_price=in_every_period(np.where(known, settled, np.inf).min(axis=(1, 2))),
+    )
 
 
 def _odds_features(days: MarketDays, scale: Floats) -> tuple[Floats, Floats]:

@@ -6,7 +6,8 @@ import numpy as np
 
 from sunbid.common.periods import Floats
 from sunbid.models.cache import ModelCache, fingerprint, no_cache
-from sunbid.models.prices.given import UNTRIED_TRUST, best_level, expected
+from sunbid.models.forecasts import UNTRIED_TRUST, ImbalanceModel
+from sunbid.models.prices.given import best_level, expected
 from sunbid.models.prices.imbalance import assumed, learnt
 from sunbid.models.prices.market import MEMORY_DAYS, MarketDays
 from sunbid.site import Site
@@ -60,6 +61,6 @@ def _replayed_levels(
 
 def _last_weeks_levels(site: Site, days: MarketDays, dam: Floats, published: Floats) -> Floats:
     usual = days.usual[-REPLAY_DAYS:].repeat(dam.shape[1] // 24, axis=1).ravel()
-    learning = assumed(site, usual, len(usual))
-    learning |= learnt(days, dam, published, site.market.imbalance_lag_days, REPLAY_DAYS)
-    return best_level(usual - site.market.trading_fee_per_mwh, *expected(learning, usual)).reshape(REPLAY_DAYS, -1)
+    gaps = learnt(days, dam, published, site.market.imbalance_lag_days, REPLAY_DAYS)
+    model = ImbalanceModel(assumed(site, usual, len(usual)), gaps)
+    return best_level(usual - site.market.trading_fee_per_mwh, *expected(model, usual)).reshape(REPLAY_DAYS, -1)

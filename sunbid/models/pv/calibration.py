@@ -60,7 +60,8 @@ def calibrate(raw: Floats, output: Floats, clear: Floats, ages: NDArray[np.int64
 
 def quantiles_at(forecast: EnergyForecast, levels: Floats) -> Floats:
     """A day-ahead PV forecast's quantiles at any rising levels from 0.005 to 0.995."""
-    tails = forecast.learning["tails"]
+    tails = forecast.tails
+    assert tails is not None
     return at_levels(np.vstack([tails[:2], forecast.quantiles, tails[2:]]), RAW_LEVELS, levels)
 
 

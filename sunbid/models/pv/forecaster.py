@@ -10,7 +10,7 @@ import numpy as np
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.models.cache import Latest, ModelCache, no_cache
-from sunbid.models.forecasts import EnergyForecast
+from sunbid.models.forecasts import EnergyForecast, PvNowcast
 from sunbid.models.learners import one_thread
 from sunbid.models.nowcast import MEDIAN
 from sunbid.models.pv import remarks
@@ -110,13 +110,8 @@ class PvForecaster:
             scenarios=scenarios_of(shares * ceiling, persistence.memory_hours / hours),
             model=draft.name,
             benchmarks=benchmarks | self._given(known.earlier(self._site.gate_closure(day)), record),
-            learning={
-                "clear": clear[today] * ceiling,
-                "ceiling": ceiling,
-                "period": np.array([full, hours]),
-                "weights": persistence.weights,
-                "tails": tails * ceiling,
-            },
+            tails=tails * ceiling,
+            nowcast=PvNowcast(clear[today] * ceiling, ceiling, full, hours, persistence.weights),
             notes=(*draft.notes, *remarks.on_inputs(whole), *remarks.on_gain(calibrated.gain)),
         )
 

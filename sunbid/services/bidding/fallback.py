@@ -9,8 +9,7 @@ import pandas as pd
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, clock_hours, day_periods, local_day, span_periods
 from sunbid.models.cache import ModelCache
-from sunbid.models.day_forecast import DayForecast, certain
-from sunbid.models.forecasts import EnergyForecast, PriceForecast
+from sunbid.models.forecasts import DayForecast, EnergyForecast, PriceForecast, certain
 from sunbid.services.running.guard import cause_of
 from sunbid.settlement.actuals import energy_price, has_load
 from sunbid.settlement.rules import assumed_imbalance_prices

@@ -9,7 +9,7 @@ import numpy as np
 
 from sunbid.common.periods import local_text
 from sunbid.market.orders import Order, price_range, volume_at
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.site import Site
 from sunbid.site.market import OrderField
 

@@ -6,13 +6,10 @@ from typing import Any
 import numpy as np
 
 from sunbid.battery.physics import Schedule, State
-from sunbid.common.periods import Floats, day_periods
 from sunbid.engine.plan import Plan
 from sunbid.market.orders import Order
-from sunbid.models.day_forecast import DayForecast
-from sunbid.models.forecasts import LEVELS, EnergyForecast, PriceForecast
-from sunbid.models.observation import Observation
-from sunbid.models.prices.given import imbalance_given
+from sunbid.models.forecasts import DayForecast
+from sunbid.services.books.forecast_record import from_forecast, to_forecast
 from sunbid.services.books.override_record import load_overrides
 from sunbid.site import Site
 from sunbid.store.database import Store
@@ -86,21 +83,9 @@ def to_orders(document: dict[str, Any]) -> tuple[Order, ...] | None:
 
 
 def body_of(plans: Plans, degraded: bool = False) -> PlanBody:
-    forecast = plans[DAILY_CHOICE].forecast
-    forecasts: dict[str, Any] = {"complete": forecast.complete, "levels": numbers(LEVELS)}
+    forecasts, arrays = from_forecast(plans[DAILY_CHOICE].forecast)
     forecasts |= {"degraded": True} if degraded else {}
-    arrays = {"prices/dam": forecast.prices.dam}
-    arrays |= {"prices/surplus": forecast.prices.surplus, "prices/deficit": forecast.prices.deficit}
-    for kind, energy in (("pv", forecast.pv), ("load", forecast.load)):
-        arrays |= {f"{kind}/point": energy.point, f"{kind}/quantiles": energy.quantiles}
-        arrays[f"{kind}/scenarios"] = energy.scenarios
-    for kind in ("pv", "load", "prices"):
-        part = getattr(forecast, kind)
-        forecasts[kind] = {"model": part.model, "notes": from_notes(part.notes)}
-        arrays |= {f"{kind}/benchmarks/{name}": values for name, values in part.benchmarks.items()}
-        arrays |= {f"{kind}/learning/{name}": values for name, values in part.learning.items()}
-    strategies = {name: _from_plan(plan) for name, plan in plans.items()}
-    return PlanBody(forecasts, strategies, {name: np.asarray(values, dtype=float) for name, values in arrays.items()})
+    return PlanBody(forecasts, {name: _from_plan(plan) for name, plan in plans.items()}, arrays)
 
 
 def same_body(one: PlanBody, other: PlanBody) -> bool:
@@ -111,51 +96,10 @@ def same_body(one: PlanBody, other: PlanBody) -> bool:
 
 def load_plans(store: Store, site: Site, head: PlanHead) -> Plans:
     body = plan_body(store, head.id)
-    prices = PriceForecast(
-        dam=body.arrays["prices/dam"],
-        surplus=body.arrays["prices/surplus"],
-        deficit=body.arrays["prices/deficit"],
-        **_shared(body, "prices"),
-    )
-    starts = day_periods(head.day, site.timezone, head.minutes)
-    pv = _energy(body, "pv")
-    load = _energy(body, "load")
-    forecast = _usable(site, DayForecast(head.day, starts, head.minutes, pv, load, prices, body.forecasts["complete"]))
+    forecast = to_forecast(body, site, head)
     plans = {name: _to_plan(document, forecast) for name, document in body.strategies.items()}
-    if overrides := load_overrides(store, starts, head.minutes):
+    if overrides := load_overrides(store, forecast.starts, head.minutes):
         # The rivals are settled in the shadow with the same overrides. The baseline takes none.
         rivals = {name: replace(rival, overrides=overrides) for name, rival in plans[DAILY_CHOICE].rivals.items()}
         plans[DAILY_CHOICE] = replace(plans[DAILY_CHOICE], overrides=overrides, rivals=rivals)
     return plans
-
-
-def _energy(body: PlanBody, kind: str) -> EnergyForecast:
-    parts = {part: body.arrays[f"{kind}/{part}"] for part in ("point", "quantiles", "scenarios")}
-    return EnergyForecast(**parts, **_shared(body, kind))  # type: ignore[arg-type]
-
-
-def _shared(body: PlanBody, kind: str) -> dict[str, Any]:
-    def group(prefix: str) -> dict[str, Floats]:
-        return {name.removeprefix(prefix): values for name, values in body.arrays.items() if name.startswith(prefix)}
-
-    return {
-        "model": body.forecasts[kind]["model"],
-        "notes": to_notes(body.forecasts[kind]["notes"]),
-        "benchmarks": group(f"{kind}/benchmarks/"),
-        "learning": group(f"{kind}/learning/"),
-    }
-
-
-def _usable(site: Site, forecast: DayForecast) -> DayForecast:
-    """The forecast, without its `learning` arrays if another release stored them in a form that this one cannot use.
-
-    Control then runs on the forecasts as they were made, without revising them.
-    """
-    read = np.where(np.arange(len(forecast.starts)) < len(forecast.starts) // 2, 1.0, np.nan)
-    observation = Observation(site, forecast, 0, read * forecast.pv.point, read * forecast.load.point[: len(read)])
-    try:
-        _ = observation.pv, observation.load_mwh, imbalance_given(forecast.prices, forecast.prices.dam)
-    except (LookupError, TypeError, ValueError):
-        bare = {kind: replace(getattr(forecast, kind), learning={}) for kind in ("pv", "load", "prices")}
-        return replace(forecast, **bare)
-    return forecast

@@ -25,7 +25,7 @@ from sunbid.common.periods import Floats, local_text
 from sunbid.common.progress import Progress, silent
 from sunbid.devices.simulator import PeriodTruth, SimulatedPlant, cloudy, restless
 from sunbid.devices.table import load_table
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.services.bidding.versions import commit
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.books.replay import SettlementReplay

@@ -16,7 +16,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_day
 from sunbid.engine.loop import walk_forward
 from sunbid.engine.settle import Settled
-from sunbid.models.day_forecast import DayForecast
+from sunbid.models.forecasts import DayForecast
 from sunbid.settlement.actuals import needed_columns
 from sunbid.site import Site
 from sunbid.site.contracts import reserve_fault

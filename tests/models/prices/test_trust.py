@@ -22,7 +22,7 @@ def with_system(short, frame):
 
 
 def trust(frame, site=SITE, minutes=60):
-    return forecast(frame, site=site, minutes=minutes).learning["earned_trust"]
+    return forecast(frame, site=site, minutes=minutes).imbalance.earned_trust
 
 
 @pytest.mark.parametrize("minutes", [60, 15])
@@ -37,14 +37,14 @@ def test_a_market_that_turns_before_its_prices_are_published_is_not():
     frame = market(SITE, WEDNESDAY, 150)
     mornings = frame.index.tz_convert(SITE.timezone).hour < 12
     turned = np.arange(len(frame)) // (24 * 30) % 2 == 1
-    assert (trust(with_system(mornings ^ turned, frame)) < 0.3).all()
+    assert trust(with_system(mornings ^ turned, frame)) < 0.3
 
 
 def test_what_happens_in_the_dark_does_not_count():
     frame = market(SITE, WEDNESDAY, 150)
     hour = frame.index.tz_convert(SITE.timezone).hour
     turned = (np.arange(len(frame)) // (24 * 30) % 2 == 1) & ((hour < 4) | (hour > 20))
-    assert (trust(with_system((hour < 12) ^ turned, frame)) > 0.75).all()
+    assert trust(with_system((hour < 12) ^ turned, frame)) > 0.75
 
 
 def test_a_few_days_of_evidence_move_it_little():
@@ -58,7 +58,7 @@ def test_it_is_a_share_under_every_rule_and_with_gaps(rule):
     frame = market(SITE, WEDNESDAY, 90)
     holed = frame.mask(np.random.default_rng(3).random(frame.shape) < 0.3)
     found = trust(holed, make_site(market={"imbalance_rule": rule}))
-    assert ((found > 0) & (found <= 1)).all()
+    assert 0 < found <= 1
 
 
 def test_a_replayed_day_sees_neither_its_own_prices_nor_unpublished_ones():

@@ -1,5 +1,6 @@
 """A simulated plant whose weather forecast errs for hours at a time."""
 
+from dataclasses import astuple
 from datetime import date
 
 import numpy as np
@@ -63,7 +64,7 @@ def walk(history, days, site=SITE, cache=shared_cache):
 def numbers(forecast):
     """Everything that a forecast holds, in a form that `==` compares to the last bit."""
     arrays = [forecast.point, forecast.quantiles, forecast.scenarios]
-    arrays += [*forecast.benchmarks.values(), *forecast.learning.values()]
+    arrays += [*forecast.benchmarks.values(), forecast.tails, *map(np.asarray, astuple(forecast.nowcast))]
     return forecast.model, forecast.notes, [array.tobytes() for array in arrays]
 
 
@@ -80,4 +81,4 @@ def assert_sound(forecast, day=DAY_AHEAD, minutes=60):
     for values in (forecast.point, forecast.quantiles, forecast.scenarios):
         assert ((values >= 0) & (values <= 9.5 * minutes / 60)).all()
         assert not values[..., :2].any()
-    assert all(np.isfinite(values).all() for values in forecast.learning.values())
+    assert all(np.isfinite(values).all() for values in (forecast.tails, *astuple(forecast.nowcast)))
