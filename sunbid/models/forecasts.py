@@ -1,6 +1,6 @@
 """What the forecasters hand over. It is all plain arrays, so that a plan can store it and control needs no model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 
@@ -67,6 +67,22 @@ class EnergyForecast:
     """Of load. Without it, readings do not revise the periods ahead."""
     loss_mwh: Floats | None = None
     """Of load: the part that is auxiliary consumption and transformer losses, if a revenue meter shows any."""
+    whole_plant: "EnergyForecast | None" = None
+    """Of PV, on a day with an outage: the forecast without it, to which the plant returns if the outage ends early."""
+
+    def scaled(self, share: Floats) -> "EnergyForecast":
+        """The PV forecast with each period multiplied by its `share`, as by an outage. Benchmarks stay as they are."""
+        nowcast = self.nowcast
+        if nowcast:
+            nowcast = replace(nowcast, clear_mwh=nowcast.clear_mwh * share, ceiling_mwh=nowcast.ceiling_mwh * share)
+        return replace(
+            self,
+            point=self.point * share,
+            quantiles=self.quantiles * share,
+            scenarios=self.scenarios * share,
+            tails=None if self.tails is None else self.tails * share,
+            nowcast=nowcast,
+        )
 
 
 @dataclass(frozen=True)

@@ -92,7 +92,8 @@ class PvForecaster:
         hours = record.minutes / 60
         calibrated = calibrate(draft.raw, record.output[recent], clear[recent], record.today - record.rows[recent])
         full = self._capacity_mw * hours
-        ceiling = full * record.available[today] * (clear[today] > 0)
+        ceiling = full * (clear[today] > 0)
+        available = record.available[today]
         shares, tails = (np.zeros((len(rows), len(ceiling))) for rows in (calibrated.quantiles, calibrated.tails))
         shares[:, recent[today]] = calibrated.quantiles
         tails[:, recent[today]] = calibrated.tails
@@ -103,8 +104,8 @@ class PvForecaster:
         )
         persistence = draft.model.persistence if draft.model else usual_persistence(record.minutes)
         missing = np.full(len(ceiling), np.nan)
-        benchmarks = {name: draft.learnt.get(name, missing) * ceiling for name in ("ensemble", *LEARNERS)}
-        return EnergyForecast(
+        benchmarks = {name: draft.learnt.get(name, missing) * ceiling * available for name in ("ensemble", *LEARNERS)}
+        whole_plant = EnergyForecast(
             point=(plain if self._site.forecast.point == "ensemble" else blend) * ceiling,
             quantiles=shares * ceiling,
             scenarios=scenarios_of(shares * ceiling, persistence.memory_hours / hours),
@@ -113,6 +114,9 @@ class PvForecaster:
             tails=tails * ceiling,
             nowcast=PvNowcast(clear[today] * ceiling, ceiling, full, hours, persistence.weights),
             notes=(*draft.notes, *remarks.on_inputs(whole), *remarks.on_gain(calibrated.gain)),
+        )
+        return (
+            whole_plant if (available == 1).all() else replace(whole_plant.scaled(available), whole_plant=whole_plant)
         )
 
     def _record(self, known: AsOf, day: date) -> Record:

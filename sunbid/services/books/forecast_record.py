@@ -1,6 +1,7 @@
 """A day's forecasts to and from the store. Every name is spelt out here, since the format outlives the classes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -24,6 +25,7 @@ from sunbid.store.plans import PlanBody, PlanHead
 
 Arrays = dict[str, Floats]
 _Part = TypeVar("_Part")
+_WHOLE_PLANT = "pv_whole_plant"
 _LEARNT_GAPS = {
     "odds": "short_odds",
     "gaps": "gaps",
@@ -40,14 +42,17 @@ def from_forecast(forecast: DayForecast) -> tuple[dict[str, Any], Arrays]:
     prices = forecast.prices
     document: dict[str, Any] = {"complete": forecast.complete, "levels": numbers(LEVELS)}
     arrays = {"prices/dam": prices.dam, "prices/surplus": prices.surplus, "prices/deficit": prices.deficit}
-    for kind, energy in (("pv", forecast.pv), ("load", forecast.load)):
+    energies = {"pv": forecast.pv, "load": forecast.load}
+    if forecast.pv.whole_plant:
+        energies[_WHOLE_PLANT] = forecast.pv.whole_plant
+    for kind, energy in energies.items():
         arrays |= _under(kind, {"point": energy.point, "quantiles": energy.quantiles, "scenarios": energy.scenarios})
-    learning = {"pv": _from_energy(forecast.pv), "load": _from_energy(forecast.load), "prices": _from_prices(prices)}
-    for kind, learnt in learning.items():
-        part = getattr(forecast, kind)
+    learning = {kind: _from_energy(energy) for kind, energy in energies.items()} | {"prices": _from_prices(prices)}
+    parts: dict[str, EnergyForecast | PriceForecast] = {**energies, "prices": prices}
+    for kind, part in parts.items():
         document[kind] = {"model": part.model, "notes": from_notes(part.notes)}
         arrays |= _under(f"{kind}/benchmarks", part.benchmarks)
-        arrays |= _under(f"{kind}/learning", learnt)
+        arrays |= _under(f"{kind}/learning", learning[kind])
     return document, {name: np.asarray(values, dtype=float) for name, values in arrays.items()}
 
 
@@ -64,6 +69,8 @@ def to_forecast(body: PlanBody, site: Site, head: PlanHead) -> DayForecast:
     )
     starts = day_periods(head.day, site.timezone, head.minutes)
     pv = _to_energy(body, "pv")
+    if _WHOLE_PLANT in body.forecasts:
+        pv = replace(pv, whole_plant=_to_energy(body, _WHOLE_PLANT))
     load = _to_energy(body, "load")
     return DayForecast(head.day, starts, head.minutes, pv, load, prices, body.forecasts["complete"])
 

@@ -151,6 +151,7 @@ def test_a_declared_outage_scales_the_forecast():
     share = np.r_[np.ones(11), 0, 0, 0.5, np.ones(10)]
     assert cut.point == approx(whole.point * share)
     assert cut.quantiles == approx(whole.quantiles * share)
+    assert whole.whole_plant is None and cut.whole_plant.quantiles.tolist() == whole.quantiles.tolist()
 
 
 @pytest.mark.parametrize(("declared_hour", "share"), [(11, 0), (13, 1)])
