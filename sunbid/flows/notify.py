@@ -1,6 +1,5 @@
 """Telling people how a run ended: by a webhook, by Telegram, and by Prefect's notification blocks."""
 
-import os
 from collections.abc import Callable
 from datetime import date
 from functools import partial
@@ -10,25 +9,41 @@ from zoneinfo import ZoneInfo
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.flows import telegram, wording
+from sunbid.flows.alarm_sender import WEBHOOK, BlockSender, post_to_webhook, send_alarms, webhook_url
 from sunbid.flows.run_state import RunRequest, RunState
-from sunbid.inputs.feeds.web import Call, Limits, ask, status_fault
+from sunbid.inputs.feeds.web import Limits
 from sunbid.reports.kit.language import Language, message
 from sunbid.reports.portfolio import folder_of
+from sunbid.services.alarms import Alarm, AlarmMessage, mark_told, raised_alarms, set_alarm
+from sunbid.services.health import raise_what_is_seen
 from sunbid.site import Site
 
-BlockSender = Callable[[str, str, str], None]
-"""Takes a block's name, a subject and a body."""
+__all__ = ["LIMITS", "BlockSender", "notify", "remind"]
 
 LIMITS = Limits(seconds=30, retries=3, reply_bytes=1_000_000)
 
+_Reached = Callable[[str], None]
+"""Takes the name of a channel that has taken the run's message."""
+
 
 def notify(site: Site, request: RunRequest, state: RunState, send_to_block: BlockSender | None) -> RunState:
-    """The run's state, with a note for each notification that could not be sent."""
+    """Tell how the run ended, and then send the site's other alarms that are due.
+
+    Returns the run's state, with a note for each notification that could not be sent.
+    """
+    if "path" not in site.model_fields_set:  # Its settings could not be read, but its folder can still keep alarms.
+        site = site.model_copy(update={"path": request.site / "site.toml" if request.site.is_dir() else request.site})
+    now = request.moment()
     is_news = _is_news(site, request, state)
-    notes = _to_webhook_and_blocks(site, request, state, send_to_block) if is_news else []
-    if site.notify.telegram.chats:
-        notes += _to_telegram(site, request, state, is_news)
-    return state.noting(*notes)
+    in_message = _update_alarms(site, request, state)
+
+    def reached(channel: str) -> None:
+        for alarm in in_message if is_news else ():
+            mark_told(site, channel, AlarmMessage(alarm), now)
+
+    notes = _to_webhook_and_blocks(site, request, state, send_to_block, reached) if is_news else []
+    notes += _to_telegram(site, request, state, is_news, reached)
+    return state.noting(*notes, *send_alarms(site, now, send_to_block))
 
 
 def remind(site: Site, day: date, has_bid: bool) -> list[Note]:
@@ -43,7 +58,20 @@ def remind(site: Site, day: date, has_bid: bool) -> list[Note]:
     return telegram.send(site.notify.telegram, [telegram.Message("\n".join(lines))])
 
 
-def _to_telegram(site: Site, request: RunRequest, state: RunState, is_news: bool) -> list[Note]:
+def _update_alarms(site: Site, request: RunRequest, state: RunState) -> list[Alarm]:
+    """Raise or end the alarm of a failed run. Gives the alarms that the run's own message speaks of."""
+    name = f"run-{request.goal}"
+    failure = Note("The last run failed. {cause}", {"cause": state.error}) if state.error else None
+    set_alarm(site, name, failure, request.moment())
+    if request.now is None:  # What a replay sees is not how the site stands.
+        raise_what_is_seen(site, request.moment())
+    names = (name, "bid") if state.late else (name,)
+    return [alarm for alarm in raised_alarms(site) if alarm.name in names or alarm.note in state.alarms]
+
+
+def _to_telegram(site: Site, request: RunRequest, state: RunState, is_news: bool, reached: _Reached) -> list[Note]:
+    if not site.notify.telegram.chats:
+        return []
     lang = Language.of(site, request.lang)
     messages = []
     notes = []
@@ -63,7 +91,7 @@ def _to_telegram(site: Site, request: RunRequest, state: RunState, is_news: bool
         messages.append(telegram.Message("\n".join(lines), files))
     if site.notify.telegram.results and (results := wording.result_lines(site, state, lang)):
         messages.append(telegram.Message("\n".join([wording.title(site, lang), *results])))
-    return notes + telegram.send(site.notify.telegram, messages)
+    return notes + telegram.send(site.notify.telegram, messages, reached)
 
 
 def _bid_files(site: Site, state: RunState) -> tuple[telegram.File, ...]:
@@ -77,32 +105,30 @@ def _bid_files(site: Site, state: RunState) -> tuple[telegram.File, ...]:
 
 
 def _to_webhook_and_blocks(
-    site: Site, request: RunRequest, state: RunState, send_to_block: BlockSender | None
+    site: Site, request: RunRequest, state: RunState, send_to_block: BlockSender | None, reached: _Reached
 ) -> list[Note]:
     subject = wording.headline(site, state)
     body = "\n".join(wording.details(site, state))
-    sendings: list[Callable[[], object]] = [
-        partial(send_to_block or _without_prefect, name, subject, body) for name in site.notify.blocks
-    ]
-    if url := os.environ.get(site.notify.webhook_env, "").strip():
-        content = {
+    sendings: dict[str, Callable[[], None]] = {}
+    if webhook_url(site):
+        content: dict[str, object] = {
             "text": f"{subject}\n{body}",
             "event": state.event,
-            "site": site.name,
-            "simulated": site.simulated,
             "day": request.day and str(request.day),
             "bid_file": state.planned and state.planned.bid_file,
             "warnings": list(map(str, state.warnings)),
             "error": state.error or next(map(str, state.alarms), None),
         }
-        call = Call(site.notify.webhook_env, url, secret=url, body=content)
-        sendings.insert(0, partial(ask, call, LIMITS, status_fault))
+        sendings[WEBHOOK] = partial(post_to_webhook, site, content, LIMITS)
+    sendings |= {name: partial(send_to_block or _without_prefect, name, subject, body) for name in site.notify.blocks}
     notes = []
-    for send in sendings:
+    for channel, send in sendings.items():
         try:
             send()
         except SunbidError as error:
             notes.append(telegram.not_sent(error))
+        else:
+            reached(channel)
     return notes
 
 

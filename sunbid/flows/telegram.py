@@ -4,7 +4,7 @@ import json
 import os
 import re
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,16 +31,23 @@ class Message:
     files: tuple[File, ...] = ()
 
 
-def send(settings: Telegram, messages: Sequence[Message]) -> list[Note]:
-    """Send the messages to every chat. Gives a note for each chat that failed or has moved, and raises nothing."""
+def send(
+    settings: Telegram, messages: Sequence[Message], reached: Callable[[str], None] = lambda chat: None
+) -> list[Note]:
+    """Send the messages to every chat. Gives a note for each chat that failed or has moved, and raises nothing.
+
+    `reached` is called with each chat that took them all.
+    """
     notes = []
     for name in settings.chats if messages else ():
-        chat = _Chat(settings, name)
+        chat = Chat(settings, name, LIMITS)
         try:
             for message in messages:
                 chat.send(message)
         except SunbidError as error:
             notes.append(not_sent(error))
+        else:
+            reached(name)
         if chat.name != name:
             moved: dict[str, str | int | float] = {"old": name, "new": chat.name}
             notes.append(Note("The Telegram chat {old} has become {new}. Change it in notify.telegram.chats.", moved))
@@ -55,10 +62,11 @@ class _MovedError(Exception):
     """A group has become a supergroup, with another number."""
 
 
-class _Chat:
-    def __init__(self, settings: Telegram, name: str) -> None:
+class Chat:
+    def __init__(self, settings: Telegram, name: str, limits: Limits) -> None:
         self.name = name
         self._settings = settings
+        self._limits = limits
         self._free_at = 0.0
 
     def send(self, message: Message) -> None:
@@ -84,7 +92,7 @@ class _Chat:
                 files={"document": file} if file else None,
             )
             try:
-                ask(call, LIMITS, _fault, wait_asked=_wait_asked)
+                ask(call, self._limits, _fault, wait_asked=_wait_asked)
             except _MovedError as moved:
                 self.name = str(moved)
             else:

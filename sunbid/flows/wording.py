@@ -1,10 +1,12 @@
-"""A daily run in a few plain lines, for notifications and Prefect's artifact. English is the default."""
+"""A daily run or an alarm in a few plain lines, for messages and Prefect's artifact. English is the default."""
 
 from datetime import datetime
 
 from sunbid.flows.run_state import RunState
 from sunbid.reports.kit.language import Language, message
 from sunbid.reports.parts.words import STAGES, trade_words
+from sunbid.services.alarms import AlarmMessage
+from sunbid.services.running.clock import shown
 from sunbid.services.steps import DayMoney, Planned
 from sunbid.site import Site
 
@@ -56,6 +58,17 @@ def headline(site: Site, state: RunState, lang: Language | None = None) -> str:
         elif state.warnings:
             news = lang.say("{news}, with warnings", news=news)
     return f"{title(site, lang)}: {news}"
+
+
+def alarm_lines(site: Site, told: AlarmMessage, lang: Language | None = None) -> list[str]:
+    """A headline, and the alarm's own words."""
+    lang = lang or _english(site)
+    since = shown(site, told.alarm.since)
+    words = lang.note(told.alarm.note)
+    if told.ended_at is None:
+        return [f"{title(site, lang)}: {lang.say('alarm since {time}', time=since)}", words]
+    news = lang.say("the alarm of {time} ended at {end}", time=since, end=shown(site, told.ended_at))
+    return [f"{title(site, lang)}: {news}", lang.say("It said: {text}", text=words)]
 
 
 def details(site: Site, state: RunState) -> list[str]:

@@ -68,7 +68,13 @@ class Telegram(Section):
 
 class Notify(Section):
     on: tuple[Event, ...] = setting(
-        ("ready", "fallback", "failed"), "", "What is told: any of `ready`, `fallback` and `failed`."
+        ("ready", "fallback", "failed"),
+        "",
+        "What is told: any of `ready`, `fallback` and `failed`, which covers alarms.",
+    )
+    repeat_minutes: int = setting(30, "min", "How often an alarm is sent again while it lasts.", ge=1, le=1440)
+    stale_days: int = setting(
+        3, "days", "The age at which the latest prices, meter readings or forecasts raise an alarm; 0 never.", ge=0
     )
     webhook_env: str = setting(
         "SUNBID_WEBHOOK_URL",

@@ -5,7 +5,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Annotated
@@ -14,7 +13,6 @@ import typer
 
 from sunbid.cli.daily_text import daily_site, print_result
 from sunbid.cli.options import DAILY, Json, SitePath
-from sunbid.cli.terminal import warn
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.parsing import parse_day
@@ -146,19 +144,8 @@ def _stop_on_signals() -> threading.Event:
 
 @contextmanager
 def _alarms(site: "Site") -> Iterator[Callable[[Note], None]]:
-    """Alarms go out from a thread, since a chat or a webhook may take minutes to answer."""
+    from sunbid.flows.alarm_sender import sending_alarms
+    from sunbid.services.alarms import set_alarm
 
-    def send(note: Note) -> None:
-        from sunbid.flows.notify import notify
-        from sunbid.flows.run_state import RunRequest, RunState
-
-        for failure in notify(site, RunRequest(site.path), RunState().alarmed(note), None).notes[1:]:
-            warn(failure)
-
-    def alarm(note: Note) -> None:
-        sender.submit(send, note)
-        with suppress(OSError):
-            warn(note)
-
-    with ThreadPoolExecutor(1) as sender:
-        yield alarm
+    with sending_alarms([site]):
+        yield lambda note: set_alarm(site, "link", note, datetime.now(UTC))

@@ -8,29 +8,35 @@ import typer
 from sunbid.cli.daily_text import print_days, print_result
 from sunbid.cli.options import DAILY, Json, Now, SitePath
 from sunbid.cli.terminal import print_table
+from sunbid.common.errors import StoreError
 from sunbid.common.parsing import parse_moment
 
 if TYPE_CHECKING:
-    from sunbid.services.status import Status
+    from sunbid.services.health import StatusWithAlarms
     from sunbid.site import Site
 
 PANEL = DAILY
 
 
 def command(site_path: SitePath, now: Now = None, as_json: Json = False) -> None:
-    """Show tomorrow's bid, how fresh each input is, and the latest days. Exits 1 on an alarm."""
+    """Show the alarms, tomorrow's bid, how fresh each input is, and the latest days. Exits 1 on an alarm."""
+    from sunbid.services.health import StatusWithAlarms, check_health
     from sunbid.services.settings.last_good import working_site
-    from sunbid.services.status import status
 
-    site, alarms = working_site(site_path)
-    result = status(site, parse_moment(now, "--now", site.timezone))
-    result = replace(result, notes=tuple(dict.fromkeys(alarms + result.notes)))
+    site, notes = working_site(site_path)
+    health = check_health(site, parse_moment(now, "--now", site.timezone))
+    if health.status is None:
+        raise StoreError("\n".join(str(alarm.note) for alarm in health.alarms))
+    status = replace(health.status, notes=tuple(dict.fromkeys(notes + health.status.notes)))
+    result = StatusWithAlarms(**vars(status), alarms=health.alarms)
     print_result(site, result, as_json, lambda: _print(site, result))
-    if result.overdue or alarms:
+    if health.alarms:
         raise typer.Exit(1)
 
 
-def _print(site: "Site", status: "Status") -> None:
+def _print(site: "Site", status: "StatusWithAlarms") -> None:
+    for alarm in status.alarms:
+        print(f"Alarm: {alarm.note}")
     what = "plan" if site.market.role == "consumer" else "bid"
     detail = status.file or f"gate closure is at {status.gate_closure}"
     submitted = ", and marked as submitted" if status.submitted else ""

@@ -54,6 +54,16 @@ def battery_now(site: Site, now: datetime) -> BatteryNow:
     return replace(found, state="lost") if silent and found.state != "stopped" else found
 
 
+def link_faults(site: Site, now: datetime) -> dict[str, Note | None]:
+    """What the link's state shows to be wrong, by alarm name. A link that has ended cannot say so itself."""
+    link = battery_now(site, now)
+    if not (site.link.modbus or site.link.mqtt):
+        return {"link": None}
+    if link.state == "lost":
+        return {"link": Note("The link has fallen silent. The battery may still be following its last command.")}
+    return {"link": link.alarm}
+
+
 def keep_state(site: Site, state: BatteryNow) -> None:
     write_whole(_path(site), TypeAdapter(BatteryNow).dump_json(state, indent=2))
 
