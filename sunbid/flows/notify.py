@@ -60,13 +60,16 @@ def remind(site: Site, day: date, has_bid: bool) -> list[Note]:
 
 def _update_alarms(site: Site, request: RunRequest, state: RunState) -> list[Alarm]:
     """Raise or end the alarm of a failed run. Gives the alarms that the run's own message speaks of."""
-    name = f"run-{request.goal}"
     failure = Note("The last run failed. {cause}", {"cause": state.error}) if state.error else None
-    set_alarm(site, name, failure, request.moment())
+    set_alarm(site, f"run-{request.goal}", failure, request.moment())
     if request.now is None:  # What a replay sees is not how the site stands.
         raise_what_is_seen(site, request.moment())
-    names = (name, "bid") if state.late else (name,)
-    return [alarm for alarm in raised_alarms(site) if alarm.name in names or alarm.note in state.alarms]
+    return [alarm for alarm in raised_alarms(site) if _speaks_of(state, alarm)]
+
+
+def _speaks_of(state: RunState, alarm: Alarm) -> bool:
+    has_same_cause = state.error is not None and state.error == alarm.note.values.get("cause")
+    return has_same_cause or alarm.note in state.alarms or (state.late and alarm.name == "bid")
 
 
 def _to_telegram(site: Site, request: RunRequest, state: RunState, is_news: bool, reached: _Reached) -> list[Note]:

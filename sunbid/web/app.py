@@ -13,6 +13,7 @@ from starlette.responses import RedirectResponse
 from sunbid import __version__
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
+from sunbid.web import metrics
 from sunbid.web.accounts import SESSION_SECONDS, digest
 from sunbid.web.api import people as people_api
 from sunbid.web.api import routes
@@ -45,6 +46,7 @@ def make_app(desk: Desk, shared_token: str = "") -> FastAPI:
     app.state.guesses_by_address = Guesses(20)
     app.state.guesses_by_name = Guesses(5)
     app.include_router(routes.router)
+    app.include_router(metrics.router)
     app.include_router(people_api.router)
     for pages in (login, today, change, fills, data, money, work, setup, people, log):
         app.include_router(pages.router, include_in_schema=False)
@@ -82,7 +84,7 @@ def _refuse(request: Request, raised: Exception) -> Response:
     error = _explained(raised)
     status = status_of(error)
     headers = getattr(raised, "headers", None) or {}
-    if request.scope["path"].startswith("/api/"):
+    if request.scope["path"].startswith(("/api/", "/metrics")):
         return routes.answer(ErrorBody(_printable(str(error)), getattr(error, "questions", ())), status, headers)
     if status == 401 and request.state.by_cookie:
         wanted = f"{request.scope['path']}?{request.url.query}".rstrip("?") if request.method == "GET" else "/"

@@ -18,6 +18,7 @@ from sunbid.services.control import SetPoint, control
 from sunbid.services.data.deduplicate import Kept
 from sunbid.services.data.fills_file import EnteredFill, fills_in
 from sunbid.services.group import settled_group
+from sunbid.services.health import present_alarms
 from sunbid.services.ingest import Imported
 from sunbid.services.readings import PostedReading, record_readings
 from sunbid.services.rulings import Ruled, rule_on
@@ -120,16 +121,12 @@ class SiteUser(AuthorisedUser):
     now: datetime
 
     @cached_property
-    def _loaded(self) -> tuple[Site, tuple[Note, ...]]:
-        return self.desk.sites.load(self.key)
-
-    @property
     def site(self) -> Site:
-        return self._loaded[0]
+        return self.desk.sites.load(self.key)[0]
 
     @property
     def alarms(self) -> tuple[Note, ...]:
-        return self._loaded[1]
+        return tuple(alarm.note for alarm in present_alarms(self.site, self.now))
 
     @property
     def tomorrow(self) -> date:

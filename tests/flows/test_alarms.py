@@ -1,6 +1,7 @@
 """Alarms: kept in one place, sent until they get through, repeated, ended, and shown alike everywhere."""
 
 import errno
+import json
 import sqlite3
 from contextlib import closing
 from datetime import timedelta
@@ -148,7 +149,7 @@ def test_status_tells_of_stale_inputs_and_of_a_store_that_is_locked_damaged_or_g
 
     assert (status().code, status().json["alarms"]) == (0, [])
     later = status(NOW + timedelta(days=540))
-    assert (later.code, [alarm["name"] for alarm in later.json["alarms"]]) == (1, ["bid", "inputs"])
+    assert (later.code, [alarm["name"] for alarm in json.loads(later.out)["alarms"]]) == (1, ["bid", "inputs"])
     with closing(sqlite3.connect(store)) as other, monkeypatch.context() as patched:
         patched.setattr(health, "_STORE_SECONDS", 0.2)
         other.execute("PRAGMA locking_mode = EXCLUSIVE")
@@ -160,4 +161,4 @@ def test_status_tells_of_stale_inputs_and_of_a_store_that_is_locked_damaged_or_g
     assert (damaged.code, "It is damaged" in damaged.err, "tripped" in damaged.err) == (2, True, True)
     store.unlink()
     gone = status()
-    assert (gone.code, [alarm["name"] for alarm in gone.json["alarms"]]) == (1, ["battery", "store"])
+    assert (gone.code, [alarm["name"] for alarm in json.loads(gone.out)["alarms"]]) == (1, ["battery", "store"])

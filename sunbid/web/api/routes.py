@@ -10,9 +10,11 @@ from pydantic_core import to_json
 from sunbid.common.errors import SettingsError, SunbidError
 from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.services import changes, day_view, uploads
+from sunbid.services.alarms import Alarm
 from sunbid.services.control import SetPoint
 from sunbid.services.data.deduplicate import Kept
 from sunbid.services.data.fills_file import EnteredFill
+from sunbid.services.health import StatusWithAlarms, present_alarms, status_with_alarms
 from sunbid.services.ingest import Imported
 from sunbid.services.link.state import BatteryNow, battery_now
 from sunbid.services.money import SiteMoney, site_money
@@ -20,7 +22,6 @@ from sunbid.services.readings import PostedReading
 from sunbid.services.rulings import Ruled
 from sunbid.services.running.plain import as_json
 from sunbid.services.settings.site_form import SiteForm, form_of
-from sunbid.services.status import Status, status
 from sunbid.services.trade import Recorded, Submitted
 from sunbid.site.report import LanguageCode
 from sunbid.studies.group import Group
@@ -100,9 +101,15 @@ def put_settings(user: AtSite, form: SiteForm) -> None:
     user.change_settings(form)
 
 
-@router.get("/sites/{site}/status", response_model=Status, tags=["Sites"])
+@router.get("/sites/{site}/status", response_model=StatusWithAlarms, tags=["Sites"])
 def get_status(user: AtSite) -> Response:
-    return _labelled(user, status(user.site, user.now))
+    return _labelled(user, status_with_alarms(user.site, user.now))
+
+
+@router.get("/sites/{site}/alarms", response_model=list[Alarm], tags=["Sites"])
+def get_alarms(user: AtSite) -> Response:
+    """Those of `status`. It answers even if the site's store is locked or damaged."""
+    return answer(present_alarms(user.site, user.now))
 
 
 @router.get("/sites/{site}/setpoint", response_model=SetPoint, tags=["Devices"])
