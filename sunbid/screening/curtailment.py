@@ -36,7 +36,7 @@ def training_output(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> Traini
     if limited.any():
         # A limit cuts off just the brightest hours. With those left out, a model would learn of dull noons only.
         days = days_around(site, to_seconds(starts), known.period_minutes, WEEK, 0)
-        window = Window(view, days)
+        window = view.window(days)
         held = np.logical_or.reduce([periods for _, periods in held_back(window)])
         estimate = days.pick(_unhindered_output(window, held), starts, np.nan)
         mwh = np.where(limited, np.maximum(readings, estimate), mwh)
@@ -76,7 +76,7 @@ def lost_energy(
 def _lost_before_the_meter(view: ScreenedView, starts: pd.DatetimeIndex) -> dict[Reason, Floats]:
     """Where causes overlap, a grid order counts first, then an outage, the export limit and our own set-points."""
     days = days_around(view.site, to_seconds(starts), view.period_minutes, WEEK, 0)
-    window = Window(view, days)
+    window = view.window(days)
     causes = dict(held_back(window))
     held = np.logical_or.reduce([window.pv_available < 1, *causes.values()])
     lost = {}

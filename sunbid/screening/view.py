@@ -1,4 +1,8 @@
-"""The history after screening: impossible values read as missing, and every value has a verdict."""
+"""The history after screening: impossible values read as missing, and every value has a verdict.
+
+A `Screener` runs the rules over whole days and keeps the result as arrays. It runs them again only for a view that
+knows more, or less, of what the rules read. So no verdict rests on anything that its view does not know.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,16 +14,18 @@ import numpy as np
 import pandas as pd
 
 from sunbid.common.columns import COLUMNS
-from sunbid.common.periods import Floats, to_seconds
+from sunbid.common.periods import DAY, Floats, to_seconds
 from sunbid.screening.reasons import FLAGGED, LEARNT, SET_ASIDE, Reason, Verdicts
 from sunbid.screening.rules import DAYS_AFTER, DAYS_BEFORE, rules_for
-from sunbid.screening.rules.patterns import Band, Found, outside
-from sunbid.screening.window import Days, Integers, Mask, Window, days_around
+from sunbid.screening.rules.patterns import Found
+from sunbid.screening.window import WEEK, Days, Integers, Window, first_and_last_day, pick, site_days
 from sunbid.site import Site
 from sunbid.site.history import AsOf, History
 
-_BLOCK_SECONDS = 32 * 86_400
-_MOST_PERIODS_OF_A_DAY = 100
+_BLOCK_DAYS = 32
+"""Long reads are screened in fixed blocks of this many days, since a block takes hardly longer than a day."""
+_KEPT_RESULTS = 4
+"""How many results are kept for the same days, each for another state of knowledge."""
 
 
 @dataclass(frozen=True)
@@ -48,169 +54,94 @@ class Context:
     curtailed: Mapping[int, int] = field(default_factory=dict)
     """The periods in which we told the plant to hold back: each one's start, and when we said so."""
 
-
-@dataclass(frozen=True)
-class _Terms:
-    """The settings and context that a view screens by. Views of earlier moments share them."""
-
-    site: Site
-    context: Context
-    bands: dict[tuple[str, bytes], Band] = field(default_factory=dict)
-    """Those worked out so far, by column and periods. They follow from the settings alone."""
-    plain_days: dict[tuple[str, bytes], "_PlainDay"] = field(default_factory=dict)
-    """Those read so far, by column and periods."""
-    judged: dict[tuple[str, float], list["_Judged"]] = field(default_factory=dict)
-    """The verdicts so far, by column and by the moment of the view that reached them."""
+    def known_at(self, seconds: float) -> "Context":
+        """The context as it was at that Unix time."""
+        rulings = [ruling for ruling in self.rulings if ruling.holds_from <= seconds]
+        return Context(rulings, {start: at for start, at in self.curtailed.items() if at <= seconds})
 
 
-class _PlainDay(NamedTuple):
-    """A day of a column that is never revised, with no value near being set aside. Control reads it in every period.
+class _Screened(NamedTuple):
+    """One column over some whole days, with an entry for each period."""
 
-    A view of an earlier moment than `seconds` holds just those of these values that were known by then.
-    """
-
-    seconds: float
+    seconds: Integers
+    """The periods' starts, as Unix times."""
     values: Floats
-    known_at: Floats
-
-
-class _Judged(NamedTuple):
-    """One column's verdicts between two Unix times."""
-
-    begin: int
-    end: int
-    days: Days
-    """They reach further on both sides, since the rules read the days around."""
+    """As they were before screening."""
     verdicts: Verdicts
-    learnt: Floats
-    """The values that forecasts may learn from."""
+    since: float
+    until: float
+    """The result holds for every view from the moment `since`, up to but not including `until`."""
 
 
-class ScreenedView(AsOf):
-    """A view in which a value that is set aside reads as missing."""
+class Screener:
+    """Screens one history by one site's settings and context, and keeps the results."""
 
-    def __init__(self, raw: AsOf, terms: _Terms, asked_at: float, for_learning: bool = False) -> None:
-        self.raw = raw
-        """The same view of the record itself."""
-        self.site = terms.site
-        self.seconds = raw.seconds
-        self.period_minutes = raw.period_minutes
-        self._terms = terms
-        self._context = terms.context
-        self._asked_at = asked_at
-        self._for_learning = for_learning
+    def __init__(self, site: Site, context: Context) -> None:
+        self.site = site
+        self.context = context
+        self._curtailed = list(context.curtailed)
+        self._results: dict[tuple[str, date, date, bool], tuple[_Screened, ...]] = {}
 
-    def earlier(self, moment: datetime) -> "ScreenedView":
-        if moment.timestamp() >= self.seconds:
-            return self
-        return ScreenedView(self.raw.earlier(moment), self._terms, self._asked_at, self._for_learning)
+    def window(self, known: AsOf, days: Days) -> Window:
+        return Window(self.site, known, days, self._curtailed, self._find_impossible)
 
-    def for_learning(self) -> "ScreenedView":
-        """The view that forecasts learn from. It also lacks flagged readings and prices, and output held back."""
-        return ScreenedView(self.raw, self._terms, self._asked_at, for_learning=True)
+    def read(self, known: AsOf, column: str, starts: pd.DatetimeIndex, with_flags: bool) -> tuple[Floats, Verdicts]:
+        """The column's values at `starts` before screening, and the verdict on each.
 
-    def under(self, site: Site) -> "ScreenedView":
-        """The same data judged by other settings, such as those that a past day was run with."""
-        return ScreenedView(self.raw, _Terms(site, self._context), self._asked_at, self._for_learning)
-
-    def values(self, column: str, starts: pd.DatetimeIndex) -> Floats:
-        doubting = self._for_learning and COLUMNS[column].timing != "forecast"
-        if not (len(starts) and self.raw.holds(column)):
-            return np.full(len(starts), np.nan)
-        if doubting:
-            judged = self._judged(column, starts)
-            return judged.days.pick(judged.learnt, starts, np.nan)
-        if len(starts) <= _MOST_PERIODS_OF_A_DAY:
-            key = (column, starts.asi8.tobytes())
-            if (day := self._terms.plain_days.get(key)) and self.seconds <= day.seconds:
-                return np.where(day.known_at <= self.seconds, day.values, np.nan)
-            values = self.raw.values(column, starts)
-            if self._plainly_possible(column, starts, values):
-                if self.seconds == self._asked_at and not self.raw.has_revisions(column):
-                    self._terms.plain_days[key] = _PlainDay(self.seconds, values.copy(), self.known_at(column, starts))
-                return values
-            ends = to_seconds(starts)
-        else:
-            ends = _block_ends(starts)
-        days = days_around(self.site, ends, self.period_minutes, rules_for(self.site, column).reach_days, 0)
-        return days.pick(Window(self, days).possible(column), starts, np.nan)
-
-    def _plainly_possible(self, column: str, starts: pd.DatetimeIndex, values: Floats) -> bool:
-        """Whether all values are in the range that is never set aside.
-
-        This saves control from running the rules in every period.
+        Args:
+            known: A view of the record itself.
+            column: The column's name in the plain layout.
+            starts: The periods' starts.
+            with_flags: False looks only for values to set aside, which is quicker.
         """
-        rules = rules_for(self.site, column)
-        if self._context.rulings or rules.band is None or (rules.doubts_zero and not values.all()):
-            return False
-        key = (column, starts.asi8.tobytes())
-        if key not in self._terms.bands:
-            days = days_around(self.site, to_seconds(starts), self.period_minutes, 0, 0)
-            lowest, highest = rules.band(Window(self, days), column)
-            self._terms.bands[key] = lowest, days.pick(highest, starts, -np.inf)
-        return not np.count_nonzero(outside(values, *self._terms.bands[key]))
+        if not (len(starts) and known.holds(column)):
+            return np.full(len(starts), np.nan), np.zeros(len(starts), dtype=np.int8)
+        wanted = to_seconds(starts)
+        first, last = first_and_last_day(wanted, self.site.timezone)
+        spans = [(first, last)] if last - first <= DAY and not with_flags else _blocks(first, last)
+        parts = [self._screened(known, column, *span, with_flags) for span in spans]
+        seconds = np.concatenate([part.seconds for part in parts])
+        values = np.concatenate([part.values for part in parts])
+        verdicts = np.concatenate([part.verdicts for part in parts])
+        return pick(seconds, values, wanted, np.nan), pick(seconds, verdicts, wanted, 0)
 
-    def known_at(self, column: str, starts: pd.DatetimeIndex) -> Floats:
-        return self.raw.known_at(column, starts)
+    def _screened(self, known: AsOf, column: str, first: date, last: date, with_flags: bool) -> _Screened:
+        """An earlier result for these days if it holds for this view too, or else a new one."""
+        key = (column, first, last, with_flags)
+        earlier = self._results.get(key, ())
+        for result in earlier:
+            if result.since <= known.seconds and (known.seconds < result.until or result.until == math.inf):
+                return result
+        result = self._screen(known, column, first, last, with_flags)
+        self._results[key] = (result, *earlier)[:_KEPT_RESULTS]
+        return result
 
-    def holds(self, column: str) -> bool:
-        return self.raw.holds(column)
-
-    def has_revisions(self, column: str) -> bool:
-        return self.raw.has_revisions(column)
-
-    def extent(self, column: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
-        """The first and the last start on the record, whatever their verdicts."""
-        return self.raw.extent(column)
-
-    def verdicts(self, column: str, starts: pd.DatetimeIndex) -> Verdicts:
-        """The `Reason` that holds for each of `starts`, or 0 where the value is sound or missing."""
-        if not (len(starts) and self.raw.holds(column)):
-            return np.zeros(len(starts), dtype=np.int8)
-        judged = self._judged(column, starts)
-        return judged.days.pick(judged.verdicts, starts, 0)
-
-    def _judged(self, column: str, starts: pd.DatetimeIndex) -> _Judged:
-        """The verdicts for the blocks of days that hold `starts`, and perhaps for more.
-
-        They are cached: settlement asks day by day, and a block takes hardly longer to screen than a day.
-        """
-        ends = _block_ends(starts)
-        begin, end = ends.tolist()
-        so_far = self._terms.judged.setdefault((column, self.seconds), [])
-        for judged in reversed(so_far):
-            if judged.begin <= begin and end <= judged.end:
-                return judged
-        window = Window(self, days_around(self.site, ends, self.period_minutes, DAYS_BEFORE, DAYS_AFTER))
+    def _screen(self, known: AsOf, column: str, first: date, last: date, with_flags: bool) -> _Screened:
+        """Run the column's rules on the days from `first` to `last`, beside the days that they compare with."""
+        before, after = (DAYS_BEFORE, DAYS_AFTER) if with_flags else (WEEK, 0)
+        days = site_days(self.site, first - before * DAY, last + after * DAY, known.period_minutes)
+        window = self.window(known, days)
+        values = window.raw(column)
         verdicts = window.set_aside(column).copy()
-        _enter(verdicts, rules_for(self.site, column).doubtful(window, column))
-        self._overrule(verdicts, window, column)
-        verdicts[np.isnan(window.raw(column))] = 0
-        judged = _Judged(begin, end, window.days, verdicts, np.where(LEARNT[verdicts], window.raw(column), np.nan))
-        so_far.append(judged)
-        return judged
+        if with_flags:
+            _enter(verdicts, rules_for(column).doubtful(window, column))
+            self._apply_rulings(verdicts, window, column)
+        verdicts[np.isnan(values)] = 0
+        own = (days.number >= before) & (days.number <= before + (last - first).days)
+        return _Screened(days.seconds[own], values[own], verdicts[own], *window.unchanged_between())
 
-    def set_aside_in(self, window: Window, column: str) -> Verdicts:
-        """The reasons for which values of the window are set aside."""
+    def _find_impossible(self, window: Window, column: str) -> Verdicts:
         verdicts = np.zeros(len(window.days.seconds), dtype=np.int8)
-        _enter(verdicts, rules_for(self.site, column).impossible(window, column))
-        self._overrule(verdicts, window, column)
+        _enter(verdicts, rules_for(column).impossible(window, column))
+        self._apply_rulings(verdicts, window, column)
         return verdicts
 
-    def curtailed_by_us(self, seconds: Integers) -> Mask:
-        """Whether we had told the plant to hold back in the periods that start at these Unix times."""
-        told = [start for start, at in self._context.curtailed.items() if at <= self._asked_at]
-        return np.isin(seconds, told)
-
-    def _overrule(self, verdicts: Verdicts, window: Window, column: str) -> None:
-        """Apply the users' rulings to `verdicts`, in place."""
-        if not self._context.rulings:
-            return
+    def _apply_rulings(self, verdicts: Verdicts, window: Window, column: str) -> None:
+        """Overrule `verdicts`, in place, where a user has accepted or rejected the value."""
         seconds = window.days.seconds
         latest = {}
-        for ruling in self._context.rulings:
-            known = ruling.holds_from <= self._asked_at
-            if known and ruling.column == column and seconds[0] <= ruling.start <= seconds[-1]:
+        for ruling in self.context.rulings:
+            if ruling.column == column and seconds[0] <= ruling.start <= seconds[-1]:
                 period = int(seconds.searchsorted(ruling.start))
                 if math.isclose(window.raw(column)[period], ruling.value, rel_tol=1e-7):
                     latest[period] = ruling.accepted
@@ -221,42 +152,100 @@ class ScreenedView(AsOf):
                 verdicts[period] = 0
 
 
-def _block_ends(starts: pd.DatetimeIndex) -> Integers:
-    """The ends of the fixed blocks of time that hold these moments. Their days and their sun are worked out once."""
-    seconds = to_seconds(starts)
-    return np.array([seconds.min() // _BLOCK_SECONDS, seconds.max() // _BLOCK_SECONDS + 1]) * _BLOCK_SECONDS
+def _blocks(first: date, last: date) -> list[tuple[date, date]]:
+    """The first and the last day of each fixed block that holds some of these days."""
+    begins = range(first.toordinal() // _BLOCK_DAYS * _BLOCK_DAYS, last.toordinal() + 1, _BLOCK_DAYS)
+    return [(date.fromordinal(begin), date.fromordinal(begin + _BLOCK_DAYS - 1)) for begin in begins]
 
 
 def _enter(verdicts: Verdicts, found: Found) -> None:
+    """Write what a rule found into `verdicts`, in the periods that have no verdict yet."""
     for reason, periods in found:
-        if np.count_nonzero(periods):
+        if periods.any():
             verdicts[periods & (verdicts == 0)] = reason
 
 
+class ScreenedView(AsOf):
+    """A view in which a value that is set aside reads as missing."""
+
+    def __init__(self, raw: AsOf, screener: Screener, for_learning: bool = False) -> None:
+        self.raw = raw
+        """The same view of the record itself."""
+        self.site = screener.site
+        self.seconds = raw.seconds
+        self.period_minutes = raw.period_minutes
+        self._screener = screener
+        self._for_learning = for_learning
+
+    def earlier(self, moment: datetime) -> "ScreenedView":
+        if moment.timestamp() >= self.seconds:
+            return self
+        return ScreenedView(self.raw.earlier(moment), self._screener, self._for_learning)
+
+    def for_learning(self) -> "ScreenedView":
+        """The view that forecasts learn from. It also lacks flagged readings and prices, and output held back."""
+        return ScreenedView(self.raw, self._screener, for_learning=True)
+
+    def under(self, site: Site) -> "ScreenedView":
+        """The same data judged by other settings, such as those that a past day was run with."""
+        return ScreenedView(self.raw, Screener(site, self._screener.context), self._for_learning)
+
+    def values(self, column: str, starts: pd.DatetimeIndex) -> Floats:
+        """The value for each of `starts`, or NaN where it is missing or this view leaves it out."""
+        with_flags = self._for_learning and COLUMNS[column].timing != "forecast"
+        values, verdicts = self._screener.read(self.raw, column, starts, with_flags)
+        return np.where(LEARNT[verdicts], values, np.nan)
+
+    def verdicts(self, column: str, starts: pd.DatetimeIndex) -> Verdicts:
+        """The `Reason` that holds for each of `starts`, or 0 where the value is sound or missing."""
+        return self._screener.read(self.raw, column, starts, with_flags=True)[1]
+
+    def window(self, days: Days) -> Window:
+        """This view's data over `days`, as the rules read them."""
+        return self._screener.window(self.raw, days)
+
+    def known_at(self, column: str, starts: pd.DatetimeIndex) -> Floats:
+        return self.raw.known_at(column, starts)
+
+    def holds(self, column: str) -> bool:
+        return self.raw.holds(column)
+
+    def extent(self, column: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+        """The first and the last start on the record, whatever their verdicts."""
+        return self.raw.extent(column)
+
+
 class ScreenedHistory(History):
-    """A history whose every view is screened."""
+    """A history whose every view is screened. Views that know of the same outages and context share a `Screener`."""
 
     def __init__(self, site: Site, raw: History, context: Context | None = None) -> None:
         self.period_minutes = raw.period_minutes
         self.site = site
         self.raw = raw
         self.context = context or Context()
-        self._bands: dict[tuple[str, bytes], Band] = {}
-        # Every walk of a backtest reads this one view, and shares the verdicts that it has worked out.
-        self._hindsight = ScreenedView(raw.hindsight(), _Terms(site, self.context, self._bands), math.inf)
+        self._screeners: dict[tuple[int, int, int], Screener] = {}
 
     def as_of(self, moment: datetime) -> ScreenedView:
-        site = self.site.declared_by(moment.timestamp())
-        terms = _Terms(site, self.context, self._bands if site is self.site else {})
-        return ScreenedView(self.raw.as_of(moment), terms, moment.timestamp())
+        return self._view(self.raw.as_of(moment))
 
     def hindsight(self) -> ScreenedView:
-        return self._hindsight
+        return self._view(self.raw.hindsight())
+
+    def _view(self, known: AsOf) -> ScreenedView:
+        site = self.site.declared_by(known.seconds)
+        context = self.context.known_at(known.seconds)
+        screener = Screener(site, context)
+        # A live site's past is a history of its own, without the values that arrived late.
+        if known.is_view_of(self.raw):
+            # Each of these only grows with time, so its length says which of them are known.
+            counts = (len(site.outages), len(context.rulings), len(context.curtailed))
+            screener = self._screeners.setdefault(counts, screener)
+        return ScreenedView(known, screener)
 
 
 def screened(site: Site, known: AsOf) -> ScreenedView:
     """Return `known` as a screened view. One that is screened already is returned as it is."""
-    return known if isinstance(known, ScreenedView) else ScreenedView(known, _Terms(site, Context()), known.seconds)
+    return known if isinstance(known, ScreenedView) else ScreenedView(known, Screener(site, Context()))
 
 
 def learning_view(site: Site, known: AsOf, day: date) -> ScreenedView:

@@ -1,9 +1,10 @@
 """Whole local days of one view's data, laid out for the rules."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,9 +15,7 @@ from sunbid.common.periods import DAY, Floats, span_periods, to_seconds
 from sunbid.screening.reasons import Verdicts
 from sunbid.screening.sun import highest_sine, solar_time
 from sunbid.site import Site
-
-if TYPE_CHECKING:
-    from sunbid.screening.view import ScreenedView
+from sunbid.site.history import AsOf
 
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.int64]
@@ -79,12 +78,7 @@ class Days:
 
     def pick(self, values: NDArray[_Item], starts: pd.DatetimeIndex, absent: float) -> NDArray[_Item]:
         """Select the values for `starts` from an array with one for each period. Other times get `absent`."""
-        seconds = to_seconds(starts)
-        first = (int(seconds[0]) - int(self.seconds[0])) // (60 * self.minutes)
-        if self.seconds[first : first + len(seconds)].tobytes() == seconds.tobytes():
-            return values[first : first + len(seconds)].copy()
-        places = self.seconds.searchsorted(seconds).clip(max=len(values) - 1)
-        return np.where(self.seconds[places] == seconds, values[places], absent).astype(values.dtype)
+        return pick(self.seconds, values, to_seconds(starts), absent)
 
     def highest(self, values: Floats) -> Floats:
         """Each day's highest value, or NaN if it has none."""
@@ -105,16 +99,35 @@ class Days:
         return table
 
 
-def days_around(site: Site, seconds: Integers, minutes: int, before: int, after: int) -> Days:
-    """The days that hold these moments, with `before` more in front and `after` more behind."""
-    zone = ZoneInfo(site.timezone)
-    first = datetime.fromtimestamp(int(seconds.min()), zone).date() - before * DAY
-    last = datetime.fromtimestamp(int(seconds.max()), zone).date() + after * DAY
+def pick(seconds: Integers, values: NDArray[_Item], wanted: Integers, absent: float) -> NDArray[_Item]:
+    """A new array of the `values` at the `wanted` Unix times. A time that is not among `seconds` gets `absent`."""
+    first = seconds.searchsorted(wanted[0])
+    consecutive = slice(first, first + len(wanted))
+    if np.array_equal(seconds[consecutive], wanted):
+        return values[consecutive].copy()
+    places = seconds.searchsorted(wanted).clip(max=len(values) - 1)
+    return np.where(seconds[places] == wanted, values[places], absent).astype(values.dtype)
+
+
+def first_and_last_day(seconds: Integers, timezone: str) -> tuple[date, date]:
+    """The local days of the earliest and the latest of these Unix times."""
+    zone = ZoneInfo(timezone)
+    return datetime.fromtimestamp(seconds.min(), zone).date(), datetime.fromtimestamp(seconds.max(), zone).date()
+
+
+def site_days(site: Site, first: date, last: date, minutes: int) -> Days:
+    """The site's days from `first` to `last`, both included, in periods of `minutes`."""
     place = (site.pv.latitude, site.pv.longitude) if site.pv else (0.0, 0.0)
     return _days(first, last, site.timezone, minutes, *place)
 
 
-_days = lru_cache(maxsize=32)(Days)
+def days_around(site: Site, seconds: Integers, minutes: int, before: int, after: int) -> Days:
+    """The days that hold these Unix times, with `before` more in front and `after` more behind."""
+    first, last = first_and_last_day(seconds, site.timezone)
+    return site_days(site, first - before * DAY, last + after * DAY, minutes)
+
+
+_days = lru_cache(maxsize=128)(Days)
 
 
 def week_before(daily: Floats) -> Floats:
@@ -130,38 +143,66 @@ def usual(daily: Floats) -> Floats:
 
 
 class Window:
-    """What a rule can read: one view's values over some `Days`."""
+    """What a rule can read: the values that one view knows over some `Days`, as arrays with one for each period.
 
-    def __init__(self, view: "ScreenedView", days: Days) -> None:
-        self.view = view
-        self.site = view.site
+    Args:
+        site: The settings that the values are judged by.
+        known: A view of the record itself.
+        days: The days to read.
+        curtailed: The Unix starts of the periods in which we told the plant to hold back.
+        find_impossible: Gives the reason for each value of a column that is set aside. Rules need it to compare their
+            column with the possible values of another.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        known: AsOf,
+        days: Days,
+        curtailed: Sequence[int],
+        find_impossible: Callable[["Window", str], Verdicts],
+    ) -> None:
+        self.site = site
         self.days = days
         self.hours = days.minutes / 60
         """The length of a period."""
+        self._known = known
+        self._curtailed = curtailed
+        self._find_impossible = find_impossible
         self._raw: dict[str, Floats] = {}
         self._set_aside: dict[str, Verdicts] = {}
-        self._possible: dict[str, Floats] = {}
 
     def raw(self, column: str) -> Floats:
         """The values as they are on the record."""
         if column not in self._raw:
-            self._raw[column] = self.view.raw.values(column, self.days.starts)
+            self._raw[column] = self._known.values(column, self.days.starts)
         return self._raw[column]
+
+    def known_at(self, column: str) -> Floats:
+        """The Unix time at which each value was published."""
+        return np.where(np.isnan(self.raw(column)), np.nan, self._known.known_at(column, self.days.starts))
 
     def set_aside(self, column: str) -> Verdicts:
         """The reason for each value that is set aside."""
         if column not in self._set_aside:
-            self._set_aside[column] = self.view.set_aside_in(self, column)
+            empty = np.isnan(self.raw(column)).all()
+            no_verdicts = np.zeros(len(self.days.seconds), dtype=np.int8)
+            self._set_aside[column] = no_verdicts if empty else self._find_impossible(self, column)
         return self._set_aside[column]
 
     def possible(self, column: str) -> Floats:
         """The values less those that are set aside."""
-        if column not in self._possible:
-            values = self.raw(column)
-            if self.view.holds(column) and np.count_nonzero(self.set_aside(column)):
-                values = np.where(self.set_aside(column), np.nan, values)
-            self._possible[column] = values
-        return self._possible[column]
+        return np.where(self.set_aside(column), np.nan, self.raw(column))
+
+    def unchanged_between(self) -> tuple[float, float]:
+        """The span of Unix times in which a view would have given the same for every column that was read so far."""
+        first, last = self.days.seconds[[0, -1]]
+        spans = [self._known.unchanged_between(column, first, last) for column in self._raw]
+        return max(since for since, _ in spans), min(until for _, until in spans)
+
+    @property
+    def curtailed_by_us(self) -> Mask:
+        return np.isin(self.days.seconds, self._curtailed)
 
     def periods_in(self, hours: float) -> int:
         return max(1, round(hours / self.hours))

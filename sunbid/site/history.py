@@ -1,5 +1,6 @@
 """Everything a site has been told, and when. Decisions get an `AsOf` view and have no other way to data."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime, time
@@ -19,7 +20,11 @@ _Part = Literal["values", "known_at"]
 
 
 def published_at(site: Site, column: str, starts: pd.DatetimeIndex, minutes: int) -> pd.DatetimeIndex:
-    """The timing table: when a value counts as known, unless its issue or arrival time says otherwise."""
+    """When each period's value counts as known, unless its issue or arrival time says otherwise.
+
+    A reading is known at its period's end, and an intraday price at its start. Day-ahead prices and forecasts are known
+    at a set time on the day before, and imbalance prices `market.imbalance_lag_days` after the day.
+    """
     timing = COLUMNS[column].timing
     market = site.market
     if timing == "metered":
@@ -48,32 +53,6 @@ class Values:
 
 
 @dataclass(frozen=True)
-class _Grid:
-    """A column with a place for every period, so that consecutive ones are read without a search."""
-
-    first: int
-    step: int
-    values: Floats
-    known_at: Floats
-
-    def fits(self, wanted: NDArray[np.int64]) -> bool:
-        """Whether the wanted starts are consecutive places. They may reach beyond the grid's ends."""
-        if not len(wanted) or (wanted.item(0) - self.first) % self.step:
-            return False
-        return (wanted[1:] - wanted[:-1]).tobytes() == np.int64(self.step).tobytes() * (len(wanted) - 1)
-
-    def read(self, part: _Part, start: int, count: int, moment: float) -> Floats:
-        begin = (start - self.first) // self.step
-        inside = slice(max(begin, 0), max(begin + count, 0))
-        values = np.where(self.known_at[inside] <= moment, getattr(self, part)[inside], np.nan)
-        if len(values) == count:
-            return values
-        padded = np.full(count, np.nan)
-        padded[inside.start - begin :][: len(values)] = values
-        return padded
-
-
-@dataclass(frozen=True)
 class _Track:
     """All versions of one column, sorted by start and then by precedence."""
 
@@ -89,24 +68,8 @@ class _Track:
     def has_revisions(self) -> bool:
         return bool((self.starts[1:] == self.starts[:-1]).any())
 
-    @cached_property
-    def _grid(self) -> _Grid | None:
-        """None if a period has several versions, or if the starts are too scattered."""
-        step = int(np.gcd.reduce(np.diff(self.starts)))
-        if self.has_revisions or not step:
-            return None
-        places = (self.starts - self.starts[0]) // step
-        if places[-1] > 4 * len(places):
-            return None
-        values, known_at = np.full((2, places[-1] + 1), np.nan)
-        values[places] = self.values
-        known_at[places] = self.known_at
-        return _Grid(int(self.starts[0]), step, values, known_at)
-
     def read(self, part: _Part, wanted: NDArray[np.int64], moment: float) -> Floats:
         """For each wanted start, that `part` of the latest version known at `moment`, or NaN."""
-        if self._grid and self._grid.fits(wanted):
-            return self._grid.read(part, wanted.item(0), len(wanted), moment)
         rows = self.rows_at(wanted, moment)
         return np.where(rows < 0, np.nan, getattr(self, part)[rows])
 
@@ -147,7 +110,7 @@ class History:
 
     @classmethod
     def from_frame(cls, site: Site, frame: pd.DataFrame, period_minutes: int = 60) -> "History":
-        """A history from plain-layout columns indexed by period start, dated by the timing table."""
+        """A history from plain-layout columns indexed by period start, dated by `published_at`."""
         starts = frame.index
         if not isinstance(starts, pd.DatetimeIndex) or starts.tz is None:
             raise InputError("The frame's index must hold the periods' starts, with a time zone.")
@@ -200,10 +163,22 @@ class AsOf:
         track = self.__history._tracks.get(column)
         return track is not None and track.first_known_at <= self.seconds
 
-    def has_revisions(self, column: str) -> bool:
-        """Whether the record ever has two versions of a value. It serves only to choose the quicker way to read."""
+    def unchanged_between(self, column: str, first: int, last: int) -> tuple[float, float]:
+        """The span of moments in which every view reads the same as this one, for the starts from `first` to `last`.
+
+        All four are Unix times, and the span does not include its end. It says when earlier work can be used again.
+        Since its end lies in the view's future, no result may depend on it.
+        """
         track = self.__history._tracks.get(column)
-        return track is not None and track.has_revisions
+        if track is None:
+            return -math.inf, math.inf
+        rows = slice(*track.starts.searchsorted([first, last + 1]))
+        changes = np.append(track.known_at[rows], float(track.first_known_at))
+        past = changes <= self.seconds
+        return changes.max(where=past, initial=-math.inf), changes.min(where=~past, initial=math.inf)
+
+    def is_view_of(self, history: History) -> bool:
+        return self.__history is history
 
     def frame(self, columns: Iterable[str], starts: pd.DatetimeIndex) -> pd.DataFrame:
         """`values` of several columns."""

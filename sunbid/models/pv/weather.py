@@ -12,7 +12,7 @@ from sunbid.common.periods import DAY, Floats, to_seconds
 from sunbid.models.pv.sun import Sun, plant_of
 from sunbid.screening.rules.forecasts import AIR, LIGHT, lacks_light
 from sunbid.screening.view import screened
-from sunbid.screening.window import Window, days_around
+from sunbid.screening.window import days_around
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
@@ -88,7 +88,7 @@ class WeatherReader:
         sound = ~np.isnan(latest[:, span]).any(axis=0)
         if VENDOR in columns:
             days = days_around(self._site, to_seconds(starts[span]), known.period_minutes, 0, 0)
-            sound &= ~lacks_light(Window(view, days), VENDOR)
+            sound &= ~lacks_light(view.window(days), VENDOR)
         sunny = np.maximum.reduceat(sun.clear_share[span], openings) > 0
         return sunny & np.logical_and.reduceat(sound, openings) & (np.maximum.reduceat(out, openings) <= gates)
 

@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from sunbid.screening.rules import battery, forecasts, meters, prices, pv
-from sunbid.screening.rules.patterns import Band, Found
+from sunbid.screening.rules.patterns import Found
 from sunbid.screening.window import WEEK, Window
-from sunbid.site import Site
 
 Rule = Callable[[Window, str], Found]
 
@@ -29,38 +28,31 @@ def _no_doubts(window: Window, column: str) -> Found:
 
 class Rules(NamedTuple):
     impossible: Rule
-    """Runs at every read, so it is kept cheap."""
+    """Finds the values to set aside. It reads a value's own day and the week before, and no more."""
     doubtful: Rule
-    """Runs for training and for warnings. It also gives the reasons that explain a value."""
-    reach_days: int = 0
-    """How many earlier days `impossible` reads."""
-    band: Callable[[Window, str], Band] | None = None
-    """For the columns that control reads: values that `impossible` need not even see."""
-    doubts_zero: bool = False
-    """Whether it must see a zero even within that band, since a day of zeros is set aside."""
+    """Finds the values to flag, and the reasons that explain a value. It runs only for training and for warnings."""
 
 
 _RULES = {
-    "pv_mwh": Rules(pv.impossible, pv.doubtful, band=pv.band),
-    "load_mwh": Rules(meters.impossible_draw, meters.doubtful_load, WEEK, meters.draw_band),
-    "import_mwh": Rules(meters.impossible_import, meters.doubtful_grid, WEEK),
-    "export_mwh": Rules(meters.impossible_export, meters.doubtful_grid, WEEK),
-    "stored_mwh": Rules(battery.impossible_level, battery.doubtful, 1),
-    forecasts.VENDOR: Rules(forecasts.impossible_light, forecasts.doubtful_light, WEEK),
-    **dict.fromkeys(("charge_mwh", "discharge_mwh"), Rules(battery.impossible_flow, battery.doubtful, 1)),
+    "pv_mwh": Rules(pv.impossible, pv.doubtful),
+    "load_mwh": Rules(meters.impossible_draw, meters.doubtful_load),
+    "import_mwh": Rules(meters.impossible_import, meters.doubtful_grid),
+    "export_mwh": Rules(meters.impossible_export, meters.doubtful_grid),
+    "stored_mwh": Rules(battery.impossible_level, battery.doubtful),
+    **dict.fromkeys(("charge_mwh", "discharge_mwh"), Rules(battery.impossible_flow, battery.doubtful)),
     **dict.fromkeys(
         ("curtailment_order_mwh", "reserve_up_mwh", "reserve_down_mwh"), Rules(meters.impossible_order, _no_doubts)
     ),
     "sent_forecast_mwh": Rules(meters.impossible_declaration, _no_doubts),
     **dict.fromkeys(GROUP_FIGURES, Rules(meters.impossible_for_a_group, _no_doubts)),
-    **dict.fromkeys(forecasts.LIGHT, Rules(forecasts.impossible_light, forecasts.doubtful_light)),
+    **dict.fromkeys((forecasts.VENDOR, *forecasts.LIGHT), Rules(forecasts.impossible_light, forecasts.doubtful_light)),
     **dict.fromkeys(forecasts.AIR, Rules(forecasts.impossible_air, forecasts.doubtful_air)),
 }
 
 
-def rules_for(site: Site, column: str) -> Rules:
+def rules_for(column: str) -> Rules:
     if column.endswith("_price"):
-        return Rules(prices.impossible, prices.doubtful, prices.reach_days(site.currency), prices.band, True)
+        return Rules(prices.impossible, prices.doubtful)
     if column.startswith("system_"):
-        return Rules(forecasts.impossible_system, forecasts.doubtful_system, WEEK)
+        return Rules(forecasts.impossible_system, forecasts.doubtful_system)
     return _RULES.get(column, Rules(_no_doubts, _no_doubts))

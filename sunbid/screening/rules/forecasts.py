@@ -55,7 +55,6 @@ def lacks_light(window: Window, column: str) -> Mask:
     """The periods in which no light is forecast although the sun is high."""
     days = window.days
     share = _share(window, column, window.raw(column))
-    # This is the only test that can make setting a value aside depend on other days: see `_snowed_in`.
     high_sun = (days.sine > 1.5 * pv.SUN_WELL_UP) & ~np.isnan(share)
     lit = (days.sine > pv.SUN_WELL_UP) & ~np.isnan(share)
     dark_day = (days.highest(np.where(lit, share, np.nan)) <= pv.NOTHING)[days.number]
@@ -108,7 +107,7 @@ def doubtful_system(window: Window, column: str) -> Found:
 def _stale_or_repeated(window: Window, column: str) -> Found:
     """Forecasts that were issued long ago, or that copy the day before. They are still used, for want of better."""
     days = window.days
-    issued = window.view.raw.known_at(column, days.starts)
+    issued = window.known_at(column)
     yield Reason.STALE, days.seconds[days.openings][days.number] - issued > _STALE_SECONDS
     yield Reason.REPEATED_DAY, patterns.repeated_days(window, window.possible(column))
 

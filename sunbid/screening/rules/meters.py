@@ -5,7 +5,7 @@ import numpy as np
 from sunbid.common.periods import Floats
 from sunbid.screening.reasons import Reason
 from sunbid.screening.rules import patterns
-from sunbid.screening.rules.patterns import Band, Found
+from sunbid.screening.rules.patterns import Found
 from sunbid.screening.sun import DARK
 from sunbid.screening.window import Window, usual, week_before
 
@@ -30,10 +30,6 @@ def impossible_import(window: Window, column: str) -> Found:
     yield from impossible_draw(window, column)
     # The plant can feed a load, but it adds nothing to what the connection lets in.
     yield Reason.OUT_OF_RANGE, window.raw(column) > _most_drawn(window) - window.full_output_mwh
-
-
-def draw_band(window: Window, column: str) -> Band:
-    return 0.0, np.full(len(window.days.seconds), min(_most_drawn(window), _WILD_PEAKS * _battery_mwh(window)))
 
 
 def doubtful_load(window: Window, column: str) -> Found:

@@ -12,9 +12,6 @@ from sunbid.screening.window import WEEK, Integers, Mask, Window, week_before
 Found = Iterator[tuple[Reason, Mask]]
 """What a rule yields: each reason with the periods that it holds for. The first to name a period wins."""
 
-Band = tuple[float, Floats]
-"""The lowest value, and the highest in each period, between which nothing is ever set aside."""
-
 _LEAST_PERIODS_OF_A_SHAPE = 6
 
 

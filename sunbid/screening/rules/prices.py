@@ -5,8 +5,8 @@ import numpy as np
 from sunbid.common.periods import Floats
 from sunbid.screening.reasons import Reason
 from sunbid.screening.rules import patterns
-from sunbid.screening.rules.patterns import Band, Found
-from sunbid.screening.window import WEEK, Mask, Window, usual, week_before
+from sunbid.screening.rules.patterns import Found
+from sunbid.screening.window import Mask, Window, usual, week_before
 from sunbid.site import Site
 
 _PER_EURO = {
@@ -26,11 +26,6 @@ _RAISED_LIMIT_HOURS = 3
 """A limit that prices pass for this long within a week has moved."""
 
 
-def reach_days(currency: str) -> int:
-    """How many earlier days `impossible` reads."""
-    return 0 if currency == "UAH" or currency in _PER_EURO else WEEK
-
-
 def impossible(window: Window, column: str) -> Found:
     prices = window.raw(column)
     lowest, highest = _market_range(window, column)
@@ -44,17 +39,6 @@ def impossible(window: Window, column: str) -> Found:
         yield Reason.OUTSIDE_MARKET, _far_above_the_cap(window, prices)
     if column not in _MAY_BE_ZERO_ALL_DAY:
         yield Reason.ZERO_DAY, patterns.zero_days(window, prices)
-
-
-def band(window: Window, column: str) -> Band:
-    """The prices that are never set aside. The range stops above -999, which is a placeholder for a missing value."""
-    site = window.site
-    count = len(window.days.seconds)
-    if reach_days(site.currency):
-        return 0.0, np.zeros(count)
-    lowest, highest = _market_range(window, column)
-    highest = min([float(np.min(highest)), *(2 * max(cap.by_hour) for cap in site.prices.caps)])
-    return max(float(np.max(lowest)), -998.0), np.full(count, highest)
 
 
 def doubtful(window: Window, column: str) -> Found:

@@ -5,7 +5,7 @@ import numpy as np
 from sunbid.common.periods import Floats
 from sunbid.screening.reasons import Reason
 from sunbid.screening.rules import patterns
-from sunbid.screening.rules.patterns import Band, Found, Runs, following, previous
+from sunbid.screening.rules.patterns import Found, Runs, following, previous
 from sunbid.screening.sun import DARK, clear_sky_ceiling
 from sunbid.screening.window import Mask, Window, week_before
 
@@ -29,11 +29,6 @@ def impossible(window: Window, column: str) -> Found:
     share = window.raw(column) / window.full_output_mwh
     yield Reason.OUT_OF_RANGE, patterns.outside(share, _LOWEST, _HIGHEST)
     yield Reason.AT_NIGHT, (window.days.highest_sine < DARK) & (share > _HIGHEST_AT_NIGHT)
-
-
-def band(window: Window, column: str) -> Band:
-    highest = np.where(window.days.highest_sine < DARK, _HIGHEST_AT_NIGHT, 1.0)
-    return _LOWEST / 2 * window.full_output_mwh, highest * window.full_output_mwh
 
 
 def doubtful(window: Window, column: str) -> Found:
@@ -68,7 +63,7 @@ def held_back(window: Window) -> Found:
     daylight = window.days.highest_sine > 0
     yield Reason.OUTAGE, daylight & (window.pv_available < LEAST_AVAILABLE)
     yield Reason.GRID_ORDER, daylight & (window.possible("curtailment_order_mwh") > 0)
-    yield Reason.OWN_CURTAILMENT, daylight & window.view.curtailed_by_us(window.days.seconds)
+    yield Reason.OWN_CURTAILMENT, daylight & window.curtailed_by_us
     yield Reason.EXPORT_LIMIT, daylight & _at_export_limit(window)
 
 
