@@ -53,6 +53,15 @@ class StoreError(SunbidError):
     """The site's store or an output file cannot be opened or written."""
 
 
+def describe(error: BaseException) -> str:
+    """An error in one line: a `SunbidError`'s message as it is, and any other error with its type."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    if isinstance(error, SunbidError):
+        return str(error)
+    return ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])[:300]
+
+
 def missing_extra(feature: str, extra: str) -> SettingsError:
     """The error for an optional extra that is not installed. It gives the project's path, as sunbid is on no index."""
     project = Path(__file__).parents[2]

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from sunbid.common.errors import SettingsError, SunbidError
-from sunbid.flows.worker import Worker
+from sunbid.system.workers import Worker
 
 DEFAULTS = {
     "DO_NOT_TRACK": "1",

@@ -10,9 +10,9 @@ from sunbid.common.errors import SunbidError
 from sunbid.common.progress import Progress
 from sunbid.flows.api import PrefectError, check_api, configured_api, hosted, prefect_api
 from sunbid.flows.cluster import spread
-from sunbid.flows.worker import Worker, map_on_workers
 from sunbid.reports.portfolio import Entry, failed_entry
 from sunbid.services.backtest import Backtested, BacktestJob, backtest
+from sunbid.system.workers import Worker, map_on_workers
 
 Warn = Callable[[str], None]
 

@@ -7,9 +7,8 @@ from datetime import timedelta
 from functools import partial
 from zoneinfo import ZoneInfo
 
-from sunbid.common.errors import SunbidError
+from sunbid.common.errors import SunbidError, describe
 from sunbid.common.notes import Note
-from sunbid.flows.in_worker import describe, report, reset_watchdog
 from sunbid.flows.notify import BlockSender, notify
 from sunbid.flows.run_state import RunRequest, RunState
 from sunbid.flows.timetable import trades_intraday
@@ -20,6 +19,7 @@ from sunbid.services.running.clock import tomorrow
 from sunbid.services.running.step import Step, directly
 from sunbid.services.settings.last_good import working_site
 from sunbid.site import Site
+from sunbid.system.workers import report, reset_watchdog
 
 PREFECT_SECONDS = 60.0
 """How long Prefect may take between two steps before the run goes on without it."""

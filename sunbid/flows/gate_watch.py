@@ -5,22 +5,21 @@ from datetime import date, datetime, timedelta
 from functools import partial
 from pathlib import Path
 
-from sunbid.common.errors import SunbidError
+from sunbid.common.errors import SunbidError, describe
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
 from sunbid.flows.api import IMPORT_SECONDS, hosted
-from sunbid.flows.in_worker import describe
 from sunbid.flows.notify import notify, remind
 from sunbid.flows.run_state import RunRequest, RunState
 from sunbid.flows.runs import run_sites
 from sunbid.flows.timetable import day_before_gate, day_to_rescue
 from sunbid.flows.wording import headline
-from sunbid.flows.worker import Worker
 from sunbid.services import steps
 from sunbid.services.bidding.bid_files import bids, main_file
 from sunbid.services.running.clock import shown, tomorrow
 from sunbid.services.settings.last_good import working_site
 from sunbid.site import Site
+from sunbid.system.workers import Worker
 
 Warn = Callable[[str], None]
 

@@ -14,10 +14,10 @@ from sunbid.flows.cluster import spread
 from sunbid.flows.day import NOTIFY, Host, after_failure, run_day, time_left, works
 from sunbid.flows.run_state import RunRequest, RunState
 from sunbid.flows.wording import bid_mwh
-from sunbid.flows.worker import Worker, WorkerLostError, map_on_workers
 from sunbid.reports.portfolio import Entry, entry_for, failed_entry, short_names
 from sunbid.services.settings.last_good import working_site
 from sunbid.site import Site
+from sunbid.system.workers import Worker, WorkerLostError, map_on_workers
 
 _CLUSTER_SECONDS = 600.0
 """A cluster from which nothing has come for so long is given up, and the bids are made here."""

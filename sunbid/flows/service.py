@@ -8,9 +8,8 @@ from sunbid.common.errors import SettingsError, SunbidError
 from sunbid.flows.api import IMPORT_SECONDS, check_api, configured_api, environment_for, hosted, start_server
 from sunbid.flows.gate_watch import GateWatch, Warn
 from sunbid.flows.timetable import Timetable
-from sunbid.flows.worker import Worker
 from sunbid.site import Site
-from sunbid.system.processes import ONE_THREAD, worker_count
+from sunbid.system.workers import ONE_THREAD, Worker, worker_count
 
 _LOOK_SECONDS = 2.0
 _RESTART_SECONDS = 30.0

@@ -1,21 +1,18 @@
-"""Runs independent tasks in this process and in loky's process pool, with one progress count for them all."""
+"""Shares a study's independent tasks between this process and workers, with one progress count for them all."""
 
 import contextlib
 import importlib
-import os
 import pickle
-import queue
 import threading
-import warnings
+import traceback
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import lru_cache
-from types import TracebackType
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import lru_cache, partial
+from itertools import chain
 from typing import Any, Self, TypeVar
 
 import cloudpickle
-import loky
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.progress import Progress, silent
@@ -23,7 +20,7 @@ from sunbid.settlement.rules import IMBALANCE_RULES, ImbalanceRule
 from sunbid.strategies.registry import STRATEGIES
 from sunbid.strategies.strategy import Strategy
 from sunbid.system.garbage import collect_seldom
-from sunbid.system.processes import ONE_THREAD, SAFE_START, exit_with_parent, worker_count
+from sunbid.system.workers import ONE_THREAD, Worker, WorkerLostError, report, worker_count
 
 Result = TypeVar("Result")
 Tick = Callable[[], None]
@@ -31,12 +28,7 @@ Task = Callable[[Tick], Result]
 """Calls its argument once for each step that it has done."""
 
 DAYS_WORTH_A_PROCESS = 30
-"""A helper process must load the libraries and warm up its models, which does not pay for fewer days."""
-
-_ticks_to_parent: Any = None
-
-# loky replaces a worker whose memory has grown, which loses nothing and is no news to a user.
-warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs", UserWarning)
+"""A worker must load the libraries and warm up its models, which does not pay for fewer days."""
 
 
 class ProcessPool:
@@ -45,20 +37,29 @@ class ProcessPool:
     def __init__(self, workers: int | None = None, progress: Progress = silent) -> None:
         self.workers = worker_count(workers)
         self._progress = progress
-        self._executor: Any = None
-        self._ticks: Any = None
+        self._helpers: list[tuple[Worker, ThreadPoolExecutor]] = []
+        """Each worker that has been started, and the one thread that hands it its jobs."""
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, error: BaseException | None, trace: TracebackType | None) -> None:
-        if self._executor:
-            self._executor.shutdown(kill_workers=error is not None)
+    def __exit__(self, *error: object) -> None:
+        for worker, thread in self._helpers:
+            thread.shutdown(wait=False, cancel_futures=True)
+            worker.close(grace_seconds=0)
 
     @property
     def started(self) -> bool:
         """Whether the other processes are running, so that a task for them does not have to wait for their start."""
-        return self._executor is not None
+        return bool(self._helpers)
+
+    def prepare(self, modules: Sequence[str], processes: int) -> None:
+        """Start the other processes early, so that they load the `modules` while this one does something else."""
+        while len(self._helpers) < min(self.workers, processes) - 1:
+            worker = Worker(ONE_THREAD, quiet=False, most_jobs=None)
+            thread = ThreadPoolExecutor(1)
+            thread.submit(worker.call, partial(_prepare_worker, modules, STRATEGIES, IMBALANCE_RULES))
+            self._helpers.append((worker, thread))
 
     def run(self, stage: str, tasks: Sequence[Task[Result]], steps: int, ticks_per_step: int = 1) -> list[Result]:
         """Each task's result. Tasks start in the order given, so put the longest first."""
@@ -73,64 +74,33 @@ class ProcessPool:
                 done += 1
                 self._progress(stage, min(done // ticks_per_step, steps), steps)
 
-        def feed_a_worker(packed: bytes) -> None:
+        def feed(worker: Worker, packed: bytes, first: tuple[int, Task[Result]]) -> None:
             try:
-                for number, _ in _drain(waiting):
-                    results[number] = self._in_worker(packed, number, tick)
+                for number, _ in chain([first], _drain(waiting)):
+                    results[number] = _result_from(worker, packed, number, tick)
             finally:
                 waiting.clear()  # After a failure, no more tasks are begun.
 
         self._progress(stage, 0, steps)
         # The first task stays here, where the libraries are loaded already.
         own = [waiting.popleft()] if waiting else []
-        threads = ThreadPoolExecutor(self.workers)
         try:
-            feeders = []
+            feeders: list[Future[None]] = []
             if others := min(self.workers - 1, len(waiting)):
-                self._start()
+                self.prepare((), others + 1)
                 # Tasks share objects, and fill their caches as they run. So all are pickled before any has begun.
                 packed = cloudpickle.dumps(dict(waiting))
-                feeders = [threads.submit(feed_a_worker, packed) for _ in range(others)]
-            for share in (own, _drain(waiting)):
-                for number, task in share:
-                    results[number] = task(tick)
+                firsts = [waiting.popleft() for _ in range(others)]
+                for (worker, thread), first in zip(self._helpers, firsts, strict=False):
+                    feeders.append(thread.submit(feed, worker, packed, first))
+            for number, task in chain(own, _drain(waiting)):
+                results[number] = task(tick)
             for feeder in feeders:
                 feeder.result()
         finally:
             waiting.clear()
-            threads.shutdown(wait=False)
         self._progress(stage, steps, steps)
         return [results[number] for number in range(len(tasks))]
-
-    def prepare(self, modules: Sequence[str], processes: int) -> None:
-        """Starts the other processes early, so that they load the `modules` while this one does something else."""
-        if (others := min(self.workers, processes) - 1) > 0:
-            self._start()
-            for _ in range(others):
-                self._executor.submit(_load, modules)
-
-    def _start(self) -> None:
-        if self._executor is None:
-            self._ticks = loky.backend.get_context().Queue()
-            self._executor = loky.ProcessPoolExecutor(
-                self.workers - 1,
-                initializer=_prepare_worker,
-                initargs=(os.getpid(), self._ticks, STRATEGIES, IMBALANCE_RULES),
-                env=ONE_THREAD | SAFE_START,
-            )
-
-    def _in_worker(self, packed: bytes, number: int, tick: Tick) -> Any:
-        try:
-            running = self._executor.submit(_run_task, packed, number)
-            finished = False
-            while not finished:
-                finished = bool(wait([running], timeout=0.2).done)
-                with contextlib.suppress(queue.Empty):
-                    while self._ticks.get_nowait():
-                        tick()
-            return running.result()
-        except loky.process_executor.TerminatedWorkerError:
-            raise SunbidError("A worker process died, perhaps for lack of memory. Try fewer --workers.") from None
 
 
 def _drain(waiting: deque[Result]) -> Iterator[Result]:
@@ -140,23 +110,32 @@ def _drain(waiting: deque[Result]) -> Iterator[Result]:
             yield waiting.popleft()
 
 
-def _prepare_worker(parent: int, ticks: Any, strategies: dict[str, Strategy], rules: dict[str, ImbalanceRule]) -> None:
+def _result_from(worker: Worker, packed: bytes, number: int, tick: Tick) -> Any:
+    """A task's result from a worker. Its error is raised as it would have been had the task run here."""
+    try:
+        result, error = worker.call(partial(_run_task, packed, number), tick)
+    except WorkerLostError:
+        raise SunbidError("A worker process died, perhaps for lack of memory. Try fewer --workers.") from None
+    if error:
+        raise error
+    return result
+
+
+def _prepare_worker(modules: Sequence[str], strategies: dict[str, Strategy], rules: dict[str, ImbalanceRule]) -> None:
     """A worker starts afresh, so it is told of the strategies and rules that the user has added."""
-    global _ticks_to_parent
-    _ticks_to_parent = ticks
+    collect_seldom()
     STRATEGIES.update(strategies)
     IMBALANCE_RULES.update(rules)
-    collect_seldom()
-    exit_with_parent(parent)
-
-
-def _load(modules: Sequence[str]) -> None:
     for module in modules:
         importlib.import_module(module)
 
 
-def _run_task(packed: bytes, number: int) -> object:
-    return _unpacked(packed)[number](lambda: _ticks_to_parent.put(True))
+def _run_task(packed: bytes, number: int) -> tuple[object, Exception | None]:
+    try:
+        return _unpacked(packed)[number](report), None
+    except Exception as error:
+        error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+        return None, error
 
 
 @lru_cache(maxsize=1)

@@ -13,9 +13,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from sunbid.common.errors import describe
 from sunbid.common.notes import Note
-from sunbid.flows.in_worker import describe, report, reset_watchdog
-from sunbid.flows.worker import Worker
 from sunbid.services.backtest import BacktestJob, backtest
 from sunbid.services.bid import Planned
 from sunbid.services.by_hand import catch_up, plan_now
@@ -25,7 +24,7 @@ from sunbid.services.month import MonthReport, report_month
 from sunbid.services.running.lock import give_way_to_runs
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settle import Settlements
-from sunbid.system.processes import ONE_THREAD
+from sunbid.system.workers import ONE_THREAD, Worker, report, reset_watchdog
 from sunbid.web.refusals import NOT_FOUND, Refusal
 
 JobKind = Literal["plan", "clear", "settle", "report", "check", "backtest"]
@@ -104,7 +103,7 @@ class Jobs:
     def close(self) -> None:
         for threads, worker in self._workers.values():
             threads.shutdown(wait=False, cancel_futures=True)
-            worker.__exit__()
+            worker.close()
 
     def _run(self, number: str, worker: Worker, task: Callable[[], object]) -> None:
         def listen(stage: str, done: int, total: int) -> None:

@@ -13,11 +13,9 @@ from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from sunbid.common.errors import SettingsError, StoreError, SunbidError
+from sunbid.common.errors import SettingsError, StoreError, SunbidError, describe
 from sunbid.common.parsing import parse_moment
-from sunbid.flows.in_worker import describe, report
-from sunbid.flows.worker import Worker
-from sunbid.system.processes import ONE_THREAD
+from sunbid.system.workers import ONE_THREAD, Worker, report
 
 _RESTART_SECONDS = 10.0
 _SOUND_TOKEN_LENGTH = 20

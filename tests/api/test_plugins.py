@@ -45,7 +45,7 @@ def register():
 """
 IN_A_WORKER = """
 import acme
-from sunbid.flows.worker import Worker
+from sunbid.system.workers import Worker
 
 with Worker() as worker:
     print(worker.call(acme.look_up))

@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from sunbid.flows.api import environment_for, start_server
-from sunbid.flows.worker import Worker
+from sunbid.system.workers import Worker
 from tests.helpers import ROOT
 
 PATIENCE_SECONDS = 300

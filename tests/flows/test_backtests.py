@@ -16,7 +16,7 @@ from sunbid.flows.backtests import backtest_many
 from sunbid.flows.cluster import on_cluster
 from sunbid.services.backtest import BacktestJob, backtest
 from sunbid.studies.backtest import Request
-from sunbid.system.processes import ONE_THREAD
+from sunbid.system.workers import ONE_THREAD
 from tests.flows.conftest import eventually, free_port
 from tests.flows.sites import site_with_history
 from tests.helpers import ROOT

@@ -10,7 +10,7 @@ from sunbid.common.errors import SunbidError
 from sunbid.common.progress import silent
 from sunbid.flows import runs
 from sunbid.flows.api import hosted
-from sunbid.flows.worker import Worker
+from sunbid.system.workers import Worker
 from tests.flows.conftest import eventually
 from tests.flows.sites import TOMORROW, order_for, small_site
 from tests.services.live import D1, eve

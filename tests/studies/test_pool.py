@@ -20,8 +20,8 @@ ProcessPool(2).run("Days", tasks, 1)
 
 def test_a_pools_worker_does_not_outlive_a_parent_that_is_killed():
     command = [sys.executable, "-c", BUSY_POOL]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
-        worker = psutil.Process(int(parent.stdout.readline()))
+    with subprocess.Popen(command, stderr=subprocess.PIPE) as parent:
+        worker = psutil.Process(int(parent.stderr.readline()))
         assert worker.pid != parent.pid
         parent.kill()
         parent.communicate(timeout=120)  # The pipe stays open for as long as any of its children lives.
@@ -31,6 +31,13 @@ def test_a_worker_that_dies_is_one_clear_error():
     here = os.getpid()
     with pytest.raises(SunbidError, match="A worker process died"), ProcessPool(2) as pool:
         pool.run("Days", [lambda tick: time.sleep(1), lambda tick: os.getpid() == here or os._exit(9)], 2)
+
+
+def test_a_tasks_own_error_comes_back_from_a_worker():
+    ran_elsewhere = threading.Event()
+    tasks = [lambda tick: ran_elsewhere.wait(60), lambda tick: (tick(), 1 / 0)]
+    with pytest.raises(ZeroDivisionError), ProcessPool(2, lambda _, done, __: done and ran_elsewhere.set()) as pool:
+        pool.run("Days", tasks, 1)
 
 
 class SlowToSend:

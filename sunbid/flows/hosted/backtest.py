@@ -7,9 +7,9 @@ from prefect import flow
 from prefect.artifacts import create_table_artifact
 
 from sunbid.flows.hosted.tasks import as_task, run_name
-from sunbid.flows.in_worker import report
 from sunbid.services.backtest import Backtested, BacktestJob, backtest
 from sunbid.studies.backtest import Request
+from sunbid.system.workers import report
 
 
 @flow(name="sunbid-backtest", flow_run_name=run_name, persist_result=False)

@@ -11,7 +11,7 @@ from prefect.blocks.core import Block
 
 from sunbid.common.errors import SunbidError
 from sunbid.flows.notify import LIMITS
-from sunbid.system.deadline import within
+from sunbid.system.workers import within
 
 _TRIES = 2
 

@@ -4,7 +4,7 @@ import httpx
 from prefect.client.orchestration import get_client
 
 from sunbid.common.errors import SunbidError
-from sunbid.flows.in_worker import reset_watchdog
+from sunbid.system.workers import reset_watchdog
 
 _SECONDS = 15.0
 

@@ -12,8 +12,8 @@ from prefect.cache_policies import NO_CACHE
 from prefect_dask import DaskTaskRunner
 
 import sunbid
-from sunbid.common.errors import SunbidError
-from sunbid.flows.in_worker import describe, report, reset_watchdog
+from sunbid.common.errors import SunbidError, describe
+from sunbid.system.workers import report, reset_watchdog
 
 _CONNECT_SECONDS = 15
 _SECONDS_WITHOUT_WORKERS = 120

@@ -14,8 +14,8 @@ from sunbid.common.errors import SettingsError
 from sunbid.flows.day import PREFECT_SECONDS
 from sunbid.flows.hosted.backtest import backtest_flow
 from sunbid.flows.hosted.daily import daily_flow, settle_flow, train_flow
-from sunbid.flows.in_worker import reset_watchdog, return_early
 from sunbid.flows.timetable import Timetable
+from sunbid.system.workers import reset_watchdog, return_early
 
 
 def run_runner(timetables: Sequence[Timetable], at_once: int) -> None:

@@ -11,7 +11,7 @@ from filelock import FileLock
 from prefect.settings import get_current_settings
 
 from sunbid.common.errors import SettingsError, SunbidError
-from sunbid.flows.in_worker import reset_watchdog, return_early
+from sunbid.system.workers import reset_watchdog, return_early
 
 _HOST = "127.0.0.1"
 

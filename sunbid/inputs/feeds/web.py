@@ -16,7 +16,7 @@ import httpx
 
 import sunbid
 from sunbid.common.errors import SunbidError
-from sunbid.system.deadline import within
+from sunbid.system.workers import within
 
 FIRST_PAUSE_SECONDS = 0.5
 _HEADERS = {"User-Agent": f"sunbid/{sunbid.__version__}"}

@@ -25,7 +25,7 @@ from sunbid.site.history import AsOf
 from sunbid.store.database import Store, read_store
 from sunbid.strategies.learning import PastResult
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, candidates
-from sunbid.system.deadline import within
+from sunbid.system.workers import within
 
 
 @dataclass(frozen=True)

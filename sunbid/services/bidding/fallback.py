@@ -15,7 +15,7 @@ from sunbid.settlement.actuals import energy_price, has_load
 from sunbid.settlement.rules import assumed_imbalance_prices
 from sunbid.site import Site
 from sunbid.site.history import AsOf
-from sunbid.system.deadline import within
+from sunbid.system.workers import within
 
 if TYPE_CHECKING:
     from sunbid.models.forecasters import Forecasters

@@ -9,12 +9,17 @@ import pytest
 
 from sunbid.common.errors import InputError, SunbidError
 from sunbid.common.progress import silent
-from sunbid.flows import worker as workers
-from sunbid.flows.worker import Worker, WorkerLostError, map_on_workers
-from tests.flows import tasks
+from sunbid.system.workers import Worker, WorkerLostError, map_on_workers
 from tests.flows.conftest import eventually
+from tests.helpers import ROOT
+from tests.system import jobs
 
 KILLED = "SIGKILL" if os.name == "posix" else "ended with code"
+
+
+@pytest.fixture(autouse=True)
+def _workers_find_the_jobs(monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
 
 
 def gone(pid):
@@ -24,12 +29,12 @@ def gone(pid):
         return True
 
 
-def test_a_task_runs_elsewhere_and_its_news_and_errors_come_back():
+def test_a_job_runs_elsewhere_and_its_news_and_errors_come_back():
     news = []
     with Worker() as worker:
-        pid = worker.call(tasks.chatter, lambda *told: news.append(told))
+        pid = worker.call(jobs.chatter, lambda *told: news.append(told))
         with pytest.raises(InputError, match=r"meter\.csv: no"):
-            worker.call(tasks.refuse)
+            worker.call(jobs.refuse)
         with pytest.raises(SunbidError, match="ZeroDivisionError"):
             worker.call(partial(operator.truediv, 1, 0))
         assert worker.call(os.getpid) == pid != os.getpid()
@@ -38,7 +43,7 @@ def test_a_task_runs_elsewhere_and_its_news_and_errors_come_back():
 
 
 @pytest.mark.parametrize(
-    ("task", "step", "words"), [(tasks.hang, "solving", "no answer within"), (tasks.crash, "training", KILLED)]
+    ("task", "step", "words"), [(jobs.hang, "solving", "no answer within"), (jobs.crash, "training", KILLED)]
 )
 def test_a_worker_that_is_lost_says_at_what_and_is_replaced(task, step, words):
     with Worker() as worker:
@@ -50,16 +55,15 @@ def test_a_worker_that_is_lost_says_at_what_and_is_replaced(task, step, words):
         assert worker.call(os.getpid) != pid
 
 
-def test_a_process_does_only_so_many_tasks(monkeypatch):
-    monkeypatch.setattr(workers, "_TASKS_A_PROCESS", 2)
-    with Worker() as worker:
+def test_a_process_does_only_so_many_jobs():
+    with Worker(most_jobs=2) as worker:
         first, second, third = (worker.call(os.getpid) for _ in range(3))
     assert first == second != third
 
 
 def test_closing_a_worker_ends_all_that_it_started():
     with Worker() as worker:
-        pids = worker.call(tasks.serve_with_a_child)
+        pids = worker.call(jobs.serve_with_a_child)
         assert not any(map(gone, pids))
     eventually(lambda: all(map(gone, pids)))
 
@@ -69,12 +73,12 @@ def test_a_worker_that_exits_by_itself_leaves_its_last_words():
         worker.call(partial(sys.exit, "out of luck"))
 
 
-@pytest.mark.parametrize("first", [os.getpid, tasks.do_without_process_groups], ids=["posix", "as on Windows"])
+@pytest.mark.parametrize("first", [os.getpid, jobs.do_without_process_groups], ids=["posix", "as on Windows"])
 def test_a_worker_does_not_outlive_a_parent_that_is_killed(first):
     script = (
-        "from sunbid.flows.worker import Worker; from tests.flows import tasks\n"
+        "from sunbid.system.workers import Worker; from tests.system import jobs\n"
         f"import {first.__module__}; worker = Worker(); worker.call({first.__module__}.{first.__name__})\n"
-        "print(*worker.call(tasks.serve_with_a_child), flush=True); input()"
+        "print(*worker.call(jobs.serve_with_a_child), flush=True); input()"
     )
     with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as parent:
         pids = list(map(int, parent.stdout.readline().split()))
@@ -83,7 +87,7 @@ def test_a_worker_does_not_outlive_a_parent_that_is_killed(first):
     eventually(lambda: all(map(gone, pids)))
 
 
-def test_many_tasks_keep_their_order_and_use_one_thread_each(monkeypatch):
+def test_many_jobs_keep_their_order_and_use_one_thread_each(monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "4")
 
     def task(number, worker):

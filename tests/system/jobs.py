@@ -1,4 +1,4 @@
-"""Tasks for workers. This module loads nothing heavy."""
+"""Jobs for workers. This module loads nothing heavy."""
 
 import os
 import subprocess
@@ -8,8 +8,8 @@ import time
 import psutil
 
 from sunbid.common.errors import InputError
-from sunbid.flows.in_worker import report, reset_watchdog, return_early
-from sunbid.system import processes
+from sunbid.system import workers
+from sunbid.system.workers import report, reset_watchdog, return_early
 
 
 def chatter():
@@ -39,4 +39,4 @@ def serve_with_a_child():
 
 
 def do_without_process_groups():
-    processes._HAS_PROCESS_GROUPS = False
+    workers._HAS_PROCESS_GROUPS = False
