@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -100,23 +101,46 @@ def plan_day(
     `evaluate=False` leaves out the expected net where there is no choice to make. `past` holds the candidates' results
     on earlier days, by which their expected nets are corrected.
     """
-    site = site.declared_by(site.gate_closure(forecast.day).timestamp())
-    context = _context(site, forecast, site.battery.wear_per_mwh(health), overrides)
+    context = day_context(site, forecast, health, overrides)
     evaluations = {} if evaluations is None else evaluations
-    names = candidates(site, name)
-    notes = [*coarse_lots(context), *forecast.notes]
-    plans = {}
+    names = candidates(context.site, name)
+    plans: dict[str, Plan | None] = {}
     for candidate in names:
         key = (candidate, opening, context.wear_per_mwh)
-        try:
+        with suppress(SolverError):
             if key not in evaluations:
-                evaluations[key] = _candidate_plan(candidate, context, opening, evaluate or len(names) > 1)
-            plans[candidate] = evaluations[key]
-        except SolverError:
+                evaluations[key] = candidate_plan(candidate, context, opening, evaluate or len(names) > 1)
+        plans[candidate] = evaluations.get(key)
+    return choose_plan(context, opening, plans, past, evaluate)
+
+
+def day_context(site: Site, forecast: DayForecast, health: float | None, overrides: Overrides | None) -> DayContext:
+    """What every candidate plans on: the forecasts, the cost of wear, and the outages declared by gate closure."""
+    site = site.declared_by(site.gate_closure(forecast.day).timestamp())
+    return _context(site, forecast, site.battery.wear_per_mwh(health), overrides)
+
+
+def choose_plan(
+    context: DayContext,
+    opening: State,
+    candidate_plans: Mapping[str, Plan | None],
+    past: Sequence[Mapping[str, PastResult]] = (),
+    evaluate: bool = True,
+) -> Plan:
+    """The daily choice: the plan with the highest expected net, once each is corrected by its candidate's `past`.
+
+    A candidate's plan is None if the solver gave no schedule for it. With no plan at all, the battery rests.
+    """
+    notes = [*coarse_lots(context), *context.forecast.notes]
+    plans = {}
+    for candidate, plan in candidate_plans.items():
+        if plan is None:
             notes.append(Note("The solver gave no schedule for {strategy} in time.", {"strategy": candidate}))
+        else:
+            plans[candidate] = plan
     if not plans:
         notes.append(SAFE_PLAN)
-        plans[BASELINE] = _candidate_plan(BASELINE, context, opening, evaluate)
+        plans[BASELINE] = candidate_plan(BASELINE, context, opening, evaluate)
     nets = {candidate: plan.expected_net for candidate, plan in plans.items()}
     corrections = corrections_for(nets, past)
     nets |= {candidate: nets[candidate] + correction.amount for candidate, correction in corrections.items()}
@@ -126,7 +150,7 @@ def plan_day(
     return replace(chosen, expected_nets=nets, notes=(*notes, *chosen.notes), corrections=corrections, rivals=plans)
 
 
-def _candidate_plan(name: str, context: DayContext, opening: State, evaluate: bool) -> Plan:
+def candidate_plan(name: str, context: DayContext, opening: State, evaluate: bool = True) -> Plan:
     """One strategy's plan, with its expected net on the forecasts alone."""
     strategy = STRATEGIES[name]
     proposal, net = _evaluated(name, context, opening, evaluate)

@@ -21,7 +21,7 @@ from sunbid.site import Site
 from sunbid.store.database import peek_store
 from sunbid.store.inputs import last_arrivals
 from sunbid.store.plans import last_run
-from sunbid.system.deadline import within
+from sunbid.system.workers import within
 
 Faults = dict[str, Note | None]
 """By alarm name. None says that the fault was looked for and is absent."""
