@@ -35,7 +35,7 @@ from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.store.database import NewerStoreError, Store, empty_store, open_store, read_store
 from sunbid.store.encoding import number, seconds
-from sunbid.store.inputs import file_notes
+from sunbid.store.imports import file_notes
 from sunbid.store.plans import (
     add_run,
     imports_reported,

@@ -21,7 +21,7 @@ from sunbid.services.settings.settings_check import settings_doubts
 from sunbid.site import Site
 from sunbid.store.database import peek_store, read_store
 from sunbid.store.encoding import seconds
-from sunbid.store.inputs import file_notes
+from sunbid.store.imports import file_notes
 
 RECENT_DAYS = 7
 

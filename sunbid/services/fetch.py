@@ -12,7 +12,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
 from sunbid.common.progress import Progress, silent
 from sunbid.inputs import feeds
-from sunbid.inputs.read import NotPublishedError, Reading, to_period
+from sunbid.inputs.read import NotPublishedError, Reading
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.sources import market_period
 from sunbid.services.running.clock import tomorrow
@@ -20,7 +20,7 @@ from sunbid.services.running.guard import cause_of
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import seconds
-from sunbid.store.inputs import Import, Seen
+from sunbid.store.imports import Import, Seen
 from sunbid.store.rates import add_rates
 
 RATES = "national_bank"
@@ -80,11 +80,11 @@ def _keep_reply(
         dating = dating_for(store, now, backfill)
         minutes = market_period(site, store, [reading])
         seen = Seen(store).find(reading.name, sha256)
-        if seen and seen.minutes == minutes and not (backfill and seen.dating == "arrival"):
+        if seen and seen.fits(minutes) and not (backfill and seen.dating == "arrival"):
             return []
         dated = reading.issued_at is not None
         entry = Import(reading.name, sha256, seconds(now), dating, minutes, reading.period_minutes, dated, "{}")
-        kept, remarks = keep(store, site, to_period(reading, minutes), entry)
+        kept, remarks = keep(store, site, reading, entry)
     notes += remarks
     return [kept]
 
@@ -94,4 +94,4 @@ def _keep_rates(store: Store, site: Site, now: datetime, since: date | None, unt
     rates = feeds.euro_rates(site, since or last - _RATE_DAYS * DAY, last)
     with transaction(store):
         count = add_rates(store, rates, seconds(now))
-    return [Kept("National Bank", ("euro_rate",), count, 0)] if count else []
+    return [Kept("National Bank", ("euro_rate",), count, 0, 0)] if count else []

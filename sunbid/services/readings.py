@@ -10,14 +10,14 @@ import pandas as pd
 
 from sunbid.common.errors import InputError
 from sunbid.common.periods import from_seconds, local_day
-from sunbid.inputs.read import Reading, to_period
+from sunbid.inputs.read import Reading
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.sources import market_period
 from sunbid.services.running.clock import midnight, shown
 from sunbid.site import Site
 from sunbid.store.database import open_store, transaction
 from sunbid.store.encoding import seconds
-from sunbid.store.inputs import Import
+from sunbid.store.imports import Import
 
 _WAIT_SECONDS = 5.0
 _CLOCK_SLACK = timedelta(minutes=1)
@@ -42,7 +42,7 @@ def record_readings(site: Site, now: datetime, readings: Sequence[PostedReading]
         starts = from_seconds(np.array([seconds(one.start) for one in readings]))
         frame = pd.DataFrame([dict(one.values) for one in readings], index=starts, dtype=float)
         source = f"posted by {by} {local_day(readings[-1].start, site.timezone)}"
-        reading = to_period(Reading(source, "plain", frame, own, timezone=site.timezone), period)
+        reading = Reading(source, "plain", frame, own, timezone=site.timezone)
         sha256 = hashlib.sha256(frame.to_csv().encode()).hexdigest()
         with transaction(store):
             entry = Import(source, sha256, seconds(now), dating_for(store, now, False), period, own, False, "{}")

@@ -20,7 +20,14 @@ from sunbid.site import Site
 from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import seconds
 from sunbid.store.fills import StoredFill, add_fills
-from sunbid.store.plans import add_submission, first_live_day, mark_written, plan_versions, standing_plans
+from sunbid.store.plans import (
+    add_submission,
+    first_live_day,
+    mark_written,
+    no_bid_entered,
+    plan_versions,
+    standing_plans,
+)
 from sunbid.strategies.registry import DAILY_CHOICE
 
 
@@ -33,7 +40,8 @@ class Recorded:
 @dataclass(frozen=True)
 class Submitted:
     day: str
-    version: int
+    version: int | None
+    """None if no bid was entered."""
     notes: tuple[Note, ...] = ()
 
 
@@ -58,13 +66,23 @@ def mark_submitted(
         head = versions[version - 1]
         notes = tuple[Note, ...]()
         if not head.submitted:
-            add_submission(store, head.id, stamp(now), by)
+            add_submission(store, day, head.id, stamp(now), by)
         if len(versions) > 1 or not head.written:
             plan = load_plans(store, site, head)[DAILY_CHOICE]
             write_main(site, plan)
             mark_written(store, head.id)
             notes = write_the_rest(store, site, plan, (), None)[2]
     return Submitted(str(day), version, notes)
+
+
+def mark_not_submitted(site: Site, now: datetime, day: date | None = None, *, by: str = "") -> Submitted:
+    """Records that no bid was entered at the exchange, so the day's only position is that of its recorded fills."""
+    _check_bids(site)
+    day = day or tomorrow(site, now)
+    with open_store(site) as store, transaction(store):
+        if not no_bid_entered(store, day):
+            add_submission(store, day, None, stamp(now), by)
+    return Submitted(str(day), None)
 
 
 def record_position(site: Site, now: datetime, path: Path) -> Recorded:

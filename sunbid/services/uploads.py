@@ -4,19 +4,21 @@ import hashlib
 import re
 import unicodedata
 from collections.abc import Mapping
-from datetime import datetime
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.errors import SettingsError, StoreError
+from sunbid.common.notes import Note
 from sunbid.inputs.inbox import hints_for, is_data
-from sunbid.inputs.read import Reading, read_bytes, to_period
-from sunbid.services.data.sources import market_period
-from sunbid.services.ingest import Imported, import_inbox
+from sunbid.inputs.read import Reading
+from sunbid.services.ingest import Imported, Intake
 from sunbid.site import Site
 from sunbid.site.hints import Hints
-from sunbid.store.database import peek_store
+from sunbid.store.database import open_store, read_store
 from sunbid.system.files import write_whole
 
 _LONGEST_NAME = 100
@@ -31,44 +33,50 @@ def safe_name(name: str) -> str:
     return name if name and is_data(name) and not _WINDOWS_DEVICE.match(name) else f"file_{name}.dat"
 
 
+def preview_upload(
+    site: Site, now: datetime, name: str, content: bytes, answers: Mapping[str, Any]
+) -> tuple[Imported, Reading]:
+    """What keeping the file would add, and how it would be read. It writes nothing.
+
+    `answers` are hints, on top of the settings' for that name.
+    """
+    path = _place(site, name, content)
+    with read_store(site) as copy:
+        return Intake(copy, site, now, _hints(site, path, answers)).upload(path, content)
+
+
 def read_upload(site: Site, name: str, content: bytes, answers: Mapping[str, Any]) -> Reading:
-    """The file as it would be read. It writes nothing. `answers` are hints, on top of the settings' for that name."""
-    name = safe_name(name)
-    try:
-        reading = read_bytes(content, name, _hints(site, name, answers), site)
-    except (SettingsError, InputError):
-        raise
-    except Exception as error:  # As in the inbox, no file may take the reader down with it.
-        raise InputError(f"{name}: it cannot be read ({type(error).__name__}).") from error
-    with peek_store(site) as store:
-        minutes = market_period(site, store, [reading])
-    to_period(reading, minutes)
-    return reading
+    return preview_upload(site, datetime.now(UTC), name, content, answers)[1]
 
 
 def keep_file(
     site: Site, now: datetime, name: str, content: bytes, answers: Mapping[str, Any], backfill: bool = False
 ) -> Imported:
-    """Adds a file that can be read to the inbox, and imports it. The answers stay with it in the store.
+    """Imports a file and adds it to the inbox, or does neither. The answers stay with it in the store.
 
-    Each content has a folder of its own, so no file in the inbox is ever replaced, and each keeps its name.
+    The file reaches the inbox last. Were it there first, a run could read it without its answers.
     """
-    name = safe_name(name)
-    read_upload(site, name, content, answers)
-    path = site.folder / "inbox" / "uploads" / hashlib.sha256(content).hexdigest()[:12] / name
-    if not path.exists():
-        write_whole(path, content)
-    hints = _hints(site, name, answers) if answers else None
-    imported = import_inbox(site, now, [path], hints=hints, backfill=backfill)
-    if imported.refused:
-        raise InputError(imported.refused[0])
+    path = _place(site, name, content)
+    with open_store(site) as store:
+        imported, _ = Intake(store, site, now, _hints(site, path, answers), backfill).upload(path, content)
+    try:
+        if not path.exists():
+            write_whole(path, content)
+    except StoreError as error:
+        note = Note("The file's values are kept, but the inbox has no copy of it. {cause}", {"cause": str(error)})
+        return replace(imported, notes=(*imported.notes, note))
     return imported
 
 
-def _hints(site: Site, name: str, answers: Mapping[str, Any]) -> Hints | None:
-    stated = hints_for(site, site.folder / "inbox" / "uploads" / name)
+def _place(site: Site, name: str, content: bytes) -> Path:
+    """Each content has a folder of its own, so no file in the inbox is ever replaced, and each keeps its name."""
+    return site.folder / "inbox" / "uploads" / hashlib.sha256(content).hexdigest()[:12] / safe_name(name)
+
+
+def _hints(site: Site, path: Path, answers: Mapping[str, Any]) -> Hints | None:
     if not answers:
-        return stated
+        return None
+    stated = hints_for(site, path)
     given = stated.model_dump(by_alias=True, exclude_defaults=True, exclude={"pattern"}) if stated else {}
     try:
         return Hints.model_validate({**given, **answers})

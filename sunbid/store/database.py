@@ -1,5 +1,6 @@
 """Opening a site's store, and changing it all at once or not at all."""
 
+import os
 import re
 import shutil
 import sqlite3
@@ -31,19 +32,21 @@ def open_store(site: Site, wait_seconds: float = WAIT_SECONDS) -> Iterator[Store
     path = store_path(site)
     with _explained(path), closing(_connect(path, "rwc", wait_seconds)) as store:
         _migrate(store, path)
+        # With a write-ahead log, no reader holds up a writer. If the store is in use now, the next writer turns it on.
+        with suppress(sqlite3.OperationalError):
+            store.execute("PRAGMA journal_mode = WAL")
         yield store
 
 
 @contextmanager
 def read_store(site: Site) -> Iterator[Store]:
-    """The store as it stands at one instant, with nothing written to the site. An absent store reads as empty.
-
-    It is a copy in memory, so a long reader never holds up a writer, and changes to it are dropped.
-    """
+    """A copy in memory of the store as it stands, on which a change can be tried. An absent store reads as empty."""
     path = store_path(site)
     with _explained(path), closing(_connect(None)) as copy:
         if path.exists():
-            _copy(path, copy)
+            with _reader(path) as store:
+                _format_of(store, path)
+                store.backup(copy)
         _migrate(copy, path)
         yield copy
 
@@ -52,20 +55,16 @@ def read_store(site: Site) -> Iterator[Store]:
 def peek_store(site: Site, *, frozen: bool = True) -> Iterator[Store]:
     """The same as `read_store` without the copy, for a quick question. It cannot be written to.
 
-    It holds up writers while it lasts. If it is not `frozen` it does not, and each query sees what they have added.
+    If it is `frozen`, all queries see the store as it stood at one instant. If not, each sees what writers have added.
     """
     path = store_path(site)
     with _explained(path), ExitStack() as held:
-        current = False
-        with suppress(sqlite3.OperationalError):  # It is absent, or a killed writer has left its journal.
-            store = held.enter_context(closing(_connect(path)))
-            store.execute("BEGIN")
-            current = _format_of(store, path) == len(MIGRATIONS)
-            if not frozen:
-                store.execute("COMMIT")
-        if not current:
+        store = held.enter_context(_reader(path)) if path.exists() else None
+        if store is None or _format_of(store, path) < len(MIGRATIONS):
             held.close()
             store = held.enter_context(read_store(site))
+        elif not frozen:
+            store.execute("COMMIT")
         yield store
 
 
@@ -90,13 +89,17 @@ def transaction(store: Store) -> Iterator[None]:
         raise
 
 
+def next_batch(store: Store, table: str) -> int:
+    """The number for rows that are entered together, and can be withdrawn together: the id of the first of them."""
+    return store.execute(f"SELECT coalesce(max(id), 0) + 1 FROM {table}").fetchone()[0]
+
+
 def sqlite_uri(path: PurePath) -> str:
     """SQLite refuses a host name in a URI, so that of a Windows network share goes into the path."""
     return re.sub("^file://(?!/)", "file:////", path.as_uri())
 
 
-def _connect(path: Path | None, mode: str = "ro", wait_seconds: float = WAIT_SECONDS) -> Store:
-    # The default rollback journal is kept: a write-ahead log cannot be read from a read-only folder.
+def _connect(path: Path | None, mode: str = "rw", wait_seconds: float = WAIT_SECONDS) -> Store:
     address = ":memory:" if path is None else f"{sqlite_uri(path.absolute())}?mode={mode}"
     store = sqlite3.connect(address, timeout=wait_seconds, isolation_level=None, uri=True)
     store.row_factory = sqlite3.Row
@@ -104,21 +107,24 @@ def _connect(path: Path | None, mode: str = "ro", wait_seconds: float = WAIT_SEC
     return store
 
 
-def _copy(path: Path, copy: Store) -> None:
-    try:
-        with closing(_connect(path)) as store:
-            store.execute("BEGIN")
-            _format_of(store, path)
-            store.backup(copy)
-    except sqlite3.OperationalError as error:
-        if error.sqlite_errorname != "SQLITE_READONLY_ROLLBACK":
-            raise
-        # A killed writer left its journal. Undoing its work is a write, so that is done elsewhere.
-        with tempfile.TemporaryDirectory() as folder:
-            with suppress(FileNotFoundError):
-                shutil.copyfile(f"{path}-journal", Path(folder) / f"{path.name}-journal")
-            with closing(_connect(shutil.copyfile(path, Path(folder) / path.name), "rw")) as store:
-                store.backup(copy)
+@contextmanager
+def _reader(path: Path) -> Iterator[Store]:
+    """A connection that can change nothing, inside a read transaction.
+
+    The file is opened for writing all the same, so that SQLite can remove its log files afterwards. Someone who may
+    not write to the site cannot make those files, and reads a copy unless they are there.
+    """
+    with ExitStack() as held:
+        may_write = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
+        if not may_write and not Path(f"{path}-shm").exists():
+            folder = held.enter_context(tempfile.TemporaryDirectory())
+            for file in path.parent.glob(f"{path.name}*"):
+                shutil.copyfile(file, Path(folder, file.name))
+            path = Path(folder, path.name)
+        store = held.enter_context(closing(_connect(path)))
+        store.execute("PRAGMA query_only = ON")
+        store.execute("BEGIN")
+        yield store
 
 
 def _format_of(store: Store, path: Path) -> int:

@@ -1,11 +1,11 @@
 """The trades that were really made, as a trader recorded them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
 from sunbid.market.fills import Venue
-from sunbid.store.database import Store
+from sunbid.store.database import Store, next_batch
 
 
 class StoredFill(NamedTuple):
@@ -17,23 +17,29 @@ class StoredFill(NamedTuple):
 
 def standing_fills(store: Store, day: date, known_by: float = float("inf")) -> list[StoredFill]:
     """For each venue and period, the fills that had been recorded last by that Unix time."""
-    query = "SELECT market, start, mwh, price, batch FROM positions WHERE day = ? AND recorded_at <= ? ORDER BY id"
+    query = (
+        "SELECT market, start, mwh, price, batch FROM positions_in_force WHERE day = ? AND recorded_at <= ? ORDER BY id"
+    )
     rows = store.execute(query, (str(day), known_by)).fetchall()
     last = {(row["market"], row["start"]): row["batch"] for row in rows}
     return [StoredFill(*row[:4]) for row in rows if row["batch"] == last[row["market"], row["start"]]]
 
 
-def add_fills(store: Store, day: date, fills: Iterable[StoredFill], recorded_at: int, source: str) -> int:
-    """Replaces what is on record for the venues and periods of `fills`, and says how many of those changed."""
+def add_fills(store: Store, day: date, fills: Sequence[StoredFill], recorded_at: int, source: str) -> int:
+    """Replaces what is on record for the venues and periods of `fills`, and says how many of those changed.
+
+    Unless none changed, all are kept, so that they stand even if the entry that they repeat is withdrawn.
+    """
     held = _by_period(standing_fills(store, day))
-    changed = [group for key, group in _by_period(fills).items() if held.get(key) != group]
-    batch = store.execute("SELECT coalesce(max(id), 0) + 1 FROM positions").fetchone()[0]
-    store.executemany(
-        "INSERT INTO positions (market, start, mwh, price, day, recorded_at, source, batch) "
-        "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-        ((*fill, str(day), recorded_at, source, batch) for group in changed for fill in group),
-    )
-    return len(changed)
+    changed = sum(held.get(key) != group for key, group in _by_period(fills).items())
+    if changed:
+        batch = next_batch(store, "positions")
+        store.executemany(
+            "INSERT INTO positions (market, start, mwh, price, day, recorded_at, source, batch) "
+            "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+            ((*fill, str(day), recorded_at, source, batch) for fill in fills),
+        )
+    return changed
 
 
 def _by_period(fills: Iterable[StoredFill]) -> dict[tuple[Venue, int], list[StoredFill]]:

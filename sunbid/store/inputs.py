@@ -1,34 +1,34 @@
-"""The inputs: what each file or feed said, and when it arrived. A revision stands beside the value it replaces."""
+"""The inputs: the values that each import gave. A revision stands beside the value that it replaces.
 
-import json
+A value that only repeats another import's is not stored twice. The repeat is noted, so that the value stays if the
+import that gave it first is withdrawn.
+"""
+
 import math
 import sqlite3
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
 from itertools import chain, islice, repeat
-from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.common.columns import COLUMNS
-from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.site import Site
 from sunbid.site.history import Values, published_at
 from sunbid.store.database import Store
-from sunbid.store.encoding import from_notes, to_json, to_notes
-
-Dating = Literal["table", "earlier", "arrival"]
-"""When an import's values count as known: by the timing table, on arrival, or at the earlier of the two."""
+from sunbid.store.encoding import to_json
+from sunbid.store.imports import Import
 
 Span = tuple[int, int]
 """The first and the last period's start, in Unix time."""
 ALWAYS: Span = (-(2**62), 2**62)
 _ROWS_AT_ONCE = 100
+_RECENT_SECONDS = 45 * 86_400
+_INPUT = "import_id, name, start, value, issued_at"
 _fetched: ContextVar[dict[object, Floats] | None] = ContextVar("fetched", default=None)
 
 Versions = NDArray[np.void]
@@ -39,177 +39,102 @@ _VERSION = np.dtype(
         ("value", "f8"),
         ("due", "i8"),  # When it was published, by its file or by the timing table.
         ("known", "i8"),  # When the site had it.
+        ("number", "i8"),  # Its row in the table.
         ("import", "i8"),
-        ("rank", "i8"),
+        ("rank", "i8"),  # Its import's place among revisions.
         ("minutes", "i8"),
         ("dated", "?"),  # Whether its file gave issue times.
     ]
 )
 
 
-@dataclass(frozen=True)
-class Import:
-    """One reading of one file or reply."""
-
-    source: str
-    sha256: str
-    arrived_at: int
-    dating: Dating
-    minutes: int
-    own_minutes: int
-    has_issue_times: bool
-    hints: str
-    """What the site's settings said on how to read it."""
-    flags: str | None = None
-    """What the command line said in their place."""
-    rereads: int | None = None
-    """The first import of the same content, whose place among revisions this one takes."""
-    ahead: bool = False
-    """The run that made it claimed a time that had not yet come, so `arrived_at` is the clock's."""
-    id: int = 0
-
-
-_FIELDS = "source, sha256, arrived_at, dating, minutes, own_minutes, has_issue_times, hints, flags, rereads, ahead"
-
-
-def imports(store: Store, after: int = 0) -> list[Import]:
-    """The imports after number `after` that have not been withdrawn, oldest first."""
-    query = f"SELECT {_FIELDS}, id FROM imports WHERE NOT withdrawn AND id > ? ORDER BY id"
-    return [Import(*row) for row in store.execute(query, (after,))]
-
-
-class Seen:
-    """Looks up earlier imports by source or content, among those that the store held when this object was made."""
-
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._found: dict[tuple[str, str], Import | None] = {}
-        self.last_id: int = store.execute("SELECT coalesce(max(id), 0) FROM imports").fetchone()[0]
-
-    def find(self, source: str, sha256: str) -> Import | None:
-        """The source's last import, if that had this content. A file that goes back to an earlier one is new again."""
-        found = self._last("source", source)
-        return found if found and found.sha256 == sha256 else None
-
-    def twin(self, source: str, sha256: str) -> Import | None:
-        """For a source that is new, the import of the same content under another name, or None."""
-        return None if self._last("source", source) else self._last("sha256", sha256)
-
-    def _last(self, column: str, value: str) -> Import | None:
-        if (column, value) not in self._found:
-            query = (
-                f"SELECT {_FIELDS}, id FROM imports WHERE {column} = ? AND id <= ? AND NOT withdrawn ORDER BY id DESC"
-            )
-            row = self._store.execute(f"{query} LIMIT 1", (value, self.last_id)).fetchone()
-            self._found[column, value] = Import(*row) if row else None
-        return self._found[column, value]
-
-
-def inbox_stamps(store: Store) -> dict[str, str]:
-    """Each inbox file's fingerprint when it was last found to be in the store. An unchanged file is not read again."""
-    return dict(map(tuple, store.execute("SELECT source, stamp FROM inbox_stamps")))
-
-
-def keep_stamps(store: Store, stamps: Mapping[str, str], gone: Iterable[str]) -> None:
-    store.executemany("DELETE FROM inbox_stamps WHERE source = ?", ((source,) for source in gone))
-    store.executemany("INSERT OR REPLACE INTO inbox_stamps VALUES (?, ?)", stamps.items())
-
-
-def any_ahead(store: Store) -> bool:
-    """Whether some import was made by a run whose `--now` lay in the future."""
-    return store.execute("SELECT 1 FROM imports WHERE ahead").fetchone() is not None
-
-
-def bring_forward(store: Store, now: int) -> None:
-    """Make the imports of runs whose `--now` lay in the future count as arrived by `now` at the latest."""
-    if any_ahead(store):
-        store.execute("UPDATE imports SET arrived_at = min(arrived_at, ?), ahead = 0 WHERE ahead", (now,))
-
-
-def imports_of(store: Store, entry: Import) -> list[int]:
-    """The earlier imports of the entry's source, and those that led up to its content under another name."""
-    query = (
-        "SELECT id FROM imports WHERE source = ? UNION SELECT earlier.id FROM imports AS twin "
-        "JOIN imports AS earlier USING (source) WHERE twin.sha256 = ? AND earlier.id <= twin.id ORDER BY 1"
-    )
-    return [row[0] for row in store.execute(query, (entry.source, entry.sha256))]
-
-
-def about_import(store: Store, number: int) -> tuple[str, tuple[Note, ...]]:
-    """Its source and its notes."""
-    source, notes = store.execute("SELECT source, notes FROM imports WHERE id = ?", (number,)).fetchone()
-    return source, to_notes(json.loads(notes))
-
-
-def add_import(store: Store, entry: Import, columns: list[Values], notes: list[Note], site: Site) -> None:
-    """Keeps the values, whose `known_at` must be that of their file or of the timing table."""
-    if entry.rereads is not None:
-        store.execute("UPDATE imports SET withdrawn = 1 WHERE coalesce(rereads, id) = ?", (entry.rereads,))
-    number = store.execute(
-        f"INSERT INTO imports ({_FIELDS}, notes) VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (*(getattr(entry, name) for name in _FIELDS.split(", ")), to_json(from_notes(notes))),
-    ).lastrowid
-    for part in columns:
-        issued = to_seconds(part.known_at)
-        # A time that only comes from the timing table is not stored, so that it follows a change of the settings.
-        by_table = to_seconds(published_at(site, part.column, part.starts, entry.minutes))
-        own = entry.has_issue_times | (issued != by_table)
-        times = [time if kept else None for time, kept in zip(issued.tolist(), own.tolist(), strict=True)]
-        _insert_inputs(store, number, part, times)
-
-
-def _insert_inputs(store: Store, number: int | None, part: Values, issue_times: list[int | None]) -> None:
-    """Many rows go into each statement, since running one costs more than storing a row."""
-    rows = zip(repeat(number), repeat(part.column), to_seconds(part.starts).tolist(), part.values.tolist(), issue_times)
+def add_values(store: Store, site: Site, entry: Import, values: Values) -> None:
+    """Keeps one column of an import. The values' `known_at` must be that of their file or of the timing table."""
+    issued = to_seconds(values.known_at)
+    # A time that only comes from the timing table is not stored, so that it follows a change of the settings.
+    by_table = to_seconds(published_at(site, values.column, values.starts, entry.minutes))
+    own = entry.has_issue_times | (issued != by_table)
+    times = [time if kept else None for time, kept in zip(issued.tolist(), own.tolist(), strict=True)]
+    starts = to_seconds(values.starts).tolist()
+    rows = zip(repeat(entry.id), repeat(values.column), starts, values.values.tolist(), times)
+    # Many rows go into each statement, since running one costs more than storing a row.
     while batch := list(islice(rows, _ROWS_AT_ONCE)):
         blanks = ", ".join(["(?, ?, ?, ?, ?)"] * len(batch))
-        store.execute(f"INSERT INTO inputs VALUES {blanks}", list(chain.from_iterable(batch)))
+        store.execute(f"INSERT INTO inputs ({_INPUT}) VALUES {blanks}", list(chain.from_iterable(batch)))
 
 
-def file_notes(store: Store, up_to: int = ALWAYS[1]) -> tuple[Note, ...]:
-    """The notes on the latest import of each source, among the imports up to number `up_to`."""
-    query = (
-        "SELECT notes FROM imports WHERE notes != '[]' AND id <= :last AND NOT EXISTS (SELECT 1 FROM imports AS later "
-        "WHERE later.source = imports.source AND later.id > imports.id AND later.id <= :last) ORDER BY id"
+def add_repeats(store: Store, import_id: int, numbers: NDArray[np.int64]) -> None:
+    """Records that an import gave the same values as these rows of other imports. Rows in a run take one entry."""
+    numbers = np.unique(numbers)
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    rows = ((import_id, int(run[0]), int(run[-1])) for run in runs if len(run))
+    store.executemany("INSERT INTO repeats VALUES (?, ?, ?)", rows)
+
+
+def given_by(store: Store, imports: Sequence[int], rows: Versions) -> Versions:
+    """Those of the rows that one of the imports gave, as its own values or as repeats."""
+    given = np.isin(rows["import"], imports)
+    query = "SELECT first_input, last_input FROM repeats WHERE import_id IN (SELECT value FROM json_each(?))"
+    for first, last in store.execute(query, (to_json(imports),)):
+        given |= (first <= rows["number"]) & (rows["number"] <= last)
+    return rows[given]
+
+
+def restore_repeats(store: Store, imports: Sequence[int]) -> None:
+    """For imports that have gone out of force: each value of theirs that another repeated becomes the other's own."""
+    store.execute(
+        f"INSERT INTO inputs ({_INPUT}) "
+        "SELECT later.id, name, start, value, CASE WHEN later.has_issue_times THEN issued_at END "
+        "FROM repeats JOIN imports_in_force AS later ON later.id = repeats.import_id "
+        "CROSS JOIN inputs ON number BETWEEN first_input AND last_input "
+        "WHERE later.id > :first AND inputs.import_id IN (SELECT value FROM json_each(:imports))",
+        {"first": min(imports, default=ALWAYS[1]), "imports": to_json(imports)},
     )
-    rows = store.execute(query, {"last": up_to})
-    return tuple(note for (notes,) in rows for note in to_notes(json.loads(notes)))
 
 
 def latest_price(store: Store) -> tuple[int, int] | None:
     """When the last day-ahead price's period ends, and how long periods were in its source."""
     row = store.execute(
-        "SELECT start + 60 * minutes, own_minutes FROM inputs JOIN imports ON id = import_id "
-        "WHERE name = 'dam_price' AND NOT withdrawn ORDER BY start DESC, own_minutes LIMIT 1"
+        "SELECT start + 60 * minutes, own_minutes FROM inputs JOIN imports_in_force ON id = import_id "
+        "WHERE name = 'dam_price' ORDER BY start DESC, own_minutes LIMIT 1"
     ).fetchone()
     return row and tuple(row)
 
 
-def versions(store: Store, site: Site, column: str, span: Span = ALWAYS) -> Versions:
-    """Every value of a column, by start and then by precedence."""
+def versions(store: Store, site: Site, column: str, minutes: int, span: Span = ALWAYS) -> Versions:
+    """Every value in force of a column, at the resolution at which it is kept, by start and then by precedence.
+
+    `minutes` is the market's period: by the timing table, a shorter reading is known when its whole period is.
+    """
     cursor = store.cursor()
     cursor.row_factory = None
     # Each number that is fetched costs more than finding its row, so what the rows of an import share is fetched once.
     found = _rows(cursor, column, span)
-    numbers = np.unique(found[:, 3])
     query = (
-        "SELECT withdrawn, coalesce(rereads, id), minutes, has_issue_times, arrived_at, dating = 'arrival', "
-        "dating = 'earlier' FROM imports WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id"
+        "SELECT id, coalesce(rereads, id), minutes, has_issue_times, arrived_at, dating = 'arrival', "
+        "dating = 'earlier' FROM imports_in_force WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id"
     )
-    sources = _table(cursor.execute(query, (json.dumps(numbers.astype(int).tolist()),)), 7)
-    found = np.hstack([found, sources[numbers.searchsorted(found[:, 3])]])
-    if not len(found := found[found[:, 4] == 0]):
-        return np.empty(0, _VERSION)
-    start, value, due, number, _, rank, minutes, dated, arrived, on_arrival, earlier = found.T
-    for length in np.unique(minutes):
-        by_table = (minutes == length) & np.isinf(due)
-        starts = from_seconds(start[by_table].astype(np.int64))
-        due[by_table] = to_seconds(published_at(site, column, starts, int(length)))
+    imports = _table(cursor.execute(query, (to_json(np.unique(found[:, 4]).astype(int).tolist()),)), 7)
+    found = found[np.isin(found[:, 4], imports[:, 0])]
+    start, value, due, number, import_id = found.T
+    _, rank, lengths, dated, arrived, on_arrival, earlier = imports[imports[:, 0].searchsorted(import_id)].T
+    for length in np.unique(lengths).astype(int).tolist():
+        by_table = (lengths == length) & np.isinf(due)
+        starts = start[by_table].astype(np.int64)
+        if length < minutes:
+            starts = period_starts(starts, minutes, site.timezone)
+        due[by_table] = to_seconds(published_at(site, column, from_seconds(starts), max(length, minutes)))
     # No arrival makes a reading known before its period ends, or a forecast before it is issued.
     soonest = np.where((dated == 1) | (COLUMNS[column].timing == "metered"), np.maximum(arrived, due), arrived)
     known = np.where(on_arrival, soonest, np.where(earlier, np.minimum(soonest, due), due))
-    rows = np.rec.fromarrays((start, value, due, known, number, rank, minutes, dated), dtype=_VERSION)
+    rows = np.rec.fromarrays((start, value, due, known, number, import_id, rank, lengths, dated), dtype=_VERSION)
     return in_precedence(np.asarray(rows))
+
+
+def period_starts(moments: NDArray[np.int64], minutes: int, timezone: str) -> NDArray[np.int64]:
+    """The start of the period in which each Unix time falls. Periods begin on the local clock."""
+    clock = to_seconds(from_seconds(moments).tz_convert(timezone).tz_localize(None))
+    return moments - clock % (60 * minutes)
 
 
 @contextmanager
@@ -223,7 +148,7 @@ def fetching_once() -> Iterator[None]:
 
 
 def _rows(cursor: sqlite3.Cursor, column: str, span: Span) -> Floats:
-    """The start, the value, the issue time or else infinity, and the import of each row. Rows never change."""
+    """The start, the value, the issue time or else infinity, the number and the import of each row."""
     kept, key = _fetched.get(), None
     if kept is not None:
         query = "SELECT file, (SELECT max(rowid) FROM inputs) FROM pragma_database_list WHERE name = 'main'"
@@ -231,8 +156,11 @@ def _rows(cursor: sqlite3.Cursor, column: str, span: Span) -> Floats:
         key = (file, last_row, column, span) if file else None  # Copies in memory cannot be told apart.
         if key in kept:
             return kept[key]
-    query = "SELECT start, value, ifnull(issued_at, ?), import_id FROM inputs WHERE name = ? AND start BETWEEN ? AND ?"
-    rows = _table(cursor.execute(query, (math.inf, column, *span)), 4)
+    query = (
+        "SELECT start, value, ifnull(issued_at, ?), number, import_id FROM inputs "
+        "WHERE name = ? AND start BETWEEN ? AND ?"
+    )
+    rows = _table(cursor.execute(query, (math.inf, column, *span)), 5)
     if kept is not None and key:
         kept[key] = rows
     return rows
@@ -254,21 +182,22 @@ def in_precedence(rows: Versions) -> Versions:
 
 def last_start(store: Store, column: str, up_to: int) -> int | None:
     """The start of the column's last period, among those that start by `up_to`."""
-    query = "SELECT max(start) FROM inputs WHERE name = ? AND start <= ?"
-    return store.execute(query, (column, up_to)).fetchone()[0]
+    query = (
+        "SELECT start FROM inputs JOIN imports_in_force ON id = import_id "
+        "WHERE name = ? AND start <= ? ORDER BY start DESC LIMIT 1"
+    )
+    row = store.execute(query, (column, up_to)).fetchone()
+    return row and row[0]
 
 
 def last_arrivals(store: Store) -> dict[str, int]:
-    """The Unix time at which each column last received a value."""
-    joined = "FROM inputs JOIN imports ON id = import_id WHERE"
-    last_row = "SELECT max(rowid) FROM inputs WHERE name = ?"
-    last = f"SELECT arrived_at, withdrawn OR rereads {joined} inputs.rowid = ({last_row})"
+    """The Unix time at which each column last received a value for its latest weeks."""
+    query = (
+        "SELECT max(arrived_at) FROM imports_in_force WHERE id IN (SELECT import_id FROM inputs WHERE name = :name "
+        "AND start >= :since)"
+    )
     found = {}
     for column in COLUMNS:
-        arrived_at, read_again = store.execute(last, (column,)).fetchone() or (None, False)
-        if read_again:  # Its values were added last, but they arrived earlier.
-            query = f"SELECT max(arrived_at) {joined} name = ? AND NOT withdrawn"
-            arrived_at = store.execute(query, (column,)).fetchone()[0]
-        if arrived_at is not None:
-            found[column] = arrived_at
+        if (last := last_start(store, column, ALWAYS[1])) is not None:
+            found[column] = store.execute(query, {"name": column, "since": last - _RECENT_SECONDS}).fetchone()[0]
     return found

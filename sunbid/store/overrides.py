@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from sunbid.store.database import Store
+from sunbid.store.database import Store, next_batch
 
 
 class StoredOverride(NamedTuple):
@@ -17,13 +17,17 @@ class StoredOverride(NamedTuple):
     set_at: int
 
 
+_FIELDS = ", ".join(StoredOverride._fields)
+
+
 def add_overrides(store: Store, overrides: Iterable[StoredOverride]) -> None:
-    query = f"INSERT INTO overrides ({', '.join(StoredOverride._fields)}) VALUES (?, ?, ?, ?, ?, ?, ?)"
-    store.executemany(query, overrides)
+    batch = next_batch(store, "overrides")
+    query = f"INSERT INTO overrides ({_FIELDS}, batch) VALUES (?, ?, ?, ?, ?, ?, ?, ?)"
+    store.executemany(query, ((*override, batch) for override in overrides))
 
 
 def standing_overrides(store: Store, first: int, last: int) -> list[StoredOverride]:
     """Those in force for the periods that start from `first` to `last`, by part and start."""
-    query = f"SELECT {', '.join(StoredOverride._fields)} FROM overrides WHERE start BETWEEN ? AND ? ORDER BY id"
+    query = f"SELECT {_FIELDS} FROM overrides_in_force WHERE start BETWEEN ? AND ? ORDER BY id"
     latest = {(row[0], row[1]): StoredOverride(*row) for row in store.execute(query, (first, last))}
     return [override for _, override in sorted(latest.items()) if override.mwh is not None]

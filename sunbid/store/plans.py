@@ -31,6 +31,8 @@ class PlanHead:
     """Made after gate closure, so it counts as offered only if a person marks it as submitted."""
     submitted: bool = False
     """It is the version that a person last marked as submitted."""
+    not_entered: bool = False
+    """A person has recorded that no bid for its day was entered at the exchange."""
     id: int = 0
 
 
@@ -43,16 +45,21 @@ class PlanBody:
 
 def plan_versions(store: Store, first: date = date.min, last: date = date.max) -> list[PlanHead]:
     """By day, and each day's oldest first."""
-    rows = store.execute(
-        "SELECT day, made_at, as_of, live, settings_id, minutes, written, late, id, "
-        "(SELECT max(id) FROM submissions WHERE plan_id = plans.id) AS mark "
-        "FROM plans WHERE day BETWEEN ? AND ? ORDER BY day, id",
-        (str(first), str(last)),
-    ).fetchall()
-    marked = {row["day"]: row["id"] for row in sorted(rows, key=lambda row: row["mark"] or 0) if row["mark"]}
+    days = str(first), str(last)
+    query = "SELECT day, plan_id FROM submissions_in_force WHERE day BETWEEN ? AND ? ORDER BY id"
+    marked = dict(map(tuple, store.execute(query, days)))
+    query = (
+        "SELECT day, made_at, as_of, live, settings_id, minutes, written, late, id "
+        "FROM plans WHERE day BETWEEN ? AND ? ORDER BY day, id"
+    )
     return [
-        replace(PlanHead(date.fromisoformat(row[0]), *row[1:8]), submitted=marked.get(row[0]) == row[8], id=row[8])
-        for row in rows
+        replace(
+            PlanHead(date.fromisoformat(row["day"]), *row[1:8]),
+            submitted=marked.get(row["day"]) == row["id"],
+            not_entered=row["day"] in marked and marked[row["day"]] is None,
+            id=row["id"],
+        )
+        for row in store.execute(query, days)
     ]
 
 
@@ -71,22 +78,34 @@ def standing_plans(store: Store, first: date = date.min, last: date = date.max) 
 
 
 def offered_plan(store: Store, day: date) -> PlanHead | None:
-    """The version whose bid counts as offered: the same, but among those that were ready by gate closure."""
-    return _preferred(head for head in plan_versions(store, day, day) if head.submitted or not head.late).get(day)
+    """The version whose bid counts as offered: the same, but among those that were ready by gate closure.
+
+    None if there is no such version, or if a person has recorded that no bid was entered.
+    """
+    entered = (head for head in plan_versions(store, day, day) if not head.not_entered)
+    return _preferred(head for head in entered if head.submitted or not head.late).get(day)
 
 
 def _preferred(heads: Iterable[PlanHead]) -> dict[date, PlanHead]:
     return {head.day: head for head in sorted(heads, key=lambda head: (head.day, head.submitted, head.written))}
 
 
-def add_submission(store: Store, plan_id: int, marked_at: int, marked_by: str) -> None:
-    query = "INSERT INTO submissions (plan_id, marked_at, marked_by) VALUES (?, ?, ?)"
-    store.execute(query, (plan_id, marked_at, marked_by))
+def add_submission(store: Store, day: date, plan_id: int | None, marked_at: int, marked_by: str) -> None:
+    """Records which version of the day's bid was submitted. With no `plan_id`, none was."""
+    query = "INSERT INTO submissions (day, plan_id, marked_at, marked_by) VALUES (?, ?, ?, ?)"
+    store.execute(query, (str(day), plan_id, marked_at, marked_by))
+
+
+def no_bid_entered(store: Store, day: date) -> bool:
+    """Whether a person has recorded that no bid for the day was entered. The day need not have a plan."""
+    query = "SELECT plan_id FROM submissions_in_force WHERE day = ? ORDER BY id DESC LIMIT 1"
+    last = store.execute(query, (str(day),)).fetchone()
+    return last is not None and last["plan_id"] is None
 
 
 def last_submission(store: Store, plan_id: int) -> tuple[int, str]:
     """When a submitted version was last marked, and by whom."""
-    query = "SELECT marked_at, marked_by FROM submissions WHERE plan_id = ? ORDER BY id DESC LIMIT 1"
+    query = "SELECT marked_at, marked_by FROM submissions_in_force WHERE plan_id = ? ORDER BY id DESC LIMIT 1"
     return tuple(store.execute(query, (plan_id,)).fetchone())
 
 

@@ -15,7 +15,8 @@ _FACTS = {
     "positions": (_DAY_START, "recorded_at"),
     "advice": (_DAY_START, "made_at"),
     "plans": (_DAY_START, "0"),
-    "submissions": (f"(SELECT {_DAY_START} FROM plans WHERE plans.id = plan_id)", "0"),
+    "submissions": (_DAY_START, "0"),
+    "outages": ("start", "declared_at"),
 }
 """Each table that a settlement reads: the Unix time that a row is about, and the one from which it counts."""
 LATE_SECONDS = 2 * 86_400
@@ -34,7 +35,7 @@ class Reviewed:
 def last_rows(store: Store) -> dict[str, int]:
     """The number of each table's last row. Rows are only ever added."""
     query = "SELECT ifnull(max(rowid), 0) FROM {}"
-    return {table: store.execute(query.format(table)).fetchone()[0] for table in (*_FACTS, "imports")}
+    return {table: store.execute(query.format(table)).fetchone()[0] for table in (*_FACTS, "imports", "withdrawals")}
 
 
 def last_reviewed(store: Store) -> Reviewed | None:
@@ -52,8 +53,12 @@ def forget_reviewed(store: Store) -> None:
 
 
 def any_withdrawn_since(store: Store, reviewed: Reviewed) -> bool:
-    query = "SELECT 1 FROM imports WHERE id > ? AND rereads IS NOT NULL"
-    return store.execute(query, (reviewed.last_rows["imports"],)).fetchone() is not None
+    """Whether a fact has gone out of force since the review: it was withdrawn, or its file was read again."""
+    query = (
+        "SELECT 1 FROM imports WHERE id > :imports AND rereads IS NOT NULL "
+        "UNION ALL SELECT 1 FROM withdrawals WHERE id > :withdrawals"
+    )
+    return store.execute(query, reviewed.last_rows).fetchone() is not None
 
 
 def earliest_news(store: Store, reviewed: Reviewed) -> int:

@@ -3,27 +3,28 @@
 from collections.abc import Iterable
 
 from sunbid.screening.view import Context, Ruling
-from sunbid.store.database import Store
+from sunbid.store.database import Store, next_batch
 from sunbid.store.inputs import ALWAYS, Span
 
 _LEAST_CURTAILED_MWH = 1e-4
 
 
 def add_rulings(store: Store, rulings: Iterable[Ruling]) -> None:
+    batch = next_batch(store, "rulings")
     store.executemany(
-        "INSERT INTO rulings (name, start, value, accepted, ruled_by, ruled_at, holds_from, comment) "
-        "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        "INSERT INTO rulings (name, start, value, accepted, ruled_by, ruled_at, holds_from, comment, batch) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
         (
-            (each.column, each.start, each.value, each.accepted, each.by, each.at, each.holds_from, each.comment)
-            for each in rulings
+            (one.column, one.start, one.value, one.accepted, one.by, one.at, one.holds_from, one.comment, batch)
+            for one in rulings
         ),
     )
 
 
 def rulings(store: Store, span: Span = ALWAYS) -> list[Ruling]:
-    """Those on the periods that start within `span`, oldest first."""
+    """Those in force on the periods that start within `span`, oldest first."""
     query = (
-        "SELECT name, start, value, accepted, ruled_by, ruled_at, holds_from, comment FROM rulings "
+        "SELECT name, start, value, accepted, ruled_by, ruled_at, holds_from, comment FROM rulings_in_force "
         "WHERE start BETWEEN ? AND ? ORDER BY id"
     )
     return [

@@ -200,5 +200,88 @@ CREATE INDEX settlements_of_format_1 ON settlements (day) WHERE format = 1;
 CREATE INDEX settlements_by_day ON settlements (day)
 """
 
-MIGRATIONS: list[str] = [_FIRST, _SECOND]
+_THIRD = """
+CREATE TABLE withdrawals (
+    id INTEGER PRIMARY KEY,
+    fact_table TEXT NOT NULL,
+    fact_id INTEGER NOT NULL,
+    withdrawn_at INTEGER NOT NULL,
+    withdrawn_by TEXT NOT NULL,
+    reason TEXT NOT NULL,
+    UNIQUE (fact_table, fact_id)
+);
+CREATE TABLE outages (
+    id INTEGER PRIMARY KEY,
+    part TEXT NOT NULL CHECK (part IN ('pv', 'battery')),
+    start INTEGER NOT NULL,
+    ends_at INTEGER NOT NULL,
+    available_share REAL NOT NULL,
+    reason TEXT NOT NULL,
+    declared_at INTEGER NOT NULL,
+    declared_by TEXT NOT NULL,
+    shortens INTEGER REFERENCES outages
+);
+CREATE TABLE new_inputs (
+    import_id INTEGER NOT NULL REFERENCES imports,
+    name TEXT NOT NULL,
+    start INTEGER NOT NULL,
+    value REAL NOT NULL,
+    issued_at INTEGER,
+    number INTEGER PRIMARY KEY
+);
+INSERT INTO new_inputs SELECT *, rowid FROM inputs;
+DROP TABLE inputs;
+ALTER TABLE new_inputs RENAME TO inputs;
+CREATE INDEX inputs_by_period ON inputs (name, start);
+CREATE TABLE repeats (
+    import_id INTEGER NOT NULL REFERENCES imports,
+    first_input INTEGER NOT NULL,
+    last_input INTEGER NOT NULL
+);
+CREATE INDEX repeats_by_import ON repeats (import_id);
+ALTER TABLE imports ADD COLUMN format INTEGER NOT NULL DEFAULT 2;
+CREATE TABLE refusals (
+    source TEXT PRIMARY KEY,
+    sha256 TEXT NOT NULL,
+    terms TEXT NOT NULL,
+    cause TEXT
+);
+DELETE FROM inbox_stamps;
+DELETE FROM reviewed;
+CREATE TABLE new_submissions (
+    id INTEGER PRIMARY KEY,
+    plan_id INTEGER REFERENCES plans,
+    marked_at INTEGER NOT NULL,
+    marked_by TEXT NOT NULL,
+    day TEXT NOT NULL
+);
+INSERT INTO new_submissions SELECT *, (SELECT day FROM plans WHERE plans.id = plan_id) FROM submissions;
+DROP TABLE submissions;
+ALTER TABLE new_submissions RENAME TO submissions;
+CREATE INDEX submissions_by_day ON submissions (day);
+ALTER TABLE overrides ADD COLUMN batch INTEGER NOT NULL DEFAULT 0;
+UPDATE overrides SET batch = entry.first
+    FROM (SELECT id, min(id) OVER (PARTITION BY set_at, set_by, reason, part, mwh) AS first FROM overrides) AS entry
+    WHERE entry.id = overrides.id;
+ALTER TABLE rulings ADD COLUMN batch INTEGER NOT NULL DEFAULT 0;
+UPDATE rulings SET batch = entry.first
+    FROM (SELECT id, min(id) OVER (PARTITION BY ruled_at, ruled_by, name, accepted) AS first FROM rulings) AS entry
+    WHERE entry.id = rulings.id;
+ALTER TABLE control_steps ADD COLUMN setpoint_mw REAL;
+ALTER TABLE control_steps ADD COLUMN unknown INTEGER NOT NULL DEFAULT 0;
+CREATE VIEW imports_in_force AS SELECT * FROM imports
+    WHERE NOT withdrawn AND id NOT IN (SELECT fact_id FROM withdrawals WHERE fact_table = 'imports');
+CREATE VIEW positions_in_force AS SELECT * FROM positions
+    WHERE id NOT IN (SELECT fact_id FROM withdrawals WHERE fact_table = 'positions');
+CREATE VIEW submissions_in_force AS SELECT * FROM submissions
+    WHERE id NOT IN (SELECT fact_id FROM withdrawals WHERE fact_table = 'submissions');
+CREATE VIEW outages_in_force AS SELECT * FROM outages
+    WHERE id NOT IN (SELECT fact_id FROM withdrawals WHERE fact_table = 'outages');
+CREATE VIEW overrides_in_force AS SELECT * FROM overrides
+    WHERE id NOT IN (SELECT fact_id FROM withdrawals WHERE fact_table = 'overrides');
+CREATE VIEW rulings_in_force AS SELECT * FROM rulings
+    WHERE id NOT IN (SELECT fact_id FROM withdrawals WHERE fact_table = 'rulings')
+"""
+
+MIGRATIONS: list[str] = [_FIRST, _SECOND, _THIRD]
 """Step n takes a store from format n to n + 1. Statements are parted by semicolons."""

@@ -47,7 +47,9 @@ def test_importing_a_file_twice_or_under_another_name_changes_nothing(live):
     take(live)
     before = live.query("SELECT * FROM inputs")
     path.with_name("copy.csv").write_bytes(path.read_bytes())
-    assert take(live, eve(D2)).files == take(live, eve(D3), path).files == ()
+    copied = take(live, eve(D2))
+    assert copied.files == take(live, eve(D3)).files == ()
+    assert "copy.csv is a copy of an earlier file" in texts(copied)
     assert live.query("SELECT * FROM inputs") == before
 
 

@@ -10,7 +10,7 @@ import pytest
 
 from sunbid.common.errors import StoreError
 from sunbid.store import database
-from sunbid.store.database import NewerStoreError, open_store, read_store, store_path, transaction
+from sunbid.store.database import NewerStoreError, open_store, peek_store, read_store, store_path, transaction
 from tests.helpers import ROOT, make_site
 
 ADD = "INSERT INTO euro_rates VALUES ('2025-01-01', 45.0, 0)"
@@ -87,16 +87,36 @@ def test_a_transaction_that_runs_out_of_space_keeps_what_was_there(site):
         assert store.execute(COUNT).fetchone()[0] == 1
 
 
-def test_a_reader_sees_past_a_killed_writer_without_touching_the_site(site):
+def test_a_reader_sees_what_a_killed_writer_had_committed_and_no_more(site):
     script = (
         "import os, sqlite3, sys; store = sqlite3.connect(sys.argv[1]); store.execute('PRAGMA cache_size = 1'); "
-        f"store.executemany({ADD!r}, [()] * 50000); os._exit(1)"
+        f"store.execute({ADD!r}); store.commit(); store.executemany({ADD!r}, [()] * 50000); os._exit(1)"
     )
     subprocess.run([sys.executable, "-c", script, os.fspath(store_path(site))], check=False)
-    before = files(site)
-    assert "sunbid.db-journal" in before
+    assert "sunbid.db-wal" in files(site)
     with read_store(site) as store:
+        assert store.execute(COUNT).fetchone()[0] == 2
+
+
+def test_a_reader_holds_up_no_writer_and_keeps_its_own_view(site):
+    with peek_store(site) as reader, closing(sqlite3.connect(store_path(site))) as stranger:
+        stranger.execute("BEGIN")
+        stranger.execute(COUNT)
+        with open_store(site, wait_seconds=0) as store, transaction(store):
+            store.execute(ADD)
+        assert reader.execute(COUNT).fetchone()[0] == 1
+    with peek_store(site) as reader:
+        assert reader.execute(COUNT).fetchone()[0] == 2
+
+
+@pytest.mark.parametrize("may_write", [True, False])
+def test_a_question_cannot_write_and_leaves_no_file_behind(site, monkeypatch, may_write):
+    monkeypatch.setattr(os, "access", lambda path, mode: may_write)
+    before = files(site)
+    with pytest.raises(StoreError, match="readonly"), peek_store(site) as store:
         assert store.execute(COUNT).fetchone()[0] == 1
+        assert may_write or files(site) == before
+        store.execute(ADD)
     assert files(site) == before
 
 

@@ -3,17 +3,13 @@
 from collections.abc import Iterable, Mapping
 from datetime import UTC, date, datetime
 
-import numpy as np
-import pandas as pd
-
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, from_seconds, span_periods, to_seconds
-from sunbid.inputs.inbox import values_of
-from sunbid.inputs.read import Reading, to_period
+from sunbid.common.periods import DAY, span_periods
 from sunbid.screening.rules import DAYS_BEFORE
 from sunbid.screening.view import ScreenedHistory
+from sunbid.services.data.resolution import period_versions
 from sunbid.services.data.sources import market_period
 from sunbid.services.ingest import Intake
 from sunbid.site import Site
@@ -21,7 +17,8 @@ from sunbid.site.history import History
 from sunbid.store.arrivals import Arrivals, Arrived
 from sunbid.store.database import Store, read_store
 from sunbid.store.encoding import seconds
-from sunbid.store.inputs import ALWAYS, Span, Versions, file_notes, in_precedence, last_start, versions
+from sunbid.store.imports import file_notes
+from sunbid.store.inputs import ALWAYS, Span, last_start
 from sunbid.store.rulings import screening_context
 
 _PLANNED_ON = ("pv_mwh", "load_mwh", "dam_price", "ghi_wm2", "pv_forecast_mwh")
@@ -84,30 +81,7 @@ def latest_history(store: Store, site: Site, minutes: int, now: datetime) -> Scr
 def _stored(store: Store, site: Site, minutes: int, spans: Mapping[str, Span]) -> list[Arrived]:
     parts = []
     for column, span in spans.items():
-        rows = versions(store, site, column, span)
-        fits = rows["minutes"] == minutes
-        if not fits.all():
-            others = [rows[rows["rank"] == rank] for rank in np.unique(rows["rank"][~fits])]
-            converted = [_converted(site, column, other, minutes) for other in others]
-            rows = in_precedence(np.concatenate([rows[fits], *converted]))
+        rows = period_versions(store, site, column, minutes, span)
         if len(rows):
             parts.append(Arrived.of(column, rows))
     return parts
-
-
-def _converted(site: Site, column: str, rows: Versions, minutes: int) -> Versions:
-    """One import's values from before the market's period changed. They keep their place among revisions."""
-    frame = pd.DataFrame({column: rows["value"]}, index=from_seconds(rows["start"]))
-    issued = from_seconds(rows["due"]) if rows["dated"][0] else None
-    reading = Reading("store", "plain", frame, int(rows["minutes"][0]), issued, timezone=site.timezone)
-    try:
-        [values] = values_of(to_period(reading, minutes), site)
-    except InputError:
-        return rows[:0]  # A revision of some short periods does not make a long one.
-    converted = rows[:1].repeat(len(values.starts))
-    converted["start"] = to_seconds(values.starts)
-    converted["value"] = values.values
-    converted["minutes"] = minutes
-    converted["due"] = to_seconds(values.known_at)
-    converted["known"] = np.maximum(converted["due"], rows["known"].max(initial=0, where=rows["known"] > rows["due"]))
-    return converted

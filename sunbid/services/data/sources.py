@@ -16,7 +16,8 @@ from sunbid.inputs.read import Reading
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 from sunbid.store.database import Store
-from sunbid.store.inputs import Import, latest_price
+from sunbid.store.imports import Import
+from sunbid.store.inputs import latest_price
 
 
 def market_period(site: Site, store: Store, readings: Iterable[Reading] = ()) -> int:

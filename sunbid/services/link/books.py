@@ -17,7 +17,7 @@ from sunbid.services.data.deduplicate import dating_for, keep
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import moment_at, seconds, to_json
-from sunbid.store.inputs import Import
+from sunbid.store.imports import Import
 
 _WAIT_SECONDS = 2.0
 _LEAST_SEEN = 0.98

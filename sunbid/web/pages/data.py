@@ -26,8 +26,9 @@ from sunbid.reports.kit import (
     warnings_of,
 )
 from sunbid.services.check import ShownFinding, recent_findings
+from sunbid.services.ingest import Imported
 from sunbid.services.status import status
-from sunbid.services.uploads import read_upload, safe_name
+from sunbid.services.uploads import preview_upload, safe_name
 from sunbid.web.guard import MOST_UPLOAD_MB
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField, Link, Listing, Panel, Toolbar
 from sunbid.web.pages.column_names import column_name
@@ -156,7 +157,7 @@ def preview(request: SiteRequest, number: str) -> Response:
     answers = _answers(request)
     discard = Button(say("Discard it"), ("discard", "on"))
     try:
-        reading = read_upload(request.at.site, file.name, file.content, answers)
+        imported, reading = preview_upload(request.at.site, request.at.now, file.name, file.content, answers)
     except SunbidError as error:
         questions: Sequence[Question] = getattr(error, "questions", ())
         # The form asks what the message would have a user type as flags.
@@ -167,7 +168,11 @@ def preview(request: SiteRequest, number: str) -> Response:
     hint = say("Its values then count as known when they were published, so that backtests see them.")
     old = FormField("backfill", say("This is older history"), "checkbox", False, hint=hint)
     keep = Form(here, [Button(say("Keep the file"), main=True), discard], [old], _answers(request))
-    blocks = [*warnings_of(request.lang, reading.notes), _understood(request, reading, keep), _plots(request, reading)]
+    blocks = [
+        *warnings_of(request.lang, imported.notes),
+        _understood(request, imported, reading, keep),
+        _plots(request, reading),
+    ]
     blocks.append(Panel(say("Read it another way"), [_questions(request, here, ())]))
     return request.page(file.name, blocks, say("Not kept yet"), "data")
 
@@ -178,9 +183,8 @@ def keep_or_discard(request: SiteRequest, number: str) -> Response:
     say = request.lang.say
     text = say("{file} was discarded.", file=file.name)
     if not request.text("discard"):
-        kept = request.at.keep_file(file.name, file.content, _answers(request), bool(request.text("backfill"))).files
-        counts = {"new": sum(one.new_values for one in kept), "revised": sum(one.revised_values for one in kept)}
-        text = say("{file} is kept. New values: {new}. Revised: {revised}.", file=file.name, **counts)
+        imported = request.at.keep_file(file.name, file.content, _answers(request), bool(request.text("backfill")))
+        text = say("{file} is kept. New values: {new}. Revised: {revised}.", file=file.name, **_counts(imported))
     request.http.app.state.uploads.remove(file)
     return request.go(request.address(next((f"data/files/{one.id}" for one in _waiting(request)), "data")), text)
 
@@ -210,6 +214,11 @@ def findings_listing(request: PageRequest, findings: Sequence[ShownFinding]) -> 
     if len(doubted) > _MOST_FINDINGS:
         blocks.append(Sentence(lang.say("Only the latest {count} are shown.", count=_MOST_FINDINGS)))
     return blocks
+
+
+def _counts(imported: Imported) -> dict[str, int]:
+    files = imported.files
+    return {"new": sum(file.new_values for file in files), "revised": sum(file.revised_values for file in files)}
 
 
 def _waiting(request: PageRequest) -> list[WaitingFile]:
@@ -252,7 +261,7 @@ def _questions(request: PageRequest, action: str, asked: Sequence[Question]) -> 
     return Form(action, [Button(say("Read it again"), main=bool(asked))], [*first, folded], method="get")
 
 
-def _understood(request: PageRequest, reading: Reading, keep: Form) -> Panel:
+def _understood(request: PageRequest, imported: Imported, reading: Reading, keep: Form) -> Panel:
     lang = request.lang
     about = reading.describe()
     rows = [
@@ -262,7 +271,9 @@ def _understood(request: PageRequest, reading: Reading, keep: Form) -> Panel:
     header = [lang.say("Read as"), lang.say("In the file"), lang.say("Its unit"), lang.say("Values"), lang.say("Gaps")]
     said = {"first": request.when(about["first_start"]), "last": request.when(about["last_start"])}
     caption = lang.say("Every {minutes} min, from {first} to {last}.", minutes=reading.period_minutes, **said)
-    return Panel(lang.say("How it was read"), [Listing(header, rows), *remarks_of(lang, reading.notes), keep], caption)
+    effect = Sentence(lang.say("New values: {new}. Stored values that it revises: {revised}.", **_counts(imported)))
+    remarks = remarks_of(lang, imported.notes)
+    return Panel(lang.say("How it was read"), [Listing(header, rows), effect, *remarks, keep], caption)
 
 
 def _plots(request: PageRequest, reading: Reading) -> Row:

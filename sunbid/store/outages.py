@@ -1,0 +1,46 @@
+"""The outages that were declared at the desk. They count beside those in `site.toml`."""
+
+from sunbid.site import Site
+from sunbid.site.plant import Outage
+from sunbid.store.database import Store
+from sunbid.store.encoding import moment_at, seconds
+
+
+def with_recorded_outages(store: Store, site: Site) -> Site:
+    """The site with the outages in force on the record. A site that has them already is brought up to date."""
+    query = "SELECT part, start, declared_at FROM outages"
+    ever_recorded = {(part, moment_at(start), moment_at(at)) for part, start, at in store.execute(query)}
+    if not ever_recorded:
+        return site
+    in_settings = [one for one in site.outages if (one.part, one.start, one.declared_at) not in ever_recorded]
+    return site.model_copy(update={"outages": (*in_settings, *recorded_outages(store).values())})
+
+
+def recorded_outages(store: Store) -> dict[int, Outage]:
+    """The outages in force, by their id. One that was ended early has that end."""
+    query = (
+        "SELECT *, (SELECT min(ends_at) FROM outages_in_force WHERE shortens = outage.id) AS ended_at "
+        "FROM outages_in_force AS outage WHERE shortens IS NULL ORDER BY id"
+    )
+    return {
+        row["id"]: Outage(
+            part=row["part"],
+            start=moment_at(row["start"]),
+            end=moment_at(row["ended_at"] or row["ends_at"]),
+            available_share=row["available_share"],
+            declared_at=moment_at(row["declared_at"]),
+            reason=row["reason"],
+            by=row["declared_by"],
+        )
+        for row in store.execute(query)
+    }
+
+
+def add_outage(store: Store, outage: Outage, declared_at: int, by: str, shortens: int | None = None) -> None:
+    """Records an outage, whose times must have an offset. With `shortens`, it is that outage with an earlier end."""
+    span = seconds(outage.start), seconds(outage.end)
+    store.execute(
+        "INSERT INTO outages (part, start, ends_at, available_share, reason, declared_at, declared_by, shortens) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        (outage.part, *span, outage.available_share, outage.reason or "", declared_at, by, shortens),
+    )
