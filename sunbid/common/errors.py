@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from sunbid.common.notes import Note
+
 
 @dataclass(frozen=True)
 class Question:
@@ -23,7 +25,21 @@ class Question:
 
 
 class SunbidError(Exception):
-    """A fault that the user can mend. Commands print its message and exit with 2."""
+    """A fault that the user can mend. Commands print its message and exit with 2.
+
+    A message that a person can meet at the desk is a `Note`, so that it can be translated. What only helps someone with
+    a shell is kept apart from it: `file` comes before it in a command's message, and `shell_advice` after it. `field`
+    names the setting or the form's field that is at fault.
+    """
+
+    def __init__(
+        self, message: object = "", *, file: Path | str | None = None, shell_advice: str = "", field: str = ""
+    ) -> None:
+        text = f"{file}: {message}" if file else str(message)
+        super().__init__(f"{text} {shell_advice}" if shell_advice else text)
+        self.note = message if isinstance(message, Note) else None
+        self.file = file
+        self.field = field
 
 
 class SettingsError(SunbidError):
@@ -36,8 +52,11 @@ class InputError(SunbidError):
     `questions` are the hints that would settle it, the likeliest first. They complete the message's last sentence.
     """
 
-    def __init__(self, message: str = "", *questions: Question, joiner: str = " or ") -> None:
-        super().__init__(f"{message} {joiner.join(map(str, questions))}." if questions else message)
+    def __init__(
+        self, message: Note | str = "", *questions: Question, joiner: str = " or ", file: Path | str | None = None
+    ) -> None:
+        flags = f"{joiner.join(map(str, questions))}." if questions else ""
+        super().__init__(message, file=file, shell_advice=flags)
         self.questions = questions
 
 

@@ -27,15 +27,20 @@ _SLIPS = {
 def load_site(path: str | Path) -> Site:
     """The checked settings of a site folder, or of a TOML file."""
     file = Path(path) / "site.toml" if Path(path).is_dir() else Path(path)
-    table = _table(file)
+    return site_from(_table(file), file)
+
+
+def site_from(table: dict[str, typing.Any], file: Path, name_file: bool = True) -> Site:
+    """The checked settings of what was read from `file`. An error's `field` is the key at fault."""
     if "path" in table:
-        raise SettingsError(f"{file}: path: unknown key.")
+        raise SettingsError("path: unknown key.", file=file)
     try:
         return Site.model_validate({**table, "path": file})
     except ValidationError as error:
         # A misspelt key also shows as a missing one, and the misspelling is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-        raise SettingsError(f"{file}: {_explain(fault)}") from None
+        key = ".".join(map(str, fault["loc"]))
+        raise SettingsError(_explain(fault), file=file if name_file else None, field=key) from None
 
 
 def keys_of(section: type[Section], prefix: str = "") -> Iterator[tuple[str, type[Section], str]]:

@@ -35,6 +35,7 @@ class Site(Section):
     timezone: str = setting("Europe/Kyiv", "", "The market's time zone, which sets the delivery day.")
     currency: str = setting("UAH", "", "The three-letter code of all prices and money.")
     simulated: bool = setting(False, "", "True labels every output as made from simulated data.")
+    retired: bool = setting(False, "", "True stops the site's scheduled runs and its alarms. Its books stay.")
     pv: Pv | None = None
     battery: Battery
     grid: Grid = Field(default_factory=Grid)

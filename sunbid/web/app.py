@@ -1,5 +1,7 @@
 """The application: the guard, the API, the pages, and what an error looks like in each."""
 
+import asyncio
+from collections import defaultdict
 from typing import Any
 from urllib.parse import urlencode
 
@@ -20,7 +22,7 @@ from sunbid.web.api import routes
 from sunbid.web.api.bodies import ErrorBody
 from sunbid.web.desk import Desk
 from sunbid.web.guard import MOST_BODY_MB, MOST_UPLOAD_MB, Guard, Guesses
-from sunbid.web.pages import change, data, fills, log, login, money, people, setup, today, work
+from sunbid.web.pages import change, data, dated_settings, fills, log, login, money, people, setup, today, work
 from sunbid.web.pages.request import Notices, refused_page
 from sunbid.web.refusals import NOT_FOUND, Refusal, status_of
 
@@ -42,13 +44,14 @@ def make_app(desk: Desk, shared_token: str = "") -> FastAPI:
     app = FastAPI(title="sunbid", version=__version__, docs_url=None, redoc_url=None, redirect_slashes=False)
     app.state.desk = desk
     app.state.notices = Notices()
+    app.state.form_turns = defaultdict(asyncio.Lock)
     app.state.uploads = data.WaitingFiles()
     app.state.guesses_by_address = Guesses(20)
     app.state.guesses_by_name = Guesses(5)
     app.include_router(routes.router)
     app.include_router(metrics.router)
     app.include_router(people_api.router)
-    for pages in (login, today, change, fills, data, money, work, setup, people, log):
+    for pages in (login, today, change, fills, data, money, work, setup, dated_settings, people, log):
         app.include_router(pages.router, include_in_schema=False)
     app.get("/health", tags=["Sites"])(health)
     for kind in (SunbidError, HTTPException, RequestValidationError, Exception):

@@ -4,13 +4,14 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
+from sunbid.screening.settings import SettingDoubt
 from sunbid.services import changes, trade, uploads
 from sunbid.services.backtest import BacktestJob
 from sunbid.services.bidding.bid_files import bids
@@ -23,7 +24,7 @@ from sunbid.services.ingest import Imported
 from sunbid.services.readings import PostedReading, record_readings
 from sunbid.services.rulings import Ruled, rule_on
 from sunbid.services.running.clock import shown, tomorrow
-from sunbid.services.settings import site_form
+from sunbid.services.settings import site_file, site_form
 from sunbid.site import Site
 from sunbid.site.plant import Outage
 from sunbid.strategies.registry import suitable
@@ -93,9 +94,9 @@ class AuthorisedUser:
         sites = [self.at(key).site for key in self.site_keys()]
         return settled_group([site for site in sites if bids(site)], first, last)
 
-    def add_site(self, form: site_form.SiteForm) -> str:
+    def add_site(self, form: site_form.SiteForm, confirmed: Sequence[SettingDoubt] = ()) -> str:
         self.need_all_sites()
-        key = self.desk.sites.add(form)
+        key = self.desk.sites.add(form, self.desk.now, confirmed)
         self.desk.accounts.log(self.caller.name, key, "site", form.name)
         return key
 
@@ -127,6 +128,10 @@ class SiteUser(AuthorisedUser):
     @property
     def alarms(self) -> tuple[Note, ...]:
         return tuple(alarm.note for alarm in present_alarms(self.site, self.now))
+
+    @property
+    def today(self) -> date:
+        return self.tomorrow - timedelta(days=1)
 
     @property
     def tomorrow(self) -> date:
@@ -212,10 +217,18 @@ class SiteUser(AuthorisedUser):
         self._log("acceptance" if accept else "rejection", f"{column}, {span} {comment}".strip())
         return ruled
 
-    def change_settings(self, form: site_form.SiteForm) -> None:
+    def settings_edit(self, form: site_form.SiteForm) -> site_file.Edit:
         self.need("trader")
-        if changed := site_form.change_site(self.site, form):
+        if form.name != self.site.name:
+            self.desk.sites.refuse_taken_name(form.name, self.key)
+        return site_form.form_edit(self.site, form, self.today)
+
+    def change_settings(self, edit: site_file.Edit) -> bool:
+        """Returns whether anything changed."""
+        self.need("trader")
+        if changed := site_file.save(self.site, edit):
             self._log("settings", ", ".join(changed))
+        return bool(changed)
 
     def plan(self, day: date, force: bool = False) -> Job:
         task = partial(jobs.plan_task, self.site.path, self.desk.replayed, day, force, self.now)

@@ -7,10 +7,9 @@ from sunbid.common.notes import Note
 class Refusal(SunbidError):
     """A request that the desk itself turns down, with its HTTP status and a sentence that can be translated."""
 
-    def __init__(self, status: int, note: Note, headers: dict[str, str] | None = None) -> None:
-        super().__init__(str(note))
+    def __init__(self, status: int, note: Note, headers: dict[str, str] | None = None, field: str = "") -> None:
+        super().__init__(note, field=field)
         self.status = status
-        self.note = note
         self.headers = headers or {}
 
 

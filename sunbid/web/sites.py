@@ -3,11 +3,14 @@
 import re
 import threading
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.reports.portfolio import folder_of, short_names
+from sunbid.screening.settings import SettingDoubt
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settings.site_form import SiteForm, make_site
 from sunbid.site import Site
@@ -53,8 +56,16 @@ class Sites:
         """The settings as they are now, or the last good ones with an alarm."""
         return working_site(self.path(key))
 
-    def add(self, form: SiteForm) -> str:
+    def refuse_taken_name(self, name: str, key: str | None = None) -> None:
+        """Refuse a name that a site other than `key` has, since pages and messages tell sites apart by it."""
+        for other in set(self.names()) - {key}:
+            with suppress(SettingsError):
+                if self.load(other)[0].name.strip().casefold() == name.strip().casefold():
+                    raise Refusal(409, Note("The name {name} is taken.", {"name": name}), field="name")
+
+    def add(self, form: SiteForm, now: datetime, confirmed: Sequence[SettingDoubt] = ()) -> str:
         with self._lock:
+            self.refuse_taken_name(form.name)
             key = next((key for key, path in self._paths.items() if not _holds_site(path)), None)
             if key is None:
                 # The suffix keeps a name such as "con" from being a device on Windows.
@@ -62,7 +73,7 @@ class Sites:
                 taken = {name.lower() for name in self._paths}
                 key = next(name for number in range(1, len(taken) + 2) if (name := f"{stem}-{number}") not in taken)
             folder = self._paths.get(key, self.home / "sites" / key)
-            make_site(folder, form)
+            make_site(folder, form, now, confirmed)
             self._paths[key] = folder
         return key
 

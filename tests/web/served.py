@@ -7,6 +7,8 @@ import socket
 import threading
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from html import unescape
+from html.parser import HTMLParser
 from pathlib import Path
 
 import httpx
@@ -57,6 +59,58 @@ def post_form(client, action, fields, page="/log", files=None):
     """With the token that the page holds, as a browser would."""
     token = re.search(r'name="csrf" value="([^"]+)"', client.get(page).text)[1]
     return client.post(action, data={"csrf": token, **fields}, files=files)
+
+
+class _Forms(HTMLParser):
+    """The fields of each form on a page, as a browser would send them."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.forms, self._select = [], None
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        given = dict(attributes)
+        if tag == "form":
+            self.forms.append((given["action"], {}))
+        elif tag == "select":
+            self._select = given["name"]
+        elif tag == "option" and self._select and ("selected" in given or self._select not in self.forms[-1][1]):
+            self.forms[-1][1][self._select] = given["value"]
+        elif tag == "input" and (given["type"] != "checkbox" or "checked" in given):
+            self.forms[-1][1][given["name"]] = given.get("value", "on")
+
+    def handle_endtag(self, tag):
+        if tag == "select":
+            self._select = None
+
+
+@dataclass
+class Tab:
+    """A page that stays open, as in a browser's tab."""
+
+    client: httpx.Client
+    html: str
+
+    @classmethod
+    def open(cls, client, address):
+        return cls(client, client.get(address, follow_redirects=True).text)
+
+    def fields(self, action, nth=0):
+        return [fields for address, fields in _Forms(self.html).forms if address.endswith(action)][nth]
+
+    def send(self, action, nth=0, **typed):
+        """Type into the form whose action ends so, send it, and return the page that follows."""
+        address, fields = [form for form in _Forms(self.html).forms if form[0].endswith(action)][nth]
+        return Tab(self.client, self.client.post(address, data=fields | typed, follow_redirects=True).text)
+
+    @property
+    def text(self):
+        return " ".join(unescape(re.sub(r"<style>.*?</style>|<[^>]*>", " ", self.html, flags=re.DOTALL)).split())
+
+    @property
+    def marked(self):
+        return re.findall(r'name="([^"]+)"[^>]* aria-invalid', self.html)
 
 
 @contextmanager

@@ -1,25 +1,31 @@
 """A site's main settings as one flat form: for making a site, and for changing it later."""
 
-from collections.abc import MutableMapping
-from datetime import time
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime, time
+from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
 import tomlkit
 from pydantic import BaseModel, ConfigDict, Field
 
 from sunbid.common.errors import SettingsError
-from sunbid.services.books.snapshot import check_same_market
-from sunbid.services.settings.site_file import checked_text, editing
+from sunbid.common.notes import Note
+from sunbid.screening.settings import SettingDoubt, doubt_settings
+from sunbid.services.settings.site_file import Edit, checked, confirming, put_entry, set_key
 from sunbid.settlement.rules import IMBALANCE_RULES
 from sunbid.site import Site
+from sunbid.site.history import History
+from sunbid.site.market import DATED_KEYS
 from sunbid.site.new import new_site, with_ukraine
 from sunbid.site.report import LanguageCode
-from sunbid.store.database import peek_store
+
+_ClockText = Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")]
 
 
 class SiteForm(BaseModel):
-    """Each field is a key of `site.toml`. Efficiencies and charges are shares."""
+    """Each field is a key of `site.toml`. Efficiencies and charges are shares, and rates are today's."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -28,6 +34,7 @@ class SiteForm(BaseModel):
     timezone: str = Field("Europe/Kyiv", max_length=60)
     currency: str = Field("UAH", pattern="^[A-Z]{3}$")
     language: LanguageCode = "en"
+    eur_rate: float | None = Field(None, gt=0)
     pv_capacity_mw: float | None = Field(None, gt=0, le=1e5)
     latitude: float | None = Field(None, ge=-90, le=90)
     longitude: float | None = Field(None, ge=-180, le=180)
@@ -40,20 +47,32 @@ class SiteForm(BaseModel):
     soc_min: float = Field(0.05, ge=0, le=1)
     soc_max: float = Field(0.95, ge=0, le=1)
     wear_cost_per_mwh: float | None = Field(None, ge=0)
+    max_cycles_per_day: float | None = Field(None, ge=0)
+    control_mode: Literal["grid-target", "set-point"] = "grid-target"
     export_limit_mw: float | None = Field(None, ge=0)
     import_limit_mw: float | None = Field(None, ge=0)
-    gate_closure: str = Field("12:00", pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")
+    period_minutes: Literal[60, 30, 15] | None = None
+    forecast_time: _ClockText = "09:00"
+    gate_closure: _ClockText = "12:00"
+    results_time: _ClockText = "14:00"
     imbalance_rule: str = "ukraine"
     orders: Literal["priced", "volume"] = "priced"
     lot_mwh: float = Field(0.1, ge=0)
+    floor_price: float | None = None
     fee_per_mwh: float = Field(0.0, ge=0)
+    monthly_fee: float = Field(0.0, ge=0)
     network_tariff_per_mwh: float = Field(0.0, ge=0)
+    network_tariff_basis: Literal["import", "throughput", "monthly-net"] = "import"
     fetch_weather: bool = False
     fetch_prices: bool = False
+    fetch_intraday_prices: bool = False
+    fetch_entsoe: bool = False
+    entsoe_area: str = Field("10Y1001C--000182", pattern="^[0-9A-Z-]{16}$")
+    fetch_eur_rate: bool = False
     ukraine_preset: bool = Field(False, description="Adds Ukraine's dated caps, tariffs and fees to a new site.")
 
 
-_KEYS = {
+KEYS = {
     "name": "name",
     "timezone": "timezone",
     "currency": "currency",
@@ -62,20 +81,30 @@ _KEYS = {
     "battery_power_mw": "battery.power_mw",
     "battery_energy_mwh": "battery.energy_mwh",
     **{key: f"battery.{key}" for key in ("charge_efficiency", "discharge_efficiency", "soc_min", "soc_max")},
-    "wear_cost_per_mwh": "battery.wear_cost_per_mwh",
+    **{key: f"battery.{key}" for key in ("wear_cost_per_mwh", "max_cycles_per_day")},
+    "control_mode": "control.mode",
     **{key: f"grid.{key}" for key in ("export_limit_mw", "import_limit_mw")},
-    **{key: f"market.{key}" for key in ("role", "gate_closure", "imbalance_rule", "orders", "lot_mwh")},
-    **{key: f"market.{key}" for key in ("fee_per_mwh", "network_tariff_per_mwh")},
-    "language": "report.language",
+    **{key: f"market.{key}" for key in ("role", "period_minutes", "forecast_time", "gate_closure", "results_time")},
+    **{key: f"market.{key}" for key in ("imbalance_rule", "orders", "lot_mwh", "floor_price")},
+    **{
+        key: f"market.{key}" for key in ("fee_per_mwh", "monthly_fee", "network_tariff_per_mwh", "network_tariff_basis")
+    },
+    **{key: f"report.{key}" for key in ("language", "eur_rate")},
     "fetch_weather": "feeds.open_meteo.enabled",
     "fetch_prices": "feeds.market_operator.enabled",
+    "fetch_intraday_prices": "feeds.market_operator.intraday",
+    "fetch_entsoe": "feeds.entsoe.enabled",
+    "entsoe_area": "feeds.entsoe.area",
+    "fetch_eur_rate": "feeds.national_bank.enabled",
 }
+"""The key in `site.toml` of each field."""
 
 
-def form_of(site: Site) -> dict[str, Any]:
-    """The site's present values, by the form's fields."""
+def form_of(site: Site, today: date) -> dict[str, Any]:
+    """The settings that are in force today, by the form's fields."""
+    site = site.on(today)
     values = {}
-    for name, key in _KEYS.items():
+    for name, key in KEYS.items():
         value: Any = site
         for part in key.split("."):
             value = getattr(value, part, None)
@@ -85,45 +114,78 @@ def form_of(site: Site) -> dict[str, Any]:
     return values
 
 
-def make_site(folder: Path, form: SiteForm) -> Path:
-    """Nothing is written unless the form makes a sound site."""
+def form_edit(site: Site, form: SiteForm, today: date) -> Edit:
+    """The edit that sets the fields which were given and differ. An optional key that is None is removed."""
+    before = form_of(site, today)
+    given = {name: getattr(form, name) for name in KEYS if name in form.model_fields_set}
+    changes = {name: value for name, value in given.items() if value != before[name]}
+    if site.pv is None and changes.get("pv_capacity_mw"):
+        changes = {name: before[name] for name, key in KEYS.items() if key.startswith("pv.")} | changes
+
+    def edit(document: tomlkit.TOMLDocument) -> None:
+        dated = _rates_to_date(site, changes, today)
+        _enter(document, {name: value for name, value in changes.items() if name not in dated})
+        _enter_rates(document, site, dated, today)
+        if (before | changes)["pv_capacity_mw"] is None:
+            document.pop("pv", None)
+
+    return edit
+
+
+def retirement(retired: bool) -> Edit:
+    return partial(set_key, key="retired", value=retired or None)
+
+
+def doubts_on_new_site(form: SiteForm, now: datetime) -> list[SettingDoubt]:
+    """What screening doubts in the form's sizes, before there are any data."""
+    site = checked(_new_document(form, now), Path("site.toml"))
+    return doubt_settings(site, History([], 60).as_of(now))
+
+
+def make_site(folder: Path, form: SiteForm, now: datetime, confirmed: Sequence[SettingDoubt] = ()) -> Path:
+    """Write a new site's folder, if the form makes a sound site. `confirmed` are the doubts that the user overruled."""
+    document = _new_document(form, now)
+    confirming(lambda _: None, confirmed)(document)
+    checked(document, folder / "site.toml")
+    return new_site(folder, tomlkit.dumps(document).encode(errors="replace").decode())
+
+
+def _new_document(form: SiteForm, now: datetime) -> tomlkit.TOMLDocument:
     document = tomlkit.document()
     document.add(tomlkit.comment("""Made at the desk. The manual's page "Settings" has all the keys."""))
-    _enter(document, form, list(_KEYS))
-    text = tomlkit.dumps(document)
-    if form.ukraine_preset:
-        if form.currency != "UAH":
-            raise SettingsError("Ukraine's caps, tariffs and fees are in UAH, so the currency must be UAH.")
-        text = with_ukraine(text, form.role)
-    checked_text(text)
-    return new_site(folder, text.encode(errors="replace").decode())
-
-
-def change_site(site: Site, form: SiteForm) -> list[str]:
-    """Changes the keys whose fields were given and differ, and says how. An optional key that is None is removed."""
-    before = form_of(site)
-    changed = [name for name in _KEYS if name in form.model_fields_set and getattr(form, name) != before[name]]
-    if changed:
-        merged = form.model_copy(update={name: before[name] for name in _KEYS if name not in changed})
-        gains_pv = site.pv is None and merged.pv_capacity_mw is not None
-        with editing(site.path) as document, peek_store(site) as store:
-            _enter(document, merged, changed + [name for name, key in _KEYS.items() if gains_pv and key[:3] == "pv."])
-            check_same_market(store, checked_text(tomlkit.dumps(document)).model_copy(update={"path": site.path}))
-    return [f"{_KEYS[name]}: {before[name]} → {getattr(form, name)}" for name in changed]
-
-
-def _enter(document: tomlkit.TOMLDocument, form: SiteForm, names: list[str]) -> None:
-    if form.imbalance_rule not in IMBALANCE_RULES:
-        raise SettingsError(f"The imbalance rule must be one of {', '.join(IMBALANCE_RULES)}.")
-    for name in names:
-        *tables, key = _KEYS[name].split(".")
-        value = getattr(form, name)
-        place: MutableMapping[str, Any] = document
-        for part in tables:
-            place = place.setdefault(part, {})
-        if value is None:
-            place.pop(key, None)
-        else:
-            place[key] = value
+    values = {name: getattr(form, name) for name in KEYS}
+    _enter(document, values)
     if form.pv_capacity_mw is None:
         document.pop("pv", None)
+    if not form.ukraine_preset:
+        return document
+    if form.currency != "UAH":
+        note = Note("Ukraine's caps, tariffs and fees are in UAH, so the currency must be UAH.")
+        raise SettingsError(note, field="currency")
+    document = tomlkit.parse(with_ukraine(tomlkit.dumps(document), form.role))
+    site = checked(document, Path("site.toml"))
+    today = now.astimezone(ZoneInfo(site.timezone)).date()
+    own_rates = _rates_to_date(site, {name: value for name, value in values.items() if value}, today)
+    _enter_rates(document, site, own_rates, today)
+    return document
+
+
+def _enter(document: tomlkit.TOMLDocument, values: Mapping[str, Any]) -> None:
+    if "imbalance_rule" in values and values["imbalance_rule"] not in IMBALANCE_RULES:
+        note = Note("The imbalance rule must be one of {rules}.", {"rules": ", ".join(IMBALANCE_RULES)})
+        raise SettingsError(note, field="imbalance_rule")
+    for name, value in values.items():
+        set_key(document, KEYS[name], value)
+
+
+def _rates_to_date(site: Site, values: Mapping[str, Any], today: date) -> dict[str, Any]:
+    """Those of the values that are rates which a dated entry sets today. In `[market]` they would have no effect."""
+    dated = {key for entry in site.market.rates if entry.from_day <= today for key in entry.given}
+    return {name: value for name, value in values.items() if name in DATED_KEYS and name in dated}
+
+
+def _enter_rates(document: tomlkit.TOMLDocument, site: Site, rates: Mapping[str, Any], today: date) -> None:
+    """Give the rates from today on, in today's entry if there is one."""
+    if rates:
+        todays = [index for index, entry in enumerate(site.market.rates) if entry.from_day == today]
+        put_entry(document, "market.rates", todays[-1] if todays else None, {"from_day": today, **rates})

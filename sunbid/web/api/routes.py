@@ -92,13 +92,14 @@ def add_site(user: Reader, form: SiteForm) -> Response:
 
 @router.get("/sites/{site}/settings", response_model=dict[str, Any], tags=["Sites"])
 def get_settings(user: AtSite) -> Response:
-    """Those that the form has."""
-    return answer(form_of(user.site))
+    """The main settings, with the rates that are in force today."""
+    return answer(form_of(user.site, user.today))
 
 
 @router.put("/sites/{site}/settings", status_code=204, tags=["Sites"])
 def put_settings(user: AtSite, form: SiteForm) -> None:
-    user.change_settings(form)
+    """Changes the fields that are given. A rate that has dated entries gets a further one, from today."""
+    user.change_settings(user.settings_edit(form))
 
 
 @router.get("/sites/{site}/status", response_model=StatusWithAlarms, tags=["Sites"])

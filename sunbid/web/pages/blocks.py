@@ -1,10 +1,16 @@
 """The blocks that only the desk has. Each has a macro in `templates/desk.html`. None takes HTML."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date, time
 from typing import Literal
 
-from sunbid.reports.kit import Block
+from sunbid.reports.kit import Block, Language
+
+FieldKind = Literal[
+    "text", "number", "password", "date", "month", "clock", "datetime-local", "select", "checkbox", "files"
+]
 
 
 @dataclass(frozen=True)
@@ -13,16 +19,26 @@ class FormField:
 
     name: str
     label: str
-    kind: Literal["text", "number", "password", "date", "month", "datetime-local", "select", "checkbox", "files"] = (
-        "text"
-    )
-    value: object = ""
+    kind: FieldKind = "text"
+    value: str | float | bool | date | time | None = ""
     choices: Mapping[str, str] = field(default_factory=dict)
     """Each value with its label. For a text they are suggestions."""
     hint: str = ""
     required: bool = True
     wide: bool = False
     autocomplete: str = "off"
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    """The lowest and the highest number that it takes."""
+
+    def shown(self, lang: Language) -> str:
+        """The value as the field shows it, and as the browser sends it back if it is left alone."""
+        if self.kind == "checkbox":
+            return "on" if self.value else ""
+        if isinstance(self.value, time):
+            return f"{self.value:%H:%M}"
+        if self.kind == "number" and isinstance(self.value, int | float):
+            return plain_number(self.value).replace(".", lang.separators[0])
+        return "" if self.value is None else str(self.value)
 
 
 @dataclass(frozen=True)
@@ -49,10 +65,26 @@ class Form(Block):
     method: Literal["get", "post"] = "post"
     grid: "Listing | None" = None
     """A table with entries in its cells."""
+    edits_stored_values: bool = False
+    """Whether its fields show stored values, which someone else may change while the page is open."""
+    basis: Mapping[str, str] = field(default_factory=dict)
+    """What else the person acts on, as a label and its text. The form is refused if that changes meanwhile."""
+
+    @property
+    def fields(self) -> Iterator[FormField]:
+        for entry in self.entries:
+            yield from entry.entries if isinstance(entry, FieldGroup) else [entry]
+        for row in self.grid.rows if self.grid else ():
+            yield from (cell for cell in row if isinstance(cell, FormField))
 
     @property
     def uploads(self) -> bool:
-        return any(isinstance(entry, FormField) and entry.kind == "files" for entry in self.entries)
+        return any(one.kind == "files" for one in self.fields)
+
+    def drawn(self, lang: Language) -> dict[str, str]:
+        """What the form shows. The browser sends it back, so that the person's edits can be told from others'."""
+        typed = {one.name: one.shown(lang) for one in self.fields if one.kind not in ("password", "files")}
+        return typed | dict(self.basis)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """One request for a page: who asks and in which language, what they entered, and the frame around the answer."""
 
-import math
+import json
 import re
 import secrets
 import threading
@@ -20,15 +20,15 @@ from starlette.responses import HTMLResponse, RedirectResponse
 
 from sunbid import __version__
 from sunbid.common.errors import SunbidError
-from sunbid.common.notes import Note
 from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.reports.kit import Block, Chart, Language, Sentence, palette
 from sunbid.reports.kit.page import templates
 from sunbid.site.report import LanguageCode
 from sunbid.web.desk import AuthorisedUser, Desk, SiteUser
 from sunbid.web.guard import MOST_UPLOAD_MB, READING, check_form_token, too_large
-from sunbid.web.pages.blocks import Link
-from sunbid.web.refusals import Refusal
+from sunbid.web.pages.blocks import FormField, Link
+from sunbid.web.pages.plain_names import in_plain_words
+from sunbid.web.pages.typed import read_number
 
 TEMPLATES = Path(__file__).parent.parent / "templates"
 _LANGUAGES = {"en": "English", "uk": "Українська"}
@@ -45,6 +45,8 @@ class Notice:
     """The action of the form that failed, which is shown again with what was entered."""
     entered: Mapping[str, str] = field(default_factory=dict)
     secret: str = ""
+    at_fault: str = ""
+    """The name of the field to mark."""
 
 
 class Notices:
@@ -127,16 +129,21 @@ class PageRequest:
     def text(self, name: str) -> str:
         return self.entered.get(name, "").strip()
 
-    def number(self, name: str, label: str) -> float | None:
-        """None if it was left empty. A comma may stand for the point."""
-        if not (text := self.text(name)):
-            return None
+    @property
+    def path(self) -> str:
+        return quote(self.http.scope["path"])
+
+    @cached_property
+    def drawn(self) -> Mapping[str, str]:
+        """What the posted form showed when its page was drawn."""
         try:
-            if math.isfinite(value := float(re.sub(r"\s", "", text).replace(",", ".").replace("−", "-"))):
-                return value
-        except ValueError:
-            pass
-        raise Refusal(400, Note("{field}: “{text}” is not a number.", {"field": label, "text": text}))
+            return {name: str(text) for name, text in json.loads(self.text("drawn")).items()}
+        except (ValueError, AttributeError, RecursionError):
+            return {}
+
+    def number(self, name: str, label: str) -> float | None:
+        """The entered number, or None if it was left empty."""
+        return read_number(FormField(name, label), self.text(name), self.lang) if self.text(name) else None
 
     def whole(self, name: str) -> int | None:
         """The entered whole number, or None if there is none."""
@@ -149,7 +156,7 @@ class PageRequest:
         return parse_moment(self.text(name), name, self.at.site.timezone)
 
     def error_text(self, error: SunbidError) -> str:
-        return self.lang.note(error.note) if isinstance(error, Refusal) else str(error)
+        return in_plain_words(self.lang, self.lang.note(error.note) if error.note else str(error))
 
     def go(self, address: str, text: str = "", secret: str = "") -> Response:
         """Redirect to `address`. That page shows `text`, and `secret` for copying, once."""
@@ -169,9 +176,10 @@ class PageRequest:
         if self.desk.replayed and caller:
             labels.append(lang.say("Replay: the clock stands still"))
         query = {name: value for name, value in http.query_params.items() if name != "lang"}
-        path = local_address(quote(http.scope["path"])) if http.method in READING else "/"
+        path = local_address(self.path) if http.method in READING else "/"
         html = _template().render(
             code=self.code,
+            lang=lang,
             title=title,
             subtitle=subtitle,
             labels=labels,
@@ -250,8 +258,14 @@ async def _desk_request(request: OpenRequest) -> PageRequest:
 DeskRequest = Annotated[PageRequest, Depends(_desk_request)]
 
 
-async def _site_request(site: str, request: DeskRequest) -> PageRequest:
-    return PageRequest(request.http, site)
+async def _site_request(site: str, request: DeskRequest) -> AsyncIterator[PageRequest]:
+    """A site's forms are handled one at a time, so that none can change the data between another's check and save."""
+    if request.http.method in READING:
+        yield PageRequest(request.http, site)
+        return
+    request.user.at(site)
+    async with request.http.app.state.form_turns[site]:
+        yield PageRequest(request.http, site)
 
 
 SiteRequest = Annotated[PageRequest, Depends(_site_request)]
@@ -262,8 +276,11 @@ def refused_page(http: Request, error: SunbidError, status: int, headers: Mappin
     request = PageRequest(http)
     text = request.error_text(error)
     if http.method not in READING and status in (400, 409, 503) and (back := request.text("back")):
-        entered = {name: value for name, value in request.entered.items() if "password" not in name}
-        http.app.state.notices.leave(http, Notice(text, True, quote(http.scope["path"]), entered))
+        entered = dict.fromkeys(request.drawn, "") | dict(request.entered)
+        edits = {
+            name: one for name, one in entered.items() if one != request.drawn.get(name) and "password" not in name
+        }
+        http.app.state.notices.leave(http, Notice(text, True, request.path, edits, at_fault=error.field))
         return RedirectResponse(local_address(back), 303)
     say = request.lang.say
     page = request.page(say("That did not work"), [Sentence(text, lead=True), Link(say("To the desk"), "/", True)])

@@ -1,5 +1,9 @@
-"""The form that makes a site, and changes its main settings later."""
+"""The form that makes a site, and the page that shows and changes its settings."""
 
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from datetime import time
 from typing import Any
 from zoneinfo import available_timezones
 
@@ -8,54 +12,36 @@ from pydantic import ValidationError
 
 from sunbid.common.notes import Note
 from sunbid.reports.kit import Block, Sentence, message
-from sunbid.services.settings.site_form import SiteForm, form_of
-from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField
+from sunbid.services.settings import site_form
+from sunbid.services.settings.site_form import KEYS, SiteForm
+from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField, Panel
+from sunbid.web.pages.dated_settings import dated_panels
+from sunbid.web.pages.forms import ask_first, submitted
+from sunbid.web.pages.plain_names import SETTING_NAMES
 from sunbid.web.pages.request import DeskRequest, PageRequest, SiteRequest, site_address
-from sunbid.web.refusals import Refusal
+from sunbid.web.pages.setting_fields import (
+    ask_about_doubts,
+    marking_the_field,
+    number_field,
+    save_checked,
+    stored_value,
+)
+from sunbid.web.pages.typed import Value, at_fault
 
 router = APIRouter()
 
 _GROUPS = {
-    message("The site"): {
-        "name": message("The site's name"),
-        "role": message("What it is"),
-        "timezone": message("The market's time zone"),
-        "currency": message("Currency"),
-        "language": message("Language of the reports"),
-    },
-    message("The PV plant"): {
-        "pv_capacity_mw": message("PV power, MW"),
-        "latitude": message("Latitude, ° north"),
-        "longitude": message("Longitude, ° east"),
-        "tilt_deg": message("The panels' tilt, °"),
-        "azimuth_deg": message("Azimuth, ° (180 is south)"),
-    },
-    message("Battery"): {
-        "battery_power_mw": message("The battery's power, MW"),
-        "battery_energy_mwh": message("Capacity, MWh"),
-        "charge_efficiency": message("Charging efficiency, %"),
-        "discharge_efficiency": message("Discharging efficiency, %"),
-        "soc_min": message("Lowest charge, %"),
-        "soc_max": message("Highest charge, %"),
-        "wear_cost_per_mwh": message("Wear for each MWh given out"),
-    },
-    message("The grid and the market"): {
-        "export_limit_mw": message("Export limit, MW"),
-        "import_limit_mw": message("Import limit, MW"),
-        "gate_closure": message("Gate closure, local time"),
-        "imbalance_rule": message("Imbalance rule"),
-        "orders": message("Kind of orders"),
-        "lot_mwh": message("Lot, MWh"),
-        "fee_per_mwh": message("The market's fee for each MWh"),
-        "network_tariff_per_mwh": message("Network tariff for each MWh"),
-        "ukraine_preset": message("Use Ukraine's dated price caps, tariffs and fees"),
-    },
-    message("Feeds"): {
-        "fetch_weather": message("Fetch weather forecasts from Open-Meteo"),
-        "fetch_prices": message("Fetch day-ahead prices from Ukraine's Market Operator"),
-    },
+    message("The site"): "name role timezone currency language eur_rate",
+    message("The PV plant"): "pv_capacity_mw latitude longitude tilt_deg azimuth_deg",
+    message("Battery"): "battery_power_mw battery_energy_mwh charge_efficiency discharge_efficiency soc_min soc_max "
+    "wear_cost_per_mwh max_cycles_per_day control_mode",
+    message("The grid and the market"): "export_limit_mw import_limit_mw period_minutes forecast_time gate_closure "
+    "results_time imbalance_rule orders lot_mwh floor_price",
+    message("Rates in force today"): "fee_per_mwh monthly_fee network_tariff_per_mwh network_tariff_basis "
+    "ukraine_preset",
+    message("Feeds"): "fetch_weather fetch_prices fetch_intraday_prices fetch_entsoe entsoe_area fetch_eur_rate",
 }
-_LABELS = {name: label for group in _GROUPS.values() for name, label in group.items()}
+"""The fields of `SiteForm`, in their order on the page."""
 _CHOICES = {
     "role": {
         "producer": message("A solar plant with a battery"),
@@ -63,6 +49,13 @@ _CHOICES = {
         "storage": message("A battery alone"),
     },
     "language": {"uk": "Українська", "en": "English"},
+    "control_mode": {"set-point": message("The battery's power"), "grid-target": message("The flow at the grid meter")},
+    "period_minutes": {
+        "": message("That of the day-ahead prices"),
+        "60": message("An hour"),
+        "30": message("Half an hour"),
+        "15": message("A quarter of an hour"),
+    },
     "imbalance_rule": {
         "ukraine": message("Ukraine's"),
         "up-down": message("Up and down prices"),
@@ -70,34 +63,51 @@ _CHOICES = {
         "published": message("Published surplus and deficit prices"),
     },
     "orders": {"priced": message("With limit prices"), "volume": message("Volumes alone")},
+    "network_tariff_basis": {
+        "import": message("Energy taken from the grid"),
+        "throughput": message("Energy in both directions"),
+        "monthly-net": message("The month's difference between the two"),
+    },
 }
 _HINTS = {
+    "eur_rate": message("With it, reports give the main sums in euros too."),
     "pv_capacity_mw": message("Leave it empty if there is no PV."),
+    "max_cycles_per_day": message("Empty: no limit."),
     "export_limit_mw": message("Empty: no limit, but a consumer exports nothing."),
     "import_limit_mw": message("Empty: no limit."),
-    "ukraine_preset": message("On the days that they cover, they replace the fee and the tariff above."),
+    "ukraine_preset": message("A rate above that is not zero replaces Ukraine's from today on."),
     "fetch_weather": message("Its free service is not for commercial use."),
+    "fetch_entsoe": message("Whoever runs the server must give it your ENTSO-E token."),
 }
-_PERCENT = ("charge_efficiency", "discharge_efficiency", "soc_min", "soc_max")
-_TEXTS = ("name", "timezone", "currency", "gate_closure", *_CHOICES)
-_SWITCHES = ("ukraine_preset", "fetch_weather", "fetch_prices")
+_LOWEST = {"charge_efficiency": 50.0, "discharge_efficiency": 50.0, "soc_max": 10.0}
+"""In per cent. A lower value is a share that was typed in place of a percentage."""
+_WHAT_TO_TYPE = {
+    "name": Note("{field}: type 200 characters at most."),
+    "timezone": Note("{field}: type a zone such as Europe/Kyiv."),
+    "currency": Note("{field}: type three capital letters, such as UAH."),
+    "entsoe_area": Note("{field}: type the 16 characters of the code, such as 10Y1001C--000182."),
+}
+_CLOCKS = ("forecast_time", "gate_closure", "results_time")
 
 
 @router.get("/new")
 def new_site_page(request: DeskRequest) -> Response:
     request.user.need_all_sites()
     say = request.lang.say
-    defaults = {name: None if one.is_required() else one.default for name, one in SiteForm.model_fields.items()}
-    form = _form(request, "/new", defaults | {"language": request.code}, say("Make the site"))
-    lead = Sentence(
-        say("Next you add its files, and then it makes its first bid. You can change these settings later.")
-    )
-    return request.page(say("New site"), [lead, form], tab="/new")
+    lead = say("Next you add its files, and then it makes its first bid. You can change these settings later.")
+    return request.page(say("New site"), [Sentence(lead), _new_site_form(request)], tab="/new")
 
 
 @router.post("/new")
 def make_site(request: DeskRequest) -> Response:
-    key = request.user.add_site(_entered(request))
+    request.user.need_all_sites()
+    form = _new_site_form(request)
+    with marking_the_field(form, KEYS):
+        entered = _site_form(form, submitted(request, form).values, {})
+        doubts = site_form.doubts_on_new_site(entered, request.desk.now)
+        if question := ask_about_doubts(request, doubts):
+            return question
+        key = request.user.add_site(entered, doubts)
     text = request.lang.say("The site is made. Now add the meter's readings, prices and a weather forecast.")
     return request.go(site_address(key, "data"), text)
 
@@ -107,56 +117,94 @@ def settings_page(request: SiteRequest) -> Response:
     request.at.need("trader")
     say = request.lang.say
     blocks: list[Block] = [Sentence(say("Days that are planned keep the settings that they were planned with."))]
-    blocks.append(_form(request, request.address("settings"), form_of(request.at.site), say("Save the settings")))
+    blocks += [_settings_form(request), *dated_panels(request), _retirement(request)]
     return request.page(say("Settings"), blocks, tab="settings")
 
 
 @router.post("/sites/{site}/settings")
 def save_settings(request: SiteRequest) -> Response:
-    request.at.change_settings(_entered(request))
-    return request.go(request.address("settings"), request.lang.say("The settings are saved."))
+    request.at.need("trader")
+    form = _settings_form(request)
+    with marking_the_field(form, KEYS):
+        present = site_form.form_of(request.at.site, request.at.today)
+        entered = _site_form(form, submitted(request, form).edits, present)
+        return save_checked(request, request.at.settings_edit(entered))
 
 
-def _form(request: PageRequest, action: str, values: dict[str, Any], button: str) -> Form:
+@router.post("/sites/{site}/settings/retire")
+def retire(request: SiteRequest) -> Response:
+    request.at.need("trader")
     say = request.lang.say
-    groups = [
-        FieldGroup(say(title), [_entry(request, name, values[name]) for name in names if name in values])
-        for title, names in _GROUPS.items()
-    ]
+    retiring = request.text("retired") == "on"
+    effect = [say("No more bids are made for it by the schedule. Its books and reports stay, and it can come back.")]
+    title = say("Retire {name}?", name=request.at.site.name)
+    if retiring and (question := ask_first(request, title, effect, say("Retire the site"))):
+        return question
+    return save_checked(request, site_form.retirement(retiring))
+
+
+def _retirement(request: PageRequest) -> Panel:
+    say = request.lang.say
+    retired = request.at.site.retired
+    button = Button(say("Bring the site back") if retired else say("Retire the site"))
+    form = Form(request.address("settings/retire"), [button], hidden={"retired": "" if retired else "on"})
+    return Panel(say("This site is retired") if retired else say("When the site no longer trades"), [form])
+
+
+def _new_site_form(request: PageRequest) -> Form:
+    defaults = {name: None if one.is_required() else one.default for name, one in SiteForm.model_fields.items()}
+    return _form(request, "/new", defaults | {"language": request.code}, request.lang.say("Make the site"))
+
+
+def _settings_form(request: PageRequest) -> Form:
+    values = site_form.form_of(request.at.site, request.at.today)
+    form = _form(request, request.address("settings"), values, request.lang.say("Save the settings"))
+    return replace(form, edits_stored_values=True)
+
+
+def _form(request: PageRequest, action: str, values: Mapping[str, Any], button: str) -> Form:
+    groups = []
+    for title, names in _GROUPS.items():
+        fields = [_field(request.lang.say, name, values[name]) for name in names.split() if name in values]
+        groups.append(FieldGroup(request.lang.say(title), fields))
     return Form(action, [Button(button, main=True)], groups)
 
 
-def _entry(request: PageRequest, name: str, value: Any) -> FormField:
-    say = request.lang.say
-    label = say(_LABELS[name])
+def _field(say: Callable[[str], str], name: str, value: Any) -> FormField:
+    about = SiteForm.model_fields[name]
+    if name == "ukraine_preset":
+        label = say(message("Use Ukraine's dated price caps, tariffs and fees"))
+    else:
+        label = say(SETTING_NAMES[KEYS[name]])
     hint = say(_HINTS.get(name, ""))
-    if name in _SWITCHES:
+    if about.annotation is bool:
         return FormField(name, label, "checkbox", value, hint=hint)
     if name in _CHOICES:
-        choices = {choice: say(text) for choice, text in _CHOICES[name].items()}
-        return FormField(name, label, "select", value, {value: value} | choices if value not in choices else choices)
-    if name in _TEXTS:
-        zones = (
-            sorted(zone for zone in available_timezones() if zone.startswith("Europe/")) if name == "timezone" else ()
-        )
-        return FormField(name, label, "text", value, dict.fromkeys(zones, ""), hint)
-    shown = "" if value is None else f"{value * (100 if name in _PERCENT else 1):.12g}"
-    return FormField(name, label, "number", shown, hint=hint, required=SiteForm.model_fields[name].default is not None)
+        chosen = "" if value is None else str(value)
+        choices = {chosen: chosen} | {choice: say(text) for choice, text in _CHOICES[name].items()}
+        return FormField(name, label, "select", chosen, choices, required="" not in choices)
+    if name in _CLOCKS:
+        return FormField(name, label, "clock", time.fromisoformat(value))
+    if about.annotation is str:
+        zones = [zone for zone in available_timezones() if zone.startswith("Europe/")] if name == "timezone" else []
+        return FormField(name, label, "text", value, dict.fromkeys(sorted(zones), ""), hint)
+    field = number_field(name, label, about, value)
+    low, high = field.bounds
+    return replace(field, hint=hint, bounds=(max(low, _LOWEST.get(name, -math.inf)), high))
 
 
-def _entered(request: PageRequest) -> SiteForm:
-    say = request.lang.say
-    values = dict[str, Any]()
-    for name, label in _LABELS.items():
-        if name in _SWITCHES:
-            values[name] = bool(request.text(name))
-        elif name in _TEXTS:
-            values[name] = request.text(name)
+def _site_form(form: Form, values: Mapping[str, Value], present: Mapping[str, Any]) -> SiteForm:
+    """The `present` settings, with the values of the page's fields in their place."""
+    entered = dict(present)
+    for name, value in values.items():
+        if isinstance(value, time):
+            entered[name] = f"{value:%H:%M}"
+        elif name == "period_minutes":
+            entered[name] = int(str(value)) if value else None
         else:
-            number = request.number(name, say(label))
-            values[name] = round(number / 100, 12) if number and name in _PERCENT else number
+            entered[name] = stored_value(name, value)
     try:
-        return SiteForm.model_validate(values)
+        return SiteForm.model_validate(entered)
     except ValidationError as error:
-        field = say(_LABELS[str(error.errors()[0]["loc"][0])])
-        raise Refusal(400, Note("{field}: this is missing, or cannot be right.", {"field": field})) from None
+        field = next(field for field in form.fields if field.name == error.errors()[0]["loc"][0])
+        raise at_fault(field, _WHAT_TO_TYPE.get(field.name, Note("{field}: type a number above 0."))) from None

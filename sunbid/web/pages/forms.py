@@ -1,0 +1,88 @@
+"""The one way in which a posted form is handled.
+
+The handler builds the form again from the data as they are now, just as the page did, and then:
+
+1. `submitted` refuses it if those data have changed since the page was drawn, and reads each field.
+2. `ask_first` shows the effect of a change that moves settled money or cannot be undone, until it is confirmed.
+3. The change is made through `SiteUser`, which checks it against the site and logs the old value and the new.
+
+A refusal at any step leads back to the form, with the person's edits kept and the field at fault marked.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from fastapi import Response
+
+from sunbid.common.notes import Note
+from sunbid.reports.kit import Block, Sentence
+from sunbid.web.accounts import digest
+from sunbid.web.pages.blocks import Button, Form, Link, Toolbar
+from sunbid.web.pages.request import PageRequest, local_address
+from sunbid.web.pages.typed import Value, read_field
+from sunbid.web.refusals import Refusal
+
+_MOST_CHANGES_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Submission:
+    """What a form's fields hold, by their names."""
+
+    values: dict[str, Value]
+    """All of them. A field that was not edited has the value that the form was built with."""
+    edits: dict[str, Value]
+    """Only those that the person changed."""
+
+
+def submitted(request: PageRequest, form: Form) -> Submission:
+    """Read the posted fields of `form`, which the caller has just built from the present data."""
+    _refuse_if_changed(request, form)
+    values = dict[str, Value]()
+    edits = dict[str, Value]()
+    for field in form.fields:
+        shown = field.shown(request.lang)
+        posted = field.name in request.entered or field.kind == "checkbox"
+        text = request.text(field.name) if posted else shown
+        if text == shown and shown:
+            values[field.name] = field.value
+        else:
+            values[field.name] = read_field(field, text, request.lang)
+            if text != shown:
+                edits[field.name] = values[field.name]
+    return Submission(values, edits)
+
+
+def ask_first(request: PageRequest, title: str, effect: Sequence[str], button: str) -> Response | None:
+    """The page that states `effect` and asks, or None once the person has confirmed just that effect.
+
+    If the effect has changed in the meantime, they are asked again. With no effect, there is nothing to ask.
+    """
+    mark = digest("\n".join(effect))
+    if not effect or request.text("confirmed") == mark:
+        return None
+    again = {name: value for name, value in request.entered.items() if name != "csrf"}
+    confirm = Form(request.path, [Button(button, main=True)], hidden=again | {"confirmed": mark})
+    back = Link(request.lang.say("Cancel"), local_address(request.text("back")), button=True)
+    blocks: list[Block] = [Sentence(text) for text in effect]
+    return request.page(title, [*blocks, Toolbar([confirm, back])], request.lang.say("Nothing has been saved yet."))
+
+
+def _refuse_if_changed(request: PageRequest, form: Form) -> None:
+    """A program that posts without `drawn` has seen no page, so nothing can have changed for it."""
+    labels = {field.name: field.label for field in form.fields} if form.edits_stored_values else {}
+    labels |= {label: label for label in form.basis}
+    present = form.drawn(request.lang)
+    changes = [
+        f"{label}: {request.drawn[name] or '—'} → {present[name] or '—'}"
+        for name, label in labels.items()
+        if request.drawn.get(name, present[name]) != present[name]
+    ]
+    if changes:
+        named = "; ".join(changes[:_MOST_CHANGES_NAMED]) + ("; …" if len(changes) > _MOST_CHANGES_NAMED else "")
+        note = Note(
+            "This was changed while your page was open ({changes}), so nothing was saved. The page is now up to date, "
+            "with your own edits kept. Check it, and try again.",
+            {"changes": named},
+        )
+        raise Refusal(409, note)
