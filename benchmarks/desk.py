@@ -27,7 +27,7 @@ import pandas as pd
 import uvicorn
 
 from sunbid.common.periods import DAY, day_periods, days_between, local_moment, local_text
-from sunbid.services import steps
+from sunbid.flows.daily import plan_now
 from sunbid.site import load_site
 from sunbid.site.new import example, new_site
 from sunbid.studies.simulate import simulate
@@ -58,11 +58,9 @@ def build(folder: Path) -> None:
     for day, rows in frame["pv_mwh"][days < TODAY].groupby(days[days < TODAY]):
         rows.to_csv(folder / "inbox" / f"meter_{day}.csv")
     time.sleep(2)  # A file that has only just changed is always read again.
-    steps.import_inbox(site, at(LIVE - DAY, 10))
     for day in days_between(LIVE, TODAY + DAY):
         print(f"Planning {day}", file=sys.stderr)
-        steps.settle_due(site, at(day - DAY, 10))
-        steps.plan(site, at(day - DAY, 10), day)
+        plan_now(site, at(day - DAY, 10), day)
     copy_back(folder / "sunbid.db")
 
 

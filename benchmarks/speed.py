@@ -37,7 +37,7 @@ import pandas as pd
 import psutil
 
 from sunbid.common.periods import DAY, day_periods, days_between, to_seconds
-from sunbid.services.backtest import BacktestJob, backtest
+from sunbid.flows.backtest import BacktestJob, backtest
 from sunbid.services.demo import simulated_site
 from sunbid.site import Site
 from sunbid.strategies.learning import MEMORY_DAYS

@@ -6,7 +6,7 @@ from typing import Any
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.parsing import parse_day, parse_moment
-from sunbid.services.by_hand import catch_up, plan_now
+from sunbid.flows.daily import catch_up, plan_now
 from sunbid.services.ingest import import_inbox
 from sunbid.services.running.plain import as_json
 from sunbid.services.settings.last_good import working_site
@@ -35,7 +35,7 @@ def plan(
     settings, alarms = (site, ()) if isinstance(site, Site) else working_site(_path(site))
     moment = None if now is None else _moment(settings, now)
     with progress_bar() as progress:
-        planned = plan_now(settings, moment, _day(day), notes=alarms, force=force, progress=progress)
+        planned = plan_now(settings, moment, _day(day), alarms=alarms, force=force, progress=progress)
     return {"simulated": settings.simulated, **as_json(planned)}
 
 

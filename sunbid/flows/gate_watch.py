@@ -9,15 +9,15 @@ from sunbid.common.errors import SunbidError, describe
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
 from sunbid.flows.api import IMPORT_SECONDS, hosted
+from sunbid.flows.daily_runs import run_sites
 from sunbid.flows.notify import notify, remind
 from sunbid.flows.run_state import RunRequest, RunState
-from sunbid.flows.runs import run_sites
 from sunbid.flows.timetable import day_before_gate, day_to_rescue
 from sunbid.flows.wording import headline
-from sunbid.services import steps
 from sunbid.services.bidding.bid_files import bids, main_file
 from sunbid.services.running.clock import shown, tomorrow
 from sunbid.services.settings.last_good import working_site
+from sunbid.services.status import Status, status
 from sunbid.site import Site
 from sunbid.system.workers import Worker
 
@@ -65,10 +65,10 @@ class GateWatch:
         day = day_before_gate(site, now, site.notify.telegram.reminder_minutes)
         if day and bids(site) and self._is_first("remind", site, day):
             site = _reloaded(site)
-            status = _status(site, now)
-            if status and status.submitted:
+            found = _status(site, now)
+            if found and found.submitted:
                 return
-            for note in remind(site, day, _has_bid(status)):
+            for note in remind(site, day, _has_bid(found)):
                 self._warn(f"{site.name}: {note}")
 
     def _tell_of_missed_bid(self, site: Site, now: datetime) -> None:
@@ -80,8 +80,8 @@ class GateWatch:
         if not bids(site) or site.schedule.bid == () or not self._is_first("missed", site, day):
             return
         gate = site.gate_closure(day)
-        status = _status(site, gate - timedelta(seconds=1))
-        if _has_bid(status) or (status is None and main_file(site, day).is_file()):
+        found = _status(site, gate - timedelta(seconds=1))
+        if _has_bid(found) or (found is None and main_file(site, day).is_file()):
             return
         # A site that has never had a bid did not miss yesterday's.
         if not closed_today and not any(main_file(site, day - DAY * back).is_file() for back in range(1, 366)):
@@ -104,16 +104,16 @@ def _reloaded(site: Site) -> Site:
         return site
 
 
-def _status(site: Site, now: datetime) -> steps.Status | None:
+def _status(site: Site, now: datetime) -> Status | None:
     try:
-        return steps.status(site, now)
+        return status(site, now)
     except Exception:  # Whatever keeps the store from being read, a run makes the best of it.
         return None
 
 
-def _has_bid(status: steps.Status | None) -> bool:
-    return status is not None and status.state == "ready"
+def _has_bid(found: Status | None) -> bool:
+    return found is not None and found.state == "ready"
 
 
 def _send_to_block(worker: Worker, name: str, subject: str, body: str) -> None:
-    worker.call(hosted("blocks", "send_to_block", name, subject, body), seconds=IMPORT_SECONDS)
+    worker.call(hosted("client", "send_to_block", name, subject, body), seconds=IMPORT_SECONDS)

@@ -1,14 +1,21 @@
-"""What a daily run is asked to do, and how far it has come."""
+"""What a daily run is asked to do, and how it ended."""
 
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Literal, Self
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
-from sunbid.services.steps import Cleared, DayMoney, Planned
+from sunbid.services.bid import Planned
+from sunbid.services.clearing import Cleared
+from sunbid.services.running.clock import tomorrow
+from sunbid.services.settle import DayMoney
+from sunbid.site import Site
 from sunbid.site.service import Event
+
+HURRY = timedelta(minutes=10)
+"""This near to gate closure, a run does not wait for Prefect, and waits less for feeds."""
 
 
 @dataclass(frozen=True)
@@ -21,18 +28,25 @@ class RunRequest:
     lang: str | None = None
     repeat: bool = False
     """True for a later run for the same bid, which notifies nobody if nothing has changed."""
-    goal: Literal["plan", "settle", "train"] = "plan"
-    """The step that the run is for. It fails only if that one does."""
+    goal: Literal["plan", "settle", "train", "watch"] = "plan"
+    """What the run is for. It fails only if that cannot be done."""
 
     def moment(self) -> datetime:
         return self.now or datetime.now(UTC)
 
 
+def time_left(site: Site, request: RunRequest) -> timedelta | None:
+    """The time until gate closure if that is under ten minutes, and otherwise None. Always None for a replay."""
+    if request.now or request.goal != "plan":
+        return None
+    left = site.gate_closure(request.day or tomorrow(site, request.moment())) - request.moment()
+    return left if timedelta(0) < left < HURRY else None
+
+
 @dataclass(frozen=True)
 class RunState:
-    """All that another process needs to finish the run."""
+    """What a run has done, for its notice."""
 
-    done: tuple[str, ...] = ()
     notes: tuple[Note, ...] = ()
     settled: tuple[DayMoney, ...] = ()
     planned: Planned | None = None
@@ -69,8 +83,8 @@ class RunFailedError(SunbidError):
     """Ends a flow run as failed."""
 
     def __init__(self, state: RunState) -> None:
-        super().__init__(state)
+        super().__init__(str(state.error))
         self.state = state
 
-    def __str__(self) -> str:
-        return str(self.state.error)
+    def __reduce__(self) -> tuple[type[Self], tuple[RunState]]:
+        return type(self), (self.state,)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
+from sunbid.services.bidding.bid_files import bids
 from sunbid.services.running.clock import tomorrow
 from sunbid.site import Site
 
@@ -20,6 +21,7 @@ class Timetable:
     bid: tuple[str, ...]
     settle: tuple[str, ...]
     train: tuple[str, ...]
+    watch: tuple[str, ...]
 
 
 def trades_intraday(site: Site) -> bool:
@@ -42,7 +44,9 @@ def timetable(site: Site, name: str) -> Timetable:
     if trades_intraday(site):
         afternoon.append(max(at(market.intraday_opens), afternoon[0]))
     settle = cron(*afternoon) if own.settle is None else own.settle
-    return Timetable(name, str(site.path.absolute()), site.timezone, bid, settle, own.train)
+    return Timetable(
+        name, str(site.path.absolute()), site.timezone, bid, settle, own.train, own.watch if bids(site) else ()
+    )
 
 
 def day_before_gate(site: Site, now: datetime, minutes: int) -> date | None:

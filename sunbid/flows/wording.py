@@ -6,8 +6,9 @@ from sunbid.flows.run_state import RunState
 from sunbid.reports.kit.language import Language, message
 from sunbid.reports.parts.words import STAGES, trade_words
 from sunbid.services.alarms import AlarmMessage
+from sunbid.services.bid import Planned
 from sunbid.services.running.clock import shown
-from sunbid.services.steps import DayMoney, Planned
+from sunbid.services.settle import DayMoney
 from sunbid.site import Site
 
 _MOST_DAYS = 3

@@ -1,10 +1,11 @@
 """Making a day's bid. It is a commitment: every version is kept, and after gate closure only `force` changes it."""
 
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
+from typing import TypeVar
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
@@ -20,13 +21,13 @@ from sunbid.services.bidding.bid_files import (
     planned_export,
     write_main,
 )
-from sunbid.services.bidding.drafting import known_for
+from sunbid.services.bidding.drafting import Draft, PlanInputs, PlanRequest, known_for, plan_inputs
 from sunbid.services.bidding.pages import write_the_rest
 from sunbid.services.bidding.versions import Outcome, commit
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.books.snapshot import check_same_market
 from sunbid.services.ingest import Intake
-from sunbid.services.running.clock import shown, tomorrow
+from sunbid.services.running.clock import shown
 from sunbid.services.running.guard import failed, not_kept
 from sunbid.services.running.lock import BusyError, site_lock
 from sunbid.services.settings.last_good import keep_as_last_good
@@ -36,6 +37,7 @@ from sunbid.site.history import AsOf
 from sunbid.store.database import NewerStoreError, Store, empty_store, open_store, read_store
 from sunbid.store.encoding import number, seconds
 from sunbid.store.imports import file_notes
+from sunbid.store.outages import with_recorded_outages
 from sunbid.store.plans import (
     add_run,
     imports_reported,
@@ -43,6 +45,8 @@ from sunbid.store.plans import (
     plan_versions,
 )
 from sunbid.strategies.registry import DAILY_CHOICE
+
+Result = TypeVar("Result")
 
 _MOST_FILE_NOTES = 20
 LATE = Note("This bid was made after gate closure, so it counts as not offered. Record what you traded, if anything.")
@@ -91,55 +95,60 @@ class Planned:
         return f"Sell {sold:,.3f} MWh and buy {bought:,.3f} MWh in {len(mwh)} periods, due by {self.gate_closure}"
 
 
-def plan(
-    site: Site,
-    now: datetime,
-    day: date | None = None,
-    *,
-    notes: Iterable[Note] = (),
-    force: bool = False,
-    lang: str | None = None,
-) -> Planned:
-    """Imports the inbox, plans `day` (tomorrow if unset), and writes the bid, the schedule and the pages.
+def read_inputs(site: Site, request: PlanRequest) -> PlanInputs:
+    """Imports the inbox, and reads what the day's plan rests on. It raises only for wrong settings or a newer store."""
+    return _on_any_store(site, request, lambda store, request: _read_inputs(store, site, request))
 
-    It raises only for wrong settings, a newer store, or a bid file that cannot be written.
-    """
-    day = day or tomorrow(site, now)
-    earlier = tuple(notes)
+
+def write_bid(inputs: PlanInputs, draft: Draft | None, lang: str | None) -> Planned:
+    """Commits the draft, and writes the bid, the schedule and the pages. It raises if the bid cannot be written."""
+
+    def write(store: Store, request: PlanRequest) -> Planned:
+        return _write_bid(store, replace(inputs, request=request), draft, lang)
+
     with ExitStack() as held:
         with suppress(BusyError):  # A run that hangs must not cost the bid.
-            held.enter_context(site_lock(site))
-        # A copy in memory stands in for a store that cannot be written, and the inbox for one that cannot be read.
-        faults: tuple[Note, ...] = ()
-        for opener in (open_store, read_store):
-            try:
-                with opener(site) as store:
-                    return _plan(store, site, now, day, earlier + faults, force, lang, recorded=not faults)
-            except (NewerStoreError, OutputError, SettingsError):
-                raise
-            except Exception as error:
-                faults = faults or (not_kept(error),)
-        with empty_store(site) as store:
-            return _plan(store, site, now, day, earlier + faults, force, lang, recorded=False)
+            held.enter_context(site_lock(inputs.site))
+        return _on_any_store(inputs.site, inputs.request, write)
 
 
-def _plan(
-    store: Store,
-    site: Site,
-    now: datetime,
-    day: date,
-    notes: tuple[Note, ...],
-    force: bool,
-    lang: str | None,
-    recorded: bool,
-) -> Planned:
+def _on_any_store(site: Site, request: PlanRequest, work: Callable[[Store, PlanRequest], Result]) -> Result:
+    """Do the work on the first store that serves, leaving out those that have failed earlier in the run.
+
+    A copy in memory stands in for a store that cannot be written, and an empty store for one that cannot be read.
+    """
+    for opener in (open_store, read_store)[len(request.store_failures) :]:
+        try:
+            with opener(site) as store:
+                return work(store, request)
+        except (NewerStoreError, OutputError, SettingsError):
+            raise
+        except Exception as error:
+            request = replace(request, store_failures=(*request.store_failures, not_kept(error)))
+    with empty_store(site) as store:
+        return work(store, request)
+
+
+def _read_inputs(store: Store, site: Site, request: PlanRequest) -> PlanInputs:
+    now = request.now
+    day = request.day
     check_same_market(store, site)
     confirm_written(store, site)
     taken = _take_inbox(store, site, now, day)
-    site, alarms, known = _checked_site(store, site, now, day)
+    site, alarms, known = _checked_site(store, with_recorded_outages(store, site), now, day)
+    site = with_recorded_outages(store, site)  # Other settings may have taken the place of the site's own.
     # Files that were refused for not fitting a wrong setting get another try.
-    notes = alarms + notes + (_take_inbox(store, site, now, day) if alarms else taken)
-    committed = commit(store, site, now, day, force, recorded, known)
+    notes = alarms + request.notes + (_take_inbox(store, site, now, day) if alarms else taken)
+    return plan_inputs(store, site, replace(request, notes=notes), known or known_for(store, site, now, day))
+
+
+def _write_bid(store: Store, inputs: PlanInputs, draft: Draft | None, lang: str | None) -> Planned:
+    site = inputs.site
+    day = inputs.day
+    request = inputs.request
+    notes = request.notes + request.store_failures[:1] + (draft.notes if draft else ())
+    confirm_written(store, site)
+    committed = commit(store, inputs, draft, recorded=not request.store_failures)
     outcome, head = committed.outcome, committed.head
     chosen = load_plans(store, site, head)[DAILY_CHOICE]
     if outcome not in ("closed", "kept") or files_agree(site, chosen):
@@ -162,7 +171,7 @@ def _plan(
     schedule, page, failures = write_the_rest(store, site, chosen, notes, lang) if rewrite else (None, None, ())
     with suppress(sqlite3.Error):
         # `status` repeats a run's notes on later days, when that one would seem to speak of the next bid.
-        add_run(store, day, seconds(now), tuple(note for note in notes + failures if note != _CLOSED))
+        add_run(store, day, seconds(request.now), tuple(note for note in notes + failures if note != _CLOSED))
     forecast = chosen.forecast
     net = number(chosen.expected_net)
     return Planned(

@@ -46,6 +46,9 @@ class ScheduleSettings(Section):
         "When it fetches prices, clears and settles. Unset: 30 min after `results_time`, "
         "and at `intraday_opens` if `intraday` is a candidate.",
     )
+    watch: CronLines = setting(
+        ("10 * * * *",), "cron", "When it fetches the feeds during the day, and notifies if there is volume to trade."
+    )
     train: CronLines = setting((), "cron", "When it trains ahead of need. Each bid trains what is due anyway.")
     rescue_minutes: int = setting(
         30, "min", "How long before gate closure `serve` itself makes a bid that is missing; 0 never.", ge=0, le=720

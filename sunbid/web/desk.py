@@ -11,9 +11,9 @@ from typing import Any
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
+from sunbid.flows.backtest import BacktestJob
 from sunbid.screening.settings import SettingDoubt
 from sunbid.services import changes, trade, uploads
-from sunbid.services.backtest import BacktestJob
 from sunbid.services.bidding.bid_files import bids
 from sunbid.services.control import SetPoint, control
 from sunbid.services.data.deduplicate import Kept

@@ -15,9 +15,9 @@ from typing import Any, Literal
 
 from sunbid.common.errors import describe
 from sunbid.common.notes import Note
-from sunbid.services.backtest import BacktestJob, backtest
+from sunbid.flows.backtest import BacktestJob, backtest
+from sunbid.flows.daily import catch_up, plan_now
 from sunbid.services.bid import Planned
-from sunbid.services.by_hand import catch_up, plan_now
 from sunbid.services.check import Checked, check
 from sunbid.services.clearing import Cleared, clear
 from sunbid.services.month import MonthReport, report_month
@@ -148,7 +148,7 @@ def plan_task(path: Path, now: datetime | None, day: date, force: bool, asked_at
     site, alarms = working_site(path)
     if asked_at < site.gate_closure(day) <= (now or datetime.now(UTC)):
         force = False  # The gate closed while the job waited, and nobody asked for a late plan.
-    return plan_now(site, now, day, notes=alarms, force=force, beside_schedule=True, progress=_progress)
+    return plan_now(site, now, day, alarms=alarms, force=force, fetch=True, progress=_progress)
 
 
 def clear_task(path: Path, now: datetime, day: date, lang: str | None) -> Cleared:
@@ -171,4 +171,4 @@ def check_task(path: Path, now: datetime, lang: str | None) -> Checked:
 
 
 def backtest_task(job: BacktestJob) -> dict[str, Any]:
-    return backtest(job, _progress).summary
+    return backtest(job, _progress).written.summary

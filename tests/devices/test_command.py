@@ -15,6 +15,7 @@ from sunbid.services.link import loop as link_loop
 from sunbid.services.link import run as link
 from sunbid.services.link import simulation as link_simulation
 from sunbid.services.link.state import battery_now
+from tests import steps
 from tests.devices.rig import BATTERY, SunSpecRig, devices, eventually, free_port
 from tests.helpers import ROOT
 from tests.services.live import D1, ZONE, Live, at, toml_text
@@ -50,7 +51,7 @@ def test_a_simulated_day_keeps_the_limits_tracks_and_leaves_the_site_alone(cli, 
 def test_a_loop_that_does_nothing_shows_in_the_tracking_error_and_alike_each_time(fresh, monkeypatch):
     monkeypatch.setattr(link_loop, "steer", lambda curve, *_: link_loop.at_rest(curve.limits))
     monkeypatch.setattr(link_simulation, "STEP_SECONDS", 1800)
-    first, second = (link_simulation.simulate_link(fresh.site, D1) for _ in range(2))
+    first, second = (link_simulation.simulate_link(fresh.site, D1, steps.plan) for _ in range(2))
     assert first.tracking_error_pct > 2
     assert first == second
 

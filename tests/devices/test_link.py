@@ -14,11 +14,11 @@ from sunbid.battery.steering import OperatingLimits, Tally
 from sunbid.devices.commissioning import commission
 from sunbid.devices.modbus import ModbusPlant
 from sunbid.devices.plant import DeviceError
-from sunbid.services import steps
 from sunbid.services.link.books import LinkBooks, readings_of
 from sunbid.services.link.loop import LinkLoop
 from sunbid.services.link.simulation import AtOnce
 from sunbid.services.link.state import BatteryNow, battery_now, keep_state
+from tests import steps
 from tests.devices.rig import BATTERY, METER, SunSpecRig, devices, free_port
 from tests.helpers import make_site
 from tests.services.live import D1, D2, Live, at

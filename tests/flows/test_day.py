@@ -6,14 +6,19 @@ from datetime import timedelta
 import pytest
 
 from sunbid.common.errors import StoreError, SunbidError
-from sunbid.flows.day import Host, run_day, time_left
-from sunbid.flows.run_state import RunRequest, RunState
-from sunbid.flows.runs import run_sites
+from sunbid.flows import daily
+from sunbid.flows.daily_runs import run_sites
+from sunbid.flows.notify import notify
+from sunbid.flows.run_state import RunRequest, RunState, time_left
+from sunbid.flows.steps import Journal, step
 from sunbid.flows.wording import details, headline
 from sunbid.inputs.feeds import web
-from sunbid.services import steps
+from sunbid.models.forecasters import Forecasters
 from sunbid.services.bidding import pages
-from tests.flows.sites import order_for, small_site
+from sunbid.services.settle import Settlements
+from sunbid.system.workers import WorkerLostError
+from tests import steps
+from tests.flows.sites import order_for, run_day, small_site
 from tests.services.live import D1, D2, D3, eve
 from tests.standin import reply, standing_in
 
@@ -45,8 +50,9 @@ def no_prefect():
 
 
 def test_no_failing_step_stops_the_bid(live, hook, monkeypatch):
-    for name in ("import_inbox", "settle_due", "train"):
-        monkeypatch.setattr(steps, name, broken)
+    for name in ("import_inbox", "settle_due"):
+        monkeypatch.setattr(daily, name, broken)
+    monkeypatch.setattr(Forecasters, "train", broken)
     state = run_day(order_for(live))
     assert len(live.bid(D1)) == 24
     [seen] = hook.seen
@@ -56,16 +62,27 @@ def test_no_failing_step_stops_the_bid(live, hook, monkeypatch):
     assert "broken on purpose" in str(steps.status(live.site, eve(D1)).notes)
 
 
-def test_a_task_that_prefect_cannot_begin_is_done_directly(live):
-    assert run_day(order_for(live), host=Host(step=broken)).error is None
-    assert live.bid_file(D1).is_file()
+def test_a_task_that_prefect_cannot_begin_is_done_directly(monkeypatch):
+    class Unwilling:
+        name = task_run_name = "double"
+        with_options = broken
+        fn = staticmethod(lambda number: 2 * number)
+
+    monkeypatch.setattr("sunbid.flows.steps.in_flow_run", lambda: True)
+    assert step()(Unwilling())(21) == 42
 
 
 def test_a_run_takes_up_where_its_journal_ends(live, monkeypatch):
-    monkeypatch.setattr(steps, "train", broken)
-    state = run_day(order_for(live), RunState(done=("train",)))
+    monkeypatch.setattr(daily, "settle_due", broken)
+    state = daily.run_directly(order_for(live), Journal({"settle": Settlements((), ())}))
     assert state.planned.outcome == "new"
     assert "broken" not in str(state.notes)
+
+
+@pytest.mark.parametrize(("losses", "error"), [(1, None), (2, "write-bid: killed.")])
+def test_a_step_that_nothing_stands_in_for_gets_a_second_worker_but_no_third(live, losses, error):
+    state = daily.run_directly(order_for(live), Journal(losses=[WorkerLostError("killed", "write-bid")] * losses))
+    assert (state.error, live.bid_file(D1).exists()) == (error, error is None)
 
 
 def test_a_bid_that_cannot_be_written_is_told_as_failed(live, hook):
@@ -87,7 +104,7 @@ def test_with_unreadable_settings_the_last_good_ones_bid_and_the_alarm_is_raised
     run_day(order_for(live))
     live.hand_over(eve(D2))
     (live.folder / "site.toml").write_text("name = ")
-    monkeypatch.setattr("sunbid.flows.runs.prefect_api", no_prefect)
+    monkeypatch.setattr("sunbid.flows.daily_runs.prefect_api", no_prefect)
     ran = cli("run", live.folder, "--now", eve(D2).isoformat())
     assert (ran.code, "the last good ones are used" in ran.err) == (0, True)
     assert len(live.bid(D2)) == 24
@@ -123,10 +140,9 @@ def test_a_second_look_tells_only_of_a_change(live, hook):
 def test_a_site_chooses_what_it_is_told(tmp_path, hook, on, events):
     live = small_site(tmp_path / "site", notify={"on": on})
     planned = steps.plan(live.site, eve(D1))
-    done = ("read-inbox", "settle", "train", "plan")
-    run_day(order_for(live), RunState(done, planned=planned))
-    run_day(order_for(live), RunState(done, (steps.failed(StoreError("x")),), planned=planned))
-    run_day(order_for(live), RunState(done, error="x"))
+    warned = RunState((steps.failed(StoreError("x")),), planned=planned)
+    for state in (RunState(planned=planned), warned, RunState(error="x")):
+        notify(live.site, order_for(live), state, None)
     assert [seen.body["event"] for seen in hook.seen] == events
 
 
@@ -157,7 +173,7 @@ def test_near_gate_closure_a_run_does_not_wait_for_prefect(live, monkeypatch):
         return time_left(live.site, RunRequest(live.folder, D1))
 
     assert [at(eve(D1, "11:00")), at(eve(D2, "11:55")), at(eve(D1, "11:55"))] == [None, None, timedelta(minutes=5)]
-    monkeypatch.setattr("sunbid.flows.runs.prefect_api", broken)
+    monkeypatch.setattr("sunbid.flows.daily_runs.prefect_api", broken)
     [state] = run_sites([RunRequest(live.folder, D1)])
     assert "did not wait for Prefect" in str(state.notes)
     assert live.bid_file(D1).is_file()

@@ -8,7 +8,7 @@ import pytest
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.progress import silent
-from sunbid.flows import runs
+from sunbid.flows import daily_runs
 from sunbid.flows.api import hosted
 from sunbid.system.workers import Worker
 from tests.flows.conftest import eventually
@@ -47,9 +47,28 @@ def test_a_run_has_named_tasks_retries_a_feed_and_notifies_by_block(api, cli, tm
 
     [run] = api.flow_runs(live.folder)
     assert (run["name"], run["state_type"]) == ("site", "COMPLETED")
-    tasks = api.tasks(run, 7)
+    tasks = api.tasks(run, 12)
     assert [name for name, task in tasks.items() if task["state_type"] == "FAILED"] == ["fetch-entsoe"]
-    assert set(tasks) == {"read-inbox", "fetch-entsoe", "settle", "train", "plan", "publish-artifact", "notify"}
+    names = {task["id"]: name for name, task in tasks.items()}
+    graph = {
+        name: {names[given["id"]] for inputs in task["task_inputs"].values() for given in inputs}
+        for name, task in tasks.items()
+    }
+    assert graph == {
+        "read-inbox": set(),
+        "fetch-entsoe": set(),
+        "settle": {"read-inbox"},
+        "read-history": {"settle"},
+        "train": {"read-history"},
+        "forecast-pv": {"read-history", "train"},
+        "forecast-prices-and-load": {"read-history", "train", "forecast-pv"},
+        "schedule-arbitrage": {"read-history", "forecast-prices-and-load"},
+        "choose": {"read-history", "train", "forecast-prices-and-load", "schedule-arbitrage"},
+        "write-bid": {"read-history", "choose"},
+        "notify": {"settle", "write-bid"},
+        "publish-artifact": {"notify"},
+    }
+    assert tasks["fetch-entsoe"]["run_count"] == 2
     [artifact] = api.of_run("artifacts", run)
     assert r"\<b\>Plant" in artifact["data"]
     logs = eventually(lambda: api.post("/logs/filter", logs={"flow_run_id": {"any_": [run["id"]]}}))
@@ -60,11 +79,11 @@ def test_a_run_has_named_tasks_retries_a_feed_and_notifies_by_block(api, cli, tm
 def test_training_and_settlement_are_flows_that_fail_with_their_own_step(api, tmp_path):
     live = small_site(tmp_path / "site")
     with Worker() as worker:
-        trained = worker.call(hosted("daily", "train_flow", str(live.folder), now=eve(D1)))
+        trained = worker.call(hosted("runner", "train_flow", str(live.folder), now=eve(D1)))
         live.query("PRAGMA user_version = 999")
         with pytest.raises(SunbidError, match="newer"):
-            worker.call(hosted("daily", "settle_flow", str(live.folder), now=eve(D1)))
-    assert trained.done[:2] == ("read-inbox", "train")
+            worker.call(hosted("runner", "settle_flow", str(live.folder), now=eve(D1)))
+    assert trained.error is None
     assert sorted(run["state_type"] for run in api.flow_runs(live.folder)) == ["COMPLETED", "FAILED"]
     assert not live.bid_file(D1).exists()
 
@@ -100,8 +119,8 @@ def test_a_step_that_kills_its_process_is_left_out(tmp_path):
         pid = worker.call(os.getpid)
         with standing_in(lambda handler, request: os.kill(pid, signal.SIGKILL)) as feed:
             live = small_site(tmp_path / "site", feeds={"market_operator": {"enabled": True, "base_url": feed.url}})
-            without = [runs._went_without(SunbidError("Not now"))]
-            state = runs._supervised(order_for(live), live.site, without, silent, worker)
+            without = [daily_runs._went_without(SunbidError("Not now"))]
+            state = daily_runs._supervised(order_for(live), without, silent, worker)
     assert len(feed.seen) == 1
     assert "fetch-market-operator: its process was ended by SIGKILL" in str(state.notes)
     assert len(live.bid(D1)) == 24

@@ -7,8 +7,8 @@ import pytest
 from sunbid.flows import gate_watch
 from sunbid.flows.run_state import RunState
 from sunbid.flows.timetable import day_to_rescue, timetable
-from sunbid.services import steps
 from sunbid.services.settings.last_good import keep_as_last_good
+from tests import steps
 from tests.flows.conftest import PATIENCE_SECONDS, eventually
 from tests.flows.sites import small_site
 from tests.helpers import make_site
@@ -79,7 +79,7 @@ def test_a_service_that_starts_after_the_gate_tells_once_of_the_missed_bid(
 def test_a_served_flow_is_triggered_and_completes_with_its_artifact(api, tmp_path, monkeypatch):
     monkeypatch.setenv("PREFECT_RUNNER_POLL_FREQUENCY", "2")
     # Only on a leap day, so that no run but the test's own begins.
-    schedule = {"bid": ["15 9 29 2 *", "15 11 29 2 *"], "settle": [], "rescue_minutes": 0}
+    schedule = {"bid": ["15 9 29 2 *", "15 11 29 2 *"], "settle": [], "watch": [], "rescue_minutes": 0}
     live = small_site(tmp_path / "served", schedule=schedule)
     keep_as_last_good(live.site)
     (live.folder / "site.toml").write_text("name = ")
@@ -105,4 +105,4 @@ def test_a_served_flow_is_triggered_and_completes_with_its_artifact(api, tmp_pat
     assert [crons[cron]["parameters"] for cron in schedule["bid"]] == [{}, {"repeat": True}]
     assert serve.returncode == 1, "one of its sites could not be served"
     assert "Traceback" not in (tmp_path / "log").read_text()
-    assert [one["paused"] for one in api.post("/deployments/filter")] == [True] * 4
+    assert [one["paused"] for one in api.post("/deployments/filter")] == [True] * 5

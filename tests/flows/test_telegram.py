@@ -5,15 +5,14 @@ import logging
 import pytest
 
 from sunbid.flows import telegram
-from sunbid.flows.day import run_day
 from sunbid.flows.gate_watch import GateWatch
 from sunbid.flows.telegram import Message
 from sunbid.inputs.feeds import web
-from sunbid.services import steps
 from sunbid.services.bidding import pages
 from sunbid.services.trade import mark_submitted
 from sunbid.site.service import Telegram
-from tests.flows.sites import order_for, small_site
+from tests import steps
+from tests.flows.sites import order_for, run_day, small_site
 from tests.services.live import D1, D3, eve
 from tests.standin import reply, standing_in
 

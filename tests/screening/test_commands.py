@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from sunbid.common.periods import DAY
-from sunbid.services import steps
 from sunbid.services.control import control
 from sunbid.services.data.history import load_history
 from sunbid.services.month import report_month
+from tests import steps
 from tests.services.live import D1, D2, Live, at, eve, texts
 from tests.simulated import frame_for
 

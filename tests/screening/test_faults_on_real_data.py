@@ -10,8 +10,8 @@ from pytest import approx
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.periods import DAY
-from sunbid.services import steps
 from sunbid.services.control import control
+from tests import steps
 from tests.helpers import SHARED, needs_shared
 from tests.services.live import Live, at, eve, texts
 

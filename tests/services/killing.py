@@ -18,8 +18,9 @@ from contextlib import closing
 from datetime import datetime
 from pathlib import Path
 
-from sunbid.services import steps
+from sunbid.flows.daily import plan_now
 from sunbid.site import load_site
+from tests import steps
 
 TABLES = ("imports", "inputs", "plans", "forecast_arrays", "settlements")
 
@@ -29,9 +30,7 @@ def start(folder, now):
         return child
     code = 1
     try:
-        site = load_site(folder)
-        for step in (steps.import_inbox, steps.settle_due, steps.train, steps.plan):
-            step(site, now)
+        plan_now(load_site(folder), now)
         code = 0
     finally:
         os._exit(code)

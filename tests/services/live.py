@@ -8,10 +8,10 @@ from datetime import date, datetime, time
 import pandas as pd
 
 from sunbid.common.periods import DAY, day_periods, local_moment, local_text
-from sunbid.services import steps
 from sunbid.services.data.history import load_history
 from sunbid.site import load_site
 from sunbid.site.history import published_at
+from tests import steps
 from tests.helpers import make_site
 from tests.simulated import frame_for
 

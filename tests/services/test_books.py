@@ -10,13 +10,13 @@ from pytest import approx
 
 from sunbid.common.periods import DAY
 from sunbid.models.pv.forecaster import PvForecaster
-from sunbid.services import steps
 from sunbid.services.control import control
 from sunbid.services.data.fills_file import EnteredFill
 from sunbid.services.data.history import load_history
 from sunbid.services.settle import settle_one
 from sunbid.services.trade import mark_submitted, record_fills
 from sunbid.studies.backtest import Request, run_backtest
+from tests import steps
 from tests.services.live import D1, D2, Live, at, eve, texts
 from tests.services.test_planning import WEATHER, broken, darken
 from tests.services.test_settling import LATER, MORNING, by_hand, hours, telemetry

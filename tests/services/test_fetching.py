@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from sunbid.common.periods import DAY
-from sunbid.services import steps
+from tests import steps
 from tests.inputs.feeds.services import TOKEN, operator_prices, weather
 from tests.services.live import D1, D2, at, eve, texts
 from tests.standin import reply, standing_in

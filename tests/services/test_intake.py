@@ -8,9 +8,9 @@ from pytest import approx
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.periods import DAY, day_periods, local_day
-from sunbid.services import steps
 from sunbid.services.data.history import load_history, stored_history
 from sunbid.store.database import read_store
+from tests import steps
 from tests.services.live import D1, D2, D3, ZONE, Live, at, eve, texts
 
 

@@ -4,10 +4,10 @@ import pytest
 from pytest import approx
 
 from sunbid.common.periods import DAY, days_between
-from sunbid.services import steps
 from sunbid.services.books.replay import SettlementReplay
 from sunbid.site.history import History
 from sunbid.studies.backtest import Request, run_backtest
+from tests import steps
 from tests.services.live import D1, D3, Live, eve, texts
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from sunbid.services import steps
 from sunbid.services.running.lock import BusyError
+from tests import steps
 from tests.helpers import ROOT
 from tests.services.live import D1, D2, D3, at, eve
 

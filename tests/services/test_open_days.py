@@ -5,8 +5,8 @@ import shutil
 import pytest
 
 from sunbid.common.periods import DAY
-from sunbid.services import steps
 from sunbid.services.books import replay
+from tests import steps
 from tests.services.live import D1, Live, at
 
 LATER = at(D1 + 40 * DAY, "08:00")

@@ -7,7 +7,6 @@ import pytest
 from pytest import approx
 
 from sunbid.common.periods import DAY
-from sunbid.flows.day import run_day
 from sunbid.flows.run_state import RunRequest
 from sunbid.flows.timetable import timetable
 from sunbid.flows.wording import details
@@ -16,6 +15,7 @@ from sunbid.services.control import control
 from sunbid.services.trade import mark_submitted, record_position
 from sunbid.site.history import History
 from sunbid.studies.backtest import Request, run_backtest
+from tests.flows.sites import run_day
 from tests.services.live import D1, D2, Live, at, eve, texts
 
 MARKET = {"orders": "priced", "floor_price": 10.0, "lot_mwh": 0.1, "fill_share_at_limit": 0.5}

@@ -11,11 +11,11 @@ from pytest import approx
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
+from sunbid.flows import daily
 from sunbid.models.prices.forecaster import PriceForecaster
 from sunbid.models.pv.forecaster import PvForecaster
 from sunbid.services import bid as bid_service
-from sunbid.services import steps
-from sunbid.services.bidding import drafting
+from tests import steps
 from tests.services.live import D1, D2, D3, Live, at, eve, texts
 
 WEATHER = ["ghi_wm2", "direct_wm2", "diffuse_wm2"]
@@ -45,7 +45,7 @@ def test_plan_on_a_fresh_folder_writes_the_bid_the_schedule_and_the_pages(live, 
 def test_results_can_be_pickled_and_written_as_json(live):
     live.hand_over(eve(D1))
     site, now = live.site, eve(D1)
-    for step in (steps.import_inbox, steps.fetch_feeds, steps.settle_due, steps.train, steps.plan, steps.status):
+    for step in (steps.import_inbox, steps.fetch_feeds, steps.settle_due, steps.plan, steps.status):
         result = step(site, now)
         assert pickle.loads(pickle.dumps(result)) == result
         assert "notes" in json.loads(json.dumps(steps.as_json(result), allow_nan=False))
@@ -131,17 +131,39 @@ def test_a_model_that_fails_gives_way_to_recent_days(live, monkeypatch, model, s
 
 
 def test_a_solver_that_ignores_its_time_limit_is_left_behind(live, monkeypatch):
-    real, release = drafting.plan_day, threading.Event()
-
-    def hanging(site, name, *rest, **options):
-        return release.wait() if name == "daily-choice" else real(site, name, *rest, **options)
-
-    monkeypatch.setattr(drafting, "plan_day", hanging)
+    release = threading.Event()
+    monkeypatch.setattr(daily, "candidate_plan", lambda *_: release.wait())
     live.set(daily={"patience_seconds": 1})
     planned = live.run(D1)
     release.set()
     assert (planned.choice, "TimeoutError" in texts(planned)) == ("no-battery", True)
     assert live.bid(D1).sum() > 10
+
+
+def test_a_candidate_that_fails_leaves_the_choice_to_the_others(live, monkeypatch):
+    real = daily.candidate_plan
+    live.set(strategy={"candidates": ["arbitrage", "balancing"]})
+    monkeypatch.setattr(
+        daily, "candidate_plan", lambda name, *rest: (broken if name == "arbitrage" else real)(name, *rest)
+    )
+    planned = live.run(D1)
+    assert planned.choice == "balancing"
+    assert "No schedule could be made for arbitrage. RuntimeError: boom" in texts(planned)
+
+
+def test_a_slow_run_does_not_replace_the_bid_of_one_that_began_later(live, monkeypatch):
+    choose_best = daily.choose_best
+
+    def overtaken(*arguments):
+        monkeypatch.setattr(daily, "choose_best", choose_best)
+        darken(live, D1)
+        live.run(D1, "10:01")
+        return choose_best(*arguments)
+
+    monkeypatch.setattr(daily, "choose_best", overtaken)
+    slow = live.run(D1, "10:00")
+    assert (slow.outcome, slow.version) == ("kept", 1)
+    assert live.run(D1, "10:02").outcome == "unchanged"
 
 
 def test_a_page_that_fails_does_not_stop_the_bid(live, monkeypatch):

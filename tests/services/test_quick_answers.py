@@ -7,9 +7,10 @@ import pytest
 from sunbid.common.memory import Memory
 from sunbid.engine import loop
 from sunbid.services import control as control_service
-from sunbid.services import ingest, steps
+from sunbid.services import ingest
 from sunbid.services.control import control
 from sunbid.services.data import inbox_watch
+from tests import steps
 from tests.services.live import D1, D2, Live, at, eve
 
 

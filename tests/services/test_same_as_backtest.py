@@ -7,11 +7,11 @@ import pytest
 from pytest import approx
 
 from sunbid.common.periods import DAY, days_between
-from sunbid.services import steps
 from sunbid.services.control import control
 from sunbid.services.data.history import late_arrivals, load_history
 from sunbid.site.history import History
 from sunbid.studies.backtest import Request, run_backtest
+from tests import steps
 from tests.helpers import SHARED, needs_shared
 from tests.services.live import D1, D3, D4, Live, at
 

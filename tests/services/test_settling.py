@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from sunbid.common.periods import DAY
-from sunbid.services import steps
 from sunbid.services.settle import settle_one
+from tests import steps
 from tests.services.live import D1, D2, D3, D4, Live, at, eve, texts
 
 MORNING, LATER = at(D2, "08:00"), at(D1 + 22 * DAY, "08:00")

@@ -9,11 +9,11 @@ from datetime import date
 import pytest
 from pytest import approx
 
-from sunbid.services import steps
 from sunbid.services.control import control
 from sunbid.services.month import report_month
 from sunbid.store.database import open_store
 from sunbid.store.schema import MIGRATIONS
+from tests import steps
 from tests.helpers import ROOT, make_site
 from tests.services.live import D1, D3, D4, Live, at
 

@@ -8,12 +8,12 @@ import pytest
 from pytest import approx
 
 from sunbid.common.errors import SettingsError
-from sunbid.services import steps
 from sunbid.services.changes import Override, end_outage, in_force, make_change, weigh
 from sunbid.services.control import control
 from sunbid.services.day_view import view_day
 from sunbid.services.trade import mark_submitted
 from sunbid.site.plant import Outage
+from tests import steps
 from tests.services.live import D1, D2, D3, Live, at, eve
 
 NOW = eve(D2, "10:30")

@@ -45,11 +45,10 @@ def command(
 ) -> None:
     """Walk forward through history, and compare the strategies. Exits 1 if one of several sites fails."""
     from sunbid.cli.backtest_table import print_summary
-    from sunbid.flows.backtests import backtest_many, backtest_one
+    from sunbid.flows.backtest import BacktestJob
+    from sunbid.flows.backtest_runs import backtest_group, backtest_many, backtest_one
     from sunbid.reports.folder import check_folder
     from sunbid.reports.portfolio import short_names
-    from sunbid.services.backtest import BacktestJob
-    from sunbid.services.group import backtest_group
     from sunbid.site import load_site
     from sunbid.studies.backtest import Request
 

@@ -29,12 +29,12 @@ def command(
     from sunbid.cli.backtest_table import print_summary
     from sunbid.cli.portfolio import check_options
     from sunbid.common.periods import DAY, days_between, local_moment
+    from sunbid.flows.backtest import BacktestJob, backtest
+    from sunbid.flows.daily import plan_now
+    from sunbid.flows.daily_runs import run_sites
     from sunbid.flows.run_state import RunRequest
-    from sunbid.flows.runs import run_sites
-    from sunbid.services.backtest import BacktestJob, backtest
     from sunbid.services.demo import simulated_site
     from sunbid.services.month import report_month
-    from sunbid.services.steps import plan
     from sunbid.studies.backtest import Request
 
     check_options(None, lang)
@@ -42,9 +42,10 @@ def command(
     days = days_between(*_LIVE)
     mornings = [local_moment(day - DAY, time(10), site.timezone) for day in days]
     with progress_bar() as progress:
-        summary = backtest(BacktestJob(folder, Request(*_BACKTEST), folder / "backtest", lang), progress).summary
+        job = BacktestJob(folder, Request(*_BACKTEST), folder / "backtest", lang)
+        summary = backtest(job, progress).written.summary
         for done, (day, morning) in enumerate(zip(days[:-1], mornings, strict=False), 1):
-            plan(site, morning, day, lang=lang)
+            plan_now(site, morning, day, lang=lang)
             progress("Daily plans", done, len(days) - 1)
         [state] = run_sites([RunRequest(folder, days[-1], mornings[-1], False, lang)], progress, None, None)
     if state.planned is None:

@@ -53,11 +53,12 @@ def command(
 
 
 def _simulate(site: "Site", day: str, as_json: bool) -> None:
+    from sunbid.flows.daily import plan_now
     from sunbid.services.link.simulation import simulate_link
     from sunbid.system.progress_bar import progress_bar
 
     with progress_bar() as progress:
-        result = simulate_link(site, parse_day(day, "--day"), progress)
+        result = simulate_link(site, parse_day(day, "--day"), plan_now, progress)
     print_result(site.model_copy(update={"simulated": True}), result, as_json, lambda: _print_day(result))
 
 

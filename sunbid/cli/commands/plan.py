@@ -25,7 +25,7 @@ def command(
 ) -> None:
     """Read the inbox, settle what is due, and write a day's bid, schedule and page."""
     collect_seldom(short_lived=True)
-    from sunbid.services.by_hand import plan_now
+    from sunbid.flows.daily import plan_now
     from sunbid.services.settings.last_good import working_site
 
     site, alarms = working_site(site_path)
@@ -36,5 +36,5 @@ def command(
 
         Language.of(site, lang)  # A wrong flag is refused before any work.
     with progress_bar() as progress:
-        planned = plan_now(site, moment, wanted, notes=alarms, force=force, lang=lang, progress=progress)
+        planned = plan_now(site, moment, wanted, alarms=alarms, force=force, lang=lang, progress=progress)
     print_result(site, planned, as_json, lambda: print_plan(planned))

@@ -33,8 +33,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """The daily flow: read, settle, train, write tomorrow's bid, and notify. Exits 1 if one of several sites fails."""
+    from sunbid.flows.daily_runs import entry_of, run_sites
     from sunbid.flows.run_state import RunRequest
-    from sunbid.flows.runs import entry_of, run_sites
     from sunbid.reports.folder import check_folder
     from sunbid.services.settings.last_good import working_site
 

@@ -11,9 +11,9 @@ from prefect.types.entrypoint import EntrypointType
 
 import sunbid
 from sunbid.common.errors import SettingsError
-from sunbid.flows.day import PREFECT_SECONDS
-from sunbid.flows.hosted.backtest import backtest_flow
-from sunbid.flows.hosted.daily import daily_flow, settle_flow, train_flow
+from sunbid.flows.backtest import backtest_flow
+from sunbid.flows.daily import daily_flow, position_flow, settle_flow, train_flow
+from sunbid.flows.steps import PREFECT_SECONDS
 from sunbid.flows.timetable import Timetable
 from sunbid.system.workers import reset_watchdog, return_early
 
@@ -32,6 +32,7 @@ def _deployments(table: Timetable) -> Iterator[Any]:
     flows: list[tuple[Any, list[Schedule], dict[str, object]]] = [
         (daily_flow, _schedules(table, "bid", table.bid), {}),
         (settle_flow, _schedules(table, "settle", table.settle), {}),
+        (position_flow, _schedules(table, "watch", table.watch), {}),
         (train_flow, _schedules(table, "train", table.train), {}),
         (backtest_flow, [], {"workers": 1}),
     ]

@@ -1,40 +1,121 @@
-"""Working out a day's plan from the store, whatever fails on the way."""
+"""What a day's plan rests on, and the draft that is chosen from its candidates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Self
 
+from sunbid.battery.physics import State
+from sunbid.common.errors import SolverError
 from sunbid.common.notes import Note
+from sunbid.common.periods import day_periods
 from sunbid.engine.doubts import with_warnings
-from sunbid.engine.plan import SAFE_PLAN, Plan, plan_day
+from sunbid.engine.plan import SAFE_PLAN, Plan, choose_plan, day_context, plan_day
 from sunbid.engine.settle import CarryOver
+from sunbid.models.forecasts import DayForecast
 from sunbid.screening.settings import doubt_settings
-from sunbid.services.bidding.fallback import best_forecast
 from sunbid.services.bidding.model_cache import DiskCache
 from sunbid.services.books.override_record import load_overrides
 from sunbid.services.books.plan_record import Plans
 from sunbid.services.books.replay import SettlementReplay
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
-from sunbid.services.running.clock import tomorrow
 from sunbid.services.running.guard import cause_of
-from sunbid.services.running.lock import site_lock
 from sunbid.site import Site
 from sunbid.site.history import AsOf
-from sunbid.store.database import Store, read_store
+from sunbid.store.database import Store
+from sunbid.store.plans import PlanHead, standing_plans
+from sunbid.strategies.context import DayContext
 from sunbid.strategies.learning import PastResult
+from sunbid.strategies.overrides import Overrides
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, candidates
-from sunbid.system.workers import within
+
+if TYPE_CHECKING:
+    from sunbid.models.forecasters import Forecasters
+
+SIMPLE_MODEL = "the mean of recent days"
+"""The name of the forecast that stands in for a model that has failed."""
 
 
 @dataclass(frozen=True)
-class Trained:
-    day: str
-    fitted: int
-    """How many models were not in the cache."""
-    facts: dict[str, Any]
-    notes: tuple[Note, ...]
+class PlanRequest:
+    """Which plan is asked for, and what the run has met before it comes to plan."""
+
+    day: date
+    now: datetime
+    force: bool
+    notes: tuple[Note, ...] = ()
+    """For the day's page."""
+    store_failures: tuple[Note, ...] = ()
+    """One for each way of opening the store that has failed."""
+
+
+@dataclass(frozen=True)
+class PlanInputs:
+    """All that a day's plan needs from the store, as of now or of gate closure, whichever is earlier."""
+
+    site: Site
+    request: PlanRequest
+    known: AsOf
+    standing: PlanHead | None
+    """The version of the day's bid that counted when the store was read."""
+    opening: State
+    """The battery as expected at midnight."""
+    health: float | None = None
+    strategies: tuple[str, ...] = ()
+    """The candidates of the daily choice."""
+    past: Sequence[dict[str, PastResult]] = ()
+    """The candidates' results on earlier days."""
+    overrides: Overrides | None = None
+    faults: tuple[Note, ...] = ()
+    """What could not be read, and makes the plan less sound."""
+    remarks: tuple[Note, ...] = ()
+    """What could not be read, though the plan is sound without it."""
+
+    @property
+    def day(self) -> date:
+        return self.request.day
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the gate has closed on a plan, so that no other is drafted."""
+        is_past_gate = self.request.now >= self.site.gate_closure(self.day)
+        return self.standing is not None and is_past_gate and not self.request.force
+
+    @property
+    def declared_site(self) -> Site:
+        """The site with only those outages that had been declared by then."""
+        return self.site.declared_by(self.known.seconds)
+
+    def context(self, forecast: DayForecast) -> DayContext:
+        return day_context(self.declared_site, forecast, self.health, self.overrides)
+
+
+@dataclass(frozen=True)
+class TrainedModels:
+    """The site's fitted models. One that the cache lacks is fitted when it is first asked for a forecast."""
+
+    site: Site
+    cache: DiskCache
+    notes: tuple[Note, ...] = ()
+
+    @classmethod
+    def of(cls, inputs: PlanInputs, *notes: Note) -> Self:
+        return cls(inputs.declared_site, DiskCache(inputs.site), notes)
+
+    def forecasters(self) -> "Forecasters":
+        from sunbid.models.forecasters import Forecasters  # Slow to load, and a broken library must not be fatal.
+
+        return Forecasters(self.site, self.cache)
+
+
+@dataclass(frozen=True)
+class Candidate:
+    strategy: str
+    plan: Plan | None
+    """None if no schedule could be made."""
+    fault: Note | None = None
+    """Why, unless the solver merely found none in its time."""
 
 
 @dataclass(frozen=True)
@@ -42,84 +123,104 @@ class Draft:
     plans: Plans
     faults: tuple[Note, ...]
     """What failed on the way. A draft with any fault never replaces a bid that had none."""
+    notes: tuple[Note, ...] = ()
+    """What else the run should tell."""
 
     @property
     def chosen(self) -> Plan:
         return self.plans[DAILY_CHOICE]
 
 
-def train(site: Site, now: datetime, day: date | None = None) -> Trained:
-    """Fits the models that the plan for `day` needs, if they are due. The plan would do so itself."""
-    day = day or tomorrow(site, now)
-    cache = DiskCache(site)
-
-    def fit() -> dict[str, Any]:
-        from sunbid.models.forecasters import Forecasters  # The learners are slow to load.
-
-        return Forecasters(site, cache).train(known, day)
-
-    with site_lock(site):
-        with read_store(site) as store:
-            known = known_for(store, site, now, day)
-        try:
-            facts = within(site.daily.patience_seconds, fit)
-        except Exception as error:
-            return Trained(str(day), cache.trained, {}, (Note("Training failed. {cause}", {"cause": cause_of(error)}),))
-    return Trained(str(day), cache.trained, facts, ())
-
-
 def known_for(store: Store, site: Site, now: datetime, day: date) -> AsOf:
     return stored_history(store, site, market_period(site, store)).as_of(min(now, site.gate_closure(day)))
 
 
-def draft(store: Store, site: Site, now: datetime, day: date, known: AsOf | None = None) -> Draft:
-    """The plans as of `now` or gate closure, whichever is earlier. `known` saves calling `known_for` again."""
-    candidates(site, DAILY_CHOICE)
-    known = known or known_for(store, site, now, day)
-    cache = DiskCache(site)
-    site = site.declared_by(known.seconds)
-    notes = []
+def plan_inputs(store: Store, site: Site, request: PlanRequest, known: AsOf) -> PlanInputs:
+    """Read what the plan needs beside the history. Whatever cannot be read is done without, with a note."""
+    day = request.day
+    inputs = PlanInputs(site, request, known, standing_plans(store, day, day).get(day), CarryOver.first(site).state)
+    if inputs.is_closed:
+        return inputs
+    inputs = _with_books(store, replace(inputs, strategies=candidates(site, DAILY_CHOICE)))
     if site.pv and not known.holds("pv_mwh"):
-        notes.append(Note("No PV meter reading is known, so the forecast cannot learn from the plant."))
-    forecast, faults = best_forecast(site, known, day, cache)
-    cache.prune()
-    replay = None
+        unmetered = Note("No PV meter reading is known, so the forecast cannot learn from the plant.")
+        inputs = replace(inputs, faults=(unmetered, *inputs.faults))
     try:
-        replay = SettlementReplay(store, site, min(now, site.gate_closure(day)), near=day)
-        opening = replay.expected(day, known.period_minutes)
-    except Exception as error:
-        opening = CarryOver.first(site)
-        notes.append(Note("The battery's charge at midnight is not known. {cause}", {"cause": cause_of(error)}))
-    past, unlearnt = _past_results(replay, day, known) if replay else ([], ())
-    state, health = opening.state, opening.ageing.health
-    baseline = plan_day(site, BASELINE, forecast, CarryOver.first(site).state, health, evaluate=False)
-    try:
-        overrides = load_overrides(store, forecast.starts, forecast.minutes)
-        choose = partial(plan_day, site, DAILY_CHOICE, forecast, state, health, past=past, overrides=overrides)
-        plan = within(site.daily.patience_seconds, choose)
-    except Exception as error:
-        plan = plan_day(site, BASELINE, forecast, state, health, evaluate=False)
-        notes.append(Note("No schedule could be made, so the battery rests. {cause}", {"cause": cause_of(error)}))
-    faults += tuple(notes)
+        starts = day_periods(day, site.timezone, known.period_minutes)
+        return replace(inputs, overrides=load_overrides(store, starts, known.period_minutes))
+    except Exception as error:  # A schedule might go against what a trader has fixed.
+        return replace(inputs, strategies=(), faults=(*inputs.faults, _no_schedule(error)))
+
+
+def untrained(error: Exception, inputs: PlanInputs) -> TrainedModels:
+    return TrainedModels.of(inputs, Note("Training failed. {cause}", {"cause": cause_of(error)}))
+
+
+def failed_candidate(error: Exception, inputs: PlanInputs, forecast: DayForecast, strategy: str) -> Candidate:
+    if isinstance(error, SolverError):
+        return Candidate(strategy, None)
+    values: dict[str, str | int | float] = {"strategy": strategy, "cause": cause_of(error)}
+    return Candidate(strategy, None, Note("No schedule could be made for {strategy}. {cause}", values))
+
+
+def choose(inputs: PlanInputs, models: TrainedModels, forecast: DayForecast, candidates: Sequence[Candidate]) -> Draft:
+    """The draft of the best candidate. With none that has a plan, it bids the PV forecast and rests the battery."""
+    plans = {candidate.strategy: candidate.plan for candidate in candidates if candidate.fault is None}
+    chosen = choose_plan(inputs.context(forecast), inputs.opening, plans, inputs.past)
+    return _draft(inputs, models, chosen, tuple(candidate.fault for candidate in candidates if candidate.fault))
+
+
+def resting_draft(
+    error: Exception, inputs: PlanInputs, models: TrainedModels, forecast: DayForecast, candidates: object
+) -> Draft:
+    """The draft for a day on which the choice itself has failed."""
+    resting = plan_day(inputs.declared_site, BASELINE, forecast, inputs.opening, inputs.health, evaluate=False)
+    return _draft(inputs, models, resting, (_no_schedule(error),))
+
+
+def _draft(inputs: PlanInputs, models: TrainedModels, plan: Plan, schedule_faults: tuple[Note, ...]) -> Draft:
+    site = inputs.declared_site
+    forecast = plan.forecast
+    models.cache.prune()
+    baseline = plan_day(site, BASELINE, forecast, CarryOver.first(site).state, inputs.health, evaluate=False)
+    faults = (*_forecast_faults(forecast), *inputs.faults, *schedule_faults)
     if SAFE_PLAN in plan.notes:
         faults += (SAFE_PLAN,)
-    if not forecast.complete:
+    plan = replace(plan, notes=(*plan.notes, *inputs.faults, *schedule_faults, *inputs.remarks))
+    plan, unsound = _screened(site, inputs.known, plan)
+    return Draft({DAILY_CHOICE: plan, BASELINE: baseline}, faults + unsound, models.notes)
+
+
+def _forecast_faults(forecast: DayForecast) -> tuple[Note, ...]:
+    """The notes on the forecasts that are missing, or for which a simple one stands in."""
+    faults = forecast.pv.notes if forecast.pv.model == SIMPLE_MODEL else ()
+    if forecast.prices.model == SIMPLE_MODEL or not forecast.complete:
         faults += forecast.load.notes + forecast.prices.notes
-    plan, unsound = _screened(site, known, replace(plan, notes=(*plan.notes, *notes, *unlearnt)))
-    return Draft({DAILY_CHOICE: plan, BASELINE: baseline}, faults + unsound)
+    return faults
 
 
-def _past_results(
-    replay: SettlementReplay, day: date, known: AsOf
-) -> tuple[list[dict[str, PastResult]], tuple[Note, ...]]:
-    """The candidates' results on earlier days. A bid is sound without them, so a failure only gives a note."""
+def _no_schedule(error: Exception) -> Note:
+    return Note("No schedule could be made, so the battery rests. {cause}", {"cause": cause_of(error)})
+
+
+def _with_books(store: Store, inputs: PlanInputs) -> PlanInputs:
+    """The inputs with the battery's state at midnight, and the candidates' results on earlier days."""
+    site = inputs.declared_site
+    day = inputs.day
+    minutes = inputs.known.period_minutes
     try:
-        return replay.track_record(day, known.period_minutes).before(day, known).get(DAILY_CHOICE, []), ()
+        replay = SettlementReplay(store, site, min(inputs.request.now, site.gate_closure(day)), near=day)
+        opening = replay.expected(day, minutes)
+    except Exception as error:
+        note = Note("The battery's charge at midnight is not known. {cause}", {"cause": cause_of(error)})
+        return replace(inputs, health=CarryOver.first(site).ageing.health, faults=(note,))
+    inputs = replace(inputs, opening=opening.state, health=opening.ageing.health)
+    try:
+        return replace(inputs, past=replay.track_record(day, minutes).before(day, inputs.known).get(DAILY_CHOICE, []))
     except Exception as error:
         cause = cause_of(error)
-        return [], (
-            Note("Past results could not be read, so the expected nets are not corrected. {cause}", {"cause": cause}),
-        )
+        note = Note("Past results could not be read, so the expected nets are not corrected. {cause}", {"cause": cause})
+        return replace(inputs, remarks=(note,))
 
 
 def _screened(site: Site, known: AsOf, plan: Plan) -> tuple[Plan, tuple[Note, ...]]:

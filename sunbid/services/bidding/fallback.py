@@ -1,63 +1,40 @@
 """Forecasts for a morning on which a model fails. They need no learner, and no more data than there is."""
 
 from datetime import date
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, clock_hours, day_periods, local_day, span_periods
-from sunbid.models.cache import ModelCache
 from sunbid.models.forecasts import DayForecast, EnergyForecast, PriceForecast, certain
+from sunbid.services.bidding.drafting import SIMPLE_MODEL, PlanInputs, TrainedModels
 from sunbid.services.running.guard import cause_of
 from sunbid.settlement.actuals import energy_price, has_load
 from sunbid.settlement.rules import assumed_imbalance_prices
 from sunbid.site import Site
 from sunbid.site.history import AsOf
-from sunbid.system.workers import within
-
-if TYPE_CHECKING:
-    from sunbid.models.forecasters import Forecasters
 
 _DAYS = 7
-_MODEL = "the mean of recent days"
 _USUAL_SHARE_OF_CLEAR_SKY = 0.6
 
 
-def best_forecast(site: Site, known: AsOf, day: date, cache: ModelCache) -> tuple[DayForecast, tuple[Note, ...]]:
-    """The models' forecasts, with simple forecasts in place of any that fail or hang, and a note on each that did."""
-
-    def models() -> "Forecasters":
-        from sunbid.models.forecasters import Forecasters  # Slow to load, and a broken library must not be fatal.
-
-        return Forecasters(site, cache)
-
-    patience = site.daily.patience_seconds
-    faults = []
-    try:
-        pv = _finite_pv(within(patience, lambda: models().pv(known, day)))
-    except Exception as error:
-        note = Note("The PV model failed, so a simple forecast is used. {cause}", {"cause": cause_of(error)})
-        pv = certain(_simple_pv(site, known, day), _MODEL, (note,))
-        faults.append(note)
-    try:
-        forecast = within(patience, lambda: models().forecast(known, day, pv))
-        _check(forecast.load.point, forecast.prices.dam, forecast.prices.surplus, forecast.prices.deficit)
-    except Exception as error:
-        note = Note("The price or load model failed, so recent days stand in. {cause}", {"cause": cause_of(error)})
-        forecast = _simple_forecast(site, known, day, pv, note)
-        faults.append(note)
-    return forecast, tuple(faults)
+def simple_pv(error: Exception, inputs: PlanInputs, models: TrainedModels) -> EnergyForecast:
+    """The vendor's forecast, or else last week's mean, or else a share of a clear sky's output."""
+    note = Note("The PV model failed, so a simple forecast is used. {cause}", {"cause": cause_of(error)})
+    return certain(_simple_pv(inputs.declared_site, inputs.known, inputs.day), SIMPLE_MODEL, (note,))
 
 
-def _finite_pv(pv: EnergyForecast) -> EnergyForecast:
-    _check(pv.point, pv.quantiles, pv.scenarios)
-    return pv
+def simple_prices_and_load(
+    error: Exception, inputs: PlanInputs, models: TrainedModels, pv: EnergyForecast
+) -> DayForecast:
+    """Last week's means."""
+    note = Note("The price or load model failed, so recent days stand in. {cause}", {"cause": cause_of(error)})
+    return _simple_forecast(inputs.declared_site, inputs.known, inputs.day, pv, note)
 
 
-def _check(*arrays: Floats) -> None:
-    if not all(np.isfinite(values).all() for values in arrays):
+def require_finite(*forecasts: Floats) -> None:
+    if not all(np.isfinite(values).all() for values in forecasts):
         raise ValueError("NaN")
 
 
@@ -95,8 +72,8 @@ def _simple_forecast(site: Site, known: AsOf, day: date, pv: EnergyForecast, not
     fixed = site.market.time_of_use_prices is not None
     dam = energy_price(site, known, starts) if fixed else _usual(site, known, "dam_price", starts)
     complete = load is not None and dam is not None
-    model, dam = ("none", np.zeros(len(starts))) if dam is None else (_MODEL, dam)
+    model, dam = ("none", np.zeros(len(starts))) if dam is None else (SIMPLE_MODEL, dam)
     surplus, deficit = assumed_imbalance_prices(site, dam)
-    load_forecast = certain(np.zeros(len(two_days)), "none") if load is None else certain(load, _MODEL)
+    load_forecast = certain(np.zeros(len(two_days)), "none") if load is None else certain(load, SIMPLE_MODEL)
     prices = PriceForecast(dam, surplus, deficit, model, notes=(note,))
     return DayForecast(day, starts, minutes, pv, load_forecast, prices, complete)

@@ -7,16 +7,16 @@ from typing import Literal
 import numpy as np
 
 from sunbid import __version__
+from sunbid.common.errors import StoreError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
 from sunbid.engine.plan import Plan
 from sunbid.services.bidding.bid_files import bid_on_disk, bids, files_agree, orders_on_disk, same_bid
-from sunbid.services.bidding.drafting import Draft, draft
+from sunbid.services.bidding.drafting import Draft, PlanInputs
 from sunbid.services.books.plan_record import body_of, same_body, to_orders
 from sunbid.services.books.snapshot import snapshot_of
 from sunbid.services.running.clock import by_now, midnight
 from sunbid.site import Site
-from sunbid.site.history import AsOf
 from sunbid.store.database import Store, transaction
 from sunbid.store.encoding import floats, seconds
 from sunbid.store.plans import (
@@ -46,17 +46,20 @@ class Committed:
     """True if this run made a draft, and nothing failed in it."""
 
 
-def commit(
-    store: Store, site: Site, now: datetime, day: date, force: bool, recorded: bool, known: AsOf | None = None
-) -> Committed:
-    """Drafts the day's plan, and stores it unless the one that is there must stand.
+def commit(store: Store, inputs: PlanInputs, drafted: Draft | None, recorded: bool) -> Committed:
+    """Stores the draft, unless the plan that is there must stand. There is no draft if the gate had closed on that one.
 
     `recorded` is False if `store` only stands in for the site's, so that the books would never learn of a new bid.
     """
+    site = inputs.site
+    day = inputs.day
+    now = inputs.request.now
+    force = inputs.request.force
+    if drafted is None:
+        if standing := standing_plans(store, day, day).get(day):
+            return Committed("closed", standing)
+        raise StoreError(f"{site.folder}: the stored plan for {day} cannot be read. Its files are left as they are.")
     gate = site.gate_closure(day)
-    if not force and now >= gate and (standing := standing_plans(store, day, day).get(day)):
-        return Committed("closed", standing)
-    drafted = draft(store, site, now, day, known)
     degraded = bool(drafted.faults) or not recorded
     closed = by_now(now) >= gate
     with transaction(store):
@@ -64,6 +67,8 @@ def commit(
         if standing and not force:
             if closed:
                 return Committed("closed", standing)
+            if standing != inputs.standing and standing.made_at > seconds(now):
+                return Committed("kept", standing)  # Another run began later and ended sooner, so it knew more.
             if kept := _kept(store, standing, drafted, recorded):
                 return kept
         found = None

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,7 +26,6 @@ from sunbid.common.progress import Progress, silent
 from sunbid.devices.simulator import PeriodTruth, SimulatedPlant, cloudy, restless
 from sunbid.devices.table import load_table
 from sunbid.models.forecasts import DayForecast
-from sunbid.services.bidding.versions import commit
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.books.replay import SettlementReplay
 from sunbid.services.books.snapshot import check_same_market
@@ -84,14 +83,17 @@ class SimulatedDay:
     notes: tuple[Note, ...]
 
 
-def simulate_link(site: Site, day: date, progress: Progress = silent) -> SimulatedDay:
-    """Follows the day's plan, or one made as of its gate closure. The same site and day give the same result."""
+def simulate_link(
+    site: Site, day: date, make_plan: Callable[[Site, datetime, date], object], progress: Progress = silent
+) -> SimulatedDay:
+    """Follows the day's plan, or one that `make_plan` makes as of its gate closure. A rerun gives the same result."""
     need_link_extra()
     with _throwaway(site, day) as copy:
         progress("Plan", 0, 1)
         with open_store(copy) as store:
-            head = standing_plans(store, day, day).get(day)
-            head = head or commit(store, copy, site.gate_closure(day), day, force=False, recorded=True).head
+            if day not in standing_plans(store, day, day):
+                make_plan(copy, site.gate_closure(day), day)
+            head = standing_plans(store, day, day)[day]
             plan = load_plans(store, copy, head)[DAILY_CHOICE]
             known = stored_history(store, copy, head.minutes).hindsight()
             opening = SettlementReplay(store, copy, midnight(site, day), near=day).opening(day, copy, head.minutes)

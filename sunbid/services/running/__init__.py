@@ -1,1 +1,1 @@
-"""What any run needs: the clock, the site's lock, named steps, and its failures and results as text."""
+"""What any run needs: the clock, the site's lock, and its failures and results as text."""

@@ -28,7 +28,10 @@ def keep_as_last_good(site: Site) -> None:
     copy = _copy_of(site.path)
     with suppress(OSError, SunbidError):
         content = site.path.read_bytes()
-        if not (copy.exists() and copy.read_bytes() == content) and load_site(site.path) == site:
+        if copy.exists() and copy.read_bytes() == content:
+            return
+        # The site may also have outages that are on the record and not in the file.
+        if load_site(site.path).model_copy(update={"outages": site.outages}) == site:
             write_whole(copy, content)
 
 

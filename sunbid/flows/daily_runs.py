@@ -1,4 +1,8 @@
-"""Running the daily flow so that it ends in a bid even if Prefect, the cluster or a process fails."""
+"""Running the daily flow so that it ends in a bid even if Prefect, the cluster or a process fails.
+
+The flow runs in a worker, which reports each step's result. If the worker is lost, a new one goes on from the last
+finished step, without Prefect.
+"""
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
@@ -11,13 +15,14 @@ from sunbid.common.notes import Note
 from sunbid.common.progress import Progress, silent
 from sunbid.flows.api import IMPORT_SECONDS, check_api, hosted, prefect_api
 from sunbid.flows.cluster import spread
-from sunbid.flows.day import NOTIFY, Host, after_failure, run_day, time_left, works
-from sunbid.flows.run_state import RunRequest, RunState
+from sunbid.flows.daily import run_directly
+from sunbid.flows.run_state import RunRequest, RunState, time_left
+from sunbid.flows.steps import Journal
 from sunbid.flows.wording import bid_mwh
 from sunbid.reports.portfolio import Entry, entry_for, failed_entry, short_names
 from sunbid.services.settings.last_good import working_site
 from sunbid.site import Site
-from sunbid.system.workers import Worker, WorkerLostError, map_on_workers
+from sunbid.system.workers import Worker, map_on_workers
 
 _CLUSTER_SECONDS = 600.0
 """A cluster from which nothing has come for so long is given up, and the bids are made here."""
@@ -50,9 +55,9 @@ def run_sites(
         # One site shows its steps, and many show how many are done.
         steps, count = (progress, silent) if len(requests) == 1 else (silent, progress)
         rest = [request for request in sites if request not in states]
-        tasks = [partial(_supervised, request, sites[request], without, steps) for request in rest]
+        tasks = [partial(_supervised, request, without, steps) for request in rest]
         states |= zip(rest, map_on_workers(tasks, workers, environment or {}, count) if rest else (), strict=True)
-    return [states.get(request) or run_day(request) for request in requests]
+    return [states.get(request) or run_directly(request) for request in requests]
 
 
 def entry_of(request: RunRequest, state: RunState) -> Entry:
@@ -85,8 +90,8 @@ def _went_without(error: SunbidError) -> Note:
     return Note("The run went on without Prefect. {cause}", {"cause": f"{cause[:1].upper()}{cause[1:]}."})
 
 
-def _as_flow(request: RunRequest) -> Callable[[], RunState]:
-    return hosted("daily", "state_of", request)
+def _as_flow(request: RunRequest, journal: Journal | None = None) -> Callable[[], RunState]:
+    return hosted("client", "run_daily_flow", request, journal)
 
 
 def _on_cluster(
@@ -110,38 +115,32 @@ def _on_cluster(
     }
 
 
-def _supervised(request: RunRequest, site: Site, without: list[Note], progress: Progress, worker: Worker) -> RunState:
+def _supervised(request: RunRequest, without: list[Note], progress: Progress, worker: Worker) -> RunState:
     """Runs the flow in `worker`, and goes on directly from wherever that stops.
 
     `without` says why Prefect is not used. All sites share it, so that only the first waits for an API that hangs.
     """
-    state = RunState()
-    total = len(works(site, request, Host()))
+    journal = Journal()
 
-    def keep(newer: RunState) -> None:
-        nonlocal state
-        state = newer
-        progress("Steps", len(state.done), total)
+    def keep(step: str, result: object) -> None:
+        journal.results[step] = result
+        progress(step, 1, 1)
 
-    def give_up(error: WorkerLostError) -> RunState:
-        return after_failure(request, state, error.step, SunbidError(f"{error.step}: {error}."))
-
-    progress("Steps", 0, total)
     if not without:
         try:
             check_api(worker)
-            return worker.call(_as_flow(request), keep, IMPORT_SECONDS)
+            return worker.call(_as_flow(request, journal), keep, IMPORT_SECONDS)
         except SunbidError as error:
-            if not (isinstance(error, WorkerLostError) and error.step):
+            if not journal.note_loss(error):
                 without.append(_went_without(error))
-            elif error.step != request.goal:  # The plan itself is worth a second try.
-                state = give_up(error)
-    state = state.noting(*without[:1])
-    while NOTIFY not in state.done:
-        try:
-            return worker.call(partial(run_day, request, state), keep, IMPORT_SECONDS)
-        except SunbidError as error:
-            if not (isinstance(error, WorkerLostError) and error.step):
-                return run_day(request, state)  # No worker can be had, so this process does the work.
-            state = give_up(error)
-    return state
+    journal.notes = tuple(without[:1])
+    try:
+        while True:
+            try:
+                return worker.call(partial(run_directly, request, journal), keep, IMPORT_SECONDS)
+            except SunbidError as error:
+                if not journal.note_loss(error):
+                    return run_directly(request, journal)  # No worker can be had, so this process does the work.
+    finally:
+        if not without:
+            worker.stop()  # The next site's run needs a process that loads Prefect first.

@@ -1,17 +1,26 @@
-"""Where backtests run: one site through Prefect, and many side by side or on a cluster."""
+"""Where backtests run: one site through Prefect, and many side by side, on a cluster or as a group."""
 
 import contextlib
+import json
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from sunbid.common.errors import SunbidError
-from sunbid.common.progress import Progress
+from sunbid.common.progress import Progress, silent
+from sunbid.engine.group import STEERED, Member
 from sunbid.flows.api import PrefectError, check_api, configured_api, hosted, prefect_api
+from sunbid.flows.backtest import Backtested, BacktestJob, backtest
 from sunbid.flows.cluster import spread
 from sunbid.reports.portfolio import Entry, failed_entry
-from sunbid.services.backtest import Backtested, BacktestJob, backtest
+from sunbid.site import load_site
+from sunbid.strategies.registry import suitable
+from sunbid.studies.group import Group, check_members, group_of, steering_of
+from sunbid.studies.oracles import knowing_dam
+from sunbid.studies.pool import ProcessPool
+from sunbid.system.files import write_whole
 from sunbid.system.workers import Worker, map_on_workers
 
 Warn = Callable[[str], None]
@@ -21,15 +30,15 @@ def backtest_one(order: BacktestJob, prefect: bool, cluster: str | None, progres
     """Through Prefect if that is asked for or an API is configured. Otherwise in this process."""
     with _api(prefect or bool(cluster), warn) as environment:
         if environment is None:
-            return backtest(order, progress)
+            return backtest(order, progress).written
         if cluster:
-            job = _as_flow(replace(order, workers=1))
+            job = _as_flow("run_backtest_flow", replace(order, workers=1))
             [outcome] = spread(cluster, "Sites", [(order.site.name, job)], environment, progress)
             if isinstance(outcome, SunbidError):
                 raise outcome
             return outcome
         with Worker(environment) as worker:
-            return worker.call(_as_flow(order), progress)
+            return worker.call(_as_flow("run_backtest_flow", order), progress)
 
 
 def backtest_many(
@@ -44,7 +53,8 @@ def backtest_many(
     orders = [replace(order, workers=1) for order in orders]
     with _api(prefect or bool(cluster), warn) as environment:
         jobs = [
-            partial(_entry, partial(backtest, order) if environment is None else _as_flow(order)) for order in orders
+            partial(_entry, order) if environment is None else _as_flow("run_backtest_for_entry", order)
+            for order in orders
         ]
         if cluster:
             labelled = [(order.out.name, job) for order, job in zip(orders, jobs, strict=True)]
@@ -55,6 +65,36 @@ def backtest_many(
         failed_entry(order.site, str(outcome)) if isinstance(outcome, SunbidError) else outcome
         for order, outcome in zip(orders, outcomes, strict=True)
     ]
+
+
+def backtest_group(jobs: Sequence[BacktestJob], out: Path, progress: Progress = silent) -> tuple[list[Entry], Group]:
+    """Backtests each site, then the group, and writes `group.json`. A group cannot do without a site that fails."""
+    sites = [load_site(job.site) for job in jobs]
+    request = jobs[0].request
+    check_members(sites)
+    for site in sites:
+        suitable(site, request.strategies)
+    entries = []
+    results = {}
+    members = {}
+    for job, site in zip(jobs, sites, strict=True):
+        done = backtest(job, progress)
+        results[job.out.name] = done.results
+        history = done.inputs.history
+        forecasts = done.forecasts
+        if request.prices_known:
+            forecasts = [knowing_dam(site, forecast, history.hindsight()) for forecast in forecasts]
+        members[job.out.name] = Member(site, history, forecasts)
+        entries.append(done.written.entry)
+    group = group_of(results)
+    if STEERED in group.strategies:
+        with ProcessPool(1, progress) as pool:
+            [steering] = pool.run("Steering for the group", [partial(steering_of, members, group)], len(forecasts))
+        group = replace(group, steering=steering)
+    about = {"from": str(request.first), "to": str(request.last), "prices_known": request.prices_known}
+    text = json.dumps(about | asdict(group), indent=2, ensure_ascii=False) + "\n"
+    write_whole(out / "group.json", text.encode(errors="replace"))
+    return entries, group
 
 
 @contextlib.contextmanager
@@ -77,14 +117,14 @@ def _api(asked: bool, warn: Warn) -> Iterator[dict[str, str] | None]:
         yield environment
 
 
-def _as_flow(order: BacktestJob) -> Callable[[], Backtested]:
+def _as_flow(function: str, order: BacktestJob) -> Callable[[], Any]:
     def whole(path: Path) -> str:
         return str(path.absolute())
 
     request = order.request
     return hosted(
-        "backtest",
-        "backtest_flow",
+        "client",
+        function,
         site=whole(order.site),
         first_day=request.first,
         last_day=request.last,
@@ -96,9 +136,8 @@ def _as_flow(order: BacktestJob) -> Callable[[], Backtested]:
     )
 
 
-def _entry(job: Callable[[], Backtested]) -> Entry:
-    """Only the entry travels back, so memory here does not grow with the sites' results."""
-    return job().entry
+def _entry(order: BacktestJob) -> Entry:
+    return backtest(order).written.entry
 
 
 def _caught(job: Callable[[], Entry], worker: Worker) -> Entry | SunbidError:
