@@ -21,6 +21,7 @@ from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import seconds
 from sunbid.store.fills import StoredFill, add_fills
 from sunbid.store.plans import (
+    PlanHead,
     add_submission,
     first_live_day,
     mark_written,
@@ -68,11 +69,22 @@ def mark_submitted(
         if not head.submitted:
             add_submission(store, day, head.id, stamp(now), by)
         if len(versions) > 1 or not head.written:
-            plan = load_plans(store, site, head)[DAILY_CHOICE]
-            write_main(site, plan)
-            mark_written(store, head.id)
-            notes = write_the_rest(store, site, plan, (), None)[2]
+            notes = _write_files(store, site, head)
     return Submitted(str(day), version, notes)
+
+
+def write_standing_bid(site: Site, day: date) -> None:
+    """After a day's submission was withdrawn: puts the version that stands in its place into the bid files."""
+    with site_lock(site), open_store(site) as store:
+        if len(plan_versions(store, day, day)) > 1:
+            _write_files(store, site, standing_plans(store, day, day)[day])
+
+
+def _write_files(store: Store, site: Site, head: PlanHead) -> tuple[Note, ...]:
+    plan = load_plans(store, site, head)[DAILY_CHOICE]
+    write_main(site, plan)
+    mark_written(store, head.id)
+    return write_the_rest(store, site, plan, (), None)[2]
 
 
 def mark_not_submitted(site: Site, now: datetime, day: date | None = None, *, by: str = "") -> Submitted:

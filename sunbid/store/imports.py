@@ -80,10 +80,13 @@ class Seen:
         return Import(*row) if row else None
 
 
-def add_import(store: Store, entry: Import) -> int:
-    """Adds the import's row, and returns its id."""
-    values = [getattr(entry, name) for name in _FIELDS.split(", ")]
-    query = f"INSERT INTO imports ({_FIELDS}, notes, format) VALUES ({'?, ' * len(values)}'[]', 3)"
+def add_import(store: Store, entry: Import, columns: Iterable[str], span: tuple[int, int]) -> int:
+    """Adds the row of an import with those columns, whose periods start within `span`, and returns its id."""
+    values = [*(getattr(entry, name) for name in _FIELDS.split(", ")), ",".join(columns), *span]
+    query = (
+        f"INSERT INTO imports ({_FIELDS}, names, first_start, last_start, notes, format) "
+        f"VALUES ({'?, ' * len(values)}'[]', 3)"
+    )
     return store.execute(query, values).lastrowid or 0
 
 

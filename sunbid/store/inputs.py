@@ -80,15 +80,26 @@ def given_by(store: Store, imports: Sequence[int], rows: Versions) -> Versions:
     return rows[given]
 
 
+_REPEATS_OF = (
+    "FROM repeats JOIN imports_in_force AS later ON later.id = repeats.import_id "
+    "CROSS JOIN inputs ON number BETWEEN first_input AND last_input "
+    "WHERE later.id > (SELECT min(value) FROM json_each(:imports)) "
+    "AND inputs.import_id IN (SELECT value FROM json_each(:imports))"
+)
+"""Each value of the `imports` that a later import in force has repeated."""
+
+
+def repeated_by(store: Store, imports: Sequence[int]) -> list[int]:
+    """The imports in force that repeated some value of these."""
+    return [row[0] for row in store.execute(f"SELECT DISTINCT later.id {_REPEATS_OF}", {"imports": to_json(imports)})]
+
+
 def restore_repeats(store: Store, imports: Sequence[int]) -> None:
     """For imports that have gone out of force: each value of theirs that another repeated becomes the other's own."""
     store.execute(
         f"INSERT INTO inputs ({_INPUT}) "
-        "SELECT later.id, name, start, value, CASE WHEN later.has_issue_times THEN issued_at END "
-        "FROM repeats JOIN imports_in_force AS later ON later.id = repeats.import_id "
-        "CROSS JOIN inputs ON number BETWEEN first_input AND last_input "
-        "WHERE later.id > :first AND inputs.import_id IN (SELECT value FROM json_each(:imports))",
-        {"first": min(imports, default=ALWAYS[1]), "imports": to_json(imports)},
+        f"SELECT later.id, name, start, inputs.value, iif(later.has_issue_times, issued_at, NULL) {_REPEATS_OF}",
+        {"imports": to_json(imports)},
     )
 
 

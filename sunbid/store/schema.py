@@ -240,6 +240,15 @@ CREATE TABLE repeats (
 );
 CREATE INDEX repeats_by_import ON repeats (import_id);
 ALTER TABLE imports ADD COLUMN format INTEGER NOT NULL DEFAULT 2;
+ALTER TABLE imports ADD COLUMN names TEXT NOT NULL DEFAULT '';
+ALTER TABLE imports ADD COLUMN first_start INTEGER;
+ALTER TABLE imports ADD COLUMN last_start INTEGER;
+UPDATE imports SET names = held.names, first_start = held.first_start, last_start = held.last_start
+    FROM (
+        SELECT import_id, group_concat(DISTINCT name) AS names, min(start) AS first_start, max(start) AS last_start
+        FROM inputs NOT INDEXED GROUP BY import_id
+    ) AS held
+    WHERE held.import_id = imports.id;
 CREATE TABLE refusals (
     source TEXT PRIMARY KEY,
     sha256 TEXT NOT NULL,

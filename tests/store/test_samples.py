@@ -21,7 +21,7 @@ SAMPLES = ROOT / "tests" / "fixtures"
 
 
 def layout(path):
-    with closing(sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True)) as store:
+    with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as store:
         return sorted(store.execute("SELECT name, sql FROM sqlite_master WHERE sql IS NOT NULL"))
 
 

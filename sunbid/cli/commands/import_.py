@@ -22,11 +22,16 @@ PANEL = STEPS
 def command(
     site_path: SitePath,
     files: Annotated[
-        list[Path] | None, typer.Argument(metavar="FILE...", help="Unset: what is new in the inbox.")
+        list[Path] | None,
+        typer.Argument(
+            metavar="FILE...",
+            help="A named file counts again if it was withdrawn or revised. Unset: what is new in the inbox.",
+        ),
     ] = None,
     backfill: Annotated[
         bool, typer.Option("--backfill", help="It is history: count it as known when it was published.")
     ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Say what it would change, and keep nothing.")] = False,
     now: Now = None,
     as_json: Json = False,
     hints: "Hints | None" = None,
@@ -43,13 +48,18 @@ def command(
     site = load_site(site_path)
     moment = parse_moment(now, "--now", site.timezone)
     with progress_bar() as progress:
-        result = import_inbox(site, moment, files or (), hints=hints, backfill=backfill, progress=progress)
+        result = import_inbox(
+            site, moment, files or (), hints=hints, backfill=backfill, dry_run=dry_run, progress=progress
+        )
     if result.files or not result.refused:
         said_below = [left_out(cause) for cause in result.refused]
         shown = replace(result, notes=tuple(note for note in result.notes if note not in said_below))
-        doubts = latest_doubts(site, moment, {column for file in result.files for column in file.columns})
-        shown = replace(shown, notes=shown.notes + doubts)
+        if not dry_run:
+            doubts = latest_doubts(site, moment, {column for file in result.files for column in file.columns})
+            shown = replace(shown, notes=shown.notes + doubts)
         print_result(site, shown, as_json, lambda: print_kept(result.files))
+    if dry_run and not as_json:
+        print("Nothing was kept.")
     if backfill and not (files or result.files or as_json):
         print("To count a file that is already in the store as history, name it.")
     if result.refused:

@@ -7,6 +7,7 @@ import typer
 
 from sunbid.cli.daily_text import daily_site, print_result, user_name
 from sunbid.cli.options import STEPS, DeliveryDay, Json, Now, SitePath
+from sunbid.common.errors import SettingsError
 from sunbid.common.parsing import parse_day, parse_moment
 
 PANEL = STEPS
@@ -18,18 +19,25 @@ def submit(
     version: Annotated[
         int | None, typer.Option("--version", metavar="N", help="The bid's version. Unset: the one last written.")
     ] = None,
+    none: Annotated[bool, typer.Option("--none", help="No bid was entered at the exchange.")] = False,
     now: Now = None,
     as_json: Json = False,
 ) -> None:
-    """Mark a bid as the one that you submitted. It sends nothing to the exchange."""
-    from sunbid.services.trade import mark_submitted
+    """Mark a bid as the one that you submitted, or record that none was. It sends nothing to the exchange."""
+    from sunbid.services.trade import mark_not_submitted, mark_submitted
 
+    if none and version is not None:
+        raise SettingsError("Give --version or --none, not both.")
     site = daily_site(site_path)
     wanted = parse_day(day, "--day") if day else None
-    result = mark_submitted(site, parse_moment(now, "--now", site.timezone), wanted, version, by=user_name())
-    print_result(
-        site, result, as_json, lambda: print(f"Version {result.version} for {result.day} is marked as submitted.")
-    )
+    moment = parse_moment(now, "--now", site.timezone)
+    if none:
+        result = mark_not_submitted(site, moment, wanted, by=user_name())
+        text = f"It is on record that no bid was entered for {result.day}. Only recorded fills count as sold."
+    else:
+        result = mark_submitted(site, moment, wanted, version, by=user_name())
+        text = f"Version {result.version} for {result.day} is marked as submitted."
+    print_result(site, result, as_json, lambda: print(text))
 
 
 def position(

@@ -90,7 +90,8 @@ def keep(store: Store, site: Site, reading: Reading, entry: Import, in_full: boo
     elif entry.arrived_at > (clock := seconds(datetime.now(UTC))):
         entry = replace(entry, arrived_at=clock, ahead=True)
     entry = replace(entry, minutes=reading.period_minutes)
-    entry = replace(entry, id=add_import(store, entry))
+    span = seconds(reading.starts[0]), seconds(reading.starts[-1])
+    entry = replace(entry, id=add_import(store, entry, reading.frame.columns, span))
     intake = _Columns(store, site, reading.name, entry, minutes, earlier, copies, in_full)
     for values in values_of(reading, site):
         if len(values.starts):
