@@ -40,7 +40,8 @@ def check(reading: Reading, site: Site | None) -> list[Note]:
             notes += _price_unit(reading, values, reading.currency or (site.currency if site else ""))
         if site and site.pv and column in ("pv_mwh", "pv_forecast_mwh"):
             notes += _output_unit(reading, values, site.pv)
-        if site and site.pv and column in ("pv_mwh", "pv_forecast_mwh", "ghi_wm2"):
+        follows_sun = column != "pv_mwh" or not (site and site.pv and site.pv.meter_includes)
+        if site and site.pv and follows_sun and column in ("pv_mwh", "pv_forecast_mwh", "ghi_wm2"):
             notes += _clock(reading, values, site.pv)
         if site and column == "load_mwh":
             notes += _load_unit(reading, values, site)

@@ -21,13 +21,22 @@ from sunbid.reports.kit import (
     write_page,
 )
 from sunbid.reports.kit.calendar import Calendar, Cell, month_grid, months_of
+from sunbid.reports.parts.measured_battery import measured_battery_table
+from sunbid.screening.measured_battery import MeasuredBattery
 from sunbid.screening.survey import COUNTS, Survey
 from sunbid.site import Site
 
 _MOST_LISTED = 200
 
 
-def write_check(site: Site, survey: Survey, notes: Sequence[Note], path: Path, lang: str | None = None) -> Path:
+def write_check(
+    site: Site,
+    survey: Survey,
+    battery: MeasuredBattery | None,
+    notes: Sequence[Note],
+    path: Path,
+    lang: str | None = None,
+) -> Path:
     """Writes the page. `notes` are the doubts on the settings and on the files."""
     language = Language.of(site, lang)
     days = survey.by_day
@@ -35,7 +44,10 @@ def write_check(site: Site, survey: Survey, notes: Sequence[Note], path: Path, l
     span = ""
     if len(days):
         span = language.span(days.index[0], days.index[-1])
-        blocks += [_totals(language, survey), _columns(language, survey), *_findings(language, survey)]
+        blocks += [_totals(language, survey), _columns(language, survey)]
+        if battery:
+            blocks.append(measured_battery_table(language, battery))
+        blocks += _findings(language, survey)
         blocks.append(PageSection(language.say("Day by day"), [_calendar(language, survey)]))
     blocks += remarks_of(language, notes)
     return write_page(path, Page(site, language, language.say("Data check"), span, blocks))

@@ -29,8 +29,7 @@ class TrainingOutput(NamedTuple):
 def training_output(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> TrainingOutput:
     """The PV readings as a forecast may learn from them."""
     view = screened(site, known)
-    readings = view.raw.values("pv_mwh", starts)
-    verdicts = view.verdicts("pv_mwh", starts)
+    readings, verdicts = view.with_verdicts("pv_mwh", starts)
     mwh = np.where(LEARNT[verdicts], readings, np.nan)
     limited = verdicts == Reason.EXPORT_LIMIT
     if limited.any():

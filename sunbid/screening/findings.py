@@ -46,7 +46,7 @@ def findings(view: ScreenedView, columns: Iterable[str], starts: pd.DatetimeInde
     for column in columns:
         if not view.holds(column) or not np.count_nonzero(verdicts := view.verdicts(column, starts)):
             continue
-        values = view.raw.values(column, starts)
+        values = view.unscreened(column, starts)
         local = starts.tz_convert(view.site.timezone)
         runs = Runs.of(verdicts)
         for begin, count in zip(runs.begins.tolist(), runs.lengths.tolist(), strict=True):

@@ -48,6 +48,8 @@ class Reason(IntEnum):
     SPOILT_DAY = 26
     REVERSED = 27
     SILENT = 28
+    BATTERY_UNREAD = 29
+    INCLUDES_BATTERY = 30
 
     @property
     def label(self) -> str:
@@ -124,6 +126,15 @@ _MEANINGS = {
         Note(
             "Set aside: {column} shows next to nothing from {when}, though the site's other meters ran. "
             "Periods: {count}."
+        )
+    ),
+    Reason.BATTERY_UNREAD: _aside(
+        Note("Set aside: {column} includes the battery, which has no readings from {when}. Periods: {count}.")
+    ),
+    Reason.INCLUDES_BATTERY: _flagged(
+        Note(
+            "Doubtful: {column} seems to count the battery's flows from {when}. Does pv.meter_includes say how the "
+            "meter is wired? Periods: {count}."
         )
     ),
     Reason.STUCK: _flagged(

@@ -8,8 +8,9 @@ import numpy as np
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats
+from sunbid.screening.rules.pv import WIRING_KEY, shows_battery
 from sunbid.screening.sun import daily_shifts, solar_time
-from sunbid.screening.view import screened
+from sunbid.screening.view import ScreenedView, screened
 from sunbid.screening.window import Days, days_around
 from sunbid.site import Site
 from sunbid.site.history import AsOf
@@ -42,11 +43,11 @@ def doubt_settings(site: Site, known: AsOf, own_battery: bool = True) -> list[Se
 
     A study may try another battery than the site's own, which the battery's readings then say nothing about.
     """
-    raw = screened(site, known).raw
-    found = [*_plant(site, raw), *_sizes(site), *_load(site, raw), *_market(site, raw)]
-    found += [*_agreements(site), *_costs(site, raw)]
+    view = screened(site, known)
+    found = [*_plant(site, view), *_sizes(site), *_load(site, view), *_market(site, view)]
+    found += [*_agreements(site), *_costs(site, view)]
     if own_battery:
-        found += _battery(site, raw)
+        found += _battery(site, view)
     by_key: dict[str, SettingDoubt] = {}
     for doubt in sorted(found, key=lambda doubt: not doubt.grave):
         by_key.setdefault(doubt.key, doubt)
@@ -72,11 +73,11 @@ class _Series:
     values: Floats
 
     @classmethod
-    def read(cls, site: Site, raw: AsOf, column: str, count: int) -> "_Series | None":
-        if (extent := raw.extent(column)) is None:
+    def read(cls, site: Site, view: ScreenedView, column: str, count: int) -> "_Series | None":
+        if (extent := view.extent(column)) is None:
             return None
-        days = days_around(site, np.array([int(extent[1].timestamp())]), raw.period_minutes, count, 0)
-        return cls(column, days, raw.values(column, days.starts))
+        days = days_around(site, np.array([int(extent[1].timestamp())]), view.period_minutes, count, 0)
+        return cls(column, days, view.unscreened(column, days.starts))
 
     @property
     def peaks(self) -> Floats:
@@ -116,25 +117,43 @@ def _against_readings(key: str, setting: float, series: _Series) -> Iterator[Set
         yield SettingDoubt(key, True, note)
 
 
-def _plant(site: Site, raw: AsOf) -> Iterator[SettingDoubt]:
+def _plant(site: Site, view: ScreenedView) -> Iterator[SettingDoubt]:
     if (pv := site.pv) is None:
         return
     key = "pv.capacity_mw"
-    output = _Series.read(site, raw, "pv_mwh", _YEAR) or _Series.read(site, raw, "pv_forecast_mwh", _YEAR)
+    output = _Series.read(site, view, "pv_mwh", _YEAR) or _Series.read(site, view, "pv_forecast_mwh", _YEAR)
     if output is None or not len(output.peaks):
         if pv.capacity_mw >= 1000:
             yield SettingDoubt(key, True, _in_kilowatts(key, pv.capacity_mw))
     else:
         yield from _against_readings(key, pv.capacity_mw, output)
         best = np.fmax.reduce(output.days.highest(output.values) / output.days.highest(output.days.sine).clip(0.1))
-        if len(output.peaks) >= _MONTH and best * 60 / raw.period_minutes < 0.2 * pv.capacity_mw:
+        if len(output.peaks) >= _MONTH and best * 60 / view.period_minutes < 0.2 * pv.capacity_mw:
             about = _about(key, pv.capacity_mw, output)
             note = Note("The setting {key} = {setting:g} looks too large: {column} reaches only {peak:g}.", about)
             yield SettingDoubt(key, False, note)
-    for column in ("pv_mwh", "pv_forecast_mwh", "ghi_wm2"):
-        if (light := _Series.read(site, raw, column, _MONTH)) and len(light.peaks) >= 3:
+    miswired = list(_wiring(site, view))
+    yield from miswired
+    # A battery's evening discharge in the PV meter would pass for a late sunset.
+    for column in ("pv_forecast_mwh", "ghi_wm2") if miswired else ("pv_mwh", "pv_forecast_mwh", "ghi_wm2"):
+        if (light := _Series.read(site, view, column, _MONTH)) and len(light.peaks) >= 3:
             yield from _place(pv, light)
             break
+
+
+def _wiring(site: Site, view: ScreenedView) -> Iterator[SettingDoubt]:
+    """Check `pv.meter_includes` against the last month of the PV meter and the battery's readings."""
+    if not (view.holds("discharge_mwh") or view.holds("stored_mwh")):
+        return
+    if output := _Series.read(site, view, "pv_mwh", _MONTH):
+        days = np.count_nonzero(output.days.total(shows_battery(view.window(output.days))))
+        if days >= 2:
+            note = Note(
+                "The setting {key} does not seem to say how the PV meter is wired: pv_mwh follows the battery's "
+                "flows. Days that show it: {count}.",
+                {"key": WIRING_KEY, "count": int(days)},
+            )
+            yield SettingDoubt(WIRING_KEY, False, note)
 
 
 def _place(pv: Pv, light: _Series) -> Iterator[SettingDoubt]:
@@ -183,7 +202,7 @@ def _power_key(site: Site, column: str = "discharge_mwh") -> str:
     return f"battery.{own if getattr(site.battery, own) else 'power_mw'}"
 
 
-def _battery(site: Site, raw: AsOf) -> Iterator[SettingDoubt]:
+def _battery(site: Site, view: ScreenedView) -> Iterator[SettingDoubt]:
     battery = site.battery
     for column, key, size in (
         ("charge_mwh", _power_key(site, "charge_mwh"), battery.max_charge_mw),
@@ -191,7 +210,7 @@ def _battery(site: Site, raw: AsOf) -> Iterator[SettingDoubt]:
         ("stored_mwh", "battery.energy_mwh", battery.energy_mwh),
     ):
         # A battery that has only idled shows nothing of its power.
-        if (series := _Series.read(site, raw, column, _YEAR)) and series.usual_peak > 1e-4 * size:
+        if (series := _Series.read(site, view, column, _YEAR)) and series.usual_peak > 1e-4 * size:
             yield from _against_readings(key, size, series)
 
 
@@ -230,8 +249,8 @@ def _sizes(site: Site) -> Iterator[SettingDoubt]:
             yield SettingDoubt(f"grid.{name}_limit_mw", False, _in_kilowatts(f"grid.{name}_limit_mw", value))
 
 
-def _load(site: Site, raw: AsOf) -> Iterator[SettingDoubt]:
-    load = _Series.read(site, raw, "load_mwh", _YEAR)
+def _load(site: Site, view: ScreenedView) -> Iterator[SettingDoubt]:
+    load = _Series.read(site, view, "load_mwh", _YEAR)
     if site.market.role != "consumer" or load is None or len(load.peaks) < 2:
         return
     power = site.battery.max_discharge_mw
@@ -246,8 +265,8 @@ def _load(site: Site, raw: AsOf) -> Iterator[SettingDoubt]:
         yield SettingDoubt("grid.import_limit_mw", False, note)
 
 
-def _market(site: Site, raw: AsOf) -> Iterator[SettingDoubt]:
-    if (prices := _Series.read(site, raw, "dam_price", 7)) is None:
+def _market(site: Site, view: ScreenedView) -> Iterator[SettingDoubt]:
+    if (prices := _Series.read(site, view, "dam_price", 7)) is None:
         return
     floor, cap = site.price_limits(prices.days.starts)
     for key, beyond in (
@@ -255,7 +274,7 @@ def _market(site: Site, raw: AsOf) -> Iterator[SettingDoubt]:
         ("market.floor_price", prices.values < floor - 0.01),
     ):
         beyond &= (prices.values != 0) & (np.abs(prices.values) < 10 * np.abs(cap))
-        if beyond.sum() * raw.period_minutes >= 180:
+        if beyond.sum() * view.period_minutes >= 180:
             first = prices.days.starts[beyond][0].tz_convert(site.timezone)
             note = Note(
                 "The setting {key} looks out of date: day-ahead prices have passed it since {day}.",
@@ -297,9 +316,9 @@ def _agreements(site: Site) -> Iterator[SettingDoubt]:
                 yield SettingDoubt(key, False, note)
 
 
-def _costs(site: Site, raw: AsOf) -> Iterator[SettingDoubt]:
+def _costs(site: Site, view: ScreenedView) -> Iterator[SettingDoubt]:
     """Amounts per MWh against the last month's day-ahead prices."""
-    prices = _Series.read(site, raw, "dam_price", _MONTH)
+    prices = _Series.read(site, view, "dam_price", _MONTH)
     if prices is None or len(prices.peaks) < 3:
         return
     level = float(np.nanmedian(prices.days.highest(prices.values)))

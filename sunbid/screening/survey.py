@@ -45,7 +45,7 @@ def survey(site: Site, known: AsOf, first: date = date.min, last: date = date.ma
             continue
         ends = to_seconds(pd.DatetimeIndex(extent))
         days = days_around(site, ends, view.period_minutes, 0, 0)
-        present = ~np.isnan(view.raw.values(column, days.starts))
+        present = ~np.isnan(view.unscreened(column, days.starts))
         expected = (days.seconds >= ends[0]) & (days.seconds <= ends[1]) & (column not in _OCCASIONAL)
         verdicts = view.verdicts(column, days.starts)
         explained = (verdicts > 0) & ~SET_ASIDE[verdicts] & ~FLAGGED[verdicts]

@@ -19,6 +19,7 @@ from sunbid.screening.reasons import FLAGGED, LEARNT, SET_ASIDE, Reason, Verdict
 from sunbid.screening.rules import DAYS_AFTER, DAYS_BEFORE, rules_for
 from sunbid.screening.rules.patterns import Found
 from sunbid.screening.window import WEEK, Days, Integers, Window, first_and_last_day, pick, site_days
+from sunbid.screening.wiring import WIRED, WiredWindow, extent_of, is_metered_directly, sources_of
 from sunbid.site import Site
 from sunbid.site.history import AsOf, History
 
@@ -83,7 +84,11 @@ class Screener:
         self._results: dict[tuple[str, date, date, bool], tuple[_Screened, ...]] = {}
 
     def window(self, known: AsOf, days: Days) -> Window:
-        return Window(self.site, known, days, self._curtailed, self._find_impossible)
+        return WiredWindow(self.site, known, days, self._curtailed, self._find_impossible)
+
+    def holds(self, known: AsOf, column: str) -> bool:
+        """Whether the column has a value on the record, or can follow from other meters."""
+        return known.holds(column) or bool(sources_of(self.site, known, column))
 
     def read(self, known: AsOf, column: str, starts: pd.DatetimeIndex, with_flags: bool) -> tuple[Floats, Verdicts]:
         """The column's values at `starts` before screening, and the verdict on each.
@@ -94,7 +99,7 @@ class Screener:
             starts: The periods' starts.
             with_flags: False looks only for values to set aside, which is quicker.
         """
-        if not (len(starts) and known.holds(column)):
+        if not (len(starts) and self.holds(known, column)):
             return np.full(len(starts), np.nan), np.zeros(len(starts), dtype=np.int8)
         wanted = to_seconds(starts)
         first, last = first_and_last_day(wanted, self.site.timezone)
@@ -168,7 +173,7 @@ def _enter(verdicts: Verdicts, found: Found) -> None:
 class ScreenedView(AsOf):
     """A view in which a value that is set aside reads as missing."""
 
-    def __init__(self, raw: AsOf, screener: Screener, for_learning: bool = False) -> None:
+    def __init__(self, raw: AsOf, screener: Screener, for_learning: bool = False, latest: AsOf | None = None) -> None:
         self.raw = raw
         """The same view of the record itself."""
         self.site = screener.site
@@ -176,29 +181,62 @@ class ScreenedView(AsOf):
         self.period_minutes = raw.period_minutes
         self._screener = screener
         self._for_learning = for_learning
+        self._latest = latest or raw
+        """The view of the record that this one was wound back from."""
 
     def earlier(self, moment: datetime) -> "ScreenedView":
         if moment.timestamp() >= self.seconds:
             return self
-        return ScreenedView(self.raw.earlier(moment), self._screener, self._for_learning)
+        return ScreenedView(self.raw.earlier(moment), self._screener, self._for_learning, self._latest)
 
     def for_learning(self) -> "ScreenedView":
         """The view that forecasts learn from. It also lacks flagged readings and prices, and output held back."""
         return ScreenedView(self.raw, self._screener, for_learning=True)
 
     def under(self, site: Site) -> "ScreenedView":
-        """The same data judged by other settings, such as those that a past day was run with."""
+        """The same data judged by other settings, such as those that a past day was run with.
+
+        The meters' wiring is a fact about the data, not a term of that day, so it stays as it is declared today.
+        """
+        if site.pv and self.site.pv:
+            pv = site.pv.model_copy(update={"meter_includes": self.site.pv.meter_includes})
+            site = site.model_copy(update={"pv": pv})
         return ScreenedView(self.raw, Screener(site, self._screener.context), self._for_learning)
 
     def values(self, column: str, starts: pd.DatetimeIndex) -> Floats:
         """The value for each of `starts`, or NaN where it is missing or this view leaves it out."""
         with_flags = self._for_learning and COLUMNS[column].timing != "forecast"
+        if column == "pv_mwh" and not with_flags and (values := self._pv_from_whole_day(starts)) is not None:
+            return values
         values, verdicts = self._screener.read(self.raw, column, starts, with_flags)
         return np.where(LEARNT[verdicts], values, np.nan)
 
+    def _pv_from_whole_day(self, starts: pd.DatetimeIndex) -> Floats | None:
+        """The PV readings so far, with the verdicts that the latest view gave them. None if those might differ.
+
+        Control reads the day anew in every period. A plain PV reading is set aside for its own value alone, so the day
+        need be screened only once, unless a reading has been revised since.
+        """
+        if self._latest is self.raw or not is_metered_directly(self.site, self._latest):
+            return None
+        so_far = self.raw.values("pv_mwh", starts)
+        in_the_end, verdicts = self._screener.read(self._latest, "pv_mwh", starts, with_flags=False)
+        revised = (so_far != in_the_end) & ~np.isnan(so_far)
+        return None if revised.any() else np.where(verdicts, np.nan, so_far)
+
+    def unscreened(self, column: str, starts: pd.DatetimeIndex) -> Floats:
+        """The values that the verdicts are about, with none left out."""
+        if column in WIRED and not is_metered_directly(self.site, self.raw):
+            return self._screener.read(self.raw, column, starts, with_flags=False)[0]
+        return self.raw.values(column, starts)
+
     def verdicts(self, column: str, starts: pd.DatetimeIndex) -> Verdicts:
         """The `Reason` that holds for each of `starts`, or 0 where the value is sound or missing."""
-        return self._screener.read(self.raw, column, starts, with_flags=True)[1]
+        return self.with_verdicts(column, starts)[1]
+
+    def with_verdicts(self, column: str, starts: pd.DatetimeIndex) -> tuple[Floats, Verdicts]:
+        """The values that the verdicts are about, with none left out, and their `verdicts`."""
+        return self._screener.read(self.raw, column, starts, with_flags=True)
 
     def window(self, days: Days) -> Window:
         """This view's data over `days`, as the rules read them."""
@@ -208,11 +246,11 @@ class ScreenedView(AsOf):
         return self.raw.known_at(column, starts)
 
     def holds(self, column: str) -> bool:
-        return self.raw.holds(column)
+        return self._screener.holds(self.raw, column)
 
     def extent(self, column: str) -> tuple[pd.Timestamp, pd.Timestamp] | None:
-        """The first and the last start on the record, whatever their verdicts."""
-        return self.raw.extent(column)
+        """The first and the last start that have a value, whatever their verdicts."""
+        return extent_of(self.site, self.raw, column)
 
 
 class ScreenedHistory(History):

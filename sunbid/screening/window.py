@@ -130,6 +130,15 @@ def days_around(site: Site, seconds: Integers, minutes: int, before: int, after:
 _days = lru_cache(maxsize=128)(Days)
 
 
+def previous(values: Floats, periods: int = 1) -> Floats:
+    """For each period, the value that many periods earlier."""
+    return np.concatenate([np.full(periods, np.nan), values])[: len(values)]
+
+
+def following(values: Floats, periods: int = 1) -> Floats:
+    return np.concatenate([values, np.full(periods, np.nan)])[periods:]
+
+
 def week_before(daily: Floats) -> Floats:
     """For each day, a row with the values of the seven days before it."""
     return np.concatenate([np.full(WEEK, np.nan), daily])[np.arange(len(daily))[:, None] + np.arange(WEEK)]
@@ -173,10 +182,17 @@ class Window:
         self._set_aside: dict[str, Verdicts] = {}
 
     def raw(self, column: str) -> Floats:
-        """The values as they are on the record."""
+        """The values before screening."""
         if column not in self._raw:
-            self._raw[column] = self._known.values(column, self.days.starts)
+            self._raw[column] = self._read(column)
         return self._raw[column]
+
+    def _read(self, column: str) -> Floats:
+        return self._known.values(column, self.days.starts)
+
+    def unread(self, column: str) -> Mask:
+        """The periods for which the record has no value of this column."""
+        return np.isnan(self.raw(column))
 
     def known_at(self, column: str) -> Floats:
         """The Unix time at which each value was published."""

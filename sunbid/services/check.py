@@ -10,6 +10,7 @@ from sunbid.common.periods import DAY
 from sunbid.common.progress import Progress, silent
 from sunbid.reports.check import write_check
 from sunbid.screening.findings import Finding
+from sunbid.screening.measured_battery import MeasuredBattery, doubt_battery, measure_battery
 from sunbid.screening.rules import DAYS_BEFORE
 from sunbid.screening.survey import survey
 from sunbid.services.data.history import stored_history
@@ -75,6 +76,8 @@ class Checked:
     flagged: int
     doubtful_settings: tuple[str, ...]
     """Their keys. The notes say why."""
+    battery: MeasuredBattery | None
+    """None where its readings are too few."""
     columns: tuple[CheckedColumn, ...]
     findings: tuple[ShownFinding, ...]
     rulings: tuple[ShownRuling, ...]
@@ -99,13 +102,14 @@ def check(
     with read_store(site) as store:
         imported = Intake(store, site, now, progress=progress).run()
         known = stored_history(store, site, market_period(site, store)).as_of(now)
-        doubts = settings_doubts(site, known, now)
+        battery = measure_battery(site, known, first, last)
+        doubts = [*settings_doubts(site, known, now), *doubt_battery(site, battery)]
         notes = tuple(dict.fromkeys((*(doubt.note for doubt in doubts), *imported.notes, *file_notes(store))))
         rulings = shown_rulings(store, site)
     found = survey(site, known, first, last)
     page = None
     try:
-        page = str(write_check(site, found, notes, out / "check.html", lang)) if out else None
+        page = str(write_check(site, found, battery, notes, out / "check.html", lang)) if out else None
     except StoreError as error:  # The findings are worth having on a read-only site too.
         notes += (Note("A page could not be written. {cause}", {"cause": str(error)}),)
     columns = tuple(
@@ -116,6 +120,7 @@ def check(
         set_aside=sum(column.set_aside for column in columns),
         flagged=sum(column.flagged for column in columns),
         doubtful_settings=tuple(doubt.key for doubt in doubts),
+        battery=battery,
         columns=columns,
         findings=tuple(ShownFinding.of(site, finding) for finding in found.findings),
         rulings=rulings,

@@ -6,11 +6,17 @@ from pathlib import Path
 
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, month_end
+from sunbid.screening.measured_battery import MeasuredBattery, doubt_battery, measure_battery
+from sunbid.screening.wiring import BATTERY_READINGS
 from sunbid.services.bidding.pages import with_euro_rate
 from sunbid.services.books.settled_record import load_settled
+from sunbid.services.data.history import stored_history
+from sunbid.services.data.sources import market_period
+from sunbid.services.running.clock import midnight
 from sunbid.services.settle import DayMoney, day_money
 from sunbid.site import Site
 from sunbid.store.database import Store, read_store
+from sunbid.store.encoding import seconds
 from sunbid.store.settlements import SettlementHead, latest_settlements
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 from sunbid.studies.results import Results, collect
@@ -29,6 +35,8 @@ class MonthReport:
     net: float | None
     gain: float | None
     days: tuple[DayMoney, ...]
+    battery: MeasuredBattery | None
+    """None where the month has too few readings of it."""
     notes: tuple[Note, ...]
 
 
@@ -45,10 +53,12 @@ def report_month(site: Site, month: date, out: Path, lang: str | None = None) ->
         counted = [day for day in days if day.net is not None]
         planned = sum(day.planned for day in days)
         notes = _coverage(name, last.day, len(counted), planned)
+        battery = _measured_battery(store, site, month)
+        notes += tuple(doubt.note for doubt in doubt_battery(site, battery))
         results = _results(store, site, heads, notes)
         previous = _results(store, site, _heads(store, (month - DAY).replace(day=1)))
         shown = with_euro_rate(store, site, last)
-    page = write_month_report(shown, month, results, previous, out, lang)
+    page = write_month_report(shown, month, results, previous, out, lang, battery)
     write_index(site, out, lang)
     if not counted:
         stage = "unsettled"
@@ -67,6 +77,7 @@ def report_month(site: Site, month: date, out: Path, lang: str | None = None) ->
         net=round(sum(day.net or 0 for day in counted), 2) if counted else None,
         gain=round(sum(day.gain or 0 for day in counted), 2) if counted else None,
         days=days,
+        battery=battery,
         notes=notes,
     )
 
@@ -78,6 +89,13 @@ def _coverage(month: str, days: int, settled: int, planned: int) -> tuple[Note, 
         return ()
     counts: dict[str, str | int | float] = {"settled": settled, "days": days, "planned": planned}
     return (Note("The sums cover {settled} of the month's {days} days. Days with a plan: {planned}.", counts),)
+
+
+def _measured_battery(store: Store, site: Site, month: date) -> MeasuredBattery | None:
+    last = month_end(month)
+    span = seconds(midnight(site, month - DAY)), seconds(midnight(site, last + DAY))
+    history = stored_history(store, site, market_period(site, store), span, BATTERY_READINGS)
+    return measure_battery(site, history.hindsight(), month, last)
 
 
 def _heads(store: Store, month: date) -> list[SettlementHead]:

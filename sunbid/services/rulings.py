@@ -65,7 +65,7 @@ def rule_on(
         starts = span_periods(local_day(first, site.timezone), local_day(last, site.timezone), site.timezone, minutes)
         seconds = to_seconds(starts)
         starts = starts[(seconds + 60 * minutes > first.timestamp()) & (seconds <= last.timestamp())]
-        values = known.raw.values(column, starts)
+        values = known.unscreened(column, starts)
         verdicts = known.verdicts(column, starts)
         chosen = SET_ASIDE[verdicts] | FLAGGED[verdicts] if accept else ~np.isnan(values)
         if not chosen.any():

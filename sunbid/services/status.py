@@ -126,7 +126,9 @@ def _freshness(site: Site, history: ScreenedHistory, arrivals: dict[str, int], n
             last_day = min(local_day(extent[1], site.timezone), tomorrow(site, now))
             verdicts = known.verdicts(name, day_periods(last_day, site.timezone, minutes))
             stale |= column.timing != "metered" and bool(np.isin(verdicts, _NO_NEWS).any())
-            rows.append(Freshness(name, shown(site, extent[1]), shown(site, moment_at(arrivals[name])), bool(stale)))
+            # What follows from other meters has no arrival of its own.
+            arrived = shown(site, moment_at(arrivals[name])) if name in arrivals else None
+            rows.append(Freshness(name, shown(site, extent[1]), arrived, bool(stale)))
         elif name in needed:
             rows.append(Freshness(name, None, None, True))
     return tuple(rows)

@@ -45,6 +45,12 @@ class Pv(Section):
         None, "MW", "The rated power of all panels. Unset: that of the arrays, or else `capacity_mw`.", gt=0
     )
     arrays: tuple[PvArray, ...] = setting((), "", "The plant's parts, if they face different ways or track the sun.")
+    meter_includes: Literal["battery", "discharge"] | None = setting(
+        None,
+        "",
+        "What `pv_mwh` counts besides the panels, as behind a hybrid inverter. `battery`: the discharge less the "
+        "charge. `discharge`: the discharge alone. Unset: nothing.",
+    )
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:

@@ -16,6 +16,7 @@ from tests.helpers import make_site
 
 SITE = make_site()
 BAD_DAY = date(2025, 6, 4)
+WINTER = date(2025, 1, 15)
 
 
 @cache

@@ -9,9 +9,8 @@ from sunbid.common.columns import COLUMNS
 from sunbid.common.periods import DAY, to_seconds
 from sunbid.screening.view import Context
 from tests.helpers import make_site
-from tests.screening.made import BAD_DAY, at, history, hours, sound, spoilt, verdicts
+from tests.screening.made import BAD_DAY, WINTER, at, history, hours, sound, spoilt, verdicts
 
-WINTER = date(2025, 1, 15)
 CAPPED = make_site(prices={"caps": [{"from_day": date(2025, 1, 1), "by_hour": [9000]}]}, market={"floor_price": 10})
 
 
@@ -237,3 +236,67 @@ def test_the_plant_does_not_excuse_an_import_far_past_the_connection():
 def test_a_revenue_meter_at_rest_is_believed_beside_a_stuck_pv_meter():
     frame = spoilt(["export_mwh", "import_mwh"], hours(), 0.0, spoilt("pv_mwh", hours(), 4.321))
     assert "silent" not in verdicts(frame, "export_mwh")
+
+
+def corrected(first_hour, step, minutes=60):
+    """The sound weeks, with the stored energy stepping by `step` MWh at that hour and staying there."""
+    frame = sound(minutes=minutes)
+    frame.loc[hours(first_hour, minutes=minutes)[0] :, "stored_mwh"] += step
+    return frame
+
+
+@pytest.mark.parametrize("minutes", [60, 15])
+@pytest.mark.parametrize(("hour", "step"), [(3, 0.24), (15, 0.24), (13, 0.28), (21, -0.15), (3, 0.45)])
+def test_a_bms_may_correct_its_charge_at_rest(hour, step, minutes):
+    assert verdicts(corrected(hour, step, minutes), minutes=minutes) == {}
+
+
+def test_a_bms_may_find_the_battery_full_while_it_charges():
+    assert verdicts(corrected(12, 0.28)) == {}
+
+
+def test_a_step_that_is_large_or_jumps_back_or_hides_a_flow_is_no_correction():
+    assert "battery-balance" in verdicts(corrected(3, 0.7).loc[: hours()[8]], "stored_mwh")
+    assert verdicts(spoilt("stored_mwh", hours(3, 3), 0.44), "stored_mwh") == {"battery-balance": 2}
+    lost = spoilt("charge_mwh", hours(11, 11, minutes=15)[2:3], 0.0, sound(minutes=15))
+    assert verdicts(lost, "charge_mwh", minutes=15) == {"battery-balance": 1}
+    seen_at_the_grid = corrected(3, 0.24)
+    seen_at_the_grid.loc[hours(3, 3), "import_mwh"] += 0.25
+    assert verdicts(seen_at_the_grid, "charge_mwh") == {"battery-balance": 1}
+
+
+def test_passing_clouds_are_no_curtailment_but_a_punctual_half_hour_is():
+    frame = sound(minutes=15, columns=["pv_mwh"])
+    cloudy = frame * np.where(np.random.default_rng(0).random((len(frame), 1)) < 0.15, 0.3, 1.0)
+    flagged = history(cloudy, minutes=15).hindsight().verdicts("pv_mwh", frame.index)
+    assert np.count_nonzero(flagged) <= 0.005 * len(frame)
+    for back in range(7):
+        frame.loc[hours(12, 12, BAD_DAY - back * DAY, 15)[:2], "pv_mwh"] *= 0.3
+    assert verdicts(frame, "pv_mwh", minutes=15) == {"recurring-dip": 14}
+
+
+def idle_on_weekends(level):
+    frame = sound(columns=["load_mwh"])
+    local = frame.index.tz_convert("Europe/Kyiv")
+    weekend = local.day_of_week >= 5
+    frame.loc[weekend, "load_mwh"] = np.resize(level, weekend.sum())
+    return frame
+
+
+@pytest.mark.parametrize(
+    "level",
+    [0.05, 0.0, np.repeat([0.05, 0.052, 0.049], 48), np.linspace(0.2, 0.3, 24), np.linspace(5e-4, 6e-4, 47)],
+    ids=["flat", "off", "flat at changing levels", "on timers", "next to nothing"],
+)
+def test_idle_weekends_are_in_doubt_only_until_they_are_a_habit(level):
+    frame = idle_on_weekends(level)
+    doubted = frame.index[history(frame).hindsight().verdicts("load_mwh", frame.index) > 0]
+    assert len(doubted) and doubted[-1] - doubted[0] < 2 * DAY
+
+
+def test_a_meter_that_sticks_on_working_days_is_no_habit():
+    monday = BAD_DAY - 2 * DAY
+    assert verdicts(spoilt("load_mwh", hours(day=monday), 0.05, idle_on_weekends(0.05)), "load_mwh") == {"stuck": 72}
+    frame = idle_on_weekends(0.05)
+    frame.loc[hours(day=monday - 2 * DAY).union(hours(day=monday - DAY)), "load_mwh"] = 0.3
+    assert verdicts(frame, "load_mwh") == {"stuck": 96}

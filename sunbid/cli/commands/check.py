@@ -53,6 +53,12 @@ def _print(result: "Checked") -> None:
             counts = (row.values, row.missing, row.set_aside, row.flagged, row.explained)
             rows.append((row.column, row.first_day, row.last_day, *(f"{count:,}" for count in counts)))
         print_table(("Column", "From", "To", "Values", "Gaps", "Set aside", "Flagged", "Explained"), rows)
+    if battery := result.battery:
+        at_least = "at least " if battery.usable_is_lower_bound else ""
+        efficiency = ("Round-trip efficiency", f"{battery.efficiency:.1%}", f"{battery.declared_efficiency:.1%}")
+        usable = ("Usable capacity, MWh", f"{at_least}{battery.usable_mwh:.2f}", f"{battery.declared_usable_mwh:.2f}")
+        title = f"The battery from {battery.first_day} to {battery.last_day}, over {battery.cycles:.0f} full cycles:"
+        print_table(("", "By its readings", "By its settings"), (efficiency, usable), title)
     doubts = [finding for finding in result.findings if finding.grade != "explained"]
     if len(doubts) > _MOST_PRINTED:
         print(f"The latest {_MOST_PRINTED} of {len(doubts):,} findings. --json gives them all.")

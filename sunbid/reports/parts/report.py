@@ -10,13 +10,21 @@ from sunbid.reports.parts.curtailment import curtailment_section
 from sunbid.reports.parts.days import days_section
 from sunbid.reports.parts.forecasts import forecasts_section, load_sentence
 from sunbid.reports.parts.headline import headline
+from sunbid.reports.parts.measured_battery import measured_battery_table
 from sunbid.reports.parts.money import money_section, strategies_section
+from sunbid.screening.measured_battery import MeasuredBattery
 
 
-def report_blocks(account: Account, previous: Account | None = None, simulated_run: bool = False) -> list[Block]:
+def report_blocks(
+    account: Account,
+    previous: Account | None = None,
+    simulated_run: bool = False,
+    battery: MeasuredBattery | None = None,
+) -> list[Block]:
     """From what a manager needs in ten seconds down to what only an analyst reads."""
     lang = account.lang
     blocks = list[Block | None]()
+    measured = measured_battery_table(lang, battery) if battery else None
     if account.settled_days:
         blocks += [*headline(account, previous, simulated_run), *first_warnings(account)]
         if account.consumer:
@@ -24,10 +32,10 @@ def report_blocks(account: Account, previous: Account | None = None, simulated_r
         blocks += [money_section(account), strategies_section(account), choice_section(account), days_section(account)]
         blocks += [curtailment_section(account)]
         blocks += [forecasts_section(account), battery_section(account) if account.has_battery else None]
-        blocks += [analyst_section(account)]
+        blocks += [measured, analyst_section(account)]
     else:
         blocks += [Sentence(lang.say("No day is settled yet, so there is no money to report."), lead=True)]
-        blocks += [*first_warnings(account), days_section(account), forecasts_section(account)]
+        blocks += [*first_warnings(account), days_section(account), forecasts_section(account), measured]
     if caveats := [*warnings(account), *assumptions(account, simulated_run)]:
         blocks.append(PageSection(lang.say("Missing or assumed"), [Remarks(caveats)]))
     return [block for block in blocks if block is not None]

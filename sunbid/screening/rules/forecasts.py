@@ -5,9 +5,9 @@ import numpy as np
 from sunbid.common.periods import Floats
 from sunbid.screening.reasons import Reason
 from sunbid.screening.rules import patterns, pv
-from sunbid.screening.rules.patterns import Found, following, previous
+from sunbid.screening.rules.patterns import Found
 from sunbid.screening.sun import DARK, clear_sky_ceiling
-from sunbid.screening.window import Mask, Window, usual
+from sunbid.screening.window import Mask, Window, following, previous, usual
 
 VENDOR = "pv_forecast_mwh"
 LIGHT = ("ghi_wm2", "direct_wm2", "diffuse_wm2")

@@ -7,7 +7,7 @@ from sunbid.screening.reasons import Reason
 from sunbid.screening.rules import patterns
 from sunbid.screening.rules.patterns import Found
 from sunbid.screening.sun import DARK
-from sunbid.screening.window import Window, usual, week_before
+from sunbid.screening.window import Window, following, usual, week_before
 
 _TOLERANCE = 1.1
 _STUCK_HOURS = 8
@@ -38,22 +38,30 @@ def doubtful_load(window: Window, column: str) -> Found:
     varies = (usual(days.highest(load) - days.lowest(load)) > 0)[days.number]
     runs = patterns.Runs.of(load)
     under_a_day = runs.spread(runs.lengths < window.periods_in(24))
-    yield Reason.STUCK, patterns.stuck(window, load, 0.0, _STUCK_HOURS, under_a_day) & varies
+    raw = window.raw(column)
+    stuck = patterns.stuck(window, load, 0.0, _STUCK_HOURS, under_a_day) & varies
+    yield Reason.STUCK, patterns.unless_habit(window, stuck, patterns.flat(window, raw, _STUCK_HOURS), raw)
     dropouts = (load <= 0) & (usual(days.lowest(load)) > 0)[days.number]
+    dropouts = patterns.unless_habit(window, dropouts, raw <= 0, raw)
     yield Reason.DROPOUT, dropouts
     peaks = week_before(days.highest(load))
     # Fewer days than these may all have been days off.
     weekly_peak = np.where((~np.isnan(peaks)).sum(axis=1) >= 5, np.fmax.reduce(peaks, axis=1), np.nan)[days.number]
     above_the_week = load > weekly_peak
-    after_unread = patterns.counter_jumps(load, np.isnan(window.raw(column))) & above_the_week
+    after_unread = patterns.counter_jumps(load, window.unread(column)) & above_the_week
     yield Reason.COUNTER_JUMP, patterns.counter_jumps(load, dropouts) | after_unread
     yield Reason.OUTLIER, load > 5 * np.maximum(weekly_peak, _battery_mwh(window))
     peak = days.highest(load)
     shrunk = (peak > 0) & (peak < usual(peak) / 300) & (days.total(~np.isnan(load)) * window.hours >= 20)
-    yield Reason.OUTLIER, shrunk[days.number]
+    raw_peak = days.highest(raw)
+    before_a_busy_day = raw_peak < np.fmax(following(raw_peak), following(raw_peak, 2)) / 300
+    idle = (shrunk | before_a_busy_day)[days.number]
+    yield Reason.OUTLIER, patterns.unless_habit(window, shrunk[days.number], idle, raw_peak[days.number])
     supply = window.site.import_limit_mw * window.hours + window.full_output_mwh + _battery_mwh(window)
     yield Reason.BEYOND_LIMIT, load > _TOLERANCE * supply
-    yield Reason.REPEATED_DAY, patterns.repeated_days(window, load)
+    # Timers can give Sunday the very load of Saturday.
+    repeated = patterns.repeated_days(window, load)
+    yield Reason.REPEATED_DAY, patterns.unless_habit(window, repeated, patterns.copies(window, raw)[days.number], raw)
 
 
 def impossible_export(window: Window, column: str) -> Found:
@@ -84,7 +92,8 @@ def doubtful_grid(window: Window, column: str) -> Found:
     raw = window.raw(column)
     runs = patterns.Runs.of(raw)
     brief = runs.spread(runs.lengths < window.periods_in(24))
-    yield Reason.STUCK, patterns.stuck(window, raw, 0.05 * size, _STUCK_HOURS, brief & ~np.isnan(values))
+    stuck = patterns.stuck(window, raw, 0.05 * size, _STUCK_HOURS, brief & ~np.isnan(values))
+    yield Reason.STUCK, patterns.unless_habit(window, stuck, patterns.flat(window, raw, _STUCK_HOURS), raw)
 
 
 def _by_the_other_meters(window: Window) -> tuple[Floats, Floats]:
