@@ -12,11 +12,12 @@ from sunbid.common.errors import SolverError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.engine.agreements import with_peak
-from sunbid.engine.clear import opening_trades, replanned
+from sunbid.engine.clear import observe, opening_trades, strategy_in_force
 from sunbid.engine.plan import NO_PLAN, Plan
 from sunbid.engine.record import Command, DayRecord
 from sunbid.market.clearing import Position
 from sunbid.models.forecasts import DayForecast
+from sunbid.models.later import may_change
 from sunbid.models.observation import Observation
 from sunbid.optimize.optimise import optimise
 from sunbid.settlement.actuals import energy_price, metered
@@ -25,7 +26,6 @@ from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.strategies.combined import hold_position
 from sunbid.strategies.context import DayContext
-from sunbid.strategies.green import strategy_for
 from sunbid.strategies.intraday import limit_prices
 from sunbid.strategies.strategy import ControlContext, Strategy, under_ceiling
 
@@ -62,7 +62,8 @@ def observations_of(site: Site, forecast: DayForecast, known: AsOf, periods: int
     # Once the whole day has been screened, each period's part of it is quick to read.
     metered(site, known, forecast.starts)
     energy_price(site, known, forecast.starts)
-    return [Observation.at(site, forecast, known, period) for period in range(count)]
+    look = observe if may_change(site, forecast, known) else Observation.at
+    return [look(site, forecast, known, period) for period in range(count)]
 
 
 def control_day(
@@ -78,11 +79,11 @@ def control_day(
 ) -> ActualDispatch:
     """Runs the periods of `observations`, which begin with period `first`. `opening` is the battery before that one.
 
+    `plan` is the one that is followed, as `replanned` gives it.
     The battery does what was measured, or else what was commanded, or else what its strategy would have had it do.
     Intraday trades are those on record, or else those that were advised. Only a day with no record at all has
     its trades simulated. What a reserve was called for comes on top of a flow that was not measured.
     """
-    plan = replanned(site, plan, position, known)
     context = plan.context(site)
     telemetry = record.telemetry
     measured = telemetry.measured.tolist()
@@ -149,15 +150,15 @@ def control_period(
     live: bool = False,
     advised: Floats | None = None,
 ) -> Decision:
-    """Trades, then sets the battery. Without the period's reading or price, the battery follows its plan.
+    """Trades, then sets the battery. With no price, or no news of the PV at all, the battery follows its plan.
 
     `live` says that the period is not over, so that its reading cannot be in yet: the forecast stands in for it.
     `advised` are the period's trades, if they have been decided already.
     """
     period = observation.period
     notes: list[Note] = []
+    strategy = strategy_in_force(context, plan, observation, position_mwh)
     position_mwh = position_mwh + context.contracted_mwh
-    strategy = strategy_for(context, plan.choice)
     if strategy.trade and not trading:
         strategy = replace(strategy, predict=hold_position, trade=None)
     current = ControlContext(context.known_in(period), plan.schedule, position_mwh, observation, period, state)
@@ -170,7 +171,7 @@ def control_period(
     if strategy.trade or advised is not None:
         current = current._replace(position_mwh=position_mwh + trades)
     blind = None
-    if not (priced and (read or live)):
+    if not (priced and (read or live or observation.forecast.updated)):
         target = plan.schedule.target(period)
         notes.append(Note("A reading or a day-ahead price was missing, so the battery followed its plan."))
     elif context.site.control.reacts:

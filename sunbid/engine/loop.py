@@ -1,21 +1,18 @@
 """The one loop of a day. A live site's books run it on their record, and a backtest on a blank one."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from sunbid.battery.physics import State
-from sunbid.common.periods import Floats
 from sunbid.engine.agreements import with_peak
 from sunbid.engine.clear import clear_day, replanned
-from sunbid.engine.control import ActualDispatch, control_day, observations_of
+from sunbid.engine.day_state import DayState, Done
 from sunbid.engine.plan import Evaluations, Plan, cutoff_period, expected_opening, plan_day
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver, Settled, settle_day
 from sunbid.engine.shadow import DaySimulator
 from sunbid.engine.track_record import TrackRecord
-from sunbid.market.clearing import Position
 from sunbid.models.forecasts import DayForecast
 from sunbid.models.observation import Observation
 from sunbid.site import Site
@@ -31,7 +28,7 @@ def run_day(
     opening: CarryOver,
     *,
     observations: Sequence[Observation] | None = None,
-    done: tuple[Position, ActualDispatch] | None = None,
+    done: Done | None = None,
     like: Settled | None = None,
 ) -> Settled:
     """Clears, controls and settles a planned day.
@@ -46,53 +43,8 @@ def run_day(
         done: The position and the dispatch, if they are known already, so that only the money is counted again.
         like: Another run of the same day, whose readings and prices this one shares.
     """
-    if done:
-        position, dispatch = done
-    else:
-        position = clear_day(site, plan, record, known)
-        observations = observations or observations_of(site, plan.forecast, known)
-        dispatch = control_day(site, plan, observations, opening.state, position, record, known)
-    return settle_day(site, plan, position, dispatch, known, opening, record, like)
-
-
-def last_certain(site: Site, record: DayRecord, period: int, simulate_trades: bool) -> int | None:
-    """The last period up to `period` at whose start the battery's state is fully known, or None.
-
-    A simulation can start there. The stored energy must be given or measured, and the site must have no limit that
-    depends on earlier periods: a ramp, a cap on cycles or a peak charge.
-    """
-    battery = site.battery
-    looks_back = battery.ramp_mw_per_hour or battery.max_cycles_per_day is not None or site.market.charges_peak
-    if looks_back or (simulate_trades and record.battery_basis == "simulated"):
-        return None
-    unknown = State(math.nan)
-    for earlier in range(period, -1, -1):
-        if not math.isnan(record.corrected(earlier, unknown).stored_mwh):
-            return earlier
-    return None
-
-
-def state_before(
-    site: Site, plan: Plan, record: DayRecord, known: AsOf, opening: State, period: int, simulate_trades: bool = False
-) -> tuple[State, Floats]:
-    """The battery at the start of `period` in a day that is under way, and the position held by then."""
-    position = clear_day(site, plan, record, known)
-    first = last_certain(site, record, period, simulate_trades) or 0
-    observations = [Observation.at(site, plan.forecast, known, each) for each in range(first, period)]
-    so_far = control_day(site, plan, observations, opening, position, record, known, simulate_trades, first)
-    state = so_far.schedule.state_before(period - first, record.corrected(first, opening))
-    state = state._replace(peak_mwh=so_far.peak_mwh)
-    return state, position.day_ahead_mwh + so_far.intraday_mwh
-
-
-def expected_midnight(site: Site, plan: Plan, record: DayRecord, known: AsOf, opening: State) -> State:
-    """The battery as the next day's plan expects to find it, from the record of this day's morning."""
-    simulated = record.battery_basis == "simulated"
-    state, held = state_before(site, plan, record, known, opening, cutoff_period(site, plan.forecast), simulated)
-    position = clear_day(site, plan, record, known)
-    if simulated and position.intraday_mwh is None:
-        held = position.day_ahead_mwh  # Simulated intraday trades were never made.
-    return expected_opening(site, replanned(site, plan, position, known), known, state, held)
+    state = DayState(site, plan, record, known, lambda: opening, done, observations)
+    return settle_day(site, plan, state.cleared, state.so_far, known, opening, record, like)
 
 
 def walk_forward(
@@ -149,17 +101,20 @@ class _Walker:
             evaluate = self._walk.evaluate
             plan = plan_day(own, name, forecast, foreseen.state, health, evaluations, evaluate, past.get(name, ()))
             key = (plan.choice, plan.opening, plan.wear_per_mwh, carry_over.state)
-            done = simulator.carry_out(own, plan, carry_over.state)
+            done = simulator.carry_out(own, plan, carry_over)
             like = next(iter(results.values()), None)
             day = run_day(own, plan, DayRecord.of(plan), reality, carry_over, done=done, like=like)
-            day = simulator.with_shadows(own, day, carry_over)
+            shadows, bid_gain = simulator.shadows(own, plan, day.position, day.actuals, carry_over)
+            day = replace(day, shadows=shadows, bid_gain=bid_gain)
             self._track_record.add(own, name, plan, day.shadows)
             if key not in midnights:
                 cutoff = cutoff_period(site, forecast)
                 at_cutoff = day.dispatch.schedule.state_before(cutoff, carry_over.state)
                 at_cutoff = with_peak(site, at_cutoff, at_cutoff.peak_mwh, day.money["export_mwh"][:cutoff])
-                followed = replanned(own, plan, day.position, reality)
-                midnights[key] = expected_opening(own, followed, reality, at_cutoff, day.position_mwh)
+                # Not `day.position`, which holds the updates that a green plant sent after the cut-off.
+                cleared = clear_day(own, plan, DayRecord.of(plan), reality)
+                followed = replanned(own, plan, cleared, reality)
+                midnights[key] = expected_opening(own, followed, reality, at_cutoff, cleared.day_ahead_mwh)
             # Tomorrow is planned before today is over, so it knows only this morning's health.
             self._expected[name] = replace(carry_over, state=midnights[key])
             if own is not site:

@@ -20,14 +20,18 @@ BatteryBasis = Literal["measured", "partly measured", "commanded", "partly comma
 
 @dataclass(frozen=True)
 class Command:
-    """The set-point that was given for a period."""
+    """What the battery was told to do in a period."""
 
     flow_mwh: float
-    """Discharge if positive, charge if negative."""
+    """The energy of all the period's set-points, each for as long as it stood. Discharge is positive."""
     trades_mwh: Floats
     """The intraday sales that were advised with it, for each period of the day."""
     curtails: bool = False
     """Whether it held back some PV."""
+    setpoint_mw: float | None = None
+    """The power of the last set-point. None if only the energy is on record."""
+    unknown: bool = False
+    """True if the link lost touch with the battery, so that `flow_mwh` is only an estimate."""
 
 
 @dataclass(frozen=True)
@@ -38,13 +42,17 @@ class DayRecord:
     commands: Mapping[int, Command] = field(default_factory=dict)
     """By period."""
     given_mwh: Mapping[int, float] = field(default_factory=dict)
-    """The stored energy at the start of a period, where the caller of control stated it."""
+    """The stored energy at the start of a period, or at the day's end, where the caller of control stated it."""
+    midnight_mwh: float = math.nan
+    """The stored energy that was measured at the day's start."""
     readings: Telemetry | None = None
     meter: RevenueMeter | None = None
     live: bool = False
     """True in a site's books, which settle provisionally while imbalance prices are awaited."""
     orders: tuple[Order, ...] | None = None
     """The offer's priced orders, if it has any."""
+    not_entered: bool = False
+    """True if a trader has recorded that no bid was entered at the exchange."""
     advised_ahead_mwh: Floats | None = None
     """The intraday sales that were advised on the day before. None if no advice was given then."""
     others_mwh: Floats | None = None
@@ -71,8 +79,14 @@ class DayRecord:
             return "commanded"
         return "partly commanded" if self.commands else "simulated"
 
+    @property
+    def unknown_periods(self) -> list[int]:
+        """The periods in which the link lost touch with the battery, and no reading says what it did."""
+        lost = (period for period, command in self.commands.items() if command.unknown)
+        return sorted(period for period in lost if not self.telemetry.measured[period])
+
     def corrected(self, period: int, state: State) -> State:
         """The battery at the start of `period`, with its stored energy as given or measured where it was."""
-        measured = self.telemetry.stored_mwh.item(period - 1) if period else math.nan
+        measured = self.telemetry.stored_mwh.item(period - 1) if period else self.midnight_mwh
         stored = self.given_mwh.get(period, measured)
         return state if math.isnan(stored) else state._replace(stored_mwh=stored)

@@ -5,15 +5,16 @@ from datetime import date
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sunbid.battery.ageing import Ageing, age
 from sunbid.battery.physics import State
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, Floats
+from sunbid.common.periods import DAY, Floats, local_text
 from sunbid.engine.agreements import after_midnight, notes_on, with_peak
 from sunbid.engine.control import ActualDispatch
 from sunbid.engine.doubts import Lost, doubts_on_day, lost_by_cause
-from sunbid.engine.plan import Plan
+from sunbid.engine.plan import NO_PLAN, Plan
 from sunbid.engine.record import BatteryBasis, DayRecord
 from sunbid.market.clearing import Position
 from sunbid.models.observation import Observation
@@ -132,6 +133,9 @@ def settle_day(
     else:
         actuals, stage, lacking, notes = _best_actuals(site, plan, dispatch, known, record)
     doubts = doubts_on_day(site, known, plan, dispatch, record.live)
+    if lost_touch := record.unknown_periods:
+        lacking = lacking | {"discharge_mwh": len(lost_touch)}
+        doubts += (_battery_unknown(site, plan, lost_touch),)
     if doubts and stage == "final":
         stage = "provisional"
     money, terms = count_money(site, plan, position, dispatch, actuals, known, opening, record.meter)
@@ -204,6 +208,27 @@ def actuals_so_far(site: Site, plan: Plan, known: AsOf) -> tuple[Actuals, Actual
     return actuals, _with_expected_imbalance_prices(site, plan, known, unpublished)
 
 
+def expected_actuals(site: Site, plan: Plan, outlook: Observation, known: AsOf) -> tuple[Actuals, NDArray[np.bool_]]:
+    """The day's readings and prices, with those that `outlook` expects in place of any that are not in yet.
+
+    Also gives the periods whose PV is such a forecast. A day with no plan has no forecasts, and keeps its gaps.
+    """
+    actuals = actuals_for(site, known, plan.forecast.starts, plan.forecast.loss_mwh)
+    unread = np.isnan(actuals.pv_mwh)
+    if plan.choice != NO_PLAN:
+        load_mwh = outlook.load_mwh[: len(unread)] - plan.forecast.loss_mwh
+        actuals = replace(
+            actuals,
+            pv_mwh=np.where(unread, outlook.pv.point, actuals.pv_mwh),
+            load_mwh=np.where(np.isnan(actuals.load_mwh), load_mwh, actuals.load_mwh),
+            dam_price=np.where(np.isnan(actuals.dam_price), outlook.prices.dam, actuals.dam_price),
+            idm_price=np.where(np.isnan(actuals.idm_price), outlook.prices.dam, actuals.idm_price),
+        )
+    if site.market.role == "consumer":
+        return replace(actuals, surplus_price=actuals.dam_price, deficit_price=actuals.dam_price), unread
+    return _with_expected_imbalance_prices(site, plan, known, actuals), unread
+
+
 def _best_actuals(
     site: Site, plan: Plan, dispatch: ActualDispatch, known: AsOf, record: DayRecord
 ) -> tuple[Actuals, Stage, dict[str, int], tuple[Note, ...]]:
@@ -225,7 +250,37 @@ def _best_actuals(
     elif does_without_imbalance_prices(site, known) and imbalance_columns(site):
         actuals = _with_expected_imbalance_prices(site, plan, known, actuals)
         notes.append(Note("No imbalance price is known, so any imbalance is settled at assumed prices.", warning=False))
+    if record.live and (unknown := _unknown_position(site, plan, known, record)):
+        gap, cause = unknown
+        return actuals, "unsettled", lacking | gap, (*notes, cause)
     return actuals, stage, lacking, tuple(notes)
+
+
+def _unknown_position(site: Site, plan: Plan, known: AsOf, record: DayRecord) -> tuple[dict[str, int], Note] | None:
+    """The gap and its cause, if the record does not say what the day's delivery is to be set against.
+
+    Such a day was probably traded, or its forecast sent, without sunbid. To settle it as imbalance would invent a loss.
+    """
+    starts = plan.forecast.starts
+    has_fills = any(fill.venue == "day-ahead" for fill in record.fills)
+    if site.market.role == "consumer" or has_fills or record.not_entered or not np.isnan(record.offered_mwh).all():
+        return None
+    if site.green_tariff_on(plan.forecast.day):
+        unsent = int(np.isnan(known.values("sent_forecast_mwh", starts)).sum())
+        note = Note("No forecast for the Guaranteed Buyer is on record. Import the one that was sent.")
+        return ({"sent_forecast_mwh": unsent}, note) if unsent else None
+    note = Note(
+        "This day has no plan and no fills, so it was probably traded elsewhere. Record its fills to settle it."
+    )
+    return ({"bid_mwh": len(starts)}, note) if plan.choice == NO_PLAN else None
+
+
+def _battery_unknown(site: Site, plan: Plan, periods: list[int]) -> Note:
+    first = local_text(plan.forecast.starts[periods[:1]], site.timezone)[0]
+    return Note(
+        "What the battery did is not known in {count} periods from {start}, so it is estimated. Import its readings.",
+        {"count": len(periods), "start": first},
+    )
 
 
 def _filled_from_meter(actuals: Actuals, meter: RevenueMeter, flow_mwh: Floats) -> Actuals:

@@ -144,6 +144,10 @@ class DayForecast:
     prices: PriceForecast
     complete: bool = True
     """False if prices or load could not be forecast at all. The plan is then safe, but has no expected net."""
+    made_on: dict[str, Floats] | None = None
+    """The vendor's and the sky's forecasts that the PV forecast rests on, by column. None if it is never updated."""
+    updated: bool = False
+    """True if it is no longer the plan's own, because later forecasts or outages have changed it (see `later`)."""
 
     @cached_property
     def loss_mwh(self) -> Floats:

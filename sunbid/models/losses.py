@@ -7,6 +7,7 @@ import numpy as np
 
 from sunbid.common.periods import DAY, Floats, local_day, span_periods
 from sunbid.models.forecasts import DayForecast, EnergyForecast
+from sunbid.models.later import forecast_inputs
 from sunbid.settlement.actuals import metered
 from sunbid.settlement.meters import apparent_losses
 from sunbid.site import Site
@@ -19,7 +20,8 @@ _ROUNDS = 40
 
 def with_pv(site: Site, known: AsOf, forecast: DayForecast, pv: EnergyForecast) -> DayForecast:
     """The forecasts of prices and load, completed by that of PV and by the losses that follow from it."""
-    return replace(forecast, pv=pv, load=with_losses(site, known, forecast.day, pv, forecast.load))
+    load = with_losses(site, known, forecast.day, pv, forecast.load)
+    return replace(forecast, pv=pv, load=load, made_on=forecast_inputs(known, forecast.starts) if site.pv else None)
 
 
 def with_losses(site: Site, known: AsOf, day: date, pv: EnergyForecast, load: EnergyForecast) -> EnergyForecast:

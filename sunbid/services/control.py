@@ -1,51 +1,48 @@
-"""One period's set-point for an energy management system. It loads no learner, so it answers in moments."""
+"""One period's set-point for an energy management system.
+
+Giving one reads the day's state and writes one command. It neither imports, settles nor loads a learner, so it
+answers in moments.
+"""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from functools import partial
+from functools import cached_property
+
+import pandas as pd
 
 from sunbid.battery.physics import State
 from sunbid.battery.steering import ResponseCurve
 from sunbid.common.errors import MissingDataError, SettingsError, SolverError, StoreError
-from sunbid.common.memory import Memory
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, local_day
-from sunbid.engine.clear import clear_day, intraday_opening, replanned
-from sunbid.engine.control import control_period
+from sunbid.engine.clear import intraday_opening, observe
+from sunbid.engine.control import Decision, control_period
+from sunbid.engine.day_state import DayState
 from sunbid.engine.doubts import SITE_READINGS
-from sunbid.engine.loop import last_certain, state_before
-from sunbid.engine.plan import Plan
-from sunbid.engine.record import DayRecord
 from sunbid.engine.response_curve import response_curve
-from sunbid.engine.what_if import with_later_outages
 from sunbid.models.observation import Observation
 from sunbid.screening.findings import doubts
 from sunbid.screening.settings import doubt_settings
 from sunbid.services.advice import Trade, advise_ahead, listed
-from sunbid.services.books.day_record import load_record
-from sunbid.services.books.digests import dispatch_digest
-from sunbid.services.books.plan_record import load_plans
-from sunbid.services.books.replay import SettlementReplay
-from sunbid.services.books.snapshot import check_same_market, snapshot_of
 from sunbid.services.ingest import Intake
+from sunbid.services.position import read_day
 from sunbid.services.running.clock import midnight, shown
 from sunbid.services.running.guard import not_kept
 from sunbid.services.settings.settings_check import usable_site
 from sunbid.site import Site
-from sunbid.site.history import AsOf
 from sunbid.store.commands import ControlStep, add_control_step, control_steps
 from sunbid.store.database import NewerStoreError, Store, open_store, peek_store, read_store
-from sunbid.store.encoding import moment_at, seconds
-from sunbid.store.plans import PlanHead, standing_plans
-from sunbid.strategies.registry import DAILY_CHOICE
+from sunbid.store.encoding import seconds
+from sunbid.store.plans import PlanHead, plan_strategies, standing_plans
+from sunbid.strategies.registry import DAILY_CHOICE, STRATEGIES
 
 _WAIT_SECONDS = 2.0
 _LEAD = timedelta(minutes=5)
 """How long before its period a set-point may be given."""
-_WORKED_OUT = Memory(256)
-"""Simulated hours and days. A server or a link asks again and again, and need not simulate them each time."""
+_CLOCK_SLACK = timedelta(minutes=1)
+"""A call this near to a period's start, on either side, counts as made at that start."""
+_READ = ("pv_mwh", "load_mwh", *SITE_READINGS, "dam_price", "idm_price")
 
 
 @dataclass(frozen=True)
@@ -61,6 +58,7 @@ class SetPoint:
     """The battery's power on the grid side: discharge if positive, charge if negative."""
     charge_mwh: float
     discharge_mwh: float
+    """These two are the period's energy. A set-point that is given late counts only for the time that is left."""
     curtailed_mwh: float
     grid_target_mw: float
     """What the grid meter should show: export if positive."""
@@ -73,29 +71,90 @@ class SetPoint:
     notes: tuple[Note, ...]
 
 
-def control(site: Site, now: datetime, at: datetime, stored_mwh: float | None = None, *, give: bool = True) -> SetPoint:
+def set_point(
+    site: Site, now: datetime, at: datetime | None = None, stored_mwh: float | None = None, *, give: bool = True
+) -> SetPoint:
     """The set-point for the period in which `at` falls. It takes no site lock, so a long run cannot hold it up.
 
-    For the period that is under way or about to begin, it is given: it goes on the record that settlement reads.
-    For any other period, or without `give`, it is only shown, and nothing is written.
+    For the period that is under way or begins within five minutes, it is given: it goes on the record that settlement
+    reads. For any other period, or without `give`, it is only shown, and nothing is written.
+
+    Args:
+        site: The present settings.
+        now: The moment of the call.
+        at: A time in the period. Unset: the period under way, or in its last minute the next one.
+        stored_mwh: The battery's charge at the period's start, if the caller knows it. It counts as a reading.
+        give: False only shows the set-point.
     """
-    return _decide(site, now, at, stored_mwh, give)[0]
+    with peek_store(site, frozen=False) as store:
+        asked = _ask(store, site, now, at, stored_mwh)
+        step = asked.step()
+        if not (give and asked.is_due):
+            return asked.reply(step, False, *_for_tomorrow(store, asked, give=False))
+    try:
+        with open_store(site, _WAIT_SECONDS) as store:
+            for_tomorrow = _for_tomorrow(store, asked, give=True)
+            add_control_step(store, asked.head.id, step, asked.notes)
+    except NewerStoreError:
+        raise
+    except StoreError as error:
+        return asked.reply(step, False, (), (not_kept(error),))
+    return asked.reply(step, True, *for_tomorrow)
+
+
+def control(
+    site: Site, now: datetime, at: datetime | None = None, stored_mwh: float | None = None, *, give: bool = True
+) -> SetPoint:
+    """`set_point` after reading the inbox, for the command, which has no other process to do that for it."""
+    _check_charge(site, stored_mwh)
+    with peek_store(site, frozen=False) as store:
+        head, period = _period_at(store, site, now, at)
+        looked = Intake(store, site, now).look()
+    faults: tuple[Note, ...] = ()
+    if looked is None and give and _is_due(site, head, period, now):
+        try:
+            with open_store(site, _WAIT_SECONDS) as store:
+                looked = Intake(store, site, now).run()
+        except NewerStoreError:
+            raise
+        except StoreError as error:
+            faults = (not_kept(error),)
+    if looked is None:
+        with read_store(site) as copy:  # The inbox has news, which a question must not write into the store.
+            looked = Intake(copy, site, now).run()
+            asked = _ask(copy, site, now, at, stored_mwh)
+            point = asked.reply(asked.step(), False, *_for_tomorrow(copy, asked, give=False))
+    else:
+        point = set_point(site, now, at, stored_mwh, give=give)
+    return replace(point, notes=(*faults, *(note for note in looked.notes if note.warning), *point.notes))
 
 
 def control_with_curve(
     site: Site, now: datetime, stored_mwh: float | None, *, give: bool
 ) -> tuple[SetPoint, ResponseCurve]:
-    """`control` for the present period, and what a fast loop needs to carry it out."""
-    point, curve = _decide(site, now, now, stored_mwh, give)
-    return point, curve()
+    """`set_point` for the present period, and what a fast loop needs to carry it out.
+
+    Both are means over the whole period, since the loop itself counts what has been delivered of it.
+    """
+    with peek_store(site, frozen=False) as store:
+        asked = _ask(store, site, now, now, stored_mwh)
+    state = asked.state
+    point = asked.reply(asked.whole_step(), False, (), ())
+    if give:
+        given = set_point(site, now, now, stored_mwh)
+        point = replace(point, given=given.given, intraday_trades=given.intraday_trades, notes=given.notes)
+    curve = response_curve(state.context, state.followed, asked.observation, asked.opening, asked.held, asked.decision)
+    return point, curve
 
 
 def correct_command(
-    store: Store, site: Site, now: datetime, start: datetime, flow_mwh: float, notes: tuple[Note, ...]
+    store: Store, site: Site, now: datetime, start: datetime, flow_mwh: float | None, notes: tuple[Note, ...]
 ) -> bool:
     """Record the energy that was really commanded in a period, as when a fault put the battery to rest.
 
-    The trades that were advised in it stand. False if the day has no plan, and so no record of commands.
+    A `flow_mwh` of None says that what the battery did is unknown. The last energy on record then stays as an
+    estimate, and the day is not final until readings cover the period. The trades that were advised in it stand.
+    Gives False if the day has no plan, and so no record of commands.
     """
     day = local_day(start, site.timezone)
     if (head := standing_plans(store, day, day).get(day)) is None:
@@ -104,167 +163,179 @@ def correct_command(
     blank = ControlStep(seconds(start), 0, 0.0, "unknown", 0.0, 0.0, 0.0, 0.0, no_trades)
     last = [blank, *control_steps(store, blank.start, blank.start)][-1]
     # Of a step, settlement reads only the flow, the trades and a given opening. The rest stays as control expected it.
-    add_control_step(store, head.id, replace(last, made_at=seconds(now), flow_mwh=flow_mwh), notes)
+    energy = last.flow_mwh if flow_mwh is None else flow_mwh
+    step = replace(last, made_at=seconds(now), flow_mwh=energy, unknown=flow_mwh is None)
+    add_control_step(store, head.id, step, notes)
     return True
 
 
-def _decide(
-    site: Site, now: datetime, at: datetime, stored_mwh: float | None, give: bool
-) -> tuple[SetPoint, Callable[[], ResponseCurve]]:
+@dataclass(frozen=True)
+class _Asked:
+    """One call of control: the day's state, and what the strategy makes of one period in it."""
+
+    now: datetime
+    head: PlanHead
+    period: int
+    state: DayState
+    opening: State
+    held: Floats
+    """The day-ahead and intraday position in MWh."""
+    alarms: tuple[Note, ...]
+
+    @property
+    def start(self) -> pd.Timestamp:
+        return self.state.starts[self.period]
+
+    @property
+    def hours(self) -> float:
+        return self.head.minutes / 60
+
+    @property
+    def is_due(self) -> bool:
+        return _is_due(self.state.site, self.head, self.period, self.now)
+
+    @cached_property
+    def observation(self) -> Observation:
+        return observe(self.state.site, self.state.plan.forecast, self.state.known, self.period)
+
+    @cached_property
+    def decision(self) -> Decision:
+        state = self.state
+        # The first advice in a period may have been acted on, so a second call repeats it.
+        earlier = state.record.commands.get(self.period)
+        advised = earlier.trades_mwh if earlier else None
+        return control_period(
+            state.context, state.followed, self.observation, self.opening, self.held, advised=advised, live=True
+        )
+
+    @cached_property
+    def notes(self) -> tuple[Note, ...]:
+        state = self.state
+        # The last reading of the day before gives the charge at midnight.
+        starts = state.starts.insert(0, state.starts[0] - timedelta(hours=self.hours))
+        doubted = doubts(state.site, state.known, _READ, starts)
+        return (*self.alarms, *(finding.note for finding in doubted), *self.decision.notes)
+
+    def whole_step(self) -> ControlStep:
+        """The command, as if it stood for the whole period."""
+        record, decision = self.state.record, self.decision
+        if self.period in record.given_mwh:
+            opening_from = "given"
+        elif math.isnan(record.corrected(self.period, State(math.nan)).stored_mwh):
+            opening_from = "estimated"
+        else:
+            opening_from = "measured"
+        return ControlStep(
+            start=seconds(self.start),
+            made_at=seconds(self.now),
+            opening_mwh=self.opening.stored_mwh,
+            opening_from=opening_from,
+            flow_mwh=decision.state.flow_mwh,
+            stored_mwh=decision.state.stored_mwh,
+            curtailed_mwh=decision.curtailed_mwh,
+            export_mwh=decision.export_mwh,
+            trades=decision.trades_mwh.tolist(),
+            setpoint_mw=decision.state.flow_mwh / self.hours,
+        )
+
+    def step(self) -> ControlStep:
+        """The command. Late in a period, it adds only the time that is left to what earlier set-points did."""
+        whole = self.whole_step()
+        if not self.is_due or self.now < self.start + _CLOCK_SLACK:
+            return whole
+        site, physics = self.state.site, self.state.context.physics
+        hours_left = self.hours - (seconds(self.now) - seconds(self.start)) / 3600
+        minutes_left = math.ceil(60 * hours_left)
+        available = site.availability("battery", pd.DatetimeIndex([self.now]), minutes_left).item()
+        asked_mw = whole.flow_mwh / self.hours
+        mw = min(max(asked_mw, -site.battery.max_charge_mw * available), site.battery.max_discharge_mw * available)
+        flow_mwh = mw * hours_left
+        if earlier := self.state.record.commands.get(self.period):
+            earlier_mw = earlier.flow_mwh / self.hours if earlier.setpoint_mw is None else earlier.setpoint_mw
+            flow_mwh += earlier.flow_mwh - earlier_mw * hours_left
+        stored_mwh = physics.after_leak(whole.opening_mwh) + physics.change_from(flow_mwh, whole.opening_mwh)
+        return replace(
+            whole,
+            setpoint_mw=mw,
+            flow_mwh=flow_mwh,
+            stored_mwh=min(max(stored_mwh, 0.0), physics.capacity),
+            export_mwh=whole.export_mwh + (mw - asked_mw) * self.hours,
+        )
+
+    def reply(
+        self, step: ControlStep, given: bool, more_trades: tuple[Trade, ...], first_notes: tuple[Note, ...]
+    ) -> SetPoint:
+        site, decision = self.state.site, self.decision
+        return SetPoint(
+            start=shown(site, self.start),
+            minutes=self.head.minutes,
+            choice=self.state.plan.choice,
+            mode=site.control.mode,
+            given=given,
+            setpoint_mw=_tidy(step.setpoint_mw or 0.0),
+            charge_mwh=_tidy(max(-step.flow_mwh, 0.0)),
+            discharge_mwh=_tidy(max(step.flow_mwh, 0.0)),
+            curtailed_mwh=_tidy(step.curtailed_mwh),
+            grid_target_mw=_tidy(step.export_mwh / self.hours),
+            opening_mwh=_tidy(step.opening_mwh),
+            opening_from=step.opening_from,
+            stored_mwh=_tidy(step.stored_mwh),
+            intraday_trades=listed(self.state, decision.trades_mwh, decision.limit_prices) + more_trades,
+            notes=first_notes + self.notes,
+        )
+
+
+def _ask(store: Store, site: Site, now: datetime, at: datetime | None, stored_mwh: float | None) -> _Asked:
+    _check_charge(site, stored_mwh)
+    head, period = _period_at(store, site, now, at)
+    stating = None if stored_mwh is None else {period: stored_mwh}
+    state = read_day(store, site, now, head.day, stating)
+    usable, alarms = usable_site(store, state.site, state.known, doubt_settings(state.site, state.known))
+    if alarms:
+        state = read_day(store, usable, now, head.day, stating)
+    # A period that is over is shown as the books simulate it. One that is not builds on real advice alone.
+    opening, held = state.before(period, simulate_trades=period < state.periods_over)
+    return _Asked(now, head, period, state, opening, held, alarms)
+
+
+def _check_charge(site: Site, stored_mwh: float | None) -> None:
     if stored_mwh is not None and not 0 <= stored_mwh <= site.battery.capacity_mwh * (1 + 1e-9):
         raise SettingsError(f"A charge of {stored_mwh:g} MWh is outside 0 to {site.battery.capacity_mwh:g} MWh.")
-    notes: tuple[Note, ...] = ()
-    with peek_store(site) as store:
-        head = _plan_for(store, site, at)
-    start = day_periods(head.day, site.timezone, head.minutes)[_period_of(site, head, at)]
-    if give and start - _LEAD <= now < start + timedelta(minutes=head.minutes):
-        try:
-            with open_store(site, _WAIT_SECONDS) as store:
-                return _control(store, site, now, at, stored_mwh, _read_inbox(store, site, now), give=True)
-        except NewerStoreError:
-            raise
-        except StoreError as error:
-            notes = (not_kept(error),)
-    with peek_store(site, frozen=False) as store:
-        if (looked := Intake(store, site, now).look()) is not None:
-            notes += tuple(note for note in looked.notes if note.warning)
-            return _control(store, site, now, at, stored_mwh, notes, give=False)
-    with read_store(site) as copy:  # The inbox has news, which a question must not write into the store.
-        return _control(copy, site, now, at, stored_mwh, notes + _read_inbox(copy, site, now), give=False)
 
 
-def _plan_for(store: Store, site: Site, at: datetime) -> PlanHead:
+def _period_at(store: Store, site: Site, now: datetime, at: datetime | None) -> tuple[PlanHead, int]:
+    """The plan and the period that a call is about."""
+    # A controller whose clock is a little fast must not get the period that is ending, and run a whole period behind.
+    at = at or now + _CLOCK_SLACK - timedelta(seconds=1)
     day = local_day(at, site.timezone)
-    check_same_market(store, site)
     if (head := standing_plans(store, day, day).get(day)) is None:
         raise MissingDataError(f"{site.folder}: {day} has no plan to follow. `sunbid plan --day {day}` makes one.")
-    return head
+    return head, (seconds(at) - seconds(midnight(site, day))) // (60 * head.minutes)
 
 
-def _period_of(site: Site, head: PlanHead, at: datetime) -> int:
-    return (seconds(at) - seconds(midnight(site, head.day))) // (60 * head.minutes)
+def _is_due(site: Site, head: PlanHead, period: int, now: datetime) -> bool:
+    start = day_periods(head.day, site.timezone, head.minutes)[period]
+    return bool(start - _LEAD <= now < start + timedelta(minutes=head.minutes))
 
 
-def _read_inbox(store: Store, site: Site, now: datetime) -> tuple[Note, ...]:
-    return tuple(note for note in Intake(store, site, now).run().notes if note.warning)
-
-
-def _control(
-    store: Store, site: Site, now: datetime, at: datetime, given_mwh: float | None, notes: tuple[Note, ...], give: bool
-) -> tuple[SetPoint, Callable[[], ResponseCurve]]:
-    head = _plan_for(store, site, at)
-    period = _period_of(site, head, at)
-    replay = SettlementReplay(store, site, now, near=head.day, memory=_WORKED_OUT)
-    known = replay.known(head.minutes)
-    site, alarms = usable_site(store, site, known, doubt_settings(site, known))
-    if alarms:
-        replay = SettlementReplay(store, site, now, near=head.day, memory=_WORKED_OUT)
-        known = replay.known(head.minutes)
-    plan = load_plans(store, site, head)[DAILY_CHOICE]
-    outages = site.declared_by(head.as_of), site.declared_by(now.timestamp())
-    plan = replace(plan, forecast=with_later_outages(plan.forecast, *outages))
-    starts = plan.forecast.starts
-    length = timedelta(minutes=head.minutes)
-    record = load_record(store, site, head.day, known)
-    if given_mwh is not None:
-        record = replace(record, given_mwh={**record.given_mwh, period: given_mwh})
-    # A period that is over is shown as the books simulate it. One that is not builds on real advice alone.
-    state, held = _before(replay, site, head, plan, record, period, now >= starts[period] + length)
-    # The first advice in a period may have been acted on, so a second call repeats it.
-    earlier = record.commands.get(period)
-    advised = earlier.trades_mwh if earlier else None
-    observation = Observation.at(site, plan.forecast, known, period)
-    followed = replanned(site, plan, clear_day(site, plan, record, known), known)
-    decision = control_period(plan.context(site), followed, observation, state, held, advised=advised, live=True)
-    if period in record.given_mwh:
-        opening_from = "given"
-    elif math.isnan(known.values("stored_mwh", starts[[period]] - length)[0]):
-        opening_from = "estimated"
-    else:
-        opening_from = "measured"
-    step = ControlStep(
-        start=seconds(starts[period]),
-        made_at=seconds(now),
-        opening_mwh=state.stored_mwh,
-        opening_from=opening_from,
-        flow_mwh=decision.state.flow_mwh,
-        stored_mwh=decision.state.stored_mwh,
-        curtailed_mwh=decision.curtailed_mwh,
-        export_mwh=decision.export_mwh,
-        trades=decision.trades_mwh.tolist(),
-    )
-    read = ("pv_mwh", "load_mwh", *SITE_READINGS, "dam_price", "idm_price")
-    # The last reading of the day before gives the charge at midnight.
-    doubted = doubts(site, known, read, starts.insert(0, starts[0] - length))
-    notes += (*alarms, *(finding.note for finding in doubted), *decision.notes)
-    if give:
-        add_control_step(store, head.id, step, notes)
-    curve = partial(response_curve, plan.context(site), followed, observation, state, held, decision)
-    trades = listed(site, plan, decision.trades_mwh, decision.limit_prices)
-    if starts[period] - _LEAD <= now < starts[period] + length:
-        try:
-            trades += _for_tomorrow(store, site, head, known, now, starts[period], give)
-        except SolverError:
-            notes += (Note("The solver gave no intraday trades in time, so none were advised."),)
-    return _set_point(site, plan, step, give, trades, notes), curve
-
-
-def _before(
-    replay: SettlementReplay, site: Site, head: PlanHead, plan: Plan, record: DayRecord, period: int, is_over: bool
-) -> tuple[State, Floats]:
-    """The battery at the period's start, and the position held by then."""
-    known = replay.known(head.minutes)
-    certain = last_certain(site, record, period, is_over)
-    opening = State(0.0) if certain is not None else replay.opening(head.day, site, head.minutes).state
-    if certain == period:
-        return state_before(site, plan, record, known, opening, period, is_over)
-    # What was commanded for this period and later ones does not bear on it, so giving a set-point changes no key.
-    earlier = replace(record, commands={one: command for one, command in record.commands.items() if one < period})
-    context = [snapshot_of(site), list(opening), period, is_over, record.battery_basis == "simulated"]
-    overridden = plan.overrides.flow_mwh.tobytes() if plan.overrides else b""
-    key = site.path, head, plan.forecast.pv.point.tobytes(), overridden
-    return _WORKED_OUT.recall(
-        (*key, dispatch_digest(site, head.day, known, earlier, plan.bid_mwh, context)),
-        lambda: state_before(site, plan, record, known, opening, period, is_over),
-    )
-
-
-def _for_tomorrow(
-    store: Store, site: Site, today: PlanHead, known: AsOf, now: datetime, start: datetime, give: bool
-) -> tuple[Trade, ...]:
-    """Tomorrow's intraday advice, if it is new in the period that begins at `start`."""
-    day = today.day + DAY
+def _for_tomorrow(store: Store, asked: _Asked, give: bool) -> tuple[tuple[Trade, ...], tuple[Note, ...]]:
+    """Tomorrow's intraday advice if it is new in the period that was asked for, or a note on why there is none."""
+    site, now = asked.state.site, asked.now
+    day = asked.head.day + DAY
     head = standing_plans(store, day, day).get(day)
-    if head is None or head.minutes != today.minutes or now < intraday_opening(site, day):
-        return ()
-    plan = load_plans(store, site, head)[DAILY_CHOICE]
-    advice = advise_ahead(store, site, plan, known, now, give=give)
-    if advice is None or advice.made_at < seconds(start - _LEAD):
-        return ()
-    return listed(site, plan, advice.trades_mwh, advice.limit_prices)
-
-
-def _set_point(
-    site: Site, plan: Plan, step: ControlStep, given: bool, trades: tuple[Trade, ...], notes: tuple[Note, ...]
-) -> SetPoint:
-    hours = plan.forecast.minutes / 60
-    return SetPoint(
-        start=shown(site, moment_at(step.start)),
-        minutes=plan.forecast.minutes,
-        choice=plan.choice,
-        mode=site.control.mode,
-        given=given,
-        setpoint_mw=_tidy(step.flow_mwh / hours),
-        charge_mwh=_tidy(max(-step.flow_mwh, 0.0)),
-        discharge_mwh=_tidy(max(step.flow_mwh, 0.0)),
-        curtailed_mwh=_tidy(step.curtailed_mwh),
-        grid_target_mw=_tidy(step.export_mwh / hours),
-        opening_mwh=_tidy(step.opening_mwh),
-        opening_from=step.opening_from,
-        stored_mwh=_tidy(step.stored_mwh),
-        intraday_trades=trades,
-        notes=notes,
-    )
+    if head is None or not asked.is_due or now < intraday_opening(site, day):
+        return (), ()
+    strategy = STRATEGIES.get(plan_strategies(store, head.id)[DAILY_CHOICE]["choice"])
+    if strategy is None or strategy.trade_ahead is None:
+        return (), ()
+    state = read_day(store, site, now, day)
+    try:
+        advice = advise_ahead(store, state, now, give=give)
+    except SolverError:
+        return (), (Note("The solver gave no intraday trades in time, so none were advised."),)
+    if advice is None or advice.made_at < seconds(asked.start - _LEAD):
+        return (), ()
+    return listed(state, advice.trades_mwh, advice.limit_prices), ()
 
 
 def _tidy(value: float) -> float:

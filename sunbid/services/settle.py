@@ -1,5 +1,6 @@
 """Settling the days that are over, and settling them again when their inputs change. Every version is kept."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
@@ -12,7 +13,7 @@ from sunbid.common.progress import Progress, silent
 from sunbid.services.bidding.bid_files import confirm_written
 from sunbid.services.books.open_days import OpenDays
 from sunbid.services.books.replay import Review, SettlementReplay
-from sunbid.services.books.settled_record import position_basis
+from sunbid.services.books.settled_record import position_basis, without_shadows
 from sunbid.services.books.snapshot import check_same_market, snapshot_of, under
 from sunbid.services.running.clock import midnight, shown
 from sunbid.services.running.lock import site_lock
@@ -23,7 +24,9 @@ from sunbid.store.plans import settings_id
 from sunbid.store.settlements import (
     SettlementHead,
     add_settlement,
+    add_shadows,
     confirm_settlement,
+    latest_settlements,
     settlement_body,
     settlement_versions,
 )
@@ -130,8 +133,18 @@ def _settle(
                 days.append(day_money(store, review.head, review.strategies))
                 notes += _changes(review.stored, review.head, site.currency) + _doubts(review.strategies)
     if up_to_date:
+        _keep_shadows(store, replay, reviews.values(), progress)
         open_days.close()
     return Settlements(tuple(days), tuple(notes)), reviews
+
+
+def _keep_shadows(store: Store, replay: SettlementReplay, reviews: Collection[Review], progress: Progress) -> None:
+    """Simulates the candidates of the days that lack that, now that their money is on the record."""
+    for done, review in enumerate(reviews, 1):
+        if documents := replay.with_shadows(review):
+            progress("Strategies", done, len(reviews))
+            day = review.head.day
+            add_shadows(store, latest_settlements(store, day, day)[day].id, documents)
 
 
 def _keep(store: Store, review: Review, strategies: dict[str, Any]) -> bool:
@@ -143,9 +156,9 @@ def _keep(store: Store, review: Review, strategies: dict[str, Any]) -> bool:
         if (
             stored
             and all(getattr(stored, name) == getattr(head, name) for name in same)
-            and settlement_body(store, stored.id) == strategies
+            and without_shadows(settlement_body(store, stored.id)) == strategies
         ):
-            confirm_settlement(store, stored.id, head.course_digest, head.money_digest)
+            confirm_settlement(store, stored.id, head.dispatch_digest, head.money_digest)
             return False
         add_settlement(store, head, strategies)
     return True
@@ -153,6 +166,10 @@ def _keep(store: Store, review: Review, strategies: dict[str, Any]) -> bool:
 
 def _changes(old: SettlementHead | None, new: SettlementHead, currency: str) -> list[Note]:
     day = str(new.day)
+    if new.net is None and "bid_mwh" in new.gaps:
+        return [
+            Note("{day} has no plan and no fills, so it is not counted. Record its fills to settle it.", {"day": day})
+        ]
     if new.net is None:
         return [Note("{day} cannot be settled yet: it lacks {columns}.", {"day": day, "columns": _lacking(new)})]
     if old is None or old.net is None or old.stage != new.stage or abs(new.net - old.net) < 0.005:
@@ -170,4 +187,5 @@ def _doubts(strategies: dict[str, Any]) -> list[Note]:
 
 def _lacking(head: SettlementHead) -> str:
     """Imbalance prices are late as a rule, and do not hold up a provisional settlement."""
-    return ", ".join(column for column in head.gaps if COLUMNS[column].timing != "imbalance")
+    awaited = [name for name, column in COLUMNS.items() if column.timing == "imbalance"]
+    return ", ".join(column for column in head.gaps if column not in awaited)

@@ -31,18 +31,26 @@ class Telemetry:
         return cls(*np.full((3, periods), np.nan))
 
     @classmethod
-    def read(cls, site: Site, known: AsOf, starts: pd.DatetimeIndex) -> Self:
-        """Where only the stored energy is measured, at both ends of a period, the flow follows from its change."""
+    def read(cls, site: Site, known: AsOf, starts: pd.DatetimeIndex, stated_mwh: Floats | None = None) -> Self:
+        """Where only the stored energy is known, at both ends of a period, the flow follows from its change.
+
+        `stated_mwh` is the stored energy that a controller stated at the start of each period and at the end of the
+        last, with NaN where it did not. It counts as a reading.
+        """
         physics = BatteryModel.of(site, known.period_minutes)
         charge = known.values("charge_mwh", starts)
         discharge = known.values("discharge_mwh", starts)
         stored = known.values("stored_mwh", starts).clip(0, physics.capacity)
-        if np.isnan(stored).all():
+        if np.isnan(stored).all() and stated_mwh is None:
             return cls(charge, discharge, stored)
-        before = known.values("stored_mwh", starts - pd.Timedelta(minutes=known.period_minutes))
-        before = before.clip(0, physics.capacity)
-        for period in np.flatnonzero(np.isnan(charge + discharge) & ~np.isnan(stored + before)):
-            flow = physics.flow_for(stored[period] - physics.after_leak(before[period]), before[period])
+        opening = known.values("stored_mwh", starts[:1] - pd.Timedelta(minutes=known.period_minutes))
+        ends = np.concatenate([opening, stored])
+        if stated_mwh is not None:
+            ends = np.where(np.isnan(stated_mwh), ends, stated_mwh)
+        ends = ends.clip(0, physics.capacity)
+        before, after = ends[:-1], ends[1:]
+        for period in np.flatnonzero(np.isnan(charge + discharge) & ~np.isnan(after + before)):
+            flow = physics.flow_for(after[period] - physics.after_leak(before[period]), before[period])
             flow = min(max(flow, -physics.max_charge), physics.max_discharge)
             charge[period] = max(0.0, -flow)
             discharge[period] = max(0.0, flow)

@@ -80,6 +80,13 @@ class GreenTariff(Section):
     tolerance_share: float = setting(
         0.05, "share", "A deviation within this share of the forecast is not charged.", ge=0, lt=1
     )
+    update_minutes: int | None = setting(
+        None,
+        "min",
+        "How long before a period its forecast can last be updated. Unset: `market.intraday_gate_minutes`.",
+        ge=0,
+        le=2160,
+    )
 
     @model_validator(mode="after")
     def _ends_after_it_begins(self) -> Self:

@@ -79,6 +79,12 @@ class Notify(Section):
     stale_days: int = setting(
         3, "days", "The age at which the latest prices, meter readings or forecasts raise an alarm; 0 never.", ge=0
     )
+    open_share: float = setting(
+        0.1,
+        "share",
+        "A trader is told each time that a period's open volume grows by this share of the site's power.",
+        gt=0,
+    )
     webhook_env: str = setting(
         "SUNBID_WEBHOOK_URL",
         "",

@@ -1,7 +1,7 @@
 """The set-points that were given to the battery."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from sunbid.common.notes import Note
 from sunbid.store.database import Store
@@ -21,14 +21,18 @@ class ControlStep:
     curtailed_mwh: float
     export_mwh: float
     trades: list[float]
+    setpoint_mw: float | None = None
+    """The power that was asked for. `flow_mwh` is the period's energy, which has any earlier set-points in it too."""
+    unknown: bool = False
+    """True if the link lost touch with the battery, so that `flow_mwh` is only an estimate."""
 
 
-_STEP = ("start", "made_at", "opening_mwh", "opening_from", "flow_mwh", "stored_mwh", "curtailed_mwh", "export_mwh")
+_STEP = [field.name for field in fields(ControlStep) if field.name != "trades"]
 
 
 def add_control_step(store: Store, plan_id: int, step: ControlStep, notes: tuple[Note, ...]) -> None:
     store.execute(
-        f"INSERT INTO control_steps (plan_id, {', '.join(_STEP)}, trades, notes) VALUES (?{', ?' * 10})",
+        f"INSERT INTO control_steps (plan_id, {', '.join(_STEP)}, trades, notes) VALUES (?{', ?' * (len(_STEP) + 2)})",
         (plan_id, *(getattr(step, name) for name in _STEP), to_json(step.trades), to_json(from_notes(notes))),
     )
 

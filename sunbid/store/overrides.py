@@ -31,3 +31,9 @@ def standing_overrides(store: Store, first: int, last: int) -> list[StoredOverri
     query = f"SELECT {_FIELDS} FROM overrides_in_force WHERE start BETWEEN ? AND ? ORDER BY id"
     latest = {(row[0], row[1]): StoredOverride(*row) for row in store.execute(query, (first, last))}
     return [override for _, override in sorted(latest.items()) if override.mwh is not None]
+
+
+def any_override_withdrawn(store: Store, first: int, last: int) -> bool:
+    """Whether an override of a period that starts from `first` to `last` has been taken back."""
+    query = "SELECT 1 FROM overrides WHERE start BETWEEN ? AND ? AND id NOT IN (SELECT id FROM overrides_in_force)"
+    return store.execute(query, (first, last)).fetchone() is not None

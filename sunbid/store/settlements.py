@@ -7,6 +7,7 @@ from typing import Any
 
 from sunbid.store.database import Store
 from sunbid.store.encoding import to_json
+from sunbid.store.schema import MIGRATIONS
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,17 @@ class SettlementHead:
     baseline_net: float | None
     gaps: dict[str, int]
     closing: dict[str, dict[str, float]]
-    course_digest: str
+    dispatch_digest: str
     """A hash of all that the battery's dispatch depends on. Until it changes, the dispatch is not worked out again."""
     money_digest: str
     id: int = 0
+    format: int = len(MIGRATIONS)
+    """The store's format when the day was settled."""
 
 
-_PLAIN = ("settled_at", "plan_id", "settings_id", "stage", "battery", "net", "baseline_net")
-_DIGESTS = ("course_digest", "money_digest")
-_HEAD = ", ".join(("day", "gaps", "closing", *_PLAIN, *_DIGESTS))
+_PLAIN = ("settled_at", "plan_id", "settings_id", "stage", "battery", "net", "baseline_net", "money_digest", "format")
+_HEAD = ", ".join(("day", "gaps", "closing", "course_digest", *_PLAIN))
+"""The column `course_digest` holds the dispatch's digest."""
 
 
 def settlement_versions(store: Store, first: date = date.min, last: date = date.max) -> list[SettlementHead]:
@@ -43,7 +46,8 @@ def settlement_versions(store: Store, first: date = date.min, last: date = date.
             day=date.fromisoformat(row["day"]),
             gaps=json.loads(row["gaps"]),
             closing=json.loads(row["closing"]),
-            **{name: row[name] for name in (*_PLAIN, *_DIGESTS, "id")},
+            dispatch_digest=row["course_digest"],
+            **{name: row[name] for name in (*_PLAIN, "id")},
         )
         for row in store.execute(query, (str(first), str(last)))
     ]
@@ -80,11 +84,16 @@ def last_day_of_format_1(store: Store) -> date:
     return date.fromisoformat(day) if day else date.min
 
 
+def last_settings_before_format_3(store: Store) -> int:
+    """The newest settings that a settlement of format 1 or 2 rests on."""
+    return store.execute("SELECT max(settings_id) FROM settlements WHERE format < 3").fetchone()[0]
+
+
 def add_settlement(store: Store, head: SettlementHead, strategies: dict[str, Any]) -> None:
-    plain = (getattr(head, name) for name in (*_PLAIN, *_DIGESTS))
+    plain = (getattr(head, name) for name in _PLAIN)
     store.execute(
-        f"INSERT INTO settlements ({_HEAD}, strategies) VALUES (?{', ?' * 12})",
-        (str(head.day), to_json(head.gaps), to_json(head.closing), *plain, to_json(strategies)),
+        f"INSERT INTO settlements ({_HEAD}, strategies) VALUES (?{', ?' * 13})",
+        (str(head.day), to_json(head.gaps), to_json(head.closing), head.dispatch_digest, *plain, to_json(strategies)),
     )
 
 
@@ -92,7 +101,12 @@ def settlement_body(store: Store, number: int) -> dict[str, Any]:
     return json.loads(store.execute("SELECT strategies FROM settlements WHERE id = ?", (number,)).fetchone()[0])
 
 
-def confirm_settlement(store: Store, number: int, course_digest: str, money_digest: str) -> None:
+def add_shadows(store: Store, number: int, strategies: dict[str, Any]) -> None:
+    """Completes a settlement's documents with its candidates' shadow runs, which change none of its money."""
+    store.execute("UPDATE settlements SET strategies = ? WHERE id = ?", (to_json(strategies), number))
+
+
+def confirm_settlement(store: Store, number: int, dispatch_digest: str, money_digest: str) -> None:
     """Record that changed inputs gave the same settlement, by updating its digests."""
     query = "UPDATE settlements SET course_digest = ?, money_digest = ? WHERE id = ?"
-    store.execute(query, (course_digest, money_digest, number))
+    store.execute(query, (dispatch_digest, money_digest, number))

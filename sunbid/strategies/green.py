@@ -3,9 +3,12 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from sunbid.battery.physics import State, Target
 from sunbid.common.notes import Note
+from sunbid.common.periods import Floats
+from sunbid.models.observation import Observation
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.registry import STRATEGIES
 from sunbid.strategies.strategy import ControlContext, Strategy
@@ -24,6 +27,20 @@ def strategy_for(context: DayContext, name: str) -> Strategy:
     if context.green is None:
         return strategy
     return Strategy(strategy.roles, _forecast, _meet_forecast, uses_battery=strategy.uses_battery)
+
+
+def update_deadlines(context: DayContext) -> pd.DatetimeIndex:
+    """The last moment at which the Guaranteed Buyer takes an update of each period's forecast."""
+    assert context.green is not None
+    minutes = context.green.update_minutes
+    lead = context.site.market.intraday_gate_minutes if minutes is None else minutes
+    return context.forecast.starts - pd.Timedelta(minutes=lead)
+
+
+def forecast_to_send(context: DayContext, observation: Observation) -> Floats:
+    """The day's delivery in MWh with the battery at rest, as `observation` expects it."""
+    net_output = observation.pv.point - observation.load_mwh[: context.periods]
+    return net_output.clip(0, context.physics.export_limit).round(6)
 
 
 def _forecast(context: DayContext, opening: State) -> Proposal:

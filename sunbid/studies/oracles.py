@@ -36,7 +36,8 @@ def knowing_imbalance(site: Site, forecast: DayForecast, hindsight: AsOf) -> Day
 
 
 def knowing_pv(site: Site, forecast: DayForecast, hindsight: AsOf) -> DayForecast:
-    return replace(forecast, pv=certain(_actual_or(metered(site, hindsight, forecast.starts)[0], forecast.pv.point)))
+    pv = certain(_actual_or(metered(site, hindsight, forecast.starts)[0], forecast.pv.point))
+    return replace(forecast, pv=pv, made_on=None)
 
 
 def knowing_load(site: Site, forecast: DayForecast, hindsight: AsOf) -> DayForecast:

@@ -1,6 +1,8 @@
 """What a caller can do. The pages and the API both go through here, so they share the roles and the log."""
 
+import math
 import os
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -15,12 +17,12 @@ from sunbid.flows.backtest import BacktestJob
 from sunbid.screening.settings import SettingDoubt
 from sunbid.services import changes, trade, uploads
 from sunbid.services.bidding.bid_files import bids
-from sunbid.services.control import SetPoint, control
+from sunbid.services.control import SetPoint, set_point
 from sunbid.services.data.deduplicate import Kept
 from sunbid.services.data.fills_file import EnteredFill, fills_in
 from sunbid.services.group import settled_group
 from sunbid.services.health import present_alarms
-from sunbid.services.ingest import Imported
+from sunbid.services.ingest import Imported, import_inbox
 from sunbid.services.readings import PostedReading, record_readings
 from sunbid.services.rulings import Ruled, rule_on
 from sunbid.services.running.clock import shown, tomorrow
@@ -37,6 +39,7 @@ from sunbid.web.refusals import NOT_FOUND, Refusal
 from sunbid.web.sites import Sites
 
 NOT_ALLOWED = Note("Your role does not allow this.")
+_INBOX_SECONDS = 60.0
 _SERVED = (".html", ".csv", ".xlsx", ".json", ".js")
 
 
@@ -52,12 +55,24 @@ class Desk:
         # Each thread builds its own solver, so set-points keep to a few. One that is given never waits for one shown.
         self.giving_threads = ThreadPoolExecutor(2)
         self.showing_threads = ThreadPoolExecutor(2)
+        self._inbox_thread = ThreadPoolExecutor(1)
+        self._inbox_read_at: dict[str, float] = {}
 
     @property
     def now(self) -> datetime:
         return self.replayed or datetime.now(UTC)
 
+    def read_inbox_soon(self, key: str, site: Site) -> None:
+        """Imports the site's inbox beside the requests, at most once a minute, so that later set-points see it.
+
+        No set-point waits for a file. One that is refused is reported by the next run, and on the Data page.
+        """
+        if time.monotonic() - self._inbox_read_at.get(key, -math.inf) >= _INBOX_SECONDS:
+            self._inbox_read_at[key] = time.monotonic()
+            self._inbox_thread.submit(lambda: import_inbox(site, self.now))
+
     def close(self) -> None:
+        self._inbox_thread.shutdown(cancel_futures=True)
         self.jobs.close()
         self.giving_threads.shutdown()
         self.showing_threads.shutdown()
@@ -155,9 +170,10 @@ class SiteUser(AuthorisedUser):
             raise SettingsError("Give soc or stored_mwh, not both.")
         stored = stored_mwh if soc is None else soc * self.site.battery.capacity_mwh
         threads = self.desk.giving_threads if give else self.desk.showing_threads
-        point = threads.submit(control, self.site, self.now, at or self.now, stored, give=give).result()
+        point = threads.submit(set_point, self.site, self.now, at, stored, give=give).result()
         if point.given:
             self._log("set-point", f"{point.start} {point.setpoint_mw:g} MW")
+            self.desk.read_inbox_soon(self.key, self.site)
         return point
 
     def add_readings(self, readings: Sequence[PostedReading], minutes: int | None) -> Kept:

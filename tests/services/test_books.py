@@ -237,18 +237,18 @@ def test_a_month_says_how_many_days_it_has(live, cli):
     assert "1 of the month" in (live.folder / report["page"]).read_text("utf-8")
 
 
-def test_a_day_with_readings_and_no_plan_is_settled_and_ages_the_battery(live, cli):
+def test_a_day_with_readings_and_no_plan_waits_for_its_fills_and_ages_the_battery(live, cli):
     live.run(D1)
     battery = {"charge_mwh": hours(h3=1.0), "discharge_mwh": hours(h20=0.5)}
     live.drop("battery.csv", pd.DataFrame(battery, index=live.starts(D2)))
     day = settled(live, D2)
-    assert (day.planned, day.stage, day.position, day.battery) == (False, "final", "none", "measured")
-    assert day.net == approx(by_hand(live, hours(), hours(h3=-1.0, h20=0.5), D2), abs=0.01)
+    assert (day.planned, day.stage, day.position, day.battery) == (False, "unsettled", "none", "measured")
+    assert (day.net, day.missing, "probably traded elsewhere" in texts(day)) == (None, {"bid_mwh": 24}, True)
     query = "SELECT json_extract(closing, '$.\"daily-choice\".cycle_fade') FROM settlements WHERE day = ?"
     assert live.query(query, str(D2)) > live.query(query, str(D1))
     record_fills(live.site, LATER, [fill(live, 12, 3.0, day=D2)], "test")
     assert settled(live, D2).net == approx(by_hand(live, hours(h12=3.0), hours(h3=-1.0, h20=0.5), D2), abs=0.01)
-    assert cli("report", live.folder, "--month", "2025-05", "--json").json["days_settled"] == 18
+    assert cli("report", live.folder, "--month", "2025-05", "--json").json["days_settled"] == 2
 
 
 def with_revenue_meter(live, flow_mwh=0.0):

@@ -79,7 +79,7 @@ def test_the_days_page_shows_the_orders_and_another_what_cleared(tmp_path, with_
     assert "Гранична ціна заявки" in file_of(live, "index.html").read_text("utf-8")
     assert not [note for note in planned.notes if "could not be written" in str(note)]
     assert cleared_at(live, "14:30").page == str(file_of(live, "cleared.html"))
-    assert "Продайте" in file_of(live, "cleared.html").read_text("utf-8")
+    assert "Що купити чи продати" in file_of(live, "cleared.html").read_text("utf-8")
 
 
 def test_submitted_orders_stand_and_come_back_whole(tmp_path):

@@ -5,9 +5,8 @@ import os
 import pytest
 
 from sunbid.common.memory import Memory
-from sunbid.engine import loop
-from sunbid.services import control as control_service
-from sunbid.services import ingest
+from sunbid.engine.day_state import DayState
+from sunbid.services import ingest, position
 from sunbid.services.control import control
 from sunbid.services.data import inbox_watch
 from tests import steps
@@ -47,9 +46,7 @@ def test_starting_from_the_last_known_charge_gives_the_whole_days_answer(live, m
         control(live.site, now, now, stored_mwh)
     live.catch_up(now := at(D1, "13:00"))
     quick = [control(live.site, now, now, stored_mwh, give=False) for stored_mwh in (None, 0.3)]
-    for module in (loop, control_service):
-        monkeypatch.setattr(module, "last_certain", lambda *_: None)
-    monkeypatch.setattr(control_service, "_WORKED_OUT", Memory(0))
+    monkeypatch.setattr(DayState, "_last_certain", lambda *_: None)
     assert quick == [control(live.site, now, now, stored_mwh, give=False) for stored_mwh in (None, 0.3)]
 
 
@@ -60,7 +57,7 @@ def test_what_is_remembered_gives_way_to_a_new_reading(live, monkeypatch):
     first = control(live.site, now, now, give=False)
     live.drop("battery.csv", live.part(D1, "pv_mwh").iloc[-1:].assign(pv_mwh=float("nan"), stored_mwh=1.7))
     second = control(live.site, now, now, give=False)
-    monkeypatch.setattr(control_service, "_WORKED_OUT", Memory(0))
+    monkeypatch.setattr(position, "_CLOSINGS", Memory(0))
     assert first.opening_mwh != second.opening_mwh and second == control(live.site, now, now, give=False)
 
 

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from sunbid.engine.clear import day_before, intraday_opening
+from sunbid.engine.day_state import DayState
 from sunbid.engine.loop import run_day
 from sunbid.engine.plan import plan_day
 from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver
-from sunbid.engine.unfilled import auction_result
 from sunbid.market.orders import Order, volume_at
 from sunbid.models.forecasts import ImbalanceModel
 from sunbid.site.history import History
@@ -140,10 +140,11 @@ def test_the_manuals_day():
     site = priced_site()
     plan = plan_day(site, "arbitrage", learning(forecast(NIGHT_AND_EVENING, hours(0, h12=4))), EMPTY)
     assert plan.orders == (Order(3, "buy", 1, 2903.48), Order(12, "sell", 4, 10), Order(20, "sell", 0.879844, 2800))
-    result = auction_result(site, plan, DayRecord.of(plan), reality(site, plan, hours(3000, h3=8000, h20=3300)))
-    assert not result.schedule.flow_mwh.any()
-    assert result.open_mwh.tolist() == hours(0, h20=-0.88).tolist()
-    assert (result.actions[3], result.actions[20], result.limit_price[20]) == ("battery", "buy", 3300 + 2000)
+    afternoon = reality(site, plan, hours(3000, h3=8000, h20=3300)).earlier(intraday_opening(site, DAY))
+    state = DayState(site, plan, DayRecord.of(plan), afternoon, lambda: CarryOver.first(site))
+    assert not state.batteries[0].expected.flow_mwh.any()
+    assert state.open.mwh.tolist() == hours(0, h20=-0.88).tolist()
+    assert (state.actions[3], state.actions[20], state.open.limit_price[20]) == ("battery", "buy", 3300 + 2000)
 
 
 def test_pv_that_is_not_filled_at_the_floor_is_stored_for_a_sale_that_lacks_energy():

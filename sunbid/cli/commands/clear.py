@@ -10,7 +10,7 @@ from sunbid.cli.terminal import print_table
 from sunbid.common.parsing import parse_day, parse_moment
 
 if TYPE_CHECKING:
-    from sunbid.services.clearing import Cleared, ClearedPeriod
+    from sunbid.services.clearing import Cleared, PositionPeriod
 
 PANEL = STEPS
 
@@ -63,7 +63,7 @@ def _print(result: "Cleared") -> None:
         print(f"Page: {result.page}")
 
 
-def _to_do(period: "ClearedPeriod") -> str:
+def _to_do(period: "PositionPeriod") -> str:
     if period.action in ("sell", "buy"):
         return f"{period.action} {abs(period.open_mwh):.3f} intraday, limit {period.limit_price:,.2f}"
     if period.action == "curtail":

@@ -39,7 +39,8 @@ def command(
             raise SettingsError(f"--soc: {soc:g} is not a share from 0 to 1. Write 0.5 for 50%.")
         stored_mwh = soc * site.battery.capacity_mwh
     moment = parse_moment(now, "--now", site.timezone)
-    point = control(site, moment, parse_moment(at, "--at", site.timezone) if at else moment, stored_mwh, give=not show)
+    wanted = parse_moment(at, "--at", site.timezone) if at else None
+    point = control(site, moment, wanted, stored_mwh, give=not show)
     print_result(site, replace(point, notes=alarms + point.notes), as_json, lambda: _print(point))
 
 

@@ -72,7 +72,7 @@ def last_day_section(site: Site, lang: Language, last: Settled, baseline: Settle
     if site.market.role == "producer":
         figures.append(money_figure(lang, lang.say("Cost of imbalances"), imbalance_cost(ledger)))
     reasons = []
-    if last.gaps or not last.basis.doubted:
+    if set(last.gaps) - {"discharge_mwh"} or not last.basis.doubted:
         reasons.append(lang.say("Imbalance prices are not out yet, so expected ones stand in for them."))
     if last.basis.doubted:
         reasons.append(lang.say("Some of the day's values are in doubt."))

@@ -35,6 +35,9 @@ _COLUMNS = {
     "pv_mwh": message("PV meter readings"),
     "load_mwh": message("load meter readings"),
     "dam_price": message("day-ahead prices"),
+    "bid_mwh": message("a plan or fills"),
+    "sent_forecast_mwh": message("the forecast that was sent"),
+    "discharge_mwh": message("the battery's readings"),
 }
 
 

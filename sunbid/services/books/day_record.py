@@ -1,8 +1,10 @@
 """A day's record, gathered from the store, and what it leaves to be assumed."""
 
+from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, day_periods, to_seconds
@@ -20,12 +22,18 @@ from sunbid.store.commands import control_steps
 from sunbid.store.database import Store
 from sunbid.store.encoding import floats
 from sunbid.store.fills import standing_fills
-from sunbid.store.plans import offered_plan, plan_strategies
+from sunbid.store.plans import no_bid_entered, offered_plan, plan_strategies
 from sunbid.strategies.registry import DAILY_CHOICE
 
 
-def load_record(store: Store, site: Site, day: date, known: AsOf) -> DayRecord:
-    """All that was on record of the day at the moment of `known`."""
+def load_record(
+    store: Store, site: Site, day: date, known: AsOf, stating: Mapping[int, float] | None = None
+) -> DayRecord:
+    """All that was on record of the day at the moment of `known`.
+
+    `stating` is the stored energy in MWh that the present caller of control states for the start of a period.
+    """
+    length = pd.Timedelta(minutes=known.period_minutes)
     starts = day_periods(day, site.timezone, known.period_minutes)
     periods = {start: period for period, start in enumerate(to_seconds(starts).tolist())}
     fills = tuple(
@@ -33,23 +41,35 @@ def load_record(store: Store, site: Site, day: date, known: AsOf) -> DayRecord:
         for fill in standing_fills(store, day, known.seconds)
         if fill.start in periods
     )
+    next_midnight = max(periods) + 60 * known.period_minutes
     commands = {}
-    given = {}
-    for step in control_steps(store, min(periods), max(periods), known.seconds):
-        if len(step.trades) == len(periods):  # Otherwise the market's period has changed since.
-            commands[periods[step.start]] = Command(step.flow_mwh, floats(step.trades), step.curtailed_mwh > 1e-9)
-            if step.opening_from == "given":
-                given[periods[step.start]] = step.opening_mwh
+    stated_mwh = np.full(len(periods) + 1, np.nan)
+    for step in control_steps(store, min(periods), next_midnight, known.seconds):
+        if step.start == next_midnight and step.setpoint_mw is not None:
+            period = len(periods)
+        elif step.start in periods and len(step.trades) == len(periods):
+            period = periods[step.start]
+            curtails = step.curtailed_mwh > 1e-9
+            commands[period] = Command(step.flow_mwh, floats(step.trades), curtails, step.setpoint_mw, step.unknown)
+        else:
+            continue  # The market's period has changed since, or format 2 left the next day's statement out.
+        if step.opening_from == "given":
+            stated_mwh[period] = step.opening_mwh
+    for period, mwh in (stating or {}).items():
+        stated_mwh[period] = mwh
+    stated = np.flatnonzero(~np.isnan(stated_mwh)).tolist()
     offered, orders = offer_of(store, day, DAILY_CHOICE, len(periods))
     advised = [advice.trades_mwh for advice in advice_for(store, day, len(periods), known.seconds)]
     return DayRecord(
         offered_mwh=offered,
         orders=orders,
+        not_entered=no_bid_entered(store, day),
         advised_ahead_mwh=np.sum(advised, axis=0) if advised else None,
         fills=fills,
         commands=commands,
-        given_mwh=given,
-        readings=Telemetry.read(site, known, starts),
+        given_mwh={period: stated_mwh.item(period) for period in stated},
+        midnight_mwh=float(known.values("stored_mwh", starts[:1] - length).clip(0, site.battery.capacity_mwh)[0]),
+        readings=Telemetry.read(site, known, starts, stated_mwh if stated else None),
         meter=RevenueMeter.read(known, starts),
         live=True,
     )
@@ -98,10 +118,18 @@ def _on_the_battery(day: Settled, record: DayRecord) -> list[Note]:
     return notes
 
 
+def no_position(record: DayRecord) -> Note:
+    """Why a day holds no day-ahead position."""
+    if record.not_entered:
+        return Note("No bid was entered at the exchange and no fill is recorded, so all energy is imbalance.")
+    return Note("No bid was ready by gate closure and no fill is recorded, so all energy is imbalance.")
+
+
 def _on_the_position(day: Settled, record: DayRecord) -> list[Note]:
     notes = []
     if day.position.basis == "none":
-        notes.append(Note("No bid was ready by gate closure and no fill is recorded, so all energy is imbalance."))
+        if day.stage != "unsettled":
+            notes.append(no_position(record))
     elif day.position.basis == "assumed" and record.orders is not None:
         notes.append(Note("No day-ahead fill is recorded, so the orders count as cleared by price.", warning=False))
     elif day.position.basis == "assumed":

@@ -12,8 +12,10 @@ import numpy as np
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.periods import DAY, Floats, day_periods
+from sunbid.engine.plan import Plan
 from sunbid.engine.record import DayRecord
 from sunbid.market.fills import net_mwh
+from sunbid.models.later import latest_forecast, may_change
 from sunbid.screening.findings import findings
 from sunbid.screening.view import screened
 from sunbid.site import Site
@@ -24,10 +26,9 @@ _CONTROLLING = [name for name, column in COLUMNS.items() if column.timing in ("m
 _PRICING = [name for name, column in COLUMNS.items() if column.timing == "imbalance"]
 
 
-def dispatch_digest(
-    site: Site, day: date, known: AsOf, record: DayRecord, planned_mwh: Floats, context: list[Any]
-) -> str:
+def dispatch_digest(site: Site, plan: Plan, known: AsOf, record: DayRecord, context: list[Any]) -> str:
     """Of all that the position and the battery's dispatch depend on. `context` is the plan, settings and opening."""
+    day = plan.forecast.day
     starts = day_periods(day, site.timezone, known.period_minutes)
     series = {column: known.values(column, starts) for column in _CONTROLLING}
     series["next_day_price"] = known.values("dam_price", day_periods(day + DAY, site.timezone, known.period_minutes))
@@ -41,8 +42,16 @@ def dispatch_digest(
     series["orders"] = np.array([(one.period, one.sign * one.mwh, one.limit_price) for one in record.orders or ()])
     if record.advised_ahead_mwh is not None:
         series["advised ahead"] = record.advised_ahead_mwh
-    if not np.array_equal(record.offered_mwh, planned_mwh):
+    if not np.array_equal(record.offered_mwh, plan.bid_mwh):
         series["offered"] = np.nan_to_num(record.offered_mwh, nan=np.inf)
+    series["not entered"] = np.array([1.0 if record.not_entered else np.nan])
+    series["unknown"] = np.array(record.unknown_periods, dtype=float)
+    if plan.overrides:
+        series["overrides"] = np.concatenate([plan.overrides.flow_mwh, plan.overrides.flow_set_at])
+    if may_change(site, plan.forecast, known) and len(record.commands) < len(starts):
+        # A period that has no command is simulated on the forecast as it stood then.
+        latest = (latest_forecast(site, plan.forecast, known.earlier(start)) for start in starts)
+        series["later forecasts"] = np.array([each.pv.point for each in latest if each.updated])
     return _digest(context, series)
 
 

@@ -26,6 +26,7 @@ from sunbid.store.plans import PlanBody, PlanHead
 Arrays = dict[str, Floats]
 _Part = TypeVar("_Part")
 _WHOLE_PLANT = "pv_whole_plant"
+_MADE_ON = "pv/made_on"
 _LEARNT_GAPS = {
     "odds": "short_odds",
     "gaps": "gaps",
@@ -53,6 +54,7 @@ def from_forecast(forecast: DayForecast) -> tuple[dict[str, Any], Arrays]:
         document[kind] = {"model": part.model, "notes": from_notes(part.notes)}
         arrays |= _under(f"{kind}/benchmarks", part.benchmarks)
         arrays |= _under(f"{kind}/learning", learning[kind])
+    arrays |= _under(_MADE_ON, forecast.made_on or {})
     return document, {name: np.asarray(values, dtype=float) for name, values in arrays.items()}
 
 
@@ -72,7 +74,8 @@ def to_forecast(body: PlanBody, site: Site, head: PlanHead) -> DayForecast:
     if _WHOLE_PLANT in body.forecasts:
         pv = replace(pv, whole_plant=_to_energy(body, _WHOLE_PLANT))
     load = _to_energy(body, "load")
-    return DayForecast(head.day, starts, head.minutes, pv, load, prices, body.forecasts["complete"])
+    complete = body.forecasts["complete"]
+    return DayForecast(head.day, starts, head.minutes, pv, load, prices, complete, _within(body, _MADE_ON))
 
 
 def _from_energy(forecast: EnergyForecast) -> Arrays:

@@ -11,10 +11,11 @@ from sunbid.market.orders import Order
 from sunbid.models.forecasts import DayForecast
 from sunbid.services.books.forecast_record import from_forecast, to_forecast
 from sunbid.services.books.override_record import load_overrides
+from sunbid.services.books.snapshot import under
 from sunbid.site import Site
 from sunbid.store.database import Store
 from sunbid.store.encoding import floats, from_notes, number, numbers, to_notes
-from sunbid.store.plans import PlanBody, PlanHead, plan_body
+from sunbid.store.plans import PlanBody, PlanHead, plan_body, settings_content
 from sunbid.strategies.learning import Correction
 from sunbid.strategies.registry import DAILY_CHOICE
 
@@ -96,10 +97,21 @@ def same_body(one: PlanBody, other: PlanBody) -> bool:
 
 def load_plans(store: Store, site: Site, head: PlanHead) -> Plans:
     body = plan_body(store, head.id)
-    forecast = to_forecast(body, site, head)
+    forecast = _with_whole_plant(store, site, head, to_forecast(body, site, head))
     plans = {name: _to_plan(document, forecast) for name, document in body.strategies.items()}
     if overrides := load_overrides(store, forecast.starts, head.minutes):
         # The rivals are settled in the shadow with the same overrides. The baseline takes none.
         rivals = {name: replace(rival, overrides=overrides) for name, rival in plans[DAILY_CHOICE].rivals.items()}
         plans[DAILY_CHOICE] = replace(plans[DAILY_CHOICE], overrides=overrides, rivals=rivals)
     return plans
+
+
+def _with_whole_plant(store: Store, site: Site, head: PlanHead, forecast: DayForecast) -> DayForecast:
+    """A plan of format 1 or 2, or one on a fallback forecast, holds the PV only as its outages left it."""
+    if forecast.pv.whole_plant or not (snapshot := settings_content(store, head.settings_id))["outages"]:
+        return forecast
+    available = under(site, snapshot).declared_by(head.as_of).availability("pv", forecast.starts, head.minutes)
+    if available.min() == 1:
+        return forecast
+    whole_plant = forecast.pv.scaled(np.divide(1, available, out=np.ones(len(available)), where=available > 0))
+    return replace(forecast, pv=replace(forecast.pv, whole_plant=whole_plant))

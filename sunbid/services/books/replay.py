@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,13 @@ import numpy as np
 from sunbid.battery.ageing import Ageing
 from sunbid.battery.physics import State
 from sunbid.common.columns import COLUMNS
-from sunbid.common.memory import Memory
 from sunbid.common.periods import DAY, day_periods, days_between, span_periods
 from sunbid.engine.clear import auction_of
-from sunbid.engine.loop import expected_midnight, run_day
-from sunbid.engine.plan import no_plan
+from sunbid.engine.day_state import DayState, Done
+from sunbid.engine.loop import run_day
+from sunbid.engine.plan import Plan, no_plan
 from sunbid.engine.record import DayRecord
-from sunbid.engine.settle import CarryOver, Settled
+from sunbid.engine.settle import CarryOver, Settled, settle_day
 from sunbid.engine.shadow import DaySimulator
 from sunbid.engine.track_record import TrackRecord
 from sunbid.market.clearing import like_fills, should_clear
@@ -30,24 +29,28 @@ from sunbid.services.books.settled_record import (
     from_carry_over,
     from_settled,
     from_shadows,
+    to_actuals,
     to_carry_over,
     to_dispatch,
     to_position,
     to_shadows,
 )
-from sunbid.services.books.snapshot import snapshot_of, under
+from sunbid.services.books.snapshot import outages_on, snapshot_of, under
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.running.clock import midnight, stamp
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.store.database import Store
-from sunbid.store.encoding import floats, number, seconds, to_json
-from sunbid.store.inputs import ALWAYS
-from sunbid.store.plans import first_live_day, plan_strategies, plan_versions, settings_content, standing_plans
+from sunbid.store.encoding import number, seconds, to_json
+from sunbid.store.inputs import ALWAYS, Span
+from sunbid.store.outages import with_recorded_outages
+from sunbid.store.overrides import any_override_withdrawn
+from sunbid.store.plans import first_live_day, plan_versions, settings_content, standing_plans
 from sunbid.store.settlements import (
     SettlementHead,
     last_day_of_format_1,
+    last_settings_before_format_3,
     last_settlement,
     latest_settlements,
     settlement_body,
@@ -56,10 +59,11 @@ from sunbid.strategies.learning import MEMORY_DAYS
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 
 _RECHECKED_DAYS = 3
-"""How many days back a plan or a set-point looks for readings that came after those days were settled."""
+"""How many days back a plan looks for readings that came after those days were settled."""
 _READING_LASTS_DAYS = 7
 _FOR_FORECASTS_ONLY = ("humidity_pct", "wind_ms", "pressure_hpa", "system_")
 """Neither control nor settlement reads these columns, nor the screening of what they do read."""
+DAY_COLUMNS = [name for name in COLUMNS if not name.startswith(_FOR_FORECASTS_ONLY)]
 _READINGS = [name for name, column in COLUMNS.items() if column.timing == "metered"]
 
 
@@ -72,6 +76,48 @@ class Review:
     strategies: dict[str, Any] | None
     """None if nothing that the stored settlement depends on has changed."""
     stored: SettlementHead | None
+    state: DayState
+    """The day under its own settings, with the dispatch that its money is counted on."""
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """All that a day is settled on, and the digests of that."""
+
+    snapshot: dict[str, Any]
+    state: DayState
+    baseline: Plan
+    baseline_opening: CarryOver
+    dispatch_digest: str
+    money_digest: str
+
+
+def span_needed(site: Site, first: date, last: date) -> Span:
+    """The part of the history that the days from `first` to `last` are screened, controlled and settled on."""
+    begin = first - max(_READING_LASTS_DAYS, DAYS_BEFORE) * DAY
+    return seconds(midnight(site, begin)), seconds(midnight(site, last + 2 * DAY))
+
+
+def handed_over(name: str, day: date, site: Site, known: AsOf, last: SettlementHead | None) -> CarryOver:
+    """The battery of the strategy `name` at the start of `day`, after `last`, the last day before it in the books."""
+    battery = site.battery
+    carry_over = CarryOver.first(site)
+    unsettled_from = day - _READING_LASTS_DAYS * DAY
+    if last is not None:
+        carry_over = to_carry_over(last.closing[name])
+        unsettled_from = max(last.day + DAY, unsettled_from)
+        if last.closing[name]["stated_health"] != battery.health:
+            carry_over = replace(carry_over, ageing=Ageing.of(battery))
+        if last.day.replace(day=1) != day.replace(day=1):
+            carry_over = replace(carry_over, month_intake_mwh=0.0, state=carry_over.state._replace(peak_mwh=0.0))
+    state = carry_over.state
+    if unsettled_from < day:
+        # Over days that are not in the books, the battery is taken to rest, unless it was measured.
+        starts = span_periods(unsettled_from, day - DAY, site.timezone, known.period_minutes)
+        read = known.values("stored_mwh", starts) if name == DAILY_CHOICE else np.empty(0)
+        state = State(float(np.r_[state.stored_mwh, read[~np.isnan(read)]][-1]), peak_mwh=state.peak_mwh)
+    stored = min(max(state.stored_mwh, 0.0), battery.capacity_mwh)
+    return replace(carry_over, state=state._replace(stored_mwh=stored))
 
 
 class SettlementReplay:
@@ -86,12 +132,10 @@ class SettlementReplay:
         site: Site,
         now: datetime,
         near: date | None = None,
-        memory: Memory | None = None,
         since: date = date.min,
     ) -> None:
-        self._memory = memory or Memory(0)
         self._store = store
-        self._site = site
+        self._site = site = with_recorded_outages(store, site)
         self._now = now
         since = near - _RECHECKED_DAYS * DAY if near else since
         self._base = last_settlement(store, since - DAY) if since > date.min else None
@@ -101,17 +145,15 @@ class SettlementReplay:
         self._settled = latest_settlements(store, first, near or date.max)
         self._first = first if self._base else min(self.plans, default=date.max)
         self._span = ALWAYS
-        self._columns = [name for name in COLUMNS if not name.startswith(_FOR_FORECASTS_ONLY)]
         if near is not None:
-            begin = min(self._first, near) - max(_READING_LASTS_DAYS, DAYS_BEFORE) * DAY
-            self._span = seconds(midnight(site, begin)), seconds(midnight(site, near + 2 * DAY))
+            self._span = span_needed(site, min(self._first, near), near)
         self._reviewed: dict[date, Review] = {}
         self._known: dict[int, ScreenedView] = {}
         self._as_it_was: dict[tuple[str, int], ScreenedView] = {}
 
     def known(self, minutes: int) -> ScreenedView:
         if minutes not in self._known:
-            history = stored_history(self._store, self._site, minutes, self._span, self._columns)
+            history = stored_history(self._store, self._site, minutes, self._span, DAY_COLUMNS)
             self._known[minutes] = history.as_of(self._now)
         return self._known[minutes]
 
@@ -130,7 +172,8 @@ class SettlementReplay:
             columns = [column for column in _READINGS if known.holds(column)]
             for day in unplanned:
                 starts = day_periods(day, self._site.timezone, minutes)
-                if any(not np.isnan(known.values(column, starts)).all() for column in columns):
+                has_readings = any(not np.isnan(known.values(column, starts)).all() for column in columns)
+                if has_readings or day in self._settled:  # Its readings may have been withdrawn since.
                     days[day] = minutes
         return dict(sorted(days.items()))
 
@@ -147,7 +190,7 @@ class SettlementReplay:
     def opening(self, day: date, site: Site, minutes: int) -> CarryOver:
         """The battery at the start of `day`, once the days before it are over."""
         heads = [self._base, *(review.head for review in self.reviews(day))]
-        return self._opening(DAILY_CHOICE, day, site, minutes, heads[-1])
+        return handed_over(DAILY_CHOICE, day, site, self.known(minutes), heads[-1])
 
     def expected(self, day: date, minutes: int) -> CarryOver:
         """What the plan for `day` starts from: the charge expected at midnight, and the health a day earlier."""
@@ -158,7 +201,8 @@ class SettlementReplay:
         carry_over = self.opening(eve.day, site, eve.minutes)
         plan = load_plans(self._store, site, eve)[DAILY_CHOICE]
         record = load_record(self._store, site, eve.day, known)
-        return replace(carry_over, state=expected_midnight(site, plan, record, known, carry_over.state))
+        state = DayState(site, plan, record, known, lambda: carry_over)
+        return replace(carry_over, state=state.closing_as_bid_on())
 
     def track_record(self, day: date, minutes: int) -> TrackRecord:
         """The shadows that the plan for `day` learns from, whether or not their days have been settled yet."""
@@ -171,7 +215,7 @@ class SettlementReplay:
         for head in (*heads.values(), *(review.head for review in fresh.values())):
             if head.plan_id is None or plans[head.plan_id].minutes != minutes:
                 continue
-            documents = fresh[head.day].strategies if head.day in fresh else None
+            documents = self.with_shadows(fresh[head.day]) if head.day in fresh else None
             shadows = to_shadows((documents or settlement_body(self._store, head.id))[DAILY_CHOICE])
             if head.settings_id not in sites:
                 sites[head.settings_id] = under(self._site, settings_content(self._store, head.settings_id))
@@ -180,78 +224,106 @@ class SettlementReplay:
             track_record.add(site, DAILY_CHOICE, plan, shadows)
         return track_record
 
-    def _opening(self, name: str, day: date, site: Site, minutes: int, last: SettlementHead | None) -> CarryOver:
-        battery = site.battery
-        carry_over = CarryOver.first(site)
-        unsettled_from = day - _READING_LASTS_DAYS * DAY
-        if last is not None:
-            carry_over = to_carry_over(last.closing[name])
-            unsettled_from = max(last.day + DAY, unsettled_from)
-            if last.closing[name]["stated_health"] != battery.health:
-                carry_over = replace(carry_over, ageing=Ageing.of(battery))
-            if last.day.replace(day=1) != day.replace(day=1):
-                carry_over = replace(carry_over, month_intake_mwh=0.0, state=carry_over.state._replace(peak_mwh=0.0))
-        state = carry_over.state
-        if unsettled_from < day:
-            # Over days that are not in the books, the battery is taken to rest, unless it was measured.
-            starts = span_periods(unsettled_from, day - DAY, site.timezone, minutes)
-            read = self.known(minutes).values("stored_mwh", starts) if name == DAILY_CHOICE else np.empty(0)
-            state = State(float(np.r_[state.stored_mwh, read[~np.isnan(read)]][-1]), peak_mwh=state.peak_mwh)
-        stored = min(max(state.stored_mwh, 0.0), battery.capacity_mwh)
-        return replace(carry_over, state=state._replace(stored_mwh=stored))
+    def with_shadows(self, review: Review) -> dict[str, Any] | None:
+        """The day's documents with its candidates simulated beside it. None if they have that, or it has none.
+
+        The daily choice learns from these runs. No money depends on them, so they come after settlement.
+        """
+        state = review.state
+        if not state.plan.corrections:
+            return None
+        documents = review.strategies or settlement_body(self._store, review.head.id)
+        own = documents[DAILY_CHOICE]
+        if "shadows" in own:
+            return None
+        earlier = {}
+        if (stored := review.stored) and stored.dispatch_digest == review.head.dispatch_digest:
+            earlier = to_shadows(settlement_body(self._store, stored.id)[DAILY_CHOICE])
+        done = {name: (shadow.position, shadow.dispatch) for name, shadow in earlier.items()}
+        simulator = DaySimulator(state.site, state.plan.forecast, state.known)
+        runs = simulator.shadows(state.site, state.plan, to_position(own), to_actuals(own), state.opening(), done)
+        return documents | {DAILY_CHOICE: own | from_shadows(*runs, state.site)}
 
     def _snapshot(self, day: date, renewed: bool) -> dict[str, Any]:
+        """The settings that the day was planned or first settled with, but always with the outages in force."""
         planned = self.plans.get(day)
         stored = self._settled.get(day)
-        if not renewed and stored and stored.plan_id == (planned.id if planned else None):
-            return settings_content(self._store, stored.settings_id)
         present = snapshot_of(self._site)
-        if renewed or planned is None:
+        if not renewed and stored and stored.plan_id == (planned.id if planned else None):
+            own = settings_content(self._store, stored.settings_id)
+            if outages_on(under(self._site, own), day) == outages_on(self._site, day):
+                return own
+        elif renewed or planned is None:
             return present
-        # An outage is often declared only once it has begun.
-        return settings_content(self._store, planned.settings_id) | {"outages": present["outages"]}
+        else:
+            own = settings_content(self._store, planned.settings_id)
+        return own | {"outages": present["outages"]}
 
     def _review(self, day: date, minutes: int, last: SettlementHead | None, renewed: bool) -> Review:
-        planned = self.plans.get(day)
         stored = self._settled.get(day)
-        snapshot = self._snapshot(day, renewed)
+        if stored and not renewed and self._is_untouched_since_upgrade(stored):
+            as_settled = self._inputs(day, minutes, last, settings_content(self._store, stored.settings_id), False)
+            if stored.money_digest == as_settled.money_digest:
+                return self._standing(stored, as_settled)
+        inputs = self._inputs(day, minutes, last, self._snapshot(day, renewed))
+        if stored and stored.money_digest == inputs.money_digest:
+            return self._standing(stored, inputs)
+        return self._settled_anew(inputs)
+
+    def _is_untouched_since_upgrade(self, stored: SettlementHead) -> bool:
+        """Whether a day of format 1 or 2 has the outages and overrides that it had when the store was upgraded.
+
+        Those formats did not settle a day again for either. Its net is kept until one of them changes.
+        """
+        if stored.format >= 3:
+            return False
+        site, day = self._site, stored.day
+        at_upgrade = under(site, settings_content(self._store, last_settings_before_format_3(self._store)))
+        span = seconds(midnight(site, day)), seconds(midnight(site, day + DAY)) - 1
+        return outages_on(at_upgrade, day) == outages_on(site, day) and not any_override_withdrawn(self._store, *span)
+
+    def _inputs(
+        self, day: date, minutes: int, last: SettlementHead | None, snapshot: dict[str, Any], overrides: bool = True
+    ) -> _Inputs:
+        """Without `overrides`, the digests leave those out, as formats 1 and 2 did."""
         # A day's readings are screened by the sizes that the site had on that day.
         if (key := (to_json(snapshot), minutes)) not in self._as_it_was:
             self._as_it_was[key] = self.known(minutes).under(under(self._site, snapshot))
         known = self._as_it_was[key]
         site = known.site
-        openings = {name: self._opening(name, day, site, minutes, last) for name in (DAILY_CHOICE, BASELINE)}
+        openings = {name: handed_over(name, day, site, self.known(minutes), last) for name in (DAILY_CHOICE, BASELINE)}
+        plans = self._plans(day, minutes, site, openings[DAILY_CHOICE])
         record = load_record(self._store, site, day, known)
-        plan_id = planned.id if planned else None
-        bid = floats(plan_strategies(self._store, plan_id)[DAILY_CHOICE]["bid_mwh"] if plan_id else ())
+        plan_id = self.plans[day].id if day in self.plans else None
         states = [(float(each.state.stored_mwh), float(each.state.flow_mwh)) for each in openings.values()]
         peaks = [each.state.peak_mwh for each in openings.values() if each.state.peak_mwh]
-        of_dispatch = dispatch_digest(site, day, known, record, bid, [plan_id, snapshot, states, *peaks])
+        digested = plans[DAILY_CHOICE] if overrides else replace(plans[DAILY_CHOICE], overrides=None)
+        of_dispatch = dispatch_digest(site, digested, known, record, [plan_id, snapshot, states, *peaks])
         carried = [from_carry_over(opening, site) for opening in openings.values()]
         of_money = money_digest(site, day, known, [of_dispatch, carried])
-        if stored and stored.money_digest == of_money:
-            return Review(stored, snapshot, None, stored)
-        work_out = partial(self._settled_anew, day, snapshot, known, record, openings, (of_dispatch, of_money))
-        return self._memory.recall((site.path, planned, stored and stored.id, bid.tobytes(), day, of_money), work_out)
+        state = DayState(site, plans[DAILY_CHOICE], record, known, lambda: openings[DAILY_CHOICE])
+        return _Inputs(snapshot, state, plans[BASELINE], openings[BASELINE], of_dispatch, of_money)
 
-    def _settled_anew(
-        self,
-        day: date,
-        snapshot: dict[str, Any],
-        known: ScreenedView,
-        record: DayRecord,
-        openings: dict[str, CarryOver],
-        digests: tuple[str, str],
-    ) -> Review:
+    def _standing(self, stored: SettlementHead, inputs: _Inputs) -> Review:
+        document = settlement_body(self._store, stored.id)[DAILY_CHOICE]
+        state = replace(inputs.state, done=(to_position(document), to_dispatch(document)))
+        return Review(stored, inputs.snapshot, None, stored, state)
+
+    def _settled_anew(self, inputs: _Inputs) -> Review:
+        state = inputs.state
+        site, day = state.site, state.day
         planned = self.plans.get(day)
         stored = self._settled.get(day)
-        site = known.site
-        of_dispatch, of_money = digests
-        # A price that comes late changes the money. What the battery did is history, whatever has changed since.
-        kept = settlement_body(self._store, stored.id) if stored and stored.course_digest == of_dispatch else None
-        plans = self._plans(day, known.period_minutes, site, openings[DAILY_CHOICE])
-        days = self._run(site, known, plans, record, openings, kept)
-        own = days[DAILY_CHOICE]
+        # A price that comes late changes the money, but not what the battery did.
+        same_dispatch = stored and stored.dispatch_digest == inputs.dispatch_digest
+        kept = settlement_body(self._store, stored.id) if stored and same_dispatch else {}
+        done = {name: (to_position(document), to_dispatch(document)) for name, document in kept.items()}
+        state = replace(state, done=done.get(DAILY_CHOICE))
+        own = settle_day(site, state.plan, state.cleared, state.so_far, state.known, state.opening(), state.record)
+        if not kept:
+            notes = own.dispatch.notes + assumptions(site, own, state.record)
+            own = replace(own, dispatch=replace(own.dispatch, notes=notes))
+        days = {DAILY_CHOICE: own, BASELINE: self._baseline(inputs, own, done.get(BASELINE))}
         head = SettlementHead(
             day=day,
             settled_at=stamp(self._now),
@@ -263,11 +335,11 @@ class SettlementReplay:
             baseline_net=number(days[BASELINE].net),
             gaps=own.gaps,
             closing={name: from_carry_over(settled.closing, site) for name, settled in days.items()},
-            course_digest=of_dispatch,
-            money_digest=of_money,
+            dispatch_digest=inputs.dispatch_digest,
+            money_digest=inputs.money_digest,
         )
-        documents = {name: from_settled(settled) | from_shadows(settled, site) for name, settled in days.items()}
-        return Review(head, snapshot, documents, stored)
+        documents = {name: from_settled(settled) for name, settled in days.items()}
+        return Review(head, inputs.snapshot, documents, stored, state)
 
     def _plans(self, day: date, minutes: int, site: Site, opening: CarryOver) -> Plans:
         wear = site.battery.wear_per_mwh(opening.ageing.health)
@@ -278,37 +350,13 @@ class SettlementReplay:
             plans[DAILY_CHOICE] = replace(plans[DAILY_CHOICE], wear_per_mwh=wear)
         return plans
 
-    def _run(
-        self,
-        site: Site,
-        known: AsOf,
-        plans: Plans,
-        record: DayRecord,
-        openings: dict[str, CarryOver],
-        kept: dict[str, Any] | None,
-    ) -> dict[str, Settled]:
-        """The day as it went, and as it would have gone with no battery in the same auction."""
-        forecast = plans[DAILY_CHOICE].forecast
-        done = {name: (to_position(document), to_dispatch(document)) for name, document in (kept or {}).items()}
-        own = run_day(site, plans[DAILY_CHOICE], record, known, openings[DAILY_CHOICE], done=done.get(DAILY_CHOICE))
-        if not kept:
-            notes = own.dispatch.notes + assumptions(site, own, record)
-            own = replace(own, dispatch=replace(own.dispatch, notes=notes))
-        offered, orders = offer_of(self._store, forecast.day, BASELINE, len(forecast.starts))
-        auction = auction_of(site, plans[BASELINE], known).in_full()
+    def _baseline(self, inputs: _Inputs, own: Settled, done: Done | None) -> Settled:
+        """The day as it would have gone with no battery, in the same auction."""
+        site, record, known = inputs.state.site, inputs.state.record, inputs.state.known
+        offered, orders = offer_of(self._store, own.day, BASELINE, len(record.offered_mwh))
+        auction = auction_of(site, inputs.baseline, known).in_full()
         asked = should_clear(offered, orders, auction)
         own_asked = should_clear(record.offered_mwh, record.orders, auction)
         plain = DayRecord(offered, like_fills(asked, own_asked, record.fills), live=True, orders=orders)
-        baseline = run_day(
-            site.without_reserves(),
-            plans[BASELINE],
-            plain,
-            known,
-            openings[BASELINE],
-            done=done.get(BASELINE),
-            like=own,
-        )
-        shadows = to_shadows(kept[DAILY_CHOICE]) if kept else {}
-        done = {name: (shadow.position, shadow.dispatch) for name, shadow in shadows.items()}
-        own = DaySimulator(site, forecast, known).with_shadows(site, own, openings[DAILY_CHOICE], done)
-        return {DAILY_CHOICE: own, BASELINE: baseline}
+        bare_site = site.without_reserves()
+        return run_day(bare_site, inputs.baseline, plain, known, inputs.baseline_opening, done=done, like=own)

@@ -65,8 +65,8 @@ def from_settled(day: Settled) -> dict[str, Any]:
     }
 
 
-def from_shadows(day: Settled, site: Site) -> dict[str, Any]:
-    """The keys that the daily choice's document gains if its candidates were settled in the shadow."""
+def from_shadows(runs: dict[str, Shadow], bid_gain: float, site: Site) -> dict[str, Any]:
+    """The keys that the daily choice's document gains once its candidates have been settled in the shadow."""
     shadows = {
         name: {
             "result": number(shadow.result),
@@ -77,9 +77,15 @@ def from_shadows(day: Settled, site: Site) -> dict[str, Any]:
             "intraday_mwh": numbers(shadow.dispatch.intraday_mwh),
             **from_schedule(shadow.dispatch.schedule),
         }
-        for name, shadow in day.shadows.items()
+        for name, shadow in runs.items()
     }
-    return {"shadows": shadows, "bid_gain": number(day.bid_gain)} if shadows else {}
+    return {"shadows": shadows, "bid_gain": number(bid_gain)}
+
+
+def without_shadows(documents: dict[str, Any]) -> dict[str, Any]:
+    """A settlement's documents as they were before `from_shadows` was added."""
+    own = {key: value for key, value in documents[DAILY_CHOICE].items() if key not in ("shadows", "bid_gain")}
+    return documents | {DAILY_CHOICE: own}
 
 
 def to_shadows(document: dict[str, Any]) -> dict[str, Shadow]:
@@ -106,6 +112,12 @@ def position_basis(document: dict[str, Any]) -> PositionBasis:
     return document.get("position", "recorded" if recorded else "assumed")
 
 
+def to_actuals(document: dict[str, Any]) -> Actuals:
+    """A loss that the ledger learnt of later was not counted then."""
+    nothing = np.zeros(len(document["position_mwh"]))
+    return Actuals(**{column: floats(document["facts"].get(column, nothing)) for column in _ACTUALS})
+
+
 def to_dispatch(document: dict[str, Any]) -> ActualDispatch:
     return ActualDispatch(to_schedule(document), floats(document["intraday_mwh"]), to_notes(document["notes"]))
 
@@ -125,8 +137,8 @@ def load_settled(store: Store, site: Site, head: SettlementHead) -> dict[str, Se
             plan=plans[name],
             position=to_position(document),
             dispatch=to_dispatch(document),
-            # A loss or a kind of money that the ledger learnt later was not counted then.
-            actuals=Actuals(**{column: floats(document["facts"].get(column, nothing)) for column in _ACTUALS}),
+            actuals=to_actuals(document),
+            # A kind of money that the ledger learnt of later was not counted then.
             money=dict.fromkeys(MONEY_IN + MONEY_OUT + AGREED, nothing)
             | {kind: floats(column) for kind, column in document["money"].items()},
             stage=cast(Stage, head.stage),

@@ -1,11 +1,14 @@
 """The settings that a day's money depends on. They are kept with it, so that editing the site leaves history alone."""
 
+from datetime import date, datetime, time
 from functools import cache
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from pydantic import TypeAdapter, ValidationError
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.periods import DAY, local_moment
 from sunbid.site import Site
 from sunbid.site.load import section_in
 from sunbid.site.section import Section
@@ -40,6 +43,27 @@ def under(site: Site, snapshot: dict[str, Any]) -> Site:
     """
     then = _restored(Site, snapshot)
     return site.model_copy(update={key: getattr(then, key) for key in _KEYS})
+
+
+def outages_on(site: Site, day: date) -> list[tuple[object, ...]]:
+    """Each outage that touches the day: its part, its span within the day, its share, and when it was declared."""
+    zone = ZoneInfo(site.timezone)
+    begin, end = (local_moment(each, time(), site.timezone).timestamp() for each in (day, day + DAY))
+
+    def unix_time(moment: datetime | None) -> float:
+        return 0.0 if moment is None else (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
+
+    touching = (outage for outage in site.outages if unix_time(outage.start) < end and unix_time(outage.end) > begin)
+    return sorted(
+        (
+            outage.part,
+            max(unix_time(outage.start), begin),
+            min(unix_time(outage.end), end),
+            outage.available_share,
+            unix_time(outage.declared_at),
+        )
+        for outage in touching
+    )
 
 
 def _restored(section: type[Section], stored: dict[str, Any]) -> Section:
