@@ -106,7 +106,7 @@ def _check_function(name: str, function: object) -> None:
 
 
 def _two_prices(name: str, rule: _Rule, columns: Mapping[str, Floats], margin: float) -> tuple[Floats, Floats]:
-    """A missing price stays missing, whatever the rule makes of it."""
+    """Apply a user's rule. Where a price that it needs is missing, so are both of its results."""
     unknown = np.isnan(list(columns.values())).any(axis=0)
     given = rule(columns, margin)
     try:

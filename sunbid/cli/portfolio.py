@@ -37,7 +37,7 @@ def check_options(cluster: str | None, lang: str | None) -> None:
 
 
 def distinct(paths: Sequence[Path]) -> list[Path]:
-    """Each site once, however it is spelt, so that none is run or counted twice."""
+    """List each site once, however its path is spelt, so that none is run or counted twice."""
     from sunbid.reports.portfolio import folder_of
 
     sites: dict[Path, Path] = {}

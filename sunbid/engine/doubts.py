@@ -63,5 +63,6 @@ def doubts_on_day(site: Site, known: AsOf, plan: Plan, dispatch: ActualDispatch,
 def lost_by_cause(
     site: Site, known: AsOf, plan: Plan, dispatch: ActualDispatch, export_mwh: Floats, price: Floats
 ) -> dict[str, Lost]:
+    """The energy that the plant did not make on a settled day, and its value at `price` per MWh, by cause."""
     by_period = lost_energy(site, known, plan.forecast.starts, dispatch.schedule.curtailed_mwh, export_mwh)
     return {cause: Lost(float(mwh.sum()), float(np.nansum(mwh * price))) for cause, mwh in by_period.items()}

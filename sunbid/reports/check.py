@@ -21,7 +21,7 @@ from sunbid.reports.kit import (
     write_page,
 )
 from sunbid.reports.kit.calendar import Calendar, Cell, month_grid, months_of
-from sunbid.reports.parts.measured_battery import measured_battery_table
+from sunbid.reports.parts.battery import measured_battery_table
 from sunbid.screening.measured_battery import MeasuredBattery
 from sunbid.screening.survey import COUNTS, Survey
 from sunbid.site import Site

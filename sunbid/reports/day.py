@@ -10,7 +10,7 @@ from sunbid.reports.kit import Language, Page, PageSection, remarks_of, warnings
 from sunbid.reports.parts.last_day import last_day_figure, last_day_section, last_day_warnings
 from sunbid.reports.parts.orders import orders_section
 from sunbid.reports.parts.planned import PlannedDay
-from sunbid.screening.bid import far_out
+from sunbid.screening.bid import bid_warnings
 from sunbid.site import Site
 
 
@@ -29,7 +29,7 @@ def write_day_page(
     day = plan.forecast.day
     planned = PlannedDay(site, language, plan)
     all_notes = [*notes, *plan.notes]
-    urgent = [language.note(note) for note in far_out(plan.notes)] + planned.warnings()
+    urgent = [language.note(note) for note in bid_warnings(plan.notes)] + planned.warnings()
     if last:
         urgent += last_day_warnings(site, language, last)
     settled = last if last and last.stage != "unsettled" else None

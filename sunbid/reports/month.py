@@ -5,7 +5,7 @@ from pathlib import Path
 
 from sunbid.reports.kit import Block, Language, Page, Sentence, write_page
 from sunbid.reports.parts.account import Account
-from sunbid.reports.parts.measured_battery import measured_battery_table
+from sunbid.reports.parts.battery import measured_battery_table
 from sunbid.reports.parts.report import report_blocks
 from sunbid.reports.workbook.book import write_workbook
 from sunbid.screening.measured_battery import MeasuredBattery

@@ -2,22 +2,22 @@
 
 import json
 import math
-import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from sunbid.common.periods import local_text
-from sunbid.reports.backtest import write_backtest_page, write_backtest_workbook
+from sunbid.reports.csv_text import csv_text
+from sunbid.reports.kit import Block, Language, Page, write_page
+from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.report import report_blocks
+from sunbid.reports.workbook.book import write_workbook
 from sunbid.studies.pool import ProcessPool, Tick
 from sunbid.studies.results import Results
 from sunbid.studies.summary import summary
 from sunbid.system.files import write_whole
-
-_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 def write_backtest(
@@ -37,7 +37,8 @@ def _write_tables_and_page(results: Results, folder: Path, lang: str | None, tic
     starts = local_text(pd.DatetimeIndex(results.inputs.index), results.site.timezone)
     periods["start"] = starts * len(results.strategies)
     for name, table in (("periods.csv", periods), ("days.csv", results.days), ("choices.csv", results.choices)):
-        write_whole(folder / name, _as_csv(_labelled(table, results)))
+        rounded = table.apply(_rounded)
+        write_whole(folder / name, csv_text(_labelled(rounded, results)))
     figures = plain_summary(results)
     write_whole(folder / "summary.json", json.dumps(figures, indent=2, ensure_ascii=False) + "\n")
     write_backtest_page(results, folder, lang)
@@ -62,26 +63,12 @@ def _labelled(table: pd.DataFrame, results: Results) -> pd.DataFrame:
     return table.assign(**{name: True for name, holds in labels.items() if holds})
 
 
-def _as_csv(table: pd.DataFrame) -> str:
-    """As pandas writes it, but each distinct value is turned into text once. Most of a backtest's are repeats."""
-    columns = []
-    for name, column in table.items():
-        codes, distinct = pd.factorize(_rounded(str(name), column))
-        texts = map(repr if column.dtype == float else _field, distinct.tolist())
-        columns.append(np.array([*texts, ""], dtype=object)[codes].tolist())
-    return "\n".join(",".join(row) for row in [tuple(table.columns), *zip(*columns, strict=True)]) + "\n"
-
-
-def _rounded(name: str, column: pd.Series) -> pd.Series:
-    """Fine enough that the money can be worked out again from the energy. Adding zero turns -0.0 into 0.0."""
+def _rounded(column: pd.Series) -> pd.Series:
+    """Round a column finely enough to work out the money again from the energy. Adding zero turns -0.0 into 0.0."""
     if column.dtype != float:
         return column
+    name = str(column.name)
     return column.round(8 if name.endswith("_mwh") or name == "health" else 4) + 0.0
-
-
-def _field(value: object) -> str:
-    text = str(value)
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
 
 
 def _plain(value: object) -> object:
@@ -90,3 +77,22 @@ def _plain(value: object) -> object:
     if isinstance(value, Mapping):
         return {key: _plain(inner) for key, inner in value.items()}
     return value
+
+
+def write_backtest_page(results: Results, folder: Path, lang: str | None = None) -> Path:
+    """Writes report.html, which needs no other file."""
+    account = Account(results, Language.of(results.site, lang))
+    return write_page(folder / "report.html", _page(account, report_blocks(account, simulated_run=True)))
+
+
+def write_backtest_workbook(results: Results, folder: Path, lang: str | None = None) -> Path:
+    account = Account(results, Language.of(results.site, lang))
+    return write_workbook(folder / "report.xlsx", _page(account, []), account, simulated_run=True)
+
+
+def _page(account: Account, blocks: Sequence[Block]) -> Page:
+    results, language = account.results, account.lang
+    first, last = account.days.index[[0, -1]]
+    subtitle = f"{language.span(first, last)} · {language.strategy(account.main)}"
+    labels = [language.say("Prices known in advance")] if results.prices_known else []
+    return Page(results.site, language, language.say("Backtest"), subtitle, blocks, labels=labels)

@@ -64,7 +64,7 @@ def bare_site(name: str = "", simulated: bool = False) -> Site:
 
 
 def folder_of(path: Path) -> Path:
-    """What stands for a site: its folder, or its settings file where that has a name of its own."""
+    """The path that identifies a site: its folder, or its settings file where that is not `site.toml`."""
     path = Path(os.path.abspath(path))  # noqa: PTH100
     return path.parent if path.name == "site.toml" else path
 
@@ -94,7 +94,7 @@ def titles(entries: Sequence[Entry]) -> list[str]:
 
 
 def problems(entries: Sequence[Entry], words: Callable[[Note], str] = str) -> list[str]:
-    """Each failure, then each warning once with its sites: a feed that is down is down for hundreds."""
+    """List each failure, and then each warning once with its sites, since one feed's fault can touch hundreds."""
     named = list(zip(titles(entries), entries, strict=True))
     sites = dict[Note, list[str]]()
     for name, entry in named:

@@ -23,7 +23,16 @@ _FAR_BELOW = 0.2
 def doubt_bid(
     site: Site, known: AsOf, day: date, bid_mwh: Floats, pv_mwh: Floats, load_mwh: Floats
 ) -> tuple[Note, ...]:
-    """Warnings for a bid that the site could not deliver, or whose PV or load forecast is unlike recent days."""
+    """Warn of a bid that the site could not deliver, or whose PV or load forecast is unlike recent days.
+
+    Args:
+        site: The settings with the plant's and the battery's sizes.
+        known: The history as of the plan.
+        day: The delivery day.
+        bid_mwh: The energy to deliver in each period, under the bid and any contracts.
+        pv_mwh: The PV forecast for each period.
+        load_mwh: The load forecast for each period.
+    """
     minutes = known.period_minutes
     view = screened(site, known.earlier(site.readings_cutoff(day))).for_learning()
     starts = day_periods(day, site.timezone, minutes)
@@ -39,7 +48,7 @@ def doubt_bid(
     return tuple(notes)
 
 
-def far_out(notes: Iterable[Note]) -> list[Note]:
+def bid_warnings(notes: Iterable[Note]) -> list[Note]:
     """Pick the warnings of `doubt_bid` from a plan's notes, so that they can be shown first."""
     return [note for note in notes if note.template.startswith(("Check this bid:", "Check this plan:"))]
 

@@ -27,7 +27,10 @@ class TrainingOutput(NamedTuple):
 
 
 def training_output(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> TrainingOutput:
-    """The PV readings as a forecast may learn from them."""
+    """The PV output that a forecast may learn from, in MWh for each of `starts`.
+
+    Readings in doubt or held back are left out. Those cut by the export limit are replaced by an estimate.
+    """
     view = screened(site, known)
     readings, verdicts = view.with_verdicts("pv_mwh", starts)
     mwh = np.where(LEARNT[verdicts], readings, np.nan)
@@ -37,7 +40,7 @@ def training_output(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> Traini
         days = days_around(site, to_seconds(starts), known.period_minutes, WEEK, 0)
         window = view.window(days)
         held = np.logical_or.reduce([periods for _, periods in held_back(window)])
-        estimate = days.pick(_unhindered_output(window, held), starts, np.nan)
+        estimate = days.pick(_uncurtailed_output(window, held), starts, np.nan)
         mwh = np.where(limited, np.maximum(readings, estimate), mwh)
     # Snow is weather. A dead plant may be dead tomorrow too, but once it is back its dark days say nothing.
     nothing = NOTHING * (site.pv.capacity_mw if site.pv else 0.0) * known.period_minutes / 60
@@ -80,7 +83,7 @@ def _lost_before_the_meter(view: ScreenedView, starts: pd.DatetimeIndex) -> dict
     held = np.logical_or.reduce([window.pv_available < 1, *causes.values()])
     lost = {}
     output = window.possible("pv_mwh")
-    shortfall = np.nan_to_num(_unhindered_output(window, held) - output).clip(min=0)
+    shortfall = np.nan_to_num(_uncurtailed_output(window, held) - output).clip(min=0)
     lost[Reason.GRID_ORDER] = np.nan_to_num(window.possible("curtailment_order_mwh")).clip(min=0)
     shortfall = (shortfall - lost[Reason.GRID_ORDER]).clip(min=0)
     # What is left of a derated plant shows what the rest would have made.
@@ -92,7 +95,7 @@ def _lost_before_the_meter(view: ScreenedView, starts: pd.DatetimeIndex) -> dict
     return {cause: days.pick(energy, starts, 0) for cause, energy in lost.items()}
 
 
-def _unhindered_output(window: Window, held: Mask) -> Floats:
+def _uncurtailed_output(window: Window, held: Mask) -> Floats:
     """An estimate of the output without curtailment.
 
     It is the best forecast at hand, scaled to match the meter in the day's uncurtailed periods, or else in those of the

@@ -19,7 +19,7 @@ from sunbid.site.plant import Pv
 _YEAR = 365
 _MONTH = 30
 _OVER = 1.1
-_KILO = 0.002
+_SHARE_IF_IN_KILOWATTS = 0.002
 """A size typed in kW leaves its readings below this share of it."""
 _FAR_LARGER = 3
 _ABSURDLY_LARGER = 50
@@ -108,7 +108,7 @@ def _against_readings(key: str, setting: float, series: _Series) -> Iterator[Set
         about["peak"] = float(f"{np.quantile(recent[recent > _OVER], 0.9, method='lower') * setting:.3g}")
         note = Note("The setting {key} = {setting:g} looks too small: {column} often reaches {peak:g}.", about)
         yield SettingDoubt(key, bool(grave), note)
-    elif len(shares) >= 2 and series.usual_peak < _KILO * setting:
+    elif len(shares) >= 2 and series.usual_peak < _SHARE_IF_IN_KILOWATTS * setting:
         note = Note(
             "The setting {key} = {setting:g} looks to be in kW or kWh: {column} reaches only {peak:g}. "
             "Sizes are in MW and MWh.",
@@ -167,7 +167,7 @@ def _place(pv: Pv, light: _Series) -> Iterator[SettingDoubt]:
         shifts = daily_shifts(middles, values, minutes, pv.latitude, longitude)
         return float(np.median(shifts)) if len(shifts) >= 2 else 0.0
 
-    def hours_amiss(latitude: float) -> float:
+    def hours_out_of_place(latitude: float) -> float:
         """The hours a day with light under a sun that is down, or none under one that is up."""
         sine = solar_time(middles, latitude, pv.longitude).sine
         return 24 * float(np.mean(np.where(values > 0, sine < -0.1, sine > 0.1)))
@@ -188,7 +188,7 @@ def _place(pv: Pv, light: _Series) -> Iterator[SettingDoubt]:
             about | {"setting": pv.longitude},
         )
         yield SettingDoubt("pv.longitude", False, note)
-    elif hours_amiss(pv.latitude) > 2 * hours_amiss(-pv.latitude) + 1.5:
+    elif hours_out_of_place(pv.latitude) > 2 * hours_out_of_place(-pv.latitude) + 1.5:
         note = Note(
             "The setting pv.latitude = {setting:g} looks to have the wrong sign: {column} shows the days of the other "
             "hemisphere. North is positive.",

@@ -14,7 +14,7 @@ from sunbid.site.history import AsOf
 
 @dataclass(frozen=True)
 class Actuals:
-    """NaN is missing. A site without PV or load has zeros there."""
+    """A day's energy in MWh and prices per MWh, by period. NaN is missing. A site without PV or load has zeros."""
 
     pv_mwh: Floats
     load_mwh: Floats
@@ -33,14 +33,17 @@ def has_load(site: Site, known: AsOf) -> bool:
 
 
 def metered(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> tuple[Floats, Floats]:
-    """PV output and load."""
+    """The PV output and the load in MWh for each of `starts`, however the site's meters are wired."""
     pv = known.values("pv_mwh", starts) if site.pv else np.zeros(len(starts))
     load = known.values("load_mwh", starts) if has_load(site, known) else np.zeros(len(starts))
     return pv, load
 
 
 def losses(site: Site, known: AsOf, starts: pd.DatetimeIndex, net_output_mwh: Floats, expected: Floats) -> Floats:
-    """A day's losses as the revenue meter shows them, and as `expected` where it does not."""
+    """A day's losses in MWh, as the revenue meter shows them.
+
+    `net_output_mwh` is the PV output less the load. `expected` stands in for the periods that the meter does not show.
+    """
     measured = measured_losses(site, known, starts, net_output_mwh)
     return np.where(np.isnan(measured), expected, measured)
 
@@ -57,7 +60,14 @@ def energy_price(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> Floats:
 
 
 def actuals_for(site: Site, known: AsOf, starts: pd.DatetimeIndex, expected_loss_mwh: Floats | None = None) -> Actuals:
-    """One day's readings and prices."""
+    """Read what one day is settled on.
+
+    Args:
+        site: The settings, which say which prices apply.
+        known: The history as of the settlement.
+        starts: The starts of the day's periods.
+        expected_loss_mwh: The losses to assume where the revenue meter does not show them. Unset: none.
+    """
     pv, load = metered(site, known, starts)
     dam = energy_price(site, known, starts)
     idm = known.values("idm_price", starts)

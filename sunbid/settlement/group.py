@@ -16,7 +16,7 @@ class GroupCosts(NamedTuple):
 
 
 def imbalance_cost(imbalance_mwh: Floats, dam_price: Floats, surplus_price: Floats, deficit_price: Floats) -> Floats:
-    """What an imbalance loses against trading the same energy day-ahead. A gain is negative."""
+    """What an imbalance in MWh loses against trading it day-ahead, at prices per MWh. A surplus is positive."""
     return imbalance_mwh * (dam_price - np.where(imbalance_mwh > 0, surplus_price, deficit_price))
 
 

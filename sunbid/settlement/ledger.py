@@ -61,10 +61,22 @@ def settle(
     month_intake_mwh: float = 0.0,
     terms: Terms = _NO_TERMS,
 ) -> dict[str, Floats]:
-    """Each kind of money by period, with `export_mwh`, `imbalance_mwh`, `intake_mwh` and `net`.
+    """Count each period's money (Kulyk et al., equations 1 to 3, with fees, tariffs and agreements added).
 
-    The periods lie in one month. `month_intake_mwh` is the sum of that month's `intake_mwh` before them,
-    for the `monthly-net` tariff. A period that lacks a reading or a price that it needs has NaN for `net`.
+    The imbalance is the delivered energy less all that was sold. A surplus is paid the surplus price, and a deficit
+    costs the deficit price. The periods must lie in one month.
+
+    Args:
+        market: The market's rules, with the rates of the day.
+        volumes: What was traded, and what the battery and the plant did, in MWh for each period.
+        actuals: The metered energy in MWh, and the published prices per MWh.
+        wear_per_mwh: The cost of the battery's wear for each MWh discharged.
+        month_intake_mwh: The month's `intake_mwh` before these periods, for the `monthly-net` tariff.
+        terms: The contracts, reserves and green tariff that hold in these periods.
+
+    Returns:
+        An array for each of `MONEY_IN` and `MONEY_OUT` and for `net`, in the site's currency, and for `export_mwh`,
+        `imbalance_mwh`, `intake_mwh` and `AGREED_MWH`. A period that lacks a reading or a price has NaN for `net`.
     """
     produced = actuals.pv_mwh - volumes.curtailed_mwh - actuals.load_mwh - actuals.loss_mwh
     export = produced + volumes.discharge_mwh - volumes.charge_mwh

@@ -24,22 +24,25 @@ class ImbalanceRule:
 
 
 def _ukraine(prices: Prices, margin: float) -> tuple[Floats, Floats]:
+    """Ukraine's rule: the worse of the day-ahead and the imbalance price, made worse again by the `margin`, a share."""
     dam = prices["dam_price"]
     imbalance = prices["imbalance_price"]
     return (1 - margin) * np.minimum(dam, imbalance), (1 + margin) * np.maximum(dam, imbalance)
 
 
 def _up_down(prices: Prices, margin: float) -> tuple[Floats, Floats]:
-    """Kulyk et al., equations 2 and 3."""
+    """The worse of the day-ahead price and the balancing price of that direction (Kulyk et al., equations 2 and 3)."""
     dam = prices["dam_price"]
     return np.minimum(dam, prices["bm_down_price"]), np.maximum(dam, prices["bm_up_price"])
 
 
 def _single(prices: Prices, margin: float) -> tuple[Floats, Floats]:
+    """One imbalance price for a surplus and a deficit alike."""
     return prices["imbalance_price"], prices["imbalance_price"]
 
 
 def _published(prices: Prices, margin: float) -> tuple[Floats, Floats]:
+    """The surplus and deficit prices as the market publishes them."""
     return prices["surplus_price"], prices["deficit_price"]
 
 
@@ -62,7 +65,7 @@ def rule_of(site: Site) -> ImbalanceRule:
 
 
 def imbalance_prices(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> tuple[Floats, Floats]:
-    """The surplus and deficit prices under the site's rule; NaN where they are not yet published."""
+    """The surplus and the deficit price per MWh for each of `starts`, by the site's rule. NaN where not yet `known`."""
     rule = rule_of(site)
     columns = {column: known.values(column, starts) for column in rule.columns}
     if not site.market.changes("imbalance_margin"):

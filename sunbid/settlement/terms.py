@@ -57,9 +57,15 @@ def terms_of_day(
     peak_mwh: float = 0.0,
     known: AsOf | None = None,
 ) -> Terms:
-    """The terms of one delivery day.
+    """Gather the agreements that hold on one delivery day.
 
-    Without `known`, as in a plan, no reserve is activated and the Guaranteed Buyer's figures are missing.
+    Args:
+        site: The settings with the contracts and the green tariff.
+        starts: The starts of the periods to settle, all in that day.
+        minutes: The length of a period.
+        reserve: The reserve that the battery held, if any.
+        peak_mwh: The month's highest import in a period before these.
+        known: The history. Without it, as in a plan, no reserve is called and the Buyer's figures are missing.
     """
     day = local_day(datetime.fromtimestamp(to_seconds(starts).item(0), UTC), site.timezone)
     tariff = site.green_tariff_on(day)

@@ -15,7 +15,7 @@ from sunbid.common.errors import SettingsError
 from sunbid.site.section import Section
 from sunbid.site.whole import Site
 
-_SLIPS = {
+_COMMON_MISTAKES = {
     r"(?i:true|false|yes|no)\b": "Write true or false, in small letters.",
     r"-?\d+,\d": "Write decimals with a point.",
     r"\d\d?:\d\d|[“”«»„]|[^\W\d]": 'Put text and times of day in straight quotes, as in "12:00".',
@@ -65,7 +65,9 @@ def _table(file: Path) -> dict[str, typing.Any]:
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"^(?:Invalid value|Expected newline).*at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else ""
-        advice = next((f" {advice}" for slip, advice in _SLIPS.items() if re.match(rf"[^=#]*=\s*({slip})", line)), "")
+        advice = next(
+            (f" {advice}" for slip, advice in _COMMON_MISTAKES.items() if re.match(rf"[^=#]*=\s*({slip})", line)), ""
+        )
         fault = SettingsError(f"{file}: not valid TOML: {error}.{advice}")
     raise fault if file.suffix == ".toml" else _no_site(file)
 

@@ -47,14 +47,23 @@ def run_backtest(
     workers: int | None = None,
     progress: Progress = silent,
 ) -> Results:
-    """The whole backtest. The results do not depend on the number of `workers`."""
+    """Forecast each day, and run every strategy through the days on those same forecasts.
+
+    Args:
+        site: The settings to test.
+        history: The site's data. Each decision sees only what was known at its time.
+        request: The days and the strategies.
+        file_notes: Warnings on the input files, which the results carry on.
+        workers: How many processes to use, or None for one for each core. The results do not depend on it.
+        progress: Is told how far the work has come.
+    """
     days = checked_days(site, history, request)
     with ProcessPool(workers, progress) as pool:
         return run_strategies(site, history, request, forecast_days(site, history, days, pool), file_notes, pool)
 
 
 def checked_days(site: Site, history: History, request: Request) -> list[date]:
-    """The days asked for, if the request is sound and the data reach them."""
+    """List the requested days. Raises if the request or the settings are unsound, or if the data do not reach them."""
     suitable(site, request.strategies)
     first = request.first
     last = request.last
@@ -99,12 +108,13 @@ def run_strategies(
     diagnostic_runs = [_Run(name) for name in alone] + [_Run(controlled, cause) for cause in causes(site) if controlled]
     tasks: list[Task[_Outcome]] = [partial(_walk, site, history, forecasts, together)]
     tasks += [
-        partial(_walk_aside, site, history, forecasts, share) for share in _shares(diagnostic_runs, pool.workers - 1)
+        partial(_walk_diagnostics, site, history, forecasts, share)
+        for share in _split_among_tasks(diagnostic_runs, pool.workers - 1)
     ]
     if PERFECT in names:
         tasks.append(partial(_perfect, site, history, forecasts))
     if len(forecasts) < DAYS_WORTH_A_PROCESS:
-        tasks = [partial(_one_after_another, tasks)]
+        tasks = [partial(_in_sequence, tasks)]
     outcome = _Outcome.joined(pool.run("Strategies", tasks, (1 + len(diagnostic_runs)) * len(forecasts)))
     notes = [*(doubt.note for doubt in doubt_settings(site, hindsight, own_battery=False)), *file_notes]
     results = joined(site, outcome.baseline, [outcome.tables[name] for name in names], notes)
@@ -125,6 +135,8 @@ class _Run(NamedTuple):
 
 
 class _Earnings(NamedTuple):
+    """What one run earned over all its days, in the site's currency."""
+
     net: float
     luck: float
     """The part of it that lucky imbalances brought."""
@@ -135,7 +147,7 @@ class _Earnings(NamedTuple):
 
 
 class _Outcome(NamedTuple):
-    """What a task hands back of its runs."""
+    """The results of the runs in one task."""
 
     tables: dict[str, StrategyTables]
     """By strategy, of the runs on the real forecasts."""
@@ -158,10 +170,11 @@ class _Outcome(NamedTuple):
         )
 
 
-def _shares(diagnostic_runs: list[_Run], processes: int) -> list[list[_Run]]:
-    """Walks in one task share their revisions of the PV forecast, so there are as few tasks as keep the processes busy.
+def _split_among_tasks(diagnostic_runs: list[_Run], processes: int) -> list[list[_Run]]:
+    """Divide the runs into as few tasks as keep the processes busy.
 
-    The last walk knows the PV and has nothing to share. It is left for whichever process is free first.
+    Runs in one task share their revisions of the PV forecast. The last run knows the true PV output and has nothing to
+    share, so it is a task of its own for whichever process is free first.
     """
     count = max(processes, 1)
     shares = [diagnostic_runs[:-1][number::count] for number in range(count)]
@@ -197,17 +210,18 @@ def _with_warnings(site: Site, history: History, day: Settled) -> Settled:
     return replace(day, plan=with_warnings(site, history.as_of(site.gate_closure(day.day)), day.plan)[0])
 
 
-def _walk_aside(
+def _walk_diagnostics(
     site: Site, history: History, forecasts: Sequence[DayForecast], diagnostic_runs: list[_Run], tick: Tick
 ) -> _Outcome:
+    """Run the trading strategies, and the runs that measure each forecast error's cost by removing that error."""
     informed: dict[str | None, Sequence[DayForecast]] = {None: forecasts}
-    for cause, oracle in causes(site).items() if any(aside.cause for aside in diagnostic_runs) else ():
+    for cause, oracle in causes(site).items() if any(run.cause for run in diagnostic_runs) else ():
         forecasts = informed[cause] = [oracle(site, forecast, history.hindsight()) for forecast in forecasts]
-    walks = [Walk(informed[aside.cause], [aside.strategy], evaluate=aside.cause is None) for aside in diagnostic_runs]
-    days: dict[_Run, list[Settled]] = {aside: [] for aside in diagnostic_runs}
+    walks = [Walk(informed[run.cause], [run.strategy], evaluate=run.cause is None) for run in diagnostic_runs]
+    days: dict[_Run, list[Settled]] = {run: [] for run in diagnostic_runs}
     for results in walk_together(site, history, walks):
-        for aside, result in zip(diagnostic_runs, results, strict=True):
-            days[aside].append(result[aside.strategy])
+        for run, result in zip(diagnostic_runs, results, strict=True):
+            days[run].append(result[run.strategy])
             tick()
     return _Outcome.of(site, days)
 
@@ -216,5 +230,5 @@ def _perfect(site: Site, history: History, forecasts: Sequence[DayForecast], tic
     return _Outcome.of(site, {_Run(PERFECT): perfect_days(site, forecasts, history.hindsight())})
 
 
-def _one_after_another(tasks: Sequence[Task[_Outcome]], tick: Tick) -> _Outcome:
+def _in_sequence(tasks: Sequence[Task[_Outcome]], tick: Tick) -> _Outcome:
     return _Outcome.joined([task(tick) for task in tasks])

@@ -23,7 +23,7 @@ from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 
 @dataclass(frozen=True, eq=False)
 class GreenTariffStudy:
-    """Over the settled days. The nets are by strategy: without the battery, and with it."""
+    """What the plant earns over the settled days on the tariff and in the market, with and without the battery."""
 
     site: Site
     first: date
@@ -78,7 +78,7 @@ def study_green_tariff(
 
 
 def _invoice(site: Site, known: AsOf, day: Settled) -> pd.DataFrame:
-    """On what the revenue meter shows, or else on what the plant delivered without a battery."""
+    """The Buyer's invoice on the revenue meter's readings, or else on what the plant delivered without a battery."""
     starts = day.plan.forecast.starts
     tariff = site.green_tariff_on(day.day)
     assert tariff is not None

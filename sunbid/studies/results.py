@@ -84,7 +84,7 @@ class StrategyTables:
 
 
 def collect(site: Site, runs: Mapping[str, Sequence[Settled]], file_notes: Iterable[Note] = ()) -> Results:
-    """Tables of each strategy's days. All strategies have the same days, at least one."""
+    """Turn each strategy's settled days into tables. All strategies have the same days, and at least one."""
     tables = [StrategyTables.of(site, name, days) for name, days in runs.items()]
     return joined(site, next(iter(runs.values())), tables, file_notes)
 
@@ -130,7 +130,7 @@ def _periods(site: Site, name: str, days: Sequence[Settled]) -> pd.DataFrame:
 
     def columns(day: Settled) -> dict[str, Floats]:
         return {
-            "pv_forecast_mwh": day.plan.forecast.pv.point + _unless_planned(day),
+            "pv_forecast_mwh": day.plan.forecast.pv.point + _nan_if_unplanned(day),
             "bid_mwh": day.position_mwh if day.plan.orders is None else day.plan.bid_mwh,
             "intraday_mwh": day.dispatch.intraday_mwh,
             **vars(day.dispatch.schedule),
@@ -171,14 +171,14 @@ def _choices(name: str, day: Settled) -> list[tuple[object, ...]]:
     ]
 
 
-def _unless_planned(day: Settled) -> float:
+def _nan_if_unplanned(day: Settled) -> float:
     """NaN for a day with no plan, and otherwise 0. Adding it to a forecast blanks that of such a day."""
     return np.nan if day.plan.choice == NO_PLAN else 0.0
 
 
 def _inputs(day: Settled) -> dict[str, Floats]:
     forecast = day.plan.forecast
-    blank = _unless_planned(day)
+    blank = _nan_if_unplanned(day)
     benchmarks = {"pv": forecast.pv.benchmarks, "load": forecast.load.benchmarks, "dam": forecast.prices.benchmarks}
     return {
         **vars(day.actuals),

@@ -126,7 +126,7 @@ def _idle_from(at: Callable[[float], SensitivityPoint], spread: float, progress:
 
 
 def _ranges(grid: list[SensitivityPoint], at: Callable[[float], SensitivityPoint], tolerance: float) -> list[Range]:
-    """Steady ranges are at least one step of the grid wide. Cycling falls in whatever lies between them."""
+    """Split the swept costs into ranges of steady cycling, at least one step wide, and those in which it falls."""
 
     def same(one: SensitivityPoint, other: SensitivityPoint) -> bool:
         # Periods of equal price may swap, but while the energy moved is the same, one schedule stays optimal.

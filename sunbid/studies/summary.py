@@ -49,9 +49,9 @@ def choice_totals(results: Results, strategy: str) -> pd.DataFrame:
 
 
 def gain_interval(daily_gains: pd.DataFrame) -> Floats:
-    """The 95% interval of each column's sum, by resampling whole weeks, since days in a week are alike.
+    """The 95% confidence interval of each column's sum, by a bootstrap over whole weeks.
 
-    NaN for fewer than four weeks, from which nothing can be told.
+    Weeks are resampled, and not days, since the days of a week are alike. Fewer than four weeks give NaN.
     """
     weeks = daily_gains.groupby([(day.toordinal() - 1) // 7 for day in daily_gains.index])
     if weeks.ngroups < _LEAST_WEEKS:
@@ -62,7 +62,7 @@ def gain_interval(daily_gains: pd.DataFrame) -> Floats:
 
 
 def pv_accuracy(results: Results, above_mw: float = -math.inf) -> dict[str, Accuracy]:
-    """Of the forecast that was used, as `forecast`, and of each benchmark. Empty for a site without PV."""
+    """The errors of the PV forecast that was used, named `forecast`, and of each benchmark. Empty without PV."""
     if results.site.pv is None:
         return {}
     actual = results.inputs["pv_mwh"].to_numpy()

@@ -12,7 +12,7 @@ from sunbid.reports.day import write_day_page
 from sunbid.reports.kit import Language
 from sunbid.reports.month import write_month_report
 from sunbid.reports.outputs import plain_summary
-from sunbid.reports.parts.choice import what_the_past_says
+from sunbid.reports.parts.choice import past_results_sentence
 from sunbid.strategies.learning import Correction
 from tests.helpers import make_site
 from tests.reports.pages import check_page
@@ -75,5 +75,5 @@ def test_the_page_says_so_when_past_results_overturned_the_forecasts():
     nets = {"arbitrage": 100.0, "combined": 95.0}
     corrections = {"arbitrage": Correction(0.0, 9, 1.0), "combined": Correction(-20.0, 9, 0.0)}
     overturned = replace(plan, choice="arbitrage", expected_nets=nets, corrections=corrections)
-    assert "On the forecasts alone “Combined” leads" in what_the_past_says(lang, overturned)[0]
-    assert what_the_past_says(lang, plan) == []
+    assert "On the forecasts alone “Combined” leads" in past_results_sentence(lang, overturned)[0]
+    assert past_results_sentence(lang, plan) == []

@@ -7,9 +7,9 @@ from datetime import date
 import pytest
 
 from sunbid.common.notes import Note
-from sunbid.reports.backtest import write_backtest_page
 from sunbid.reports.kit import Bar, Bars, Language
 from sunbid.reports.month import write_month_report
+from sunbid.reports.outputs import write_backtest_page
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.reasons import why_it_gained
 from sunbid.studies.results import collect

@@ -11,9 +11,8 @@ import pandas as pd
 import pytest
 
 from sunbid.common.notes import Note
-from sunbid.reports.backtest import write_backtest_workbook
 from sunbid.reports.month import write_month_report
-from sunbid.reports.outputs import write_backtest
+from sunbid.reports.outputs import write_backtest, write_backtest_workbook
 from sunbid.settlement.ledger import AGREED, MONEY_IN, MONEY_OUT
 from tests.helpers import ROOT
 from tests.reports.samples import UNMETERED_DAY, every_strategy, four_weeks, live_days, month_of, plant

@@ -162,7 +162,7 @@ class PageSection(Block):
 
 
 def tone_of(value: float) -> Tone:
-    """Good for a gain and bad for a loss."""
+    """The colour of a figure: good for a gain, and bad for a loss."""
     if value >= 0.5:
         return "good"
     return "bad" if value <= -0.5 else "plain"
@@ -185,7 +185,7 @@ def warnings_of(lang: Language, notes: Notes, *first: str) -> list[Block]:
 
 
 def remarks_of(lang: Language, notes: Notes, *first: str) -> list[Block]:
-    """The same for the notes that only inform."""
+    """A block of the sentences in `first` and the notes that only inform, or no block if there are none."""
     items = [*first, *_sentences(lang, notes, warning=False)]
     return [Remarks(items)] if items else []
 
@@ -194,7 +194,7 @@ _MOST_ALIKE = 2
 
 
 def _sentences(lang: Language, notes: Notes, warning: bool) -> list[str]:
-    """A note that recurs with other values from day to day is told once, and then counted."""
+    """The notes as sentences. One that recurs with other values from day to day is given once, with a count."""
     touched = notes if isinstance(notes, Mapping) else dict.fromkeys(notes, ())
     alike: dict[str, list[Note]] = {}
     for note in touched:

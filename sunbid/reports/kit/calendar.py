@@ -39,7 +39,7 @@ class Calendar(Block):
 
 
 def month_grid(lang: Language, month: date, cells: Mapping[date, Cell], links: Sequence[tuple[str, str]] = ()) -> Month:
-    """From the first week that has a cell to the last."""
+    """A month's grid, from the first week that has a cell to the last."""
     weeks = Weeks().monthdatescalendar(month.year, month.month)
     filled = [n for n, week in enumerate(weeks) if any(day in cells and day.month == month.month for day in week)]
     days = [day for week in weeks[filled[0] : filled[-1] + 1] for day in week] if filled else []

@@ -196,11 +196,11 @@ def _traces(series: Series, digits: int) -> list[dict[str, Any]]:
 
 
 def _listed(values: ArrayLike, digits: int) -> list[float | None]:
-    """Rounded a little finer than it is shown, which keeps the page small and the lines smooth."""
+    """The values as a list, rounded a little finer than they are shown, which keeps the page small."""
     rounded = np.asarray(values, dtype=float).round(digits + 2) + 0.0
     return [value if math.isfinite(value) else None for value in rounded.tolist()]
 
 
 def _as_text(text: str) -> str:
-    """Plotly reads tags and entities in its labels."""
+    """Escape a label, since Plotly would read tags and entities in it."""
     return html.escape(text, quote=False)

@@ -94,7 +94,7 @@ def chart_library() -> Path:
 
 
 def _shared_copy(folder: Path) -> Path:
-    """Its name holds its version, so that an upgrade leaves older pages with the library that they were made for."""
+    """Write one copy of the chart library. Its name holds its version, so that older pages keep their own."""
     source = chart_library()
     with source.open("rb") as file:
         version = re.search(rb"v\d[\d.]*", file.read(100))

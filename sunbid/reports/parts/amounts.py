@@ -24,19 +24,19 @@ def imbalance_cost(ledger: Ledger, side: int = 0) -> float:
 
 
 def gain_by_source(ledger: Ledger, baseline: Ledger) -> dict[str, float]:
-    """Parts that add up to the net less the baseline's, since a net is the sum of `_sources`."""
+    """Split the gain over the baseline by its source. The parts add up to the gain exactly."""
     ours = _sources(ledger)
     theirs = _sources(baseline)
     return {source: amount - theirs[source] for source, amount in ours.items()}
 
 
 def mean_price(price: ArrayLike, energy_mwh: ArrayLike) -> float:
-    """Weighted by energy; NaN where there is none."""
+    """The mean price weighted by energy, or NaN if there is no energy."""
     return ratio(float(np.dot(price, energy_mwh)), float(np.sum(energy_mwh)))
 
 
 def ratio(part: float, whole: float) -> float:
-    """NaN unless the whole is above zero."""
+    """The part over the whole, or NaN unless the whole is above zero."""
     return part / whole if whole > 1e-9 else math.nan
 
 

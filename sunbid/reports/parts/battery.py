@@ -1,9 +1,10 @@
-"""How the battery was used."""
+"""How the battery was used, and its measured efficiency and capacity beside its settings."""
 
-from sunbid.reports.kit import Figure, Figures, PageSection
+from sunbid.reports.kit import Figure, Figures, Language, PageSection, Table
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import mean_price, ratio
 from sunbid.reports.parts.words import digits_for, energy
+from sunbid.screening.measured_battery import MeasuredBattery
 
 
 def losses_mwh(account: Account, strategy: str | None = None) -> float:
@@ -38,3 +39,26 @@ def battery_section(account: Account) -> PageSection:
         Figure(lang.say("Health at the end"), health, details=[lang.say("of the capacity when new, by a model")]),
     ]
     return PageSection(lang.say("The battery"), [Figures(figures)])
+
+
+def measured_battery_table(lang: Language, measured: MeasuredBattery) -> Table:
+    usable = lang.number(measured.usable_mwh, 2)
+    rows = [
+        [
+            lang.say("Round-trip efficiency"),
+            lang.percent(100 * measured.efficiency),
+            lang.percent(100 * measured.declared_efficiency),
+        ],
+        [
+            lang.say("Usable capacity, MWh"),
+            lang.say("at least {number}", number=usable) if measured.usable_is_lower_bound else usable,
+            lang.number(measured.declared_usable_mwh, 2),
+        ],
+    ]
+    caption = lang.say(
+        "From the battery's readings of {span}. Full cycles: {cycles}.",
+        span=lang.span(measured.first_day, measured.last_day),
+        cycles=lang.number(measured.cycles),
+    )
+    header = ["", lang.say("By its readings"), lang.say("By its settings")]
+    return Table(lang.say("The battery as measured"), header, rows, caption)

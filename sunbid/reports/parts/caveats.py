@@ -12,14 +12,14 @@ _MOST_AT_THE_TOP = 2
 
 
 def warnings(account: Account) -> list[str]:
-    """The gravest first."""
+    """The report's warnings, with the gravest first."""
     lang = account.lang
     blocks = warnings_of(lang, account.results.notes, *_over_limit(account), *_missing_days(account))
     return _items(blocks)
 
 
 def first_warnings(account: Account) -> list[Block]:
-    """The few that fit the top of a phone's screen."""
+    """The few gravest warnings, which fit at the top of a phone's screen."""
     lang = account.lang
     items = warnings(account)
     if (more := len(items) - _MOST_AT_THE_TOP) > 1:

@@ -54,7 +54,7 @@ def candidates_table(site: Site, lang: Language, plan: Plan) -> Table:
     return Table(lang.say("The strategies weighed"), header, rows, caption, highlight=0)
 
 
-def what_the_past_says(lang: Language, plan: Plan) -> list[str]:
+def past_results_sentence(lang: Language, plan: Plan) -> list[str]:
     """A sentence if past results overturned the choice that the forecasts alone would have made."""
     if not _days_learnt_from(plan):
         return []
@@ -86,7 +86,7 @@ def in_hindsight(lang: Language, day: Settled) -> list[str]:
 
 
 def choice_section(account: Account) -> PageSection | None:
-    """For a report whose main strategy had more than one candidate."""
+    """The section on which candidate was chosen when, if the main strategy had more than one."""
     lang = account.lang
     totals = choice_totals(account.results, account.main)
     if len(totals) < 2:

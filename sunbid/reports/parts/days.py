@@ -30,10 +30,12 @@ def days_section(account: Account) -> PageSection:
         best = account.settled_days[gains.argmax()]
         worst = account.settled_days[gains.argmin()]
         if best == worst:
-            blocks += _close_up(account, best, lang.day(best, "d MMMM"))
+            blocks += _day_in_detail(account, best, lang.day(best, "d MMMM"))
         else:
-            blocks += _close_up(account, best, lang.say("The battery's best day: {day}", day=lang.day(best, "d MMMM")))
-            blocks += _close_up(
+            blocks += _day_in_detail(
+                account, best, lang.say("The battery's best day: {day}", day=lang.day(best, "d MMMM"))
+            )
+            blocks += _day_in_detail(
                 account, worst, lang.say("The battery's worst day: {day}", day=lang.day(worst, "d MMMM"))
             )
     return PageSection(lang.say("Day by day"), blocks)
@@ -116,7 +118,7 @@ def _months(account: Account) -> Row:
     return Row([table, drawn] if len(months) > 2 else [table])
 
 
-def _close_up(account: Account, day: date, title: str) -> list[Block]:
+def _day_in_detail(account: Account, day: date, title: str) -> list[Block]:
     lang = account.lang
     ledger, baseline = (table[table["day"] == day] for table in (account.periods(), account.periods(BASELINE)))
     hours = Hours(account.site, lang, pd.DatetimeIndex(ledger.index), account.results.period_minutes)

@@ -44,7 +44,7 @@ def error_charts(lang: Language, timezone: str, day: pd.Series, subject: Forecas
 
 
 def _week(lang: Language, zone: str, day: pd.Series, subject: ForecastSubject) -> Chart:
-    """The seven days in a row whose error is the median, so that the picture neither flatters nor alarms."""
+    """Chart the seven days in a row whose error is the median, so that the week shown is a typical one."""
     errors = (subject.forecast - subject.actual).abs().groupby(day).mean()
     weekly = errors.rolling(_WEEK).mean()
     if weekly.notna().any():
@@ -72,7 +72,7 @@ def _week(lang: Language, zone: str, day: pd.Series, subject: ForecastSubject) -
 
 
 def _spread(lang: Language, subject: ForecastSubject) -> Chart:
-    """Nights are left out, since their many zeros would dwarf the rest."""
+    """The distribution of the errors. Nights are left out, since their many zeros would dwarf the rest."""
     errors = (subject.forecast - subject.actual).dropna()
     active = errors[(subject.forecast != 0) | (subject.actual != 0)]
     errors = active if len(active) else errors

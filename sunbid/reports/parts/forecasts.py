@@ -23,7 +23,7 @@ from sunbid.studies.summary import load_errors, price_errors, pv_accuracy, pv_ba
 
 
 def forecasts_section(account: Account) -> PageSection | None:
-    """Load, PV and prices, as far as the site has them. Prices get charts only where they stand alone."""
+    """The section on the forecasts that the site has. Prices get charts only if nothing else is forecast."""
     results = account.results
     blocks = []
     if account.consumer and results.inputs["load_mwh"].notna().any():

@@ -19,7 +19,7 @@ _LARGEST_PCT = 1000
 
 
 def headline(account: Account, previous: Account | None, simulated_run: bool) -> list[Block]:
-    """`simulated_run` is true of a backtest, which tells what would have been earned."""
+    """The report's first sentence and figures. `simulated_run` words them as what would have been earned."""
     figures = [_result(account)]
     if account.has_battery and account.site.market.role != "storage":
         figures.append(_gain(account))

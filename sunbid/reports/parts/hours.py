@@ -21,7 +21,7 @@ class Hours:
     minutes: int
 
     def mw(self, energy_mwh: ArrayLike) -> Floats:
-        """Mean power, which reads the same whatever the period."""
+        """Energy by period as mean power in MW, which reads the same whatever the period's length."""
         return np.asarray(energy_mwh, dtype=float)[: len(self.starts)] * 60 / self.minutes
 
     def chart(self, title: str, series: list[Series], unit: str, digits: int, caption: str = "") -> Chart:

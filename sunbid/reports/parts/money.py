@@ -1,4 +1,4 @@
-"""Where the money came from, and how the strategies compare."""
+"""Where the money came from, what curtailment cost, and how the strategies compare."""
 
 import math
 from dataclasses import replace
@@ -67,7 +67,7 @@ def money_section(account: Account) -> PageSection:
 
 
 def strategies_section(account: Account) -> PageSection | None:
-    """For a backtest. A month has only the daily choice."""
+    """The section that compares a backtest's strategies. A month has only the daily choice, and so has none."""
     if not _has_rivals(account):
         return None
     lang = account.lang
@@ -137,7 +137,7 @@ def _ledger(account: Account) -> Table:
 
 
 def _rivals(account: Account) -> list[str]:
-    """All but the baseline, from the highest gain down."""
+    """The strategies other than the baseline, from the highest gain down."""
     names = [name for name in account.results.strategies if name != BASELINE]
     return sorted(names, key=lambda name: -round(account.total("gain", name)))
 
@@ -233,3 +233,41 @@ def _comparison(account: Account) -> Table:
         rows.append([lang.strategy(name), *cells[: len(header)]])
     title = with_unit(lang.say("The strategies in figures"), lang.currency)
     return Table(title, [lang.say("Strategy"), *header], rows, highlight=names.index(account.main))
+
+
+_CAUSES = {
+    "own-curtailment": message("Our own curtailment"),
+    "grid-order": message("Orders of the grid operator"),
+    "export-limit": message("The export limit"),
+    "outage": message("Outages"),
+}
+
+
+def curtailment_section(account: Account) -> PageSection | None:
+    """The energy and money lost to curtailment and outages, by cause. None if no settled day lost any."""
+    lang, lost = account.lang, account.results.lost
+    lost = lost[(lost["strategy"] == account.main) & lost["day"].isin(account.settled_days)]
+    rows = [
+        [
+            lang.say(name),
+            lang.number(len(days)),
+            lang.number(days["mwh"].sum(), 1),
+            lang.number(days["value"].sum()),
+        ]
+        for cause, name in _CAUSES.items()
+        if len(days := lost[lost["cause"] == cause])
+    ]
+    if not rows:
+        return None
+    header = [
+        lang.say("Cause"),
+        lang.say("Days affected"),
+        with_unit(lang.say("Energy lost"), lang.say("MWh")),
+        with_unit(lang.say("Its worth"), lang.currency),
+    ]
+    caption = lang.say(
+        "The worth is at day-ahead prices, before any compensation; below zero, holding back saved money. "
+        "Where the meter itself was held back, the energy is estimated from the forecast and the day's other hours."
+    )
+    table = Table(lang.say("Energy lost, by cause"), header, rows, caption, cards=False)
+    return PageSection(lang.say("Curtailment and outages"), [table])

@@ -10,7 +10,7 @@ from sunbid.site import Site
 
 
 def orders_section(site: Site, lang: Language, plan: Plan) -> list[PageSection]:
-    """Nothing for a bid that has no prices."""
+    """The section that lists the day's priced orders. A bid without limit prices has none."""
     if not plan.orders:
         return []
     times = clock_labels(plan.forecast.starts, site.timezone)

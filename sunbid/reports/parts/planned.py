@@ -28,7 +28,7 @@ from sunbid.reports.kit import (
     money_figure,
 )
 from sunbid.reports.kit.charts import clock_labels
-from sunbid.reports.parts.choice import candidates_table, what_the_past_says
+from sunbid.reports.parts.choice import candidates_table, past_results_sentence
 from sunbid.reports.parts.hours import Hours
 from sunbid.reports.parts.reasons import what_was_chosen, why_it_was_chosen
 from sunbid.reports.parts.words import digits_for, energy, is_consumer, result_sign, with_unit
@@ -50,7 +50,7 @@ class PlannedDay:
         return [lang.say("The load is expected to pass the import limit by {energy}.", energy=energy(lang, over))]
 
     def headline(self, last: Figure | None) -> list[Block]:
-        """`last` is what the last settled day earned, which belongs on the first screen too."""
+        """The top of the day's page. `last` is what the last settled day earned, which is shown there too."""
         site = self.site
         lang = self.lang
         plan = self.plan
@@ -70,7 +70,7 @@ class PlannedDay:
         return [
             lead,
             Figures(figures),
-            Remarks([*what_the_past_says(lang, plan), *why_it_was_chosen(site, lang, plan)]),
+            Remarks([*past_results_sentence(lang, plan), *why_it_was_chosen(site, lang, plan)]),
         ]
 
     def section(self) -> PageSection:
@@ -127,7 +127,7 @@ class PlannedDay:
 
     @property
     def _pv_range(self) -> str:
-        """From the scenarios, since the periods' quantiles would add up to too wide a range."""
+        """The likely range of the day's PV output. It comes from scenarios, as summed quantiles would be too wide."""
         lang = self.lang
         (low, high) = np.quantile(self.plan.forecast.pv.scenarios.sum(axis=1), [0.1, 0.9])
         said = {"low": lang.number(low, digits_for(high)), "high": lang.number(high, digits_for(high))}

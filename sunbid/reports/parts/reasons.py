@@ -44,7 +44,7 @@ def why_it_gained(
     elif imbalances < -noticeable:
         sentences.append(lang.say("Imbalances cost {sum} more than without it.", sum=lang.money(-imbalances)))
     if abs(imbalances) > max(abs(gain) / 3, 1):
-        sentences.append(_dearest_imbalance(lang, ledger, baseline, math.copysign(1, imbalances)))
+        sentences.append(_costliest_imbalance(lang, ledger, baseline, math.copysign(1, imbalances)))
     if (costs := -sources["charges"] - sources["wear"]) > noticeable:
         sentences.append(lang.say("Tariffs, fees and wear took {sum}.", sum=lang.money(costs)))
     kept = float(np.asarray(ledger["stored_mwh"])[-1]) - opening_mwh
@@ -63,7 +63,7 @@ def _battery_gain(site: Site, lang: Language, gain: float) -> str:
     return lang.say("The battery added {sum}.", sum=lang.money(gain))
 
 
-def _dearest_imbalance(lang: Language, ledger: Ledger, baseline: Ledger, direction: float) -> str:
+def _costliest_imbalance(lang: Language, ledger: Ledger, baseline: Ledger, direction: float) -> str:
     """Tells of deficits or of surpluses, whichever moved the cost of imbalances the most in that direction."""
     sides = {side: [imbalance_cost(day, side) for day in (ledger, baseline)] for side in (-1, 1)}
     side = max(sides, key=lambda side: direction * (sides[side][1] - sides[side][0]))

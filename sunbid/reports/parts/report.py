@@ -3,15 +3,13 @@
 from sunbid.reports.kit import Block, PageSection, Remarks, Sentence
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.analyst import analyst_section
-from sunbid.reports.parts.battery import battery_section
+from sunbid.reports.parts.battery import battery_section, measured_battery_table
 from sunbid.reports.parts.caveats import assumptions, first_warnings, warnings
 from sunbid.reports.parts.choice import choice_section
-from sunbid.reports.parts.curtailment import curtailment_section
 from sunbid.reports.parts.days import days_section
 from sunbid.reports.parts.forecasts import forecasts_section, load_sentence
 from sunbid.reports.parts.headline import headline
-from sunbid.reports.parts.measured_battery import measured_battery_table
-from sunbid.reports.parts.money import money_section, strategies_section
+from sunbid.reports.parts.money import curtailment_section, money_section, strategies_section
 from sunbid.screening.measured_battery import MeasuredBattery
 
 
@@ -21,7 +19,7 @@ def report_blocks(
     simulated_run: bool = False,
     battery: MeasuredBattery | None = None,
 ) -> list[Block]:
-    """From what a manager needs in ten seconds down to what only an analyst reads."""
+    """The report's blocks in order: the manager's summary first, and the analyst's tables last."""
     lang = account.lang
     blocks = list[Block | None]()
     measured = measured_battery_table(lang, battery) if battery else None

@@ -106,7 +106,7 @@ def days_columns(account: Account) -> list[SheetColumn]:
 
 
 def periods_columns(account: Account) -> list[SheetColumn]:
-    """Of the report's own strategy. Excel knows no time zones, so the offset has a column of its own."""
+    """A row for each period of the main strategy. Excel knows no time zones, so the offset has its own column."""
     lang = account.lang
     site = account.site
     periods = account.all_periods()
@@ -144,5 +144,5 @@ def _ledger_lines(account: Account) -> list[str]:
 
 
 def _line_sign(account: Account, kind: str) -> int:
-    """Lines are signed so that they add up to the net, or to a consumer's bill."""
+    """The sign that makes a ledger line add up to the net, or to a consumer's bill."""
     return account.sign * (1 if kind in MONEY_IN else -1)

@@ -26,7 +26,7 @@ def impossible_draw(window: Window, column: str) -> Found:
 
 
 def impossible_import(window: Window, column: str) -> Found:
-    yield from _against_the_other_meters(window, column)
+    yield from _reversed_or_silent(window, column)
     yield from impossible_draw(window, column)
     # The plant can feed a load, but it adds nothing to what the connection lets in.
     yield Reason.OUT_OF_RANGE, window.raw(column) > _most_drawn(window) - window.full_output_mwh
@@ -65,7 +65,7 @@ def doubtful_load(window: Window, column: str) -> Found:
 
 
 def impossible_export(window: Window, column: str) -> Found:
-    yield from _against_the_other_meters(window, column)
+    yield from _reversed_or_silent(window, column)
     values = window.raw(column)
     battery = _battery_mwh(window)
     most = window.full_output_mwh + battery
@@ -82,7 +82,7 @@ def doubtful_grid(window: Window, column: str) -> Found:
     size = window.full_output_mwh + _battery_mwh(window)
     limit_mw = site.export_limit_mw if column == "export_mwh" else site.import_limit_mw
     yield Reason.BEYOND_LIMIT, values > _TOLERANCE * limit_mw * window.hours + 0.02 * size
-    expected, slack = _by_the_other_meters(window)
+    expected, slack = _expected_net_export(window)
     # Where one register is not read, it is taken to hold what the other meters say.
     exported = window.possible("export_mwh")
     imported = window.possible("import_mwh")
@@ -96,7 +96,7 @@ def doubtful_grid(window: Window, column: str) -> Found:
     yield Reason.STUCK, patterns.unless_habit(window, stuck, patterns.flat(window, raw, _STUCK_HOURS), raw)
 
 
-def _by_the_other_meters(window: Window) -> tuple[Floats, Floats]:
+def _expected_net_export(window: Window) -> tuple[Floats, Floats]:
     """The net export that the plant, the load and the battery add up to, and how far the revenue meter may miss it."""
     site = window.site
     battery = _battery_mwh(window)
@@ -110,14 +110,14 @@ def _by_the_other_meters(window: Window) -> tuple[Floats, Floats]:
     return pv - load + np.nan_to_num(flow), slack
 
 
-def _against_the_other_meters(window: Window, column: str) -> Found:
+def _reversed_or_silent(window: Window, column: str) -> Found:
     """Days on which the revenue meter never agrees with the other meters, since it runs backwards or stands still."""
     days = window.days
     values = window.raw(column)
     exported = window.raw("export_mwh")
     imported = window.raw("import_mwh")
     net = np.nan_to_num(exported) - np.nan_to_num(imported)
-    expected, slack = _by_the_other_meters(window)
+    expected, slack = _expected_net_export(window)
     # A period is conclusive where much energy flowed, and the register for that direction was read.
     conclusive = (np.abs(expected) > slack) & ~np.isnan(np.where(expected > 0, exported, imported))
     if not conclusive.any():
