@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from sunbid.api.analysis import Backtest, backtest, forecast, read
     from sunbid.api.daily import plan, settle
     from sunbid.api.extend import add_imbalance_rule, add_layout, add_strategy
+    from sunbid.api.investment import lifetime, size
     from sunbid.services.forecast import Forecasts
+    from sunbid.services.investment import Investment
     from sunbid.site import Battery, Site, load_site
     from sunbid.studies.dispatch import Dispatch, dispatch
 
@@ -22,6 +24,7 @@ __all__ = [
     "Battery",
     "Dispatch",
     "Forecasts",
+    "Investment",
     "Site",
     "SunbidError",
     "add_imbalance_rule",
@@ -30,10 +33,12 @@ __all__ = [
     "backtest",
     "dispatch",
     "forecast",
+    "lifetime",
     "load_site",
     "plan",
     "read",
     "settle",
+    "size",
 ]
 
 _MODULES = {
@@ -41,6 +46,8 @@ _MODULES = {
     "sunbid.api.daily": ("plan", "settle"),
     "sunbid.api.extend": ("add_imbalance_rule", "add_layout", "add_strategy"),
     "sunbid.services.forecast": ("Forecasts",),
+    "sunbid.api.investment": ("lifetime", "size"),
+    "sunbid.services.investment": ("Investment",),
     "sunbid.site": ("Battery", "Site", "load_site"),
     "sunbid.studies.dispatch": ("Dispatch", "dispatch"),
 }

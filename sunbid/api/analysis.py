@@ -40,7 +40,7 @@ def read(path: str | Path, site: Site | str | Path | None = None) -> pd.DataFram
 
     A `site` brings its time zone and its `[[files]]` hints. Raises `SunbidError` if the file is unclear.
     """
-    settings = None if site is None else _loaded(site)
+    settings = None if site is None else loaded_site(site)
     return read_file(path, hints_for(settings, Path(path)) if settings else None, settings).frame
 
 
@@ -70,14 +70,14 @@ def backtest(
     Raises:
         SunbidError: The settings or the data cannot be used. The message says why.
     """
-    settings = _loaded(site)
+    settings = loaded_site(site)
     if prices not in ("forecast", "known"):
         raise SettingsError(f"prices: {prices!r} is neither 'forecast' nor 'known'.")
-    _check_workers(workers)
+    check_workers(workers)
     Language.of(settings, lang)  # A wrong language is told now, not after the work.
     check_folder(None if out is None else Path(out))
     names = (strategies,) if isinstance(strategies, str) else tuple(strategies or ())
-    request = Request(_day(first, "first"), _day(last, "last"), names, prices == "known")
+    request = Request(as_day(first, "first"), as_day(last, "last"), names, prices == "known")
     history, notes = load_history(settings)
     with progress_bar() as progress:
         results = run_backtest(settings, history, request, notes, workers, progress)
@@ -110,24 +110,24 @@ def forecast(
     Raises:
         SunbidError: The settings or the data cannot be used. The message says why.
     """
-    _check_workers(workers)
-    days = (_day(first, "first"), _day(last, "last"))
+    check_workers(workers)
+    days = (as_day(first, "first"), as_day(last, "last"))
     wanted = checked_levels(levels, "levels")
     folder = None if out is None else Path(out)
     with progress_bar() as progress:
-        return forecast_and_score(_loaded(site), *days, wanted, folder, lang, workers, progress)
+        return forecast_and_score(loaded_site(site), *days, wanted, folder, lang, workers, progress)
 
 
-def _check_workers(workers: int | None) -> None:
+def check_workers(workers: int | None) -> None:
     if workers is not None and workers < 1:
         raise SettingsError(f"workers: {workers} is less than 1.")
 
 
-def _loaded(site: Site | str | Path) -> Site:
+def loaded_site(site: Site | str | Path) -> Site:
     if not isinstance(site, Site | str | Path):
         raise SettingsError(f"site: give one Site or its path, not a {type(site).__name__}.")
     return site if isinstance(site, Site) else load_site(site)
 
 
-def _day(day: date | str, name: str) -> date:
+def as_day(day: date | str, name: str) -> date:
     return parse_day(str(day.date() if isinstance(day, datetime) else day), name)

@@ -6,16 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sunbid.cli.terminal import print_json, print_notes
+from sunbid.cli.terminal import print_json, print_notes, print_table
 from sunbid.common.parsing import parse_day
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from sunbid.common.notes import Note
-    from sunbid.site import Site
     from sunbid.site.hints import Hints
     from sunbid.studies.dispatch.case import Case
+    from sunbid.studies.economics import OwnersCase
 
 PricesPath = Annotated[Path, typer.Argument(metavar="PRICES", help="A file of day-ahead prices.")]
 First = Annotated[str | None, typer.Option("--from", metavar="DAY", help="The first day. Unset: the file's.")]
@@ -38,19 +36,12 @@ def check_outputs(out: Path | None, lang: str | None) -> None:
 def load_case(
     site: Path, prices: Path, hints: "Hints | None", first: str | None, last: str | None, skip_gaps: bool
 ) -> "Case":
-    from dataclasses import replace
-
-    from sunbid.inputs.read import read_prices
+    from sunbid.services.data.price_case import price_case
     from sunbid.site import load_site
-    from sunbid.studies.dispatch.case import make_case
 
     first_day = None if first is None else parse_day(first, "--from")
     last_day = None if last is None else parse_day(last, "--to")
-    settings = load_site(site)
-    file = read_prices(prices, settings, hints)
-    pv = None if settings.battery.grid_charging else _pv_output(settings, prices, hints)
-    case = make_case(settings, file.prices, pv, first=first_day, last=last_day, skip_gaps=skip_gaps, source=str(prices))
-    return replace(case, notes=(*file.notes, *case.notes))
+    return price_case(load_site(site), prices, hints, first_day, last_day, skip_gaps)
 
 
 def print_study(
@@ -70,23 +61,15 @@ def print_study(
         print(f"Report: {page}")
 
 
+def print_owners_cases(cases: "Iterable[OwnersCase]", currency: str) -> None:
+    rows = []
+    for case in cases:
+        irr = "—" if case.irr_pct is None else f"{case.irr_pct:.1f}"
+        cover = "—" if case.min_dscr is None else f"{case.min_dscr:.2f}"
+        rows.append([case.scenario, f"{case.equity_npv:,.0f}", irr, cover])
+    headers = ["Scenario", f"NPV, {currency}", "IRR, %", "Lowest debt cover"]
+    print_table(headers, rows, "For the owner, after the loan and tax")
+
+
 def heading(case: "Case") -> str:
     return f"{case.site.name}, {case.days[0].date} to {case.days[-1].date}"
-
-
-def _pv_output(site: "Site", prices: Path, hints: "Hints | None") -> "pd.Series | None":
-    """From the price file if it has a `pv_mwh` column, or else from the site's own history."""
-    import pandas as pd
-
-    from sunbid.inputs.read import read_file
-    from sunbid.services.data.history import load_history
-
-    if hints is None and "pv_mwh" in (reading := read_file(prices, None, site)).frame:
-        return reading.latest("pv_mwh")
-    if not (site.folder / "inbox").is_dir():
-        return None
-    known = load_history(site)[0].hindsight()
-    if (extent := known.extent("pv_mwh")) is None:
-        return None
-    starts = pd.date_range(*extent, freq=f"{known.period_minutes}min")
-    return pd.Series(known.values("pv_mwh", starts), starts)

@@ -15,12 +15,13 @@ from pydantic import Field, field_validator, model_validator
 from sunbid.common.periods import DAY, Floats, clock_hours, local_moment, to_seconds
 from sunbid.site.battery import Battery
 from sunbid.site.contracts import Contract, GreenTariff, Reserve, reserve_fault
+from sunbid.site.economics import Economics
 from sunbid.site.feeds import Feeds
 from sunbid.site.forecast import ForecastSettings
 from sunbid.site.hints import FileHints
 from sunbid.site.link import LinkSettings
 from sunbid.site.market import Market, OrderFiles
-from sunbid.site.plant import Economics, Grid, Outage, Pv
+from sunbid.site.plant import Grid, Outage, Pv
 from sunbid.site.prices import PriceSettings
 from sunbid.site.report import ReportSettings
 from sunbid.site.section import Section, setting

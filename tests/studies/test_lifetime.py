@@ -5,7 +5,7 @@ from pytest import approx
 from sunbid.battery.physics import BatteryModel
 from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.site import Battery
-from sunbid.site.plant import Economics
+from sunbid.site.economics import Economics
 from sunbid.studies.dispatch.case import make_case
 from sunbid.studies.dispatch.run import DispatchRun
 from sunbid.studies.economics import appraise

@@ -1,5 +1,7 @@
 """`sunbid lifetime`."""
 
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -13,11 +15,12 @@ from sunbid.cli.battery_case import (
     check_outputs,
     heading,
     load_case,
+    print_owners_cases,
     print_study,
 )
 from sunbid.cli.hints import with_hints
 from sunbid.cli.options import STUDIES, Json, Lang, SitePath
-from sunbid.cli.terminal import print_table
+from sunbid.cli.terminal import print_json, print_table
 from sunbid.system.progress_bar import progress_bar
 
 if TYPE_CHECKING:
@@ -37,6 +40,10 @@ def command(
     wear: Annotated[
         float | None, typer.Option(metavar="PRICE", help="The MILP's wear price per MWh. Unset: find the best.")
     ] = None,
+    backtest: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="A backtest's folder. Its share of the perfect gain scales the gain here."),
+    ] = None,
     first: First = None,
     last: Last = None,
     skip_gaps: SkipGaps = False,
@@ -46,29 +53,21 @@ def command(
     hints: "Hints | None" = None,
 ) -> None:
     """Run a battery to the end of its life on repeated prices, and say whether it repays its price."""
+    from sunbid.services.investment import lifetime_result, with_foresight_of
     from sunbid.studies.lifetime.study import lifetime
 
     check_outputs(out, lang)
     case = load_case(site, prices, hints, first, last, skip_gaps)
-    page = None
+    if backtest:
+        case = replace(case, site=with_foresight_of(case.site, backtest))
     with progress_bar() as progress:
         result = lifetime(case, policy, wear, progress)
-    if out:
-        from sunbid.reports.studies.lifetime import write_lifetime
-
-        page = write_lifetime(case, result, out, lang)
-    if not as_json:
+    summary = lifetime_result(case, result, out, lang).summary
+    if as_json:
+        print_json(summary)
+    else:
         _print(result, heading(case), case.site.currency)
-    life, appraisal = result.life, result.life.appraisal
-    amounts = {
-        "wear_cost_per_mwh": result.wear_cost_per_mwh,
-        "lifetime_years": life.years,
-        **{name: getattr(appraisal, name) for name in ("capex", "npv", "roi_pct", "payback_years", "ppei")},
-        "cycles": float(life.cycles.sum()),
-        "health": life.ageing.health,
-    }
-    figures = {name: None if amount is None else round(amount, 4) for name, amount in amounts.items()}
-    print_study(case, {"policy": policy, **figures}, result.notes, page, as_json)
+        print_study(case, {}, result.notes, summary["report"], as_json=False)
 
 
 def _print(result: "Lifetime", title: str, currency: str) -> None:
@@ -83,5 +82,6 @@ def _print(result: "Lifetime", title: str, currency: str) -> None:
         [f"Yearly profit per MWh installed, {currency}", f"{appraisal.ppei:,.0f}"],
     ]
     print_table(["Policy", result.policy], rows, title)
+    print_owners_cases(result.owners_cases, currency)
     if result.estimates:
         print(f"For the highest NPV, put this under [battery]: wear_cost_per_mwh = {result.wear_cost_per_mwh}")

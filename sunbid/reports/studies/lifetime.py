@@ -24,7 +24,8 @@ from sunbid.reports.kit import (
     warnings_of,
 )
 from sunbid.reports.studies.battery import write_study
-from sunbid.site.plant import Economics
+from sunbid.reports.studies.investment import assumptions_on_cash, investment_section, write_investment
+from sunbid.site.economics import Economics
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.economics import DAYS_A_YEAR, economics_of
 from sunbid.studies.lifetime.life import Life
@@ -39,27 +40,36 @@ def write_lifetime(case: Case, result: Lifetime, folder: Path, code: str | None)
     economics = economics_of(case.site)
     assumptions = (
         lang.say("These prices repeat for the battery's whole life, and are known in advance."),
-        on_discounting(lang, economics),
+        _on_foresight(lang, economics),
+        *assumptions_on_cash(economics, lang),
         lang.say("Ageing is that of an LFP cell at {degrees} °C.", degrees=case.site.battery.temperature_c),
     )
     blocks = [
         *_headline(lang, life),
         *warnings_of(lang, result.notes),
+        investment_section(economics, result.owners_cases, lang),
         _cash(lang, life),
         _use(lang, life, economics),
         *_wear_prices(lang, result),
         *remarks_of(lang, result.notes, *assumptions),
     ]
-    days = {"day": np.arange(len(life.cash)) + 1, "cash": life.cash, "cycles": life.cycles, "health": life.health}
-    tables = {"days.csv": pd.DataFrame(days).round(6)}
+    write_investment(case.site, result.owners_cases, lang, folder)
+    tables = {"days.csv": days_table(life)}
     return write_study(case, lang, lang.say("The battery's lifetime"), blocks, tables, folder)
 
 
-def on_discounting(lang: Language, economics: Economics) -> str:
+def days_table(life: Life) -> pd.DataFrame:
+    """The rows of `days.csv`."""
+    days = {"day": np.arange(len(life.cash)) + 1, "cash": life.cash, "cycles": life.cycles, "health": life.health}
+    return pd.DataFrame(days).round(6)
+
+
+def _on_foresight(lang: Language, economics: Economics) -> str:
+    if economics.foresight_share == 1:
+        return lang.say("All of the gain from knowing the prices is counted. Real bids earn less.")
+    share = lang.percent(100 * economics.foresight_share, 0)
     return lang.say(
-        "Cash is discounted at {rate} a year. The battery is retired at {health} of its capacity.",
-        rate=lang.percent(100 * economics.discount_rate),
-        health=lang.percent(100 * economics.end_of_life_soh, 0),
+        "Real bids do not know the prices, so only {share} of the gain from trading is counted.", share=share
     )
 
 

@@ -11,14 +11,18 @@ import pandas as pd
 from sunbid.common.periods import Floats
 from sunbid.reports import kit
 from sunbid.reports.kit import Language, or_nan
-from sunbid.reports.studies.lifetime import on_discounting
+from sunbid.reports.studies.investment import assumptions_on_cash, investment_section, write_investment
 from sunbid.studies.sizing.sweep import SizePoint, Sizing
 from sunbid.system.files import write_whole
 
 
 def write_sizing(sizing: Sizing, folder: Path, lang: Language) -> Path:
-    """Writes `sizes.csv` and `report.html`, and gives the page."""
-    table = pd.DataFrame(map(asdict, sizing.points)).astype(float).round(6)
+    """Write `sizes.csv`, `report.html`, and the owner's cash if the battery has a price. Return the page's path."""
+    investment = []
+    if sizing.site.economics:
+        write_investment(sizing.site, sizing.owners_cases, lang, folder)
+        investment.append(investment_section(sizing.site.economics, sizing.owners_cases, lang))
+    table = sizes_table(sizing)
     table = table.assign(simulated=True) if sizing.site.simulated else table
     write_whole(folder / "sizes.csv", table.to_csv(index=False, lineterminator="\n"))
     gain = lang.say("Saving") if sizing.site.market.role == "consumer" else lang.say("Gain")
@@ -26,6 +30,7 @@ def write_sizing(sizing: Sizing, folder: Path, lang: Language) -> Path:
         kit.Sentence(_verdict(sizing, lang), lead=True),
         *_headline(sizing, lang),
         *kit.warnings_of(lang, sizing.notes),
+        *investment,
         kit.PageSection(lang.say("What each size brings"), _charts(sizing, lang, gain)),
         kit.PageSection(lang.say("The figures"), [_table(sizing, lang, gain), *_bounds(sizing, lang)]),
         *kit.remarks_of(lang, sizing.notes, *_assumptions(sizing, lang)),
@@ -34,12 +39,17 @@ def write_sizing(sizing: Sizing, folder: Path, lang: Language) -> Path:
     return kit.write_page(folder / "report.html", page)
 
 
+def sizes_table(sizing: Sizing) -> pd.DataFrame:
+    """The rows of `sizes.csv`."""
+    return pd.DataFrame(map(asdict, sizing.points)).astype(float).round(6)
+
+
 def _assumptions(sizing: Sizing, lang: Language) -> list[str]:
     items = [lang.say("Each size ran the site's own daily strategy on its history.")]
     if sizing.site.market.role == "producer":
         items.append(lang.say("The gain is over the same plant with no battery that bids its PV forecast as it is."))
     if sizing.site.economics:
-        items.append(on_discounting(lang, sizing.site.economics))
+        items += assumptions_on_cash(sizing.site.economics, lang)
     return items
 
 
@@ -66,6 +76,14 @@ def _verdict(sizing: Sizing, lang: Language) -> str:
         )
     if (best.npv or 0) <= 0:
         return lang.say("None of these sizes repays its price. The least loss is at {size}.", size=_size(lang, best))
+    if not sizing.best_is_clear:
+        rivals = "; ".join(_size(lang, point) for point in sizing.points if point.within_noise and point != best)
+        return lang.say(
+            "{size} has the highest value, and the figures below are for it. But these days cannot tell it from: "
+            "{rivals}.",
+            size=_size(lang, best),
+            rivals=rivals,
+        )
     verdict = lang.say("The size that pays best is {size}.", size=_size(lang, best))
     if best.energy_mwh == sizing.points[-1].energy_mwh:
         verdict += " " + lang.say("It is the largest that was tried, so a larger one may pay more.")
@@ -146,10 +164,10 @@ def _table(sizing: Sizing, lang: Language, gain: str) -> kit.Table:
         for row, point in zip(rows, sizing.points, strict=True):
             row.append(lang.number(point.over_limit_mwh, 2))
     if sizing.best:
-        header += [f"{lang.say('NPV')}, {lang.currency}", lang.say("Payback, years")]
+        header += [f"{lang.say('NPV')}, {lang.currency}", lang.say("Payback, years"), lang.say("IRR")]
         for row, point in zip(rows, sizing.points, strict=True):
-            row += [lang.number(or_nan(point.npv)), _payback(lang, point)]
-    best = sizing.points.index(sizing.best) if sizing.best else None
+            row += [lang.number(or_nan(point.npv)), _payback(lang, point), lang.percent(or_nan(point.irr_pct))]
+    best = sizing.points.index(sizing.best) if sizing.best and sizing.best_is_clear else None
     return kit.Table(lang.say("Every size"), header, rows, _over_span(sizing, lang), highlight=best)
 
 

@@ -12,7 +12,7 @@ from sunbid.site import Site
 _SHOWN = (
     *("name", "timezone", "currency", "simulated"),
     *("pv", "battery", "grid", "market", "strategy", "forecast", "prices", "outages", "report"),
-    *("reserves", "contracts", "green_tariff"),
+    *("reserves", "contracts", "green_tariff", "economics"),
 )
 """Named one by one, since a workbook is sent around and other sections hold addresses and keys."""
 
@@ -23,6 +23,7 @@ _UNITS = {
     message("share"),
     message("cycles"),
     message("days"),
+    message("years"),
     message("h"),
     message("min"),
     message("s"),

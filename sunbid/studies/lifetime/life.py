@@ -10,7 +10,7 @@ from sunbid.battery.ageing import Ageing, age
 from sunbid.battery.physics import BatteryModel, Schedule
 from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import Note
-from sunbid.common.periods import Floats
+from sunbid.common.periods import DAY, Floats
 from sunbid.studies.dispatch.case import Case, Day
 from sunbid.studies.dispatch.run import DispatchRun
 from sunbid.studies.economics import DAYS_A_YEAR, Appraisal, appraise, economics_of
@@ -56,10 +56,12 @@ def repeatable(case: Case) -> Case:
         notes.append(
             Note("The prices are not whole years (days: {days}), so some seasons weigh too much.", {"days": len(whole)})
         )
-    if case.site.reserves or case.site.market.rates:
-        notes.append(
-            Note("The reserves and the dated rates of these days are repeated with their prices.", warning=False)
-        )
+    if case.site.market.rates:
+        notes.append(Note("The dated rates of these days are repeated with their prices.", warning=False))
+    if case.site.reserves:
+        last_day = max(reserve.to_day for reserve in case.site.reserves)
+        values: dict[str, str | int | float] = {"first": str(whole[0].date), "last": str(last_day)}
+        notes.append(Note("The life begins on {first}, and no reserve is paid after {last}.", values, warning=False))
     return replace(
         case,
         site=case.site.model_copy(update={"outages": ()}),
@@ -72,6 +74,26 @@ def repeatable(case: Case) -> Case:
     )
 
 
+def nth_lap(case: Case, lap: int) -> Case:
+    """The case as it is run for that time, counted from 0: with the reserves that hold so long after its first day."""
+    first, last = case.days[0].date, case.days[-1].date
+    elapsed = lap * (last - first + DAY)
+    reserves = []
+    for reserve in case.site.reserves:
+        begins = max(reserve.from_day, first + elapsed)
+        ends = min(reserve.to_day, last + elapsed)
+        if begins <= ends:
+            reserves.append(reserve.model_copy(update={"from_day": begins - elapsed, "to_day": ends - elapsed}))
+    return replace(case, site=case.site.model_copy(update={"reserves": tuple(reserves)}))
+
+
+def daily_cash(run: DispatchRun) -> Floats:
+    """What each day of the run earned. Only `foresight_share` of the gain from trading counts, but all of the fees."""
+    money = run.money(0.0)
+    fees = money.get("reserve_fee", 0.0) - money.get("reserve_penalty", 0.0) - money.get("monthly_fee", 0.0)
+    return run.by_day(fees + economics_of(run.case.site).foresight_share * (money["net"] - fees))
+
+
 def live(case: Case, policy: Policy, report: Callable[[float], None]) -> Life:
     """Run `policy` to the end of life (Shabani, section 2.3). `report` is told the share of the life that is spent."""
     site = case.site
@@ -79,7 +101,7 @@ def live(case: Case, policy: Policy, report: Callable[[float], None]) -> Life:
     economics = economics_of(case.site)
     end = economics.end_of_life_soh
     physics_at = cache(lambda health: BatteryModel.of(site, case.minutes, health))
-    run = DispatchRun(case, physics_at(battery.health), battery.initial_mwh)
+    run = DispatchRun(nth_lap(case, 0), physics_at(battery.health), battery.initial_mwh)
     ageing = Ageing.of(battery)
     laps = [run]
     health = list[float]()
@@ -87,7 +109,7 @@ def live(case: Case, policy: Policy, report: Callable[[float], None]) -> Life:
     while ageing.health > end and len(health) < LONGEST_YEARS * DAYS_A_YEAR:
         if len(run.played) == len(case.days):
             closing = run.state
-            run = DispatchRun(case, run.physics, 0.0)
+            run = DispatchRun(nth_lap(case, len(laps)), run.physics, 0.0)
             run.state = closing
             laps.append(run)
         if health:
@@ -99,7 +121,7 @@ def live(case: Case, policy: Policy, report: Callable[[float], None]) -> Life:
         health.append(ageing.health)
         cycles.append(schedule.discharge_mwh.sum() / (physics.highest - physics.lowest))
         report(min(((battery.health - ageing.health) / (battery.health - end)) ** 2, 1.0))
-    cash = np.concatenate([lap.by_day(lap.money(0.0)["net"]) for lap in laps])
+    cash = np.concatenate([daily_cash(lap) for lap in laps])
     notes = {template: note for lap in reversed(laps) for template, note in lap.notes.items()}
     appraisal = appraise(economics, battery, cash)
     return Life(cash, np.array(cycles), np.array(health), ageing, ageing.health <= end, appraisal, (*notes.values(),))

@@ -7,7 +7,7 @@ from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.progress import Progress, silent
 from sunbid.studies.dispatch.case import Case
-from sunbid.studies.economics import economics_of
+from sunbid.studies.economics import OwnersCase, economics_of, owners_cases
 from sunbid.studies.lifetime.life import LONGEST_YEARS, Life, Policy, live, repeatable
 from sunbid.studies.lifetime.search import CycleSearch
 from sunbid.studies.lifetime.wear import Estimate, estimates
@@ -25,6 +25,7 @@ class Lifetime:
     """The price that steered the MILP. None for the search policy."""
     estimates: tuple[Estimate, ...]
     """The wear prices tried, if the study had to find one."""
+    owners_cases: tuple[OwnersCase, ...]
     notes: tuple[Note, ...]
 
 
@@ -61,7 +62,8 @@ def lifetime(case: Case, policy: str = "milp", wear: float | None = None, progre
     notes = (*case.notes, *life.notes)
     if not life.worn_out:
         notes += (Note("The study stops at year {year}, before the battery is worn out.", {"year": LONGEST_YEARS}),)
-    return Lifetime(policy, life, wear, tuple(tried), notes)
+    cases = owners_cases(economics_of(site), site.battery, life.cash)
+    return Lifetime(policy, life, wear, tuple(tried), cases, notes)
 
 
 def _milp(wear: float) -> Policy:

@@ -1,6 +1,5 @@
 """Runs the site's daily choice on its history with batteries of many sizes, all on the same forecasts."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -9,6 +8,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from pydantic import ValidationError
 
 from sunbid.common.errors import MissingDataError, SettingsError
@@ -24,28 +24,29 @@ from sunbid.site.history import History
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 from sunbid.studies.backtest import Request, checked_days
 from sunbid.studies.day_forecasts import forecast_days
-from sunbid.studies.economics import DAYS_A_YEAR, appraise
+from sunbid.studies.economics import DAYS_A_YEAR, OwnersCase
 from sunbid.studies.pool import ProcessPool, Tick
 from sunbid.studies.sizing.bounds import Bounds, bounds
+from sunbid.studies.sizing.life import SizedLife
 
 CAPACITY_SHARES = (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)
 """The capacities that are swept unless others are given, as multiples of the site's own battery."""
 C_RATES = (0.25, 0.5, 1.0)
 _LEARNING_DAYS = 60
-_LONGEST_LIFE_YEARS = 25
 
 
 class Outcome(NamedTuple):
     """One battery's run, summed over the settled days."""
 
     net: float
-    wear: float
     curtailed_mwh: float
     discharge_mwh: float
     over_limit_mwh: float
     health: float
     warnings: tuple[Note, ...]
     """The first of each kind."""
+    daily_cash: pd.Series
+    """Each settled day's net before wear. Wear is no cash: the battery's price stands for it."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,11 @@ class SizePoint:
     lifetime_years: float | None = None
     npv: float | None = None
     payback_years: float | None = None
+    irr_pct: float | None = None
+    equity_npv: float | None = None
+    min_dscr: float | None = None
+    within_noise: bool | None = None
+    """Whether these days cannot tell its NPV from the highest. That holds for the leading size itself."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,14 @@ class Sizing:
     bounds: Bounds
     points: tuple[SizePoint, ...]
     notes: tuple[Note, ...]
+    owners_cases: tuple[OwnersCase, ...] = ()
+    """Of the size with the highest NPV."""
+    file_notes: tuple[Note, ...] = ()
+
+    @property
+    def best_is_clear(self) -> bool:
+        """Whether the highest NPV leads every other size by more than the noise of the days."""
+        return sum(bool(point.within_noise) for point in self.points) == 1
 
     @property
     def best(self) -> SizePoint | None:
@@ -141,22 +155,38 @@ def sweep(
     sites = [resized(site, *size) for size in sizes]
     days = checked_days(site, history, Request(first, last, (DAILY_CHOICE,)))
     forecasts = forecast_days(site, history, days, pool)
-    jobs = [partial(_run, sized, history, forecasts) for sized in sites]
-    outcomes = spread(jobs) if spread else pool.run("Sizes", jobs, len(jobs) * len(days))
+    # A reserve ends on its day, so a size that holds one is also run without it.
+    unreserved = [sized.without_reserves() for sized in sites if sized.reserves]
+    jobs = [partial(_run, sized, history, forecasts) for sized in sites + unreserved]
+    results_of_all = spread(jobs) if spread else pool.run("Sizes", jobs, len(jobs) * len(days))
+    outcomes = results_of_all[: len(sites)]
+    further = iter(results_of_all[len(sites) :])
+    trading = [next(further) if sized.reserves else outcome for sized, outcome in zip(sites, outcomes, strict=True)]
     plain = [results[BASELINE] for results in walk_forward(site, history, forecasts, [BASELINE], evaluate=False)]
     baseline = _summed(site, plain)
     settled = [day for day in plain if day.stage != "unsettled"]
-    points = [
-        _point(sized, size[1], outcome, baseline, len(settled), len(days))
-        for sized, size, outcome in zip(sites, sizes, outcomes, strict=True)
-    ]
+    points = [_point(sized, size[1], run, baseline) for sized, size, run in zip(sites, sizes, outcomes, strict=True)]
+    cases: tuple[OwnersCase, ...] = ()
+    if site.economics:
+        lives = [
+            SizedLife(
+                site=sized,
+                first_day=first,
+                days_run=len(days),
+                closing_health=run.health,
+                trading_gain=alone.daily_cash - baseline.daily_cash,
+                reserve_gain=run.daily_cash - alone.daily_cash,
+            )
+            for sized, run, alone in zip(sites, outcomes, trading, strict=True)
+        ]
+        points, cases = _appraised(points, lives)
     # A producer's need is its forecast: the bounds are those of a battery that cancels every imbalance.
     consumer = site.market.role == "consumer"
     surplus = (
         day.actuals.pv_mwh - (day.actuals.load_mwh if consumer else day.plan.forecast.pv.point) for day in settled
     )
     limits = bounds(surplus, history.period_minutes / 60, site.battery.soc_max - site.battery.soc_min)
-    sizing = Sizing(site, first, last, len(settled), baseline, limits, tuple(points), ())
+    sizing = Sizing(site, first, last, len(settled), baseline, limits, tuple(points), (), cases)
     warnings = _first_of_each(note for outcome in outcomes for note in outcome.warnings)
     if any(sized.reserves != site.reserves for sized in sites):
         warnings += (Note("Sizes that are too small to hold the reserves are run without them."),)
@@ -177,7 +207,6 @@ def _summed(site: Site, days: Sequence[Settled]) -> Outcome:
         [
             [
                 day.net,
-                day.money["wear"].sum(),
                 day.dispatch.schedule.curtailed_mwh.sum(),
                 day.dispatch.schedule.discharge_mwh.sum(),
                 (-day.money["export_mwh"] - limit).clip(min=0).sum(),
@@ -188,7 +217,9 @@ def _summed(site: Site, days: Sequence[Settled]) -> Outcome:
         axis=0,
     )
     warnings = _first_of_each(note for day in days for note in day.plan.notes + day.dispatch.notes if note.warning)
-    return Outcome._make([*sums.round(6).tolist(), days[-1].closing.ageing.health, warnings])
+    settled = [day for day in days if day.stage != "unsettled"]
+    cash = {day.plan.forecast.day: day.net + day.money["wear"].sum() for day in settled}
+    return Outcome._make([*sums.round(6).tolist(), days[-1].closing.ageing.health, warnings, pd.Series(cash)])
 
 
 def _first_of_each(notes: Iterable[Note]) -> tuple[Note, ...]:
@@ -198,23 +229,9 @@ def _first_of_each(notes: Iterable[Note]) -> tuple[Note, ...]:
     return tuple(firsts.values())
 
 
-def _point(site: Site, c_rate: float, run: Outcome, baseline: Outcome, settled_days: int, all_days: int) -> SizePoint:
+def _point(site: Site, c_rate: float, run: Outcome, baseline: Outcome) -> SizePoint:
     battery = site.battery
     gain = run.net - baseline.net
-    investment = {}
-    if economics := site.economics:
-        # Under steady use both kinds of fade grow with the square root of time, and earnings shrink with capacity.
-        fade_rate = (1 - run.health) / math.sqrt(all_days)
-        life = min(math.ceil(((1 - economics.end_of_life_soh) / fade_rate) ** 2), _LONGEST_LIFE_YEARS * DAYS_A_YEAR)
-        # Wear is no cash: the capex stands for it.
-        cash = (gain + run.wear) / settled_days * (1 - fade_rate * np.sqrt(np.arange(life)))
-        worth = appraise(economics, battery, cash)
-        investment = {
-            "capex": worth.capex,
-            "lifetime_years": life / DAYS_A_YEAR,
-            "npv": worth.npv,
-            "payback_years": worth.payback_years,
-        }
     return SizePoint(
         battery.energy_mwh,
         c_rate,
@@ -225,8 +242,29 @@ def _point(site: Site, c_rate: float, run: Outcome, baseline: Outcome, settled_d
         run.curtailed_mwh,
         run.over_limit_mwh,
         run.discharge_mwh / battery.usable_mwh,
-        **investment,
     )
+
+
+def _appraised(
+    points: Sequence[SizePoint], lives: Sequence[SizedLife]
+) -> tuple[list[SizePoint], tuple[OwnersCase, ...]]:
+    """The sizes with their worth as investments, and the owner's cash of the one that leads."""
+    leader = max(lives, key=lambda life: life.appraisal.npv)
+    appraised = [
+        replace(
+            point,
+            capex=life.appraisal.capex,
+            lifetime_years=len(life.daily_gain) / DAYS_A_YEAR,
+            npv=life.appraisal.npv,
+            payback_years=life.appraisal.payback_years,
+            irr_pct=life.owners_cases[0].irr_pct,
+            equity_npv=life.owners_cases[0].equity_npv,
+            min_dscr=life.owners_cases[0].min_dscr,
+            within_noise=not leader.clearly_beats(life),
+        )
+        for point, life in zip(points, lives, strict=True)
+    ]
+    return appraised, leader.owners_cases
 
 
 def _notes(sizing: Sizing, all_days: int) -> tuple[Note, ...]:
@@ -235,6 +273,10 @@ def _notes(sizing: Sizing, all_days: int) -> tuple[Note, ...]:
         notes.append(
             Note("With the best size, the site still draws {energy} MWh past its import limit.", {"energy": over})
         )
+    if sizing.best and sizing.site.reserves:
+        last_day = max(reserve.to_day for reserve in sizing.site.reserves)
+        values: dict[str, str | int | float] = {"first": str(sizing.first), "last": str(last_day)}
+        notes.append(Note("The life begins on {first}, and no reserve is paid after {last}.", values, warning=False))
     if count := all_days - sizing.days_settled:
         notes.append(Note("Days left out for lack of readings or prices: {count}.", {"count": count}, warning=False))
     if sizing.best and all_days < DAYS_A_YEAR:

@@ -1,0 +1,36 @@
+"""Reading the file of prices on which `dispatch`, `sensitivity` and `lifetime` run a battery."""
+
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from sunbid.inputs.read import read_file, read_prices
+from sunbid.site import Site
+from sunbid.site.hints import Hints
+from sunbid.studies.dispatch.case import Case, make_case
+
+
+def price_case(
+    site: Site, prices: Path, hints: Hints | None, first: date | None, last: date | None, skip_gaps: bool
+) -> Case:
+    file = read_prices(prices, site, hints)
+    pv = None if site.battery.grid_charging else _pv_output(site, prices, hints)
+    case = make_case(site, file.prices, pv, first=first, last=last, skip_gaps=skip_gaps, source=str(prices))
+    return replace(case, notes=(*file.notes, *case.notes))
+
+
+def _pv_output(site: Site, prices: Path, hints: Hints | None) -> pd.Series | None:
+    """From the price file if it has a `pv_mwh` column, or else from the site's own history."""
+    from sunbid.services.data.history import load_history  # Most studies need no store, which is slow to import.
+
+    if hints is None and "pv_mwh" in (reading := read_file(prices, None, site)).frame:
+        return reading.latest("pv_mwh")
+    if not (site.folder / "inbox").is_dir():
+        return None
+    known = load_history(site)[0].hindsight()
+    if (extent := known.extent("pv_mwh")) is None:
+        return None
+    starts = pd.date_range(*extent, freq=f"{known.period_minutes}min")
+    return pd.Series(known.values("pv_mwh", starts), starts)
