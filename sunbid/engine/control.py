@@ -19,7 +19,7 @@ from sunbid.market.clearing import Position
 from sunbid.models.forecasts import DayForecast
 from sunbid.models.later import may_change
 from sunbid.models.observation import Observation
-from sunbid.optimize.optimise import optimise
+from sunbid.optimize.optimise import next_steps
 from sunbid.settlement.actuals import energy_price, metered
 from sunbid.settlement.terms import activation
 from sunbid.site import Site
@@ -209,7 +209,7 @@ def _trades(strategy: Strategy, current: ControlContext, notes: list[Note]) -> F
 def _target(strategy: Strategy, current: ControlContext, notes: list[Note]) -> Target:
     if strategy.predict:
         try:
-            best = optimise(strategy.predict(current), replayed=1)
+            best = next_steps(strategy.predict(current))
         except SolverError:
             notes.append(Note("The solver gave no set-point in time, so a simple rule steered the battery."))
         else:

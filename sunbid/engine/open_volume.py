@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from sunbid.common.periods import Floats, to_seconds
-from sunbid.market.lots import whole_lots
-from sunbid.market.orders import limit_in_ticks
+from sunbid.market.orders import limit_in_ticks, whole_lots
 from sunbid.models.observation import Prices
 from sunbid.site import Site
-from sunbid.strategies.single_price import has_single_price, worth_of_balance
+from sunbid.strategies.single_price import assumed_imbalance_cost, has_single_price
 
 NOTICEABLE_MWH = 0.001
 
@@ -90,6 +89,6 @@ def nothing_open(periods: int) -> OpenVolume:
 def _imbalance_prices(site: Site, prices: Prices) -> tuple[Floats, Floats]:
     """The worth of a surplus and the cost of a deficit. No volume is left open as a bet on a good imbalance price."""
     if has_single_price(site):
-        cost = worth_of_balance(prices.dam)
+        cost = assumed_imbalance_cost(prices.dam)
         return prices.dam - cost, prices.dam + cost
     return np.minimum(prices.surplus, prices.dam), np.maximum(prices.deficit, prices.dam)

@@ -1,4 +1,13 @@
-"""The bound that no strategy can pass: one optimisation over the whole span, with everything known."""
+"""The bound that no strategy can pass: one optimisation over the whole span, with everything known.
+
+It starts from `soc_initial`, and has a free end level and neither lots nor `soc_final`.
+It bids what it delivers, which bounds every strategy under a rule that never rewards an imbalance. Under `single`
+it also keeps the forecast's error in each period where the imbalance price rewarded it, so it bounds every
+strategy whose imbalances stay within that error.
+
+Under `published` prices, with the `ukraine` margin on negative prices, or with real intraday prices, a lucky imbalance
+or trade can still earn more than the day-ahead price.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,8 +26,8 @@ from sunbid.engine.record import DayRecord
 from sunbid.engine.settle import CarryOver, Settled
 from sunbid.market.clearing import Position
 from sunbid.models.forecasts import DayForecast
-from sunbid.optimize.objectives import at_price, behind_meter, charges
 from sunbid.optimize.optimise import optimise
+from sunbid.optimize.problem import at_price, behind_meter, charges
 from sunbid.settlement.actuals import Actuals, actuals_for, gaps
 from sunbid.settlement.terms import activation, contracted_mwh
 from sunbid.site import Site

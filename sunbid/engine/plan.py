@@ -10,7 +10,6 @@ import numpy as np
 
 from sunbid.battery.physics import Schedule, State
 from sunbid.common.errors import SolverError
-from sunbid.common.memory import by_identity
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, span_periods, to_seconds
 from sunbid.engine.agreements import after_midnight
@@ -19,14 +18,14 @@ from sunbid.models.forecasts import DayForecast, PriceForecast, certain
 from sunbid.models.observation import Observation
 from sunbid.site import Site
 from sunbid.site.history import AsOf
-from sunbid.strategies.by_hand import with_firm_orders, with_overridden_bid
 from sunbid.strategies.context import DayContext, Proposal
-from sunbid.strategies.curves import priced_orders, undeclared_limits
 from sunbid.strategies.expectation import by_rule, expected_net, with_foresight
 from sunbid.strategies.green import strategy_for
 from sunbid.strategies.learning import Correction, PastResult, best_of, corrections_for
 from sunbid.strategies.offers import coarse_lots, rest_battery
+from sunbid.strategies.overridden_bid import with_firm_orders, with_overridden_bid
 from sunbid.strategies.overrides import Overrides
+from sunbid.strategies.priced_orders import priced_orders, undeclared_limits
 from sunbid.strategies.registry import BASELINE, STRATEGIES, candidates
 from sunbid.strategies.strategy import ControlContext, Strategy
 
@@ -78,11 +77,7 @@ class Plan:
         return self if candidate == self.choice else self.rivals[candidate]
 
     def context(self, site: Site) -> DayContext:
-        return _context(site, self.forecast, self.wear_per_mwh, self.overrides)
-
-
-_context = by_identity(most=16)(DayContext)
-"""A backtest asks dozens of times for each day's context, which keeps what it has worked out."""
+        return DayContext(site, self.forecast, self.wear_per_mwh, self.overrides)
 
 
 def plan_day(
@@ -117,7 +112,7 @@ def plan_day(
 def day_context(site: Site, forecast: DayForecast, health: float | None, overrides: Overrides | None) -> DayContext:
     """What every candidate plans on: the forecasts, the cost of wear, and the outages declared by gate closure."""
     site = site.declared_by(site.gate_closure(forecast.day).timestamp())
-    return _context(site, forecast, site.battery.wear_per_mwh(health), overrides)
+    return DayContext(site, forecast, site.battery.wear_per_mwh(health), overrides)
 
 
 def choose_plan(

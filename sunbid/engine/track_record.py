@@ -31,14 +31,15 @@ class _TrackedDay:
     counted_on: bytes | None = None
     """The readings and prices behind `results`."""
     provisional: dict[tuple[object, ...], float] = field(default_factory=dict)
-    """By run and by what it rests on. It mostly still holds when the imbalance prices come out."""
+    """Each run's result at expected imbalance prices. It need not be counted again when the real ones come out."""
 
 
 class TrackRecord:
-    """The shadows of earlier days. It keeps what the batteries did, and counts the money when it is asked.
+    """The candidates' simulated runs of earlier days.
 
-    So a plan never learns from a price or a revised reading that was not yet out. Until a day's imbalance prices are
-    published, its result is the provisional one.
+    It keeps what the batteries did, and counts the money only when it is asked, on what is known by then. So a plan
+    never learns from a price or a revised reading that was not yet out. Until a day's imbalance prices are published,
+    its result is the provisional one.
     """
 
     def __init__(self) -> None:
@@ -81,6 +82,12 @@ def _count(days: Mapping[date, _TrackedDay], known: AsOf) -> None:
             tracked.counted_on = inputs
 
 
+def _volumes(run: Shadow) -> bytes:
+    """All that the run traded and did, by which two runs can be told to be the same."""
+    flows = vars(run.dispatch.schedule).values()
+    return np.concatenate([run.position.day_ahead_mwh, run.dispatch.intraday_mwh, *flows]).tobytes()
+
+
 def _results(tracked: _TrackedDay, known: AsOf) -> dict[str, dict[str, PastResult]]:
     site = tracked.site
     results = dict[str, dict[str, PastResult]]()
@@ -95,7 +102,7 @@ def _results(tracked: _TrackedDay, known: AsOf) -> dict[str, dict[str, PastResul
         for candidate, run in shadows.items():
             own = plan.of(candidate)
             # Several strategies often have the very same run among their candidates.
-            key = (id(run.dispatch), run.opening.state, run.opening.month_intake_mwh, own.wear_per_mwh, rests_on)
+            key = (_volumes(run), run.opening.state, run.opening.month_intake_mwh, own.wear_per_mwh, rests_on)
             if key not in finals:
                 count = partial(result_of, site, own, run.position, run.dispatch, known=known, opening=run.opening)
                 tracked.provisional[key] = earlier[key] if key in earlier else count(expected).with_charge

@@ -1,7 +1,8 @@
-"""Limit orders for the day-ahead auction, and what the auction makes of them."""
+"""Limit orders for the day-ahead auction: their lots, ticks and steps, and what the auction makes of them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Literal, Self
 
 import numpy as np
@@ -105,3 +106,53 @@ def limit_in_ticks(price: Floats, side: Side, tick: float) -> Floats:
     """Round limit prices to the exchange's price step: up for a sale, and down for a purchase."""
     ticks = np.ceil(price / tick - 1e-6) if side == "sell" else np.floor(price / tick + 1e-6)
     return (ticks * tick).round(6) + 0.0
+
+
+def whole_lots(mwh: Floats, lot_mwh: float, most_bought_mwh: Floats | float, most_sold_mwh: Floats | float) -> Floats:
+    """The nearest whole lots that stay within both limits. Sales are positive. A lot of 0 allows any amount."""
+    if lot_mwh:
+        fewest = -np.floor(most_bought_mwh / lot_mwh + 1e-9)
+        most = np.floor(most_sold_mwh / lot_mwh + 1e-9)
+        mwh = np.clip(np.round(mwh / lot_mwh), fewest, most) * lot_mwh
+    return mwh.round(6) + 0.0
+
+
+def orders_for(period: int, prices: Floats, net_mwh: Floats, highest: float, tick: float) -> list[Order]:
+    """The orders that sell `net_mwh[i]`, or buy it if it is negative, from `prices[i]` up to the next price.
+
+    Both arrays rise, and the first price is the lowest allowed. Every purchase then has a lower limit than every
+    sale, so the orders cannot trade with each other.
+    """
+    sold = np.diff(net_mwh.clip(min=0), prepend=0.0).round(6)
+    bought = np.diff(net_mwh.clip(max=0), append=0.0).round(6)
+    buy_limits = np.append(prices[1:] - tick, highest).round(6)
+    purchases = [Order(period, "buy", float(bought[i]), float(buy_limits[i])) for i in np.flatnonzero(bought > 0)]
+    sales = [Order(period, "sell", float(sold[i]), float(prices[i])) for i in np.flatnonzero(sold > 0)]
+    return purchases + sales
+
+
+def fewer_steps(orders: list[Order], most: int, expected_price: float, firm_limits: Collection[float]) -> list[Order]:
+    """At most `most` orders, which give the same volume at the expected price. `orders` are sorted by their limits.
+
+    Neighbouring orders are merged, starting with the pair that moves the least volume over the least distance in price.
+    An order with a firm limit, such as a break-even price, is moved last. If no two can be merged, the order that is
+    least likely to be filled is dropped.
+    """
+    orders = list(orders)
+
+    def is_filled(order: Order) -> bool:
+        return order.margin(expected_price) >= 0
+
+    def harm(move: tuple[Order, Order]) -> tuple[bool, float]:
+        moved, kept = move
+        return moved.limit_price in firm_limits, moved.mwh * abs(moved.limit_price - kept.limit_price)
+
+    while len(orders) > most:
+        alike = [(a, b) for a, b in pairwise(orders) if a.side == b.side and is_filled(a) == is_filled(b)]
+        if alike:
+            moved, kept = min((move for a, b in alike for move in ((a, b), (b, a))), key=harm)
+            orders[orders.index(kept)] = replace(kept, mwh=round(kept.mwh + moved.mwh, 6))
+            orders.remove(moved)
+        else:
+            orders.remove(min(orders, key=lambda order: (is_filled(order), order.margin(expected_price))))
+    return orders

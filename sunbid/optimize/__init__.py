@@ -1,4 +1,14 @@
-"""Private: the battery's one MILP, and its solver.
+"""Private: the battery's one MILP (Kulyk et al., equations 1, 9, 11 and 12).
+
+Read the modules in this order:
+
+- `problem`: what is to be optimised, as prices and forecasts.
+- `limits`: what settings, outages, reserves and overrides allow in each period.
+- `formulation`: the PuLP variables and constraints.
+- `objective`: the kinds of money. `strategies.arbitrage` and `strategies.balancing` put together their own from these.
+- `optimise`: the whole PuLP problem, and its solution as the true battery carries it out.
+
+`fast` only saves time. Nothing in it is needed to understand the model.
 
 How the settings are modelled:
 

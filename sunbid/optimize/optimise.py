@@ -1,33 +1,25 @@
-"""Solves a problem: the LP first, binaries only where they are needed, then a replay against the true physics."""
+"""Puts a problem's MILP together, solves it, and replays the solution through the true physics of the battery."""
 
-import threading
 from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from itertools import accumulate
 
 import numpy as np
-from numpy.typing import NDArray
+import pulp
 
 from sunbid.battery.physics import BatteryModel, Schedule, State, Target
 from sunbid.common.errors import SolverError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
-from sunbid.optimize.blocks.battery import TaperLines, taper_lines
-from sunbid.optimize.formulation import numbers_for, shape_of
-from sunbid.optimize.matrix import matrix_of
-from sunbid.optimize.merit_order import MeritOrder, Steps, suits
-from sunbid.optimize.model import Numbers, Shape
+from sunbid.optimize.fast import Solution, Steps, solve, steps_by_value_curves
+from sunbid.optimize.formulation import Expression, Variables, add_constraints
+from sunbid.optimize.limits import limits_of
+from sunbid.optimize.objective import net_earnings, penalties
 from sunbid.optimize.problem import Problem
-from sunbid.optimize.solver import Solver, Values
 
 _TOLERANCE_MWH = 1e-6
-_FLOW_STEPS_PER_MWH = 1e12
+_FLOW_DIGITS = 10
 """Flows are rounded, so that the solver's noise does not pass for a flow."""
-_LONGEST_KEPT = 400
-"""Periods in the longest model that is kept for reuse. Longer ones are large, and solved once."""
-_MOST_MERIT_ORDER_STEPS = 25
-"""A day of hours. A longer run of steps is likely to hold a tie, and so to need HiGHS after all."""
-_per_thread = threading.local()
 
 
 @dataclass
@@ -49,93 +41,75 @@ class Optimum:
         return Target(state.flow_mwh, curtailed)
 
 
-def optimise(problem: Problem, replayed: int | None = None) -> Optimum:
-    """The best schedule, or its first `replayed` periods. Raises `SolverError` if the solver gives none in time.
+def formulate(problem: Problem) -> tuple[pulp.LpProblem, Variables]:
+    """The whole MILP, ready for any of PuLP's solvers. `optimise` solves this same problem, only faster."""
+    model = pulp.LpProblem("schedule", pulp.LpMaximize)
+    variables = add_constraints(model, limits_of(problem))
+    model.setObjective(_objective(problem, variables))
+    return model, variables
 
-    Later periods only value the energy left, so they get no binaries, whose cost multiplies with their number.
+
+def _objective(problem: Problem, variables: Variables) -> Expression:
+    objective = (problem.objective or net_earnings)(problem, variables)
+    objective -= penalties(problem, variables, objective)
+    return objective
+
+
+def optimise(problem: Problem, periods: int | None = None) -> Optimum:
+    """The best schedule, as the true battery carries it out.
+
+    Args:
+        problem: What to optimise.
+        periods: How many periods are wanted, if not all. Later ones only put a value on the energy that is left, so
+            they get no binaries, whose cost multiplies with their number.
+
+    Returns:
+        The schedule. Its notes say if it misses a limit on the stored energy, or is not proven to be the best.
+
+    Raises:
+        SolverError: The solver found no schedule in time, or a price is missing.
     """
-    lines = taper_lines(problem.physics)
-    shape = shape_of(problem, lines and lines.slopes)
-    numbers = numbers_for(problem, shape, lines)
-    count = shape.periods if replayed is None else replayed
-    rest_of_day = len(problem.days) == 1 and not problem.open_ended
-    controlling = replayed is not None and replayed <= _MOST_MERIT_ORDER_STEPS
-    if controlling and rest_of_day and suits(shape) and (steps := _merit_order().first_steps(shape, numbers, count)):
+    count = problem.periods if periods is None else periods
+    return _by_milp(problem, count, exact_periods=count)
+
+
+def next_steps(problem: Problem, periods: int = 1) -> Optimum:
+    """What predictive control does in the first `periods` if it learns nothing new.
+
+    The first step is the one that `optimise(problem, 1)` would give. The later ones foresee control's own steps, so
+    they are not worth a search for the proven best.
+    """
+    if steps := steps_by_value_curves(problem, periods):
         return _replayed(problem, steps, ())
-    notes = tuple[Note, ...]()
-    values = _solve(problem, shape, lines, numbers, count)
-    if values is None:
-        shape = shape._replace(elastic=True)
-        values = _solve(problem, shape, lines, numbers_for(problem, shape, lines), count)
-        if values is None:
-            raise SolverError("no schedule meets the battery's and the grid's limits")
-        values["stored"] = values["stored"] + values["above"] - values["below"]
-        notes = _missed_bounds(problem, values)
-    return _replayed(problem, _first_steps(values, count), notes)
+    return _by_milp(problem, periods, exact_periods=1)
 
 
-def _solve(
-    problem: Problem, shape: Shape, lines: TaperLines | None, numbers: Numbers, exact_until: int
-) -> Values | None:
-    """The optimal values, or None if there are none."""
-    relaxed = _solver(shape).solve(numbers, problem.seconds)
-    if relaxed is None or not _unphysical(shape, exact_until, relaxed).any():
-        return relaxed
-    exact = shape._replace(exclusive=(problem.physics.max_charge, problem.physics.max_discharge))
-    numbers = numbers_for(problem, exact, lines)
-    wrong_in = partial(_unphysical, shape, exact_until)
-    suspects = _waste_pays(problem, shape) & (np.arange(shape.periods) < exact_until)
-    return _solver(exact).solve_whole(numbers, problem.seconds, wrong_in, suspects, problem.proven)
+def least_cost(problem: Problem) -> float:
+    """The lowest cost that the LP relaxation allows. Only its difference between two like problems has a meaning."""
+    return -_solution(problem, exact_periods=0).objective
 
 
-def _waste_pays(problem: Problem, shape: Shape) -> NDArray[np.bool_]:
-    """The periods in which it pays to burn energy by charging and discharging at once, as at negative prices."""
-    taking = np.zeros(shape.periods) + problem.charge_cost
-    giving = problem.discharge_cost
-    if meter := problem.connection:
-        taking = taking + meter.import_cost
-        giving = giving - meter.export_value
-    return taking + shape.gains[-1] / shape.draws[-1] * giving < 0
+def _solution(problem: Problem, exact_periods: int) -> Solution:
+    """The MILP's solution. If the stored energy cannot keep its limits, it is the one that comes nearest to them."""
+    for soft in (False, True):
+        if found := solve(limits_of(problem, soft), partial(_objective, problem), exact_periods, problem.seconds):
+            return found
+    raise SolverError("no schedule meets the battery's and the grid's limits")
 
 
-def _unphysical(shape: Shape, until: int, values: dict[str, Floats]) -> NDArray[np.bool_]:
-    """The periods in which the LP wastes energy in a way that no battery can."""
-    wrong = np.minimum(values["charge"], values["discharge"]) > _TOLERANCE_MWH
-    for name in ("charge_part", "discharge_part"):
-        if name in values:
-            parts = values[name].reshape(-1, shape.periods)
-            unfilled = parts[:-1] < parts.max() - _TOLERANCE_MWH
-            wrong |= (unfilled & (parts[1:] > _TOLERANCE_MWH)).any(axis=0)
-    wrong[until:] = False
-    return wrong
-
-
-def _build(shape: Shape) -> Solver:
-    return Solver(matrix_of(shape))
-
-
-def _solver(shape: Shape) -> Solver:
-    if shape.periods > _LONGEST_KEPT:
-        return _build(shape)
-    if not hasattr(_per_thread, "solver"):
-        _per_thread.solver = lru_cache(maxsize=256)(_build)
-    return _per_thread.solver(shape)
-
-
-def _merit_order() -> MeritOrder:
-    if not hasattr(_per_thread, "merit_order"):
-        _per_thread.merit_order = MeritOrder()
-    return _per_thread.merit_order
-
-
-def _first_steps(values: Values, count: int) -> Steps:
-    nothing = [0.0] * count
-    return Steps(
-        flow_mwh=(values["discharge"][:count] - values["charge"][:count]).tolist(),
-        stored_mwh=values["stored"][:count].tolist(),
-        curtailed_mwh=values["curtailed"][:count].tolist() if "curtailed" in values else nothing,
-        traded_mwh=(values["sold"][:count] - values["bought"][:count]).tolist() if "sold" in values else nothing,
-    )
+def _by_milp(problem: Problem, count: int, exact_periods: int) -> Optimum:
+    solution = _solution(problem, exact_periods)
+    [site] = solution.variables.sites
+    position = solution.variables.position
+    nothing = np.zeros(count)
+    flow = solution[site.discharge[:count]] - solution[site.charge[:count]]
+    curtailed = solution[site.curtailed[:count]] if site.curtailed else nothing
+    traded = solution[position.sold[:count]] - solution[position.bought[:count]] if position.sold else nothing
+    steps = Steps(flow.tolist(), solution[site.stored[:count]].tolist(), curtailed.tolist(), traded.tolist())
+    notes = _missed_limits(problem, solution) if site.outside_limits else []
+    if not solution.proven:
+        notes.append(Note("The solver ran out of time, so this schedule is not proven to be the best."))
+    return _replayed(problem, steps, tuple(notes))
 
 
 def _replayed(problem: Problem, planned: Steps, notes: tuple[Note, ...]) -> Optimum:
@@ -144,7 +118,6 @@ def _replayed(problem: Problem, planned: Steps, notes: tuple[Note, ...]) -> Opti
     connection = problem.connection
     count = len(planned.flow_mwh)
     nothing = [0.0] * count
-    flows = [round(flow * _FLOW_STEPS_PER_MWH) / _FLOW_STEPS_PER_MWH for flow in planned.flow_mwh]
     pv = connection.pv_mwh[:count].tolist() if connection else nothing
     load = connection.load_mwh[:count].tolist() if connection else nothing
     available = [1.0] * count if problem.available is None else problem.available[:count].tolist()
@@ -153,9 +126,10 @@ def _replayed(problem: Problem, planned: Steps, notes: tuple[Note, ...]) -> Opti
     approximate = physics.approximate
     steps = []
     state = problem.opening
-    for period, flow in enumerate(flows):
+    for period, planned_flow in enumerate(planned.flow_mwh):
         if period in midnights:
             state = State(state.stored_mwh, state.flow_mwh)
+        flow = round(planned_flow, _FLOW_DIGITS)
         if approximate and flow:
             flow = _towards(physics, state, planned.stored_mwh[period], flow)
         target = flow, planned.curtailed_mwh[period]
@@ -171,11 +145,13 @@ def _towards(physics: BatteryModel, state: State, planned_mwh: float, planned_fl
     return flow if flow * planned_flow > 0 else 0.0
 
 
-def _missed_bounds(problem: Problem, values: dict[str, Floats]) -> tuple[Note, ...]:
+def _missed_limits(problem: Problem, solution: Solution) -> list[Note]:
     physics = problem.physics
-    stored = values["stored"]
+    [site] = solution.variables.sites
+    stored = solution[site.stored]
+    opening = problem.opening.stored_mwh
+    final = problem.final_mwh
     notes = []
-    opening, final = problem.opening.stored_mwh, problem.final_mwh
     if not physics.lowest - _TOLERANCE_MWH <= opening <= physics.highest + _TOLERANCE_MWH:
         notes.append(
             Note(
@@ -190,6 +166,7 @@ def _missed_bounds(problem: Problem, values: dict[str, Floats]) -> tuple[Note, .
                 {"wanted": round(final, 3), "stored": round(float(missed[0]), 3)},
             )
         )
-    if not notes and values["below"].max() > _TOLERANCE_MWH:
+    limits = limits_of(problem).sites[0].battery
+    if not notes and limits and (stored < limits.least_stored - _TOLERANCE_MWH).any():
         notes.append(Note("The battery cannot reach its required charge in time, and charges as fast as it can."))
-    return tuple(notes)
+    return notes

@@ -1,34 +1,62 @@
-"""Kulyk et al., scenario 2: buy the charge day-ahead, cover deficits with it, and release the rest in the evening."""
+"""Kulyk et al., scenario 2: buy the charge day-ahead, cover deficits with it, and release the rest in the evening.
+
+The MILP buys only to charge, and values a discharge at the imbalance price that it is likely to meet. Control is a
+rule: charge what was bought, cover any deficit, and from `evening_start` release what the better hours still to come
+will not need.
+"""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from sunbid.battery.physics import State, Target
 from sunbid.common.periods import Floats
-from sunbid.optimize.objectives import against
+from sunbid.optimize.formulation import Expression, Variables
+from sunbid.optimize.objective import imbalance_revenue, operating_costs, worth
 from sunbid.optimize.optimise import optimise
-from sunbid.optimize.problem import Exposure, Trading
+from sunbid.optimize.problem import Exposure, Problem
 from sunbid.strategies.combined import likely_errors
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.offers import day_problem, in_lots, rest_battery
-from sunbid.strategies.single_price import deterrent, worth_of_balance
+from sunbid.strategies.single_price import assumed_imbalance_cost, prohibitive_penalty
 from sunbid.strategies.strategy import ControlContext, Strategy, curtailed_for
 
 
+def balancing_profit(charge_price: Floats, problem: Problem, variables: Variables) -> Expression:
+    """The objective of scenario 2: imbalances at their prices, less the cost of the charge, tariffs and wear.
+
+    The nomination stays the PV forecast. The plant delivers E_fact(t) = E_PV(t) + E_dis(t) - E_ch(t) (equation 12), and
+    its charge is bought day-ahead at `charge_price` per MWh. The imbalance (equation 1) is paid the surplus price or
+    costs the deficit price (equations 2 and 3). So a discharge first covers a deficit (E_dis,cov), and only the rest
+    is a surplus (E_dis,grid). The battery keeps to equation 9.
+    """
+    [site] = variables.sites
+    assert problem.position is not None
+    imbalances = imbalance_revenue(problem.position, variables.position)
+    charging = worth(charge_price, site.charge)
+    return imbalances - charging - operating_costs(problem, site)
+
+
+def balancing_problem(context: DayContext, opening: State, pv_bid_mwh: Floats) -> Problem:
+    """The MILP of scenario 2. Imbalances against `pv_bid_mwh` are averaged over ten equally likely PV errors."""
+    pv = context.forecast.pv
+    charge_price = context.forecast.prices.dam + context.site.market.trading_fee_per_mwh
+    return replace(
+        day_problem(context, opening, pv.point),
+        position=Exposure(pv_bid_mwh, *_imbalance_prices(context), likely_errors(pv), buys_charge=True),
+        objective=partial(balancing_profit, charge_price),
+        closing_value=0.0,
+    )
+
+
 def _bid(context: DayContext, opening: State) -> Proposal:
-    """Buys what is expected to pay: discharge is valued at the imbalance prices that it is likely to meet."""
-    pv, prices = context.forecast.pv, context.forecast.prices
-    alone = rest_battery(context, opening)
-    pv_bid = pv.point - context.load_mwh - alone.schedule.curtailed_mwh
-    position = Exposure(pv_bid, *_imbalance_prices(context), likely_errors(pv))
-    cost = prices.dam + context.site.market.trading_fee_per_mwh
-    nothing = np.zeros(context.periods)
-    charging = Trading(nothing, cost, nothing, nothing + context.physics.max_charge, only_to_charge=True)
-    problem = day_problem(context, opening, pv.point)
-    best = optimise(against(replace(problem, stored_value=0.0), position, charging))
+    """Bids the PV forecast, less the charge that is expected to pay."""
+    curtailed = rest_battery(context, opening).schedule.curtailed_mwh
+    pv_bid = context.forecast.pv.point - context.load_mwh - curtailed
+    best = optimise(balancing_problem(context, opening, pv_bid))
     # PV that would be curtailed charges the battery for nothing.
-    bought = np.maximum(best.schedule.charge_mwh - alone.schedule.curtailed_mwh, 0.0)
+    bought = np.maximum(best.schedule.charge_mwh - curtailed, 0.0)
     return Proposal(in_lots(context, pv_bid - bought), best.schedule, best.notes)
 
 
@@ -36,7 +64,8 @@ def _imbalance_prices(context: DayContext) -> tuple[Floats, Floats]:
     """Under a single price, energy that is bought in order to be released as a surplus would be a bet on it."""
     prices = context.forecast.prices
     if context.single_price:
-        return prices.dam - deterrent(context.site, prices.dam), prices.dam + worth_of_balance(prices.dam)
+        surplus_price = prices.dam - prohibitive_penalty(context.site, prices.dam)
+        return surplus_price, prices.dam + assumed_imbalance_cost(prices.dam)
     return prices.surplus, prices.deficit
 
 

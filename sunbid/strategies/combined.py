@@ -1,16 +1,20 @@
-"""Bids for expected profit, and shares the battery between arbitrage and balancing by predictive control."""
+"""Bids for expected profit, and shares the battery between arbitrage and balancing by predictive control.
+
+In each period, `combined` solves the rest of the day again with the published day-ahead prices, the imbalance prices
+expected at those, the real charge, and the PV forecast as revised by the day so far. Imbalances are priced over ten
+equally likely PV errors, so the battery keeps energy for a deficit only where that is expected to pay.
+`balancing_reserve` also keeps a fixed share of the battery out of the bid from `night_end` on.
+"""
 
 import numpy as np
 
 from sunbid.battery.physics import State
-from sunbid.common.memory import by_identity
 from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, EnergyForecast
 from sunbid.models.prices.given import best_level, imbalance_given, trust_in
-from sunbid.optimize.objectives import against
-from sunbid.optimize.problem import Exposure, Problem
+from sunbid.optimize.problem import Exposure, Problem, against
+from sunbid.strategies.arbitrage import sell_day_ahead
 from sunbid.strategies.context import DayContext, Proposal
-from sunbid.strategies.offers import sell_day_ahead
 from sunbid.strategies.single_price import within_the_error
 from sunbid.strategies.strategy import ControlContext, Strategy
 
@@ -18,7 +22,6 @@ _TENTHS = np.array([np.interp(np.arange(0.05, 1, 0.1), LEVELS, row) for row in n
 """Turns quantiles at `LEVELS` into the middles of ten equally likely parts."""
 
 
-@by_identity(most=256)
 def likely_errors(forecast: EnergyForecast) -> Floats:
     """Ten equally likely errors of the point forecast, one in each row."""
     return _TENTHS @ forecast.quantiles - forecast.point

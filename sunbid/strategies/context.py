@@ -8,12 +8,10 @@ import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Headroom, Schedule, State, Target
 from sunbid.battery.reserve import HeldReserve, held_reserve
-from sunbid.common.memory import Memory
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, clock_hours, day_periods
 from sunbid.models.forecasts import DayForecast
-from sunbid.optimize.objectives import behind_meter
-from sunbid.optimize.problem import Connection, Problem
+from sunbid.optimize.problem import Problem, behind_meter
 from sunbid.settlement.terms import contracted_mwh
 from sunbid.site import Site
 from sunbid.site.contracts import GreenTariff
@@ -42,11 +40,6 @@ class DayContext:
     def __post_init__(self) -> None:
         # Whatever reads a fee or a tariff from this site gets the one of this day.
         object.__setattr__(self, "site", self.site.on(self.forecast.day))
-
-    @cached_property
-    def shared(self) -> Memory:
-        """What one strategy has worked out for the day, and another may ask for again."""
-        return Memory(most=8)
 
     @cached_property
     def physics(self) -> BatteryModel:
@@ -138,35 +131,14 @@ class DayContext:
     def problem(self, state: State, pv_mwh: Floats, load_mwh: Floats) -> Problem:
         """The battery behind the meter in the day's last `len(pv_mwh)` periods, with no price on energy yet."""
         count = len(pv_mwh)
-        whole = self._whole_day
-        if self.site.market.peak_charge_per_mw:
-            dates = [self.forecast.day]
-            own = behind_meter(self.site, self.physics, state, (count,), pv_mwh, load_mwh, self.wear_per_mwh, dates)
-            whole = whole.but(peak_charge=own.peak_charge)
-        meter = whole.connection
-        assert meter is not None
-        return whole.but(
-            opening=state,
-            days=(count,),
-            connection=Connection(pv_mwh, load_mwh, meter.export_value, meter.import_cost),
+        dates = [self.forecast.day] if self.site.market.peak_charge_per_mw else []
+        return replace(
+            behind_meter(self.site, self.physics, state, (count,), pv_mwh, load_mwh, self.wear_per_mwh, dates),
             available=self.available[-count:],
-            stored_value=self._stored_value[-count:],
+            closing_value=self.closing_value,
             reserve=self.reserve and self.reserve[-count:],
             fixed_flow_mwh=self.fixed_flow_mwh(self.periods - count, count),
         )
-
-    @cached_property
-    def _whole_day(self) -> Problem:
-        """What the problems of all the day's periods have in common."""
-        nothing = np.zeros(self.periods)
-        problem = behind_meter(
-            self.site, self.physics, State(0.0), (self.periods,), nothing, nothing, self.wear_per_mwh
-        )
-        return problem.but(proven=False)
-
-    @cached_property
-    def _stored_value(self) -> Floats:
-        return np.append(np.zeros(self.periods - 1), self.closing_value)
 
 
 @lru_cache(maxsize=8)

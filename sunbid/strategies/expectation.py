@@ -1,4 +1,7 @@
-"""What a strategy is expected to do with a day: its net, and the charge that it leaves at midnight."""
+"""What a strategy is expected to do with a day: its net, and the charge that it leaves at midnight.
+
+The daily choice goes to the candidate with the highest expected net (Kulyk et al., section 5.4, steps 1 to 3).
+"""
 
 from dataclasses import replace
 
@@ -7,7 +10,7 @@ import numpy as np
 from sunbid.battery.physics import Schedule, State, Target
 from sunbid.common.periods import Floats
 from sunbid.models.observation import Observation
-from sunbid.optimize.optimise import optimise
+from sunbid.optimize.optimise import next_steps
 from sunbid.settlement.actuals import Actuals
 from sunbid.settlement.ledger import Volumes, settle
 from sunbid.settlement.terms import terms_of_day
@@ -44,16 +47,13 @@ def expected_net(strategy: Strategy, context: DayContext, proposal: Proposal, op
         )
         for seen in zip(seen_pv, seen_load, strict=True)
     ]
-    planned = np.array([proposal.bid_mwh, *vars(proposal.schedule).values()]).tobytes()
-    key = (id(strategy.control), strategy.uses_battery, planned, opening)
-    ruled = context.shared.recall(key, lambda: [by_rule(strategy, current) for current in starts])
-    runs = [(run, 0 * proposal.bid_mwh) for run in ruled]
+    runs = [(by_rule(strategy, current), 0 * proposal.bid_mwh) for current in starts]
     if strategy.predict:
         runs += [with_foresight(strategy, current) for current in starts]
         pv, load, seen_pv = (np.tile(rows, (2, 1)) for rows in (pv, load, seen_pv))
     if not site.control.reacts:
         runs = [
-            (_held(context, run, opening, *scenario), trades)
+            (_with_set_points_held(context, run, opening, *scenario), trades)
             for (run, trades), *scenario in zip(runs, seen_pv, pv, load, strict=True)
         ]
     charge, discharge, curtailed, stored, traded = np.array(
@@ -78,7 +78,9 @@ def _as_seen_at_each_start(scenarios: Floats, point: Floats) -> Floats:
     return np.clip(point + last_error, scenarios.min(axis=0), scenarios.max(axis=0))
 
 
-def _held(context: DayContext, run: Schedule, opening: State, seen_pv: Floats, pv: Floats, load: Floats) -> Schedule:
+def _with_set_points_held(
+    context: DayContext, run: Schedule, opening: State, seen_pv: Floats, pv: Floats, load: Floats
+) -> Schedule:
     """The schedule that results if set-points made for `seen_pv` are held while the real PV and load differ."""
 
     def target(period: int, state: State) -> Target:
@@ -111,7 +113,7 @@ def with_foresight(strategy: Strategy, current: ControlContext) -> tuple[Schedul
     assert strategy.predict is not None
     problem = strategy.predict(current)
     count = problem.days[0]
-    best = optimise(problem, replayed=count)
+    best = next_steps(problem, count)
     if current.period + count == current.context.periods:
         return best.schedule, best.traded_mwh[:count]
     # The horizon ends before midnight, so go on from there.

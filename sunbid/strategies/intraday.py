@@ -1,4 +1,15 @@
-"""`combined`, and it also corrects its position on the intraday market."""
+"""`combined`, and it also corrects its position on the intraday market.
+
+At each period's start, the same problem is solved with trading allowed wherever the gate is still open. Only the period
+whose gate is closing is traded, since a better forecast is still to come for the others. A trade does not see the
+current period's output.
+
+- It trades only where the expected saving passes the spread and the fee, and never opens an imbalance in the hope of a
+  good imbalance price.
+- It also moves the battery's sales to the hours that turned out dearest.
+- An intraday price that is not yet known is the day-ahead price plus the latest gap between the two, which halves every
+  two hours. Without `idm_price` data, trades settle at the day-ahead price, less the spread.
+"""
 
 import math
 from dataclasses import replace
@@ -8,18 +19,15 @@ import numpy as np
 
 from sunbid.common.errors import SolverError
 from sunbid.common.periods import Floats
-from sunbid.market.lots import whole_lots
-from sunbid.market.orders import limit_in_ticks
-from sunbid.optimize.least_cost import least_cost
-from sunbid.optimize.objectives import against
-from sunbid.optimize.optimise import optimise
-from sunbid.optimize.problem import Exposure, Problem, Trading
+from sunbid.market.orders import limit_in_ticks, whole_lots
+from sunbid.optimize.optimise import least_cost, next_steps
+from sunbid.optimize.problem import Exposure, Problem, Trading, against
 from sunbid.strategies.combined import COMBINED, hold_position
 from sunbid.strategies.context import DayContext
 from sunbid.strategies.strategy import ControlContext
 
 
-def _lead(current: ControlContext) -> int:
+def _periods_to_gate(current: ControlContext) -> int:
     """How many periods ahead lies the first whose gate is still open at this period's start."""
     return math.ceil(current.context.site.market.intraday_gate_minutes / current.context.forecast.minutes)
 
@@ -57,7 +65,7 @@ def _best_trades(current: ControlContext, first: int, end: int) -> Floats:
     now = current.period
     end = min(end, len(trades))
     if first < end:
-        best = optimise(_with_trading(current, first - now), replayed=end - now)
+        best = next_steps(_with_trading(current, first - now), end - now)
         physics = current.context.physics
         held = current.position_mwh[first:end]
         most_bought = np.maximum(physics.import_limit + held, 0.0)
@@ -69,7 +77,7 @@ def _best_trades(current: ControlContext, first: int, end: int) -> Floats:
 
 def _trade(current: ControlContext) -> Floats:
     """Trades only the period whose gate is closing: for the others, a better forecast is still to come."""
-    closing = current.period + _lead(current)
+    closing = current.period + _periods_to_gate(current)
     return _best_trades(current, closing, closing + 1)
 
 
@@ -82,7 +90,7 @@ def _trade_ahead(current: ControlContext, moment: datetime) -> Floats:
         return np.zeros(current.context.periods)
     sunny = np.flatnonzero(current.context.forecast.pv.quantiles[-1] > 0)
     sunrise = int(sunny[0]) if len(sunny) else current.context.periods
-    return _best_trades(current, closed_by(current.context, moment), max(sunrise, _lead(current)))
+    return _best_trades(current, closed_by(current.context, moment), max(sunrise, _periods_to_gate(current)))
 
 
 def limit_prices(current: ControlContext, trades_mwh: Floats) -> Floats:
@@ -121,7 +129,7 @@ def _cost_with(current: ControlContext, closed: int, period: int, sold_mwh: floa
 
 
 def _predict(current: ControlContext) -> Problem:
-    return _with_trading(current, _lead(current) + 1)
+    return _with_trading(current, _periods_to_gate(current) + 1)
 
 
 INTRADAY = replace(COMBINED, predict=_predict, trade=_trade, trade_ahead=_trade_ahead)

@@ -49,7 +49,7 @@ def corrections_for(expected: Mapping[str, float], past: Sequence[Mapping[str, P
     if not expected:
         return {}
     leader = best_of(expected)
-    shared = _drift(_errors([day[leader] for day in past if leader in day]))
+    shared = _next_error(_errors([day[leader] for day in past if leader in day]))
     complete = [day for day in past if expected.keys() <= day.keys()]
     corrections = {}
     for name, net in expected.items():
@@ -58,7 +58,7 @@ def corrections_for(expected: Mapping[str, float], past: Sequence[Mapping[str, P
             pairs = [(day[leader], day[name]) for day in past if leader in day and name in day]
             promised = np.array([ahead.expected - behind.expected for ahead, behind in pairs])
             delivered = np.array([ahead.settled - behind.settled for ahead, behind in pairs])
-            amount += _overstated(expected[leader] - net, promised, delivered)
+            amount += _usual_shortfall(expected[leader] - net, promised, delivered)
         mean_result = float(np.mean([day[name].settled for day in complete])) if complete else None
         corrections[name] = Correction(amount, len(complete), mean_result)
     return corrections
@@ -77,22 +77,27 @@ def _errors(results: Sequence[PastResult]) -> Floats:
     return np.array([each.settled - each.expected + (usual if each.revision is None else 0.0) for each in results])
 
 
-def _drift(errors: Floats) -> float:
+def _next_error(errors: Floats) -> float:
     """The error to expect next, by Brown's double exponential smoothing.
 
-    A plain moving mean trails a lasting error for good. This one makes up what it missed, so that over a month or a
-    season the corrected nets add up to the settled ones.
+    A plain moving mean always lags behind a lasting error. This smoothing catches up, so that over a month or a season
+    the corrected nets add up to the settled ones.
     """
     share = 1 - 0.5 ** (1 / _HALF_LIFE_DAYS)
     ages = np.arange(len(errors))[::-1]
     return float(errors @ (share * (1 - share) ** ages * (2 - share * (ages + 1))))
 
 
-def _overstated(lead: float, promised: Floats, delivered: Floats) -> float:
-    """How much of today's `lead` of one candidate over another is likely not to come true.
+def _usual_shortfall(lead: float, promised: Floats, delivered: Floats) -> float:
+    """If a candidate has often been expected to win and then did not, its expected lead is reduced by this much.
 
-    It is judged on the days on which the same candidate was expected to lead: by the mean shortfall, less two standard
-    errors. A lead that is smaller than was usual then takes a smaller part of that.
+    The reduction is the mean shortfall on the days on which it was expected to win. Two standard errors are taken off
+    that mean, since so much could be luck. If today's lead is smaller than usual, so is the reduction.
+
+    Args:
+        lead: By how much the candidate is expected to beat a rival today, in money.
+        promised: The expected lead on each earlier day.
+        delivered: The settled lead on those days.
     """
     led = promised.round(2) > 0
     shortfalls = (promised - delivered)[led]

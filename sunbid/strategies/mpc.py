@@ -9,9 +9,8 @@ from sunbid.battery.physics import State, Target
 from sunbid.battery.reserve import held_reserve
 from sunbid.common.periods import DAY, Floats, day_periods
 from sunbid.models.forecasts import LEVELS
-from sunbid.optimize.objectives import against, at_price, behind_meter
 from sunbid.optimize.optimise import optimise
-from sunbid.optimize.problem import Exposure, Problem, TerminalPenalty
+from sunbid.optimize.problem import Exposure, Problem, TerminalPenalty, against, at_price, behind_meter
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.self_consumption import cover_load
 from sunbid.strategies.strategy import ControlContext, Strategy
@@ -23,7 +22,8 @@ _FIFTHS = LEVELS.searchsorted([0.1, 0.3, 0.5, 0.7, 0.9])
 def _with_preferences(context: DayContext, problem: Problem, price: Floats) -> Problem:
     """Add the price, the cost of use (equation 9), the terminal penalty (equation 10) and the blackout reserve."""
     site, capacity = context.site, context.physics.capacity
-    settings, terminal_penalty = site.strategy, None
+    settings = site.strategy
+    terminal_penalty = None
     if settings.reference_soc is not None:
         energy_cost = float(np.abs(price).mean()) + site.market.network_tariff_per_mwh
         terminal_penalty = TerminalPenalty(

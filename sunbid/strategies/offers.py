@@ -1,21 +1,25 @@
 """Steps that the strategies' bids share: the day-ahead schedule, its floors, and lots."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sunbid.battery.physics import State, Target
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
-from sunbid.market.lots import whole_lots
-from sunbid.optimize.objectives import against, at_price
-from sunbid.optimize.optimise import optimise
-from sunbid.optimize.problem import Exposure, Problem
+from sunbid.market.orders import whole_lots
+from sunbid.optimize.problem import Exposure, Problem, against
 from sunbid.site.market import Market
 from sunbid.strategies.context import DayContext, Proposal
-from sunbid.strategies.single_price import deterrent
+from sunbid.strategies.single_price import prohibitive_penalty
 
 
 def day_problem(context: DayContext, opening: State, pv_mwh: Floats, reserve_share: float = 0.0) -> Problem:
-    """The whole day, with the night's required charge (Kulyk et al., section 5.4, step 4) and a reserve after it."""
+    """The whole day's problem, with no price on energy yet.
+
+    A battery below `required_soc` must reach it by `night_end` (Kulyk et al., section 5.4, step 4). From then on, it
+    must keep `reserve_share` of its usable capacity.
+    """
     physics, settings = context.physics, context.site.strategy
     floor = np.zeros(context.periods)
     dawn = max(context.before(settings.night_end), 1) - 1
@@ -23,35 +27,19 @@ def day_problem(context: DayContext, opening: State, pv_mwh: Floats, reserve_sha
         floor[dawn:] = physics.lowest + reserve_share * (physics.highest - physics.lowest)
     if opening.stored_mwh < settings.required_soc * physics.capacity:
         floor[dawn] = max(floor[dawn], settings.required_soc * physics.capacity)
-    return context.problem(opening, pv_mwh, context.load_mwh).but(floor_mwh=floor)
-
-
-def sell_day_ahead(context: DayContext, opening: State, pv_mwh: Floats, reserve_share: float = 0.0) -> Proposal:
-    """Bids `pv_mwh` and the battery schedule that earns most at the forecast prices."""
-    key = (sell_day_ahead, opening, pv_mwh.tobytes(), reserve_share)
-    return context.shared.recall(key, lambda: _best_sale(context, opening, pv_mwh, reserve_share))
-
-
-def _best_sale(context: DayContext, opening: State, pv_mwh: Floats, reserve_share: float) -> Proposal:
-    prices, market = context.forecast.prices, context.site.market
-    problem = day_problem(context, opening, pv_mwh, reserve_share)
-    best = optimise(at_price(problem, prices.dam, market.trading_fee_per_mwh))
-    bid = in_lots(context, pv_mwh - context.load_mwh - best.schedule.curtailed_mwh + best.schedule.flow_mwh)
-    if market.lot_mwh:
-        # The battery takes up the rounding where it can.
-        best = optimise(
-            delivering(context, problem, bid + context.contracted_mwh, prices.dam, prices.surplus, prices.deficit)
-        )
-    return Proposal(bid, best.schedule, best.notes)
+    return replace(context.problem(opening, pv_mwh, context.load_mwh), floor_mwh=floor)
 
 
 def delivering(
     context: DayContext, problem: Problem, position_mwh: Floats, dam: Floats, surplus: Floats, deficit: Floats
 ) -> Problem:
-    """The problem of delivering a position as cheaply as can be, never gambling on imbalance prices."""
+    """The problem of delivering a position at the least cost. An imbalance is never priced better than a trade.
+
+    `dam`, `surplus` and `deficit` are the day-ahead and the imbalance prices per MWh, for the problem's periods.
+    """
     fee = context.site.market.trading_fee_per_mwh
     if context.single_price:
-        beyond = deterrent(context.site, dam)
+        beyond = prohibitive_penalty(context.site, dam)
         surplus = dam - beyond
         deficit = dam + beyond
     return against(problem, Exposure(position_mwh, np.minimum(surplus, dam - fee), np.maximum(deficit, dam + fee)))

@@ -10,7 +10,7 @@ from sunbid.strategies.balancing import BALANCING
 from sunbid.strategies.combined import COMBINED
 from sunbid.strategies.intraday import INTRADAY
 from sunbid.strategies.mpc import MPC
-from sunbid.strategies.no_battery import NO_BATTERY
+from sunbid.strategies.offers import rest_battery
 from sunbid.strategies.self_consumption import SELF_CONSUMPTION
 from sunbid.strategies.strategy import Strategy
 
@@ -18,6 +18,9 @@ BASELINE = "no-battery"
 BEST_OF_TWO = "best-of-two"
 DAILY_CHOICE = "daily-choice"
 PERFECT = "perfect"
+
+NO_BATTERY = Strategy(("producer", "consumer", "storage"), rest_battery, uses_battery=False)
+"""The baseline against which every gain is measured."""
 
 STRATEGIES = Registry[Strategy](
     {

@@ -3,11 +3,16 @@
 There an imbalance pays whenever that price is on the right side of the day-ahead price, so the best expected profit
 would come from bidding far from the forecast. A balance responsible party may not do that. Under this rule, no
 strategy acts on the expected imbalance price, and control can shrink the forecast's error but never adds to it.
+
+- `combined` and `intraday` bid the PV forecast itself.
+- Control keeps each imbalance between zero and the forecast's error, as far as the battery's charge, the lots and
+  intraday trades on a revised forecast allow. It gives up at most a fifth of the day's mean day-ahead price to avoid a
+  MWh of imbalance.
+- PV that was left unsold stays curtailed. `balancing` only covers deficits, and releases nothing in the evening.
 """
 
 import numpy as np
 
-from sunbid.common.memory import by_identity
 from sunbid.common.periods import Floats
 from sunbid.models.forecasts import PriceForecast
 from sunbid.optimize.problem import Exposure
@@ -21,7 +26,7 @@ def has_single_price(site: Site) -> bool:
     return site.market.role != "consumer" and site.market.imbalance_rule == "single"
 
 
-def worth_of_balance(dam: Floats) -> float:
+def assumed_imbalance_cost(dam: Floats) -> float:
     """The cost assumed for a MWh of imbalance.
 
     A plant's errors correlate with the system's, so they tend to settle at a bad price.
@@ -33,32 +38,29 @@ def imbalance_prices_to_plan_on(site: Site, prices: PriceForecast) -> tuple[Floa
     """The expected surplus and deficit prices. In place of a single one, any imbalance is taken to cost a little."""
     if not has_single_price(site):
         return prices.surplus, prices.deficit
-    return _around(prices.dam)
+    return _prices_around(prices.dam)
 
 
-def _around(dam: Floats) -> tuple[Floats, Floats]:
+def _prices_around(dam: Floats) -> tuple[Floats, Floats]:
     """The worth of a surplus and the cost of a deficit. Energy that has a price is never thrown away for balance."""
-    cost = worth_of_balance(dam)
+    cost = assumed_imbalance_cost(dam)
     return np.maximum(dam - cost, np.minimum(dam, 0.0)), dam + cost
 
 
-def deterrent(site: Site, dam: Floats) -> float:
+def prohibitive_penalty(site: Site, dam: Floats) -> float:
     """A penalty per MWh of imbalance that exceeds anything the battery could earn or save at these prices."""
     market = site.market
     return 3 * float(np.abs(dam).max()) + market.network_tariff_per_mwh + site.battery.wear_per_mwh() + 1
 
 
-@by_identity(most=8)
-def _prices_of_day(site: Site, dam: Floats) -> tuple[Floats, Floats, float]:
-    return *_around(dam), deterrent(site, dam)
-
-
 def within_the_error(site: Site, position_mwh: Floats, error_mwh: Floats, day_dam: Floats) -> Exposure:
     """The exposure of the day's last periods, whose imbalance must lie between zero and the forecast's error.
 
-    Within that range energy is worth the day-ahead price, less the worth of balance. Beyond it, the price deters.
+    Within that range energy is worth the day-ahead price, less the assumed cost of an imbalance. Beyond it, a
+    prohibitive penalty applies.
     """
-    surplus, deficit, beyond = _prices_of_day(site, day_dam)
+    surplus, deficit = _prices_around(day_dam)
+    beyond = prohibitive_penalty(site, day_dam)
     rest = slice(-len(position_mwh), None)
     price = np.where(error_mwh > 0, surplus[rest], deficit[rest])
     # Two equally likely errors put the breaks of the cost at zero and at the error, with the mean price between them.

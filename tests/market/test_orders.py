@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 
 from sunbid.market.clearing import clear
 from sunbid.market.fills import Fill
-from sunbid.market.orders import Auction, Order, volume_at
-from sunbid.market.steps import fewer_steps, orders_for
+from sunbid.market.orders import Auction, Order, fewer_steps, orders_for, volume_at
 
 SELL = (Order(0, "sell", 1.5, 10.0), Order(0, "sell", 1.0, 3000.0))
 BUY = (Order(0, "buy", 1.0, 2000.0), Order(0, "buy", 0.5, 9000.0))

@@ -1,6 +1,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,9 +11,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from sunbid.battery.physics import BatteryModel, State
 from sunbid.common.errors import SolverError
-from sunbid.optimize.objectives import against, at_price, battery_alone, behind_meter
+from sunbid.optimize.fast import solver
 from sunbid.optimize.optimise import optimise
-from sunbid.optimize.problem import Exposure, TerminalPenalty, Trading
+from sunbid.optimize.problem import Exposure, TerminalPenalty, Trading, against, at_price, battery_alone, behind_meter
 from tests.batteries import LOSSLESS, assert_physical, price_lists, sites, storage
 from tests.helpers import make_site
 
@@ -146,7 +147,7 @@ def test_a_floor_is_reached_in_the_cheapest_period_and_an_outage_is_kept():
 
 def test_energy_is_kept_if_it_is_worth_more_than_its_price():
     problem = alone(storage(soc_initial=0.5, **LOSSLESS), [100])
-    assert optimise(replace(problem, stored_value=np.array([110.0]))).schedule.stored_mwh[0] == 2
+    assert optimise(replace(problem, closing_value=110.0)).schedule.stored_mwh[0] == 2
     assert optimise(replace(problem, terminal_penalty=TerminalPenalty(1.0, weight=1e4))).schedule.stored_mwh[
         0
     ] == approx(1)
@@ -187,8 +188,22 @@ def test_with_errors_the_best_sale_is_the_quantile_that_the_prices_call_for(pric
     )
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_search_that_needs_no_proof_comes_close_to_the_optimum(seed):
-    prices = np.repeat(np.random.default_rng(seed).normal([50, -5, -20, -50, -50, -30, -10, 90, 90], 10), 4)
-    problem = alone(storage(), prices, 15)
-    assert cost_of(replace(problem, proven=False)) == approx(cost_of(problem), rel=0.005)
+def test_a_schedule_that_is_not_proven_to_be_the_best_says_so(monkeypatch):
+    problem = alone(storage(), np.repeat([50, -5, -20, -50, -50, -30, -10, 90, 90], 4), 15)
+    assert not optimise(problem).notes
+
+    class CutShort(highspy.Highs):
+        """The real solver, whose time runs out just as it has found its first whole solution."""
+
+        def run(self):
+            self.setOptionValue("mip_max_improving_sols", 1)
+            return super().run()
+
+        def getModelStatus(self):
+            return highspy.HighsModelStatus.kTimeLimit
+
+    monkeypatch.setattr(solver, "quiet_highs", lambda: CutShort())
+    optimum = optimise(problem)
+    assert "not proven to be the best" in str(optimum.notes[0])
+    schedule = optimum.schedule
+    assert_physical(problem.physics, 0.0, schedule.charge_mwh, schedule.discharge_mwh, schedule.stored_mwh)

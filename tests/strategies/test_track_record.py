@@ -12,7 +12,7 @@ from sunbid.common.periods import DAY, day_periods, days_between
 from sunbid.engine.loop import walk_forward
 from sunbid.engine.track_record import TrackRecord
 from sunbid.site.history import History, Values, published_at
-from sunbid.strategies.offers import sell_day_ahead
+from sunbid.strategies.arbitrage import sell_day_ahead
 from sunbid.strategies.registry import STRATEGIES
 from tests.helpers import make_site
 from tests.simulated import DAY_ONE, frame_for, outlook_from, walked

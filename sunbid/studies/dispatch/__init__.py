@@ -13,7 +13,7 @@ With a look-ahead, only the first day of each plan is kept. At negative prices t
 alone, which flatters them a little.
 """
 
-from sunbid.studies.dispatch.call import dispatch
+from sunbid.studies.dispatch.methods import dispatch
 from sunbid.studies.dispatch.result import Dispatch
 
 __all__ = ["Dispatch", "dispatch"]

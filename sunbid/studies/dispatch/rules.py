@@ -15,7 +15,7 @@ from sunbid.battery.physics import BatteryModel, Schedule, State, Target
 from sunbid.common.periods import Floats
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import Problem
-from sunbid.studies.dispatch.run import spilt_mwh
+from sunbid.studies.dispatch.run import curtailed_without_battery
 
 _MET_MWH = 1e-9
 
@@ -85,7 +85,7 @@ def _followed(problem: Problem, wanted: RuleSchedule, closing_mwh: float) -> Sch
     """Follow the rule, but buy no more than its later periods can sell, and sell no more than they can buy back."""
     physics = problem.physics
     none = np.zeros(problem.periods)
-    spilt = spilt_mwh(problem)
+    spilt = curtailed_without_battery(problem)
     pv = problem.connection.pv_mwh if problem.connection else none
     available = none + 1 if problem.available is None else problem.available
     most_in = np.minimum(physics.max_charge * available, physics.import_limit if physics.grid_charging else pv)

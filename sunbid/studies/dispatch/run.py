@@ -10,9 +10,8 @@ from sunbid.battery.physics import BatteryModel, Schedule, State
 from sunbid.battery.reserve import HeldReserve, held_reserve
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
-from sunbid.optimize.objectives import at_price, battery_alone, behind_meter, charges, months_of
 from sunbid.optimize.optimise import optimise
-from sunbid.optimize.problem import MonthlyNetTariff, Problem
+from sunbid.optimize.problem import MonthlyNetTariff, Problem, at_price, battery_alone, behind_meter, charges, months_of
 from sunbid.settlement.actuals import Actuals
 from sunbid.settlement.ledger import Volumes, settle
 from sunbid.settlement.terms import Terms
@@ -26,7 +25,8 @@ class DispatchRun:
     """Plays the days of a case in order, and carries the battery from each to the next."""
 
     def __init__(self, case: Case, physics: BatteryModel, opening_mwh: float) -> None:
-        self.case, self.physics = case, physics
+        self.case = case
+        self.physics = physics
         self.state = State(opening_mwh)
         self.played: list[Schedule] = []
         self.notes: dict[str, Note] = {}
@@ -107,14 +107,14 @@ class DispatchRun:
             return money
         problem = _problem(self.case, self.physics, self.state, days, 0.0)
         rest = np.zeros(len(schedule.stored_mwh))
-        alone = _settled(self.case, days, Schedule(rest, rest, spilt_mwh(problem), rest), 0.0, [])
+        alone = _settled(self.case, days, Schedule(rest, rest, curtailed_without_battery(problem), rest), 0.0, [])
         return {kind: money[kind] - alone[kind] for kind in money}
 
     def by_day(self, values: Floats) -> Floats:
         return np.add.reduceat(values, [day.periods.start for day in self.case.days[: len(self.played)]])
 
 
-def spilt_mwh(problem: Problem) -> Floats:
+def curtailed_without_battery(problem: Problem) -> Floats:
     """The PV that is curtailed without a battery: what the grid cannot take, or would charge for taking."""
     meter = problem.connection
     if meter is None:

@@ -14,7 +14,7 @@ from sunbid.battery.ageing import calendar_stress, cycle_stress
 from sunbid.battery.physics import BatteryModel, Schedule, State, Target
 from sunbid.common.errors import SettingsError
 from sunbid.common.periods import Floats
-from sunbid.optimize.objectives import battery_alone
+from sunbid.optimize.problem import battery_alone
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.dispatch.run import DispatchRun
 from sunbid.studies.economics import capex, economics_of

@@ -16,8 +16,8 @@ from sunbid.common.periods import DAY, day_periods, days_between
 from sunbid.models.calendar import refit_day
 from sunbid.models.prices.forecaster import PriceForecaster
 from sunbid.models.prices.given import imbalance_given
-from sunbid.optimize.objectives import battery_alone
 from sunbid.optimize.optimise import optimise
+from sunbid.optimize.problem import battery_alone
 from sunbid.settlement.rules import IMBALANCE_RULES, imbalance_prices
 from sunbid.site import load_site
 from sunbid.site.history import History

@@ -17,7 +17,7 @@ from scipy.ndimage import maximum_filter1d
 from scipy.sparse.csgraph import connected_components
 
 Mask = NDArray[np.bool_]
-Places = NDArray[np.integer]
+Places = NDArray[np.int32]
 _LEAST_PERIODS_APART = 20
 _LEAST_FIRMNESS = 1e-3
 """What it must cost, for each MWh, to move the stored energy off its bound at a cut."""
@@ -33,8 +33,8 @@ class Piece:
 class Cutter:
     """The pieces of a model whose LP has just been solved."""
 
-    def __init__(self, solved: highspy.Highs, stored: slice, doubtful: Mask) -> None:
-        """`stored` are the columns of the stored energy. No cut is made in the periods that are `doubtful`."""
+    def __init__(self, solved: highspy.Highs, stored: Places, doubtful: Mask) -> None:
+        """`stored` has a row of columns for each battery's stored energy. No cut is made in `doubtful` periods."""
         model = solved.getLp()
         solution = solved.getSolution()
         terms = model.a_matrix_
@@ -46,7 +46,7 @@ class Cutter:
         self._cost = np.array(model.col_cost_)
         self._row_prices = np.array(solution.row_dual)
         self._reduced_cost = np.array(solution.col_dual)
-        firmness = np.where(doubtful, 0.0, np.abs(self._reduced_cost[stored]))
+        firmness = np.where(doubtful, 0.0, np.abs(self._reduced_cost[stored]).min(axis=0))
         firmest_nearby = maximum_filter1d(firmness, 2 * _LEAST_PERIODS_APART + 1)
         self.cuts: Mask = np.zeros(model.num_col_, dtype=bool)
         """The columns at which the problem is cut. Clear one to join the pieces on both sides of it."""
@@ -55,10 +55,11 @@ class Cutter:
     def pieces_with(self, wanted: Mask) -> Iterator[Piece]:
         """The pieces that hold any of the `wanted` columns. A rule that spans a cut, such as a ramp, undoes it."""
         present = abs(self._matrix)
-        uncut = present[:, ~self.cuts]
+        fixed = self._column_bounds[0] == self._column_bounds[1]
+        uncut = present[:, ~(self.cuts | fixed)]
         _, labels = connected_components(uncut @ uncut.T, directed=False)
         for label in np.unique(labels[present @ wanted > 0]):
-            rows = np.flatnonzero(labels == label)
+            rows = np.flatnonzero(labels == label).astype(np.int32)
             yield Piece(rows, np.unique(self._matrix[rows].indices))
 
     def model_of(self, piece: Piece) -> highspy.HighsLp:

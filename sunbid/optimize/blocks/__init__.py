@@ -1,1 +1,0 @@
-"""Private: the blocks of the MILP. In each, `formulate` adds its structure and `fill` sets its numbers."""

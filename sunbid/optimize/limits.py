@@ -1,0 +1,303 @@
+"""The numbers in the MILP's constraints: what settings, outages, reserves and overrides allow in each period.
+
+All are in MWh for one period. An array has one value for each period, unless its description says otherwise.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sunbid.battery.physics import BatteryModel
+from sunbid.common.periods import Floats
+from sunbid.optimize.problem import Connection, Exposure, Problem, Trading
+
+_LOSS_SEGMENTS = 16
+"""Chords of a quadratic loss. They overstate it by at most a thousandth of the loss at full power."""
+_DISTANCE_EDGES = np.linspace(0, 1, 6) ** 2
+"""The chords of the terminal penalty, as shares of the capacity. They are shorter near the reference."""
+
+
+@dataclass(frozen=True)
+class Coefficients:
+    """The numbers by which the battery's variables are multiplied."""
+
+    gains: tuple[float, ...]
+    """Stored for each MWh charged. There is one for each equal segment of the power, from the lowest up."""
+    draws: tuple[float, ...]
+    """Drawn from the store for each MWh discharged, in each segment."""
+    kept: float
+    """The share of the charge above the lowest level that self-discharge leaves after a period."""
+    rated_charge: float
+    rated_discharge: float
+    charge_taper: tuple[float, ...]
+    """The slopes of the taper's lines: how much more can be charged for each MWh more in the store."""
+    discharge_taper: tuple[float, ...]
+
+
+class CycleLimits(NamedTuple):
+    days: tuple[int, ...]
+    """How many periods fall in each day."""
+    most_discharged: Floats
+    """For each day: `max_cycles_per_day` times the usable capacity, less what the first day has used already."""
+
+
+class RampLimits(NamedTuple):
+    flow_before: float
+    """Discharge less charge in the period before the horizon."""
+    flow_after: float
+    most_change: Floats
+    """Into each period, and last out of the horizon."""
+
+
+class TaperLimits(NamedTuple):
+    """For each of the taper's lines, what it allows when the store is empty."""
+
+    charge: Floats
+    discharge: Floats
+
+
+class MonthTotals(NamedTuple):
+    """A quantity that is billed by the month."""
+
+    months: tuple[int, ...]
+    """How many periods fall in each month."""
+    so_far: Floats
+    """For each month, its value before the horizon."""
+
+
+class ReferenceLevel(NamedTuple):
+    """The stored energy that the horizon should end near, and the segments in which the distance is priced."""
+
+    stored: float
+    segments: Floats
+
+
+class BatteryLimits(NamedTuple):
+    coefficients: Coefficients
+    opening: float
+    """In the store at the start, less the first period's self-discharge."""
+    empty: float
+    """At `soc_min`."""
+    full: float
+    least_stored: Floats
+    """At the period's end. It is above `empty` where a reserve, a required charge or `soc_final` asks for that."""
+    most_stored: Floats
+    most_charged: Floats
+    most_discharged: Floats
+    cycles: CycleLimits | None
+    ramp: RampLimits | None
+    taper: TaperLimits | None
+    net_intake: MonthTotals | None
+    reference: ReferenceLevel | None
+    soft: bool
+    """Whether the stored energy may leave its limits, at a penalty, because they cannot be met."""
+
+
+class ConnectionLimits(NamedTuple):
+    net_output: Floats
+    """PV less load."""
+    most_curtailed: Floats
+    most_exported: Floats
+    most_imported: Floats
+    most_over_limit: Floats
+    """The load that the import limit cannot serve. What the battery does not cover of it is imported all the same."""
+    peak: MonthTotals | None
+
+
+class SiteLimits(NamedTuple):
+    """One site's assets. A battery that has nothing else behind its meter needs no `connection`."""
+
+    battery: BatteryLimits | None
+    connection: ConnectionLimits | None
+
+
+class TradeLimits(NamedTuple):
+    most_sold: Floats
+    most_bought: Floats
+
+
+class PositionLimits(NamedTuple):
+    short_below: Floats
+    """The delivery below which there is a deficit whatever the forecast's error. With no errors, it is the position."""
+    tranches: Floats
+    """A row for each of the equally likely errors: the MWh over which one more of them leaves a surplus."""
+    trades: TradeLimits | None
+    buys_charge: bool
+
+
+class Limits(NamedTuple):
+    """Any number of sites, and the one position that they deliver together."""
+
+    sites: tuple[SiteLimits, ...]
+    position: PositionLimits | None
+
+
+def limits_of(problem: Problem, soft: bool = False) -> Limits:
+    """The limits of one site's problem. With `soft`, the stored energy may leave its own at a penalty."""
+    position = position_limits(problem.position, problem.trading) if problem.position else None
+    return Limits((site_limits(problem, soft),), position)
+
+
+def site_limits(problem: Problem, soft: bool = False) -> SiteLimits:
+    connection = _connection_limits(problem, problem.connection) if problem.connection else None
+    return SiteLimits(_battery_limits(problem, soft), connection)
+
+
+def position_limits(position: Exposure, trading: Trading | None) -> PositionLimits:
+    trades = TradeLimits(trading.sell_limit_mwh, trading.buy_limit_mwh) if trading else None
+    if position.errors_mwh is None:
+        return PositionLimits(position.mwh, np.full((1, len(position.mwh)), np.inf), trades, position.buys_charge)
+    balanced_at = np.sort(-position.errors_mwh, axis=0)
+    tranches = np.full(balanced_at.shape, np.inf)
+    tranches[:-1] = balanced_at[1:] - balanced_at[:-1]
+    return PositionLimits(position.mwh + balanced_at[0], tranches, trades, position.buys_charge)
+
+
+def _battery_limits(problem: Problem, soft: bool) -> BatteryLimits:
+    physics = problem.physics
+    least_stored, most_stored = _stored_range(problem)
+    most_charged, most_discharged = _most_flows(problem)
+    charge_lines, discharge_lines = _taper_lines(physics)
+    coefficients = Coefficients(
+        gains=_chords(physics.charge_efficiency, -physics.charge_loss * physics.max_charge),
+        draws=_chords(1 / physics.discharge_efficiency, physics.discharge_loss * physics.max_discharge),
+        kept=physics.kept,
+        rated_charge=physics.max_charge,
+        rated_discharge=physics.max_discharge,
+        charge_taper=charge_lines.slopes,
+        discharge_taper=discharge_lines.slopes,
+    )
+    tariff = problem.monthly_net
+    penalty = problem.terminal_penalty
+    return BatteryLimits(
+        coefficients=coefficients,
+        opening=float(physics.after_leak(problem.opening.stored_mwh)),
+        empty=physics.lowest,
+        full=physics.highest,
+        least_stored=least_stored,
+        most_stored=most_stored,
+        most_charged=most_charged,
+        most_discharged=most_discharged,
+        cycles=_cycle_limits(problem),
+        ramp=_ramp_limits(problem, soft),
+        taper=TaperLimits(charge_lines.at_empty, discharge_lines.at_empty) if physics.taper else None,
+        net_intake=_month_totals(tariff.months, tariff.intake_mwh) if tariff else None,
+        reference=ReferenceLevel(penalty.stored_mwh, np.diff(distance_edges(physics))) if penalty else None,
+        soft=soft,
+    )
+
+
+def distance_edges(physics: BatteryModel) -> Floats:
+    """The MWh at which the segments of the terminal penalty begin and end."""
+    return physics.capacity * _DISTANCE_EDGES
+
+
+def _stored_range(problem: Problem) -> tuple[Floats, Floats]:
+    """The least and the most stored energy. A required or final charge gives way to a reserve."""
+    physics = problem.physics
+    least = np.full(problem.periods, physics.lowest)
+    most = np.full(problem.periods, physics.highest)
+    if problem.floor_mwh is not None:
+        least = problem.floor_mwh.clip(least, most)
+    if problem.final_mwh is not None:
+        least[problem.day_ends] = most[problem.day_ends] = problem.final_mwh
+    if reserve := problem.reserve:
+        least = least.clip(reserve.lowest_mwh, reserve.highest_mwh)
+        most = most.clip(reserve.lowest_mwh, reserve.highest_mwh)
+    return least, most
+
+
+def _most_flows(problem: Problem) -> tuple[Floats, Floats]:
+    """The most that can be charged and discharged."""
+    physics = problem.physics
+    available = np.ones(problem.periods) if problem.available is None else problem.available
+    charge = physics.max_charge * available
+    discharge = physics.max_discharge * available
+    if physics.taper:
+        charge_share, discharge_share = physics.power_shares(problem.opening.stored_mwh)
+        charge[0] *= charge_share
+        discharge[0] *= discharge_share
+    if reserve := problem.reserve:
+        charge = np.minimum(charge, physics.max_charge * available - reserve.down_mwh).clip(min=0)
+        discharge = np.minimum(discharge, physics.max_discharge * available - reserve.up_mwh).clip(min=0)
+    if problem.connection is None:
+        charge = np.minimum(charge, physics.import_limit)
+        discharge = np.minimum(discharge, physics.export_limit)
+    elif not physics.grid_charging:
+        charge = np.minimum(charge, np.maximum(problem.connection.pv_mwh, 0))
+    if problem.fixed_flow_mwh is not None:
+        # An override is a limit with a reward for reaching it, so that one which is out of reach leaves a solution.
+        charge = np.fmin(charge, np.maximum(-problem.fixed_flow_mwh, 0))
+        discharge = np.fmin(discharge, np.maximum(problem.fixed_flow_mwh, 0))
+    return charge, discharge
+
+
+def _chords(slope: float, bend: float) -> tuple[float, ...]:
+    """The slopes of `slope * x + bend * x**2` over equal parts of 0 to 1."""
+    if not bend:
+        return (slope,)
+    return tuple(slope + bend * (2 * k + 1) / _LOSS_SEGMENTS for k in range(_LOSS_SEGMENTS))
+
+
+def _cycle_limits(problem: Problem) -> CycleLimits | None:
+    if problem.physics.daily_discharge == math.inf:
+        return None
+    allowed = np.full(len(problem.days), problem.physics.daily_discharge)
+    allowed[0] = max(allowed[0] - problem.opening.discharged_mwh, 0.0)
+    return CycleLimits(problem.days, allowed)
+
+
+def _ramp_limits(problem: Problem, soft: bool) -> RampLimits | None:
+    if problem.physics.ramp == math.inf:
+        return None
+    most_change = np.full(problem.periods + 1, problem.physics.ramp)
+    if soft:
+        most_change[0] += abs(problem.opening.flow_mwh)
+    if problem.final_flow_mwh is not None:
+        most_change[-1] = 0.0
+    return RampLimits(float(problem.opening.flow_mwh), float(problem.final_flow_mwh or 0.0), most_change)
+
+
+class _Lines(NamedTuple):
+    slopes: tuple[float, ...] = ()
+    at_empty: Floats = np.zeros(0)
+
+
+def _taper_lines(physics: BatteryModel) -> tuple[_Lines, _Lines]:
+    """Straight lines from full power, one width before the taper's middle, to the true power at the window's edge."""
+    if physics.taper is None:
+        return _Lines(), _Lines()
+    width = physics.taper.width * physics.capacity
+    least = 1e-3 * physics.capacity
+    charge_knee = min(physics.taper.charge_soc * physics.capacity - width, physics.highest - least)
+    discharge_knee = max(physics.taper.discharge_soc * physics.capacity + width, physics.lowest + least)
+    falls = physics.max_charge * (1 - physics.power_shares(physics.highest)[0]) / (physics.highest - charge_knee)
+    rises = physics.max_discharge * (1 - physics.power_shares(physics.lowest)[1]) / (discharge_knee - physics.lowest)
+    return (
+        _Lines((-falls,), np.array([physics.max_charge + falls * charge_knee])),
+        _Lines((rises,), np.array([physics.max_discharge - rises * discharge_knee])),
+    )
+
+
+def _connection_limits(problem: Problem, connection: Connection) -> ConnectionLimits:
+    physics = problem.physics
+    net_output = connection.pv_mwh - connection.load_mwh
+    most_imported = np.full(problem.periods, physics.import_limit)
+    if not physics.grid_charging:
+        own_use = np.maximum(connection.load_mwh, 0) + np.maximum(-connection.pv_mwh, 0)
+        most_imported = np.minimum(most_imported, own_use)
+    peak = problem.peak_charge
+    return ConnectionLimits(
+        net_output=net_output,
+        most_curtailed=np.maximum(connection.pv_mwh, 0.0),
+        most_exported=np.full(problem.periods, physics.export_limit),
+        most_imported=most_imported,
+        most_over_limit=np.maximum(-physics.import_limit - net_output, 0.0),
+        peak=_month_totals(peak.months, peak.reached_mwh) if peak else None,
+    )
+
+
+def _month_totals(months: tuple[int, ...], first_so_far: float) -> MonthTotals:
+    return MonthTotals(months, np.array([first_so_far] + [0.0] * (len(months) - 1)))
