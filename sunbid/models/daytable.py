@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dtbtrs
+from scipy.ndimage import convolve1d, maximum_filter1d
+from scipy.signal import lfilter
 
 from sunbid.common.periods import DAY, Floats, local_moment, span_periods, to_seconds
 
@@ -91,10 +92,7 @@ def days_ago(table: Floats, days: int) -> Floats:
 
 def rolling_sum(table: Floats, reach: int) -> Floats:
     """Sums over each time and `reach` more on either side, within the day."""
-    padded = np.zeros((len(table), table.shape[1] + 2 * reach + 1))
-    padded[:, reach + 1 : reach + 1 + table.shape[1]] = table
-    totals = padded.cumsum(axis=1)
-    return totals[:, 2 * reach + 1 :] - totals[:, : -2 * reach - 1]
+    return convolve1d(table, np.ones(2 * reach + 1), axis=1, mode="constant")
 
 
 def shifted(table: Floats, columns: int) -> Floats:
@@ -103,38 +101,21 @@ def shifted(table: Floats, columns: int) -> Floats:
 
 
 def fading_sum(table: Floats, rate: float) -> Floats:
-    """The sum of each row and those before it, in which each row back weighs the share `rate` less.
-
-    That recursion is a triangular system of equations with two diagonals, which LAPACK solves. `scipy.signal.lfilter`
-    gives the same, but its module takes longer to load than a forecast does to make.
-    """
-    if not table.size:
-        return np.zeros(table.shape)
-    diagonals = np.empty((2, len(table)), order="F")
-    diagonals[0] = 1
-    diagonals[1] = rate - 1
-    return np.ascontiguousarray(dtbtrs(diagonals, table, uplo="L", diag="U")[0])
+    """The sum of each row and those before it, in which each row back weighs the share `rate` less."""
+    return lfilter([1.0], [1.0, rate - 1], table, axis=0) if table.size else np.zeros(table.shape)
 
 
-@lru_cache(maxsize=64)
-def _whole_weights(days: int, rate: float) -> Floats:
-    """`fading_sum` of a column of ones."""
-    return (1 - (1 - rate) ** np.arange(1, days + 1)[:, None]) / rate
-
-
-def fading_mean(table: Floats, rate: float, doubt: float = 0.0) -> Floats:
+def fading_mean(table: Floats, rate: float, prior_weight: float = 0.0) -> Floats:
     """The exponentially weighted mean of each row and those before it, ignoring NaN. Each row back weighs the share
     `rate` less.
 
-    `doubt` is the weight of a prior of zero. Without it, a time with no value so far gives NaN.
+    `prior_weight` is the weight of a prior of zero. Without it, a time with no value so far gives NaN.
     """
     missing = np.isnan(table)
-    if not missing.any():
-        return fading_sum(table, rate) / (_whole_weights(len(table), rate) + doubt)
-    weights = fading_sum(1.0 - missing, rate) + doubt
+    weights = fading_sum(1.0 - missing, rate) + prior_weight
     means = fading_sum(np.where(missing, 0.0, table), rate) / np.where(weights < 1e-100, np.nan, weights)
     # After years of gaps the weights fade to nothing, and the last mean stands.
-    return carried_down(means) if np.isnan(means[-1]).any() else means
+    return carried_down(means) if np.isnan(means).any() else means
 
 
 def unusual(table: Floats, rate: float) -> Floats:
@@ -151,9 +132,4 @@ def day_mean(table: Floats) -> Floats:
 
 def rolling_highest(table: Floats, days: int) -> Floats:
     """For each day, the highest value at each time in the `days` days that end with it. The table has no gaps."""
-    covered = 1
-    while covered < days:
-        more = min(covered, days - covered)
-        table = np.maximum(table, lagged(table, more))
-        covered += more
-    return table
+    return maximum_filter1d(table, days, axis=0, mode="nearest", origin=(days - 1) // 2)

@@ -12,6 +12,11 @@ from sunbid.common.periods import Floats
 
 LEVELS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 """The probabilities at which quantiles are forecast."""
+ALL_LEVELS = np.array([0.005, 0.02, *LEVELS, 0.98, 0.995])
+"""Those of a PV forecast, with its tails."""
+USUAL_LEVELS = ALL_LEVELS.searchsorted(LEVELS)
+TAIL_LEVELS = np.setdiff1d(np.arange(len(ALL_LEVELS)), USUAL_LEVELS)
+"""Where `LEVELS` and the tails stand among `ALL_LEVELS`."""
 UNTRIED_TRUST = 0.5
 """Until results tell them apart, the point forecast and the best quantile have equal weight in a bid."""
 
@@ -69,6 +74,11 @@ class EnergyForecast:
     """Of load: the part that is auxiliary consumption and transformer losses, if a revenue meter shows any."""
     whole_plant: "EnergyForecast | None" = None
     """Of PV, on a day with an outage: the forecast without it, to which the plant returns if the outage ends early."""
+
+    def quantiles_at(self, levels: Floats) -> Floats:
+        """A day-ahead PV forecast's quantiles at any rising levels from 0.005 to 0.995."""
+        assert self.tails is not None
+        return at_levels(np.vstack([self.tails[:2], self.quantiles, self.tails[2:]]), ALL_LEVELS, levels)
 
     def scaled(self, share: Floats) -> "EnergyForecast":
         """The PV forecast with each period multiplied by its `share`, as by an outage. Benchmarks stay as they are."""
@@ -158,6 +168,14 @@ class DayForecast:
     @property
     def notes(self) -> tuple[Note, ...]:
         return self.pv.notes + self.load.notes + self.prices.notes
+
+
+def at_levels(quantiles: Floats, given: Floats, wanted: Floats) -> Floats:
+    """Quantiles with a row for each of the `given` levels, interpolated linearly to the `wanted` ones."""
+    places = np.interp(wanted, given, np.arange(len(given)))
+    lower = np.minimum(places.astype(int), len(given) - 2)
+    between = quantiles[lower] + (places - lower)[:, None] * (quantiles[lower + 1] - quantiles[lower])
+    return np.maximum.accumulate(between)
 
 
 def certain(values: Floats, model: str = "", notes: tuple[Note, ...] = ()) -> EnergyForecast:

@@ -1,10 +1,11 @@
 """Every day's forecasts for a study, each as of its own gate closure, shared out among the processes."""
 
-from collections.abc import Callable, Sequence
+from collections import ChainMap
+from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import partial
 from itertools import groupby
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -23,63 +24,57 @@ Forecast = TypeVar("Forecast")
 
 
 def prepare_to_forecast(pool: ProcessPool, days: int) -> None:
-    """Has the processes that will forecast so many days load the learners now."""
+    """Have the processes that will forecast so many days load the learners now."""
     pool.prepare(
-        ("sunbid.models.forecasters", "sklearn.ensemble", "lightgbm", "xgboost"), 2 * (days // DAYS_WORTH_A_PROCESS)
+        ("sunbid.models.forecasters", "lightgbm", "xgboost"),
+        2 * (days // DAYS_WORTH_A_PROCESS),
     )
 
 
 def forecast_days(site: Site, history: History, days: Sequence[date], pool: ProcessPool) -> list[DayForecast]:
     """The forecasts of consecutive days.
 
-    No model serves beyond its cycle of refits, and PV has models of its own. So the work is cut there, and no model is
-    fitted twice.
+    No PV model serves beyond its cycle of refits. So the work is cut there, and no model is fitted twice.
     """
-    if len(days) < DAYS_WORTH_A_PROCESS or pool.workers == 1:
-        return pool.run("Forecasts", [partial(_whole, site, history, days)], len(days))[0]
     cycles = [list(cycle) for _, cycle in groupby(days, lambda day: refit_day(day, CYCLE_DAYS))]
-    if site.pv is None:
-        parts = pool.run("Forecasts", [partial(_whole, site, history, cycle) for cycle in cycles], len(days))
-        return [forecast for part in parts for forecast in part]
     # Prices begin with a replay of the last months, so they are cut no more than it takes to keep all processes busy.
-    shares = np.array_split(np.arange(len(cycles)), min(pool.workers // 2, len(cycles)))
-    spans = [[day for number in share for day in cycles[number]] for share in shares]
-    tasks: list[Task[dict[date, DayForecast] | dict[date, EnergyForecast]]]
-    tasks = [partial(_without_pv, site, history, span) for span in spans]
+    price_tasks = pool.workers // 2 if site.pv else pool.workers
+    shares = np.array_split(np.arange(len(cycles)), max(min(price_tasks, len(cycles)), 1))
+    tasks: list[Task[dict[date, Any]]] = [
+        partial(_without_pv, site, history, [day for number in share for day in cycles[number]]) for share in shares
+    ]
     tasks += [partial(_pv, site, history, cycle) for cycle in sorted(cycles, key=len, reverse=True)]
-    made = [item for part in pool.run("Forecasts", tasks, len(days), ticks_per_step=2) for item in part.items()]
-    pv = {day: forecast for day, forecast in made if isinstance(forecast, EnergyForecast)}
-    rest = {day: forecast for day, forecast in made if isinstance(forecast, DayForecast)}
-    return [with_pv(site, _known(site, history, day), rest[day], pv[day]) for day in days]
+    if len(days) < DAYS_WORTH_A_PROCESS:
+        parts = pool.run("Forecasts", [lambda tick: [task(tick) for task in tasks]], len(days), ticks_per_step=2)[0]
+    else:
+        parts = pool.run("Forecasts", tasks, len(days), ticks_per_step=2)
+    rest = ChainMap(*parts[: len(shares)])
+    pv = ChainMap(*parts[len(shares) :])
+    return [with_pv(site, known, rest[day], pv[day]) for day, known in views_at_gates(site, history, days).items()]
 
 
-def _known(site: Site, history: History, day: date) -> AsOf:
-    return learning_view(site, history.as_of(site.gate_closure(day)), day)
-
-
-def _whole(site: Site, history: History, days: Sequence[date], tick: Tick) -> list[DayForecast]:
-    return list(_each_day(_forecasters(site).forecast, site, history, days, tick).values())
+def views_at_gates(site: Site, history: History, days: Sequence[date]) -> dict[date, AsOf]:
+    """What each day's forecasts may learn from."""
+    return {day: learning_view(site, history.as_of(site.gate_closure(day)), day) for day in days}
 
 
 def _without_pv(site: Site, history: History, days: Sequence[date], tick: Tick) -> dict[date, DayForecast]:
-    return _each_day(_forecasters(site).without_pv, site, history, days, tick)
+    return _by_day(days, _forecasters(site).days_without_pv(views_at_gates(site, history, days)), tick)
 
 
 def _pv(site: Site, history: History, days: Sequence[date], tick: Tick) -> dict[date, EnergyForecast]:
-    return _each_day(_forecasters(site).pv, site, history, days, tick)
+    return _by_day(days, _forecasters(site).pv_days(views_at_gates(site, history, days)), tick)
 
 
 def _forecasters(site: Site) -> "Forecasters":
-    from sunbid.models.forecasters import Forecasters  # pvlib and SciPy are slow to load.
+    from sunbid.models.forecasters import Forecasters  # The learners are slow to load.
 
     return Forecasters(site)
 
 
-def _each_day(
-    forecast: Callable[[AsOf, date], Forecast], site: Site, history: History, days: Sequence[date], tick: Tick
-) -> dict[date, Forecast]:
+def _by_day(days: Sequence[date], forecasts: Iterable[Forecast], tick: Tick) -> dict[date, Forecast]:
     made = {}
-    for day in days:
-        made[day] = forecast(_known(site, history, day), day)
+    for day, forecast in zip(days, forecasts, strict=True):
+        made[day] = forecast
         tick()
     return made

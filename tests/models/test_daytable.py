@@ -1,12 +1,10 @@
 from datetime import date
 
 import numpy as np
-import pytest
 from numpy import nan
 from pytest import approx
-from scipy.signal import lfilter
 
-from sunbid.models.daytable import DayTable, fading_mean, fading_sum, rolling_highest
+from sunbid.models.daytable import DayTable, fading_mean, rolling_highest
 
 
 def test_the_hour_that_happens_twice_shares_a_cell():
@@ -24,7 +22,7 @@ def test_the_hour_that_is_skipped_is_a_gap():
 def test_a_fading_mean_passes_over_gaps():
     assert fading_mean(np.array([[3.0], [6.0]]), 0.5)[:, 0] == approx([3, 5])
     assert fading_mean(np.array([[nan], [5.0], [nan], [10.0]]), 0.5)[:, 0] == approx([nan, 5, 5, 9], nan_ok=True)
-    assert fading_mean(np.array([[4.0]]), 0.5, doubt=1.0)[0, 0] == approx(2)
+    assert fading_mean(np.array([[4.0]]), 0.5, prior_weight=1.0)[0, 0] == approx(2)
     assert fading_mean(np.vstack([[7.0], np.full((3000, 1), nan)]), 0.5)[-1, 0] == approx(7)
 
 
@@ -32,9 +30,3 @@ def test_the_rolling_highest_never_looks_ahead():
     table = np.array([[1.0], [1.0], [9.0], [2.0], [1.0], [1.0]])
     assert rolling_highest(table, 2)[:, 0].tolist() == [1, 1, 9, 9, 2, 1]
     assert rolling_highest(table, 3)[:, 0].tolist() == [1, 1, 9, 9, 9, 2]
-
-
-@pytest.mark.parametrize("days", [1, 2, 3, 400])
-def test_a_fading_sum_is_scipys_recursive_filter(days):
-    table = np.random.default_rng(days).normal(size=(days, 5))
-    assert fading_sum(table, 0.03) == approx(lfilter([1.0], [1.0, -0.97], table, axis=0), abs=1e-12)

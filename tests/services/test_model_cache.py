@@ -63,16 +63,17 @@ def test_pruning_keeps_what_is_in_use(cache, tmp_path):
     assert (cache("pv/1", list), cache("pv/2", list)) == ([], [2.5])
 
 
-def test_a_plan_from_saved_models_is_the_same_and_loads_no_learner(tmp_path):
+def test_a_plan_from_saved_models_is_the_same_and_trains_nothing(tmp_path):
     live = Live(tmp_path, frame=frame_for("producer", D1 - 130 * DAY, D1))
     live.set()
     live.hand_over(eve(D1))
-    script = "import atexit, sys; from sunbid.cli.app import main; atexit.register(lambda: print(*sys.modules)); main()"
+    script = "from sunbid.cli.app import main; main()"
     command = [sys.executable, "-c", script, "plan", tmp_path, "--day", str(D1), "--now", eve(D1).isoformat()]
-    loaded, bids = [], []
+    saved, bids = [], []
     for _ in range(2):
-        said = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        loaded.append({"sklearn", "xgboost", "lightgbm"} & set(said.split()))
+        subprocess.run(command, capture_output=True, check=True)
+        # A model that is trained again is written to a new file, which takes the old one's name.
+        saved.append({path.name: path.stat().st_ino for path in (tmp_path / "models").iterdir()})
         bids.append(next(tmp_path.rglob("bid*.csv")).read_text())
-    assert loaded == [{"sklearn", "xgboost", "lightgbm"}, set()]
+    assert saved[0] == saved[1] != {}
     assert bids[0] == bids[1]

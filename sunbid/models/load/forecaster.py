@@ -7,11 +7,10 @@ import numpy as np
 from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, local_day
-from sunbid.models.cache import ModelCache, no_cache
 from sunbid.models.calendar import public_holidays, weekdays
 from sunbid.models.daytable import DayTable, carried_down, filled_across, known_mean
+from sunbid.models.fitting import one_thread
 from sunbid.models.forecasts import EnergyForecast, LikeDays
-from sunbid.models.learners import one_thread
 from sunbid.models.load.arima import arima
 from sunbid.models.load.likeness import likeness
 from sunbid.models.load.profile import DayAhead, day_ahead
@@ -26,9 +25,9 @@ _SCENARIOS = 8
 
 
 class LoadForecaster:
-    """Forecasts for one site. They are fitted afresh in milliseconds, so `cache` is never needed."""
+    """Forecasts for one site. Each is fitted afresh, which takes milliseconds."""
 
-    def __init__(self, site: Site, cache: ModelCache = no_cache) -> None:
+    def __init__(self, site: Site) -> None:
         self._site = site
 
     def forecast(self, known: AsOf, day: date) -> EnergyForecast:
@@ -74,7 +73,8 @@ class LoadForecaster:
 
     def _readings(self, known: AsOf, day: date) -> tuple[Floats, date]:
         """The table of the last year's readings up to the cutoff, and its last day."""
-        zone, minutes = self._site.timezone, known.period_minutes
+        zone = self._site.timezone
+        minutes = known.period_minutes
         if extent := known.extent("load_mwh"):
             begun, last = (local_day(moment, zone) for moment in extent)
             first = max(begun, min(last, day - 2 * DAY) - _HISTORY_DAYS * DAY)

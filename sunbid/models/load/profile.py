@@ -6,7 +6,7 @@ import numpy as np
 
 from sunbid.common.periods import Floats
 from sunbid.models.daytable import fading_mean, filled_across, known_mean, lagged, ratio
-from sunbid.models.learners import HourlyRidge, day_weights
+from sunbid.models.ridge import HourlyRidge, day_weights
 
 _COURSES, _FEWEST_COURSES = 64, 7
 _COMFORT_C = 15.0
@@ -52,9 +52,13 @@ def _features(load: Floats, usual: Floats, temp_c: Floats, weights: Floats, row:
     daily = known_mean(miss, axis=1)[:, None]
     # Of the day on which the plan is made, only the first hours are read.
     morning = known_mean(np.where(np.isnan(load[row - lead + 1]), np.nan, miss), axis=1)[:, None]
-    by_time = [lagged(miss, 7), lagged(miss, lead), lagged(fading_mean(miss, 0.2, doubt=0.1), lead)]
+    by_time = [lagged(miss, 7), lagged(miss, lead), lagged(fading_mean(miss, 0.2, prior_weight=0.1), lead)]
     features = [feature / (usual / mean + 1) for feature in by_time]
-    features += [lagged(morning, lead - 1), lagged(daily, lead), lagged(fading_mean(daily, 0.2, doubt=0.1), lead)]
+    features += [
+        lagged(morning, lead - 1),
+        lagged(daily, lead),
+        lagged(fading_mean(daily, 0.2, prior_weight=0.1), lead),
+    ]
     if np.isfinite(temp_c[row]).any():
         for degrees in (temp_c - _COMFORT_C).clip(min=0), (_COMFORT_C - temp_c).clip(min=0):
             features.append((degrees - _mean_of(np.where(np.isnan(load), np.nan, degrees), weights)) / 30)

@@ -1,129 +1,102 @@
-"""What the day-ahead learners see. Each day's features use only earlier days' prices and its own forecasts.
+"""What the hourly ridge regressions see. Each day's features use only earlier days' prices and its own forecasts.
 
 Prices are taken from the recent mean of the same hour, in units of the recent scatter. So a model carries over
 to a new price level, a new cap or another currency.
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sunbid.common.periods import Floats
 from sunbid.models.calendar import FRIDAY, MONDAY, SATURDAY, SUNDAY
-from sunbid.models.daytable import day_mean, fading_mean, lagged, ratio, rolling_highest, shifted, unusual
+from sunbid.models.daytable import day_mean, fading_mean, lagged, rolling_highest, shifted, unusual
 from sunbid.models.prices.market import MarketDays
-from sunbid.models.prices.system import AFTER_MIDNIGHT, Named, system_features
 
-_HOURS = np.arange(24.0)
-_NIGHT = slice(0, 6)
-_NOON = slice(10, 16)
-_EVENING = slice(17, 22)
-_LATE = slice(22, 24)
+Named = dict[str, Floats]
+_PARTS_OF_DAY = {
+    "day": slice(0, 24),
+    "late": slice(22, 24),
+    "night": slice(0, 6),
+    "noon": slice(10, 16),
+    "evening": slice(17, 22),
+}
+_AFTER_MIDNIGHT = np.exp(-np.arange(24) / 4)
+"""How much of the last hour of yesterday still shows in each hour."""
 _DAYLIGHT = slice(8, 17)
 _COMFORT_C = 15.0
 """Demand rises with the distance from about this temperature, either way."""
 
 
-class LearningTask(NamedTuple):
-    """The features and the target of one regression, for each day and hour."""
-
-    linear: Floats
-    """Features on the last axis, near zero on an ordinary day."""
-    context: Floats
-    """More features, which only trees can use."""
+class Regression(NamedTuple):
+    features: Floats
+    """By day, hour and feature. They are near zero on an ordinary day."""
     target: Floats
+    """By day and hour."""
 
 
 @dataclass(frozen=True)
 class Features:
-    """A price is `base + scale * level`. A battery earns on the order of the hours, so `step` is learnt separately."""
+    """A price is `base + scale * level`."""
 
     base: Floats
+    """The recent mean price of each hour."""
     scale: Floats
-    level: LearningTask
-    step: LearningTask
+    """The recent scatter of prices, as a column."""
+    level: Regression
+    step: Regression
     """The level's change from the hour before."""
 
 
-def features_of(days: MarketDays, wanted: slice = slice(None)) -> Features:
-    """The features of the `wanted` ones among `days`."""
+def features_of(days: MarketDays) -> Features:
+    """The features and the targets of every day."""
     last = lagged(days.filled)
     base = fading_mean(last, 0.35)
     slow = fading_mean(last, 0.1)
     scatter = abs(last - lagged(slow)).mean(axis=1) + 0.2 * last.std(axis=1) + 0.01 * abs(last).mean(axis=1)
     scale = fading_mean(scatter[:, None], 0.1) + 1e-6
-    hourly, daily = (
-        {name: x / scale for name, x in part.items()} for part in _price_features(days, base, slow, wanted)
-    )
-    unrest = hourly["unrest"]
-    hourly |= _weather_features(days, unrest)
-    highest = rolling_highest(last, 21)
-    headroom = (highest - last) / np.maximum(abs(highest), scale)
-    # A move means something else at the cap, near the floor, and on the way into or out of a weekend.
+    hourly = {name: prices / scale for name, prices in _price_features(days, base, slow).items()}
+    hourly |= _weather_features(days, hourly["volatility"])
+    hourly |= _cap_features(last, scale, hourly)
+    hourly |= _calendar_features(days, hourly)
     move = hourly["yesterday"]
-    capped = 1.0 * (headroom < 0.02)
-    low = 1.0 * (headroom > 0.85)
-    hourly |= {"capped": capped, "low": low, "move to the cap": move * capped, "move to a low": move * low}
-    hourly |= {"size of the move": abs(move), "sunnier after a low": hourly["sunnier"] * low}
-    for day in (MONDAY, SATURDAY, SUNDAY):
-        today = (days.weekday == day)[:, None]
-        hourly |= {f"weekday {day}": today * unrest, f"move before weekday {day}": today * move}
-        hourly[f"rank on weekday {day}"] = today * hourly["rank"]
-    holiday = 2 * days.holiday[:, None].astype(float)
-    hourly |= {"holiday": holiday * unrest, "after a holiday": lagged(holiday) * unrest}
-    hourly |= {"bridge": 2 * days.bridge[:, None] * unrest, "Friday": (days.weekday == FRIDAY)[:, None] * unrest}
-    system = system_features(days, base, scale)
-    hourly |= system.hourly
+    daily = {name: day_mean(move[:, hours]) for name, hours in _PARTS_OF_DAY.items()}
+    daily["trend"] = day_mean(hourly["slow"])
+    system_hourly, system_daily = _system_features(days, base, scale)
 
-    context = [
-        _HOURS,
-        days.weekday[:, None],
-        days.sun,
-        headroom,
-        ratio(base, abs(highest).max(axis=1, keepdims=True)),
-        base.argsort(axis=1, kind="stable").argsort(axis=1),
-        *system.context,
-    ]
+    # These stretch or flatten the day's usual shape.
     shape = _step(base) / scale
-    stretches = [*daily.values(), hourly["sunnier day"], *([system.daily["tighter"]] if system.daily else [])]
-    step_extras = [shape, *(shape * stretch.clip(-2, 2) for stretch in stretches), daily["day"], daily["late"]]
-    step_extras += [hourly[name] for name in ("yesterday", "slow", "weekday", "sunnier")]
-    step_context = [*context, _step(days.sun), _step(headroom), hourly["highest"], hourly["rank"]]
+    stretches = [*daily.values(), hourly["sunnier day"]]
+    if system_daily:
+        stretches.append(system_daily["tighter"])
+    of_steps = [shape, *(shape * stretch.clip(-2, 2) for stretch in stretches), daily["day"], daily["late"]]
+    of_steps += [hourly[name] for name in ("yesterday", "slow", "weekday", "sunnier")]
 
-    def stacked(*features: NDArray[Any]) -> Floats:
-        """Single precision is ample for a forecast, and halves the time of a fit."""
-        table = np.empty((len(features), *base[wanted].shape), dtype=np.float32)
-        for layer, feature in zip(table, features, strict=True):
-            layer[:] = feature[wanted] if feature.ndim == 2 else feature
-        return np.ascontiguousarray(np.moveaxis(table, 0, -1))
-
-    by_hour = stacked(*hourly.values())
-    target = ((days.dam - base) / scale)[wanted]
-    whole = stacked(*daily.values(), *system.daily.values())
-    return Features(
-        base[wanted],
-        scale[wanted],
-        LearningTask(np.dstack([by_hour, whole]), stacked(*context), target),
-        LearningTask(np.dstack([_step(by_hour), stacked(*step_extras)]), stacked(*step_context), _step(target)),
-    )
+    by_hour = [*hourly.values(), *system_hourly.values()]
+    target = (days.dam - base) / scale
+    level = Regression(_stacked([*by_hour, *daily.values(), *system_daily.values()]), target)
+    step = Regression(_stacked([*map(_step, by_hour), *of_steps]), _step(target))
+    return Features(base, scale, level, step)
 
 
-def _price_features(days: MarketDays, base: Floats, slow: Floats, wanted: slice) -> tuple[Named, Named]:
-    """Those that differ by the hour, and those that describe yesterday as a whole.
+def _stacked(features: list[Floats]) -> Floats:
+    """The features on one last axis, through the inverse hyperbolic sine, so that large values cannot dominate a fit.
 
-    The slowest to work out are left at zero on the days that are not `wanted`.
+    Single precision is ample for a forecast, and halves the time of a fit.
     """
+    table = np.array(np.broadcast_arrays(*features), dtype=np.float32)
+    return np.ascontiguousarray(np.moveaxis(2 * np.arcsinh(table / 2), 0, -1))
+
+
+def _price_features(days: MarketDays, base: Floats, slow: Floats) -> Named:
+    """What earlier days' prices say of each hour, as differences from `base` per MWh."""
     week = [lagged(days.filled, back) for back in range(1, 8)]
-    ordered = np.zeros((*base.shape, len(week)))
-    ordered[wanted] = np.sort(np.dstack([day[wanted] for day in week]))
-    like_days = np.zeros(base.shape)
-    like_days[wanted] = _like_days(days, base, wanted)
+    ordered = np.sort(np.dstack(week))
     move = week[0] - base
     same_weekday = np.mean([lagged(days.filled, back) for back in (7, 14, 21, 28)], axis=0) - base
     effect_before = lagged(days.weekday_effect)
-    hourly = {
+    return {
         "yesterday": move,
         "yesterday, next hour": shifted(move, 1),
         "yesterday, hour before": shifted(move, -1),
@@ -131,7 +104,7 @@ def _price_features(days: MarketDays, base: Floats, slow: Floats, wanted: slice)
         "three days ago": week[2] - base,
         "last week": week[6] - base,
         "weekday's shape": same_weekday - day_mean(same_weekday),
-        "like days": like_days - base,
+        "like days": _like_days(days, base) - base,
         "slow": slow - base,
         "slowest": fading_mean(week[0], 0.03) - base,
         "week's lowest": ordered[..., 0] - base,
@@ -144,32 +117,59 @@ def _price_features(days: MarketDays, base: Floats, slow: Floats, wanted: slice)
         "bend": (shifted(base, 1) + shifted(base, -1) - 2 * base) / 3,
         "slope": shifted(base, 1) - shifted(base, -1),
         "rank": base - day_mean(base),
-        "midnight": move[:, -1:] * AFTER_MIDNIGHT,
-        "unrest": fading_mean(abs(week[0] - lagged(base)), 0.1),
+        "midnight": move[:, -1:] * _AFTER_MIDNIGHT,
+        "volatility": fading_mean(abs(week[0] - lagged(base)), 0.1),
     }
-    daily = {"day": day_mean(move), "late": day_mean(move[:, _LATE]), "trend": day_mean(slow - base)}
-    daily |= {
-        "night": day_mean(move[:, _NIGHT]),
-        "noon": day_mean(move[:, _NOON]),
-        "evening": day_mean(move[:, _EVENING]),
-    }
-    return hourly, daily
 
 
-def _like_days(days: MarketDays, base: Floats, wanted: slice) -> Floats:
+def _like_days(days: MarketDays, base: Floats) -> Floats:
     """The last four weeks' prices, with more weight on days that are recent, as sunny and as much a day off."""
     back = np.arange(1, 29)
-    earlier = (np.arange(len(days))[wanted, None] - back).clip(0)
+    earlier = (np.arange(len(days))[:, None] - back).clip(0)
     sun = day_mean(days.sun[:, _DAYLIGHT])[:, 0]
     rest = (days.weekday == SUNDAY) + 0.6 * (days.weekday == SATURDAY)
-    unlike = 60 * np.nan_to_num(sun[earlier] - sun[wanted, None]) ** 2 + 2 * (rest[earlier] - rest[wanted, None]) ** 2
+    unlike = 60 * np.nan_to_num(sun[earlier] - sun[:, None]) ** 2 + 2 * (rest[earlier] - rest[:, None]) ** 2
     weights = 0.88**back * np.exp(-unlike)
-    return ((weights[:, None] @ days.filled[earlier])[:, 0] + 0.1 * base[wanted]) / (
-        weights.sum(axis=1, keepdims=True) + 0.1
-    )
+    total = (weights[:, None] @ days.filled[earlier])[:, 0]
+    return (total + 0.1 * base) / (weights.sum(axis=1, keepdims=True) + 0.1)
 
 
-def _weather_features(days: MarketDays, unrest: Floats) -> Named:
+def _cap_features(yesterday: Floats, scale: Floats, hourly: Named) -> Named:
+    """Yesterday's move means something else in an hour that sat at its cap, or near the floor."""
+    highest = rolling_highest(yesterday, 21)
+    headroom = (highest - yesterday) / np.maximum(abs(highest), scale)
+    capped = 1.0 * (headroom < 0.02)
+    low = 1.0 * (headroom > 0.85)
+    move = hourly["yesterday"]
+    return {
+        "capped": capped,
+        "low": low,
+        "move to the cap": move * capped,
+        "move to a low": move * low,
+        "size of the move": abs(move),
+        "sunnier after a low": hourly["sunnier"] * low,
+    }
+
+
+def _calendar_features(days: MarketDays, hourly: Named) -> Named:
+    """The way into and out of weekends and holidays. They move volatile hours most."""
+    volatility = hourly["volatility"]
+    holiday = 2 * days.holiday[:, None].astype(float)
+    features = {
+        "holiday": holiday * volatility,
+        "after a holiday": lagged(holiday) * volatility,
+        "bridge": 2 * days.bridge[:, None] * volatility,
+        "Friday": (days.weekday == FRIDAY)[:, None] * volatility,
+    }
+    for weekday in (MONDAY, SATURDAY, SUNDAY):
+        today = (days.weekday == weekday)[:, None]
+        features[f"weekday {weekday}"] = today * volatility
+        features[f"move before weekday {weekday}"] = today * hourly["yesterday"]
+        features[f"rank on weekday {weekday}"] = today * hourly["rank"]
+    return features
+
+
+def _weather_features(days: MarketDays, volatility: Floats) -> Named:
     """How the weather differs from that behind the recent prices; zero where it is unknown."""
     sunnier = 3 * unusual(days.sun, 0.35)
     sunnier_day = np.broadcast_to(day_mean(sunnier[:, _DAYLIGHT]), sunnier.shape)
@@ -178,12 +178,71 @@ def _weather_features(days: MarketDays, unrest: Floats) -> Named:
         "sunnier day": sunnier_day,
         "sunnier yesterday": lagged(sunnier),
         "sunnier than the month": 3 * unusual(days.sun, 0.1),
-        "sunnier in a restless hour": sunnier * unrest,
-        "sunnier day in a restless hour": sunnier_day * unrest,
+        "sunnier in a volatile hour": sunnier * volatility,
+        "sunnier day in a volatile hour": sunnier_day * volatility,
         "harsher": unusual(abs(days.temp_c - _COMFORT_C), 0.35) / 8,
         "windier": unusual(days.wind_ms, 0.35) / 4,
     }
 
 
+def _system_features(days: MarketDays, base: Floats, scale: Floats) -> tuple[Named, Named]:
+    """What the forecasts of the power system say of each hour, and of the whole day. Zero where they are missing."""
+    hourly: Named = {}
+    daily: Named = {}
+    if days.curves is None:
+        return hourly, daily
+    for number, forecast in enumerate(np.moveaxis(days.system, -1, 0)):
+        changes = _changes_in(forecast)
+        hourly |= {f"system {number}, {name}": values for name, values in changes.items()}
+        daily[f"system {number}"] = day_mean(changes["change"])
+        daily[f"system {number}, yesterday"] = day_mean(changes["yesterday"])
+        daily[f"system {number}, late"] = day_mean(changes["yesterday"][:, _PARTS_OF_DAY["late"]])
+    for kind, curve in (("slow curve", days.curves.slow), ("quick curve", days.curves.quick)):
+        features = _curve_features((curve - base) / scale, (days.filled - curve) / scale)
+        hourly |= {f"{kind}, {name}": values for name, values in features.items()}
+        daily[kind] = day_mean(features["yesterday's error"])
+
+    tightness = days.curves.tightness
+    hourly["tighter"] = unusual(tightness, 0.35)
+    hourly["more scarcity"] = unusual(np.maximum(tightness - 1, 0), 0.35)
+    hourly["less surplus"] = unusual(np.minimum(tightness + 1, 0), 0.35)
+    hourly["nearer the peak"] = unusual(tightness - tightness.max(axis=1, keepdims=True), 0.35)
+    hourly["nearer the trough"] = unusual(tightness - tightness.min(axis=1, keepdims=True), 0.35)
+    daily["tighter"] = day_mean(hourly["slow curve, price"])
+    return hourly, daily
+
+
+def _changes_in(forecast: Floats) -> Named:
+    """How one forecast of the system differs from those behind the recent prices, in units of its usual change."""
+    change = unusual(forecast, 0.35)
+    size = 2 * fading_mean(day_mean(abs(change)), 0.02) + 1e-3 * day_mean(abs(np.nan_to_num(forecast))) + 1e-6
+    change /= size
+    return {
+        "change": change,
+        "yesterday": np.nan_to_num(lagged(forecast - fading_mean(forecast, 0.35))) / size,
+        "against the month": unusual(forecast, 0.1) / size,
+        "next hours": (shifted(change, 1) + shifted(change, 2)) / 2,
+        "hours before": (shifted(change, -1) + shifted(change, -2)) / 2,
+        "midnight": lagged(change)[:, -1:] * _AFTER_MIDNIGHT,
+        "shape": np.nan_to_num(forecast - day_mean(forecast)) / size,
+    }
+
+
+def _curve_features(price: Floats, errors: Floats) -> Named:
+    """A supply curve's price, and how far the market has lately been from it."""
+    errors = np.nan_to_num(errors)
+    errors[0] = 0  # The first row stands in for the days before it, and must not give its own prices away.
+    yesterday = lagged(errors)
+    return {
+        "price": np.nan_to_num(price),
+        "yesterday's error": yesterday,
+        "week's error": fading_mean(yesterday, 0.2),
+        "month's error": fading_mean(yesterday, 0.05),
+        "weekday's error": (lagged(errors, 7) + lagged(errors, 14)) / 2,
+        "midnight": yesterday[:, -1:] * _AFTER_MIDNIGHT,
+    }
+
+
 def _step(table: Floats) -> Floats:
+    """Each hour less the hour before."""
     return table - shifted(table, -1)

@@ -1,6 +1,7 @@
-"""Tomorrow's day-ahead, surplus and deficit prices."""
+"""A day's day-ahead, surplus and deficit prices, from what is known at its gate closure."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -9,17 +10,15 @@ import pandas as pd
 from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, local_day, local_moment
-from sunbid.models.cache import Latest, ModelCache, fingerprint, no_cache
-from sunbid.models.calendar import refit_day
+from sunbid.models.calendar import CYCLE_DAYS, refit_day
 from sunbid.models.daytable import DayTable, carried_down, fading_mean, filled_across
+from sunbid.models.fitting import Latest, ModelCache, batches, fingerprint, no_cache, one_thread
 from sunbid.models.forecasts import UNTRIED_TRUST, ImbalanceModel, LearntGaps, PriceForecast
-from sunbid.models.learners import one_thread
 from sunbid.models.prices.caps import caps_on, under_caps_of
-from sunbid.models.prices.dayahead import DayAheadModel, first_day_needed
+from sunbid.models.prices.dayahead import DayAheadModel, DayAheadRefits, hourly_prices, within_hours
 from sunbid.models.prices.given import expected
-from sunbid.models.prices.imbalance import assumed, learnt
+from sunbid.models.prices.imbalance import assumed_gaps, learn_gaps
 from sunbid.models.prices.market import MEMORY_DAYS, SYSTEM_COLUMNS, MarketDays
-from sunbid.models.prices.shaping import within_hours
 from sunbid.models.prices.trust import REPLAY_DAYS, earned_trust
 from sunbid.models.pv.sun import clear_sky_mwh
 from sunbid.site import Site
@@ -28,10 +27,23 @@ from sunbid.site.history import AsOf
 SettledPrices = Callable[[AsOf, pd.DatetimeIndex], tuple[Floats, Floats]]
 """Past surplus and deficit prices under the site's imbalance rule, NaN where they are not yet published."""
 
-_METHOD = 1
-"""Part of the cache key of the earned trust. Raise it when the way of working that out changes."""
+_TRAINING_DAYS = 4 * 364
 _RECENT_DAYS = 28
 _FEW_DAYS = 14
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """What one day is forecast from, all of it read at that day's own gate closure."""
+
+    day: date
+    known: AsOf
+    days: MarketDays
+    """The history, which ends with the day to forecast."""
+    latest: MarketDays
+    """The days that bear on its features, restated under its caps. They begin on the same day all through a cycle."""
+    last_priced_day: date
+    model: DayAheadModel | None
 
 
 class PriceForecaster:
@@ -41,82 +53,106 @@ class PriceForecaster:
         """Without `settled_prices`, only the day-ahead price is forecast, and it stands in for the other two."""
         self._site = site
         self._settled_prices = settled_prices
-        self._day_ahead = DayAheadModel(cache)
+        self._refits = DayAheadRefits(cache)
         self._latest_trust = Latest(cache)
         self._replayed_weeks = Latest(count=2 * MEMORY_DAYS // REPLAY_DAYS)
 
     def forecast(self, known: AsOf, day: date) -> PriceForecast:
         """Expected prices for each period of `day`, from what `known` held at gate closure."""
-        with one_thread():
-            return self._forecast(known.earlier(self._site.gate_closure(day)), day)
-
-    def _forecast(self, known: AsOf, day: date) -> PriceForecast:
-        site = self._site
-        zone = self._site.timezone
-        minutes = known.period_minutes
-        days, last = self._market_days(known, day)
-        ahead = DayTable.of(day, day, zone, minutes)
-        past = DayTable.of(last - _RECENT_DAYS * DAY, last, zone, minutes)
-        recent = past.fold(known.values("dam_price", past.starts))
-        hourly = self._day_ahead.predict(days, under_caps_of(site, day, days.latest), day)
-        floor = site.market.floor_price
-        caps = caps_on(site, day, recent)
-        if floor is None:
-            floor = min(np.nanmin(days.dam), np.nanmin(recent))
-        dam = ahead.unfold(within_hours(hourly.prices, recent).clip(floor, caps)[None])
-        benchmarks = {"yesterday": ahead.unfold(filled_across(carried_down(recent)[-1])[None])}
-        notes = _day_ahead_notes(site, known, day, last, days.priced_days) + _system_notes(known, days, past)
-        if site.market.role == "consumer" or self._settled_prices is None:
-            return PriceForecast(dam, dam, dam, hourly.model, benchmarks, notes=notes)
-
-        gaps = self._learnt(known, day, days)
-        if gaps:
-            gaps = LearntGaps(**{name: table[..., ahead.cells] for name, table in vars(gaps).items()})
-        trust = self._trust(known, day, days) if site.pv and gaps else UNTRIED_TRUST
-        model = ImbalanceModel(assumed(site, recent, len(dam)), gaps, trust)
-        if gaps is None:
-            notes += (Note("No imbalance prices are known yet, so assumed ones are used.", warning=False),)
-        # Imbalance prices bend with the day-ahead price, so they are averaged over its likely error.
-        error = fading_mean(abs(np.diff(recent, axis=0)), 0.1, doubt=0.1)[-1, ahead.cells]
-        courses = [(dam + side * error).clip(floor, caps[ahead.cells]) for side in (-1, 0, 1)]
-        surplus, deficit = dam + np.mean([expected(model, course) - course for course in courses], axis=0)
-        return PriceForecast(dam, surplus, deficit, hourly.model, benchmarks, model, notes)
-
-    def _market_days(self, known: AsOf, day: date) -> tuple[MarketDays, date]:
-        """The days up to `day`, and the last before it that has a price."""
-        if extent := known.extent("dam_price"):
-            begun, last = (local_day(moment, self._site.timezone) for moment in extent)
-            first = max(begun, first_day_needed(min(day, last + DAY)))
-            if first < day:
-                days = MarketDays.read(self._site, known, first, day)
-                if len(priced := np.flatnonzero(np.isfinite(days.dam).any(axis=1))):
-                    return days, first + int(priced[-1]) * DAY
+        if forecast := next(self.forecast_days({day: known})):
+            return forecast
         raise MissingDataError(f"No day-ahead price before {day} is known. Put a file with dam_price in the inbox.")
 
-    def _learnt(self, known: AsOf, day: date, days: MarketDays) -> LearntGaps | None:
-        days = days.latest
+    def forecast_days(self, views: Mapping[date, AsOf]) -> Iterator[PriceForecast | None]:
+        """The forecast for each day from its own view, exactly as `forecast` gives it. None if it knows no price.
+
+        Days that agree on the past are forecast in one batch.
+        """
+        inputs = (self._inputs(known, day) for day, known in views.items())
+        for batch in batches(inputs, lambda later, earlier: bool(later and earlier and _continues(later, earlier))):
+            priced = [day for day in batch if day]
+            with one_thread():
+                forecasts = [self._finish(day, hourly) for day, hourly in zip(priced, _hourly(priced), strict=True)]
+            yield from forecasts
+            if not priced:
+                yield None
+
+    def _inputs(self, known: AsOf, day: date) -> _Inputs | None:
+        site = self._site
+        known = known.earlier(site.gate_closure(day))
+        if not (extent := known.extent("dam_price")):
+            return None
+        begun, last = (local_day(moment, site.timezone) for moment in extent)
+        # The history's first day stays put through a cycle, so that the data of its refits do too.
+        first = max(begun, refit_day(min(day, last + DAY), CYCLE_DAYS) - _TRAINING_DAYS * DAY)
+        if first >= day:
+            return None
+        days = MarketDays.read(site, known, first, day)
         if not days.priced_days:
             return None
-        _, dam, settled = self._published(known, day, len(days))
-        return learnt(days, dam, settled, self._site.market.imbalance_lag_days)
+        last_priced_day = first + int(np.flatnonzero(np.isfinite(days.dam).any(axis=1))[-1]) * DAY
+        latest = days[-(MEMORY_DAYS + (day - refit_day(day, CYCLE_DAYS)).days) :]
+        with one_thread():
+            model = self._refits.model_for(days, day)
+        return _Inputs(day, known, days, under_caps_of(site, day, latest), last_priced_day, model)
 
-    def _trust(self, known: AsOf, day: date, days: MarketDays) -> float:
-        """The trust earned by the week's start, which spares a backtest six replays in seven."""
+    def _finish(self, inputs: _Inputs, hourly: Floats) -> PriceForecast:
+        """One day's prices in the market's periods, between its floor and its caps, from the hourly forecast."""
         site = self._site
-        monday = refit_day(day, REPLAY_DAYS)
-        site = site.on(monday)
-        days = days.before((day - monday).days)[-2 * MEMORY_DAYS :]
+        known = inputs.known
+        last = inputs.last_priced_day
+        ahead = DayTable.of(inputs.day, inputs.day, site.timezone, known.period_minutes)
+        past = DayTable.of(last - _RECENT_DAYS * DAY, last, site.timezone, known.period_minutes)
+        recent = past.fold(known.values("dam_price", past.starts))
+        floor = site.market.floor_price
+        if floor is None:
+            floor = min(np.nanmin(inputs.days.dam), np.nanmin(recent))
+        caps = caps_on(site, inputs.day, recent)[ahead.cells]
+        dam = within_hours(hourly, recent)[ahead.cells].clip(floor, caps)
+        name = inputs.model.name if inputs.model else "recent days' mean"
+        benchmarks = {"yesterday": filled_across(carried_down(recent)[-1])[ahead.cells]}
+        notes = tuple(_notes(site, inputs, past))
+        if site.market.role == "consumer" or self._settled_prices is None:
+            return PriceForecast(dam, dam, dam, name, benchmarks, notes=notes)
+
+        gaps = self._gaps(inputs, ahead)
+        if gaps is None:
+            notes += (Note("No imbalance prices are known yet, so assumed ones are used.", warning=False),)
+        # Under a single imbalance price, no bid leaves the PV forecast.
+        bids_a_quantile = site.pv is not None and site.market.imbalance_rule != "single"
+        trust = self._trust(inputs) if gaps and bids_a_quantile else UNTRIED_TRUST
+        model = ImbalanceModel(assumed_gaps(site, recent, len(dam)), gaps, trust)
+        # Imbalance prices bend with the day-ahead price, so they are averaged over its likely error.
+        error = fading_mean(abs(np.diff(recent, axis=0)), 0.1, prior_weight=0.1)[-1, ahead.cells]
+        courses = [(dam + side * error).clip(floor, caps) for side in (-1, 0, 1)]
+        surplus, deficit = dam + np.mean([expected(model, course) - course for course in courses], axis=0)
+        return PriceForecast(dam, surplus, deficit, name, benchmarks, model, notes)
+
+    def _gaps(self, inputs: _Inputs, ahead: DayTable) -> LearntGaps | None:
+        """What the published imbalance prices teach about each period of the day."""
+        days = inputs.days[-MEMORY_DAYS:]
+        if not days.priced_days:
+            return None
+        _, dam, settled = self._published(inputs.known, inputs.day, len(days))
+        by_time = learn_gaps(days, dam, settled, self._site.market.imbalance_lag_days)
+        return by_time and LearntGaps(**{name: table[..., ahead.cells] for name, table in vars(by_time).items()})
+
+    def _trust(self, inputs: _Inputs) -> float:
+        """The trust earned by the week's start, which spares a backtest six replays in seven."""
+        monday = refit_day(inputs.day, REPLAY_DAYS)
+        site = self._site.on(monday)
+        known = inputs.known.earlier(site.gate_closure(monday))
+        days = inputs.days.before((inputs.day - monday).days)[-2 * MEMORY_DAYS :]
         if not days.priced_days:
             return UNTRIED_TRUST
-        layout, dam, settled = self._published(known.earlier(site.gate_closure(monday)), monday - DAY, len(days))
+        layout, dam, settled = self._published(known, monday - DAY, len(days))
 
         def replay() -> float:
-            stakes = layout.fold(clear_sky_mwh(site, layout.starts, known.period_minutes))
-            return earned_trust(site, days, dam, settled, stakes, self._replayed_weeks)
+            clear_sky = layout.fold(clear_sky_mwh(site, layout.starts, known.period_minutes))
+            return earned_trust(site, days, dam, settled, clear_sky, self._replayed_weeks)
 
-        settings = site.pv, site.market, site.prices, site.timezone, site.currency
-        digest = fingerprint(_METHOD, settings, monday, dam, settled, *days.tables())
-        return self._latest_trust(f"prices-trust-{digest}", replay)
+        settings = (site.pv, site.market, site.prices, site.timezone, site.currency)
+        return self._latest_trust(f"prices-trust-{fingerprint(settings, monday, dam, settled, *days.tables())}", replay)
 
     def _published(self, known: AsOf, last: date, count: int) -> tuple[DayTable, Floats, Floats]:
         """The layout of `count` days up to `last`, their day-ahead prices, and their surplus and deficit prices."""
@@ -126,19 +162,24 @@ class PriceForecaster:
         return layout, layout.fold(known.values("dam_price", layout.starts)), settled
 
 
-def _day_ahead_notes(site: Site, known: AsOf, day: date, last: date, priced_days: int) -> tuple[Note, ...]:
-    notes = []
+def _continues(later: _Inputs, earlier: _Inputs) -> bool:
+    return bool(later.model and earlier.model) and later.latest.continues(earlier.latest)
+
+
+def _hourly(batch: Sequence[_Inputs]) -> list[Floats]:
+    """Each day's 24 prices. A day with no model is a batch by itself, and takes the usual prices of recent days."""
+    if wanted := [(len(day.latest) - 1, day.model) for day in batch if day.model]:
+        return hourly_prices(batch[-1].latest, wanted)
+    return [(day.latest if day.latest.priced_days else day.days).filled[-1] for day in batch]
+
+
+def _notes(site: Site, inputs: _Inputs, recent: DayTable) -> Iterator[Note]:
+    last = inputs.last_priced_day
     next_due = local_moment(last, site.market.results_time, site.timezone)
-    if last < day - DAY and next_due.timestamp() <= known.seconds:
-        notes.append(Note("Day-ahead prices end on {day}, so the price forecast is less sure.", {"day": str(last)}))
-    if priced_days < _FEW_DAYS:
-        notes.append(Note("The price forecast is rough. Days with known prices: {days}.", {"days": priced_days}))
-    return tuple(notes)
-
-
-def _system_notes(known: AsOf, days: MarketDays, past: DayTable) -> tuple[Note, ...]:
-    """A warning if the day lacks a forecast of the power system that nearly all the days before it had."""
-    usual = sum(np.isfinite(known.values(column, past.starts)).mean() > 0.9 for column in SYSTEM_COLUMNS)
-    if days.system.shape[-1] < usual:
-        return (Note("A forecast of the power system is missing, so the price forecast is less sure."),)
-    return ()
+    if last < inputs.day - DAY and next_due.timestamp() <= inputs.known.seconds:
+        yield Note("Day-ahead prices end on {day}, so the price forecast is less sure.", {"day": str(last)})
+    if (count := inputs.days.priced_days) < _FEW_DAYS:
+        yield Note("The price forecast is rough. Days with known prices: {days}.", {"days": count})
+    usual = sum(np.isfinite(inputs.known.values(column, recent.starts)).mean() > 0.9 for column in SYSTEM_COLUMNS)
+    if inputs.days.system.shape[-1] < usual:
+        yield Note("A forecast of the power system is missing, so the price forecast is less sure.")

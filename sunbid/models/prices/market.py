@@ -17,6 +17,7 @@ from sunbid.site.history import AsOf
 
 _FULL_SUN_WM2 = 1000.0
 MEMORY_DAYS = 240
+"""The days that bear on a day's features, and that the imbalance model is fitted on."""
 SYSTEM_COLUMNS = ("system_load_forecast_mw", "system_renewables_forecast_mw", "system_generation_forecast_mw")
 _FEWEST_SYSTEM_DAYS = 14
 """Of the last 28. With fewer, a system forecast has no recent prices to be compared with."""
@@ -89,14 +90,17 @@ class MarketDays:
     def tables(self) -> list[NDArray[Any]]:
         return [getattr(self, field.name) for field in fields(self)]
 
-    @property
+    @cached_property
     def priced_days(self) -> int:
         return int(np.isfinite(self.dam).any(axis=1).sum())
 
-    @cached_property
-    def latest(self) -> Self:
-        """The days that still bear on the last one's features."""
-        return self[-MEMORY_DAYS:]
+    def continues(self, earlier: "MarketDays") -> bool:
+        """Whether these days only add to the earlier ones. They do not if a value came late or was revised."""
+        count = len(earlier)
+        # The earlier table never has the prices of its own last day.
+        same = replace(self[:count], dam=np.vstack([self.dam[: count - 1], earlier.dam[-1:]]))
+        pairs = zip(same.tables(), earlier.tables(), strict=True)
+        return len(self) > count and all(np.array_equal(now, then, equal_nan=True) for now, then in pairs)
 
     @cached_property
     def weekday_effect(self) -> Floats:
@@ -106,7 +110,7 @@ class MarketDays:
         kinds = np.where(np.isin(self.weekday, (MONDAY, SATURDAY, SUNDAY)), self.weekday, -1)
         for kind in np.unique(kinds):
             rows = np.flatnonzero(kinds == kind)
-            effect[rows[1:]] = fading_mean(surprise[rows], 0.03 if kind < 0 else 0.12, doubt=1.0)[:-1]
+            effect[rows[1:]] = fading_mean(surprise[rows], 0.03 if kind < 0 else 0.12, prior_weight=1.0)[:-1]
         return effect
 
     @cached_property
@@ -127,14 +131,16 @@ class MarketDays:
     def curves(self) -> SupplyCurves | None:
         return supply_curves(self.filled, self.system) if self.system.size else None
 
-    @cached_property
-    def tamed(self) -> Self:
-        """The same days with price spikes damped, so that one extreme day does not distort a week of forecasts."""
-        week = np.sort([lagged(self.filled, back) for back in range(1, 8)], axis=0)
-        distance = np.median(abs(self.filled - week[3]), axis=1, keepdims=True) + 0.1 * day_mean(abs(week[3]))
+    def with_spikes_damped(self) -> Self:
+        """The same days with price spikes damped, so that one extreme day does not distort a week of forecasts.
+
+        Beyond a limit, a price's distance from the median of the week before grows only with its logarithm.
+        """
+        median = np.sort([lagged(self.filled, back) for back in range(1, 8)], axis=0)[3]
+        distance = np.median(abs(self.filled - median), axis=1, keepdims=True) + 0.1 * day_mean(abs(median))
         limit = _SPIKE * lagged(fading_mean(distance, 0.1)) + 1e-6
-        excess = np.maximum(abs(self.dam - week[3]) / limit, 1)
-        return replace(self, dam=self.dam - np.sign(self.dam - week[3]) * limit * (excess - 1 - np.log(excess)))
+        excess = np.maximum(abs(self.dam - median) / limit, 1)
+        return replace(self, dam=self.dam - np.sign(self.dam - median) * limit * (excess - 1 - np.log(excess)))
 
 
 def _whole_days(table: Floats) -> Floats:

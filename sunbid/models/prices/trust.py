@@ -5,10 +5,10 @@ from functools import partial
 import numpy as np
 
 from sunbid.common.periods import Floats
-from sunbid.models.cache import ModelCache, fingerprint, no_cache
+from sunbid.models.fitting import ModelCache, fingerprint, no_cache
 from sunbid.models.forecasts import UNTRIED_TRUST, ImbalanceModel
 from sunbid.models.prices.given import best_level, expected
-from sunbid.models.prices.imbalance import assumed, learnt
+from sunbid.models.prices.imbalance import assumed_gaps, learn_gaps
 from sunbid.models.prices.market import MEMORY_DAYS, MarketDays
 from sunbid.site import Site
 
@@ -18,18 +18,23 @@ _UNTRIED_DAYS = 90.0
 
 
 def earned_trust(
-    site: Site, days: MarketDays, dam: Floats, settled: Floats, stakes: Floats, weeks: ModelCache
+    site: Site, days: MarketDays, dam: Floats, settled: Floats, clear_sky: Floats, weeks: ModelCache
 ) -> float:
     """The share of the move to the best quantile that would have paid most, shrunk towards a half.
 
-    The tables are by day and time. `stakes` is in proportion to the width of the PV forecast's band. `weeks`
-    keeps each week's replay, which is the same on later Mondays.
+    Args:
+        site: The settings in force.
+        days: The market's days, up to the last before this week.
+        dam: Their day-ahead prices, by day and time of day.
+        settled: The same tables of their surplus and their deficit prices.
+        clear_sky: The same table of clear-sky output, which stands for the width of the PV forecast's band.
+        weeks: Keeps each week's replay, which is the same on later Mondays.
     """
     moves = _replayed_levels(site, days, dam, settled, weeks) - 0.5
     surplus_loss, deficit_loss = np.array([1, -1])[:, None, None] * (dam - site.market.trading_fee_per_mwh - settled)
     # If PV is spread evenly around its median, a share t of each move gains t * slope - t**2 * bend / 2.
-    slopes = stakes * moves * (surplus_loss - deficit_loss) / 2
-    bends = stakes * moves**2 * (surplus_loss + deficit_loss)
+    slopes = clear_sky * moves * (surplus_loss - deficit_loss) / 2
+    bends = clear_sky * moves**2 * (surplus_loss + deficit_loss)
     slope = float(np.nansum(slopes))
     bend = float(np.nansum(bends))
     best = min(max(slope / bend, 0.0), 1.0) if bend > 0 else float(slope >= bend / 2)
@@ -61,6 +66,6 @@ def _replayed_levels(
 
 def _last_weeks_levels(site: Site, days: MarketDays, dam: Floats, published: Floats) -> Floats:
     usual = days.usual[-REPLAY_DAYS:].repeat(dam.shape[1] // 24, axis=1).ravel()
-    gaps = learnt(days, dam, published, site.market.imbalance_lag_days, REPLAY_DAYS)
-    model = ImbalanceModel(assumed(site, usual, len(usual)), gaps)
+    gaps = learn_gaps(days, dam, published, site.market.imbalance_lag_days, REPLAY_DAYS)
+    model = ImbalanceModel(assumed_gaps(site, usual, len(usual)), gaps)
     return best_level(usual - site.market.trading_fee_per_mwh, *expected(model, usual)).reshape(REPLAY_DAYS, -1)

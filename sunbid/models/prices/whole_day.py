@@ -10,7 +10,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cholesky, solve_triangular
+from sklearn.kernel_ridge import KernelRidge
+from sklearn.metrics.pairwise import rbf_kernel
 
 from sunbid.common.periods import Floats
 from sunbid.models.daytable import day_mean, fading_mean, lagged
@@ -22,12 +23,12 @@ _FORECAST_LAGS = {0: 1.0, 1: 0.7, 7: 0.2}
 _RATE = 0.1
 """The share by which the means that prices and forecasts are measured from forget a day."""
 _PENALTY = 15.0
-_BEND = 100.0
+_GAUSSIAN_WEIGHT = 100.0
 """The weight of the Gaussian kernel beside the linear one."""
 
 
-class _Days(NamedTuple):
-    """A price is `base + scale * sinh(target)`."""
+class WholeDays(NamedTuple):
+    """A row for each day. A price is `base + scale * sinh(target)`."""
 
     inputs: Floats
     base: Floats
@@ -38,67 +39,56 @@ class _Days(NamedTuple):
 
 @dataclass(frozen=True)
 class WholeDayModel:
+    regression: KernelRidge
     inputs: Floats
+    """Those of the training days."""
     usual_distance: float
     """The mean squared distance between the inputs of two training days."""
-    factor: Floats
-    """The lower Cholesky factor of the training days' penalised kernel."""
-    solved: Floats
-    """Their targets, divided by that factor."""
 
     @classmethod
-    def fit(cls, past: MarketDays) -> Self:
-        days = _described(past)
+    def fit(cls, days: WholeDays) -> Self | None:
+        """The model of the days that have most of their prices, or None if there are too few."""
         inputs = days.inputs[days.learnable]
-        distance = 2 * float(inputs.var(axis=0).sum()) if len(inputs) > 1 else 1.0
-        factor = cholesky(_kernel(inputs, inputs, distance) + _PENALTY * np.eye(len(inputs)), lower=True)
-        return cls(inputs, distance, factor, solve_triangular(factor, days.target[days.learnable], lower=True))
+        if len(inputs) < 2:
+            return None
+        distance = 2 * float(inputs.var(axis=0).sum())
+        regression = KernelRidge(alpha=_PENALTY, kernel="precomputed")
+        return cls(regression.fit(_kernel(inputs, inputs, distance), days.target[days.learnable]), inputs, distance)
 
-    def predict(self, recent: MarketDays, days_since_fit: int) -> Floats:
-        """The prices of the last of the days, having learnt from those since the fit too.
-
-        That gives what a daily refit would, at the cost of a few more rows of the Cholesky factor.
-        """
-        days = _described(recent)
-        since = np.flatnonzero(days.learnable[:-1] & (np.arange(len(recent) - 1)[::-1] < days_since_fit))
-        inputs = days.inputs[[*since, -1]]
-        across = _kernel(self.inputs, inputs, self.usual_distance)
-        across = solve_triangular(self.factor, across, lower=True, check_finite=False)
-        fitted = across.T @ self.solved
-        left = _kernel(inputs, inputs, self.usual_distance) - across.T @ across
-        weights = np.linalg.solve(left[:-1, :-1] + _PENALTY * np.eye(len(since)), left[:-1, -1])
-        target = fitted[-1] + weights @ (days.target[since] - fitted[:-1])
-        return days.base[-1] + days.scale[-1] * np.sinh(target.clip(-3, 3))
+    def predict(self, days: WholeDays, row: int) -> Floats:
+        """The 24 prices of one of the days."""
+        target = self.regression.predict(_kernel(days.inputs[[row]], self.inputs, self.usual_distance))[0]
+        return days.base[row] + days.scale[row] * np.sinh(target.clip(-3, 3))
 
 
 def _kernel(some: Floats, others: Floats, usual_distance: float) -> Floats:
-    products = some @ others.T
-    distances = np.vecdot(some, some)[:, None] + np.vecdot(others, others) - 2 * products
-    return products + _BEND * np.exp(-distances / usual_distance)
+    """A linear kernel plus a Gaussian one."""
+    return some @ others.T + _GAUSSIAN_WEIGHT * rbf_kernel(some, others, gamma=1 / usual_distance)
 
 
-def _described(days: MarketDays) -> _Days:
+def whole_day_features(days: MarketDays) -> WholeDays:
+    """Each day's inputs, from earlier days' prices and its own forecasts, and its target."""
     last = lagged(days.filled)
     base = fading_mean(last, _RATE)
     scale = fading_mean(day_mean(2 * abs(last - lagged(base)) + 0.01 * abs(last)), 0.03) + 1e-6
 
-    def eased(difference: Floats) -> Floats:
+    def compressed(difference: Floats) -> Floats:
         return np.arcsinh(difference / scale)
 
-    target = eased(days.filled - base)
-    parts = [weight * eased(lagged(days.filled, back) - base) for back, weight in _PRICE_LAGS.items()]
-    parts += [eased(fading_mean(last, 0.03) - base), 0.5 * eased(fading_mean(last, 0.35) - base)]
-    parts.append(0.7 * eased(base - day_mean(base)))
+    target = compressed(days.filled - base)
+    parts = [weight * compressed(lagged(days.filled, back) - base) for back, weight in _PRICE_LAGS.items()]
+    parts += [compressed(fading_mean(last, 0.03) - base), 0.5 * compressed(fading_mean(last, 0.35) - base)]
+    parts.append(0.7 * compressed(base - day_mean(base)))
     if days.curves:
         missed = np.nan_to_num(lagged(days.filled - days.curves.slow))
-        parts += [eased(days.curves.slow + 0.7 * fading_mean(missed, 0.2) - base), 0.5 * eased(missed)]
+        parts += [compressed(days.curves.slow + 0.7 * fading_mean(missed, 0.2) - base), 0.5 * compressed(missed)]
     for forecast in (*np.moveaxis(days.system, -1, 0), days.sun):
         parts.append(_forecast_inputs(forecast))
     calendar = np.eye(7)[days.weekday], np.sin(days.season), np.cos(days.season), days.holiday, days.bridge
     inputs = np.hstack([*parts, 2 * np.column_stack(calendar)])
     learnable = np.isfinite(days.dam).mean(axis=1) > 0.5
     learnable[: learnable.argmax() + max(_PRICE_LAGS)] = False
-    return _Days(np.where(np.isnan(inputs), 0, inputs.clip(-8, 8)), base, scale, target, learnable)
+    return WholeDays(np.where(np.isnan(inputs), 0, inputs.clip(-8, 8)), base, scale, target, learnable)
 
 
 def _forecast_inputs(forecast: Floats) -> Floats:

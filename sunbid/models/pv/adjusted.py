@@ -12,13 +12,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from sunbid.common.periods import Floats
 from sunbid.models.daytable import days_ago, fading_sum, rolling_highest, rolling_sum
-from sunbid.models.pv.physical import SKY_COLUMNS
 from sunbid.models.pv.record import EARLIER_SKY, Mask, Record
-from sunbid.models.pv.sun import DIM
+from sunbid.models.pv.sun import LOW_SUN_OFFSET
 from sunbid.models.pv.weather import VENDOR
 
-_ENVELOPE_DAYS = 30
-_DOUBT_DAYS = 2
+_CLEAR_DAY_WINDOW = 30
+_PRIOR_DAYS = 2
 """Physics counts for as much as this many days of readings."""
 _USUAL_SHARE = 0.8
 """The median day's output, as a share of a clear day's."""
@@ -30,7 +29,7 @@ _PENALTY = 0.6
 
 class Adjusted(NamedTuple):
     median: Floats
-    envelope: Floats
+    clear_day: Floats
     """What the plant makes on a clear day."""
     brightness: Floats
     """The first guess, as a share of what it is on a clear day."""
@@ -39,42 +38,45 @@ class Adjusted(NamedTuple):
 def adjusted_guess(record: Record) -> Adjusted:
     clear = record.sun.clear_share
     guess = np.nan_to_num(record.guess)
-    envelope, experience = _envelope(record)
+    clear_day, experience = _clear_day(record)
     brightness, nearby = _brightness(record)
-    sky = SKY_COLUMNS & record.weather.keys()
+    sky = record.sky_columns
     if sky:
         whole_day = record.daily_mean(brightness)[record.rows]
         # A vendor has fitted its forecast to the plant already.
         weight = experience * (0.3 if VENDOR in sky else 1.0)
-        prior = guess + weight * (0.95 * envelope * (nearby + whole_day) / 2 - guess)
+        prior = guess + weight * (0.95 * clear_day * (nearby + whole_day) / 2 - guess)
         eastward = np.sin(np.radians(record.sun.azimuth)) * np.cos(np.radians(record.sun.elevation))
-        terms = [prior, guess * eastward / 2, envelope * nearby - guess, envelope * whole_day**2 - prior]
-        terms.append(0.7 * envelope - prior)
+        terms = [prior, guess * eastward / 2, clear_day * nearby - guess, clear_day * whole_day**2 - prior]
+        terms.append(0.7 * clear_day - prior)
     else:
-        prior = guess + experience * (_USUAL_SHARE * envelope - guess)
-        terms = [envelope / 2]
+        prior = guess + experience * (_USUAL_SHARE * clear_day - guess)
+        terms = [clear_day / 2]
         if EARLIER_SKY in record.weather:
             earlier = record.weather[EARLIER_SKY][record.rows.searchsorted(np.arange(record.today + 1))]
             as_bright = earlier / (rolling_highest(earlier[:, None], 21)[:, 0] + 0.01)
-            terms.append(envelope * (as_bright[record.rows] - _USUAL_SHARE))
+            terms.append(clear_day * (as_bright[record.rows] - _USUAL_SHARE))
             prior = prior + _SKY_PERSISTENCE * terms[-1]
     median = prior + _correction(record, np.array(terms).T, record.output - prior)
-    median += record.staleness * (_USUAL_SHARE * envelope - median)
-    return Adjusted(median.clip(0, 1) * (clear > 0), envelope, brightness)
+    median += record.staleness * (_USUAL_SHARE * clear_day - median)
+    return Adjusted(median.clip(0, 1) * (clear > 0), clear_day, brightness)
 
 
-def _envelope(record: Record) -> tuple[Floats, Floats]:
+def _clear_day(record: Record) -> tuple[Floats, Floats]:
     """The plant's clear-day output at each time, and how far readings have replaced physics in it, from 0 to 1."""
-    table, clear = record.table, record.sun.clear_share
-    ratios = np.nan_to_num(table.fold(np.where(record.left_out, np.nan, (record.output + DIM) / (clear + DIM))))
-    padded = np.pad(days_ago(ratios, 2).astype(np.float32), ((_ENVELOPE_DAYS - 1, 0), (0, 0)))
-    month = np.sort(sliding_window_view(padded, _ENVELOPE_DAYS, axis=0))
+    table = record.table
+    clear = record.sun.clear_share
+    ratios = np.nan_to_num(
+        table.fold(np.where(record.left_out, np.nan, (record.output + LOW_SUN_OFFSET) / (clear + LOW_SUN_OFFSET)))
+    )
+    padded = np.pad(days_ago(ratios, 2).astype(np.float32), ((_CLEAR_DAY_WINDOW - 1, 0), (0, 0)))
+    month = np.sort(sliding_window_view(padded, _CLEAR_DAY_WINDOW, axis=0))
     days = (month > 0).sum(axis=-1)
     # With enough days the very best is passed over, as the edge of a cloud can outshine a clear sky.
     best = np.where(days > 8, month[..., -2], month[..., -1])
-    experience = days / (days + _DOUBT_DAYS)
-    envelope = table.unfold(1 + experience * (best - 1)) * (clear + DIM) - DIM
-    return envelope.clip(0, 1) * (clear > 0), table.unfold(experience)
+    experience = days / (days + _PRIOR_DAYS)
+    clear_day = table.unfold(1 + experience * (best - 1)) * (clear + LOW_SUN_OFFSET) - LOW_SUN_OFFSET
+    return clear_day.clip(0, 1) * (clear > 0), table.unfold(experience)
 
 
 def _brightness(record: Record) -> tuple[Floats, Floats]:
@@ -82,9 +84,9 @@ def _brightness(record: Record) -> tuple[Floats, Floats]:
     table = record.table
     reach = 2 * 60 // record.minutes
     clears = np.nan_to_num(table.fold(record.sun.clear_share))
-    clearness = np.nan_to_num(table.fold(record.guess)) / (clears + DIM)
+    clearness = np.nan_to_num(table.fold(record.guess)) / (clears + LOW_SUN_OFFSET)
     # The first few days may all have been dull, so physics sets a floor that fades.
-    floor = clears / (clears + DIM) * np.exp(np.cumsum(clearness.any(axis=1)) / -10)[:, None]
+    floor = clears / (clears + LOW_SUN_OFFSET) * np.exp(np.cumsum(clearness.any(axis=1)) / -10)[:, None]
     brightness = clearness / (np.maximum(rolling_highest(clearness, 21), floor) + 0.01)
     nearby = rolling_sum(brightness * clears, reach) / (rolling_sum(clears, reach) + 1e-3)
     return table.unfold(brightness), table.unfold(nearby)
@@ -97,7 +99,7 @@ def _correction(record: Record, terms: Floats, errors: Floats) -> Floats:
     terms = terms[lit]
     errors = np.nan_to_num(errors[lit])
     count = terms.shape[1]
-    ordinary = 0.1 * (record.sun.clear_share[lit] + DIM)
+    ordinary = 0.1 * (record.sun.clear_share[lit] + LOW_SUN_OFFSET)
     products = (terms[:, :, None] * np.c_[terms, errors][:, None]).reshape(len(terms), count * (count + 1))
     days, begins = np.unique(rows, return_index=True)
     usable = record.learnable[lit] * record.minutes / 60

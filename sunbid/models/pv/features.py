@@ -9,7 +9,7 @@ from sunbid.common.periods import Floats
 from sunbid.models.daytable import days_ago, fading_mean, rolling_highest, rolling_sum, shifted
 from sunbid.models.pv.adjusted import Adjusted, adjusted_guess
 from sunbid.models.pv.record import Record
-from sunbid.models.pv.sun import DIM
+from sunbid.models.pv.sun import LOW_SUN_OFFSET
 from sunbid.models.pv.weather import VENDOR
 from sunbid.site import Site
 
@@ -39,13 +39,13 @@ def _calendar_and_sun(record: Record) -> Iterator[Floats]:
 def _adjusted(record: Record, adjusted: Adjusted) -> Iterator[Floats]:
     """What the plant's own clear days make of the guess, and how broken the cloud is around each period."""
     table = record.table
-    scale = record.sun.clear_share + DIM
+    scale = record.sun.clear_share + LOW_SUN_OFFSET
     reach = 2 * 60 // record.minutes
-    yield (adjusted.envelope + DIM) / scale
-    yield (adjusted.envelope * adjusted.brightness - record.guess) / scale
+    yield (adjusted.clear_day + LOW_SUN_OFFSET) / scale
+    yield (adjusted.clear_day * adjusted.brightness - record.guess) / scale
     yield (adjusted.median - record.guess) / scale
-    yield adjusted.median / (adjusted.envelope + DIM)
-    clears, brightness = (np.nan_to_num(table.fold(values)) for values in (scale - DIM, adjusted.brightness))
+    yield adjusted.median / (adjusted.clear_day + LOW_SUN_OFFSET)
+    clears, brightness = (np.nan_to_num(table.fold(values)) for values in (scale - LOW_SUN_OFFSET, adjusted.brightness))
     light = rolling_sum(clears, reach) + 1e-3
     nearby = rolling_sum(brightness * clears, reach) / light
     yield table.unfold(nearby)
@@ -57,21 +57,21 @@ def _guess(record: Record) -> Iterator[Floats]:
     table = record.table
     clear = record.sun.clear_share
     guess = np.nan_to_num(record.guess)
-    clearness = (guess + DIM / 2) / (clear + DIM)
+    clearness = (guess + LOW_SUN_OFFSET / 2) / (clear + LOW_SUN_OFFSET)
     per_hour = 60 // record.minutes
     yield from (guess, clearness)
     guesses, clears, clearnesses = (np.nan_to_num(table.fold(values)) for values in (guess, clear, clearness))
     for hours in (3, 7):
         reach = hours * per_hour // 2
-        yield table.unfold(rolling_sum(guesses, reach) / (rolling_sum(clears, reach) + DIM))
+        yield table.unfold(rolling_sum(guesses, reach) / (rolling_sum(clears, reach) + LOW_SUN_OFFSET))
     yield table.unfold(shifted(clearnesses, per_hour) - shifted(clearnesses, -per_hour))
     daily = record.daily_mean(clearness)
     yield daily[record.rows]
     yield days_ago(daily, 1)[record.rows]
     yield np.sqrt(record.daily_mean((clearness - daily[record.rows]) ** 2))[record.rows]
     # A weather model has its own idea of a clear sky, which its brightest recent days show.
-    brightest = table.unfold(rolling_highest(guesses / (clears + DIM), 21))
-    relative = guess / (clear + DIM) / (brightest + 0.01)
+    brightest = table.unfold(rolling_highest(guesses / (clears + LOW_SUN_OFFSET), 21))
+    relative = guess / (clear + LOW_SUN_OFFSET) / (brightest + 0.01)
     yield relative
     yield record.daily_mean(relative)[record.rows]
 
@@ -80,7 +80,7 @@ def _weather(record: Record) -> Iterator[Floats]:
     for name, values in record.weather.items():
         if name == VENDOR:
             if len(record.weather) > 1:
-                yield (values - record.guess) / (record.sun.clear_share + DIM)
+                yield (values - record.guess) / (record.sun.clear_share + LOW_SUN_OFFSET)
         elif name.endswith("_wm2"):
             whole = record.weather.get("ghi_wm2") if name != "ghi_wm2" else None
             share = values / ((record.sun.clear_ghi_wm2 if whole is None else whole) + 20)
@@ -110,5 +110,5 @@ def _readings(site: Site, record: Record) -> Iterator[Floats]:
     hours = record.minutes / 60
     yield days_ago(errors[:, :morning].sum(1) / (clears[:, :morning].sum(1) + 0.2 / hours), 1)[record.rows]
     for error, clear in ((errors, clears), (fading_mean(errors, 0.1), fading_mean(clears, 0.1))):
-        yield table.unfold(days_ago(error / (clear + DIM), 2))
+        yield table.unfold(days_ago(error / (clear + LOW_SUN_OFFSET), 2))
         yield days_ago(error.sum(1) / (clear.sum(1) + 0.1 / hours), 2)[record.rows]

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.linalg import hadamard
 
 from sunbid.common.periods import Floats
-from sunbid.models.forecasts import LEVELS
+from sunbid.models.forecasts import LEVELS, at_levels
 from sunbid.models.nowcast import HIGH, LOW, MEDIAN, TERMS, evidence, terms
 
+_SCENARIOS = 8
 _REACH_HOURS = 8
 _USUAL_MEMORY_HOURS = 3.5
 _FITTED_LEADS = np.array([1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32])
@@ -72,6 +74,26 @@ def learn_persistence(
     second = ranks[later]
     correlation = (first @ second + 0.5) / (np.sqrt((first @ first) * (second @ second)) + 1)
     return Persistence(weights, float(-2 / np.log(np.clip(correlation, 0.1, 0.9))))
+
+
+def scenarios_of(quantiles: Floats, memory_periods: float) -> Floats:
+    """Eight equally likely courses of a day, one in each row, made with no random numbers.
+
+    Each period's distribution is cut into eight equally likely slices, and each course takes the middle of one.
+
+    Args:
+        quantiles: The day's forecast, by level of `LEVELS` and period.
+        memory_periods: The number of periods in which the correlation of errors falls by a factor of e.
+    """
+    slices = at_levels(quantiles, LEVELS, (np.arange(_SCENARIOS) + 0.5) / _SCENARIOS)
+    lit = np.flatnonzero(quantiles[-1] > 0)
+    # The correlation's seven main patterns get the signs of a Hadamard matrix, so eight courses carry them all.
+    variances, patterns = np.linalg.eigh(np.exp(-np.abs(lit[:, None] - lit) / memory_periods))
+    main = (patterns * np.sign(patterns[:1]) * np.sqrt(variances.clip(min=0))).T[::-1][: _SCENARIOS - 1]
+    scores = (hadamard(_SCENARIOS)[:, 1 : len(main) + 1] @ main).round(9)
+    ranks = scores.argsort(axis=0, kind="stable").argsort(axis=0)
+    slices[:, lit] = np.take_along_axis(slices[:, lit], ranks, axis=0)
+    return slices
 
 
 def _trailing(values: NDArray[np.generic], ends: NDArray[np.int64], span: int) -> Floats:

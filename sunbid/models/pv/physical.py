@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from sunbid.common.periods import Floats
+from sunbid.models.forecasts import ALL_LEVELS
 from sunbid.models.pv.sun import MILD_AIR_C, MILD_WIND_MS, Sun, output_share
 from sunbid.models.pv.weather import VENDOR
 from sunbid.site.plant import Pv
@@ -38,17 +39,20 @@ def first_guess(pv: Pv, sun: Sun, weather: dict[str, Floats]) -> Floats:
     return np.where(whole, guess.clip(0, 1) * (sun.clear_share > 0), np.nan)
 
 
-def assumed_quantiles(median: Floats, clear_day: Floats, levels: Floats, sky_known: bool) -> Floats:
-    """A beta distribution with about this median, between nothing and somewhat over a clear day's output."""
+def assumed_quantiles(median: Floats, clear_day: Floats, sky_known: bool) -> Floats:
+    """A beta distribution with about this median, between nothing and somewhat over a clear day's output.
+
+    It has a row for each of `ALL_LEVELS`, and is wider where there is no forecast of the sky.
+    """
     top = np.minimum(1.15 * np.maximum(clear_day, median) + 0.03, 1.0)
-    table = _beta_quantiles(6.0 if sky_known else 3.0, tuple(levels.tolist()))
+    table = _beta_quantiles(6.0 if sky_known else 3.0)
     shares = median / top
     return top * np.array([np.interp(shares, _SHARES, row) for row in table])
 
 
 @cache
-def _beta_quantiles(firmness: float, levels: tuple[float, ...]) -> Floats:
+def _beta_quantiles(concentration: float) -> Floats:
     """By level, the quantiles of the beta distributions whose medians are `_SHARES`."""
     # Kerman's approximation of the beta distribution's median, solved for its first shape.
-    shapes = _SHARES * (firmness - 2 / 3) + 1 / 3
-    return betaincinv(shapes, firmness - shapes, np.array(levels)[:, None])
+    shapes = _SHARES * (concentration - 2 / 3) + 1 / 3
+    return betaincinv(shapes, concentration - shapes, ALL_LEVELS[:, None])

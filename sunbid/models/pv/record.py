@@ -25,40 +25,61 @@ Mask = NDArray[np.bool_]
 EARLIER_SKY = "sky_a_day_earlier"
 """What stands in `Record.weather` for a missing forecast of the sky."""
 _AMPLE_DAYS = 120
+"""A column with this many days is used even if the others have far more."""
 _USUAL_CLEARNESS = 0.6
-_FRESH_DAYS, _USELESS_DAYS = 2, 10
+_FRESH_DAYS = 2
+_USELESS_DAYS = 10
 """A forecast of the sky is taken to lose its skill between these numbers of days ahead."""
 
 
 @dataclass(frozen=True)
 class Record:
+    """What was known at the gate closure of its last day, which is the one to forecast. Arrays are by period."""
+
+    pv: Pv
     first: date
     table: DayTable
     rows: NDArray[np.int64]
-    """Each period's day, counted from `first`. The last is the day to forecast."""
+    """Each period's day, counted from `first`."""
     minutes: int
+    readings_cutoff: pd.Timestamp
     sun: Sun
     available: Floats
+    """The share of the plant that declared outages leave."""
     output: Floats
     """NaN where the reading is missing, in doubt, after the cut-off, or was held back."""
     left_out: Mask
-    """Readings that no model is trained on. Those of a silent day stay in `output`, since they may be true."""
+    """Readings that no model is trained on. Those of a dark plant stay in `output`, since they may be true."""
     weather: dict[str, Floats]
     """The forecast columns in use."""
-    lacking: bool
+    lacks_a_column: bool
     """Whether the day to forecast lacks a column that the week before it had."""
-    guess: Floats
-    """The output that physics or the vendor expects. NaN on a day that lacks a column in use."""
     staleness: Floats
     """From 0, where the forecast of the sky is fresh, to 1, where it is too old to say anything."""
 
     @cached_property
     def today(self) -> int:
+        """The row of the day to forecast."""
         return int(self.rows[-1])
+
+    @property
+    def day(self) -> date:
+        return self.first + self.today * DAY
+
+    @property
+    def sky_columns(self) -> Set[str]:
+        """The columns in use that say how sunny a day will be."""
+        return SKY_COLUMNS & self.weather.keys()
+
+    @cached_property
+    def guess(self) -> Floats:
+        """The output that physics or the vendor expects. NaN on a day that lacks a column in use."""
+        return first_guess(self.pv, self.sun, self.weather)
 
     @cached_property
     def forecastable(self) -> Mask:
-        return (self.sun.clear_share > 0) & ~np.isnan(self.guess)
+        """The periods with sun that have all the columns in use."""
+        return np.logical_and.reduce([self.sun.clear_share > 0, *(~np.isnan(each) for each in self.weather.values())])
 
     @cached_property
     def learnable(self) -> Mask:
@@ -71,6 +92,9 @@ class Record:
         hours, within = np.divmod(to_seconds(self.table.starts) // (self.minutes * 60), per_hour)
         return self.learnable & (within == (hours + hours // 24) % per_hour)
 
+    def row_of(self, day: date) -> int:
+        return (day - self.first).days
+
     def day_count(self, periods: Mask) -> int:
         return _day_count(self.rows, periods)
 
@@ -80,21 +104,43 @@ class Record:
         return np.bincount(self.rows, values * clear) / (np.bincount(self.rows, clear) + 1e-9)
 
     def since(self, first: date) -> Self:
-        """The record without the days before `first`."""
-        skipped = (first - self.first).days
-        if skipped <= 0:
-            return self
-        kept = slice(self.rows.searchsorted(skipped), None)
-        (days, times) = self.table.shape
+        """A copy without the days before `first`."""
+        skipped = max(self.row_of(first), 0)
+        kept = np.flatnonzero(self.rows >= skipped)
+        days, times = self.table.shape
+        table = DayTable(self.table.starts[kept], self.table.cells[kept] - skipped * times, (days - skipped, times))
         return replace(
             self,
-            first=first,
-            table=DayTable(self.table.starts[kept], self.table.cells[kept] - skipped * times, (days - skipped, times)),
+            first=self.first + skipped * DAY,
+            table=table,
             rows=self.rows[kept] - skipped,
-            sun=Sun(*(values[kept] for values in self.sun)),
+            sun=Sun(*(values[kept[0] :] for values in self.sun)),
+            available=self.available[kept],
+            output=self.output[kept],
+            left_out=self.left_out[kept],
             weather={name: values[kept] for name, values in self.weather.items()},
-            **{name: getattr(self, name)[kept] for name in ("available", "output", "left_out", "guess", "staleness")},
+            staleness=self.staleness[kept],
         )
+
+    def continues(self, earlier: "Record") -> bool:
+        """Whether this record only adds to an earlier day's. It does not if a reading came late or was revised."""
+        if self.first != earlier.first or self.today <= earlier.today or list(self.weather) != list(earlier.weather):
+            return False
+        ends = earlier.table.starts + pd.Timedelta(minutes=self.minutes)
+        read = slice(ends.searchsorted(earlier.readings_cutoff, "right"))
+        forecast = slice(len(ends))
+        pairs = [
+            (self.output[read], earlier.output[read]),
+            (self.left_out[read], earlier.left_out[read]),
+            (self.staleness[forecast], earlier.staleness),
+            *((self.weather[name][forecast], values) for name, values in earlier.weather.items()),
+        ]
+        return all(np.array_equal(now, then, equal_nan=True) for now, then in pairs)
+
+
+def thinned(rows: NDArray[np.int64], most: int) -> NDArray[np.int64]:
+    """At most so many of the rows, evenly spread."""
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).round().astype(int)]
 
 
 def read_record(site: Site, known: AsOf, earliest: date, day: date, reader: WeatherReader) -> Record:
@@ -113,16 +159,26 @@ def read_record(site: Site, known: AsOf, earliest: date, day: date, reader: Weat
     shares = readings / (pv.capacity_mw * minutes / 60) / available.clip(min=LEAST_AVAILABLE)
     output = np.where(available < LEAST_AVAILABLE, np.nan, shares).clip(0, 1)
 
-    weather = reader.read(known, first, starts, rows, sun)
+    given = reader.read(known, first, starts, rows, sun)
     week = rows >= rows[-1] - 7
-    lacking = any(np.isnan(values[-1]) and not np.isnan(values[week]).all() for values in weather.values())
-    given = weather
     weather = _in_use(given, rows, ~np.isnan(output))
     if not SKY_COLUMNS & weather.keys():
         weather |= _sky_a_day_earlier(pv, sun, given, rows)
-    guess = first_guess(pv, sun, weather)
-    staleness = _staleness(known, starts, SKY_COLUMNS & weather.keys())
-    return Record(first, table, rows, minutes, sun, available, output, left_out, weather, lacking, guess, staleness)
+    return Record(
+        pv=pv,
+        first=first,
+        table=table,
+        rows=rows,
+        minutes=minutes,
+        readings_cutoff=site.readings_cutoff(day),
+        sun=sun,
+        available=available,
+        output=output,
+        left_out=left_out,
+        weather=weather,
+        lacks_a_column=any(np.isnan(values[-1]) and not np.isnan(values[week]).all() for values in given.values()),
+        staleness=_staleness(known, starts, SKY_COLUMNS & weather.keys()),
+    )
 
 
 def _sky_a_day_earlier(pv: Pv, sun: Sun, weather: dict[str, Floats], rows: NDArray[np.int64]) -> dict[str, Floats]:
@@ -139,7 +195,7 @@ def _sky_a_day_earlier(pv: Pv, sun: Sun, weather: dict[str, Floats], rows: NDArr
 
 
 def _staleness(known: AsOf, starts: pd.DatetimeIndex, columns: Set[str]) -> Floats:
-    """Going by the latest issued of the columns."""
+    """How stale each period's forecast of the sky is, from 0 to 1, by the latest issued of the columns."""
     if not columns:
         return np.zeros(len(starts))
     issued = np.fmax.reduce([known.known_at(column, starts) for column in columns])

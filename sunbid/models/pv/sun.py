@@ -20,8 +20,8 @@ _LINKE_TURBIDITY = 3.0
 _POWER_PER_KELVIN = -0.004
 _AFTER_LOSSES = 0.9
 _ALBEDO = 0.2
-DIM = 0.05
-"""Added to the clear sky's output before dividing by it, so that ratios stay calm at dawn and dusk."""
+LOW_SUN_OFFSET = 0.05
+"""Added to the clear sky's output before dividing by it, so that ratios do not swing widely at dawn and dusk."""
 MILD_AIR_C = 15.0
 MILD_WIND_MS = 2.0
 
@@ -67,7 +67,7 @@ def sun_in(pv: Pv, starts: pd.DatetimeIndex, minutes: int) -> Sun:
     if len(seconds) and (np.diff(seconds) == step).all():
         first, skipped = divmod(int(seconds[0]), _BLOCK_SECONDS)
         begins = range(first * _BLOCK_SECONDS + skipped % step, int(seconds[-1]) + 1, _BLOCK_SECONDS)
-        return Sun(*_blocks(pv, tuple(begins), minutes)[:, skipped // step :][:, : len(seconds)].copy())
+        return Sun(*_blocks(pv, tuple(begins), minutes)[:, skipped // step :][:, : len(seconds)])
     within = seconds % _BLOCK_SECONDS
     own_blocks = seconds - within + within % step
     blocks = np.unique(own_blocks)
@@ -115,7 +115,9 @@ def _exposure(pv: Pv, array: PvArray, zenith: Floats, azimuth: Floats) -> Floats
 
 @lru_cache(maxsize=8)
 def _blocks(pv: Pv, begins: tuple[int, ...], minutes: int) -> Floats:
-    return np.hstack([np.empty((len(Sun._fields), 0)), *(_block(pv, begin, minutes) for begin in begins)])
+    blocks = np.hstack([np.empty((len(Sun._fields), 0)), *(_block(pv, begin, minutes) for begin in begins)])
+    blocks.flags.writeable = False  # Callers get parts of this very array.
+    return blocks
 
 
 @lru_cache(maxsize=128)

@@ -1,131 +1,100 @@
-"""Each day's weather and vendor forecast, as they stood at that day's own gate closure."""
+"""Each day's weather and vendor forecast, as they stood at that day's own gate closure.
+
+A later revision would be better than what a plan can have, and a model trained on it would trust its inputs too much.
+"""
 
 from datetime import date
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.common.periods import DAY, Floats, to_seconds
+from sunbid.common.periods import DAY, Floats
 from sunbid.models.pv.sun import Sun, plant_of
-from sunbid.screening.rules.forecasts import AIR, LIGHT, lacks_light
+from sunbid.screening.rules.forecasts import AIR, LIGHT
+from sunbid.screening.rules.pv import NOTHING, SUN_WELL_UP
 from sunbid.screening.view import screened
-from sunbid.screening.window import days_around
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
 VENDOR = "pv_forecast_mwh"
 _COLUMNS = (VENDOR, *LIGHT, *AIR)
-
-
-class _Read(NamedTuple):
-    layout: tuple[object, ...]
-    """The first day, the period's length and the columns."""
-    seconds: float
-    latest: Floats
-    """The latest values that the view held, by column and period."""
-    at_gates: Floats
+_SUN_WELL_UP_DEG = np.degrees(np.arcsin(SUN_WELL_UP))
 
 
 class WeatherReader:
-    """Reads a site's past forecasts day by day, and again only when a day's latest values or its view have changed."""
+    """Reads one history's past forecasts."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._gate_closure = lru_cache(maxsize=None)(lambda day: site.gate_closure(day).to_pydatetime())
-        self._days: dict[date, tuple[object, Floats]] = {}
-        self._last: _Read | None = None
+        self._gate_seconds = lru_cache(maxsize=None)(lambda day: site.gate_closure(day).timestamp())
+        self._at_gates: dict[tuple[object, ...], Floats] = {}
+        """The days that had to be read one by one, by the day, the moment and the latest values."""
 
     def read(
         self, known: AsOf, first: date, starts: pd.DatetimeIndex, rows: NDArray[np.int64], sun: Sun
     ) -> dict[str, Floats]:
-        """The columns that have any value. On each day a column is either whole or all NaN."""
+        """The columns that have any value. On each day a column is either whole or all NaN.
+
+        Args:
+            known: The history as of the last day's gate closure.
+            first: The first day.
+            starts: The periods of all days.
+            rows: Each period's day, counted from `first`.
+            sun: The sun in each period.
+
+        Returns:
+            The weather in its own units, and the vendor's forecast as a share of capacity.
+        """
         columns = tuple(column for column in _COLUMNS if known.holds(column))
         if not columns:
             return {}
-        layout = (first, known.period_minutes, columns)
-        latest = np.array([known.values(c, starts) for c in columns])
-        edges = rows.searchsorted(np.arange(rows[-1] + 2)).tolist()
-        kept = self._unchanged_days(layout, known, first, latest, rows)
-        tables = [self._last.at_gates[:, : edges[kept]]] if self._last and kept else []
-        plain = self._plain_days(known, columns, first + kept * DAY, starts, edges[kept:], latest, sun)
-        cleaned = np.array([self._cleaned(*each, known.period_minutes) for each in zip(columns, latest, strict=True)])
-        for number in range(kept, len(edges) - 1):
-            day = first + number * DAY
-            span = slice(edges[number], edges[number + 1])
-            if plain[number - kept]:
-                tables.append(cleaned[:, span])
-                continue
-            gate = self._gate_closure(day)
-            content = (min(known.seconds, gate.timestamp()), columns, latest[:, span].tobytes())
-            if day not in self._days or self._days[day][0] != content:
-                then = known.earlier(gate)
-                periods = starts[span]
+        known = screened(self._site, known)
+        table = np.array([self._values(known, column, starts) for column in columns])
+        gates = np.array([self._gate_seconds(first + row * DAY) for row in range(rows[-1] + 1)])
+        edges = rows.searchsorted(np.arange(len(gates) + 1))
+        for row in np.unique(rows[_may_differ_at_gate(known, columns, starts, table, gates[rows], sun)]).tolist():
+            day = first + row * DAY
+            span = slice(edges[row], edges[row + 1])
+            key = (day, min(known.seconds, gates[row]), columns, table[:, span].tobytes())
+            if key not in self._at_gates:
+                then = known.earlier(self._site.gate_closure(day))
                 sky = Sun(*(values[span] for values in sun))
-                self._days[day] = content, np.array([self._day(then, column, periods, sky) for column in columns])
-            tables.append(self._days[day][1])
-        self._last = _Read(layout, known.seconds, latest, np.hstack(tables))
-        return dict(zip(columns, self._last.at_gates, strict=True))
+                self._at_gates[key] = np.array([self._whole_day(then, column, starts[span], sky) for column in columns])
+            table[:, span] = self._at_gates[key]
+        return dict(zip(columns, table, strict=True))
 
-    def _plain_days(
-        self,
-        known: AsOf,
-        columns: tuple[str, ...],
-        first: date,
-        starts: pd.DatetimeIndex,
-        edges: list[int],
-        latest: Floats,
-        sun: Sun,
-    ) -> NDArray[np.bool_]:
-        """Of the days that begin at `edges`, those whose latest values are whole, sound, and were out by their gate."""
-        view = screened(self._site, known)
-        span = slice(edges[0], None)
-        openings = np.array(edges[:-1]) - edges[0]
-        gates = [self._gate_closure(first + number * DAY).timestamp() for number in range(len(openings))]
-        out = np.max([known.known_at(column, starts[span]) for column in columns], axis=0)
-        sound = ~np.isnan(latest[:, span]).any(axis=0)
-        if VENDOR in columns:
-            days = days_around(self._site, to_seconds(starts[span]), known.period_minutes, 0, 0)
-            sound &= ~lacks_light(view.window(days), VENDOR)
-        sunny = np.maximum.reduceat(sun.clear_share[span], openings) > 0
-        return sunny & np.logical_and.reduceat(sound, openings) & (np.maximum.reduceat(out, openings) <= gates)
-
-    def _cleaned(self, column: str, values: Floats, minutes: int) -> Floats:
-        """The vendor's forecast as a share of capacity, and no light below zero."""
+    def _values(self, known: AsOf, column: str, starts: pd.DatetimeIndex) -> Floats:
+        """A column with no light below zero, and the vendor's forecast as a share of capacity."""
+        values = known.values(column, starts)
         if column == VENDOR:
-            values = values / (plant_of(self._site).capacity_mw * minutes / 60)
+            values = values / (plant_of(self._site).capacity_mw * known.period_minutes / 60)
         return values if column in AIR else values.clip(min=0)
 
-    def _unchanged_days(
-        self, layout: tuple[object, ...], known: AsOf, first: date, latest: Floats, rows: NDArray[np.int64]
-    ) -> int:
-        """How many days from the first on are as they were last read, which spares a walk from looking at each."""
-        last = self._last
-        if last is None or last.layout != layout:
-            return 0
-        shared = min(latest.shape[1], last.latest.shape[1])
-        now = latest[:, :shared]
-        before = last.latest[:, :shared]
-        changed = np.flatnonzero(((now != before) & ~(np.isnan(now) & np.isnan(before))).any(axis=0))
-        days = int(rows[changed[0] if len(changed) else shared - 1])
-        while days and self._gate_closure(first + (days - 1) * DAY).timestamp() > min(known.seconds, last.seconds):
-            days -= 1
-        return days
-
-    def _day(self, then: AsOf, column: str, starts: pd.DatetimeIndex, sun: Sun) -> Floats:
-        values = screened(self._site, then).values(column, starts)
-        if column == VENDOR:
-            values = values / (plant_of(self._site).capacity_mw * then.period_minutes / 60)
+    def _whole_day(self, known: AsOf, column: str, starts: pd.DatetimeIndex, sun: Sun) -> Floats:
+        """One day of a column with its gaps bridged, or all NaN if they are too long."""
+        values = self._values(known, column, starts)
         present = ~np.isnan(values)
-        if column != VENDOR and not column.endswith("_wm2"):
-            return _bridged(values, present, sun, then.period_minutes)
+        if column in AIR:
+            return _bridged(values, present, sun, known.period_minutes)
         # Light is bridged as a share of the clear sky's, which keeps the shape of the day.
         shape = sun.clear_share if column == VENDOR else sun.clear_ghi_wm2
-        clearness = _bridged(values / np.maximum(shape, 1e-9), present & (shape > 0), sun, then.period_minutes)
+        clearness = _bridged(values / np.maximum(shape, 1e-9), present & (shape > 0), sun, known.period_minutes)
         bridged = clearness.clip(0, 1.3) * shape
-        return np.where(present & ~np.isnan(bridged), values.clip(min=0), bridged)
+        return np.where(present & ~np.isnan(bridged), values, bridged)
+
+
+def _may_differ_at_gate(
+    known: AsOf, columns: tuple[str, ...], starts: pd.DatetimeIndex, latest: Floats, gates: Floats, sun: Sun
+) -> NDArray[np.bool_]:
+    """The periods whose `latest` values cannot stand for those at the gate: they came later, or have gaps."""
+    issued = np.max([known.known_at(column, starts) for column in columns], axis=0)
+    differing = (issued > gates) | np.isnan(latest).any(axis=0)
+    if VENDOR in columns:
+        # Whether a forecast of nothing is set aside depends on readings, which may have come after the gate.
+        differing |= (latest[columns.index(VENDOR)] <= NOTHING) & (sun.elevation > _SUN_WELL_UP_DEG - 1)
+    return differing
 
 
 def _bridged(values: Floats, present: NDArray[np.bool_], sun: Sun, minutes: int) -> Floats:

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from sunbid import __version__, models
 from sunbid.common.errors import StoreError
-from sunbid.models.cache import Model
+from sunbid.models.fitting import Model
 from sunbid.site import Site
 from sunbid.system.files import write_whole
 

@@ -14,9 +14,9 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, days_between, local_day, span_periods
 from sunbid.models.forecasts import LEVELS
 from sunbid.screening.settings import doubt_settings, refuse_grave
-from sunbid.screening.view import learning_view
 from sunbid.site import Site
 from sunbid.site.history import AsOf, History
+from sunbid.studies.day_forecasts import views_at_gates
 from sunbid.studies.pool import ProcessPool, Tick
 
 _DAYS_WORTH_A_PROCESS = 60
@@ -155,26 +155,24 @@ def _forecast_days(
     # The learners are slow to load.
     from sunbid.models.load.forecaster import LoadForecaster
     from sunbid.models.prices.forecaster import PriceForecaster
-    from sunbid.models.pv.calibration import quantiles_at
     from sunbid.models.pv.forecaster import PvForecaster
 
-    pv = PvForecaster(site) if PV in quantities else None
-    prices = PriceForecaster(site, settled_prices=None)
+    views = views_at_gates(site, history, days)
+    outputs = PvForecaster(site).forecast_days(views) if PV in quantities else None
+    prices = PriceForecaster(site, settled_prices=None).forecast_days(views) if PRICE in quantities else None
     load = LoadForecaster(site)
     made = []
-    for day in days:
-        known = learning_view(site, history.as_of(site.gate_closure(day)), day)
+    for day, known in views.items():
         result = _Day()
         count = len(day_periods(day, site.timezone, history.period_minutes))
-        if pv:
-            output = pv.forecast(known, day)
+        if outputs:
+            output = next(outputs)
             _enter(result, PV, count, output.point, output.benchmarks, output.notes)
-            result.columns |= zip(map(quantile_column, levels), quantiles_at(output, levels), strict=True)
-        if PRICE in quantities:
-            try:
-                price = prices.forecast(known, day)
+            result.columns |= zip(map(quantile_column, levels), output.quantiles_at(levels), strict=True)
+        if prices:
+            if price := next(prices):
                 _enter(result, PRICE, count, price.dam, price.benchmarks, price.notes)
-            except MissingDataError:
+            else:
                 result.notes.append(Note("No earlier day-ahead price is known, so there is no price forecast."))
         if LOAD in quantities:
             try:

@@ -20,7 +20,7 @@ from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import battery_alone
 from sunbid.settlement.rules import IMBALANCE_RULES, imbalance_prices
 from sunbid.site import load_site
-from sunbid.site.history import History
+from sunbid.site.history import History, Values, published_at
 from tests.helpers import SHARED, make_site, needs_shared
 from tests.models.made_up import assert_same, known_by, market, scrambled
 
@@ -48,7 +48,7 @@ def warnings(result):
 def test_what_came_after_gate_closure_moves_nothing_and_what_came_before_does():
     frame = market(SITE, WEDNESDAY, 160)
     in_time, usual = known_by(SITE, frame, SITE.gate_closure(WEDNESDAY)), forecast(frame)
-    assert "LightGBM" in usual.model
+    assert "kernel ridge" in usual.model
     spoilt = History.from_frame(SITE, scrambled(frame, in_time))
     assert_same(forecaster().forecast(spoilt.hindsight(), WEDNESDAY), usual)
     earlier = known_by(SITE, frame, SITE.gate_closure(WEDNESDAY - DAY))
@@ -69,6 +69,24 @@ def test_a_live_run_with_saved_models_gives_the_numbers_of_a_walk():
         live = frame.where(known_by(SITE, frame, SITE.gate_closure(day)))
         assert_same(forecast(live, day, by=forecaster(cache=cache)), forecast(frame, day, by=walker))
     assert set(trained) == {refit - DAY, refit}
+
+
+@pytest.mark.parametrize("minutes", [60, 15])
+def test_a_batch_gives_each_day_its_own_forecast_though_a_price_comes_late_and_a_cap_rises(minutes):
+    days = days_between(WEDNESDAY - 5 * DAY, WEDNESDAY)
+    site = make_site(
+        prices={"caps": [{"from_day": date(2025, 1, 1), "by_hour": 7000}, {"from_day": days[4], "by_hour": 9000}]}
+    )
+    frame = market(site, WEDNESDAY, 110, minutes)[["dam_price", "ghi_wm2"]].clip(upper=7000)
+    frame["system_load_forecast_mw"] = np.random.default_rng(5).uniform(9000, 11000, len(frame))
+    late = frame.index.isin(day_periods(days[0], site.timezone, minutes))
+    published = {name: published_at(site, name, frame.index, minutes) for name in frame}
+    published["dam_price"] = published["dam_price"].where(~late, site.gate_closure(days[2]))
+    history = History([Values(name, frame.index, frame[name].to_numpy(), published[name]) for name in frame], minutes)
+    views = {day: history.as_of(site.gate_closure(day)) for day in days}
+    alone = forecaster(site)
+    for day, in_batch in zip(days, forecaster(site).forecast_days(views), strict=True):
+        assert_same(in_batch, alone.forecast(views[day], day))
 
 
 def test_it_learns_the_sun_and_the_weekday():

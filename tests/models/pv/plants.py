@@ -57,8 +57,8 @@ def forecast(frame, day=DAY_AHEAD, site=SITE, minutes=60, cache=shared_cache):
 
 
 def walk(history, days, site=SITE, cache=shared_cache):
-    forecaster = PvForecaster(site, cache)
-    return [forecaster.forecast(history.as_of(site.gate_closure(day)), day) for day in days]
+    views = {day: history.as_of(site.gate_closure(day)) for day in days}
+    return list(PvForecaster(site, cache).forecast_days(views))
 
 
 def numbers(forecast):

@@ -4,7 +4,7 @@ from pytest import approx
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.periods import DAY
-from sunbid.models.cache import no_cache
+from sunbid.models.fitting import no_cache
 from sunbid.models.pv import ensemble
 from sunbid.models.pv.forecaster import PvForecaster
 from sunbid.models.pv.sun import clear_sky_mwh

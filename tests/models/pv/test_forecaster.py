@@ -9,11 +9,14 @@ from pytest import approx
 
 from sunbid.common.periods import DAY, days_between, span_periods
 from sunbid.models.accuracy import coverage_pct, pinball_loss
-from sunbid.models.cache import no_cache
+from sunbid.models.fitting import no_cache
 from sunbid.models.forecasts import LEVELS
 from sunbid.models.nowcast import revise
 from sunbid.models.pv.forecaster import PvForecaster
+from sunbid.models.pv.model import Refit
+from sunbid.models.pv.record import read_record
 from sunbid.models.pv.sun import daylight
+from sunbid.models.pv.weather import WeatherReader
 from sunbid.site.history import History, Values, published_at
 from tests.helpers import make_site
 from tests.models.pv.plants import (
@@ -102,6 +105,21 @@ def test_the_order_of_calls_and_a_changed_history_leave_no_trace(month):
         assert numbers(forecaster.forecast(known(FRAME, day), day)) == numbers(month[0][(day - DAY_AHEAD).days - 1])
 
 
+def test_a_batch_gives_each_day_its_own_forecast_though_readings_come_late_or_are_revised():
+    days = days_between(DAY_AHEAD - 8 * DAY, DAY_AHEAD - 3 * DAY)
+    late, revised = periods(days[0]), periods(days[0] - 2 * DAY)
+    frame = FRAME.copy()
+    frame.loc[late, "pv_mwh"] = np.nan
+    sources = [
+        Values(name, frame.index, frame[name].to_numpy(), published_at(SITE, name, frame.index, 60)) for name in frame
+    ]
+    for starts, day in ((late, days[3]), (revised, days[5])):
+        arrival = pd.DatetimeIndex([SITE.gate_closure(day) - pd.Timedelta(hours=2)] * 24)
+        sources.append(Values("pv_mwh", starts, 0.5 * FRAME.pv_mwh[starts].to_numpy(), arrival))
+    history = History(sources, 60)
+    assert list(map(numbers, walk(history, days))) == [numbers(*walk(history, [day])) for day in days]
+
+
 def with_revisions(frame, revised_at):
     """The history of `frame`, and of random revisions to all of it at the times that `revised_at` gives."""
     starts, rng, sources = frame.index, np.random.default_rng(0), []
@@ -137,12 +155,12 @@ def test_a_plant_that_loses_half_its_output_is_followed_within_days():
     assert "has lately been about" in said(halved)
 
 
-def test_drift_brings_a_refit_forward():
-    day, frame = date(2025, 6, 2), simulate(days=110)
-    assert PvForecaster(SITE, shared_cache).train(known(frame, day), day)["reason"] == "growth"
-    frame.loc[periods(day - 9 * DAY)[0] :, "pv_mwh"] *= 0.6
-    facts = PvForecaster(SITE, shared_cache).train(known(frame, day), day)
-    assert (facts["reason"], facts["model"]) == ("drift", "ensemble 2025-05-31")
+@pytest.mark.parametrize(("days", "last_day"), [(45, "2025-05-31"), (200, "2025-05-24"), (400, "2025-04-26")])
+def test_a_history_that_has_grown_by_15_percent_brings_a_refit_forward(days, last_day):
+    record = read_record(SITE, known(simulate(days=days)), date.min, DAY_AHEAD, WeatherReader(SITE))
+    refit = Refit.due(SITE, record)
+    assert str(record.first + refit.last_row * DAY) == last_day
+    assert refit.reason == ("calendar" if days == 400 else "growth")
 
 
 def test_a_declared_outage_scales_the_forecast():

@@ -7,15 +7,16 @@ from pytest import approx
 from scipy.signal import savgol_filter
 
 from sunbid.common.periods import DAY
-from sunbid.models.forecasts import LEVELS
-from sunbid.models.pv.analogues import Cases, grow_forest
-from sunbid.models.pv.calibration import RAW_LEVELS, blended, calibrate
+from sunbid.models.forecasts import ALL_LEVELS, LEVELS, USUAL_LEVELS, at_levels
+from sunbid.models.pv import quantiles
+from sunbid.models.pv import weather as weather_module
+from sunbid.models.pv.calibration import calibrated_levels, recent_gain
 from sunbid.models.pv.ensemble import best_weights, smoothed
 from sunbid.models.pv.features import features_of
-from sunbid.models.pv.network import Networks
+from sunbid.models.pv.persistence import scenarios_of
+from sunbid.models.pv.quantiles import QuantileForest, QuantileModel, QuantileNetwork, Samples
 from sunbid.models.pv.record import read_record
-from sunbid.models.pv.scenarios import scenarios_of
-from sunbid.models.pv.sun import DIM, clear_sky_mwh, daylight
+from sunbid.models.pv.sun import LOW_SUN_OFFSET, clear_sky_mwh, daylight
 from sunbid.models.pv.weather import WeatherReader
 from sunbid.site.forecast import ForecastSettings
 from tests.helpers import make_site
@@ -59,12 +60,10 @@ def test_weather_read_for_all_days_at_once_is_that_of_each_days_gate(monkeypatch
     def weather():
         return read_record(SITE, known(frame, DAY_AHEAD), date.min, DAY_AHEAD, WeatherReader(SITE)).weather
 
-    plain, plain_days = [], WeatherReader._plain_days
-    monkeypatch.setattr(WeatherReader, "_plain_days", lambda *given: plain.extend(plain_days(*given)) or plain)
     at_once = weather()
-    assert 10 < sum(plain) <= len(plain) - 2
-    monkeypatch.setattr(WeatherReader, "_plain_days", lambda *given: [False] * len(plain))
+    monkeypatch.setattr(weather_module, "_may_differ_at_gate", lambda *_: np.ones(len(frame), dtype=bool))
     np.testing.assert_equal(at_once, weather())
+    assert np.isnan(at_once["pv_forecast_mwh"]).sum() == 24 and not np.isnan(at_once["ghi_wm2"]).any()
 
 
 def test_weights_cancel_opposite_errors_and_are_never_negative():
@@ -73,21 +72,21 @@ def test_weights_cancel_opposite_errors_and_are_never_negative():
 
 
 def test_smoothing_the_ratio_keeps_the_shape_of_a_day_and_smoothing_output_lifts_dawn():
-    day = 0.7 * (CLEAR + DIM) * (CLEAR > 0)
+    day = 0.7 * (CLEAR + LOW_SUN_OFFSET) * (CLEAR > 0)
     assert smoothed(day, CLEAR, ForecastSettings(), 60) == approx(day)
     raw = smoothed(day, CLEAR, ForecastSettings(smoothing="output"), 60)
     assert raw[6] > day[6] and not raw[CLEAR == 0].any()
 
 
 @pytest.mark.parametrize(("minutes", "window", "periods"), [(60, 5, 5), (60, 7, 7), (15, 7, 25)])
-def test_smoothing_is_scipys_savitzky_golay_filter(minutes, window, periods):
+def test_the_filters_window_is_in_hours_at_any_period_length(minutes, window, periods):
     output = np.random.default_rng(0).uniform(0.3, 0.7, 23 * 60 // minutes)
     settings = ForecastSettings(smoothing="output", smoothing_window=window, smoothing_order=3)
     assert smoothed(output, np.ones(len(output)), settings, minutes) == approx(savgol_filter(output, periods, 3))
 
 
 def test_smoothing_keeps_a_third_of_a_spike():
-    day = 0.5 * (CLEAR + DIM) * (CLEAR > 0)
+    day = 0.5 * (CLEAR + LOW_SUN_OFFSET) * (CLEAR > 0)
     spiked = day + 0.3 * (np.arange(24) == 12)
     assert smoothed(spiked, CLEAR, ForecastSettings(), 60)[12] == approx(day[12] + 0.1)
     assert smoothed(spiked, CLEAR, ForecastSettings(smoothing="none"), 60) == approx(spiked)
@@ -99,60 +98,62 @@ def test_an_impossible_filter_is_refused(settings):
         make_site(forecast=settings)
 
 
-def test_a_training_day_cannot_be_its_own_analogue():
+def samples(features, days, errors):
+    return Samples(features.astype(np.float32), days, errors, np.ones(len(days)))
+
+
+@pytest.mark.parametrize("network_share", [0, 1])
+def test_neither_the_forest_nor_the_network_can_recall_a_training_day(monkeypatch, network_share):
+    monkeypatch.setattr(quantiles, "NETWORK_SHARE", network_share)
     days = np.repeat(np.arange(90), 12)
-    noise = np.random.default_rng(0).normal(size=(90, 5))[days]
-    cases = Cases(noise[:, 1:].astype(np.float32), days, noise[:, 0])
-    forest, placed = grow_forest(cases, np.ones(len(days)), cases)
-    assert forest.place(cases).leaves.tolist() == placed.leaves.tolist()
-    median = forest.quantiles(placed, placed[:0], np.array([0.5]))[0]
-    assert np.corrcoef(median, cases.errors)[0, 1] < 0.25
+    noise = np.random.default_rng(0).normal(size=(90, 20))[days]
+    training = samples(noise[:, 1:], days, noise[:, 0])
+    median = QuantileModel.fit(training).quantiles(training, training[days < 0])[ALL_LEVELS == 0.5][0]
+    assert np.corrcoef(median, training.errors)[0, 1] < 0.25
 
 
-def test_the_networks_find_known_quantiles_but_cannot_recall_a_training_day():
+def test_the_network_finds_known_quantiles():
     days, random = np.repeat(np.arange(300), 12), np.random.default_rng(0)
-    features = random.uniform(-1, 1, (len(days), 6)).astype(np.float32)
-    spread = random.uniform(-0.2, 0.2, len(days))
-    cases = Cases(features, days, 0.3 * features[:, -1] + spread)
-    found = Networks.fit(cases, np.ones(len(days)), LEVELS).quantiles(cases)
+    features = random.uniform(-1, 1, (len(days), 6))
+    training = samples(features, days, 0.3 * features[:, -1] + random.uniform(-0.2, 0.2, len(days)))
+    found = QuantileNetwork.fit(training, seed=0).quantiles(training)[USUAL_LEVELS]
     assert abs(found - 0.3 * features[:, -1] - 0.4 * (LEVELS[:, None] - 0.5)).mean() < 0.02
 
-    noise = random.normal(size=(60, 20))[days[:720]]
-    cases = Cases(noise[:, 1:].astype(np.float32), days[:720], noise[:, 0])
-    median = Networks.fit(cases, np.ones(720), LEVELS).quantiles(cases)[5]
-    assert np.corrcoef(median, cases.errors)[0, 1] < 0.3
+
+@pytest.mark.parametrize(("days_before", "counts"), [(2, True), (1, False), (0, False), (-2, False)])
+def test_a_reading_since_the_refit_is_an_analogue_only_for_plans_that_had_its_whole_day(days_before, counts):
+    days, random = np.repeat(np.arange(30), 12), np.random.default_rng(0)
+    features = random.uniform(-1, 1, (len(days), 6))
+    forest = QuantileForest.fit(samples(features, days, random.normal(size=len(days))))
+    wanted = samples(features[:12], np.full(12, 40), np.zeros(12))
+    since = samples(features[:12], np.full(12, 40 - days_before), np.full(12, 9.0))
+    assert (forest.quantiles(wanted, since) != forest.quantiles(wanted, since[days[:12] < 0])).any() == counts
 
 
-@pytest.mark.parametrize(("output", "expected"), [(0.4, 0.4), (0.6, 0.54), (np.nan, 0.46)])
-def test_the_blend_leans_to_the_learner_that_has_been_right(output, expected):
-    forest, network = (np.full((len(RAW_LEVELS), 20), value) for value in (0.4, 0.6))
-    assert blended(forest, network, np.full(20, output), np.arange(20)) == approx(expected)
+def band(ages, median, width):
+    return np.tile(median + width * (ALL_LEVELS[:, None] - 0.5), len(ages))
 
 
 @pytest.mark.parametrize(("true_width", "lowest", "highest"), [(0.1, 0.09, 0.13), (0.2, 0.15, 0.17), (0.4, 0.18, 0.2)])
 def test_calibration_moves_a_band_towards_the_outcomes(true_width, lowest, highest):
-    ages = np.repeat(np.arange(40, -1, -1), 20)
-    output = np.where(ages > 1, 0.5 + true_width * np.tile(np.linspace(-0.475, 0.475, 20), 41), np.nan)
-    raw = np.tile(0.5 + 0.2 * (RAW_LEVELS[:, None] - 0.5), len(ages))
-    result = calibrate(raw, output, np.full(len(ages), 0.8), ages)
-    assert result.gain == 1
-    assert lowest < result.quantiles[9, 0] - result.quantiles[1, 0] < highest
+    ages = np.repeat(np.arange(40, 1, -1), 20)
+    output, forecast = 0.5 + true_width * np.tile(np.linspace(-0.475, 0.475, 20), 39), band(ages, 0.5, 0.2)
+    calibrated = at_levels(forecast, ALL_LEVELS, calibrated_levels(forecast, output, ages))
+    assert recent_gain(calibrated, output, ages) == 1
+    assert lowest < calibrated[USUAL_LEVELS][9, 0] - calibrated[USUAL_LEVELS][1, 0] < highest
 
 
 @pytest.mark.parametrize(("last_read", "gain"), [(2, 0.5), (6, 0.5), (20, 1)])
 def test_a_halved_output_halves_the_forecast_unless_the_readings_are_old(last_read, gain):
-    ages = np.repeat(np.arange(40, -1, -1), 10)
-    output = np.select([ages < last_read, ages < last_read + 4], [np.nan, 0.25], 0.5)
-    raw = np.tile(0.5 + 0.1 * (RAW_LEVELS[:, None] - 0.5), len(ages))
-    assert calibrate(raw, output, np.full(len(ages), 0.8), ages).gain == approx(gain, abs=0.051)
+    ages = np.repeat(np.arange(40, last_read - 1, -1), 10)
+    output = np.where(ages < last_read + 4, 0.25, 0.5)
+    assert recent_gain(band(ages, 0.5, 0.1), output, ages) == approx(gain, abs=0.051)
 
 
 @pytest.mark.parametrize(("days_read", "gain"), [(7, 1 + 1 / 16), (28, 2)])
 def test_days_outside_the_band_move_a_new_plants_forecast_little(days_read, gain):
-    ages = np.repeat(np.arange(days_read + 1, -1, -1), 10)
-    output = np.select([ages < 2, ages < 6], [np.nan, 0.6], 0.3)
-    raw = np.tile(0.3 + 0.01 * (RAW_LEVELS[:, None] - 0.5), len(ages))
-    assert calibrate(raw, output, np.full(len(ages), 0.8), ages).gain == approx(gain, abs=0.051)
+    ages = np.repeat(np.arange(days_read + 1, 1, -1), 10)
+    assert recent_gain(band(ages, 0.3, 0.01), np.where(ages < 6, 0.6, 0.3), ages) == approx(gain, abs=0.051)
 
 
 def test_scenarios_fill_each_period_evenly_and_hang_together_for_some_hours():

@@ -5,7 +5,7 @@ import pandas as pd
 
 from sunbid.common.periods import days_between, span_periods
 from sunbid.models.accuracy import accuracy, coverage_pct
-from sunbid.models.cache import no_cache
+from sunbid.models.fitting import no_cache
 from sunbid.models.pv.sun import daylight
 from sunbid.site import load_site
 from sunbid.site.history import History

@@ -1,45 +1,11 @@
-"""Hourly ridge regression and LightGBM, for series with daily seasonality.
+"""Ridge regression for series with daily seasonality. Its features are arrays by day, time of day and feature."""
 
-Both take arrays of days by times of day by features.
-"""
-
-from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from sunbid.common.periods import Floats
-from sunbid.models.trees import Trees
-
-_TREES = {
-    "objective": "huber",
-    "alpha": 0.6,
-    "learning_rate": 0.17,
-    "extra_trees": True,
-    "num_leaves": 24,
-    "min_data_in_leaf": 40,
-    "feature_fraction": 0.35,
-    "max_bin": 63,
-    "bin_construct_sample_cnt": 3000,
-    "num_threads": 1,
-    "deterministic": True,
-    "force_col_wise": True,
-    "seed": 0,
-    "verbose": -1,
-}
-
-
-def one_thread() -> AbstractContextManager[Any]:
-    """Keeps the linear algebra on one thread: it is quicker at this size, and sums in the same order everywhere."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def day_weights(target: Floats, half_life_days: float) -> Floats:
@@ -55,6 +21,15 @@ class HourlyRidge:
 
     @classmethod
     def fit(cls, features: Floats, target: Floats, weights: Floats, penalty: float, hourly_penalty: float) -> Self:
+        """Fit by weighted least squares.
+
+        Args:
+            features: By day, time of day and feature.
+            target: By day and time of day. It may be NaN where the weight is zero.
+            weights: Shaped like the target.
+            penalty: On the size of the coefficients that all times share.
+            hourly_penalty: On each time's departure from those.
+        """
         by_hour = _with_constant(features).transpose(1, 0, 2)
         weighted = (by_hour * weights.T[..., None].astype(features.dtype)).transpose(0, 2, 1)
         gram = (weighted @ by_hour).astype(float)
@@ -78,15 +53,3 @@ def _with_constant(features: Floats) -> Floats:
     extended = np.ones((*features.shape[:-1], features.shape[-1] + 1), features.dtype)
     features.clip(-6, 6, out=extended[..., :-1])
     return extended
-
-
-def boosted_trees(features: Floats, target: Floats, weights: Floats, rounds: int) -> Trees:
-    """LightGBM on all cells at once, for a target of about unit size."""
-    import lightgbm  # Slow to load, and needed only on the day of a refit.
-
-    used = weights > 0
-    rows = features[used]
-    booster = lightgbm.train(
-        _TREES, lightgbm.Dataset(rows, target[used], weight=weights[used]), rounds, keep_training_booster=True
-    )
-    return Trees.of(booster, rows)
