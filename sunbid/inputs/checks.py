@@ -78,7 +78,7 @@ def _output_unit(reading: Reading, energy: pd.Series, pv: Pv) -> Iterator[Note]:
 
 
 def _often_over(shares: Floats, limit: float) -> bool:
-    """A wrong unit shows in many periods, and a meter's glitch in few."""
+    """Whether over a tenth of the periods pass the limit. That is a wrong unit, where a few would be a glitch."""
     return bool((shares > limit).sum() > max(0.1 * (shares > 0).sum(), 1))
 
 
@@ -104,7 +104,7 @@ def _load_unit(reading: Reading, energy: pd.Series, site: Site) -> Iterator[Note
 
 
 def _clock(reading: Reading, light: pd.Series, pv: Pv) -> Iterator[Note]:
-    """A wrong time zone shifts the day against the sun. A wrong rule for summer time does so for a season only."""
+    """Warn if output is shifted against the sun for some weeks, as with a wrong time zone or summer time."""
     if light.empty:
         return
     middles = to_seconds(pd.DatetimeIndex(light.index)) + reading.period_minutes * 30

@@ -1,15 +1,17 @@
-"""The habits of meters and loggers: markers for a missing value, running totals, and blanks for the night."""
+"""The habits of meters and loggers: markers, blanks that mean zero, signs, dropped samples and running totals."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sunbid.common.errors import InputError, Question
 from sunbid.common.notes import Note
-from sunbid.common.periods import Floats, local_day, span_periods, to_seconds
+from sunbid.common.periods import Floats, from_seconds, local_day, span_periods, to_seconds
+from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import hint
 from sunbid.inputs.reading import Ints, Reading
 from sunbid.inputs.text import words
@@ -18,6 +20,8 @@ from sunbid.site import Site
 
 _NO_READING = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99_999, -999_999)
 _SOLAR_COLUMNS = ("pv_mwh", "pv_forecast_mwh")
+_SAMPLED_COLUMNS = ("pv_mwh", "load_mwh", "charge_mwh", "discharge_mwh", "export_mwh", "import_mwh")
+_LONGEST_BRIDGE_MINUTES = 15
 _NIGHT_SINE = np.sin(np.radians(3))
 """An inverter wakes a little after sunrise, so a period is night while the sun at its middle is below 3 degrees."""
 _CALLED_A_TOTAL = re.compile(
@@ -45,6 +49,63 @@ def stored_energy(per_cent: Floats, site: Site | None, place: str, sure: bool) -
     if 2 * np.count_nonzero(held > 110) > len(held):
         raise InputError(f"{place}: most of its values are over 100 per cent. Give their unit:", hint("unit", "kWh"))
     return per_cent / 100 * site.battery.energy_mwh
+
+
+def is_written_negative(side: Floats, opposite: Floats) -> bool:
+    """Whether one side of a pair, such as discharge beside charge, has a minus sign throughout.
+
+    A column that only mirrors the other one runs at the same times, and is no side of a pair.
+    """
+    negative = side < 0
+    noise = 0.01 * np.abs(side[negative]).max(initial=0)
+    mirrored = np.isclose(side[negative], -opposite[negative]).all()
+    return bool(negative.sum() > 1 and not (side > noise).any() and not mirrored)
+
+
+def idle_rows(side: Floats, blank: NDArray[np.bool_], opposite: Floats, others: Iterable[Floats]) -> NDArray[np.bool_]:
+    """The rows in which a blank on one side of a pair means zero.
+
+    That takes a logger that leaves this side blank while the opposite one runs, and never writes a zero there. Where
+    both sides are blank, the logger may have been down, so one of the table's `others` must give their net as zero.
+    """
+    running = np.abs(opposite) > 0
+    writes_zeros = (side[running] == 0).any() or (np.isnan(side).all() and (opposite == 0).any())
+    if writes_zeros or 2 * blank[running].sum() <= running.sum():
+        return np.zeros_like(blank)
+    shown = ~np.isnan(opposite)
+    net = np.abs(np.nan_to_num(np.abs(side)) - np.nan_to_num(np.abs(opposite)))
+    for other in others if (blank & ~shown).any() else ():
+        if np.allclose(np.abs(other[net > 0]), net[net > 0], rtol=0.01):
+            shown |= other == 0
+    return blank & shown
+
+
+def bridge_short_gaps(reading: Reading, parts: Sequence[Part]) -> Reading:
+    """The reading with a straight line across each short gap in samples of power. Gaps in energy stay missing."""
+    longest = _LONGEST_BRIDGE_MINUTES // reading.period_minutes
+    if reading.issued_at is not None or not longest:
+        return reading
+    step = reading.period_minutes * 60
+    frame = reading.frame
+    notes = []
+    for column in _SAMPLED_COLUMNS:
+        if column not in frame or not all(part.origins[column].sampled for part in parts if column in part.columns):
+            continue
+        known = reading.latest(column)
+        seconds = to_seconds(pd.DatetimeIndex(known.index))
+        missing = np.diff(seconds) // step - 1
+        gaps = np.flatnonzero((missing > 0) & (missing <= longest))
+        bridged = np.array([start for gap in gaps for start in range(seconds[gap] + step, seconds[gap + 1], step)])
+        if not bridged.size:
+            continue
+        filled = pd.DataFrame({column: np.interp(bridged, seconds, known.to_numpy())}, from_seconds(bridged))
+        frame = frame.combine_first(filled)[reading.frame.columns]
+        found: dict[str, str | int | float] = {"file": reading.name, "column": column, "count": len(bridged)}
+        many = len(bridged) > len(known) / 10
+        notes.append(
+            Note("{file}: {column} lacks samples of power. Bridged from their neighbours: {count}.", found, many)
+        )
+    return replace(reading, frame=frame, notes=(*reading.notes, *notes))
 
 
 def fill_nights_with_zero(reading: Reading, site: Site | None, listed: Ints) -> Reading:
@@ -137,7 +198,7 @@ def _in_order(starts: Ints, totals: Floats) -> Ints:
 
 
 def _rises(starts: Ints, lengths: Ints, totals: Floats, at_end: bool) -> tuple[Floats, Ints]:
-    """A period needs a total at both of its ends. What accrued over a gap or a reset stays missing."""
+    """The rise of a total in each period, and the rows in which it falls. A rise over a gap or a reset is missing."""
     steps = np.where(starts[:-1] + lengths[:-1] == starts[1:], np.diff(totals), np.nan)
     held = np.flatnonzero(~np.isnan(totals))
     falls = np.flatnonzero(np.diff(totals[held]) < 0)

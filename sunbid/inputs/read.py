@@ -12,17 +12,25 @@ from sunbid.common.notes import Note
 from sunbid.common.plugins import load_plugins
 from sunbid.inputs.assemble import Part, assemble
 from sunbid.inputs.checks import check
-from sunbid.inputs.faults import MAX_BYTES, NoSeriesError, NotPublishedError, check_limit, hint
+from sunbid.inputs.faults import (
+    MAX_BYTES,
+    MAX_CELLS,
+    MAX_ROWS,
+    MAX_TABLES,
+    NoSeriesError,
+    NotPublishedError,
+    check_limit,
+    hint,
+)
 from sunbid.inputs.formats.sheet import Sheet
-from sunbid.inputs.formats.workbook import archive_members
 from sunbid.inputs.inbox import hints_for, inbox_name, site_period
 from sunbid.inputs.layouts import DOCUMENTS, TABLES
-from sunbid.inputs.meters import fill_nights_with_zero
+from sunbid.inputs.meters import bridge_short_gaps, fill_nights_with_zero
 from sunbid.inputs.reading import Reading
 from sunbid.inputs.resample import to_period
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.extract import Profile, extract
-from sunbid.inputs.tables.grids import unfold
+from sunbid.inputs.tables.grids import find_grids
 from sunbid.inputs.tables.table import find_tables
 from sunbid.site import Site
 from sunbid.site.hints import Hints
@@ -49,8 +57,7 @@ def content_of(path: Path) -> bytes:
 
 
 def read_bytes(content: bytes, name: str, hints: Hints | None = None, site: Site | None = None) -> Reading:
-    """The same for a file's content. `name` stands in messages, and may give the day of a file that has no dates."""
-    check_limit(MAX_BYTES, len(content), "bytes", name)
+    """Read a file's content, in its own period. `name` is for messages, and may give the day of an undated file."""
     source = Source(name, content, hints or Hints(), site)
     parts, notes = parts_of(source)
     wanted = [_only(part, source.hints) for part in parts]
@@ -60,6 +67,7 @@ def read_bytes(content: bytes, name: str, hints: Hints | None = None, site: Site
     if every := source.hints.every:
         wanted = [part for part in wanted if part.lengths[0] == every * 60] or wanted
     reading = assemble(name, wanted, site.timezone if site else source.hints.timezone)
+    reading = bridge_short_gaps(reading, wanted)
     reading = fill_nights_with_zero(reading, site, np.concatenate([part.starts for part in wanted]))
     return replace(reading, notes=(*reading.notes, *notes, *check(reading, site)))
 
@@ -75,7 +83,8 @@ def parts_of(source: Source) -> tuple[list[Part], list[Note]]:
     load_plugins()
     parts: list[Part] = []
     skipped: list[tuple[Sheet | None, InputError]] = []
-    for member in _members(source):
+    cells = 0
+    for member in source.members():
         try:
             found = next((found for read in DOCUMENTS if (found := read(member)) is not None), None)
             sheets = member.sheets() if found is None else []
@@ -83,12 +92,17 @@ def parts_of(source: Source) -> tuple[list[Part], list[Note]]:
             skipped.append((None, error))
             continue
         parts += found or []
+        # Ragged rows, merged cells and ENTSO-E's curves grow as they are read, past what was measured before.
+        cells += sum(sheet.cells.size for sheet in sheets)
+        check_limit(MAX_CELLS, cells, "cells", source.name)
+        check_limit(2 * MAX_ROWS, sum(len(part.starts) for part in parts), "periods", source.name)
         for sheet in sheets:
             for outcome in _tables(sheet, member):
                 if isinstance(outcome, Part):
                     parts.append(outcome)
                 else:
                     skipped.append((sheet, outcome))
+                check_limit(MAX_TABLES, len(parts) + len(skipped), "tables", source.name)
     if not parts and skipped:
         raise max(skipped, key=lambda fault: len(fault[0].cells) if fault[0] else 0)[1]
     return parts, [
@@ -102,16 +116,9 @@ def parts_of(source: Source) -> tuple[list[Part], list[Note]]:
     ]
 
 
-def _members(source: Source) -> list[Source]:
-    members = archive_members(source.content, source.name)
-    if members is None:
-        return [source]
-    return [replace(source, name=f"{source.name}/{name}", content=content) for name, content in members]
-
-
 def _tables(sheet: Sheet, source: Source) -> Iterator[Part | InputError]:
-    wide = unfold(sheet, source.hints)
-    for table in [wide] if wide else find_tables(sheet, source.hints):
+    """What each of the sheet's tables holds, or the reason why it holds nothing."""
+    for table in find_grids(sheet, source.hints) or find_tables(sheet, source.hints):
         try:
             profile = next(filter(None, (recognise(table, source) for recognise in TABLES)), Profile("table"))
             yield extract(table, profile, source)

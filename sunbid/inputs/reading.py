@@ -26,6 +26,8 @@ class Origin:
 
     header: str
     unit: str
+    sampled: bool = False
+    """True for power at single times, and false for energy or for the mean of a stated period."""
 
 
 @dataclass(frozen=True, eq=False)

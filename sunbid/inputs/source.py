@@ -1,18 +1,20 @@
-"""A file being read, as bytes, text, JSON or sheets."""
+"""A file being read, as bytes, text, JSON, XML or sheets."""
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
+from xml.etree.ElementTree import Element
 
 from sunbid.common.errors import InputError
 from sunbid.inputs.faults import NotPublishedError
 from sunbid.inputs.formats.delimited import split_single_column, split_text
-from sunbid.inputs.formats.markup import has_table, markup_sheets
-from sunbid.inputs.formats.records import json_sheets
+from sunbid.inputs.formats.markup import has_table, markup_sheets, parse_xml
+from sunbid.inputs.formats.records import json_sheets, xml_as_json
 from sunbid.inputs.formats.sheet import Sheet
-from sunbid.inputs.formats.workbook import OLD_EXCEL, PARQUET, ZIP, no_such_sheet, parquet_sheet, workbook_sheets
+from sunbid.inputs.formats.size import OLD_EXCEL, PARQUET, ZIP, archive_members, check_size
+from sunbid.inputs.formats.workbook import no_such_sheet, parquet_sheet, workbook_sheets
 from sunbid.inputs.text import decode, folded
 from sunbid.site import Site
 from sunbid.site.hints import Hints
@@ -29,9 +31,19 @@ class Source:
     translated: bool = False
     """The content is what an added layout made of the file, so no added layout is asked again."""
 
+    def __post_init__(self) -> None:
+        check_size(self.content, self.name)
+
+    def members(self) -> list[Self]:
+        """The files in a zip archive, or else the file itself."""
+        members = archive_members(self.content, self.name)
+        if members is None:
+            return [self]
+        return [replace(self, name=f"{self.name}/{name}", content=content) for name, content in members]
+
     @cached_property
     def text(self) -> str:
-        """Empty for a workbook, be it one of HTML, and for Parquet."""
+        """The decoded text. It is empty for a workbook, a web page with tables, and Parquet."""
         return "" if has_table(self._decoded) else self._decoded
 
     @cached_property
@@ -55,12 +67,20 @@ class Source:
         except RecursionError:
             raise InputError(f"{self.name}: not valid JSON: it is nested too deeply.") from None
 
+    @cached_property
+    def xml(self) -> Element | None:
+        """None unless the text begins as XML does."""
+        return parse_xml(self.text, self.name) if re.match(r"\s*<[?!\w]", self.text) else None
+
     def sheets(self) -> list[Sheet]:
-        if self.json is not None:
-            if not self.json:
+        """The file's cells: a sheet for each of a workbook's, or for each series in JSON or XML."""
+        document = self.json if self.xml is None else xml_as_json(self.xml)
+        if document is not None:
+            if not document:
                 raise NotPublishedError(f"{self.name}: it holds no values.")
-            if not (sheets := json_sheets(self.json, self.name)):
-                raise InputError(f"{self.name}: this JSON holds no list of times and values.")
+            if not (sheets := json_sheets(document, self.name)):
+                kind = "JSON" if self.xml is None else "XML"
+                raise InputError(f"{self.name}: this {kind} holds no list of times and values.")
             return self._chosen(sheets)
         if self.text:
             return [split_text(self.text, self.name, self.hints.separator)]

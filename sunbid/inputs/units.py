@@ -30,6 +30,11 @@ _WATTS = re.compile(
     rf"(?P<hour>[ .·⋅∙•*×xх/-]{{0,3}}(?:hours?|stunden?|heures?|hr?s?|год(?:ин(?:а|и|ах)?)?|г|ч(?:ас)?))?"
     rf"(?:(?P<area> ?/? ?[mм]\^?-?2)|(?P<ratio> ?/ ?(?:[km]wp?|[км]вт)))?{_END}"
 )
+_JOULES = re.compile(
+    rf"{_EDGE}(?P<prefix>[kкmмgг])?(?:j|дж|(?:ilo|ega|iga)?joules?"
+    rf"|(?:w|вт|watt)[ .·⋅∙•*×-]?(?:s|с|sec|seconds?|(?P<minutes>min)))"
+    rf"(?P<area> ?/? ?c?[mм]\^?-?2)?(?! ?/){_END}"
+)
 _CENTS = re.compile(rf"{_EDGE}(?:коп\.?|c|ct|cents?|¢|p|gr|øre|öre) ?(?:/|per |за )")
 _CURRENCIES = {"грн": "UAH", "₴": "UAH", "€": "EUR", "євро": "EUR", "euro": "EUR", "$": "USD", "£": "GBP", "zł": "PLN"}
 _CODES = "uah|eur|usd|gbp|pln|ron|huf|czk|bgn|mdl|sek|nok|dkk|chf"
@@ -63,6 +68,8 @@ _NO_UNIT = re.compile(
 def unit_in(text: str) -> Unit | None:
     """The unit that a header names, if it names one. A rating such as `Inverter 50 kW` is not a unit."""
     normalised = _normalised(text)
+    if joules := _joules_in(text):
+        return joules
     found = [match for match in _WATTS.finditer(normalised) if not _is_rating(normalised, match)]
     if found:
         return _electrical(normalised, next((match for match in found if match["hour"]), found[-1]))
@@ -94,7 +101,8 @@ def currency_in(text: str) -> str | None:
 
 
 def without_unit(text: str) -> str:
-    return _CURRENCY.sub(" ", _WATTS.sub(" ", _normalised(text)))
+    normalised = _JOULES.sub(" ", _normalised(text)) if _joules_in(text) else _normalised(text)
+    return _CURRENCY.sub(" ", _WATTS.sub(" ", normalised))
 
 
 def as_unit_of(unit: Unit, column: str) -> Unit:
@@ -115,6 +123,27 @@ def _is_rating(normalised: str, match: re.Match[str]) -> bool:
     """Whether a number stands before the unit, as in `50 kW`. A year or a time of day does not count."""
     before = normalised[: match.start()]
     return bool(re.search(r"\d$|\d[.,]\d+ $|\d\d $", before)) and not re.search(r"[:/]\d\d $|20\d\d $", before)
+
+
+def _joules_in(text: str) -> Unit | None:
+    """Energy in joules, watt-seconds or watt-minutes, or radiation in joules per area."""
+    normalised = _normalised(text)
+    match = _JOULES.search(normalised)
+    if not match or _CURRENCY.search(normalised):
+        return None
+    # Outside brackets, `WS` alone is wind speed, a lone `j` may be an initial, and the S of `MW S` may be south.
+    in_brackets = re.search(rf"[(\[] ?{re.escape(match[0])} ?[)\]]", normalised)
+    spelt_as_unit = re.search(r"(^|[ _,])(J|Ws)$", text.strip())
+    doubtful = normalised.startswith("ws") or match[0] == "j" or re.search(" [sс]$", match[0])
+    if doubtful and not in_brackets and not spelt_as_unit:
+        return None
+    prefix = _PREFIXES[match["prefix"] or ""]
+    name = prefix + ("Wmin" if match["minutes"] else "J")
+    mwh = _MEGA[prefix] / (60 if match["minutes"] else 3600)
+    if not match["area"]:
+        return Unit(name, "MWh", mwh)
+    area, per_square_metre = ("cm²", 1e4) if "c" in match["area"] else ("m²", 1)
+    return Unit(f"{name}/{area}", "W/m²", mwh * 1e6 * per_square_metre, -1)
 
 
 def _electrical(normalised: str, match: re.Match[str]) -> Unit:

@@ -5,7 +5,6 @@ import zipfile
 
 import numpy as np
 import pytest
-import xlsxwriter
 
 from sunbid.inputs import faults
 from sunbid.inputs.read import read_file
@@ -88,13 +87,28 @@ def test_rows_that_an_ods_file_only_repeats_count_too():
     assert "30,000,000 cells" in refusal(zipped(members))
 
 
+def sparse_workbook(sheets, corner="S1000000"):
+    """A workbook whose sheets each have a cell in A1 and another far from it."""
+    with zipfile.ZipFile(io.BytesIO(workbook({str(n): [["start"], ["", 1]] for n in range(sheets)}))) as archive:
+        return zipped(
+            {name: archive.read(name).replace(b'"B2"', f'"{corner}"'.encode()) for name in archive.namelist()}
+        )
+
+
 def test_a_cell_in_a_workbooks_far_corner_is_refused():
-    content = io.BytesIO()
-    with xlsxwriter.Workbook(content) as book:
-        sheet = book.add_worksheet()
-        sheet.write("A1", "start")
-        sheet.write("XFD1048576", 1)
-    assert "17,179,869,184 cells" in refusal(content.getvalue())
+    assert "17,179,869,184 cells" in refusal(sparse_workbook(1, "XFD1048576"))
+
+
+def test_limits_hold_for_all_sheets_and_members_together():
+    assert "4,000,001 values" in refusal("[" + "0," * 4_000_001 + "0]")
+    assert "38,000,000 cells" in refusal(sparse_workbook(100))
+    assert "38,000,000 cells" in refusal(zipped({"a.xlsx": sparse_workbook(1), "b.xlsx": sparse_workbook(1)}))
+    old = [["start"], *[[]] * 59_998, [""] * 199 + [1]]
+    assert "24,000,000 cells" in refusal(workbook({"A": old, "B": old}, "xls"))
+    for what, piece in (("rows", "1,1\n"), ("lists and objects", "[],"), ("tags", "<a></a>")):
+        message = refusal(zipped(dict.fromkeys("abc", piece * 800_000)), name="all.zip")
+        assert message.startswith("all.zip: it has")
+        assert f"00,000 {what}, and the limit" in message
 
 
 @pytest.mark.parametrize("columns", [{"charge_mwh": [0, 900, 900]}, {"stored_mwh": [55, 60, 95]}])

@@ -20,7 +20,7 @@ pytestmark = needs_shared
 FILES, FLEET = SHARED / "files", SHARED / "cases" / "fleet"
 EXPECTED = [
     row | {"path": listing.parent / row["file"]}
-    for listing in sorted(FILES.rglob("expected.csv"))
+    for listing in sorted([*FILES.rglob("expected.csv"), *FILES.rglob("right.csv")])
     for row in csv.DictReader(listing.read_text(encoding="utf-8").splitlines())
 ]
 WORKBOOKS = sorted(FILES.glob("Faktychni*.xlsx"))

@@ -173,7 +173,7 @@ def test_the_unit_comes_from_the_header(header, column, expected):
 
 
 @pytest.mark.parametrize(
-    "header", ["Energy (BTU)", "Energy, GJ", "Q, kvarh", "Yield (kWh/kWp)", "E [furlongs]", "EUR/MWh"]
+    "header", ["Energy (BTU)", "Energy, Gcal", "Q, kvarh", "Yield (kWh/kWp)", "E [furlongs]", "EUR/MWh"]
 )
 def test_an_unknown_unit_is_refused_until_it_is_given(header):
     assert "--unit" in refusal(one_column(header, 500), as_="pv_mwh")

@@ -14,9 +14,11 @@ def quarters(*amounts):
 
 
 def test_solaredge_gives_energy_or_power_in_the_sites_time():
-    for kind, unit, amounts in (("energy", "Wh", (1000, None, 3000)), ("power", "W", (4000, None, 12_000))):
+    energy = ("energy", "Wh", (1000, None, 3000), {})
+    power = ("power", "W", (4000, None, 12_000), {"06-18 07:15": 0.002})
+    for kind, unit, amounts, bridged in (energy, power):
         reply = json.dumps({kind: {"timeUnit": "QUARTER_OF_AN_HOUR", "unit": unit, "values": quarters(*amounts)}})
-        assert by_start(read(reply, timezone=KYIV), "pv_mwh") == {"06-18 07:00": 0.001, "06-18 07:30": 0.003}
+        assert by_start(read(reply, timezone=KYIV), "pv_mwh") == {"06-18 07:00": 0.001, "06-18 07:30": 0.003} | bridged
     assert "Ask for HOUR" in refusal(reply.replace("QUARTER_OF_AN_HOUR", "DAY"))
 
 

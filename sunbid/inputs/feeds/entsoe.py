@@ -15,7 +15,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_day, local_moment
 from sunbid.inputs.feeds.query import RECENT_DAYS, Query, Send, last_priced_day, spans
 from sunbid.inputs.feeds.web import Call, Reply, garbled, status_fault
-from sunbid.inputs.formats.workbook import archive_members
+from sunbid.inputs.formats.size import archive_members
 from sunbid.site import Site
 
 _DAYS_OF_PRICES = 92
@@ -74,12 +74,17 @@ def _all_pages(call: Call, send: Send) -> bytes:
     content = send(call)
     page = _documents(content)
     documents = list(page)
+    seen = _contents(page)
     offset = 0
     while call.params["documentType"] in ("A44", "A85") and _PAGE in (len(page), len(_series(page))):
         offset += _PAGE
         if offset > _LAST_OFFSET:
             raise InputError(f"it has more than {_LAST_OFFSET // _PAGE} pages")
         page = _documents(send(replace(call, params={**call.params, "offset": str(offset)})))
+        # A service that ignores `offset` sends the same series again.
+        if _contents(page) <= seen:
+            break
+        seen |= _contents(page)
         documents += page
     if not documents:
         return content
@@ -100,6 +105,14 @@ def _documents(content: bytes) -> list[Element]:
 
 def _series(documents: list[Element]) -> list[Element]:
     return [series for document in documents for series in document.findall("{*}TimeSeries")]
+
+
+def _contents(documents: list[Element]) -> set[tuple[str, ...]]:
+    """What each series says, without the `mRID` that numbers it anew in every reply."""
+    return {
+        tuple(text.strip() for field in series if not field.tag.endswith("}mRID") for text in field.itertext())
+        for series in _series(documents)
+    }
 
 
 def _fault(reply: Reply) -> str | None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sunbid.common.errors import InputError
-from sunbid.inputs.faults import MAX_CELLS, MAX_LINE_LENGTH, MAX_ROWS, check_limit
+from sunbid.inputs.faults import MAX_LINE_LENGTH, check_limit
 from sunbid.inputs.formats.sheet import Sheet, sheet_of
 
 _STARTS_WITH_DIGIT = re.compile(r'[\s"]*\d')
@@ -18,7 +18,6 @@ _QUOTED_LINE = re.compile(r'^"((?:[^"\r\n]|"")*+)"[;,\t]*(?=\r?$)', re.MULTILINE
 
 def split_text(text: str, place: str, named: str | None = None) -> Sheet:
     """Text with tabs, semicolons, bars, commas or spaces between its columns. `named` is the `separator` hint."""
-    check_limit(MAX_ROWS, max(text.count("\n"), text.count("\r")), "rows", place)
     check_limit(MAX_LINE_LENGTH, max(map(len, text.splitlines())), "characters in one line", place)
     head = _head(text)
     # Excel opens a CSV with another separator than its own as one column, and saves each line as one quoted cell.
@@ -29,7 +28,6 @@ def split_text(text: str, place: str, named: str | None = None) -> Sheet:
     if separator is None or separator == " ":
         spacing = _spacing(head)
         return sheet_of(place, enumerate((spacing.split(line.strip()) for line in text.splitlines()), 1), separator=" ")
-    check_limit(MAX_CELLS, text.count(separator), "cells", place)
     return sheet_of(place, _records(text, separator, place), separator=separator)
 
 

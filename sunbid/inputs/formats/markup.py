@@ -1,14 +1,19 @@
-"""Tables in HTML and in Excel's XML of 2003, which many portals hand out under the name `.xls`."""
+"""XML, and the tables in HTML and in Excel's XML of 2003, which many portals hand out under the name `.xls`."""
 
 import re
 from html.parser import HTMLParser
+from xml.etree.ElementTree import Element
 
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import ParseError, fromstring
+
+from sunbid.common.errors import InputError
 from sunbid.inputs.faults import MAX_CELLS, MAX_COLUMNS, check_limit
 from sunbid.inputs.formats.sheet import Cell, Sheet, sheet_of
 
 _BLOCKS = {"p", "div", "caption", "h1", "h2", "h3", "h4", "h5", "h6", "br"}
 _HIDDEN_TAGS = {"script", "style", "title", "xml", "select", "comment", "documentproperties", "worksheetoptions"}
-_CELL_WITH_FIGURE = re.compile(r"<(td|th|(ss:)?data)\b[^<>]*>(\s|&nbsp;|<[^<>]*>){0,20}+-?\d", re.IGNORECASE)
+_CELL_WITH_FIGURE = re.compile(r"<(td|th|(ss:)?data (ss:)?type)\b[^<>]*>(\s|&nbsp;|<[^<>]*>){0,20}+-?\d", re.IGNORECASE)
 _FEWEST_FIGURES = 20
 """A table with fewer cells that have digits is the heading of the next, and not a sheet of its own."""
 
@@ -17,6 +22,18 @@ def has_table(text: str) -> bool:
     """Whether the text is markup with a table of figures in it."""
     figures = _CELL_WITH_FIGURE.finditer(text)
     return bool(re.match(r"\s*<[?!\w]", text) and next(figures, None) and next(figures, None))
+
+
+def parse_xml(text: str, name: str) -> Element:
+    if re.search(r"<(!doctype html|html|h1|div|tr)\b", text[:2000], re.IGNORECASE):
+        raise InputError(f"{name}: it is a web page. If a spreadsheet shows a table in it, save that as .xlsx.")
+    try:
+        # The text is decoded already, so its declaration no longer holds.
+        return fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", text), forbid_dtd=True)
+    except DefusedXmlException:
+        raise InputError(f"{name}: it has a DTD or XML entities, which are never expanded.") from None
+    except ParseError as error:
+        raise InputError(f"{name}: the XML is damaged or cut short: {error}.") from None
 
 
 def markup_sheets(text: str, name: str) -> list[Sheet]:
@@ -134,7 +151,7 @@ def _count(attributes: dict[str, str], key: str) -> int:
 
 
 def _typed(text: str, kind: str | None) -> Cell:
-    """Excel's XML says which cells are numbers, and writes a time of day as one on the day before 1900."""
+    """A cell of Excel's XML as a number or as text. Excel writes a bare time of day with the date 1899-12-31."""
     if kind == "Number" and re.fullmatch(r"-?\d+(\.\d+)?([eE][+-]?\d\d?)?", text):
         return float(text)
     return text.removeprefix("1899-12-31T").replace("1900-01-01T00", "24") if kind == "DateTime" else text

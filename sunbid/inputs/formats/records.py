@@ -1,9 +1,11 @@
-"""The series in a JSON document, as sheets."""
+"""The series in a JSON or XML document, as sheets."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from sunbid.inputs.faults import MAX_CELLS, MAX_COLUMNS, MAX_MEMBERS, check_limit
 from sunbid.inputs.formats.sheet import Cell, Sheet, sheet_of
@@ -18,13 +20,36 @@ def json_sheets(document: Any, name: str) -> list[Sheet]:
     found = list(islice(_series(document, (), {}), MAX_MEMBERS + 1))
     check_limit(MAX_MEMBERS, len(found), "lists", name)
     sheets = []
+    cells = 0
     for path, beside, records in found:
         title = ".".join(path)
         place = f"{name}, sheet {title!r}" if len(found) > 1 else name
         headers, rows = rows_of(records, place)
         above = [[f"{key}: {text}"] for key, text in beside.items()]
         sheets.append(sheet_of(place, enumerate([*above, headers, *rows], -len(above)), title))
+        cells += sheets[-1].cells.size
+        check_limit(MAX_CELLS, cells, "cells", name)
     return sheets
+
+
+def xml_as_json(element: Element, depth: int = 0) -> Record:
+    """An element's attributes and children by name, as JSON would hold them. Children of one name make a list."""
+    record: Record = dict(element.attrib)
+    children = defaultdict(list)
+    for child in element if depth < 2 * _DEEPEST else ():
+        children[child.tag.rpartition("}")[2]].append(child)
+    for tag, alike in children.items():
+        first = alike[0]
+        if len(alike) > 1:
+            record[tag] = [xml_as_json(child, depth + 1) for child in alike]
+        elif len(first):
+            record[tag] = xml_as_json(first, depth + 1)
+        else:
+            record[tag] = (first.text or "").strip()
+            record |= {f"{tag} {key}": text for key, text in first.attrib.items() if "}" not in key}
+    if text := (element.text or "").strip():
+        record[element.tag.rpartition("}")[2]] = text
+    return record
 
 
 def rows_of(records: list[Record], place: str) -> tuple[list[str], list[list[Cell]]]:
@@ -60,7 +85,7 @@ def _series(
     node: Any, path: tuple[str, ...], beside: dict[str, str]
 ) -> Iterator[tuple[tuple[str, ...], dict[str, str], list[Record]]]:
     """Search the document for series. Yields the path of each, the texts that stand beside it, and its records."""
-    if len(path) > _DEEPEST or not isinstance(node, dict | list):
+    if len(path) > _DEEPEST or not node or not isinstance(node, dict | list):
         return
     if isinstance(node, dict):
         beside = beside | {key: text for key, text in node.items() if isinstance(text, str) and not _DATED.match(key)}
@@ -77,6 +102,8 @@ def _records(node: Record | list[Any]) -> list[Record]:
     A series is a list of records or rows, an object whose keys are times, or an object of lists of one length.
     """
     if isinstance(node, list):
+        if not (node and node[0] and isinstance(node[0], dict | list)):
+            return []
         records = [
             {f"column {n}": cell for n, cell in enumerate(row, 1)} if isinstance(row, list) else row for row in node
         ]
@@ -93,4 +120,7 @@ def _records(node: Record | list[Any]) -> list[Record]:
         return []
     cells = records[0].values()
     dated = any(isinstance(cell, str | float) and re.match(r"\d{4}|\d\d?[.:/]\d", str(cell)) for cell in cells)
-    return records if dated and not any(isinstance(cell, list) and len(cell) > 1 for cell in cells) else []
+    numbered = any(key.lower() in ("hour", "period") for key in records[0])
+    return (
+        records if (dated or numbered) and not any(isinstance(cell, list) and len(cell) > 1 for cell in cells) else []
+    )

@@ -38,6 +38,8 @@ def sheet_of(
             flat.extend(map(seen.setdefault, row, row))
             lines.append(line)
             widths.append(len(row))
+        if len(flat) > MAX_CELLS:
+            break
     width = max(widths, default=0)
     check_limit(MAX_COLUMNS, width, "columns", place)
     check_limit(MAX_CELLS, len(lines) * width, "cells", place)

@@ -22,6 +22,7 @@ from sunbid.inputs.tables.table import DataTable
 DOCUMENTS: list[Callable[[Source], list[Part] | None]] = [
     entsoe.read_xml,
     market_operator.read_json,
+    market_operator.read_api_reply,
     open_meteo.read_json,
     solaredge.read_json,
     forecast_solar.read_json,

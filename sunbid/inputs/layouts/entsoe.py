@@ -10,8 +10,6 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 import pandas as pd
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import ParseError, fromstring
 
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
@@ -61,16 +59,14 @@ def recognise(table: DataTable, source: Source) -> Profile | None:
 
 
 def read_xml(source: Source) -> list[Part] | None:
-    if not re.match(r"\s*<[?!\w]", source.text):
+    root = source.xml
+    if root is None or not root.tag.endswith("_MarketDocument"):
         return None
-    root = _parse(source)
     if root.tag.endswith("Acknowledgement_MarketDocument"):
         reason = " ".join(" ".join(found.text or "" for found in root.iterfind(".//{*}Reason/{*}text")).split())
         if "no matching data" in reason.lower():
             raise NotPublishedError(f"{source.name}: ENTSO-E has no matching data.")
         raise InputError(f"{source.name}: ENTSO-E refused the request: {reason[:300]!r}.")
-    if not root.tag.endswith("_MarketDocument"):
-        raise InputError(f"{source.name}: this XML is not ENTSO-E's. If it is a table, save it as .xlsx or CSV.")
     kind = _text(root, "type")
     forecast = _FORECASTS.get(kind) if _text(root, "process.processType") == _DAY_AHEAD else None
     if not forecast and kind not in ("A44", "A85", ""):
@@ -104,18 +100,6 @@ def _wanted(all_series: list[Element], kind: str) -> Iterator[tuple[int, Element
         consumed = kind in ("A69", "A71") and _text(series, "outBiddingZone_Domain.mRID")
         if (_text(series, tag) or "1") == first_auction and not consumed:
             yield number, series
-
-
-def _parse(source: Source) -> Element:
-    if re.search(r"<(!doctype html|html|head|body|table)\b", source.text[:2000], re.IGNORECASE):
-        raise InputError(f"{source.name}: it is a web page. If a spreadsheet shows a table in it, save that as .xlsx.")
-    try:
-        # The text is decoded already, so its declaration no longer holds.
-        return fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", source.text), forbid_dtd=True)
-    except DefusedXmlException:
-        raise InputError(f"{source.name}: it has a DTD or XML entities, which are never expanded.") from None
-    except ParseError as error:
-        raise InputError(f"{source.name}: the XML is damaged or cut short: {error}.") from None
 
 
 def _text(element: Element, *path: str) -> str:

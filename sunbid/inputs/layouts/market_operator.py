@@ -1,4 +1,4 @@
-"""The Ukrainian Market Operator's prices: its JSON, its workbook for a day, and its grid for a month."""
+"""The Ukrainian Market Operator's prices: its site's and its API's JSON, and its workbooks for a day and a month."""
 
 import re
 from dataclasses import replace
@@ -8,12 +8,13 @@ import numpy as np
 from sunbid.common.errors import InputError
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NotPublishedError
+from sunbid.inputs.formats.records import records_in
 from sunbid.inputs.reading import Origin
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.dates import date_of, day_of_file
-from sunbid.inputs.tables.extract import Profile
+from sunbid.inputs.tables.extract import Profile, extract
 from sunbid.inputs.tables.numbers import parse_numbers
-from sunbid.inputs.tables.table import DataTable
+from sunbid.inputs.tables.table import DataTable, table_of
 from sunbid.inputs.tables.zones import midnights
 from sunbid.inputs.text import folded, words
 from sunbid.inputs.units import unit_in
@@ -47,7 +48,7 @@ def recognise(table: DataTable, source: Source) -> Profile | None:
 
 
 def _monthly(table: DataTable, markets: list[str], source: Source) -> Profile | None:
-    """A grid of prices that names its market. Its volumes come in the same shape."""
+    """Recognise a month's grid of prices. It must name its market and a price, since volumes have the same shape."""
     about = folded(f"{table.title_text} {table.sheet.name} {table.headers[2]}").replace("_", " ")
     unit = unit_in(table.headers[2])
     priced = unit.plain == "per MWh" if unit else re.search(r"\bцін[аи]\b|(грн|uah) ?/", about)
@@ -59,7 +60,7 @@ def _monthly(table: DataTable, markets: list[str], source: Source) -> Profile | 
 
 
 def _without_zeros(part: Part) -> Part:
-    """The market's floor is above zero, so a zero stands for an hour with no result."""
+    """Turn zero prices into missing ones. The market's floor is above zero, so such an hour had no result."""
     return replace(part, columns={name: np.where(values == 0, np.nan, values) for name, values in part.columns.items()})
 
 
@@ -96,6 +97,29 @@ def read_json(source: Source) -> list[Part] | None:
     lengths = np.full(len(starts), int(step))
     part = Part(_LAYOUT, starts, lengths, {column: values}, origins, place, currency="UAH", timezone=_ZONE)
     return [_without_zeros(part)]
+
+
+def read_api_reply(source: Source) -> list[Part] | None:
+    """The official API's day-ahead prices: `[{zone_eic, trade_day, data: [{period, price}]}]`."""
+    days = records_in(source.json if isinstance(source.json, list) else [source.json])
+    if not days or not {"trade_day", "data"} <= set(days[0]):
+        return None
+    rows = [
+        {
+            "date": day.get("trade_day"),
+            "period": hour.get("period"),
+            "price": hour.get("price"),
+            "zone": day.get("zone_eic"),
+        }
+        for day in days
+        for hour in records_in(day, "data")
+    ]
+    table = table_of(rows, source.name)
+    prices = table.matching({_column([], source): "^price$"})
+    if not prices:
+        raise NotPublishedError(f"{source.name}: the Market Operator has published no prices for this day.")
+    profile = Profile(_LAYOUT, prices, dict.fromkeys(prices, "UAH/MWh"), timezone=_ZONE, finish=_without_zeros)
+    return [extract(table, profile, source)]
 
 
 def _markets(text: str) -> list[str]:

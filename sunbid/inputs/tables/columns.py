@@ -14,7 +14,9 @@ from sunbid.inputs.units import Unit, as_unit_of, currency_in, is_unit, unit_in,
 from sunbid.site.hints import Hints
 
 _PV = r"pv|solar|generation|production|yield|output|генерація|генерації|виробіток|виробництво|вироблено|сес|фотоел\w*"
-_FILLERS = re.compile(r"\b(energy|power|active|actual|metered|per|електроенергії|енергія|обсяг|факт|фактична|за)\b")
+_FILLERS = re.compile(
+    r"\b(energy|power|value|active|actual|metered|per|(?<!feed[ -])in|електроенергії|енергія|обсяг|факт|фактична|за)\b"
+)
 _PHRASES = {
     "pv_mwh": rf"(({_PV}) ?)+",
     "pv_forecast_mwh": rf"(({_PV}) )+forecast|(forecast|прогноз)( ({_PV}))+",
@@ -30,10 +32,23 @@ _WEAK_PHRASES = {
     "import_mwh": r"(grid )?(import(ed)?|прийом|відбір|імпорт|(netz)?bezug)( from grid| з мережі)?",
     "stored_mwh": r"(\w+ )?(soc|state of charge|charge level|stored|(рівень|стан) заряду|ladezustand)( \w+)?",
 }
-"""Headers that settle which column `as` means, but do not keep a column from being read as another."""
+"""Headers that suggest a plain column. Unlike with `_PHRASES`, the `as` hint may still give them another meaning."""
 _STANDS_FOR = {"export_mwh": "pv_mwh", "import_mwh": "load_mwh"}
+"""A site with no battery may have only a grid meter, whose export is its PV and whose import is its load."""
 _CUES = {"pv_mwh": _PV, "load_mwh": _PHRASES["load_mwh"], "pv_forecast_mwh": "forecast|прогноз"}
-PRICE = "price|ціна|цена|тариф"
+_SIDES = {
+    "charge_mwh": r"\b(charg(e|ed|ing)|заряд\w*|(be)?lad(en|ung|eleistung)|ładowani\w|carga|carica)\b",
+    "discharge_mwh": r"\b(discharg\w+|розряд\w*|разряд\w*|entlad\w+|rozładowani\w|décharge|descarga|scarica)\b",
+    "import_mwh": r"\b(import\w*|purchas\w+|from grid|прийом|відбір|імпорт|з мережі|\w*bezug|pobór)\b",
+    "export_mwh": r"\b(export\w*|feed ?in|to grid|віддача|відпуск|експорт|[ву] мережу|\w*einspeisung|oddanie)\b",
+}
+_OPPOSITES = {
+    "charge_mwh": "discharge_mwh",
+    "discharge_mwh": "charge_mwh",
+    "import_mwh": "export_mwh",
+    "export_mwh": "import_mwh",
+}
+PRICE = "prices?|цін[аи]|цен[аы]|тариф|preise?|prix|prezz[oi]|precios?|cen[ay]"
 _VALUE_WORD = re.compile(rf"\b({PRICE}|{_PV}|{_PHRASES['load_mwh']}|value|energy|power|значення|енергія)\b")
 _ROW_NUMBER = re.compile(r"no|no з п|no п п|n|id|index|unnamed 0|номер")
 _UNIT_HEADER = r"\b(unit[séà]?|unidad\w*|uom|um|\w*einheit|eenheid|enhe[td]|jedno\w+|од|одиниц\w+|ед|единиц\w+)\b"
@@ -46,7 +61,7 @@ class ChosenColumn:
     index: int
     column: str
     unit: str | None = None
-    """As the hints give it."""
+    """The unit that the hints give for it, if any."""
 
 
 def plain_name(table: DataTable, index: int) -> str | None:
@@ -65,13 +80,18 @@ def choose_columns(
             f"{table.sheet.place}: it is a bid, a position or a schedule, and holds no readings. "
             "Keep it out of the inbox. `sunbid position` records what cleared."
         )
-    others = [2] if table.from_grid else [index for index in range(len(table.headers)) if index not in times]
+    others = [index for index in range(len(table.headers)) if index not in times]
+    if table.from_grid:
+        others = list(table.with_copies({2: "value"}))
     known = meanings or {index: name for index in others if (name := _meaning(table, index))}
     numeric = [index for index in others if _holds_values(table, index)]
     loose = {index: name for index in numeric if (name := _phrase(table, index, _WEAK_PHRASES))}
     units = hints.unit or (None,) * max(len(hints.as_), 1)
     if hints.column:
-        indexes = [table.column_called(name, "column") for name in hints.column]
+        wanted = zip(hints.column, hints.as_ or [None], strict=True)
+        indexes = [
+            table.column_called(name, "column", _of_series(table, numeric, known, column)) for name, column in wanted
+        ]
         columns = hints.as_ or [(loose | known).get(indexes[0]) or _refuse_unnamed(table, indexes)]
         return list(map(ChosenColumn, indexes, columns, units))
     # The columns that `as` may still claim.
@@ -92,8 +112,43 @@ def choose_columns(
     ]
 
 
+def opposite_column(table: DataTable, pick: ChosenColumn, picks: list[ChosenColumn]) -> int | None:
+    """The column with the other side of a pair: discharge beside charge, or export beside import."""
+    if chosen := [other.index for other in picks if other.column == _OPPOSITES.get(pick.column)]:
+        return chosen[0]
+    side = _side_in_header(table, pick.index)
+    if side is None or COLUMNS[pick.column].unit != "MWh":
+        return None
+    unit = unit_in(table.headers[pick.index])
+    opposite = [
+        index
+        for index, header in enumerate(table.headers)
+        if _side_in_header(table, index) == _OPPOSITES[side] and unit_in(header) == unit
+    ]
+    return min(opposite, key=lambda index: abs(index - pick.index), default=None)
+
+
+def _side_in_header(table: DataTable, index: int) -> str | None:
+    sides = [side for side, pattern in _SIDES.items() if table.is_called(index, pattern)]
+    return sides[0] if len(sides) == 1 else None
+
+
+def _of_series(table: DataTable, numeric: list[int], known: dict[int, str], column: str | None) -> list[int]:
+    """In a table of several series, the columns that may be meant by a series' name and the plain `column`."""
+    if not table.copied_from:
+        return []
+    named = [index for index, name in known.items() if column in (name, None)]
+    return named or [index for index in numeric if column and _unit_fits(table, index, column)] or numeric
+
+
+def _unit_fits(table: DataTable, index: int, column: str) -> bool:
+    """Whether the header names a unit of the plain column."""
+    unit = unit_in(table.headers[index])
+    return bool(unit and (as_unit_of(unit, column) if unit.hours else unit).fits(column))
+
+
 def _meaning(table: DataTable, index: int) -> str | None:
-    """A header in other words counts only if it has a unit, and no word that is not understood."""
+    """The plain column that a header means. A phrase counts only if it has a fitting unit and no unknown word."""
     name = _phrase(table, index, _PHRASES)
     unit = unit_in(table.headers[index])
     return plain_name(table, index) or (name if name and unit and as_unit_of(unit, name).fits(name) else None)
@@ -119,14 +174,12 @@ def _holds_values(table: DataTable, index: int) -> bool:
 
 
 def _column_for(table: DataTable, column: str, known: dict[int, str], loose: dict[int, str], free: list[int]) -> int:
-    """The one column that can be `column`. A unit or a word narrows the field, but never decides between two."""
+    """Find the table's column that holds the plain `column`, by its header and unit. Raises unless just one fits."""
     candidates = [index for index, name in known.items() if name == column]
     units = {index: unit_in(table.headers[index]) for index in free}
-    fitting = [
-        index
-        for index in free
-        if (unit := units[index]) and (as_unit_of(unit, column) if unit.hours else unit).fits(column)
-    ]
+    fitting = [index for index in free if _unit_fits(table, index, column)]
+    if table.copied_from:
+        candidates = [index for index in candidates if _unit_fits(table, index, column)] or candidates
     if outright := [index for index in candidates if plain_name(table, index)]:
         candidates = outright
     elif candidates:
@@ -177,10 +230,12 @@ def unit_of(table: DataTable, pick: ChosenColumn, typed: str, usual: str) -> tup
     if name := plain_name(table, pick.index):
         header = re.sub(name.replace("_", r"[\W_]+"), "", folded(header), count=1)
     statements = [pick.unit or "", typed, header, usual]
+    titles = []
     if not any(map(unit_in, statements)):
         beside = _unit_column(table, pick, currencies=False)
         if not name:
-            statements += beside or _unit_in_title(table, pick)
+            titles = [] if beside else _unit_in_title(table, pick)
+            statements += beside + titles
         elif any(unit and unit.fits(name) and (unit.factor, unit.hours) != (1, 0) for unit in map(unit_in, beside)):
             cause = f"its name says {own}, but {beside[0]!r} stands beside it. Say which counts:"
             raise InputError(f"{table.place_of(pick.index)}: {cause}", hint("unit", beside[0], own))
@@ -195,14 +250,16 @@ def unit_of(table: DataTable, pick: ChosenColumn, typed: str, usual: str) -> tup
     if stated is None:
         return Unit(own, own), currency
     unit = unit_in(stated) or (Unit(own, own) if currency and stated == pick.unit else None)
-    if unit and (own != "per MWh" or name or stated != header or re.search(PRICE, folded(header))):
+    if unit and (own != "per MWh" or name or stated not in (header, *titles) or re.search(PRICE, folded(stated))):
         unit = as_unit_of(unit, pick.column)
     if unit is None or not (unit.fits(pick.column) or (pick.column, unit.plain) == ("stored_mwh", "%")):
-        raise InputError(
+        # A table of volumes is no fault if another table holds the prices.
+        error = NoSeriesError if unit and unit.plain and stated in (header, *titles) else InputError
+        raise error(
             f"{table.place_of(pick.index)}: {quoted(unit.name if unit else stated)} "
             f"is not a known unit of {pick.column}. Give",
             hint("unit", {"MWh": "kWh", "per MWh": "UAH/MWh"}.get(own, own)),
-            *([] if table.from_grid else [table.ask("column")]),
+            *([] if table.from_grid and not table.copied_from else [table.ask("column")]),
         )
     return unit, currency
 
@@ -236,14 +293,14 @@ def _unit_column(table: DataTable, pick: ChosenColumn, currencies: bool) -> list
 
 
 def _unknown_unit_column(table: DataTable) -> str | None:
-    """A word under a header such as `Unit` that is no known unit, no currency and no machine's number."""
+    """An unknown unit in a column headed `Unit`. A currency, or a generating unit's number, does not count."""
     called = (sample for index, sample in enumerate(table.samples) if table.is_called(index, _UNIT_HEADER))
     texts = (str(sample[0]) for sample in called if len(set(sample)) == 1)
     return next((text for text in texts if re.fullmatch(r"[^\W\d]+|m[23]", text) and not currency_in(text)), None)
 
 
 def _unit_in_title(table: DataTable, pick: ChosenColumn) -> list[str]:
-    """What names a unit for the column above the header, or else below the data. The plant's rating does not."""
+    """The texts in the title or the footnotes that give the column's unit. A rating such as `50 kW` is no unit."""
 
     def fitting(cells: list[str]) -> dict[Unit, str]:
         units = {unit_in(cell): cell for cell in cells if not re.search(r"\d ?[kmкм](w|вт)\b(?![·*.])", folded(cell))}
@@ -256,6 +313,11 @@ def _unit_in_title(table: DataTable, pick: ChosenColumn) -> list[str]:
     found = fitting([row[pick.index] for row in rows if not table.from_grid])
     found = found or fitting([*(cell for row in rows for cell in row), table.sheet.name])
     found = found or fitting(list(table.footnotes))
+    if table.from_grid and not found and COLUMNS[pick.column].unit == "per MWh":
+        # A grid of traded volumes has the same shape as the grid of their prices.
+        texts = [cell for row in rows for cell in row]
+        if not any(currency_in(text) or re.search(PRICE, folded(text)) for text in texts):
+            return [text for text in texts if unit_in(text) == unit_in("MWh")]
     if len(found) > 1:
         names = [unit.name for unit in found]
         raise InputError(f"{table.sheet.place}: its title names {' and '.join(names)}. Give", hint("unit", *names))

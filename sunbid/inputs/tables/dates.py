@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.inputs.faults import hint
 from sunbid.inputs.source import Source
@@ -21,6 +22,12 @@ DATE = (
     r"\d{4}[-./]\d\d?[-./]\d\d?|\d\d?[-./]\d\d?[-./](?:\d{4}|\d\d)"
     rf"|\d\d?[ ./-]{{0,2}}{_MONTH}[ ,/-]{{0,2}}(?:\d{{4}}|\d\d)|{_MONTH} \d\d?,? \d{{4}}"
 )
+YEARLESS_DATE = re.compile(
+    rf"(?:(?P<weekday>[^\W\d]{{2,10}})[., ]+)?"
+    rf"(?P<date>\d\d?/\d\d?|\d\d?\.\d\d?(?(weekday)\.?|\.)|\d\d?[ .-]{{0,2}}{_MONTH}|{_MONTH} \d\d?)"
+)
+"""`Tue 11/03`, `11.03.` or `11 Mar`. With neither a weekday nor a last point, `11.03` is a number."""
+_WEEKDAYS = ("mon|пн", "tue|вт", "wed|ср", "thu|чт", "fri|пт", "sat|сб", "sun|нд")
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 _EPOCH = date(1970, 1, 1).toordinal()
 _ABOUT_THE_EXPORT = re.compile(r"export|creat|generated|print|download|updat|сформов|створ|експорт|друк|оновл")
@@ -107,7 +114,7 @@ def _day(text: str, order: str) -> float:
 
 
 def _refuse_half_converted(texts: Sequence[str], days: Floats, typed: list[int], place: Callable[[int], str]) -> None:
-    """A spreadsheet set to the other order turns days 1 to 12 into wrong dates, and leaves the rest as text."""
+    """Raise if a spreadsheet swapped the day and month of days 1 to 12, which shows in the rest being text."""
     real = sorted(set(np.flatnonzero(~np.isnan(days)).tolist()) - set(typed))
     if real and np.ptp(days[real]) > 27 and all(date_of(day).day <= 12 for day in days[real]):
         raise InputError(
@@ -144,16 +151,60 @@ def month_of_file(source: Source, title: str, sheet: str) -> str:
     raise InputError(f"{source.name}: it numbers its days, but names no one month. {cure}", hint("month", "2025-06"))
 
 
-def year_of_file(source: Source) -> str:
-    """The year of a file that gives only months and days: from any hint that has one, else from its name."""
+def year_of_file(source: Source, title: str = "") -> str:
+    """The year of a file that gives only months and days: from any hint that has one, else its title or its name."""
     hints = source.hints
     if given := hints.year or hints.day or hints.month:
         return str(given)[:4]
-    days = dates_in(source.name, hints.dates, source.name)
-    years = {str(date_of(day).year) for day in days} or set(re.findall(r"(?<!\d)20[1-9]\d(?!\d)", source.name))
-    if len(years) != 1:
-        raise InputError(f"{source.name}: it names no year. Put that in its name, or give", hint("year", "2025"))
-    return years.pop()
+    for text in (_about_the_data(title), source.name):
+        days = dates_in(text, hints.dates, source.name)
+        years = {str(date_of(day).year) for day in days} or set(re.findall(r"(?<!\d)20[1-9]\d(?!\d)", text))
+        if len(years) == 1:
+            return years.pop()
+    raise InputError(f"{source.name}: it names no year. Put that in its name, or give", hint("year", "2025"))
+
+
+def with_years(texts: list[str], source: Source, title: str) -> dict[str, str]:
+    """The ISO date of each of a table's distinct `YEARLESS_DATE` texts, which come in the table's order.
+
+    The dates must fit their weekdays, and lie near a date that the file names or else reach into its year. If that
+    leaves both orders of day and month, the one that gives consecutive days counts.
+    """
+    hints = source.hints
+    matches = [match for text in texts if (match := YEARLESS_DATE.fullmatch(text))]
+    named = {day_number(hints.day)} if hints.day else set()
+    if not (named or hints.year or hints.month):
+        named = dates_in(f"{_about_the_data(title)} | {source.name}", hints.dates, source.name)
+    year = date_of(max(named)).year if named else int(year_of_file(source, title))
+    orders = [hints.dates] if hints.dates else ["day-first", "month-first"]
+    readings = {_days_from(matches, order, first) for order in orders for first in (year - 1, year, year + 1)} - {()}
+    near = [days for days in readings if any(min(days) - 31 <= day <= max(days) + 31 for day in named)]
+    possible = near or [days for days in readings if any(date_of(day).year == year for day in days)]
+    possible = [days for days in possible if np.ptp(days) < len(days)] or possible
+    about: dict[str, str | int | float] = {"date": texts[0], "year": year}
+    questions = hint("day", "2025-03-30"), hint("dates", "day-first")
+    if not possible:
+        cause = Note("its dates have no year, and from {date} on they fit no days of {year}. Give", about)
+        raise InputError(cause, *questions, file=source.name)
+    if len(possible) > 1:
+        cause = Note("its dates have no year, and {date} fits several days around {year}. Give", about)
+        raise InputError(cause, *questions, file=source.name)
+    return {text: str(date_of(day)) for text, day in zip(texts, possible[0], strict=True)}
+
+
+def _days_from(matches: list[re.Match[str]], order: str, first_year: int) -> tuple[float, ...]:
+    """The days, if the first is in `first_year`. Empty if one of them does not exist, or has another weekday."""
+    # 2000 was a leap year, so it has every date.
+    in_2000 = [_day(f"{match['date']} 2000", "day-first" if "." in match["date"] else order) for match in matches]
+    if np.isnan(in_2000).any():
+        return ()
+    years = first_year + np.unwrap(np.array(in_2000) - day_number(date(2000, 1, 1)), period=366) // 366
+    days = tuple(_day(f"{year:.0f}-{date_of(day):%m-%d}", order) for year, day in zip(years, in_2000, strict=True))
+    for match, day in zip(matches, days, strict=True):
+        weekdays = [number for number, names in enumerate(_WEEKDAYS) if re.match(names, match["weekday"] or "")]
+        if np.isnan(day) or weekdays not in ([], [date_of(day).weekday()]):
+            return ()
+    return days
 
 
 def _about_the_data(title: str) -> str:

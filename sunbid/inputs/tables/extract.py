@@ -16,11 +16,12 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NotPublishedError, quoted
-from sunbid.inputs.meters import differences, is_counter, stored_energy, without_markers
+from sunbid.inputs.meters import differences, idle_rows, is_counter, is_written_negative, stored_energy, without_markers
 from sunbid.inputs.reading import Ints, Origin
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.columns import ChosenColumn, choose_columns, plain_name, unit_of
+from sunbid.inputs.tables.columns import ChosenColumn, choose_columns, opposite_column, plain_name, unit_of
 from sunbid.inputs.tables.numbers import mark_shown, parse_numbers
+from sunbid.inputs.tables.series import spread_series
 from sunbid.inputs.tables.stamps import Stamps, parse_stamps
 from sunbid.inputs.tables.table import DataTable
 from sunbid.inputs.tables.time_columns import END, START, TimeColumns, data_rows, find_time_columns, row_stamps
@@ -32,6 +33,8 @@ from sunbid.inputs.units import Unit, unit_in
 
 @dataclass(frozen=True)
 class Profile:
+    """What a publisher's layout knows about a table that its cells do not say."""
+
     layout: str
     meanings: dict[int, str] = field(default_factory=dict)
     """The plain column that each of the table's columns holds."""
@@ -47,41 +50,56 @@ class Profile:
     dates: str | None = None
     time_column: int | None = None
     rows: NDArray[np.bool_] | None = None
-    """The rows that count, if not all do."""
+    """The rows to read. None reads them all."""
     finish: Callable[[Part], Part] | None = None
 
 
 def extract(table: DataTable, profile: Profile, source: Source) -> Part:
-    """The table's values in plain units, each with its period."""
+    """Read a table into values in the plain layout's units, each with its period in UTC.
+
+    `profile` is what the publisher's layout knows about the table, and `source` brings the user's hints and the site.
+    """
     hints = source.hints
     table = table if profile.rows is None else table.take(profile.rows)
     if not len(table.sheet.cells):
         raise NotPublishedError(f"{table.sheet.place}: it has no rows with a time and a value.")
+
+    # Which columns hold the times, and which the values that are wanted.
     table, times = find_time_columns(table, profile.time_column, source)
-    picks = choose_columns(table, times.every, profile.meanings, hints)
+    table = spread_series(table, times)
+    picks = choose_columns(table, times.every, table.with_copies(profile.meanings), hints)
+    notes = _unread(table, times, picks, profile, source)
+
+    # The rows that have a time, and their numbers.
     stamps = row_stamps(table, times, hints.dates or profile.dates, source)
     timed, untimed = data_rows(table, stamps, times, [pick.index for pick in picks])
     table = table.with_rows_of_data(timed)
     stamps = stamps.take(timed)
-    parsed = [_numbers(table, pick, times, hints.decimal) for pick in picks]
+    parsed = [_numbers(table, pick.index, times, hints.decimal) for pick in picks]
     values = np.column_stack([numbers for numbers, _ in parsed])
     for number, pick in enumerate(picks):
         # A publisher's price of -999 is a price.
         if profile.layout == "table" or COLUMNS[pick.column].unit != "per MWh":
             values[:, number] = without_markers(values[:, number])
+        if profile.layout == "table" and (opposite := opposite_column(table, pick, picks)) is not None:
+            values[:, number] = _side_of_pair(table, pick, values[:, number], opposite, times, source, notes)
     if np.isnan(values).all():
         raise NotPublishedError(f"{table.sheet.place}: {quoted(table.label(picks[0].index))} has no values.")
 
-    clock = _clock(table, times, profile, source, some_offsets=not np.isnan(stamps.offset).all())
-    if clock.stamps is None and _follows_a_total(table, stamps, values[:, 0], times):
-        clock = replace(clock, stamps="end")
-    timeline = timeline_of(stamps, values, clock)
+    # The period of each row.
+    rules = _time_rules(table, times, profile, source, some_offsets=not np.isnan(stamps.offset).all())
+    if rules.stamps is None and _follows_a_total(table, stamps, values[:, 0], times):
+        rules = replace(rules, stamps="end")
+    timeline = timeline_of(stamps, values, rules)
+    notes += _left_out(source.name, untimed, timeline)
+
+    # The values in the plain layout's units.
     columns = {}
     origins = {}
     currencies = set()
-    notes = _unread(table, times, picks, profile, source)
+    at_single_times = times.kind != "number" and np.isnan(stamps.until).all() and not table.from_grid
     for pick, numbers, (_, typed) in zip(picks, values[timeline.rows].T, parsed, strict=True):
-        unit, currency = unit_of(table, pick, typed, profile.units.get(pick.index, ""))
+        unit, currency = unit_of(table, pick, typed, table.with_copies(profile.units).get(pick.index, ""))
         energy = _counter_differences(table, pick, unit, numbers, timeline, source, notes)
         amounts = numbers if energy is None else energy
         plain = amounts * unit.factor * (timeline.lengths / 3600) ** unit.hours + unit.shift
@@ -89,27 +107,62 @@ def extract(table: DataTable, profile: Profile, source: Source) -> Part:
             plain = stored_energy(plain, source.site, table.place_of(pick.index), sure=bool(pick.unit or typed))
         columns[pick.column] = plain
         name = f"{currency} {unit.name}" if currency else unit.name
-        origins[pick.column] = Origin(table.label(pick.index), name if energy is None else f"{name}, running total")
+        name = name if energy is None else f"{name}, running total"
+        origins[pick.column] = Origin(table.label(pick.index), name, sampled=bool(unit.hours == 1 and at_single_times))
         if currency:
             currencies.add(currency)
     if len(currencies) > 1:
         raise InputError(f"{table.sheet.place}: it has prices in several currencies. Choose:", table.ask("column"))
-    notes += _left_out(source.name, untimed, timeline)
     part = Part(
         profile.layout,
         timeline.starts,
         timeline.lengths,
         columns,
         origins,
-        place=lambda row: table.place(timeline.rows[row]),
-        issued=None if times.issued is None else _issued(table, times.issued, clock, hints.dates)[timeline.rows],
+        place=lambda row: table.place(timeline.rows[row], picks[0].index),
+        issued=None if times.issued is None else _issued(table, times.issued, rules, hints.dates)[timeline.rows],
         currency=next(iter(currencies), None),
-        timezone=clock.zone,
+        timezone=rules.zone,
         notes=tuple(notes),
         period_assumed=timeline.assumed and profile.layout == "plain",
         sheet=table.sheet.name,
     )
     return profile.finish(part) if profile.finish else part
+
+
+def _side_of_pair(
+    table: DataTable,
+    pick: ChosenColumn,
+    side: Floats,
+    opposite: int,
+    times: TimeColumns,
+    source: Source,
+    notes: list[Note],
+) -> Floats:
+    """One side of a pair such as charge and discharge: positive, and with zero where it is blank because it is idle."""
+    columns = _other_numbers(table, times.every | {pick.index})
+    if opposite not in columns:
+        return side
+    opposite_values = without_markers(columns.pop(opposite))
+    found: dict[str, str | int | float] = {"file": source.name, "header": table.label(pick.index)}
+    if is_written_negative(side, opposite_values):
+        side = 0.0 - side
+        notes.append(Note("{file}: {header} is negative throughout, and is read as positive.", found, warning=False))
+    blank = np.array([not folded(cell).strip("-") for cell in table.sheet.cells[:, pick.index]])
+    idle = idle_rows(side, blank, opposite_values, columns.values())
+    if idle.any():
+        found = found | {"count": int(idle.sum())}
+        notes.append(Note("{file}: {header} is blank while it is idle. Rows taken as zero: {count}.", found, False))
+    return np.where(idle, 0.0, side)
+
+
+def _other_numbers(table: DataTable, left_out: frozenset[int]) -> dict[int, Floats]:
+    """The other columns that hold nothing but numbers. They serve as evidence only, so no doubt is raised on them."""
+    columns = {}
+    for index in set(range(len(table.headers))) - left_out:
+        with suppress(InputError):
+            columns[index], _ = parse_numbers(table.sheet.cells[:, index], str, None, lambda: ",")
+    return columns
 
 
 def _left_out(name: str, untimed: list[int], timeline: Timeline) -> Iterator[Note]:
@@ -122,22 +175,24 @@ def _left_out(name: str, untimed: list[int], timeline: Timeline) -> Iterator[Not
         yield Note("{file}: {day} has 25 hours, and the 24 given are counted from midnight.", found, warning=False)
 
 
-def _numbers(table: DataTable, pick: ChosenColumn, times: TimeColumns, decimal: str | None) -> tuple[Floats, str]:
+def _numbers(table: DataTable, column: int, times: TimeColumns, decimal: str | None) -> tuple[Floats, str]:
+    """The column's values, and the unit that is typed beside them, if any."""
+
     @cache
     def likely_mark() -> str | None:
-        """What the other columns show, or else the mark that goes with the separator."""
+        """The decimal mark that the other columns use, or else the one that is usual with this separator."""
         others = (sample for index, sample in enumerate(table.samples) if index not in times.every)
         shown = mark_shown(cell for sample in others for cell in sample)
-        has_point = any("." in str(cell) for cell in table.samples[pick.index])
+        has_point = any("." in str(cell) for cell in table.samples[column])
         if table.sheet.separator == ";":
             return shown or (None if has_point else ",")
         return shown or ("." if has_point else None)
 
     def place(row: int) -> str:
-        what, name = ("hour", table.sheet.cells[row, 1]) if table.from_grid else ("column", table.label(pick.index))
-        return f"{table.place(row)}, {what} {quoted(name)}"
+        what, name = ("hour", table.sheet.cells[row, 1]) if table.from_grid else ("column", table.label(column))
+        return f"{table.place(row, column)}, {what} {quoted(name)}"
 
-    return parse_numbers(table.sheet.cells[:, pick.index], place, decimal, likely_mark)
+    return parse_numbers(table.sheet.cells[:, column], place, decimal, likely_mark)
 
 
 def _follows_a_total(table: DataTable, stamps: Stamps, values: Floats, times: TimeColumns) -> bool:
@@ -148,16 +203,16 @@ def _follows_a_total(table: DataTable, stamps: Stamps, values: Floats, times: Ti
     rows = np.argsort(stamps.wall, kind="stable")[:300]
     if len(rows) < 4 or not (np.isnan(values[rows[0]]) or not stamps.clock[[rows[0], stamps.wall.argmax()]].any()):
         return False
-    for index in set(range(len(table.headers))) - times.every:
-        with suppress(InputError):
-            totals, _ = parse_numbers(table.sheet.cells[rows, index], str, None, lambda: ",")
-            rises = np.diff(totals)
-            if np.ptp(rises) > 0 and np.allclose(rises, values[rows[1:]], rtol=0.01, atol=0.01 * rises.max()):
-                return True
+    for totals in _other_numbers(table.take(rows), times.every).values():
+        rises = np.diff(totals)
+        if np.ptp(rises) > 0 and np.allclose(rises, values[rows[1:]], rtol=0.01, atol=0.01 * rises.max()):
+            return True
     return False
 
 
-def _clock(table: DataTable, times: TimeColumns, profile: Profile, source: Source, some_offsets: bool) -> TimeRules:
+def _time_rules(
+    table: DataTable, times: TimeColumns, profile: Profile, source: Source, some_offsets: bool
+) -> TimeRules:
     """Gather what the layout, the headers, the hints and the site say about the table's times."""
     hints, site = source.hints, source.site
     stated, titled = _zones_named(table, times)
@@ -223,20 +278,20 @@ def _counter_differences(
     return energy
 
 
-def _issued(table: DataTable, column: int, clock: TimeRules, order: str | None) -> Ints:
+def _issued(table: DataTable, column: int, rules: TimeRules, order: str | None) -> Ints:
     """The Unix times in the `issued_at` column."""
     cells = table.sheet.cells[:, column]
     stamps = parse_stamps(cells, order, table.place)
     wall = stamps.day * 86_400 + np.nan_to_num(stamps.clock, posinf=np.nan)
     local = np.isnan(stamps.offset)
-    if (unread := np.flatnonzero(np.isnan(wall) | (local & (clock.zone is None)))).size:
+    if (unread := np.flatnonzero(np.isnan(wall) | (local & (rules.zone is None)))).size:
         raise InputError(
             f"{table.place(unread[0])}: issued_at is {quoted(cells[unread[0]])}. "
             "Write a time with its offset, such as 2025-03-29T09:00+02:00."
         )
     moments = (wall - np.nan_to_num(stamps.offset)).astype(np.int64)
-    if clock.zone and local.any():
-        found, doubts = localize(moments[local], clock.zone, wall[local, None])
+    if rules.zone and local.any():
+        found, doubts = localize(moments[local], rules.zone, wall[local, None])
         # In the hour of a clock change, the later time is the safe one.
         moments[local] = np.where(doubts > 0, found + 3600, found)
     return moments
@@ -245,7 +300,7 @@ def _issued(table: DataTable, column: int, clock: TimeRules, order: str | None) 
 def _unread(
     table: DataTable, times: TimeColumns, picks: list[ChosenColumn], profile: Profile, source: Source
 ) -> list[Note]:
-    """Where the headers alone chose the columns, a note for each other one that looks as if it was meant."""
+    """A note for each column that looks like data but is not read, unless hints or a layout chose the columns."""
     if source.hints.as_ or source.hints.column or profile.meanings:
         return []
     notes = []

@@ -26,7 +26,7 @@ _SHAPES = {
     for mark, other in (".,", ",.")
 }
 _SURELY_POINT = re.compile(r"-?\d+\.(?:\d\d?|\d{4,})", re.ASCII)
-"""Most cells of most files. Three decimals are left out, since the point may then part thousands."""
+"""A number whose point can only be a decimal point. In `1.234` it might separate thousands."""
 _WITH_SIGN = re.compile(r"(-?)([₴€$£]) ?(.+)")
 _WITH_UNIT = re.compile(r"([+-]?[\d., ]*\d) ?([^\d\s.,+-].*)")
 

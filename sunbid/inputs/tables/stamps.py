@@ -19,7 +19,7 @@ DAY_SECONDS = 86_400
 
 _NAMED_OFFSETS = {"wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|пн|вт|ср|чт|пт|сб|нд)\.?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|mo|di|mi|do|fr|sa|so|пн|вт|ср|чт|пт|сб|нд)\.?"
 _OFFSET = r"[+-]\d\d?(?::?\d\d)?"
 _NAME = rf"\(?(?:z|dst|utc|gmt|[a-z]{{3,4}} ?{_OFFSET}|{'|'.join(_NAMED_OFFSETS)})\)?"
 _RANGE_END = rf"(?: ?(?:-|to|/) ?(?:(?:{DATE})[t ,]+)?({_CLOCK}) ?({_NAME}|{_OFFSET})?)?"
@@ -37,6 +37,7 @@ _WITH_RANGES = _pattern(r"\+\d\d?(?::?\d\d)?")
 _HOUR_WORD = r"(?:година|год|hour|hr|he|h|qh?|час|period|період)"
 _HOUR_NUMBER = re.compile(rf"{_HOUR_WORD}?[ ._]*(\d{{1,3}})(?:[.,]0+)?(?:[ -]?{_HOUR_WORD}\.?)?")
 _HOUR_RANGE = re.compile(r"(\d\d?)(?:\.00)? ?- ?(\d\d?)(?:\.00)?")
+_ARROW = re.compile(r"(?<=[\dmz)]) ?(?:[-=]*>|[→⇒⟶➔➜➝~÷]|\.{2,3}|--|bis|until|до|à) ?(?=\d)")
 _CLOCK_FIRST = re.compile(rf"({_CLOCK}),? ({DATE})")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d", re.ASCII)
 _ISO_DATE_LENGTH = 10
@@ -125,7 +126,7 @@ def _split_plain(cells: Cells) -> Cells | None:
 
 
 def offset_seconds(text: str) -> float:
-    """Of `+02:00`, `UTC+2` or `EEST`."""
+    """The seconds by which an offset such as `+02:00`, `UTC+2` or `EEST` is ahead of UTC."""
     name = text.strip("()")
     if name in _NAMED_OFFSETS:
         return _NAMED_OFFSETS[name] * 3600.0
@@ -155,7 +156,7 @@ def number_as_time(cell: Cell) -> Cell:
 
 
 def fraction_as_clock(cell: Cell) -> Cell:
-    """Excel's time of day, where the cell has lost its format."""
+    """A fraction of a day as `HH:MM`. Excel's times look like this once a cell has lost its format."""
     if not isinstance(cell, float) or not 0 <= cell <= 25 / 24:
         return cell
     return "{:02}:{:02}".format(*divmod(round(cell * 1440), 60))
@@ -163,7 +164,7 @@ def fraction_as_clock(cell: Cell) -> Cell:
 
 def _normalised(cell: Cell) -> str:
     """The cell in the one spelling that the patterns above expect."""
-    text = folded(cell).rstrip("*")
+    text = _ARROW.sub(" - ", folded(cell).rstrip("*"))
     if not text[-1:].isdigit():
         text = re.sub(r"\[.*\]$| uhr$|(?<=\d [ap])\.(?=m\.)|(?<=[ap]\.m)\.$", "", text)
     if ":" not in text and not _HOUR_RANGE.fullmatch(text):

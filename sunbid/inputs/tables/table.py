@@ -1,9 +1,10 @@
 """Finding the table in a sheet: below its titles, under its header, with a row for each reading."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.common.errors import InputError, Question
-from sunbid.inputs.faults import NoSeriesError, hint, quoted
+from sunbid.inputs.faults import MAX_TABLES, NoSeriesError, check_limit, hint, quoted
 from sunbid.inputs.formats.records import rows_of
 from sunbid.inputs.formats.sheet import Cell, Cells, Sheet, sheet_of
 from sunbid.inputs.tables.numbers import MISSING, is_number
@@ -40,6 +41,10 @@ class DataTable:
     """True if the file has a grid of days by hours. The first columns are then day, hour and value."""
     footnotes: tuple[str, ...] = ()
     """Lines of plain words below the data, once `with_rows_of_data` has parted them from it."""
+    copied_from: tuple[int, ...] = ()
+    """Where `spread_series` has given each series columns of its own, the original of every column."""
+    cell_lines: NDArray[np.int64] | None = None
+    """In such a table, the file's row that each cell came from."""
 
     @cached_property
     def samples(self) -> list[list[Cell]]:
@@ -52,14 +57,20 @@ class DataTable:
     def title_text(self) -> str:
         return "\n".join(" ".join(filter(None, row)) for row in self.title)
 
-    def place(self, row: int) -> str:
-        return f"{self.sheet.place}, row {self.sheet.lines[row]}"
+    def with_copies(self, by_column: dict[int, str]) -> dict[int, str]:
+        """What is known of the original columns, extended to each series' copy of them."""
+        originals = enumerate(self.copied_from or range(len(self.headers)))
+        return {column: by_column[original] for column, original in originals if original in by_column}
+
+    def place(self, row: int, column: int = 0) -> str:
+        line = self.sheet.lines[row] if self.cell_lines is None else self.cell_lines[row, column]
+        return f"{self.sheet.place}, row {line}"
 
     def place_of(self, column: int) -> str:
         return f"{self.sheet.place}, column {quoted(self.label(column))}"
 
     def label(self, column: int) -> str:
-        if self.from_grid and column == 2:
+        if self.from_grid and column == 2 and not self.copied_from:
             return "the grid"
         return self.headers[column] or f"column {column + 1}"
 
@@ -75,7 +86,7 @@ class DataTable:
         return all((self.sheet.cells[:, column] == self.sheet.cells[:, columns[0]]).all() for column in columns[1:])
 
     def ask(self, key: str, columns: Iterable[int] = ()) -> Question:
-        """The hint that names one of these columns, or else one of all."""
+        """The question that asks the user to name one of these columns, or any column if none is given."""
         chosen = list(columns) or range(len(self.headers))
         names = [self.label(c) if self.headers.count(self.headers[c]) == 1 else f"column {c + 1}" for c in chosen]
         return Question(key, names[0] if columns else "NAME", tuple(names))
@@ -89,13 +100,17 @@ class DataTable:
             if any(re.search(pattern, folded(cell)) for cell in (header, *self.header_cells[column][-2:]))
         }
 
-    def column_called(self, name: str, key: str) -> int:
-        """The column that a hint names: by its header, with or without the unit, or as `column 3`."""
+    def column_called(self, name: str, key: str, preferred: Container[int] = ()) -> int:
+        """The column that a hint names: by its header, with or without the unit, or as `column 3`.
+
+        Where several have the name, as all columns of one zone do, those that are `preferred` count.
+        """
         columns = range(len(self.headers))
         spellings: tuple[Callable[[str], str], ...] = (folded, _letters, lambda text: _letters(without_unit(text)))
         for spell in spellings:
             names = ((self.label(column), f"column {column + 1}", *self.header_cells[column]) for column in columns)
             found = [column for column, cells in enumerate(names) if (spell(name) or name) in map(spell, cells)]
+            found = [column for column in found if column in preferred] or found
             if len(found) == 1:
                 return found[0]
             if found:
@@ -120,8 +135,9 @@ class DataTable:
         lines = (" ".join(filter(None, map(cell_text, row))) for row in below)
         return replace(self.take(timed), footnotes=tuple(line for line in lines if not re.search(r"\d", line)))
 
-    def take(self, rows: NDArray[np.bool_] | slice) -> Self:
-        return replace(self, sheet=replace(self.sheet, cells=self.sheet.cells[rows], lines=self.sheet.lines[rows]))
+    def take(self, rows: NDArray[np.bool_] | NDArray[np.int64] | slice) -> Self:
+        sheet = replace(self.sheet, cells=self.sheet.cells[rows], lines=self.sheet.lines[rows])
+        return replace(self, sheet=sheet, cell_lines=None if self.cell_lines is None else self.cell_lines[rows])
 
 
 def find_tables(sheet: Sheet, hints: Hints) -> list[DataTable]:
@@ -227,7 +243,7 @@ def _names_time(names: Iterable[Cell]) -> bool:
 
 
 def _cut_at_headers(table: DataTable, above: list[tuple[str, ...]]) -> list[DataTable]:
-    """A header that comes again is dropped, as on each page of a report. One that differs starts a new table."""
+    """Split the table wherever a different header follows. The same header, as on each page of a report, is dropped."""
     cells = table.sheet.cells
     if len(above) == len(table.title):
         return [table]
@@ -237,9 +253,11 @@ def _cut_at_headers(table: DataTable, above: list[tuple[str, ...]]) -> list[Data
     keep = np.ones(len(cells), dtype=bool)
     keep[again] = False
     cuts = [int(row) for row in again if tuple(map(cell_text, cells[row])) != header]
+    check_limit(MAX_TABLES, len(cuts), "tables", table.sheet.place)
     tables = []
-    for begin, end in zip([-1, *cuts], [*cuts, len(cells)], strict=True):
-        part = table.take(keep & (np.arange(len(cells)) > begin) & (np.arange(len(cells)) < end))
+    for begin, end in pairwise([-1, *cuts, len(cells)]):
+        rows = slice(begin + 1, end)
+        part = table.take(rows).take(keep[rows])
         if begin >= 0:
             part = replace(_with_header([tuple(map(cell_text, cells[begin]))], part.sheet), title=table.title)
         tables.append(part)

@@ -10,11 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.common.errors import InputError
-from sunbid.common.periods import Floats
 from sunbid.inputs.faults import NoSeriesError, hint, quoted
-from sunbid.inputs.formats.sheet import Cell
+from sunbid.inputs.formats.sheet import Cell, Cells
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.dates import day_of_file, month_of_file, year_of_file
+from sunbid.inputs.tables.dates import YEARLESS_DATE, day_of_file, month_of_file, with_years, year_of_file
 from sunbid.inputs.tables.numbers import MISSING, is_number
 from sunbid.inputs.tables.stamps import (
     DAY_SECONDS,
@@ -51,7 +50,8 @@ _PARTS = {
 }
 _DOTTED_CLOCK = re.compile(r"([012]?\d)(?:\.|(?<=\d\d))([0-5]\d)(?:\.00)?")
 _TOTAL = re.compile(
-    r"\b((sub)?totals?|sum|average|avg|mean|min|max|minimum|maximum|base|peak|разом|[ву]сього|підсум\w+|сума|середн\w+"
+    r"\b((sub)?totals?|sum|average|avg|mean|min|max|minimum|maximum|base(load)?|(off)?peak(load)?|volume"
+    r"|разом|[ву]сього|підсум\w+|сума|середн\w+"
     r"|мін\w*|макс\w*|итого|всего)\b"
 )
 _UNLABELLED_TOTALS = 4
@@ -148,7 +148,7 @@ def _hour_numbers(table: DataTable, pool: list[int], by_count: bool) -> list[int
 
 
 def _ranges(table: DataTable, columns: list[int]) -> dict[int, int]:
-    """Columns of starts, each with its column of ends. In any language, an end is one step after its start."""
+    """Pair each column of starts with its column of ends. They are told by their times, so in any language."""
     if len(columns) < 2 or len(table.sheet.cells) < 2:
         return {}
     stamps = {c: parse_stamps(table.sheet.cells[:200, c], "day-first", table.place) for c in columns[:6]}
@@ -200,8 +200,14 @@ def names_time(table: DataTable, column: int) -> bool:
 
 
 def _normalise_times(table: DataTable, named: list[int], source: Source) -> tuple[DataTable, set[int]]:
-    """The table with its times as text, and the columns whose parts of a time were joined to another column."""
+    """Rewrite as text the times that look like numbers (Excel's, Unix's, `00.15`), lack a year or come in parts.
+
+    Also returns the columns, such as a year's and a month's, that were merged into another.
+    """
     columns = [0, 1] if table.from_grid else list(range(len(table.headers)))
+    for column in columns:
+        if (column in (0, *named) or names_time(table, column)) and table.mostly(column, YEARLESS_DATE.pattern):
+            table = _with_years(table, column, source)
     dated = any(time_kind(table, column) in ("moment", "date") for column in columns)
     for column in columns:
         sample = table.samples[column]
@@ -221,6 +227,12 @@ def _normalise_times(table: DataTable, named: list[int], source: Source) -> tupl
             table = table.mapped(column, number_as_time)
             dated = True
     return _joined(table, _parts(table, named), source)
+
+
+def _with_years(table: DataTable, column: int, source: Source) -> DataTable:
+    texts = dict.fromkeys(map(folded, pd.unique(table.sheet.cells[:, column])))
+    dates = with_years(list(filter(YEARLESS_DATE.fullmatch, texts)), source, f"{table.title_text}\n{table.sheet.name}")
+    return table.mapped(column, lambda cell: dates.get(folded(cell), cell))
 
 
 def _may_be_dates(table: DataTable, column: int) -> bool:
@@ -297,8 +309,8 @@ def row_stamps(table: DataTable, times: TimeColumns, order: str | None, source: 
         return replace(stamps, clock=np.where(np.isnan(stamps.clock), 0.0, stamps.clock))
     if times.date is None:
         return replace(stamps, day=np.full(len(cells), day_of_file(source, table.title_text, table.sheet.name)))
-    days = parse_stamps(cells[:, times.date], order, table.place).day
-    return replace(stamps, day=days if table.from_grid else _filled_down(days, cells[:, times.date]))
+    dates = cells[:, times.date] if table.from_grid else filled_down(cells[:, times.date])
+    return replace(stamps, day=parse_stamps(dates, order, table.place).day)
 
 
 def data_rows(
@@ -331,8 +343,8 @@ def data_rows(
     return timed, sorted(below)
 
 
-def _filled_down(days: Floats, cells: NDArray[np.object_]) -> Floats:
-    """A date written once, or in merged cells, holds until the next."""
-    written = np.array([bool(str(cell).strip()) for cell in cells])
-    source = np.maximum.accumulate(np.where(written, np.arange(len(days)), 0))
-    return days[source]
+def filled_down(cells: Cells) -> Cells:
+    """A date or an hour that is written once, or in merged cells, holds for the blank cells below it."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    written = np.array([bool(str(cell).strip()) for cell in distinct])[codes]
+    return cells[np.maximum.accumulate(np.where(written, np.arange(len(cells)), 0))]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.common.errors import InputError
@@ -59,51 +60,51 @@ class Timeline:
     """The days of 25 hours for which a form has only 24 numbered ones."""
 
 
-def timeline_of(stamps: Stamps, values: Floats, clock: TimeRules) -> Timeline:
+def timeline_of(stamps: Stamps, values: Floats, rules: TimeRules) -> Timeline:
     """The period of each row. `values` has a row for each stamp, and is NaN where a cell is empty."""
     ranged = not np.isnan(stamps.until).all()
-    if clock.numbered:
-        stamps, clock = _numbers_as_clock(stamps, clock)
+    if rules.numbered:
+        stamps, rules = _numbers_as_clock(stamps, rules)
     # A time such as 00:14:59 is the end of its period.
     if not ranged and (stamps.clock % 300 == 299).all():
         stamps = replace(stamps, clock=stamps.clock + 1)
-        clock = replace(clock, stamps=clock.stamps or "end")
+        rules = replace(rules, stamps=rules.stamps or "end")
     if len(close := np.flatnonzero(np.isin(abs(np.diff(stamps.wall)), range(1, 50)))) > len(values) / 4:
-        raise InputError(f"{clock.place(close[0])}: its readings are less than a minute apart, which cannot be read.")
-    shown = clock.every or common_step(stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64))
-    step = shown or _step_of_scattered_rows(stamps, clock)
+        raise InputError(f"{rules.place(close[0])}: its readings are less than a minute apart, which cannot be read.")
+    shown = rules.every or common_step(stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64))
+    step = shown or _step_of_scattered_rows(stamps, rules)
     has_value = ~np.asarray(np.isnan(values).all(axis=1))
-    stamps, at_end = (stamps, False) if ranged else _starts_or_ends(stamps, has_value, step, clock)
+    stamps, at_end = (stamps, False) if ranged else _starts_or_ends(stamps, has_value, step, rules)
     lead = step if at_end else 0
-    moments, doubts = _moments(stamps, values, lead, clock)
+    moments, doubts = _moments(stamps, values, lead, rules)
     # Grids of hours have a column for the 25th, which most days fill with nothing or with zero.
-    beyond = (stamps.clock - lead >= DAY_SECONDS) & (_day_lengths(stamps, clock) <= DAY_SECONDS)
+    beyond = (stamps.clock - lead >= DAY_SECONDS) & (_day_lengths(stamps, rules) <= DAY_SECONDS)
     if (surplus := np.flatnonzero(beyond & np.nan_to_num(values).any(axis=1))).size:
         day = date_of(stamps.day[surplus[0]])
-        raise InputError(f"{clock.place(surplus[0])}: this hour lies past the end of {day}, yet it has a value.")
+        raise InputError(f"{rules.place(surplus[0])}: this hour lies past the end of {day}, yet it has a value.")
     in_doubt = np.flatnonzero((doubts != Doubt.NONE) & (doubts != Doubt.SPARE_ROW) & has_value & ~beyond)
-    if in_doubt.size and not clock.skip_doubts:
-        raise _clock_change_fault(stamps, in_doubt[0], doubts[in_doubt[0]], clock)
+    if in_doubt.size and not rules.skip_doubts:
+        raise _clock_change_fault(stamps, in_doubt[0], doubts[in_doubt[0]], rules)
     rows = np.flatnonzero((doubts == Doubt.NONE) & ~beyond)
     if not rows.size:
-        raise InputError(f"{clock.place(0)}: all of its times fall in a clock change.")
+        raise InputError(f"{rules.place(0)}: all of its times fall in a clock change.")
     if ranged:
-        lengths = _range_lengths(stamps.take(rows), step, replace(clock, place=lambda row: clock.place(rows[row])))
+        lengths = _range_lengths(stamps.take(rows), step, replace(rules, place=lambda row: rules.place(rows[row])))
         return Timeline(rows, (moments[rows] + 30) // 60 * 60, lengths, True, False, in_doubt.size)
-    moments = on_grid(moments[rows], step, lambda row: clock.place(rows[row]))
-    lengths = np.full(len(rows), step) if clock.every else lengths_of(moments, step, at_end)
-    days, counts = np.unique(stamps.day[rows][_day_lengths(stamps, clock)[rows] > DAY_SECONDS], return_counts=True)
-    short = tuple(str(date_of(day)) for day in days[counts * step == DAY_SECONDS] if clock.numbered)
+    moments = on_grid(moments[rows], step, lambda row: rules.place(rows[row]))
+    lengths = np.full(len(rows), step) if rules.every else lengths_of(moments, step, at_end)
+    days, counts = np.unique(stamps.day[rows][_day_lengths(stamps, rules)[rows] > DAY_SECONDS], return_counts=True)
+    short = tuple(str(date_of(day)) for day in days[counts * step == DAY_SECONDS] if rules.numbered)
     starts = moments - lengths if at_end else moments
-    return Timeline(rows, starts, lengths, at_end or clock.numbered, not shown, in_doubt.size, short)
+    return Timeline(rows, starts, lengths, at_end or rules.numbered, not shown, in_doubt.size, short)
 
 
-def _numbers_as_clock(stamps: Stamps, clock: TimeRules) -> tuple[Stamps, TimeRules]:
-    """Hour 1 ends at 01:00, and hour 0 begins at 00:00. So it is with half-hours and quarter-hours."""
+def _numbers_as_clock(stamps: Stamps, rules: TimeRules) -> tuple[Stamps, TimeRules]:
+    """Turn numbered periods into times of day. Counted from 1 they mark the periods' ends, and from 0 their starts."""
     lowest = stamps.clock.min()
     highest = stamps.clock.max()
-    if clock.every:
-        step = clock.every
+    if rules.every:
+        step = rules.every
     elif highest <= 25:
         step = HOUR
     elif 45 <= highest <= 50:
@@ -111,51 +112,51 @@ def _numbers_as_clock(stamps: Stamps, clock: TimeRules) -> tuple[Stamps, TimeRul
     elif highest > 50:
         step = HOUR // 4
     else:
-        raise InputError(f"{clock.place(0)}: its periods count to {highest:g}. Give their length:", hint("every", "15"))
+        raise InputError(f"{rules.place(0)}: its periods count to {highest:g}. Give their length:", hint("every", "15"))
     from_one = lowest > 0 and highest * step >= DAY_SECONDS
-    if clock.stamps is None and lowest > 1 and not from_one:
+    if rules.stamps is None and lowest > 1 and not from_one:
         raise InputError(
-            f"{clock.place(0)}: its hours run from {lowest:g} to {highest:g}, so they may count from 0 or from 1. "
+            f"{rules.place(0)}: its hours run from {lowest:g} to {highest:g}, so they may count from 0 or from 1. "
             "If hour 0 is the day's first, give --stamps start; if hour 1 is,",
             hint("stamps", "end"),
         )
-    ends = "end" if from_one else clock.stamps or ("end" if lowest == 1 else None)
-    return replace(stamps, clock=stamps.clock * step), replace(clock, stamps=ends, every=step)
+    ends = "end" if from_one else rules.stamps or ("end" if lowest == 1 else None)
+    return replace(stamps, clock=stamps.clock * step), replace(rules, stamps=ends, every=step)
 
 
-def _step_of_scattered_rows(stamps: Stamps, clock: TimeRules) -> int:
+def _step_of_scattered_rows(stamps: Stamps, rules: TimeRules) -> int:
     """The length of readings of which no two are within an hour of each other."""
     steps = np.diff(np.unique(stamps.wall))
     regular = len(steps) > 1 and (np.ptp(steps) <= HOUR or np.ptp(stamps.clock) == 0)
-    if steps.size and (regular or not clock.sparse) and np.isnan(stamps.until).all():
+    if steps.size and (regular or not rules.sparse) and np.isnan(stamps.until).all():
         raise NoSeriesError(
-            f"{clock.place(0)}: its readings are {steps.min() / HOUR:g} hours apart or more, and an hour is the most "
+            f"{rules.place(0)}: its readings are {steps.min() / HOUR:g} hours apart or more, and an hour is the most "
             "that can be read. If each is for one hour, give",
             hint("every", "60"),
         )
-    return int(np.gcd.reduce([clock.default_step, *(stamps.wall + 30) // 60 * 60]))
+    return int(np.gcd.reduce([rules.default_step, *(stamps.wall + 30) // 60 * 60]))
 
 
-def _starts_or_ends(stamps: Stamps, has_value: Flags, step: int, clock: TimeRules) -> tuple[Stamps, bool]:
+def _starts_or_ends(stamps: Stamps, has_value: Flags, step: int, rules: TimeRules) -> tuple[Stamps, bool]:
     """Decide whether the times mark the starts or the ends of periods.
 
     Returns the stamps, with each 00:00 that ends its date rewritten as 24:00, and True for ends.
     """
-    if clock.stamps == "start":
+    if rules.stamps == "start":
         return stamps, False
     closing = _closing_midnights(stamps, step)
     stamps = replace(stamps, clock=np.where(closing, DAY_SECONDS, stamps.clock))
-    if clock.stamps == "end":
+    if rules.stamps == "end":
         return stamps, True
-    day_lengths = _day_lengths(stamps, clock)
+    day_lengths = _day_lengths(stamps, rules)
     opens = (stamps.clock == 0).any()
     late = (stamps.clock >= DAY_SECONDS) & ((day_lengths <= DAY_SECONDS) | ~opens)
-    short_days = clock.by_day and (day_lengths < DAY_SECONDS).all() and stamps.clock.min() == step
+    short_days = rules.by_day and (day_lengths < DAY_SECONDS).all() and stamps.clock.min() == step
     if not opens and (late.any() or (short_days and stamps.clock.max() == day_lengths.max())):
         return stamps, True
     order = np.argsort(stamps.wall)
     first, last = order[[0, -1]]
-    if late.any() and not clock.numbered:
+    if late.any() and not rules.numbered:
         row = late.argmax()
         cause = "it has both 00:00 and 24:00"
     elif stamps.clock[first] == step and stamps.clock[last] == 0 and len(stamps.clock) * step >= 23 * HOUR:
@@ -167,7 +168,7 @@ def _starts_or_ends(stamps: Stamps, has_value: Flags, step: int, clock: TimeRule
     else:
         return stamps, False
     cure = "If times mark the starts of periods, give --stamps start; if their ends,"
-    raise InputError(f"{clock.place(int(row))}: {cause}. {cure}", hint("stamps", "end"))
+    raise InputError(f"{rules.place(int(row))}: {cause}. {cure}", hint("stamps", "end"))
 
 
 def _closing_midnights(stamps: Stamps, step: int) -> Flags:
@@ -176,6 +177,9 @@ def _closing_midnights(stamps: Stamps, step: int) -> Flags:
     day = stamps.day[:: direction or 1]
     clock = stamps.clock[:: direction or 1]
     follows = np.r_[False, (clock[1:] == 0) & (day[1:] == day[:-1]) & (clock[:-1] > 0)]
+    # A date that opens with 00:00 and goes on after another 00:00 is in the file twice.
+    opens_at_midnight = pd.Series(clock).groupby(day).transform("first").to_numpy() == 0
+    follows &= ~(opens_at_midnight & np.r_[day[1:] == day[:-1], False])
     directly = follows & (np.roll(clock, 1) >= DAY_SECONDS - step)
     if not direction or not directly.any():
         return np.zeros(len(day), dtype=bool)
@@ -183,42 +187,42 @@ def _closing_midnights(stamps: Stamps, step: int) -> Flags:
     return (follows if 2 * directly.sum() < (clock == 0).sum() else clock == 0)[::direction]
 
 
-def _day_lengths(stamps: Stamps, clock: TimeRules) -> Ints:
+def _day_lengths(stamps: Stamps, rules: TimeRules) -> Ints:
     days, rows = np.unique(stamps.day, return_inverse=True)
-    return (midnights(days + 1, clock.zone or "UTC") - midnights(days, clock.zone or "UTC"))[rows]
+    return (midnights(days + 1, rules.zone or "UTC") - midnights(days, rules.zone or "UTC"))[rows]
 
 
-def _moments(stamps: Stamps, values: Floats, lead: int, clock: TimeRules) -> tuple[Ints, Ints]:
+def _moments(stamps: Stamps, values: Floats, lead: int, rules: TimeRules) -> tuple[Ints, Ints]:
     """The Unix time of each stamp, which lies `lead` seconds after its period's start, and its `Doubt`."""
     moments = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
     doubts = np.zeros(len(moments), np.int64)
     local = np.isnan(stamps.offset)
     if not local.any():
         return moments, doubts
-    if clock.zone is None:
+    if rules.zone is None:
         cause = "the time has no offset, and the file names no time zone. Give"
-        raise InputError(f"{clock.place(int(local.argmax()))}: {cause}", hint("timezone", "Europe/Kyiv"))
+        raise InputError(f"{rules.place(int(local.argmax()))}: {cause}", hint("timezone", "Europe/Kyiv"))
     has_value = ~np.asarray(np.isnan(values).all(axis=1))
-    if clock.by_day and (lead or clock.numbered or not np.isnan(stamps.until).all()):
-        elapsed, miscounted = _counted_days(stamps, values, lead, clock)
-        moments[elapsed] = midnights(stamps.day[elapsed], clock.zone) + stamps.clock[elapsed]
-        spare = elapsed & (stamps.clock - lead >= _day_lengths(stamps, clock))
+    if rules.by_day and (lead or rules.numbered or not np.isnan(stamps.until).all()):
+        elapsed, miscounted = _counted_days(stamps, values, lead, rules)
+        moments[elapsed] = midnights(stamps.day[elapsed], rules.zone) + stamps.clock[elapsed]
+        spare = elapsed & (stamps.clock - lead >= _day_lengths(stamps, rules))
         doubts[spare] = np.where(np.nan_to_num(values[spare]).any(axis=1), Doubt.HOUR_COUNT, Doubt.SPARE_ROW)
         doubts[miscounted] = Doubt.HOUR_COUNT
         local &= ~elapsed & ~miscounted
     # An end stamp is the clock at the period's end, or its start plus its length. These differ at a clock change,
     # so both are tried, and the one that leaves fewer rows in doubt is kept.
-    tries = [(*localize(stamps.wall[local] - back, clock.zone, values[local]), back) for back in {0, lead}]
+    tries = [(*localize(stamps.wall[local] - back, rules.zone, values[local]), back) for back in {0, lead}]
     found, doubted, back = min(tries, key=lambda tried: (np.count_nonzero(tried[1][has_value[local]]), tried[2]))
     moments[local] = found + back
     doubts[local] = doubted
     return moments, doubts
 
 
-def _counted_days(stamps: Stamps, values: Floats, lead: int, clock: TimeRules) -> tuple[Flags, Flags]:
+def _counted_days(stamps: Stamps, values: Floats, lead: int, rules: TimeRules) -> tuple[Flags, Flags]:
     """On days of 23 or 25 hours: the rows that count hours since midnight, and those that fit no way of counting."""
     elapsed, miscounted = np.zeros((2, len(values)), dtype=bool)
-    day_lengths = _day_lengths(stamps, clock)
+    day_lengths = _day_lengths(stamps, rules)
     begins = stamps.clock - lead
     has_value = ~np.isnan(values).all(axis=1)
     nonzero = np.nan_to_num(values).any(axis=1)
@@ -229,8 +233,8 @@ def _counted_days(stamps: Stamps, values: Floats, lead: int, clock: TimeRules) -
         if not filled.size:
             continue
         # A form with 24 numbered rows for every day has one to spare in spring, and lacks one in autumn.
-        form = clock.numbered and set(range(24)) <= set(begins[rows] // HOUR) and len(set(filled)) == len(filled)
-        early = set(range(5 if lead or clock.numbered else 23))
+        form = rules.numbered and set(range(24)) <= set(begins[rows] // HOUR) and len(set(filled)) == len(filled)
+        early = set(range(5 if lead or rules.numbered else 23))
         if length > DAY_SECONDS:
             counts_on = form or filled.max() >= DAY_SECONDS
         elif form:
@@ -241,32 +245,32 @@ def _counted_days(stamps: Stamps, values: Floats, lead: int, clock: TimeRules) -
             counts_on = filled.max() < length and early <= set(filled // HOUR)
         if counts_on:
             elapsed |= rows
-        elif clock.numbered and lead and len(filled) * lead != length:
+        elif rules.numbered and lead and len(filled) * lead != length:
             miscounted |= rows & (begins >= 2 * HOUR)
     return elapsed, miscounted
 
 
-def _range_lengths(stamps: Stamps, step: int, clock: TimeRules) -> Ints:
+def _range_lengths(stamps: Stamps, step: int, rules: TimeRules) -> Ints:
     spans = np.round(np.nan_to_num(stamps.until - stamps.clock, nan=step, posinf=-60) / 60).astype(np.int64) % 1440
     # A range across a clock change is an hour too long or too short, and some ranges end at :59.
-    across = (_day_lengths(stamps, clock) != DAY_SECONDS) | (clock.zone is None and np.ptp(stamps.offset) > 0)
+    across = (_day_lengths(stamps, rules) != DAY_SECONDS) | (rules.zone is None and np.ptp(stamps.offset) > 0)
     spans = np.where(across & ((spans <= 120) | (spans > 1380)), (spans - 1) % 60 + 1, spans)
     spans += np.isin(spans, (14, 29, 59))
     if (odd := np.flatnonzero((spans < 1) | (spans > 60))).size:
-        raise InputError(f"{clock.place(odd[0])}: this period is not between a minute and an hour long.")
+        raise InputError(f"{rules.place(odd[0])}: this period is not between a minute and an hour long.")
     return spans * 60
 
 
-def _clock_change_fault(stamps: Stamps, row: int, doubt: int, clock: TimeRules) -> InputError:
+def _clock_change_fault(stamps: Stamps, row: int, doubt: int, rules: TimeRules) -> InputError:
     when = f"{from_seconds(stamps.wall[[row]])[0]:%Y-%m-%d %H:%M}"
     cause = {
-        Doubt.SKIPPED_HOUR: f"{when} does not exist in {clock.zone}, where the clocks skip that hour",
-        Doubt.REPEATED_HOUR: f"{when} happens twice in {clock.zone}, but the file does not have it twice in a row",
-        Doubt.HOUR_COUNT: f"the clocks change on {when[:10]} in {clock.zone}, so it has "
-        f"{_day_lengths(stamps, clock)[row] / HOUR:g} hours, but the file has another number",
+        Doubt.SKIPPED_HOUR: f"{when} does not exist in {rules.zone}, where the clocks skip that hour",
+        Doubt.REPEATED_HOUR: f"{when} happens twice in {rules.zone}, but the file does not have it twice in a row",
+        Doubt.HOUR_COUNT: f"the clocks change on {when[:10]} in {rules.zone}, so it has "
+        f"{_day_lengths(stamps, rules)[row] / HOUR:g} hours, but the file has another number",
     }[Doubt(doubt)]
     cure = "Mend the rows. If the file's clock never changes, or else to leave these hours out, give"
-    return InputError(f"{clock.place(row)}: {cause}. {cure}", hint("timezone", "UTC+2"), hint("clock_change", "skip"))
+    return InputError(f"{rules.place(row)}: {cause}. {cure}", hint("timezone", "UTC+2"), hint("clock_change", "skip"))
 
 
 def common_step(times: Ints) -> int | None:
@@ -299,7 +303,7 @@ def on_grid(times: Ints, step: int, place: Callable[[int], str]) -> Ints:
 
 
 def lengths_of(times: Ints, step: int, at_end: bool) -> Ints:
-    """Each reading's seconds, in a file that may turn from hours to quarter-hours part of the way through."""
+    """Each reading's length in seconds. A file may change from hours to quarter-hours part of the way through."""
     distinct, rows = np.unique(-times if at_end else times, return_inverse=True)
     steps = np.diff(distinct)
     lengths = np.full(len(distinct), step)

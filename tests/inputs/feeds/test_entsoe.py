@@ -59,6 +59,19 @@ def test_a_long_history_is_paged_and_the_second_auction_stays_out_of_it(days):
     assert service.seen[0].query["contract_MarketAgreement.type"] == "A01"
 
 
+def test_paging_stops_when_the_service_ignores_the_offset():
+    def same_page(request):
+        number = f"<mRID>{request.query['offset']}</mRID>"
+        first, point = datetime(2024, 11, 30, 22), "<price.amount>{}</price.amount>"
+        return document(
+            "A44", *(series([hour], number, first + timedelta(hours=hour), point=point) for hour in range(100))
+        )
+
+    with standing_in(reply(same_page)) as service:
+        [reading] = fetch(site_with("entsoe", service), "entsoe", NOW, date(2024, 12, 1), until=date(2024, 12, 5))
+    assert (reading.frame["dam_price"].tolist(), len(service.seen)) == (list(range(100)), 2)
+
+
 def test_one_hour_with_two_imbalance_prices_costs_only_that_hour():
     point = (
         "<imbalance_Price.amount>{{}}</imbalance_Price.amount><imbalance_Price.category>{}</imbalance_Price.category>"
