@@ -3,7 +3,7 @@
 from datetime import date, time
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from sunbid.site.section import Clock, Section, setting
 
@@ -172,3 +172,15 @@ class OrderFiles(Section):
     )
     sell: str = setting("sell", "", "What the workbook's `side` says for a sale.", min_length=1)
     buy: str = setting("buy", "", "What it says for a purchase.", min_length=1)
+    nord_pool_price_limits: tuple[float, float] | None = setting(
+        None,
+        "per MWh",
+        "Nord Pool's lowest and highest price. Unset: −500 and 4,000 in EUR, and otherwise the floor and the cap.",
+    )
+
+    @field_validator("nord_pool_price_limits")
+    @classmethod
+    def _lowest_first(cls, limits: tuple[float, float] | None) -> tuple[float, float] | None:
+        if limits and limits[0] >= limits[1]:
+            raise ValueError("give the lowest price and then the highest, as in [-500, 4000]")
+        return limits

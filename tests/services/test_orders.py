@@ -65,9 +65,10 @@ def test_the_three_layouts_hold_the_same_orders(tmp_path, minutes):
     assert (prices[0], prices[-1], len(curves)) == (10, 15000, 24 * 60 // minutes)
     assert (np.diff(prices) > 0).all()
     for period, curve in curves.set_axis(prices, axis=1).iterrows():
-        own, points = orders[orders["period"] == period], curve.dropna()
+        own, points = orders[orders["period"] == period], curve
         sells, buys = own[own["side"] == "sell"], own[own["side"] == "buy"]
         assert len(points) <= 200
+        assert points.notna().all()
         for price in (10, 1234.56, 5000.5, 15000, *own["limit_price"]):
             bought = buys["mwh"][buys["limit_price"] >= price].sum() - sells["mwh"][sells["limit_price"] <= price].sum()
             assert np.interp(price, points.index, points) == approx(bought * 60 / minutes, abs=1e-4)

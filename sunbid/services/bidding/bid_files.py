@@ -11,10 +11,12 @@ import numpy as np
 import pandas as pd
 
 from sunbid.common.errors import StoreError
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, day_periods, local_text
 from sunbid.engine.plan import Plan
 from sunbid.market.orders import Order
-from sunbid.services.bidding.order_files import nord_pool_csv, orders_csv, orders_workbook, read_orders_csv
+from sunbid.services.bidding.nord_pool import nord_pool_csv, nord_pool_notes
+from sunbid.services.bidding.order_files import orders_csv, orders_workbook, read_orders_csv
 from sunbid.services.books.plan_record import to_orders
 from sunbid.site import Site
 from sunbid.store.database import Store
@@ -89,14 +91,18 @@ def write_main(site: Site, plan: Plan) -> Path:
     return main
 
 
-def write_order_layouts(site: Site, plan: Plan) -> None:
-    """The orders as a workbook and in Nord Pool's layout. A bid without prices leaves neither behind."""
+def write_order_layouts(site: Site, plan: Plan) -> list[Note]:
+    """Write the orders as a workbook and in Nord Pool's layout, and say where they differ from `orders.csv`.
+
+    A bid without prices leaves neither file behind.
+    """
     folder = day_folder(site, plan.forecast.day)
     if plan.orders is None:
         _remove_orders(site, plan.forecast.day, _NORD_POOL, _WORKBOOK)
-    else:
-        _write(folder / _NORD_POOL, nord_pool_csv(site, plan.forecast, plan.orders))
-        _write(folder / _WORKBOOK, orders_workbook(site, plan.forecast, plan.orders))
+        return []
+    _write(folder / _NORD_POOL, nord_pool_csv(site, plan.forecast, plan.orders))
+    _write(folder / _WORKBOOK, orders_workbook(site, plan.forecast, plan.orders))
+    return list(nord_pool_notes(site, plan.forecast, plan.orders))
 
 
 def _remove_orders(site: Site, day: date, *names: str) -> None:

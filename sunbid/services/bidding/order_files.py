@@ -8,20 +8,19 @@ from datetime import date, datetime, time
 import numpy as np
 
 from sunbid.common.periods import local_text
-from sunbid.market.orders import Order, price_range, volume_at
+from sunbid.market.orders import Order
 from sunbid.models.forecasts import DayForecast
 from sunbid.site import Site
 from sunbid.site.market import OrderField
 
 _FIELDS: tuple[OrderField, ...] = ("start", "period", "side", "mwh", "limit_price")
-_NORD_POOL_POINTS = 200
 
 Cell = str | int | float | date | None
 
 
 def orders_csv(site: Site, forecast: DayForecast, orders: Sequence[Order]) -> str:
     rows = [[row[field] for field in _FIELDS] for row in _fields(site, forecast, orders)]
-    return _csv(site, _FIELDS, rows)
+    return csv_text(site, _FIELDS, rows)
 
 
 def read_orders_csv(text: str, starts: Sequence[str]) -> tuple[Order, ...] | None:
@@ -39,31 +38,6 @@ def read_orders_csv(text: str, starts: Sequence[str]) -> tuple[Order, ...] | Non
             return None
         orders.append(Order(starts.index(start), "sell" if side == "sell" else "buy", mwh, limit))
     return tuple(orders)
-
-
-def nord_pool_csv(site: Site, forecast: DayForecast, orders: Sequence[Order]) -> str:
-    """Curves with prices across and periods down, in MW, with buying positive.
-
-    Nord Pool draws straight lines between the points, so each step takes two that are one price step apart. Should the
-    day have more prices than a curve may, each period keeps only its own points, and its other cells are empty.
-    """
-    lowest, highest = price_range(site, forecast.starts, forecast.prices.dam)
-    low = float(lowest.min())
-    high = float(highest.max())
-    tick = site.market.price_step
-    curves = [[order for order in orders if order.period == period] for period in range(len(forecast.starts))]
-
-    def points(steps: Iterable[Order]) -> set[float]:
-        edges = {round(step.limit_price - away * step.sign * tick, 6) for step in steps for away in (0, 1)}
-        return {low, high, *(price for price in edges if low < price < high)}
-
-    prices = sorted(points(orders))
-    rows: list[list[Cell]] = []
-    for number, steps in enumerate(curves, 1):
-        own = set(prices) if len(prices) <= _NORD_POOL_POINTS else points(steps)
-        mw = {price: -volume_at(steps, price) * 60 / forecast.minutes for price in own}
-        rows.append([number, *map(mw.get, prices)])
-    return _csv(site, ["period", *prices], rows)
 
 
 def orders_workbook(site: Site, forecast: DayForecast, orders: Sequence[Order]) -> bytes:
@@ -108,7 +82,7 @@ def _fields(site: Site, forecast: DayForecast, orders: Sequence[Order]) -> list[
     ]
 
 
-def _csv(site: Site, header: Sequence[Cell], rows: Iterable[Sequence[Cell]]) -> str:
+def csv_text(site: Site, header: Sequence[Cell], rows: Iterable[Sequence[Cell]]) -> str:
     def shown(cell: Cell) -> Cell:
         return np.format_float_positional(round(cell, 6) + 0.0, trim="0") if isinstance(cell, float) else cell
 

@@ -23,24 +23,24 @@ _DAYS_BACK = 60
 def write_the_rest(
     store: Store, site: Site, plan: Plan, notes: tuple[Note, ...], lang: str | None
 ) -> tuple[Path | None, Path | None, tuple[Note, ...]]:
-    """The schedule, the orders' other layouts, and the pages. Gives the schedule, the day's page, and any failure."""
+    """The schedule, the orders' other layouts, and the pages. Gives the schedule, the day's page, and notes."""
     schedule = page = None
-    failures = []
+    new_notes = []
     try:
         schedule = write_schedule(site, plan)
     except Exception as error:
-        failures.append(Note("The schedule could not be written. {cause}", {"cause": cause_of(error)}))
+        new_notes.append(Note("The schedule could not be written. {cause}", {"cause": cause_of(error)}))
     try:
-        write_order_layouts(site, plan)
+        new_notes += write_order_layouts(site, plan)
     except Exception as error:
         cause = cause_of(error)
-        failures.append(Note("Submit orders.csv: its other layouts may be out of date. {cause}", {"cause": cause}))
+        new_notes.append(Note("Submit orders.csv: its other layouts may be out of date. {cause}", {"cause": cause}))
     try:
-        page = _write_pages(store, site, plan, (*notes, *failures), lang)
+        page = _write_pages(store, site, plan, (*notes, *new_notes), lang)
     except Exception as error:
-        failures.append(Note("A page could not be written. {cause}", {"cause": cause_of(error)}))
+        new_notes.append(Note("A page could not be written. {cause}", {"cause": cause_of(error)}))
     clear_drafts(site.folder)
-    return schedule, page, tuple(failures)
+    return schedule, page, tuple(new_notes)
 
 
 def with_euro_rate(store: Store, site: Site, day: date) -> Site:
