@@ -103,7 +103,7 @@ def _label_columns(table: DataTable, times: TimeColumns, time: Ints) -> list[int
 def _group_numbers(keys: Cells) -> Ints:
     """A number for each row, which equal rows share. The numbers count from 0 in the order of first appearance."""
     frame = pd.DataFrame(keys, dtype=keys.dtype)
-    return frame.groupby(list(frame.columns), sort=False, dropna=False).ngroup().to_numpy(np.int64)
+    return frame.groupby(list(frame.columns), sort=False, dropna=False).ngroup().to_numpy().astype(np.int64)
 
 
 def _first_rows(groups: Ints) -> Ints:
