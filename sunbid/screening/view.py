@@ -82,6 +82,7 @@ class Screener:
         self.context = context
         self._curtailed = list(context.curtailed)
         self._results: dict[tuple[str, date, date, bool], tuple[_Screened, ...]] = {}
+        self._last_meters: tuple[float, Days, Window] | None = None
 
     def window(self, known: AsOf, days: Days) -> Window:
         return WiredWindow(self.site, known, days, self._curtailed, self._find_impossible)
@@ -125,7 +126,7 @@ class Screener:
         """Run the column's rules on the days from `first` to `last`, beside the days that they compare with."""
         before, after = (DAYS_BEFORE, DAYS_AFTER) if with_flags else (WEEK, 0)
         days = site_days(self.site, first - before * DAY, last + after * DAY, known.period_minutes)
-        window = self.window(known, days)
+        window = self._meters_window(known, days) if COLUMNS[column].timing == "metered" else self.window(known, days)
         values = window.raw(column)
         verdicts = window.set_aside(column).copy()
         if with_flags:
@@ -134,6 +135,13 @@ class Screener:
         verdicts[np.isnan(values)] = 0
         own = (days.number >= before) & (days.number <= before + (last - first).days)
         return _Screened(days.seconds[own], values[own], verdicts[own], *window.unchanged_between())
+
+    def _meters_window(self, known: AsOf, days: Days) -> Window:
+        """One window for all meters at the same moment, since they are read together and checked against each other."""
+        last = self._last_meters
+        if last is None or last[:2] != (known.seconds, days):
+            last = self._last_meters = (known.seconds, days, self.window(known, days))
+        return last[2]
 
     def _find_impossible(self, window: Window, column: str) -> Verdicts:
         verdicts = np.zeros(len(window.days.seconds), dtype=np.int8)

@@ -1,5 +1,6 @@
 """Whole local days of one view's data, laid out for the rules."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -180,6 +181,8 @@ class Window:
         self._find_impossible = find_impossible
         self._raw: dict[str, Floats] = {}
         self._set_aside: dict[str, Verdicts] = {}
+        self._since = -math.inf
+        self._until = math.inf
 
     def raw(self, column: str) -> Floats:
         """The values before screening."""
@@ -188,6 +191,9 @@ class Window:
         return self._raw[column]
 
     def _read(self, column: str) -> Floats:
+        since, until = self._known.unchanged_between(column, self.days.seconds[0], self.days.seconds[-1])
+        self._since = max(self._since, since)
+        self._until = min(self._until, until)
         return self._known.values(column, self.days.starts)
 
     def unread(self, column: str) -> Mask:
@@ -212,9 +218,7 @@ class Window:
 
     def unchanged_between(self) -> tuple[float, float]:
         """The span of Unix times in which a view would have given the same for every column that was read so far."""
-        first, last = self.days.seconds[[0, -1]]
-        spans = [self._known.unchanged_between(column, first, last) for column in self._raw]
-        return max(since for since, _ in spans), min(until for _, until in spans)
+        return self._since, self._until
 
     @property
     def curtailed_by_us(self) -> Mask:

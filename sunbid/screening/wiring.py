@@ -128,6 +128,12 @@ class WiredWindow(Window):
     def unread(self, column: str) -> Mask:
         return self._record.unread(column)
 
+    def set_aside(self, column: str) -> Verdicts:
+        hybrid = self.site.pv and self.site.pv.meter_includes
+        if column in BATTERY_READINGS or (column in _REGISTERS and not hybrid):
+            return self._record.set_aside(column)
+        return super().set_aside(column)
+
     def unchanged_between(self) -> tuple[float, float]:
         return self._record.unchanged_between()
 
@@ -148,6 +154,8 @@ class WiredWindow(Window):
     def _without_battery(self, meter: Floats) -> Floats:
         """The PV meter's readings less the battery. Those with no reading of the battery are left to be set aside."""
         battery = np.nan_to_num(battery_in_pv_meter(self._record))
+        if not battery.any():
+            return meter
         # A meter that counts one way only stands still while the battery charges from the grid.
         from_grid = (meter == 0) & (battery < 0) & (self.days.highest_sine < 0)
         return np.where((battery == 0) | from_grid, meter, (meter - battery).round(_DECIMALS))

@@ -258,6 +258,7 @@ def test_a_bms_may_find_the_battery_full_while_it_charges():
 def test_a_step_that_is_large_or_jumps_back_or_hides_a_flow_is_no_correction():
     assert "battery-balance" in verdicts(corrected(3, 0.7).loc[: hours()[8]], "stored_mwh")
     assert verdicts(spoilt("stored_mwh", hours(3, 3), 0.44), "stored_mwh") == {"battery-balance": 2}
+    assert verdicts(spoilt("stored_mwh", hours(1, 7), 0.0), "stored_mwh") == {"battery-balance": 2}
     lost = spoilt("charge_mwh", hours(11, 11, minutes=15)[2:3], 0.0, sound(minutes=15))
     assert verdicts(lost, "charge_mwh", minutes=15) == {"battery-balance": 1}
     seen_at_the_grid = corrected(3, 0.24)

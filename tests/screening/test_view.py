@@ -12,6 +12,7 @@ from sunbid.screening.reasons import Reason
 from sunbid.screening.rules import DAYS_AFTER, DAYS_BEFORE
 from sunbid.screening.view import Context, Ruling, ScreenedHistory
 from sunbid.site.history import History, Values, published_at
+from tests.helpers import make_site
 from tests.screening.made import BAD_DAY, SITE, at, history, hours, sound, spoilt
 
 
@@ -31,8 +32,10 @@ def test_nothing_that_comes_later_moves_a_verdict(seed, hour):
     frame, other = mangled(seed), mangled(seed + 1)
     for column in frame:
         other[column] = frame[column].where(published_at(SITE, column, frame.index, 60) <= at(hour), other[column])
-    one, two = history(frame).as_of(at(hour)), history(other).hindsight().earlier(at(hour))
+    site = make_site(pv={"meter_includes": "battery"}) if seed % 2 else SITE
+    one, two = history(frame, site).as_of(at(hour)), history(other, site).hindsight().earlier(at(hour))
     for column in frame:
+        np.testing.assert_array_equal(one.values(column, hours()), two.values(column, hours()))
         assert one.verdicts(column, frame.index).tolist() == two.verdicts(column, frame.index).tolist()
 
 
@@ -47,7 +50,9 @@ def test_a_day_gets_the_same_verdicts_from_the_days_around_it_as_from_all_histor
         np.testing.assert_array_equal(part.values(column, hours(day=day)), whole.values(column, frame.index)[rows])
 
 
-@pytest.mark.parametrize("frame", [sound(), mangled(3)], ids=["sound", "mangled"])
+@pytest.mark.parametrize(
+    "frame", [sound(), mangled(3), mangled(3)[["pv_mwh"]]], ids=["sound", "mangled", "the PV meter alone"]
+)
 def test_a_day_that_was_read_in_hindsight_shows_an_earlier_view_nothing_later(frame):
     afterwards = history(frame).hindsight()
     for column in frame:
@@ -85,6 +90,14 @@ def test_a_correction_is_judged_anew_from_when_it_came():
     revised = ScreenedHistory(SITE, History(sources, 60))
     assert np.isnan(revised.as_of(at(4)).values("dam_price", hours())).all()
     assert revised.as_of(at(5)).values("dam_price", hours()).tolist() == right.tolist()
+
+
+def test_a_reading_that_is_corrected_later_keeps_its_own_verdict_until_then():
+    noon = hours(12, 12)
+    sources = [issued("pv_mwh", noon, [99.0], at(13)), issued("pv_mwh", noon, [6.0], at(15))]
+    afterwards = ScreenedHistory(SITE, History(sources, 60)).hindsight()
+    seen = [afterwards.earlier(at(hour)).values("pv_mwh", noon).item() for hour in (15, 14, 12, 16)]
+    np.testing.assert_array_equal(seen, [6, np.nan, np.nan, 6])
 
 
 @pytest.mark.parametrize(("age", "warns"), [(1, False), (8, True)])

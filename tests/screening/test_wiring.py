@@ -135,3 +135,11 @@ def test_a_day_counted_twice_is_not_final_until_the_wiring_is_declared(tmp_path)
     live.set(market=PROMPT, pv={"meter_includes": "discharge"})
     once = steps.settle_due(live.site, at(D1 + DAY, "09:00")).days[0]
     assert (once.stage, once.net < twice.net) == ("final", True)
+
+
+def test_a_day_on_which_the_bms_corrects_its_charge_is_final(tmp_path):
+    def corrected(frame):
+        stored = (0.938 * frame.charge_mwh - frame.discharge_mwh / 0.938).cumsum() + 0.3
+        return frame.assign(stored_mwh=stored + 0.24 * (frame.index >= at(D1, "04:00")))
+
+    assert run_a_day(tmp_path, corrected)[2].stage == "final"

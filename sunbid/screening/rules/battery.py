@@ -16,7 +16,7 @@ _SOC_ERROR = 0.05
 _LARGEST_CORRECTION = 0.25
 """The share of capacity by which a BMS may correct that estimate at once."""
 _QUIET_HOURS = 3
-"""A correction is the only disagreement within this many hours on either side."""
+_QUIET_HOURS_AT_REST = 72
 _AT_REST = 0.02
 """A battery rests while its flows are below this share of its power."""
 
@@ -29,7 +29,7 @@ def impossible_flow(window: Window, column: str) -> Found:
 
 def impossible_level(window: Window, column: str) -> Found:
     yield Reason.OUT_OF_RANGE, _out_of_range(window, column)
-    yield Reason.LEAP, _impossible_jumps(window) & ~_corrections(window)
+    yield Reason.LEAP, _impossible_jumps(window)
 
 
 def doubtful(window: Window, column: str) -> Found:
@@ -84,11 +84,7 @@ def _corrections(window: Window) -> Mask:
     change = stored - previous(stored)
     expected = _expected_change(window, charge, discharge)
     step = change - expected
-    disagree = _misfit(window, charge, discharge, change) > 1
-    quiet = np.ones(2 * window.periods_in(_QUIET_HOURS) + 1)
-    lone = disagree & (np.convolve(disagree, quiet, mode="same") == 1)
-
-    at_rest = charge + discharge <= _AT_REST * _rating(window, "discharge_mwh")
+    lone = _lone(window, _misfit(window, charge, discharge, change) > 1)
     # A flow's reading that was lost in the middle or at the end of a run leaves a step like those beside it.
     before = previous(expected) / np.where(lone, step, np.nan)
     after = following(expected) / np.where(lone, step, np.nan)
@@ -97,7 +93,24 @@ def _corrections(window: Window) -> Mask:
     to_full = (expected > 0) & (step > 0) & (stored > battery.highest_mwh - slack)
     to_empty = (expected < 0) & (step < 0) & (stored < battery.lowest_mwh + slack)
     small = np.abs(step) <= _LARGEST_CORRECTION * battery.energy_mwh
-    return lone & small & np.where(at_rest, ~lost_flow, to_full | to_empty)
+    return lone & small & np.where(_at_rest(window), ~lost_flow, to_full | to_empty)
+
+
+def _at_rest(window: Window) -> Mask:
+    flows = _in_range(window, "charge_mwh") + _in_range(window, "discharge_mwh")
+    return flows <= _AT_REST * _rating(window, "discharge_mwh")
+
+
+def _lone(window: Window, disagree: Mask) -> Mask:
+    """The disagreements with no other within three hours, nor within three days that the battery rested through."""
+    periods = np.flatnonzero(disagree)
+    hours_apart = np.diff(periods) * window.hours
+    rested = np.diff(np.cumsum(~_at_rest(window))[periods]) == 0
+    paired = hours_apart <= np.where(rested, _QUIET_HOURS_AT_REST, _QUIET_HOURS)
+    lone = disagree.copy()
+    lone[periods[:-1][paired]] = False
+    lone[periods[1:][paired]] = False
+    return lone
 
 
 def _moved_revenue_meter(window: Window, change: Floats) -> Mask:
@@ -139,5 +152,8 @@ def _impossible_jumps(window: Window) -> Mask:
     slack = _SOC_ERROR * battery.energy_mwh
     rise = (1 + _TOLERANCE) * _rating(window, "charge_mwh") + slack
     fall = (1 + 2 * _TOLERANCE) * _rating(window, "discharge_mwh") / battery.discharge_efficiency + slack
-    leapt = patterns.outside(stored - previous(stored), -fall, rise)
+    change = stored - previous(stored)
+    # A small step at rest may be a correction by the BMS. If it is not, it is flagged.
+    maybe_corrected = _at_rest(window) & (np.abs(change) <= _LARGEST_CORRECTION * battery.energy_mwh)
+    leapt = patterns.outside(change, -fall, rise) & ~maybe_corrected
     return leapt & (previous(leapt.astype(float)) != 1)

@@ -111,7 +111,7 @@ def shows_battery(window: Window) -> Mask:
     losses = _LOSSES * np.abs(pv) + _STANDBY * window.full_output_mwh
     # A load that is not metered is missing from the revenue meter too, but also while the battery rests.
     losses += np.fmax(days.highest(np.where(running, np.nan, unexplained - losses)), 0)[days.number]
-    at_revenue_meter = unexplained - losses
+    at_revenue_meter = np.minimum(unexplained - losses, pv)  # The PV reading must be large enough to hold it.
 
     found = np.zeros(len(pv), dtype=bool)
     for excess, could_show in (
