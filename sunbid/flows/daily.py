@@ -147,7 +147,7 @@ def position_flow(site: str, now: datetime | None = None) -> RunState:
         site: The site's folder.
         now: Use this time in place of the clock, for replays.
     """
-    run = _begin(RunRequest(Path(site), now=now, goal="watch"))
+    run = _begin(RunRequest(Path(site), now=now, repeat=True, goal="watch"))
     return _end(run, [check_position(run, read_new_data(run))])
 
 

@@ -34,11 +34,15 @@ def run_sites(
     cluster: str | None = None,
     workers: int | None = None,
     environment: Mapping[str, str] | None = None,
+    without_prefect: Note | None = None,
 ) -> list[RunState]:
-    """Each site's finished run. `environment` leads to an API that is running already."""
+    """Each site's finished run.
+
+    `environment` leads to an API that is running already. `without_prefect` is a reason not to use Prefect at all.
+    """
     requests = [replace(request, site=request.site.absolute()) for request in requests]
     sites = {request: site for request in requests if (site := _readable(request))}
-    without: list[Note] = []  # The reasons for doing without Prefect or the cluster.
+    without = [without_prefect] if without_prefect else []  # The reasons for doing without Prefect or the cluster.
     if any(time_left(site, request) for request, site in sites.items()):
         without.append(Note("Gate closure is near, so the run did not wait for Prefect.", warning=False))
     with contextlib.ExitStack() as stack:

@@ -137,16 +137,25 @@ def _to_webhook_and_blocks(
 
 def _is_news(site: Site, request: RunRequest, state: RunState) -> bool:
     wanted, planned = site.notify.on, state.planned
-    if state.event == "failed" and "failed" in wanted:
+    if state.event == "failed" and "failed" in wanted and not (request.repeat and _is_raised_already(site, state)):
         return True
     if state.error or state.late:
         return False
     if state.cleared and state.cleared.is_news:
         return "ready" in wanted
-    if planned is None or (request.repeat and planned.outcome in ("unchanged", "closed")):
+    follows_failure = any(alarm.name == "run-plan" for alarm in raised_alarms(site))
+    if planned is None or (request.repeat and not follows_failure and planned.outcome in ("unchanged", "closed")):
         return False
     # A bid that needed a fallback is a ready bid too.
     return "ready" in wanted or (bool(state.warnings) and "fallback" in wanted)
+
+
+def _is_raised_already(site: Site, state: RunState) -> bool:
+    """Whether a run with no plan has met only faults that are alarms already, and are repeated as such."""
+    raised = raised_alarms(site)
+    causes = [alarm.note.values.get("cause") for alarm in raised]
+    notes = [alarm.note for alarm in raised]
+    return state.planned is None and state.error in (None, *causes) and all(note in notes for note in state.alarms)
 
 
 def _without_prefect(name: str, subject: str, body: str) -> None:

@@ -27,7 +27,7 @@ class RunRequest:
     force: bool = False
     lang: str | None = None
     repeat: bool = False
-    """True for a later run for the same bid, which notifies nobody if nothing has changed."""
+    """True for a run that follows another like it, and notifies nobody if nothing has changed."""
     goal: Literal["plan", "settle", "train", "watch"] = "plan"
     """What the run is for. It fails only if that cannot be done."""
 

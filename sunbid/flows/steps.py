@@ -154,6 +154,7 @@ def _call(prefect_task: Any, name: str, arguments: tuple[Any, ...], limit: float
 
     if in_flow_run() and not isinstance(prefect_task, SimpleNamespace):
         from prefect.cache_policies import NO_CACHE
+        from prefect.utilities.annotations import opaque
 
         try:
             # Histories and forecasts are never hashed or stored by Prefect.
@@ -161,7 +162,8 @@ def _call(prefect_task: Any, name: str, arguments: tuple[Any, ...], limit: float
                 task_run_name=name, timeout_seconds=limit, cache_policy=NO_CACHE, persist_result=False
             )
             limited.fn = function
-            return limited(*arguments)
+            # Prefect draws an edge from the task that made each argument, and need not search the arguments' insides.
+            return limited(*(list(map(opaque, one)) if isinstance(one, list) else opaque(one) for one in arguments))
         except Exception:
             if begun:
                 raise

@@ -29,7 +29,10 @@ def trades_intraday(site: Site) -> bool:
 
 
 def timetable(site: Site, name: str) -> Timetable:
-    market, own = site.market, site.schedule
+    market = site.market
+    own = site.schedule
+    if site.retired:
+        return Timetable(name, str(site.path.absolute()), site.timezone, (), (), (), ())
 
     def at(clock: time) -> datetime:
         return datetime.combine(date(2000, 1, 2), clock)

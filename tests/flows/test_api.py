@@ -29,3 +29,9 @@ def test_the_api_is_found_where_prefect_looks_for_it(tmp_path, monkeypatch, file
 def test_the_server_has_its_ui_and_does_not_call_home(api):
     assert api.get("/admin/settings")["server"]["analytics_enabled"] is False
     assert "<html" in api.client.get(api.address, follow_redirects=True).text
+
+
+@pytest.mark.xdist_group("prefect")
+def test_the_server_forgets_runs_after_thirty_days(api):
+    vacuum = api.get("/admin/settings")["server"]["services"]["db_vacuum"]
+    assert ("flow_runs" in vacuum["enabled"], vacuum["retention_period"]) == (True, "P30D")

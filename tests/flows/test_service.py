@@ -1,18 +1,27 @@
+import os
+import signal
 import subprocess
 import sys
-from datetime import date
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+from zoneinfo import ZoneInfo
 
+import psutil
 import pytest
+import tomlkit
 
-from sunbid.flows import gate_watch
+from sunbid.common.errors import SettingsError
+from sunbid.flows import gate_watch, service
 from sunbid.flows.run_state import RunState
 from sunbid.flows.timetable import day_to_rescue, timetable
+from sunbid.services.alarms import raised_alarms
 from sunbid.services.settings.last_good import keep_as_last_good
+from sunbid.site import load_site
 from tests import steps
-from tests.flows.conftest import PATIENCE_SECONDS, eventually
-from tests.flows.sites import small_site
+from tests.flows.conftest import PATIENCE_SECONDS, eventually, free_port
+from tests.flows.sites import run_day, small_site
 from tests.helpers import make_site
-from tests.services.live import D1, D2, D3, eve
+from tests.services.live import D1, eve
 from tests.standin import reply, standing_in
 
 
@@ -34,45 +43,65 @@ def test_the_rescue_falls_in_the_last_half_hour_by_the_local_clock(clock, day):
     assert day_to_rescue(make_site(), eve(date(2025, 3, 31), clock)) == day
 
 
-def test_only_a_missing_bid_is_rescued_and_only_once(tmp_path, monkeypatch):
-    asked, told = [], []
+def test_only_a_missing_bid_is_rescued_and_not_that_of_a_retired_site(tmp_path, monkeypatch, caplog):
+    asked = []
     monkeypatch.setattr(
         gate_watch, "run_sites", lambda orders, **_: [asked.append(one) or RunState() for one in orders]
     )
-    sites = [small_site(tmp_path / name).site for name in ("planned", "missed")]
+    sites = [small_site(tmp_path / name, retired=name == "retired").site for name in ("planned", "missed", "retired")]
     steps.plan(sites[0], eve(D1))
-    watch = gate_watch.GateWatch(sites, None, {}, told.append)
-    for clock in ("11:31", "11:32"):
-        watch.look(eve(D1, clock))
+    gate_watch.GateWatch().look(sites, eve(D1, "11:31"))
     assert [(order.site, order.day) for order in asked] == [(sites[1].path, D1)]
-    assert f"no plan for {D1}" in told[0]
+    assert f"no plan for {D1}" in caplog.text
+    table = timetable(sites[2], "retired")
+    assert table.bid + table.settle + table.train + table.watch == ()
 
 
-@pytest.mark.parametrize(
-    ("planned", "started", "missed"),
-    [
-        (False, eve(D1, "12:30"), [D1]),
-        (True, eve(D1, "12:30"), []),
-        (True, eve(D3, "07:00"), [D2]),
-        (False, eve(D1, "07:00"), []),
-    ],
-    ids=["after the gate", "with its bid", "the next morning", "a new site"],
-)
-def test_a_service_that_starts_after_the_gate_tells_once_of_the_missed_bid(
-    tmp_path, monkeypatch, planned, started, missed
-):
-    site, told = small_site(tmp_path / "site").site, []
-    if planned:
-        steps.plan(site, eve(D1))
-    watch = gate_watch.GateWatch([site], None, {}, told.append)
+def test_a_rescue_that_fails_is_tried_again_until_the_gate_and_its_failure_is_told_once(tmp_path, monkeypatch):
+    tries = []
+    live = small_site(tmp_path / "site", notify={"telegram": {"reminder_minutes": 0}})
+    watch = gate_watch.GateWatch()
+
+    def look(clock):
+        def run_here(orders, **_):
+            tries.extend(clock for _ in orders)
+            return [run_day(replace(order, now=eve(D1, clock))) for order in orders]
+
+        monkeypatch.setattr(gate_watch, "run_sites", run_here)
+        watch.look([live.site], eve(D1, clock))
+
+    (live.folder / "out").write_text("a file in the folder's place")
     with standing_in(reply()) as hook:
         monkeypatch.setenv("SUNBID_WEBHOOK_URL", hook.url)
-        watch.look(started)
-        watch.look(started)
-    assert [(seen.body["event"], seen.body["day"]) for seen in hook.seen] == [("failed", str(day)) for day in missed]
-    assert [f"No bid was made for {day}" in line for day, line in zip(missed, told, strict=True)] == [True] * len(
-        missed
-    )
+        for clock in ("11:31", "11:31", "11:32", "12:00"):
+            look(clock)
+        (live.folder / "out").unlink()
+        for clock in ("11:58", "11:59"):
+            look(clock)
+    assert tries == ["11:31", "11:32", "11:58"]
+    assert len(live.bid(D1)) == 24
+    assert [seen.body["event"] for seen in hook.seen] == ["failed", "fallback", "resolved"]
+
+
+def test_a_minute_before_the_gate_the_bid_is_made_before_prefect_is_started(tmp_path, monkeypatch):
+    # Whatever the time is, a zone can be found in which it is about noon.
+    now = datetime.now(UTC)
+    zone = f"Etc/GMT{now.hour - 12:+d}"
+    gate = (now + timedelta(minutes=5)).astimezone(ZoneInfo(zone))
+    file = small_site(tmp_path / "site").site.path
+    settings = tomlkit.parse(file.read_text("utf-8"))
+    settings["timezone"] = zone
+    settings["market"]["gate_closure"] = f"{gate:%H:%M}"
+    file.write_text(tomlkit.dumps(settings), "utf-8")
+    site = load_site(file)
+    bid_file = site.folder / "out" / str(gate.date() + timedelta(days=1)) / "bid.csv"
+
+    def start_server(worker, port):
+        raise SettingsError(f"Started with{'' if bid_file.is_file() else 'out'} a bid.")
+
+    monkeypatch.setattr(service, "start_server", start_server)
+    with pytest.raises(SettingsError, match="with a bid"):
+        service.serve(lambda: {"site": site}, free_port(), 1, pytest.fail)
 
 
 @pytest.mark.xdist_group("prefect")
@@ -106,3 +135,27 @@ def test_a_served_flow_is_triggered_and_completes_with_its_artifact(api, tmp_pat
     assert serve.returncode == 1, "one of its sites could not be served"
     assert "Traceback" not in (tmp_path / "log").read_text()
     assert [one["paused"] for one in api.post("/deployments/filter")] == [True] * 5
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGSTOP")
+@pytest.mark.xdist_group("prefect")
+def test_a_hung_server_raises_an_alarm_and_is_started_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(service, "_PROBE_SECONDS", 1)
+    monkeypatch.setattr(service.PrefectKeeper, "_start_runner", lambda keeper, _: keeper._runner.call(os.getpid))
+    live = small_site(tmp_path / "site")
+    port = free_port()
+
+    def server():
+        children = psutil.Process().children()
+        return next(one for one in children if any(each.laddr.port == port for each in one.net_connections("tcp")))
+
+    with service.PrefectKeeper({"site": live.site}, port, 1, lambda *_: None) as prefect:
+        eventually(lambda: prefect.is_up)
+        hung = server()
+        with monkeypatch.context() as impatient:
+            hung.send_signal(signal.SIGSTOP)
+            impatient.setattr(service, "_HUNG_SECONDS", 1)
+            [alarm] = eventually(lambda: raised_alarms(live.site))
+        assert (alarm.name, "has not answered" in str(alarm.note)) == ("prefect", True)
+        eventually(lambda: not raised_alarms(live.site))
+        assert (hung.is_running(), server() != hung) == (False, True)

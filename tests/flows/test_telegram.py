@@ -83,11 +83,11 @@ def test_a_failure_is_told_with_its_cause_and_no_file(live, bot):
 
 def test_a_bid_that_is_not_submitted_gets_one_reminder(live, bot):
     steps.plan(live.site, eve(D1))
-    watch = GateWatch([live.site], None, {}, pytest.fail)
-    watch.look(eve(D1, "11:39"))
+    watch = GateWatch()
+    watch.look([live.site], eve(D1, "11:39"))
     assert not bot.seen
     for clock in ("11:40", "11:41", "12:01"):
-        watch.look(eve(D1, clock))
+        watch.look([live.site], eve(D1, clock))
     [text] = texts(bot)
     assert f"Заявку на {D1} не позначено як подану" in text
     assert "12:00" in text
@@ -96,7 +96,7 @@ def test_a_bid_that_is_not_submitted_gets_one_reminder(live, bot):
 def test_a_submitted_bid_gets_no_reminder_and_is_said_to_stand_against_newer_data(live, bot):
     steps.plan(live.site, eve(D1))
     mark_submitted(live.site, eve(D1, "11:05"))
-    GateWatch([live.site], None, {}, pytest.fail).look(eve(D1, "11:45"))
+    GateWatch().look([live.site], eve(D1, "11:45"))
     assert not bot.seen
     live.drop("newer.csv", live.part(D1, "ghi_wm2") / 2)
     run_day(order_for(live, repeat=True, now=eve(D1, "11:50")))

@@ -2,9 +2,11 @@
 
 import signal
 import sys
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import asdict
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -13,6 +15,10 @@ from sunbid.cli.options import DAILY, Json
 from sunbid.cli.portfolio import SitePaths, Workers, distinct
 from sunbid.cli.terminal import print_json, print_table, warn
 from sunbid.common.errors import SunbidError
+
+if TYPE_CHECKING:
+    from sunbid.flows.timetable import Timetable
+    from sunbid.site import Site
 
 PANEL = DAILY
 
@@ -37,34 +43,16 @@ def command(
 ) -> None:
     """Keep the flows on their schedules, with Prefect's UI, until stopped."""
     from sunbid.flows.service import serve
-    from sunbid.flows.timetable import timetable
-    from sunbid.reports.portfolio import short_names
-    from sunbid.services.settings.last_good import working_site
+    from sunbid.system.log import start_log
 
+    start_log()
+    has_desk = web or web_port is not None
     desk: AbstractContextManager[None] = nullcontext()
-    if web or web_port:
+    if has_desk:
         desk = run_beside(paths, web_port or DESK_PORT, as_json, host=host, public_url=public_url, accounts=accounts)
-        paths = with_those_made_at_the_desk(paths)
-    paths = distinct(paths)
-    sites = []
-    tables = []
-    faults = []
-    for path, name in zip(paths, short_names(paths), strict=True):
-        try:
-            site, alarms = working_site(path)
-        except SunbidError as error:
-            faults.append(error)
-            continue
-        sites.append(site)
-        tables.append(timetable(site, name))
-        for alarm in alarms:
-            warn(alarm)
-    if not sites:
-        raise faults[0]
-    for fault in faults:
-        warn(f"{fault} This site is not served.")
+    served = _ServedSites(distinct(paths), has_desk)
 
-    def ready(address: str | None) -> None:
+    def ready(address: str | None, tables: Sequence["Timetable"]) -> None:
         if as_json:
             print_json({"ui": address, "sites": list(map(asdict, tables))})
         else:
@@ -76,6 +64,38 @@ def command(
     # Windows sends no SIGTERM. Its service managers stop a program with Ctrl-C or Ctrl-Break.
     signal.signal(getattr(signal, "SIGBREAK", signal.SIGTERM), signal.default_int_handler)
     with suppress(KeyboardInterrupt), desk:
-        serve(sites, tables, port, workers, ready, warn)
-    if faults:
+        serve(served.read, port, workers, ready)
+    if served.faults:
         raise typer.Exit(1)
+
+
+class _ServedSites:
+    """The sites to serve. With the desk, they include those made there, and a folder may still await its site."""
+
+    def __init__(self, paths: list[Path], has_desk: bool) -> None:
+        self._paths = paths
+        self._has_desk = has_desk
+        self._sites: dict[Path, Site] = {}
+        self.faults: dict[Path, SunbidError] = {}
+        """Of the sites that have never been readable."""
+        if not self.read() and self.faults:
+            raise next(iter(self.faults.values()))
+        for fault in self.faults.values():
+            warn(f"{fault} This site is not served.")
+
+    def read(self) -> dict[str, "Site"]:
+        """The sites by name. One that can no longer be read keeps the settings that it last had."""
+        from sunbid.reports.portfolio import folder_of, short_names
+        from sunbid.services.settings.last_good import working_site
+
+        paths = with_those_made_at_the_desk(self._paths) if self._has_desk else self._paths
+        self.faults = {}
+        for path in paths:
+            try:
+                self._sites[path] = working_site(path)[0]
+            except SunbidError as error:
+                awaits_site = self._has_desk and path.suffix != ".toml" and not (folder_of(path) / "site.toml").exists()
+                if path not in self._sites and not awaits_site:
+                    self.faults[path] = error
+        names = zip(short_names(paths), paths, strict=True)
+        return {name: self._sites[path] for name, path in names if path in self._sites}
