@@ -1,16 +1,14 @@
 """What control can see in one period of a day."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from sunbid.common.memory import Memory, by_identity
 from sunbid.common.periods import DAY, Floats, day_periods, to_seconds
-from sunbid.models.forecasts import DayForecast, EnergyForecast, PriceForecast, certain
+from sunbid.models.forecasts import DayForecast, EnergyForecast, certain
 from sunbid.models.load.revise import revise_load
 from sunbid.models.losses import shifted
 from sunbid.models.nowcast import revise
@@ -21,13 +19,6 @@ from sunbid.site import Site
 from sunbid.site.history import AsOf
 
 _PREMIUM_HALF_LIFE_HOURS = 2.0
-_KEPT = 256
-"""More than the periods of a day, so that the strategies and walks which run the same day share what they see."""
-_revisions = Memory(_KEPT)
-_published = by_identity(_KEPT)(energy_price)
-
-_Forecast = TypeVar("_Forecast")
-_Revised = TypeVar("_Revised")
 
 
 class Prices(NamedTuple):
@@ -75,7 +66,9 @@ class Observation:
         """The readings, then the forecast as revised by them."""
         if self.site.pv is None:
             return self.forecast.pv
-        return _recalled(_pv_given, self.forecast.pv, self.pv_read)
+        if not np.isnan(self.pv_read).any():
+            return certain(self.pv_read.copy())
+        return revise(self.forecast.pv, self.pv_read)
 
     @cached_property
     def load(self) -> EnergyForecast:
@@ -99,16 +92,18 @@ class Observation:
         """The day-ahead prices that are out, with NaN for the others."""
         if self.known is None:
             return self.forecast.prices.dam
-        return _published(self.site, self.known, self.forecast.starts)
+        return energy_price(self.site, self.known, self.forecast.starts)
 
     @cached_property
     def prices(self) -> Prices:
         forecast = self.forecast.prices
-        if self.known is None:
-            prices = Prices(forecast.dam, forecast.surplus, forecast.deficit)
-        else:
-            prices = _recalled(_prices_given, forecast, self.published)
-        return prices if self.forecast.complete or forecast.imbalance else Prices(prices.dam, prices.dam, prices.dam)
+        dam = np.where(np.isnan(self.published), forecast.dam, self.published)
+        if forecast.imbalance and self.known is not None:
+            return Prices(dam, *imbalance_given(forecast, dam))
+        if forecast.imbalance or self.forecast.complete:
+            return Prices(dam, forecast.surplus, forecast.deficit)
+        # No price could be forecast, so the published one stands in for all three.
+        return Prices(dam, dam, dam)
 
     @cached_property
     def idm_price(self) -> Floats:
@@ -144,23 +139,6 @@ class Observation:
     def _read_before(self, end: int) -> "Observation":
         self.pv_read[end:] = self.load_read[end:] = np.nan
         return self
-
-
-def _recalled(revised: Callable[[_Forecast, Floats], _Revised], forecast: _Forecast, news: Floats) -> _Revised:
-    """The forecast as `revised` by the news, worked out once for all observations that have had the same news."""
-    # The forecast is kept too, or another could take over its identity.
-    return _revisions.recall((revised, id(forecast), news.tobytes()), lambda: (revised(forecast, news), forecast))[0]
-
-
-def _pv_given(forecast: EnergyForecast, readings: Floats) -> EnergyForecast:
-    return revise(forecast, readings) if np.count_nonzero(np.isnan(readings)) else certain(readings.copy())
-
-
-def _prices_given(forecast: PriceForecast, published: Floats) -> Prices:
-    dam = np.where(np.isnan(published), forecast.dam, published)
-    if forecast.imbalance:
-        return Prices(dam, *imbalance_given(forecast, dam))
-    return Prices(dam, forecast.surplus, forecast.deficit)
 
 
 def _readings(site: Site, forecast: DayForecast, known: AsOf) -> tuple[Floats, Floats]:
