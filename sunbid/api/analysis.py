@@ -18,6 +18,7 @@ from sunbid.reports.outputs import plain_summary, write_backtest
 from sunbid.services.data.history import load_history
 from sunbid.services.forecast import Forecasts, forecast_and_score
 from sunbid.site import Site, load_site
+from sunbid.store.outages import site_on_record
 from sunbid.studies.backtest import Request, run_backtest
 from sunbid.studies.forecasts.walk import checked_levels
 from sunbid.system.progress_bar import progress_bar
@@ -78,6 +79,7 @@ def backtest(
     check_folder(None if out is None else Path(out))
     names = (strategies,) if isinstance(strategies, str) else tuple(strategies or ())
     request = Request(as_day(first, "first"), as_day(last, "last"), names, prices == "known")
+    settings = site_on_record(settings)
     history, notes = load_history(settings)
     with progress_bar() as progress:
         results = run_backtest(settings, history, request, notes, workers, progress)

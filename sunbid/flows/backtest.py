@@ -14,6 +14,7 @@ from sunbid.reports.portfolio import Entry, entry_for
 from sunbid.services.data.history import late_arrivals, load_history
 from sunbid.site import Site, load_site
 from sunbid.site.history import History
+from sunbid.store.outages import site_on_record
 from sunbid.studies.backtest import Request, checked_days, run_strategies
 from sunbid.studies.day_forecasts import forecast_days, prepare_to_forecast
 from sunbid.studies.pool import ProcessPool
@@ -109,6 +110,7 @@ def backtest(job: BacktestJob, progress: Progress = silent) -> Backtest:
 @task(name="read-history")
 def read_history(site: Site, request: Request) -> BacktestInputs:
     """The site's record and inbox, if they reach the days that are asked for."""
+    site = site_on_record(site)
     history, notes = load_history(site)
     days = checked_days(site, history, request)
     return BacktestInputs(site, history, days, (*late_arrivals(site, history, days[0]), *notes))

@@ -23,6 +23,7 @@ from sunbid.site import Site
 from sunbid.store.database import peek_store, read_store
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import file_notes
+from sunbid.store.outages import with_recorded_outages
 
 RECENT_DAYS = 7
 
@@ -100,6 +101,7 @@ def check(
     if first > last:
         raise SettingsError(f"--from {first} is after --to {last}.")
     with read_store(site) as store:
+        site = with_recorded_outages(store, site)
         imported = Intake(store, site, now, progress=progress).run()
         known = stored_history(store, site, market_period(site, store)).as_of(now)
         battery = measure_battery(site, known, first, last)
@@ -142,5 +144,5 @@ def recent_findings(site: Site, now: datetime) -> tuple[ShownFinding, ...]:
 def findings_now(site: Site, checked: Checked) -> tuple[ShownFinding, ...]:
     """A check's findings, without those that have been ruled on since it was made."""
     with peek_store(site) as store:
-        ruled = {(one.column, one.start) for one in shown_rulings(store, site)[len(checked.rulings) :]}
+        ruled = {(one.column, one.start) for one in set(shown_rulings(store, site)) - set(checked.rulings)}
     return tuple(finding for finding in checked.findings if (finding.column, finding.first) not in ruled)

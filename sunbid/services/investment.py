@@ -18,6 +18,7 @@ from sunbid.reports.studies.lifetime import days_table, write_lifetime
 from sunbid.reports.studies.size import sizes_table, write_sizing
 from sunbid.services.data.history import load_history
 from sunbid.site import Site
+from sunbid.store.outages import site_on_record
 from sunbid.strategies.registry import DAILY_CHOICE, PERFECT
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.economics import OwnersCase, economics_of
@@ -93,6 +94,7 @@ def size_battery(
     for flag, values in (("--capacity", capacities_mwh), ("--c-rate", c_rates)):
         if wrong := [value for value in values if not 0 < value < math.inf]:
             raise SettingsError(f"{flag}: {wrong[0]:g} is not a positive number.")
+    site = site_on_record(site)
     history, file_notes = load_history(site)
     begin, end = default_span(site, history, last)
     if first:

@@ -201,6 +201,16 @@ def last_start(store: Store, column: str, up_to: int) -> int | None:
     return row and row[0]
 
 
+def length_of_reading_before(store: Store, column: str, start: int) -> int | None:
+    """The minutes of the column's reading that ends at `start`, if no reading has that start yet."""
+    query = (
+        "SELECT start + 60 * minutes, own_minutes FROM inputs JOIN imports_in_force ON id = import_id "
+        "WHERE name = ? AND start <= ? ORDER BY start DESC, number DESC LIMIT 1"
+    )
+    end, minutes = store.execute(query, (column, start)).fetchone() or (None, None)
+    return minutes if end == start else None
+
+
 def last_arrivals(store: Store) -> dict[str, int]:
     """The Unix time at which each column last received a value for its latest weeks."""
     query = (

@@ -2,8 +2,14 @@
 
 from sunbid.site import Site
 from sunbid.site.plant import Outage
-from sunbid.store.database import Store
+from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import moment_at, seconds
+
+
+def site_on_record(site: Site) -> Site:
+    """The site with the outages on its record, for work that does not otherwise open the store."""
+    with peek_store(site) as store:
+        return with_recorded_outages(store, site)
 
 
 def with_recorded_outages(store: Store, site: Site) -> Site:

@@ -1,15 +1,22 @@
 import os
 import shutil
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import pytest
 from pytest import approx
 
 from sunbid.common.columns import COLUMNS
+from sunbid.common.errors import StoreError
 from sunbid.common.periods import DAY, day_periods, local_day
+from sunbid.inputs.read import read_file
+from sunbid.services import ingest, uploads
+from sunbid.services.data import inbox_watch
 from sunbid.services.data.history import load_history, stored_history
-from sunbid.store.database import read_store
+from sunbid.services.readings import PostedReading, record_readings
+from sunbid.store.database import open_store, read_store, transaction
 from tests import steps
 from tests.services.live import D1, D2, D3, ZONE, Live, at, eve, texts
 
@@ -240,3 +247,92 @@ def test_a_lone_corrected_price_does_not_turn_quarter_hours_into_hours(tmp_path)
     live.drop("more.csv", live.part(D2, "dam_price")[:1])
     assert take(live, eve(D2)).files[0].new_values == 1
     assert load_history(live.site)[0].period_minutes == 15
+
+
+def quarters(day, values):
+    return pd.DataFrame({"pv_mwh": values}, index=day_periods(day, ZONE, 15)[48 : 48 + len(values)])
+
+
+@pytest.mark.parametrize("cut", [2, 5, 6, 7])
+def test_an_hour_is_whole_when_its_quarters_come_in_two_files(live, cut):
+    readings = quarters(D1, [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
+    live.drop("first.csv", readings[:cut])
+    [kept] = take(live).files
+    assert (kept.new_values, kept.waiting_values) == divmod(cut, 4)
+    assert np.isnan(live.known("pv_mwh", D1)[13])
+    live.drop("second.csv", readings[cut:])
+    take(live)
+    assert live.known("pv_mwh", D1)[12:14] == approx([1.0, 2.6])
+
+
+def test_a_logger_may_go_on_with_one_quarter_in_each_file(live):
+    readings = quarters(D1, [0.25] * 8)
+    live.drop("so_far.csv", readings[:4])
+    for row in range(4, 8):
+        live.drop(f"{row}.csv", readings[row : row + 1])
+    take(live)
+    assert live.known("pv_mwh", D1)[12:14] == approx([1, 1])
+
+
+def test_an_hour_is_known_once_its_last_quarter_is_posted_and_one_quarter_can_revise_it(live):
+    def post(minute, clock, **values):
+        return record_readings(live.site, at(D1, clock), [PostedReading(at(D1, f"12:{minute}"), values)], 15, "ems")
+
+    live.run(D1)
+    for minute, clock in (("00", "12:15"), ("15", "12:30"), ("45", "13:00")):
+        assert post(minute, clock, pv_mwh=0.5, stored_mwh=int(minute) / 100).revised_values == 0
+    assert post("30", "13:20", pv_mwh=0.5).new_values == 1
+    assert post("15", "14:00", pv_mwh=0.75).revised_values == 1
+    seen = [live.known("pv_mwh", D1, at(D1, clock))[12] for clock in ("13:19", "13:20", "14:00")]
+    assert seen == approx([np.nan, 2.0, 2.25], nan_ok=True)
+    assert live.known("stored_mwh", D1, at(D1, "13:00"))[12] == 0.45
+
+
+def test_readings_of_five_and_of_fifteen_minutes_make_one_hour(live):
+    live.drop("quarters.csv", quarters(D1, [0.3, 0.3]))
+    live.drop("fives.csv", pd.DataFrame({"pv_mwh": 0.2}, index=day_periods(D1, ZONE, 5)[150:156]))
+    take(live)
+    assert live.known("pv_mwh", D1)[12] == approx(1.8)
+
+
+@pytest.mark.parametrize("wrong_minutes", [15, 60])
+def test_the_right_file_counts_again_when_it_is_named_after_a_wrong_one(live, wrong_minutes):
+    right = live.drop("right.csv", quarters(D1, [0.5] * 8))
+    take(live)
+    live.drop("wrong.csv", quarters(D1, [0.9] * 8)[:: wrong_minutes // 15])
+    assert take(live).files[0].revised_values == 2
+    assert take(live, None, right).files[0].revised_values == 2
+    assert live.known("pv_mwh", D1)[12:14] == approx([2, 2])
+    before = live.query("SELECT * FROM imports")
+    assert (take(live, None, right).files, live.query("SELECT * FROM imports")) == ((), before)
+
+
+def test_a_refused_file_is_not_read_again_until_it_or_the_settings_change(live, monkeypatch):
+    read = []
+    monkeypatch.setattr(ingest, "read_file", lambda path, *more: read.append(path.name) or read_file(path, *more))
+    live.drop("m.csv", meter(live, D1, 1.0).rename(columns={"pv_mwh": "value"}))
+    (live.folder / "inbox" / "empty.csv").write_text("")
+    refused = take(live)
+    for settled_nanoseconds in (10**12, 0, 0):  # It is known by its content while it is young, and then by its stamp.
+        monkeypatch.setattr(inbox_watch, "_SETTLED_NANOSECONDS", settled_nanoseconds)
+        assert take(live) == refused
+    assert (read, len(refused.refused), len(refused.notes)) == (["empty.csv", "m.csv"], 1, 2)
+    live.drop("empty.csv", meter(live, D2, 1.0))
+    assert [kept.source for kept in take(live).files] == ["inbox/empty.csv"]
+    live.set(files=[{"pattern": "m.csv", "as": "pv_mwh", "unit": "MWh"}])
+    assert (take(live).refused, take(live).notes, first(live)) == ((), (), 1)
+
+
+def test_an_upload_on_a_busy_store_leaves_nothing_behind(live, monkeypatch):
+    content = b"time,pv_mwh\n2025-05-14 09:00,1\n2025-05-14 10:00,2\n"
+    take(live)
+    monkeypatch.setattr(uploads, "open_store", partial(open_store, wait_seconds=0))
+    with open_store(live.site) as other, transaction(other), pytest.raises(StoreError, match="holding it"):
+        uploads.keep_file(live.site, eve(D2), "m.csv", content, {"timezone": "UTC"})
+    assert (list((live.folder / "inbox").iterdir()), live.query("SELECT * FROM imports")) == ([], [])
+    uploads.keep_file(live.site, eve(D2), "m.csv", content, {"timezone": "UTC"})
+    assert take(live).files == ()
+    assert live.known("pv_mwh", D1)[12:14].tolist() == [1, 2]
+    # Dropped again with no answers, it is shown as the store would keep it.
+    _, reading = uploads.preview_upload(live.site, eve(D2), "m.csv", content, {})
+    assert reading.starts[0] == at(D1, "12:00")

@@ -145,10 +145,10 @@ def test_a_command_that_counts_money_tells_of_revised_and_unreadable_files(plann
 def test_a_wrong_position_file_is_refused_whole(planned, cli, tmp_path):
     good = "start,bid_mwh\n2025-05-14T11:00+03:00,1\n"
     for text, says in {
-        good + "2025-05-14T12:00,1": "row 3: '2025-05-14T12:00' is not a time with an offset",
+        good + "2025-05-14T12:00,1": "row 3: give the time with its offset",
         good + "2025-05-14T12:30+03:00,1": "no 60-minute period",
-        good + "2025-05-14T12:00+03:00,nan": "not a number",
-        good + "2025-05-14T12:00+03:00,1,5": "more cells",
+        good + "2025-05-14T12:00+03:00,inf": "not a number",
+        good + "2025-05-14T12:00+03:00,1,5": "past the last header",
         good + "2025-05-14T12:00+03:00,4000": "in MWh",
         "start,bid_mwh,price\n2025-05-14T11:00+03:00,1,315000": "far outside the market's range",
         good + "2025-05-14T08:00Z,2": "twice",

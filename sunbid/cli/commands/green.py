@@ -30,13 +30,14 @@ def command(
     """Check the Guaranteed Buyer's invoice, and compare staying on the green tariff with leaving it."""
     from sunbid.services.data.history import load_history
     from sunbid.site import load_site
+    from sunbid.store.outages import site_on_record
     from sunbid.studies.backtest import Request, checked_days
     from sunbid.studies.day_forecasts import forecast_days
     from sunbid.studies.green_tariff import check_span, study_green_tariff
     from sunbid.studies.pool import ProcessPool
 
     check_outputs(out, lang)
-    settings = load_site(site)
+    settings = site_on_record(load_site(site))
     request = Request(parse_day(first, "--from"), parse_day(last, "--to"))
     check_span(settings, request.first, request.last)
     history, file_notes = load_history(settings)

@@ -75,7 +75,7 @@ def extract(table: DataTable, profile: Profile, source: Source) -> Part:
     timed, untimed = data_rows(table, stamps, times, [pick.index for pick in picks])
     table = table.with_rows_of_data(timed)
     stamps = stamps.take(timed)
-    parsed = [_numbers(table, pick.index, times, hints.decimal) for pick in picks]
+    parsed = [column_numbers(table, pick.index, times, hints.decimal) for pick in picks]
     values = np.column_stack([numbers for numbers, _ in parsed])
     for number, pick in enumerate(picks):
         # A publisher's price of -999 is a price.
@@ -175,7 +175,7 @@ def _left_out(name: str, untimed: list[int], timeline: Timeline) -> Iterator[Not
         yield Note("{file}: {day} has 25 hours, and the 24 given are counted from midnight.", found, warning=False)
 
 
-def _numbers(table: DataTable, column: int, times: TimeColumns, decimal: str | None) -> tuple[Floats, str]:
+def column_numbers(table: DataTable, column: int, times: TimeColumns, decimal: str | None) -> tuple[Floats, str]:
     """The column's values, and the unit that is typed beside them, if any."""
 
     @cache

@@ -1,12 +1,10 @@
-"""Storing a file or a feed's reply: values that the store has already are dropped, and revisions are reported."""
+"""Storing what a file, a feed or a device gave, and reporting what is new in it and what it revises."""
 
-from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.common.columns import COLUMNS
@@ -15,6 +13,7 @@ from sunbid.common.periods import to_seconds
 from sunbid.inputs.inbox import values_of
 from sunbid.inputs.read import Reading
 from sunbid.inputs.reading import differ
+from sunbid.services.data.repeats import Lineage, find_repeats, last_rows
 from sunbid.services.data.resolution import for_the_store, in_market_periods, period_versions, rows_around
 from sunbid.services.data.sources import market_period
 from sunbid.services.running.clock import on_the_clock
@@ -22,30 +21,9 @@ from sunbid.site import Site
 from sunbid.site.history import Values
 from sunbid.store.database import Store
 from sunbid.store.encoding import seconds
-from sunbid.store.imports import (
-    Dating,
-    Import,
-    Seen,
-    about_import,
-    add_import,
-    drop_if_empty,
-    imports_of,
-    imports_of_copies,
-    keep_notes,
-    supersede,
-)
-from sunbid.store.inputs import (
-    Versions,
-    add_repeats,
-    add_values,
-    given_by,
-    latest_price,
-    period_starts,
-    restore_repeats,
-)
+from sunbid.store.imports import Dating, Import, Seen, about_import, add_import, drop_if_empty, keep_notes, supersede
+from sunbid.store.inputs import Versions, add_repeats, add_values, latest_price, period_starts, restore_repeats
 from sunbid.store.plans import first_live_day
-
-_HOUR_SECONDS = 3600
 
 
 @dataclass(frozen=True)
@@ -80,30 +58,36 @@ def keep(store: Store, site: Site, reading: Reading, entry: Import, in_full: boo
         in_full: Whether its values count again even where they repeat its source's own, and another has revised them.
     """
     minutes = entry.minutes
+    lineage = Lineage.of(store, entry)
+    same_again = Seen(store).find(entry.source, entry.sha256)
     notes = [] if entry.rereads else _change_of_period(store, site, reading)
-    reading = for_the_store(reading, minutes)
-    earlier = imports_of(store, entry.source)
-    copies = imports_of_copies(store, entry)
-    same = Seen(store).find(entry.source, entry.sha256)
+    reading = for_the_store(store, reading, minutes)
+    entry = _added(store, entry, reading)
+    writer = _ColumnWriter(store, site, reading.name, entry, minutes, lineage, in_full)
+    for values in values_of(reading, site):
+        if len(values.starts):
+            writer.add(values)
+    notes = list(dict.fromkeys((*reading.notes, *notes, *writer.notes)))
+    keep_notes(store, entry.id, notes)
+    if in_full and same_again and same_again.in_force:
+        drop_if_empty(store, entry.id)
+    # A file that grows each day would repeat its warnings for ever.
+    last = max(lineage.own + lineage.copies, default=None)
+    said = about_import(store, last)[1] if last else ()
+    kept = Kept(entry.source, tuple(reading.frame.columns), writer.new, writer.revised, writer.waiting)
+    return kept, [note for note in notes if not (note.warning and note in said)]
+
+
+def _added(store: Store, entry: Import, reading: Reading) -> Import:
+    """Adds the import's own row, in place of any earlier reading of the same file, and returns it as stored."""
     if entry.rereads:
         restore_repeats(store, supersede(store, entry.rereads))
     elif entry.arrived_at > (clock := seconds(datetime.now(UTC))):
         entry = replace(entry, arrived_at=clock, ahead=True)
-    entry = replace(entry, minutes=reading.period_minutes)
+    own_minutes = entry.own_minutes if reading.split_from_minutes else reading.period_minutes
+    entry = replace(entry, minutes=reading.period_minutes, own_minutes=own_minutes)
     span = seconds(reading.starts[0]), seconds(reading.starts[-1])
-    entry = replace(entry, id=add_import(store, entry, reading.frame.columns, span))
-    intake = _Columns(store, site, reading.name, entry, minutes, earlier, copies, in_full)
-    for values in values_of(reading, site):
-        if len(values.starts):
-            intake.add(values)
-    notes = list(dict.fromkeys((*reading.notes, *notes, *intake.notes)))
-    keep_notes(store, entry.id, notes)
-    if in_full and same and same.in_force:
-        drop_if_empty(store, entry.id)
-    # A file that grows each day would repeat its warnings for ever.
-    said = about_import(store, max(earlier + copies))[1] if earlier + copies else ()
-    kept = Kept(entry.source, tuple(reading.frame.columns), intake.new, intake.revised, intake.waiting)
-    return kept, [note for note in notes if not (note.warning and note in said)]
+    return replace(entry, id=add_import(store, entry, reading.frame.columns, span))
 
 
 def _change_of_period(store: Store, site: Site, reading: Reading) -> list[Note]:
@@ -121,7 +105,7 @@ def _change_of_period(store: Store, site: Site, reading: Reading) -> list[Note]:
 
 
 @dataclass
-class _Columns:
+class _ColumnWriter:
     """Stores the columns of one import, and counts what they add."""
 
     store: Store
@@ -130,10 +114,7 @@ class _Columns:
     entry: Import
     minutes: int
     """The market's period."""
-    earlier: list[int]
-    """The earlier imports of the same source."""
-    copies: list[int]
-    """Those of the same content under another name."""
+    lineage: Lineage
     in_full: bool
     new: int = 0
     revised: int = 0
@@ -141,56 +122,22 @@ class _Columns:
     notes: list[Note] = field(default_factory=list)
 
     def add(self, values: Values) -> None:
-        store, site, entry = self.store, self.site, self.entry
         starts = to_seconds(values.starts)
-        span = int(starts.min()), int(starts.max())
-        held = rows_around(store, site, values.column, self.minutes, span)
-        if entry.rereads is None:
-            left_out = self._repeats(values, held)
-        elif entry.has_issue_times:
-            left_out = np.zeros(len(starts), bool)
-        else:
-            left_out = _corrected(held, starts, entry, self.earlier + self.copies)
-        add_values(store, site, entry, _without(values, left_out))
-        if not len(held) and entry.minutes == self.minutes:
-            self.new += len(starts)
-        elif not left_out.all():
-            self._compare(values.column, held, starts[~left_out])
-
-    def _repeats(self, values: Values, held: Versions) -> NDArray[np.bool_]:
-        """Which of the values add nothing. Those that repeat another source's are put on record as repeats."""
-        starts = to_seconds(values.starts)
-        due = to_seconds(values.known_at)
-        alike = held[held["minutes"] == self.entry.minutes]
-        by_issue = ["start", "due"] if self.entry.has_issue_times else ["start"]
-        keys = list(zip(*(starts.tolist(), due.tolist())[: len(by_issue)], strict=True))
-
-        def last_of(rows: Versions) -> Versions:
-            return _last(rows, rows[by_issue].tolist(), keys)
-
-        def same_as(rows: Versions) -> NDArray[np.bool_]:
-            same = ~np.isnan(rows["value"]) & ~differ(rows["value"], values.values)
-            # A backfill is kept where it makes a value known sooner.
-            known_in_time = rows["known"] <= np.maximum(due, rows["due"])
-            return same if self.entry.dating == "arrival" else same & known_in_time
-
-        standing = last_of(_not_overlaid(alike, held[held["minutes"] != self.entry.minutes]))
-        stands = same_as(standing)
-        own = last_of(given_by(self.store, self.earlier, alike))
-        said = same_as(own)
-        if self.in_full:
-            add_repeats(self.store, self.entry.id, standing["number"][stands & (standing["number"] != own["number"])])
-            return stands
-        add_repeats(self.store, self.entry.id, standing["number"][stands & ~said])
-        # A growing file that still carries its old figure must not undo a correction made by another.
-        copied = same_as(last_of(given_by(self.store, self.copies, alike)))
-        if count := int((copied & ~stands & ~said).sum()):
+        held = rows_around(self.store, self.site, values.column, self.minutes, (int(starts.min()), int(starts.max())))
+        repeats = find_repeats(self.store, self.entry, self.lineage, values, held, self.in_full)
+        stored = ~repeats.left_out
+        add_values(self.store, self.site, self.entry, _only(values, stored))
+        add_repeats(self.store, self.entry.id, repeats.rows_repeated)
+        if repeats.outdated_copies:
             template = Note(
                 "{file} is a copy of an earlier file, whose values were since revised. Import it by name to make them "
                 "count again. Values: {count}."
             )
-            self.notes.append(replace(template, values={"file": self.name, "count": count}))
-        return stands | said | copied
+            self.notes.append(replace(template, values={"file": self.name, "count": repeats.outdated_copies}))
+        if not len(held) and self.entry.minutes == self.minutes:
+            self.new += len(starts)
+        elif stored.any():
+            self._compare(values.column, held, starts[stored])
 
     def _compare(self, column: str, held: Versions, starts: NDArray[np.int64]) -> None:
         """Counts and notes what the values added at `starts` revise, and which periods they leave incomplete."""
@@ -198,8 +145,8 @@ class _Columns:
         touched = np.unique(periods)
         old = in_market_periods(self.site, column, held, self.minutes)
         new = period_versions(self.store, self.site, column, self.minutes, (int(touched[0]), int(touched[-1])))
-        before = _last(old, old["start"].tolist(), touched.tolist())
-        after = _last(new, new["start"].tolist(), touched.tolist())
+        before = last_rows(old, old["start"].tolist(), touched.tolist())
+        after = last_rows(new, new["start"].tolist(), touched.tolist())
         replaced = before[differ(before["value"], after["value"]) & (self.entry.rereads is None)]
         revises = np.isin(new["start"][new["import"] == self.entry.id], replaced["start"])
         self.new += int((~revises).sum())
@@ -218,39 +165,8 @@ class _Columns:
             )
 
 
-def _not_overlaid(rows: Versions, others: Versions) -> Versions:
-    """Those of the rows over which no later import has put a value of another length."""
-    if not len(others):
-        return rows
-    last_ranks = pd.Series(others["rank"]).groupby(others["start"] // _HOUR_SECONDS).max()
-    return rows[rows["rank"] > last_ranks.reindex(rows["start"] // _HOUR_SECONDS, fill_value=0).to_numpy()]
-
-
-def _corrected(held: Versions, starts: NDArray[np.int64], entry: Import, own: list[int]) -> NDArray[np.bool_]:
-    """For a source that is read again: the periods in which another file has since corrected its values."""
-    held = np.sort(held[held["rank"] <= entry.rereads], order="rank")
-    step = 60 * int(np.gcd.reduce(np.append(held["minutes"], entry.minutes)))
-    mine = set(own)
-    given = set[int]()
-    corrected = {}
-    for number, start, minutes in held[["import", "start", "minutes"]].tolist():
-        for moment in range(start, start + 60 * minutes, step):
-            corrected[moment] = number not in mine and moment in given
-            if number in mine:
-                given.add(moment)
-    return np.array([corrected.get(start, False) for start in starts.tolist()])
-
-
-def _without(values: Values, rows: NDArray[np.bool_]) -> Values:
-    return replace(values, starts=values.starts[~rows], values=values.values[~rows], known_at=values.known_at[~rows])
-
-
-def _last(rows: Versions, keys: Iterable[Hashable], wanted: Iterable[Hashable]) -> Versions:
-    """The last row with each wanted key, or a row whose value is NaN."""
-    places = {key: place for place, key in enumerate(keys)}
-    blank = np.zeros(1, rows.dtype)
-    blank["value"] = np.nan
-    return np.concatenate([rows, blank])[[places.get(key, -1) for key in wanted]]
+def _only(values: Values, rows: NDArray[np.bool_]) -> Values:
+    return replace(values, starts=values.starts[rows], values=values.values[rows], known_at=values.known_at[rows])
 
 
 def _revisions(store: Store, site: Site, name: str, column: str, replaced: Versions) -> list[Note]:

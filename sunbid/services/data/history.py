@@ -19,6 +19,7 @@ from sunbid.store.database import Store, read_store
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import file_notes
 from sunbid.store.inputs import ALWAYS, Span, last_start
+from sunbid.store.outages import with_recorded_outages
 from sunbid.store.rulings import screening_context
 
 _PLANNED_ON = ("pv_mwh", "load_mwh", "dam_price", "ghi_wm2", "pv_forecast_mwh")
@@ -58,7 +59,7 @@ def stored_history(
 ) -> ScreenedHistory:
     """What the store holds, in periods of `minutes`, as screening lets it through."""
     record = Arrivals(_stored(store, site, minutes, dict.fromkeys(columns, span)), minutes)
-    return ScreenedHistory(site, record, screening_context(store, span))
+    return ScreenedHistory(with_recorded_outages(store, site), record, screening_context(store, span))
 
 
 def latest_history(store: Store, site: Site, minutes: int, now: datetime) -> ScreenedHistory:
@@ -75,6 +76,7 @@ def latest_history(store: Store, site: Site, minutes: int, now: datetime) -> Scr
             found = _stored(store, site, minutes, {column: ALWAYS})
         parts += found
     recent = seconds(now) - (site.market.imbalance_lag_days + 2 * DAYS_BEFORE) * day, ALWAYS[1]
+    site = with_recorded_outages(store, site)
     return ScreenedHistory(site, Arrivals(parts, minutes), screening_context(store, recent))
 
 

@@ -16,20 +16,33 @@ from sunbid.inputs.inbox import values_of
 from sunbid.inputs.read import Reading, to_period
 from sunbid.site import Site
 from sunbid.store.database import Store
-from sunbid.store.inputs import ALWAYS, Span, Versions, in_precedence, period_starts, versions
+from sunbid.store.encoding import seconds
+from sunbid.store.inputs import ALWAYS, Span, Versions, in_precedence, length_of_reading_before, period_starts, versions
 
 _LONGEST_PERIOD_SECONDS = 3600
 
 
-def for_the_store(reading: Reading, minutes: int) -> Reading:
+def for_the_store(store: Store, reading: Reading, minutes: int) -> Reading:
     """The reading as it is kept at a site whose market has periods of `minutes`.
 
     Readings that fit into a period stay as they are. Longer ones are split at once, because the shape of a forecast
     of sunshine comes from its neighbours in the same file.
     """
+    reading = _with_length_of_series(store, reading)
     if reading.period_assumed and minutes < reading.period_minutes:
         reading = replace(reading, period_minutes=minutes)
     return to_period(reading, math.gcd(reading.period_minutes, minutes))
+
+
+def _with_length_of_series(store: Store, reading: Reading) -> Reading:
+    """A lone row shows no length of its own. If it comes right after shorter readings, it is as long as they are."""
+    column = reading.frame.columns[0]
+    if not reading.period_assumed or COLUMNS[column].timing != "metered":
+        return reading
+    minutes = length_of_reading_before(store, column, seconds(reading.starts[0]))
+    if minutes is None or minutes >= reading.period_minutes:
+        return reading
+    return replace(reading, period_minutes=minutes, period_assumed=False)
 
 
 def rows_around(store: Store, site: Site, column: str, minutes: int, span: Span) -> Versions:
