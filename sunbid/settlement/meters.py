@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sunbid.battery.physics import BatteryModel
 from sunbid.common.periods import Floats
+from sunbid.screening.wiring import battery_flows, net_export
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
@@ -47,13 +48,7 @@ class Telemetry:
         ends = np.concatenate([opening, stored])
         if stated_mwh is not None:
             ends = np.where(np.isnan(stated_mwh), ends, stated_mwh)
-        ends = ends.clip(0, physics.capacity)
-        before, after = ends[:-1], ends[1:]
-        for period in np.flatnonzero(np.isnan(charge + discharge) & ~np.isnan(after + before)):
-            flow = physics.flow_for(after[period] - physics.after_leak(before[period]), before[period])
-            flow = min(max(flow, -physics.max_charge), physics.max_discharge)
-            charge[period] = max(0.0, -flow)
-            discharge[period] = max(0.0, flow)
+        charge, discharge = battery_flows(physics, charge, discharge, ends[:-1], ends[1:])
         return cls(charge, discharge, stored)
 
     @property
@@ -75,18 +70,13 @@ class RevenueMeter:
 
     @classmethod
     def read(cls, known: AsOf, starts: pd.DatetimeIndex) -> Self:
-        """Where one register alone is given and has moved, the other is taken to have stood still.
-
-        Where it has not moved, the energy may have gone the other way, so the period counts as unread.
-        A lone register may also be signed: a negative export is an import.
-        """
+        """Where one register alone is given, both follow from `net_export`. A negative export is then an import."""
         exported = known.values("export_mwh", starts)
         imported = known.values("import_mwh", starts)
         lone = np.isnan(exported) != np.isnan(imported)
         if not lone.any():
             return cls(exported, imported)
-        net = np.nan_to_num(exported) - np.nan_to_num(imported)
-        net[net == 0] = np.nan
+        net = net_export(exported, imported)
         return cls(np.where(lone, np.maximum(net, 0.0), exported), np.where(lone, np.maximum(-net, 0.0), imported))
 
     @property

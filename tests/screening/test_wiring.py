@@ -6,7 +6,7 @@ from pytest import approx
 
 from sunbid.common.periods import DAY
 from sunbid.screening.settings import doubt_settings
-from sunbid.services import steps
+from tests import steps
 from tests.helpers import make_site
 from tests.screening.made import BAD_DAY, WINTER, history, hours, sound, spoilt, verdicts
 from tests.services.live import D1, Live, at, texts
