@@ -218,7 +218,7 @@ def screening(bench: Bench) -> None:
         if not any(file.startswith(str(package / "screening")) for file in files):
             kind = "rest"
         else:
-            kind = "reads" if str(package / "history.py") in files else "own"
+            kind = "reads" if str(package / "site" / "history.py") in files else "own"
         spent[kind] += time.process_time() - before
         before = time.process_time()
 

@@ -47,7 +47,7 @@ def load_case(
 def print_study(
     case: "Case", figures: Mapping[str, object], notes: Iterable["Note"], page: Path | None, as_json: bool
 ) -> None:
-    """The JSON, or what follows the command's own tables."""
+    """Print the study as JSON, or else the lines that follow the command's own tables."""
     site = case.site
     if as_json:
         span = {"days": len(case.days), "days_skipped": case.skipped}

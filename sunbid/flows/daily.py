@@ -26,7 +26,7 @@ from sunbid.flows.steps import (
     step,
 )
 from sunbid.models.forecasts import DayForecast, EnergyForecast
-from sunbid.reports.portfolio import bare_site, folder_of
+from sunbid.reports.portfolio import folder_of, placeholder_site
 from sunbid.services import bid
 from sunbid.services.bid import LATE, Planned
 from sunbid.services.bidding import drafting, fallback
@@ -385,7 +385,7 @@ def _begin(request: RunRequest) -> Run:
     try:
         site, alarms = working_site(request.site)
     except SunbidError as error:
-        unread = Run(bare_site(folder_of(request.site).name), request)
+        unread = Run(placeholder_site(folder_of(request.site).name), request)
         raise RunFailedError(send_notice(unread, [], str(error))) from None
     if request.now and request.now.tzinfo is None:
         request = replace(request, now=request.now.replace(tzinfo=ZoneInfo(site.timezone)))

@@ -58,7 +58,7 @@ def failed_entry(path: Path, error: str) -> Entry:
         return Entry(folder_of(path).name, folder_of(path), "failed", error)
 
 
-def bare_site(name: str = "", simulated: bool = False) -> Site:
+def placeholder_site(name: str = "", simulated: bool = False) -> Site:
     """A name with the default settings and no battery, for the portfolio's page and a site that cannot be read."""
     return Site.model_construct(name=name, simulated=simulated)  # type: ignore[call-arg]
 

@@ -22,7 +22,7 @@ from sunbid.reports.kit import (
     or_nan,
     write_page,
 )
-from sunbid.reports.portfolio import Entry, bare_site, portfolio_json, problems, titles, totals
+from sunbid.reports.portfolio import Entry, placeholder_site, portfolio_json, problems, titles, totals
 from sunbid.system.files import write_whole
 
 if TYPE_CHECKING:
@@ -36,8 +36,8 @@ def write_portfolio(
     text = json.dumps(portfolio_json(entries, about), indent=2, ensure_ascii=False, default=str)
     write_whole(folder / "portfolio.json", (text + "\n").encode(errors="replace"))
     spoken = Counter(entry.language for entry in entries if entry.language).most_common(1)
-    language = Language.of(bare_site(), lang or (spoken[0][0] if spoken else "en"))
-    whole = bare_site(language.say("Portfolio"), any(entry.simulated for entry in entries))
+    language = Language.of(placeholder_site(), lang or (spoken[0][0] if spoken else "en"))
+    whole = placeholder_site(language.say("Portfolio"), any(entry.simulated for entry in entries))
     names = titles(entries)
     backtest = "from" in about
     days = [about["from"], about["to"]] if backtest else [entry.day for entry in entries if entry.day]

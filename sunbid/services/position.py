@@ -3,12 +3,15 @@
 It only reads. A day that is over is the one that settlement counts. Any other starts from the last settled day.
 """
 
+import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, datetime
 from functools import cache
 
-from sunbid.common.memory import Memory
+from cachetools import LRUCache, cached
+
+from sunbid.battery.physics import State
 from sunbid.common.periods import DAY, local_day
 from sunbid.engine.day_state import DayState
 from sunbid.engine.plan import no_plan
@@ -30,7 +33,7 @@ from sunbid.strategies.registry import DAILY_CHOICE
 
 _UNSETTLED_DAYS = 3
 """How many unsettled days back the battery's charge is followed. Before those it is taken to have rested."""
-_CLOSINGS = Memory(64)
+_CLOSINGS: LRUCache[str, State] = LRUCache(64)
 """The charge at the end of days that are over but not settled yet, by a digest of all that it depends on."""
 
 
@@ -98,7 +101,12 @@ class _Days:
         if eve.is_over:
             context = [str(self._site.path), str(self._plans.get(eve.day)), snapshot_of(self._site), list(before.state)]
             digest = dispatch_digest(self._site, eve.plan, eve.known, eve.record, context)
-            closing = _CLOSINGS.recall(digest, eve.closing)
+            closing = _closing(digest, eve)
         else:
             closing = eve.closing()
         return replace(before, state=closing, month_intake_mwh=0.0 if day.day == 1 else before.month_intake_mwh)
+
+
+@cached(_CLOSINGS, key=lambda digest, day: digest, lock=threading.Lock())
+def _closing(digest: str, day: DayState) -> State:
+    return day.closing()

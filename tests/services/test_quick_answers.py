@@ -4,7 +4,6 @@ import os
 
 import pytest
 
-from sunbid.common.memory import Memory
 from sunbid.engine.day_state import DayState
 from sunbid.services import ingest, position
 from sunbid.services.control import control
@@ -50,14 +49,14 @@ def test_starting_from_the_last_known_charge_gives_the_whole_days_answer(live, m
     assert quick == [control(live.site, now, now, stored_mwh, give=False) for stored_mwh in (None, 0.3)]
 
 
-def test_what_is_remembered_gives_way_to_a_new_reading(live, monkeypatch):
+def test_what_is_remembered_gives_way_to_a_new_reading(live):
     live.run(D2)
     live.catch_up(at(D1, "23:00"))
     now = at(D2, "01:00")
     first = control(live.site, now, now, give=False)
     live.drop("battery.csv", live.part(D1, "pv_mwh").iloc[-1:].assign(pv_mwh=float("nan"), stored_mwh=1.7))
     second = control(live.site, now, now, give=False)
-    monkeypatch.setattr(position, "_CLOSINGS", Memory(0))
+    position._CLOSINGS.clear()
     assert first.opening_mwh != second.opening_mwh and second == control(live.site, now, now, give=False)
 
 

@@ -50,14 +50,14 @@ def result_name(site: Site, lang: Language) -> str:
 
 
 def gain_name(site: Site, lang: Language, bid_gain: float = 0.0) -> str:
-    """The gain is the battery's only if none of it came from the bid."""
+    """The gain's name. It is called the battery's only if none of it came from the way that the PV was bid."""
     if is_consumer(site):
         return lang.say("Saving")
     return lang.say("Gain") if round(bid_gain) else lang.say("Battery's gain")
 
 
 def result_sign(site: Site) -> int:
-    """What turns a net into the sum that this site's reader thinks in: a consumer's is the bill."""
+    """The sign that turns a net into what this site's reader expects: -1 for a consumer, who thinks of a bill."""
     return -1 if is_consumer(site) else 1
 
 

@@ -358,5 +358,5 @@ class SettlementReplay:
         asked = should_clear(offered, orders, auction)
         own_asked = should_clear(record.offered_mwh, record.orders, auction)
         plain = DayRecord(offered, like_fills(asked, own_asked, record.fills), live=True, orders=orders)
-        bare_site = site.without_reserves()
-        return run_day(bare_site, inputs.baseline, plain, known, inputs.baseline_opening, done=done, like=own)
+        placeholder_site = site.without_reserves()
+        return run_day(placeholder_site, inputs.baseline, plain, known, inputs.baseline_opening, done=done, like=own)
