@@ -51,6 +51,16 @@ def read_store(site: Site) -> Iterator[Store]:
         yield copy
 
 
+def copy_database(path: Path, target: Path) -> None:
+    """Copy any SQLite file as it stands at one instant, with what is still in its log. Raises if it is damaged."""
+    with _explained(path), closing(_connect(target, "rwc")) as copy:
+        with _reader(path) as source:
+            source.execute("SELECT count(*) FROM sqlite_master")  # The first read fixes the instant.
+            source.backup(copy)
+        if copy.execute("PRAGMA integrity_check").fetchone()[0] != "ok":
+            raise StoreError(f"{path}: it is damaged. Restore it from an earlier backup.")
+
+
 @contextmanager
 def peek_store(site: Site, *, frozen: bool = True) -> Iterator[Store]:
     """The same as `read_store` without the copy, for a quick question. It cannot be written to.
