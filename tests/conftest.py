@@ -1,6 +1,7 @@
 """Fixtures for all tests."""
 
 import json
+import logging
 import os
 from dataclasses import dataclass
 
@@ -22,6 +23,12 @@ def apart_from_the_users_services(tmp_path_factory):
                 patch.delenv(name)
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect-home")))
         yield
+
+
+@pytest.fixture(autouse=True)
+def _no_log_left_behind(monkeypatch):
+    """A command that keeps running starts the log, which must not write into a later test's output."""
+    monkeypatch.setattr(logging.getLogger("sunbid"), "handlers", [])
 
 
 @dataclass

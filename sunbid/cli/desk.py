@@ -4,13 +4,14 @@ import signal
 import sys
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sunbid.cli.terminal import print_json, warn
+from sunbid.system.log import goes_to_journal
 
 if TYPE_CHECKING:
     from sunbid.web.server import Listening
@@ -32,8 +33,8 @@ def run_here(paths: Sequence[Path], port: int, as_json: bool, **options: Any) ->
 
     def ready(listening: "Listening") -> None:
         if as_json:
-            print_json(asdict(listening))
-        _announce(listening, sys.stderr if as_json else sys.stdout)
+            print_json(asdict(replace(listening, invitation=None) if goes_to_journal(sys.stdout) else listening))
+        _announce(listening, sys.stderr if as_json else sys.stdout, is_asked=options.get("invite", False))
 
     signal.signal(getattr(signal, "SIGBREAK", signal.SIGTERM), signal.default_int_handler)
     with suppress(KeyboardInterrupt):
@@ -54,11 +55,19 @@ def with_those_made_at_the_desk(paths: Sequence[Path]) -> list[Path]:
     return all_paths(paths)
 
 
-def _announce(listening: "Listening", stream: Any) -> None:
+def _announce(listening: "Listening", stream: Any, is_asked: bool = False) -> None:
+    """A one-time link is shown on a terminal, or if it was asked for. A log only learns where to find it."""
     for warning in listening.warnings:
         warn(warning)
     sites = ", ".join(listening.sites) or "none yet, so a form will make one"
     print(f"The desk is at {listening.url}. Sites: {sites}.", file=stream)
-    if listening.invitation:
+    if listening.invitation and (stream.isatty() or (is_asked and not goes_to_journal(stream))):
         print(f"This link makes an admin's account. It works once, within a day:\n{listening.invitation}", file=stream)
+    elif listening.invitation_file:
+        print(
+            f"A link that makes an admin's account, once and within a day, is in {listening.invitation_file}",
+            file=stream,
+        )
+    elif listening.invitation:
+        warn("The link for the first account could not be saved. Start the desk from a terminal to see it.")
     sys.stdout.flush()

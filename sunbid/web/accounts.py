@@ -6,6 +6,7 @@ A link that resets a password is an invitation for a name that already has an ac
 
 import hashlib
 import json
+import logging
 import re
 import secrets
 import sqlite3
@@ -213,6 +214,7 @@ class Accounts:
     def log(self, who: str, site: str | None, action: str, detail: str = "") -> None:
         """Add a line to the log of changes. It is dated by the real clock, also in a replay."""
         at = datetime.now(UTC).isoformat(timespec="seconds")
+        logging.getLogger("sunbid.desk").info("Change by %s at %s: %s %s", who, site or "the desk", action, detail)
         with self._open() as db:
             db.execute("INSERT INTO changes VALUES (NULL, ?, ?, ?, ?, ?)", (at, who, site, action, detail))
 

@@ -1,6 +1,7 @@
 """The application: the guard, the API, the pages, and what an error looks like in each."""
 
 import asyncio
+import logging
 from collections import defaultdict
 from typing import Any
 from urllib.parse import urlencode
@@ -21,7 +22,7 @@ from sunbid.web.api import people as people_api
 from sunbid.web.api import routes
 from sunbid.web.api.bodies import ErrorBody
 from sunbid.web.desk import Desk
-from sunbid.web.guard import MOST_BODY_MB, MOST_UPLOAD_MB, Guard, Guesses
+from sunbid.web.guard import MOST_BODY_MB, MOST_UPLOAD_MB, Guard, Guesses, address_of
 from sunbid.web.pages import change, data, dated_settings, fills, log, login, money, people, setup, today, work
 from sunbid.web.pages.request import Notices, refused_page
 from sunbid.web.refusals import NOT_FOUND, Refusal, status_of
@@ -87,6 +88,7 @@ def _refuse(request: Request, raised: Exception) -> Response:
     error = _explained(raised)
     status = status_of(error)
     headers = getattr(raised, "headers", None) or {}
+    _log_error(request, error, status)
     if request.scope["path"].startswith(("/api/", "/metrics")):
         return routes.answer(ErrorBody(_printable(str(error)), getattr(error, "questions", ())), status, headers)
     if status == 401 and request.state.by_cookie:
@@ -94,6 +96,23 @@ def _refuse(request: Request, raised: Exception) -> Response:
         query = "" if wanted == "/" else f"?{urlencode({'next': wanted})}"
         return RedirectResponse(f"/login{query}", 303)
     return refused_page(request, error, status, headers)
+
+
+def _log_error(request: Request, error: SunbidError, status: int) -> None:
+    """The route is logged and not the address that was asked for, which may hold a one-time link."""
+    caller = getattr(request.state, "caller", None)
+    route = getattr(request.scope.get("route"), "path", "")
+    if request.method == "GET" and not route and request.state.by_cookie:
+        return  # A browser has asked for a page before logging in, or for an icon.
+    logging.getLogger("sunbid.desk").log(
+        logging.ERROR if status >= 500 else logging.WARNING,
+        "Error %s for %s from %s in %s: %s",
+        status,
+        caller.name if caller else "nobody",
+        address_of(request),
+        f"{request.method} {route}".strip(),
+        error,
+    )
 
 
 def _explained(error: Exception) -> SunbidError:

@@ -11,10 +11,13 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from tempfile import NamedTemporaryFile
 from urllib.parse import urlsplit
 
 from sunbid.common.errors import SettingsError, StoreError, SunbidError, describe
 from sunbid.common.parsing import parse_moment
+from sunbid.services.backup import ACCOUNTS_FILE, INVITATION_FILE
+from sunbid.system.log import start_log
 from sunbid.system.workers import ONE_THREAD, Worker, report
 
 _RESTART_SECONDS = 10.0
@@ -47,6 +50,8 @@ class Listening:
     invitation: str | None
     """A one-time link that makes an admin's account."""
     warnings: tuple[str, ...]
+    invitation_file: Path | None = None
+    """Holds the link too, for a person who starts the desk as a service and so sees nothing but its log."""
 
 
 def all_paths(paths: Sequence[Path]) -> list[Path]:
@@ -65,8 +70,9 @@ def run_desk(options: DeskOptions, ready: Callable[[Listening], None]) -> None:
     from sunbid.web.admin import invitation_link
     from sunbid.web.app import make_app
     from sunbid.web.desk import Desk
-    from sunbid.web.sites import ACCOUNTS_FILE, Sites
+    from sunbid.web.sites import Sites
 
+    start_log()
     sites = Sites(options.paths)
     token = os.environ.get(SHARED_TOKEN, "").strip()
     warnings = []
@@ -106,7 +112,8 @@ def run_desk(options: DeskOptions, ready: Callable[[Listening], None]) -> None:
             invitation = None
             if options.invite or not any(user.role == "admin" for user in accounts.users()):
                 invitation = invitation_link(url, accounts.invite(None, "admin"))
-            ready(Listening(url, tuple(sites.names()), invitation, tuple(warnings)))
+            saved = _save_invitation(file.with_name(INVITATION_FILE), invitation)
+            ready(Listening(url, tuple(sites.names()), invitation, tuple(warnings), saved))
             give_way_to_runs()
             gc.freeze()  # Or each full collection would walk all that was imported, in the middle of a request.
             with suppress(KeyboardInterrupt):
@@ -138,6 +145,22 @@ def desk_beside(
             yield
         finally:
             stopping.set()
+
+
+def _save_invitation(file: Path, invitation: str | None) -> Path | None:
+    """Put the link into a file that only its owner may read, or remove the last one. None if there is no such file."""
+    with suppress(OSError):
+        file.unlink(missing_ok=True)
+    if invitation is None:
+        return None
+    with suppress(OSError):
+        file.touch(0o600, exist_ok=False)
+        file.write_text(f"{invitation}\n", "utf-8")
+        return file
+    with suppress(OSError), NamedTemporaryFile("w", encoding="utf-8", prefix=file.name, delete=False) as elsewhere:
+        elsewhere.write(f"{invitation}\n")
+        return Path(elsewhere.name)
+    return None
 
 
 def _bound(host: str, port: int) -> socket.socket:

@@ -11,12 +11,11 @@ from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.reports.portfolio import folder_of, short_names
 from sunbid.screening.settings import SettingDoubt
+from sunbid.services.backup import ACCOUNTS_FILE
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settings.site_form import SiteForm, make_site
 from sunbid.site import Site
 from sunbid.web.refusals import Refusal
-
-ACCOUNTS_FILE = ".sunbid-desk.db"
 
 
 def home_of(paths: Sequence[Path]) -> Path:

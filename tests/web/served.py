@@ -14,10 +14,11 @@ from pathlib import Path
 import httpx
 import uvicorn
 
+from sunbid.services.backup import ACCOUNTS_FILE
 from sunbid.web.accounts import Accounts
 from sunbid.web.app import make_app
 from sunbid.web.desk import Desk
-from sunbid.web.sites import ACCOUNTS_FILE, Sites
+from sunbid.web.sites import Sites
 from tests.services.live import D2, eve
 
 TOKEN = "a-long-shared-token-for-the-tests"

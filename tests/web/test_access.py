@@ -6,6 +6,7 @@ from contextlib import closing
 
 import pytest
 
+from sunbid.services.backup import ACCOUNTS_FILE
 from sunbid.web.accounts import Accounts
 from sunbid.web.api import people as people_api
 from sunbid.web.api import routes
@@ -13,7 +14,6 @@ from sunbid.web.guard import MOST_UPLOAD_MB, OPEN_PATHS, Guesses
 from sunbid.web.pages import change, data, dated_settings, fills, log, login, money, people, setup, today, work
 from sunbid.web.pages.request import local_address
 from sunbid.web.refusals import Refusal
-from sunbid.web.sites import ACCOUNTS_FILE
 from tests.services.live import D2
 from tests.web.served import PASSWORD, PLANT, TOKEN, post_form, serving
 

@@ -1,5 +1,7 @@
 """Logging in and out, taking up an invitation, changing one's password, and the scripts that the pages load."""
 
+import logging
+
 from fastapi import APIRouter, Response
 from starlette.responses import FileResponse
 
@@ -14,6 +16,7 @@ from sunbid.web.pages.request import TEMPLATES, DeskRequest, OpenRequest, PageRe
 from sunbid.web.refusals import NOT_FOUND, Refusal
 
 router = APIRouter()
+_log = logging.getLogger("sunbid.desk")
 
 
 @router.get("/login")
@@ -119,6 +122,11 @@ def _try_password(request: PageRequest, name: str, password: str) -> Caller | No
     if user:
         for guesses, key in tries:
             guesses.forgive(key, f"{name} {password}")
+    else:
+        known = request.desk.accounts.user(name)  # Any other name may be a password that was typed in the wrong field.
+        _log.warning(
+            "Wrong password for %s from %s.", known.name if known else "an unknown name", address_of(request.http)
+        )
     return user
 
 
@@ -127,4 +135,5 @@ def _enter(request: PageRequest, user: Caller, notice: str = "") -> Response:
     accounts.close_session(session.get("id", ""))
     session.pop("csrf", None)
     session["id"] = accounts.open_session(user)
+    _log.info("Login by %s from %s.", user.name, address_of(request.http))
     return request.go(local_address(request.text("next")), notice)
