@@ -41,6 +41,7 @@ FIRST = TODAY - 730 * DAY
 LIVE = TODAY - 5 * DAY
 ZONE = "Europe/Kyiv"
 PAGES = ["", f"/days/{TODAY - DAY}", f"/days/{TODAY + DAY}", "/change", "/fills", "/data", "/money", "/settings"]
+PAGES += ["/position", f"/position?day={TODAY + DAY}"]
 
 
 def at(day: date, hour: int, minute: int = 0) -> datetime:

@@ -12,6 +12,7 @@ from sunbid.common.notes import Note
 if TYPE_CHECKING:
     from sunbid.services.advice import Trade
     from sunbid.services.bid import Planned
+    from sunbid.services.clearing import Cleared, PositionPeriod
     from sunbid.services.data.deduplicate import Kept
     from sunbid.services.settle import DayMoney
     from sunbid.site import Site
@@ -85,6 +86,50 @@ def print_plan(planned: "Planned") -> None:
     for label, path in (*files.items(), ("Page", planned.page)):
         if path:
             print(f"{label}: {path}")
+
+
+def print_position(site: "Site", result: "Cleared") -> None:
+    if not result.periods:
+        return
+    cleared = [period.cleared_mwh for period in result.periods]
+    sold = sum(mwh for mwh in cleared if mwh > 0)
+    bought = sum(-mwh for mwh in cleared if mwh < 0)
+    print(f"Cleared for {result.day} ({result.position}): {sold:,.3f} MWh sold and {bought:,.3f} MWh bought")
+    if result.expected_net is not None:
+        print(f"Expected net as of {result.as_of}: {result.expected_net:,.2f} {site.currency}")
+    rows = [
+        (
+            period.start,
+            "-" if period.dam_price is None else f"{period.dam_price:,.2f}",
+            f"{period.bid_mwh:.3f}",
+            f"{period.cleared_mwh:.3f}",
+            f"{period.position_mwh:.3f}",
+            "-" if period.expected_mwh is None else f"{period.expected_mwh:.3f}",
+            _to_do(period),
+        )
+        for period in result.periods
+        if _to_do(period) or period.position_mwh != period.bid_mwh
+    ]
+    if rows:
+        print_table(("Start", "Price", "Bid", "Cleared", "Position", "Expected", "What to do"), rows)
+    if not any(period.open_mwh for period in result.periods):
+        print("No volume is open.")
+    if result.intraday_trades:
+        print(f"Advised at {result.advised_at}:")
+    print_trades(result.intraday_trades)
+    if result.page:
+        print(f"Page: {result.page}")
+
+
+def _to_do(period: "PositionPeriod") -> str:
+    if period.action in ("sell", "buy"):
+        trade = f"{period.action} {abs(period.open_mwh):.3f} intraday"
+        return f"{trade}, limit {period.limit_price:,.2f}, by {period.trade_by[11:16]}"
+    if period.update_mwh:
+        return f"send a forecast of {period.forecast_to_send_mwh:.3f}"
+    if period.action == "curtail":
+        return f"curtail {period.curtailed_mwh:.3f}"
+    return f"battery {period.discharge_mwh - period.charge_mwh:+.3f}" if period.action == "battery" else ""
 
 
 def print_trades(trades: Iterable["Trade"]) -> None:

@@ -7,6 +7,7 @@ from sunbid.reports.kit.language import Language, message
 from sunbid.reports.parts.words import STAGES, trade_words
 from sunbid.services.alarms import AlarmMessage
 from sunbid.services.bid import Planned
+from sunbid.services.clearing import Cleared
 from sunbid.services.running.clock import shown
 from sunbid.services.settle import DayMoney
 from sunbid.site import Site
@@ -43,7 +44,7 @@ def headline(site: Site, state: RunState, lang: Language | None = None) -> str:
     if state.error:
         news = lang.say("the run failed")
     elif state.cleared and state.cleared.is_news and not state.alarms:
-        news = lang.say("the auction for {day} has cleared", day=state.cleared.day)
+        news = lang.say(_position_headline(state.cleared), day=state.cleared.day)
     elif planned is None:
         news = lang.say("something needs attention") if state.alarms else lang.say("the run is done")
     elif planned.late:
@@ -112,11 +113,22 @@ def plan_lines(site: Site, state: RunState, lang: Language) -> list[str]:
     return lines
 
 
+def _position_headline(cleared: Cleared) -> str:
+    if any(period.update_mwh for period in cleared.periods):
+        return message("the forecast for {day} needs an update")
+    if cleared.worth_a_trade:
+        return message("the open volume for {day} is worth a trade")
+    return message("the auction for {day} has cleared")
+
+
 def cleared_lines(state: RunState, lang: Language) -> list[str]:
     """What should have cleared, and each trade that is left to make."""
     cleared = state.cleared
     if cleared is None or not cleared.is_news:
         return []
+    if updates := [period for period in cleared.periods if period.update_mwh]:
+        line = message("{start}: send {mwh:.3f} MWh in place of {sent:.3f} MWh.")
+        return [lang.say(line, start=one.start, mwh=one.forecast_to_send_mwh, sent=one.position_mwh) for one in updates]
     mwh = [period.cleared_mwh for period in cleared.periods]
     sold = sum(each for each in mwh if each > 0)
     bought = sum(-each for each in mwh if each < 0)

@@ -14,12 +14,15 @@ from numpy.typing import NDArray
 
 from sunbid.common.periods import Floats, to_seconds
 from sunbid.models.forecasts import DayForecast, EnergyForecast
+from sunbid.models.nowcast import MEDIAN
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
 _VENDOR = "pv_forecast_mwh"
 _SKY = ("ghi_wm2", "direct_wm2", "diffuse_wm2", "cloud_pct")
 _ORDER = "curtailment_order_mwh"
+_SUPERSEDED_SECONDS = 3 * 3600
+"""About as long as the errors of the readings go on revising a forecast."""
 
 
 def forecast_inputs(known: AsOf, starts: pd.DatetimeIndex) -> dict[str, Floats]:
@@ -46,6 +49,8 @@ def latest_forecast(site: Site, forecast: DayForecast, known: AsOf) -> DayForeca
         pv = _less_orders(pv, forecast, known)
     if pv is forecast.pv or np.allclose(pv.point, forecast.pv.point, rtol=0, atol=1e-9):
         return forecast
+    if for_each_source:
+        pv = _without_superseded_errors(pv, forecast, known)
     return replace(forecast, pv=pv, updated=True)
 
 
@@ -133,6 +138,21 @@ def _moved(pv: EnergyForecast, before: Floats, after: Floats, full_mwh: float) -
         return np.clip(after + (mwh - before) * kept, 0.0, np.maximum(ceiling, mwh))
 
     return replace(pv, point=move(pv.point), quantiles=move(pv.quantiles), scenarios=move(pv.scenarios), tails=None)
+
+
+def _without_superseded_errors(pv: EnergyForecast, forecast: DayForecast, known: AsOf) -> EnergyForecast:
+    """The forecast, set to the reading in each period whose own forecast is far older than the newest update.
+
+    An update often covers only the hours ahead, and allows for the morning that its maker has seen. Were the
+    morning's errors against the old forecast to revise it too, a dull day would be counted twice.
+    """
+    starts = forecast.starts
+    issued = np.fmax.reduce([known.known_at(column, starts) for column in forecast.made_on or ()])
+    newest = np.nanmax(issued)
+    readings = known.values("pv_mwh", starts)
+    superseded = (to_seconds(starts) < newest) & (issued < newest - _SUPERSEDED_SECONDS) & ~np.isnan(readings)
+    errors = np.where(superseded, readings - pv.quantiles[MEDIAN], 0.0)
+    return replace(pv, quantiles=pv.quantiles + errors)
 
 
 def _less_orders(pv: EnergyForecast, forecast: DayForecast, known: AsOf) -> EnergyForecast:

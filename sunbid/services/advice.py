@@ -10,7 +10,7 @@ from sunbid.common.periods import Floats, local_text
 from sunbid.engine.clear import day_before, held_ahead, intraday_opening
 from sunbid.engine.day_state import DayState
 from sunbid.store.advice import Advice, add_advice, advice_for
-from sunbid.store.database import Store, transaction
+from sunbid.store.database import Store, peek_store, transaction
 from sunbid.store.encoding import number, seconds
 from sunbid.strategies.green import strategy_for
 from sunbid.strategies.intraday import limit_prices
@@ -33,6 +33,15 @@ def listed(state: DayState, trades_mwh: Floats, limits: Floats | None) -> tuple[
         Trade(start, round(float(trades_mwh[period]), 6), None if limits is None else number(limits[period]))
         for start, period in zip(starts, periods, strict=True)
     )
+
+
+def last_advice(state: DayState) -> tuple[Floats, Floats] | None:
+    """The trades and limit prices of the latest round of advice, while the day has no real trades on record."""
+    if state.position.intraday_basis != "advised":
+        return None
+    with peek_store(state.site) as store:
+        rounds = advice_for(store, state.day, len(state.starts), state.known.seconds)
+    return (rounds[-1].trades_mwh, rounds[-1].limit_prices) if rounds else None
 
 
 def advise_ahead(store: Store, state: DayState, now: datetime, give: bool = True) -> Advice | None:

@@ -10,15 +10,17 @@ from typing import TypeVar
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import local_text
+from sunbid.engine.clear import planned_delivery
 from sunbid.engine.plan import Plan
 from sunbid.services.bidding.bid_files import (
     OutputError,
     bids,
     confirm_written,
+    day_folder,
     files_agree,
     main_file,
     orders_file,
-    planned_export,
+    write_aside,
     write_main,
 )
 from sunbid.services.bidding.drafting import Draft, PlanInputs, PlanRequest, known_for, plan_inputs
@@ -39,16 +41,20 @@ from sunbid.store.encoding import number, seconds
 from sunbid.store.imports import file_notes
 from sunbid.store.outages import with_recorded_outages
 from sunbid.store.plans import (
+    PlanHead,
     add_run,
     imports_reported,
     mark_written,
+    offered_plan,
     plan_versions,
+    standing_plans,
 )
 from sunbid.strategies.registry import DAILY_CHOICE
 
 Result = TypeVar("Result")
 
 _MOST_FILE_NOTES = 20
+_MOST_REWRITES = 3
 LATE = Note("This bid was made after gate closure, so it counts as not offered. Record what you traded, if anything.")
 _CLOSED = Note("The gate has closed, so the plan that was made stands.", warning=False)
 
@@ -151,8 +157,16 @@ def _write_bid(store: Store, inputs: PlanInputs, draft: Draft | None, lang: str 
     committed = commit(store, inputs, draft, recorded=not request.store_failures)
     outcome, head = committed.outcome, committed.head
     chosen = load_plans(store, site, head)[DAILY_CHOICE]
-    if outcome not in ("closed", "kept") or files_agree(site, chosen):
+    version = [each.id for each in plan_versions(store, day, day)].index(head.id) + 1
+    offered = offered_plan(store, day)
+    is_aside = offered is not None and offered.id != head.id and bool(offered.submitted or head.late)
+    folder = day_folder(site, day)
+    is_written = False
+    if is_aside:
+        folder = write_aside(site, chosen, version)
+    elif outcome not in ("closed", "kept") or files_agree(site, chosen):
         write_main(site, chosen)
+        is_written = True
         with suppress(sqlite3.Error):  # The next run finds the file.
             mark_written(store, head.id)
     else:
@@ -167,8 +181,12 @@ def _write_bid(store: Store, inputs: PlanInputs, draft: Draft | None, lang: str 
         notes += (_CLOSED,)
     notes = tuple(note for note in dict.fromkeys(notes) if note not in chosen.notes)
     # A run that keeps a bid which the store did not know has less of the plan behind it than the files there do.
-    rewrite = outcome != "kept" or bool(head.written)
+    rewrite = not is_aside and (outcome != "kept" or bool(head.written))
     schedule, page, failures = write_the_rest(store, site, chosen, notes, lang) if rewrite else (None, None, ())
+    if is_aside:
+        schedule = folder / "schedule.csv"
+    if is_written:
+        failures += _yield_to_other_runs(store, site, head, lang)
     with suppress(sqlite3.Error):
         # `status` repeats a run's notes on later days, when that one would seem to speak of the next bid.
         add_run(store, day, seconds(request.now), tuple(note for note in notes + failures if note != _CLOSED))
@@ -177,7 +195,7 @@ def _write_bid(store: Store, inputs: PlanInputs, draft: Draft | None, lang: str 
     return Planned(
         day=str(day),
         outcome=outcome,
-        version=[version.id for version in plan_versions(store, day, day)].index(head.id) + 1,
+        version=version,
         late=late,
         submitted=head.submitted,
         gate_closure=shown(site, site.gate_closure(day)),
@@ -185,13 +203,32 @@ def _write_bid(store: Store, inputs: PlanInputs, draft: Draft | None, lang: str 
         expected_net=net and round(net, 2),
         currency=site.currency,
         models={kind: model for kind in ("pv", "load", "prices") if (model := getattr(forecast, kind).model)},
-        bid_file=str(main_file(site, day)) if bids(site) else None,
-        orders_file=None if chosen.orders is None else str(orders_file(site, day)),
+        bid_file=str(folder / main_file(site, day).name) if bids(site) else None,
+        orders_file=None if chosen.orders is None else str(folder / orders_file(site, day).name),
         schedule_file=str(schedule) if schedule else None,
         page=str(page) if page else None,
         periods=planned_periods(site, chosen),
         notes=chosen.notes + notes + failures,
     )
+
+
+def _yield_to_other_runs(store: Store, site: Site, written: PlanHead, lang: str | None) -> tuple[Note, ...]:
+    """Leaves the files at the version that stands, if another run or a submission came in while they were written.
+
+    Every run ends with this check, so whichever ends last leaves the files and the books in agreement.
+    """
+    failures = tuple[Note, ...]()
+    for _ in range(_MOST_REWRITES):
+        standing = standing_plans(store, written.day, written.day)[written.day]
+        if standing.id < written.id and not standing.submitted:
+            break  # The store could not note that the newer version was written. The next run finds its file.
+        plan = load_plans(store, site, standing)[DAILY_CHOICE]
+        if standing.id == written.id and files_agree(site, plan):
+            break
+        write_main(site, plan)
+        failures = write_the_rest(store, site, plan, (), lang)[2]
+        written = standing
+    return failures
 
 
 def _checked_site(store: Store, site: Site, now: datetime, day: date) -> tuple[Site, tuple[Note, ...], AsOf | None]:
@@ -224,7 +261,8 @@ def _take_inbox(store: Store, site: Site, now: datetime, day: date) -> tuple[Not
 
 
 def planned_periods(site: Site, chosen: Plan) -> tuple[PlannedPeriod, ...]:
-    columns = (chosen.bid_mwh, chosen.schedule.charge_mwh, chosen.schedule.discharge_mwh, planned_export(chosen))
+    schedule, export_mwh = planned_delivery(site, chosen)
+    columns = (chosen.bid_mwh, schedule.charge_mwh, schedule.discharge_mwh, export_mwh)
     rows = zip(*((column.round(6) + 0.0).tolist() for column in columns), strict=True)
     return tuple(
         PlannedPeriod(start, bid if bids(site) else None, *flows)

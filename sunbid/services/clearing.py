@@ -70,6 +70,11 @@ class PositionPeriod:
     forecast_to_send_mwh: float | None
     """On the green tariff, the forecast for the Guaranteed Buyer."""
 
+    @property
+    def update_mwh(self) -> float:
+        """By how much that differs from the last forecast sent."""
+        return 0.0 if self.forecast_to_send_mwh is None else round(self.forecast_to_send_mwh - self.position_mwh, 3)
+
 
 @dataclass(frozen=True)
 class Cleared:
@@ -267,9 +272,12 @@ def _exported(state: DayState, advice: Advice | None, cleared: Cleared, lang: st
 
 
 def forecast_csv(state: DayState) -> str:
-    """A green plant's updated forecast. Importing this very file records it as sent."""
-    table = {"start": local_text(state.starts, state.site.timezone), "sent_forecast_mwh": state.forecast_to_send_mwh}
-    return pd.DataFrame(table).to_csv(index=False, lineterminator="\n")
+    """A green plant's updated forecast. Importing this very file records it as sent, and the last one issued counts."""
+    site = state.site
+    table = pd.DataFrame({"start": local_text(state.starts, site.timezone)})
+    table["sent_forecast_mwh"] = state.forecast_to_send_mwh
+    table["issued_at"] = shown(site, moment_at(int(state.known.seconds)))
+    return table.to_csv(index=False, lineterminator="\n")
 
 
 def _with_news(state: DayState, cleared: Cleared, table: pd.DataFrame, last_export: Path) -> Cleared:

@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Literal
+from operator import itemgetter
+from typing import Literal, cast
 
 import numpy as np
 
 from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, day_periods, local_day, local_text, to_seconds
-from sunbid.engine.plan import Plan
+from sunbid.common.periods import DAY, Floats, local_day, local_text, span_periods
+from sunbid.engine.day_state import DayState
+from sunbid.engine.plan import NO_PLAN, Plan
 from sunbid.engine.settle import Settled
 from sunbid.market.fills import Venue
 from sunbid.market.orders import Side
@@ -17,12 +19,13 @@ from sunbid.services.bid import PlannedPeriod, planned_periods
 from sunbid.services.bidding.bid_files import plan_files
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.books.settled_record import load_settled
-from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
+from sunbid.services.link.state import BatteryNow, LinkState, battery_now
+from sunbid.services.position import day_state
 from sunbid.services.running.clock import midnight, shown
 from sunbid.services.settle import DayMoney, day_money
+from sunbid.settlement.meters import Telemetry
 from sunbid.site import Site
-from sunbid.store.commands import control_steps
 from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import moment_at, seconds
 from sunbid.store.fills import StoredFill, standing_fills
@@ -184,36 +187,54 @@ def _version(store: Store, site: Site, number: int, head: PlanHead) -> Version:
 
 
 @dataclass(frozen=True)
-class LastKnown:
-    """What the record says of the battery at a site with no link. Power is positive when it discharges."""
+class BatteryReport:
+    """What the record says of one battery in the period under way. Power is in MW, and discharge is positive."""
 
     stored_mwh: float | None
-    """The last charge that was read or given, within a day."""
+    """The last charge that was read or stated, today or yesterday."""
     stored_at: datetime | None
+    measured_mw: float | None
+    """The mean of the last period that has a reading, today or yesterday."""
+    measured_until: datetime | None
     setpoint_mw: float | None
-    """If one was given for the present period."""
+    """If one was given for the period."""
     planned_mw: float | None
+    """As planned anew on the latest forecast, outages and overrides."""
 
 
-def last_known(site: Site, now: datetime) -> LastKnown:
-    day = local_day(now, site.timezone)
-    with peek_store(site) as store:
-        head = standing_plans(store, day, day).get(day)
-        minutes = head.minutes if head else market_period(site, store)
-        span = seconds(now - DAY), seconds(now)
-        known = stored_history(store, site, minutes, span, ["stored_mwh"]).as_of(now)
-        steps = control_steps(store, *span, seconds(now))
-        document = plan_strategies(store, head.id)[DAILY_CHOICE] if head else None
-    today = day_periods(day, site.timezone, minutes)
+def battery_report(today: DayState) -> BatteryReport:
+    site, period, minutes = today.site, today.periods_over, today.plan.forecast.minutes
     hours = minutes / 60
-    period = int(to_seconds(today).searchsorted(seconds(now), side="right")) - 1
-    starts = day_periods(day - DAY, site.timezone, minutes).append(today)
-    read = known.values("stored_mwh", starts)  # type: ignore[arg-type]
-    reports = [(moment_at(step.start), step.opening_mwh) for step in steps if step.opening_from == "given"]
-    reports += [
-        (starts[last] + timedelta(minutes=minutes), read[last]) for last in np.flatnonzero(~np.isnan(read))[-1:]
-    ]
-    stored_at, stored_mwh = max(reports, key=lambda report: report[0], default=(None, None))
-    given = [step.flow_mwh / hours for step in steps if step.start == seconds(today[period])]
-    planned = (document["discharge_mwh"][period] - document["charge_mwh"][period]) / hours if document else None
-    return LastKnown(stored_mwh, stored_at, round(given[-1], 6) if given else None, planned and round(planned, 6))
+    starts = span_periods(today.day - DAY, today.day, site.timezone, minutes)
+    ends = starts + timedelta(minutes=minutes)
+    read = Telemetry.read(site, today.known, starts)
+    [battery] = today.batteries
+    flow_mwh = np.concatenate([read.flow_mwh[: -len(today.starts)], battery.measured_mwh])
+
+    def last_of(values: Floats) -> list[tuple[datetime, float]]:
+        return [(ends[last], values.item(last)) for last in np.flatnonzero(~np.isnan(values))[-1:].tolist()]
+
+    stated = [(today.starts[each], mwh) for each, mwh in today.record.given_mwh.items() if each < len(today.starts)]
+    stored_at, stored_mwh = max([*stated, *last_of(read.stored_mwh)], key=itemgetter(0), default=(None, None))
+    measured_until, measured_mw = next(iter(last_of(flow_mwh / hours)), (None, None))
+    command = today.record.commands.get(period)
+    setpoint_mw = None
+    if command and not command.unknown:
+        setpoint_mw = command.flow_mwh / hours if command.setpoint_mw is None else command.setpoint_mw
+    has_plan = today.plan.choice != NO_PLAN
+    planned_mw = round(battery.expected.flow_in(period) / hours, 6) if has_plan and not command else None
+    return BatteryReport(stored_mwh, stored_at, measured_mw, measured_until, setpoint_mw, planned_mw)
+
+
+def reported_battery(site: Site, now: datetime) -> BatteryNow:
+    """The battery as the link sees it, or else as the site's own controller has reported it and been told."""
+    link = battery_now(site, now)
+    if link.state != "never run":
+        return link
+    report = battery_report(day_state(site, now, local_day(now, site.timezone)))
+    read_at = max(filter(None, (report.stored_at, report.measured_until)), default=None)
+    if read_at is None and report.setpoint_mw is None:
+        return link
+    soc = None if report.stored_mwh is None else report.stored_mwh / site.battery.capacity_mwh
+    state = cast(LinkState, "reported")
+    return BatteryNow(state, read_at=read_at, soc=soc, battery_mw=report.measured_mw, command_mw=report.setpoint_mw)

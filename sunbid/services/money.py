@@ -1,11 +1,13 @@
 """What the days earned, as they were last settled, and their sums by month. It reads none of their periods."""
 
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from itertools import groupby
 
+from sunbid.services.running.clock import shown
 from sunbid.site import Site
 from sunbid.store.database import peek_store
+from sunbid.store.encoding import moment_at
 from sunbid.store.settlements import day_nets
 
 
@@ -15,6 +17,7 @@ class DayNet:
     stage: str
     net: float | None
     gain: float | None
+    settled_at: str
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class MonthSum:
     days_settled: int
     days_provisional: int
     days_unsettled: int
+    settled_at: str
+    """When one of its days was last settled."""
 
 
 @dataclass(frozen=True)
@@ -42,8 +47,14 @@ def site_money(site: Site, first: date | None = None, last: date | None = None) 
     with peek_store(site) as store:
         rows = day_nets(store, first or date.min, last or date.max)
     days = tuple(
-        DayNet(day, stage, _cents(net), None if net is None or plain is None else _cents(net - plain))
-        for day, stage, net, plain in rows
+        DayNet(
+            day=day,
+            stage=stage,
+            net=_cents(net),
+            gain=None if net is None or plain is None else _cents(net - plain),
+            settled_at=shown(site, moment_at(settled_at)),
+        )
+        for day, stage, net, plain, settled_at in rows
     )
     months = tuple(_summed(month, list(own)) for month, own in groupby(days, lambda day: day.day[:7]))
     return SiteMoney(site.currency, site.simulated, days, months)
@@ -59,6 +70,7 @@ def _summed(month: str, days: list[DayNet]) -> MonthSum:
         days_settled=len(nets),
         days_provisional=sum(day.stage == "provisional" for day in days),
         days_unsettled=len(days) - len(nets),
+        settled_at=max((day.settled_at for day in days), key=datetime.fromisoformat),
     )
 
 

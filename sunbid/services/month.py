@@ -1,22 +1,24 @@
 """A month's report, from the days as they were settled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, month_end
+from sunbid.reports.index import write_index
+from sunbid.reports.month import MonthBooks, write_month_report
 from sunbid.screening.measured_battery import MeasuredBattery, doubt_battery, measure_battery
 from sunbid.screening.wiring import BATTERY_READINGS
 from sunbid.services.bidding.pages import with_euro_rate
 from sunbid.services.books.settled_record import load_settled
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
-from sunbid.services.running.clock import midnight
+from sunbid.services.running.clock import midnight, shown
 from sunbid.services.settle import DayMoney, day_money
 from sunbid.site import Site
-from sunbid.store.database import Store, read_store
-from sunbid.store.encoding import seconds
+from sunbid.store.database import Store, peek_store
+from sunbid.store.encoding import moment_at, seconds
 from sunbid.store.settlements import SettlementHead, latest_settlements
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 from sunbid.studies.results import Results, collect
@@ -37,28 +39,18 @@ class MonthReport:
     days: tuple[DayMoney, ...]
     battery: MeasuredBattery | None
     """None where the month has too few readings of it."""
+    settled_at: str | None
+    """When a day of the month was last settled."""
     notes: tuple[Note, ...]
 
 
 def report_month(site: Site, month: date, out: Path, lang: str | None = None) -> MonthReport:
     """Writes the page for the month that begins on that day. The store is only read."""
-    from sunbid.reports.index import write_index  # The charts are slow to load.
-    from sunbid.reports.month import write_month_report
-
     name = f"{month:%Y-%m}"
     last = month_end(month)
-    with read_store(site) as store:
-        heads = _heads(store, month)
-        days = tuple(day_money(store, head) for head in heads)
-        counted = [day for day in days if day.net is not None]
-        planned = sum(day.planned for day in days)
-        notes = _coverage(name, last.day, len(counted), planned)
-        battery = _measured_battery(store, site, month)
-        notes += tuple(doubt.note for doubt in doubt_battery(site, battery))
-        results = _results(store, site, heads, notes)
-        previous = _results(store, site, _heads(store, (month - DAY).replace(day=1)))
-        shown = with_euro_rate(store, site, last)
-    page = write_month_report(shown, month, results, previous, out, lang, battery)
+    books, days, notes = month_books(site, month)
+    counted = [day for day in days if day.net is not None]
+    page = write_month_report(books, out, lang)
     write_index(site, out, lang)
     if not counted:
         stage = "unsettled"
@@ -72,14 +64,39 @@ def report_month(site: Site, month: date, out: Path, lang: str | None = None) ->
         currency=site.currency,
         stage=stage,
         days_in_month=last.day,
-        days_planned=planned,
+        days_planned=sum(day.planned for day in days),
         days_settled=len(counted),
         net=round(sum(day.net or 0 for day in counted), 2) if counted else None,
         gain=round(sum(day.gain or 0 for day in counted), 2) if counted else None,
         days=days,
-        battery=battery,
+        battery=books.battery,
+        settled_at=shown(site, books.settled_at) if books.settled_at else None,
         notes=notes,
     )
+
+
+def month_books(site: Site, month: date) -> tuple[MonthBooks, tuple[DayMoney, ...], tuple[Note, ...]]:
+    """What the report of the month that begins on that day is drawn from, with its days and its notes."""
+    last = month_end(month)
+    with peek_store(site, frozen=False) as store:
+        heads = _heads(store, month)
+        days = tuple(day_money(store, head) for head in heads)
+        settled = sum(day.net is not None for day in days)
+        notes = _coverage(f"{month:%Y-%m}", last.day, settled, sum(day.planned for day in days))
+        if elsewhere := [day.day for day in days if "bid_mwh" in day.missing]:
+            apart = Note("Days with no plan and no fills were probably traded elsewhere, and are left out: {days}.")
+            notes += (replace(apart, values={"days": ", ".join(elsewhere)}),)
+        battery = _measured_battery(store, site, month)
+        notes += tuple(doubt.note for doubt in doubt_battery(site, battery))
+        books = MonthBooks(
+            site=with_euro_rate(store, site, last),
+            month=month,
+            results=_results(store, site, heads, notes),
+            previous=_results(store, site, _heads(store, (month - DAY).replace(day=1))),
+            battery=battery,
+            settled_at=moment_at(max(head.settled_at for head in heads)) if heads else None,
+        )
+    return books, days, notes
 
 
 def _coverage(month: str, days: int, settled: int, planned: int) -> tuple[Note, ...]:

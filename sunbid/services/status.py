@@ -1,6 +1,6 @@
 """Whether a site is in order: its next bid, how fresh each input is, and its latest days."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -8,22 +8,26 @@ import pandas as pd
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, day_periods, local_day
+from sunbid.common.periods import DAY, Floats, day_periods, local_day
+from sunbid.engine.day_state import DayState
 from sunbid.screening.reasons import Reason
 from sunbid.screening.view import ScreenedHistory
+from sunbid.services.bid import LATE
 from sunbid.services.bidding.bid_files import bid_on_disk, bids, main_file
+from sunbid.services.bidding.versions import OTHER_SUBMITTED
 from sunbid.services.data.history import latest_history
 from sunbid.services.data.sources import market_period
+from sunbid.services.position import read_day
 from sunbid.services.running.clock import shown, tomorrow
 from sunbid.services.settle import DayMoney, day_money
 from sunbid.settlement.actuals import needed_columns
 from sunbid.site import Site
 from sunbid.site.history import published_at
 from sunbid.store.database import Store, peek_store
-from sunbid.store.encoding import moment_at, to_notes
+from sunbid.store.encoding import moment_at, number, to_notes
 from sunbid.store.fills import standing_fills
 from sunbid.store.inputs import last_arrivals
-from sunbid.store.plans import last_run, offered_plan, plan_body, plan_versions, standing_plans
+from sunbid.store.plans import last_run, no_bid_entered, offered_plan, plan_body, plan_versions, standing_plans
 from sunbid.store.settlements import first_of_last_days, latest_settlements
 from sunbid.strategies.registry import DAILY_CHOICE
 
@@ -39,6 +43,18 @@ class Freshness:
     last_start: str | None
     arrived_at: str | None
     stale: bool
+
+
+@dataclass(frozen=True)
+class PositionInShort:
+    """The sums of a day's position, in MWh."""
+
+    day: str
+    position_mwh: float
+    expected_mwh: float | None
+    to_sell_mwh: float
+    to_buy_mwh: float
+    expected_net: float | None
 
 
 @dataclass(frozen=True)
@@ -60,6 +76,10 @@ class Status:
     """The latest that are over."""
     notes: tuple[Note, ...]
     """Of the last run and its plan."""
+    not_entered: bool
+    """Whether a person has recorded that no bid was entered at the exchange."""
+    positions: tuple[PositionInShort, ...] = field(default=(), kw_only=True)
+    """Today's and tomorrow's. They take longer to work out, so only the command and the route add them."""
 
     @property
     def overdue(self) -> bool:
@@ -80,11 +100,15 @@ def status(site: Site, now: datetime) -> Status:
         ready = on_disk if bids(site) else main_file(site, day).is_file()
         late = now >= site.gate_closure(day) - timedelta(minutes=site.daily.overdue_minutes)
         missed = head is not None and offered_plan(store, day) is None and not standing_fills(store, day)
+        if head and head.submitted:
+            outdated = [LATE, OTHER_SUBMITTED] if head.id == versions[-1] else [LATE]
+            notes = tuple(note for note in notes if note not in outdated)
+        not_entered = no_bid_entered(store, day)
         if ready and not head:
             notes += (Note("The store has no plan for {day}, though its file is there.", {"day": str(day)}),)
         yesterday = day - 2 * DAY
         settled = latest_settlements(store, first_of_last_days(store, yesterday, _DAYS_SHOWN), yesterday).values()
-        if ready and not missed:
+        if not_entered or (ready and not missed):
             state = "ready"
         elif late:
             state = "overdue"
@@ -103,7 +127,30 @@ def status(site: Site, now: datetime) -> Status:
             inputs=_freshness(site, latest_history(store, site, minutes, now), last_arrivals(store), now),
             days=tuple(day_money(store, settlement) for settlement in settled),
             notes=tuple(dict.fromkeys(notes)),
+            not_entered=not_entered,
         )
+
+
+def positions_in_short(site: Site, now: datetime) -> tuple[PositionInShort, ...]:
+    """Today and tomorrow, as far as they have a plan."""
+    next_day = tomorrow(site, now)
+    with peek_store(site, frozen=False) as store:
+        days = standing_plans(store, next_day - DAY, next_day) if bids(site) else {}
+        return tuple(_in_short(read_day(store, site, now, day)) for day in days)
+
+
+def _in_short(state: DayState) -> PositionInShort:
+    def total(mwh: Floats) -> float:
+        return round(float(mwh.sum()), 6) + 0.0
+
+    return PositionInShort(
+        day=str(state.day),
+        position_mwh=total(state.position.total_mwh),
+        expected_mwh=number(total(state.expected_mwh)),
+        to_sell_mwh=total(state.open.mwh.clip(min=0)),
+        to_buy_mwh=total(-state.open.mwh.clip(max=0)),
+        expected_net=number(round(state.expected_net, 2)),
+    )
 
 
 def _plan_notes(store: Store, day: date) -> tuple[Note, ...]:

@@ -9,7 +9,7 @@ from sunbid.common.errors import InputError, MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import day_periods, local_day, to_seconds
 from sunbid.screening.rules.prices import is_impossible_fill
-from sunbid.services.bidding.bid_files import bids, confirm_written, write_main
+from sunbid.services.bidding.bid_files import bids, confirm_written, version_folder, write_main
 from sunbid.services.bidding.pages import write_the_rest
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.data.fills_file import EnteredFill, read_fills
@@ -49,7 +49,7 @@ class Submitted:
 def mark_submitted(
     site: Site, now: datetime, day: date | None = None, version: int | None = None, *, by: str = ""
 ) -> Submitted:
-    """Marks a version of the bid as the one that was submitted. Unset, that is the one last written to the bid file.
+    """Marks a version of the bid as the one that was submitted. Unset, that is the last one whose files were written.
 
     No second look replaces it from then on, and it is the one that is controlled and settled.
     """
@@ -61,7 +61,8 @@ def mark_submitted(
         if not versions:
             raise _no_plan(str(site.folder), day)
         if version is None:
-            version = max(range(1, len(versions) + 1), key=lambda number: (versions[number - 1].written, number))
+            on_disk = [head.written or version_folder(site, day, n).is_dir() for n, head in enumerate(versions, 1)]
+            version = max(range(1, len(versions) + 1), key=lambda number: (on_disk[number - 1], number))
         if not 1 <= version <= len(versions):
             raise SettingsError(f"{site.folder}: {day} has no version {version}. Its last is {len(versions)}.")
         head = versions[version - 1]

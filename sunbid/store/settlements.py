@@ -57,10 +57,10 @@ def latest_settlements(store: Store, first: date = date.min, last: date = date.m
     return {head.day: head for head in settlement_versions(store, first, last)}
 
 
-def day_nets(store: Store, first: date, last: date) -> list[tuple[str, str, float | None, float | None]]:
-    """Each day with the stage, the net and the baseline's net of its latest version."""
+def day_nets(store: Store, first: date, last: date) -> list[tuple[str, str, float | None, float | None, int]]:
+    """Each day with the stage, the net, the baseline's net and the Unix time of its latest version."""
     query = (
-        "SELECT day, stage, net, baseline_net FROM settlements "
+        "SELECT day, stage, net, baseline_net, settled_at FROM settlements "
         "WHERE id IN (SELECT max(id) FROM settlements WHERE day BETWEEN ? AND ? GROUP BY day) ORDER BY day"
     )
     return [tuple(row) for row in store.execute(query, (str(first), str(last)))]

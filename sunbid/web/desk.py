@@ -188,6 +188,12 @@ class SiteUser(AuthorisedUser):
         self._log("submission", f"{day} v{marked.version}")
         return marked
 
+    def submit_none(self, day: date) -> trade.Submitted:
+        self.need("trader")
+        marked = trade.mark_not_submitted(self.site, self.now, day, by=self.caller.name)
+        self._log("submission", f"{day} none")
+        return marked
+
     def add_fills(self, fills: Sequence[EnteredFill], file_name: str = "") -> trade.Recorded:
         self.need("trader")
         recorded = trade.record_fills(self.site, self.now, fills, f"{self.caller.name} {file_name}".strip())

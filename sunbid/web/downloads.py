@@ -19,9 +19,11 @@ _REPORT_POLICY = (
 def download(user: SiteUser, day: date, name: BidFile, version: int | None) -> Response:
     """One of a bid's files. It is made from the stored version, so it matches the page whatever has run since."""
     view = view_day(user.site, day, version)
-    content = view.file(name)
-    saved_as = quote(f"{user.key}-{day}-v{view.version}-{name}")
-    headers = {"Content-Disposition": f"attachment; filename*=utf-8''{saved_as}"}
+    return attachment(f"{user.key}-{day}-v{view.version}-{name}", view.file(name))
+
+
+def attachment(name: str, content: str | bytes) -> Response:
+    headers = {"Content-Disposition": f"attachment; filename*=utf-8''{quote(name)}"}
     return Response(content, 200, headers, mimetypes.guess_type(name)[0] or "application/octet-stream")
 
 

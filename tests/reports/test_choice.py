@@ -10,7 +10,7 @@ from pytest import approx
 
 from sunbid.reports.day import write_day_page
 from sunbid.reports.kit import Language
-from sunbid.reports.month import write_month_report
+from sunbid.reports.month import MonthBooks, write_month_report
 from sunbid.reports.outputs import plain_summary
 from sunbid.reports.parts.choice import past_results_sentence
 from sunbid.strategies.learning import Correction
@@ -39,7 +39,7 @@ def test_the_summary_splits_the_gain_and_sums_up_each_candidate():
 
 def test_the_months_page_gives_both_parts_and_every_candidates_result(browser, tmp_path):
     days = runs()["daily-choice"]
-    seen = check_page(browser, write_month_report(SITE, MAY, month_of(SITE, runs()), None, tmp_path))
+    seen = check_page(browser, write_month_report(MonthBooks(SITE, MAY, month_of(SITE, runs()), None), tmp_path))
     bid_gain = sum(day.bid_gain for day in days)
     gain = sum(day.net - plain.net for day, plain in zip(days, runs()["no-battery"], strict=True))
     assert seen.figures["Gain"] == shown(gain, signed=True)
@@ -49,7 +49,7 @@ def test_the_months_page_gives_both_parts_and_every_candidates_result(browser, t
 
 
 def test_the_workbook_does_not_call_the_bids_gain_the_batterys(tmp_path):
-    workbook = write_month_report(SITE, MAY, month_of(SITE, runs()), None, tmp_path).with_suffix(".xlsx")
+    workbook = write_month_report(MonthBooks(SITE, MAY, month_of(SITE, runs()), None), tmp_path).with_suffix(".xlsx")
     summary = pd.read_excel(workbook, "Summary", header=3, index_col=0, engine="calamine")["Daily choice"]
     assert summary["Gain, UAH"] == approx(summary["From the bid, UAH"] + summary["From the battery, UAH"])
     days = pd.read_excel(workbook, "Days", engine="calamine")

@@ -13,7 +13,7 @@ from sunbid.common.notes import Note
 from sunbid.reports.day import write_day_page
 from sunbid.reports.index import write_index
 from sunbid.reports.kit import Language, Page, Series, chart, write_page
-from sunbid.reports.month import write_month_report
+from sunbid.reports.month import MonthBooks, write_month_report
 from sunbid.reports.parts.reasons import what_was_chosen, why_it_was_chosen
 from tests.reports.pages import check_page
 from tests.reports.samples import MAY, live_days, shown
@@ -113,7 +113,7 @@ def test_the_index_links_every_day_and_month_and_nothing_else(browser, tmp_path,
     site, runs = live_days()
     assert "href" not in write_index(site, tmp_path, lang).read_text("utf-8").partition("<body>")[2]
     pages = [write_day_page(site, day.plan, tmp_path) for day in runs["daily-choice"]]
-    months = [write_month_report(site, month, None, None, tmp_path) for month in (MAY, date(2024, 12, 1))]
+    months = [write_month_report(MonthBooks(site, month, None, None), tmp_path) for month in (MAY, date(2024, 12, 1))]
     for stray in ("2025-13-40", "2025-W01-1", "back-up-01"):
         (tmp_path / stray).mkdir()
         (tmp_path / stray / "index.html").touch()

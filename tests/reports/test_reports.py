@@ -8,7 +8,7 @@ import pytest
 
 from sunbid.common.notes import Note
 from sunbid.reports.kit import Bar, Bars, Language
-from sunbid.reports.month import write_month_report
+from sunbid.reports.month import MonthBooks, write_month_report
 from sunbid.reports.outputs import write_backtest_page
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.reasons import why_it_gained
@@ -91,7 +91,7 @@ def test_any_subset_of_strategies_makes_a_report(tmp_path, others):
 def test_a_month_is_compared_with_the_last_by_its_mean_day(browser, tmp_path):
     site, runs = live_days()
     april, may = month_of(site, runs, slice(2)), month_of(site, runs, slice(2, None))
-    page = write_month_report(site, MAY, may, april, tmp_path, "uk")
+    page = write_month_report(MonthBooks(site, MAY, may, april), tmp_path, "uk")
     seen, nets = check_page(browser, page, printed=True), [day.net for day in runs["daily-choice"]]
     change = f"{100 * (sum(nets[2:]) / 3 / (sum(nets[:2]) / 2) - 1):+.1f}%"
     assert seen.figures["Травень проти квітня"] == change.replace("-", "−").replace(".", ",")
@@ -103,7 +103,7 @@ def test_a_month_is_compared_with_the_last_by_its_mean_day(browser, tmp_path):
 def test_a_month_of_one_provisional_quarter_hourly_day_says_so(browser, tmp_path):
     site, runs = live_days(first=date(2025, 10, 26), count=1, minutes=15)
     results = month_of(site, runs, stage="provisional")
-    seen = check_page(browser, write_month_report(site, date(2025, 10, 1), results, None, tmp_path))
+    seen = check_page(browser, write_month_report(MonthBooks(site, date(2025, 10, 1), results, None), tmp_path))
     assert seen.figures["Net income"] == shown(runs["daily-choice"][0].net)
     assert seen.figures["October against September"] == "—"
     assert "provisional Imbalance prices are still awaited for 1 day." in seen.text
@@ -114,14 +114,14 @@ def test_a_month_of_one_provisional_quarter_hourly_day_says_so(browser, tmp_path
 def test_a_month_with_no_settled_day_shows_no_money_and_says_why(browser, tmp_path):
     site = plant()
     results = collect(site, walked(site, without(without(frame_for(), "pv_mwh", MAY), "dam_price", MAY), MAY, 1, LIVE))
-    seen = check_page(browser, write_month_report(site, MAY, results, results, tmp_path))
+    seen = check_page(browser, write_month_report(MonthBooks(site, MAY, results, results), tmp_path))
     assert seen.figures == {}
     assert "No day is settled yet" in seen.text
     assert "for lack of PV meter readings, day-ahead prices: 1 May." in seen.text
 
 
 def test_a_month_with_no_days_still_has_its_page_and_workbook(browser, tmp_path):
-    page = write_month_report(plant(), MAY, None, None, tmp_path)
+    page = write_month_report(MonthBooks(plant(), MAY, None, None), tmp_path)
     assert "There is no record of any day in this month." in check_page(browser, page).text
     assert page.with_suffix(".xlsx").is_file()
 
@@ -130,7 +130,9 @@ def test_many_warnings_do_not_bury_the_figures_and_none_is_lost(tmp_path):
     site, runs = live_days()
     notes = {Note(f"Fault {letter}."): (MAY,) for letter in "ABCDE"}
     results = replace(month_of(site, runs, slice(2, None, 2)), notes=notes)
-    top, _, rest = write_month_report(site, MAY, results, None, tmp_path).read_text("utf-8").partition("<section")
+    top, _, rest = (
+        write_month_report(MonthBooks(site, MAY, results, None), tmp_path).read_text("utf-8").partition("<section")
+    )
     assert "There is no record of these days: 2 May." in top
     assert re.findall(r"Fault (\w)", top) == ["A"]
     assert "4 more warnings are at the end of the page." in top
@@ -148,7 +150,7 @@ def test_a_loss_and_a_month_of_next_to_nothing_are_told_without_absurd_shares(tm
 
     april = earning(slice(2), {"no-battery": 0.1, "daily-choice": 0.1})
     may = earning(slice(2, 3), {"no-battery": -600.0, "daily-choice": -200.0})
-    page = write_month_report(site, MAY, may, april, tmp_path).read_text("utf-8").replace("\u00a0", " ")
+    page = write_month_report(MonthBooks(site, MAY, may, april), tmp_path).read_text("utf-8").replace("\u00a0", " ")
     assert "the site earned −200 UAH. That is 400 UAH better than without the battery." in page
     assert not re.search(r"\d,\d{3}\.\d%", page)
 

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from sunbid.common.notes import Note
-from sunbid.reports.month import write_month_report
+from sunbid.reports.month import MonthBooks, write_month_report
 from sunbid.reports.outputs import write_backtest, write_backtest_workbook
 from sunbid.settlement.ledger import AGREED, MONEY_IN, MONEY_OUT
 from tests.helpers import ROOT
@@ -65,7 +65,7 @@ def test_the_charts_point_at_the_gains(workbook):
 
 def test_the_hour_that_happens_twice_is_told_apart_by_its_offset(tmp_path):
     site, runs = live_days(first=date(2025, 10, 26), count=1, minutes=15)
-    page = write_month_report(site, date(2025, 10, 1), month_of(site, runs), None, tmp_path)
+    page = write_month_report(MonthBooks(site, date(2025, 10, 1), month_of(site, runs), None), tmp_path)
     rows = [row[:3] for row in openpyxl.load_workbook(page.with_suffix(".xlsx"))["Periods"].values]
     three = datetime(2025, 10, 26, 3)
     assert [row for row in rows if row[0] == three] == [(three, 3, 13), (three, 2, 17)]

@@ -112,7 +112,7 @@ def test_a_bid_forced_after_the_gate_counts_only_once_it_is_marked_as_submitted(
     live.set(market={"lot_mwh": 1.0})
     assert live.run(D1, "12:30", force=True).late
     settled(live)
-    assert live.settled(D1)["position_mwh"] == in_time
+    assert live.settled(D1)["position_mwh"] == live.bid(D1).tolist() == in_time
     mark_submitted(live.site, LATER, D1)
     settled(live)
     assert live.settled(D1)["position_mwh"] == live.bid(D1).tolist() != in_time
@@ -126,10 +126,18 @@ def test_a_submitted_version_stands_against_a_second_look_and_is_the_one_settled
     again = live.run(D1, "11:15")
     assert (again.outcome, again.submitted, live.bid(D1).tolist()) == ("kept", True, first)
     assert "The latest data would give" in texts(again)
-    assert "is settled unless you mark this one" in texts(live.run(D1, "11:20", force=True))
+    second = live.run(D1, "11:20", force=True)
+    assert "is settled unless you mark this one" in texts(second)
+    newer = pd.read_csv(second.bid_file)["bid_mwh"].tolist()
+    assert live.bid(D1).tolist() == first != newer
+    mark_submitted(live.site, eve(D1, "11:25"))
+    assert (live.bid(D1).tolist(), "unless you mark" in texts(steps.status(live.site, eve(D1, "11:30")))) == (
+        newer,
+        False,
+    )
+    mark_submitted(live.site, eve(D1, "11:35"), D1, 1)
     settled(live)
-    assert live.settled(D1)["position_mwh"] == first != live.bid(D1).tolist()
-    mark_submitted(live.site, LATER, D1, 1)
+    assert live.settled(D1)["position_mwh"] == first
     assert live.bid(D1).tolist() == first
     assert "no version 3" in cli("submit", live.folder, "--day", D1, "--version", 3).err
 

@@ -1,6 +1,7 @@
 """The position follows what happens after the gate, and the books hold only what the facts allow."""
 
 import shutil
+from contextlib import nullcontext
 from datetime import timedelta
 
 import numpy as np
@@ -8,12 +9,14 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from sunbid.services import bid
 from sunbid.services.clearing import clear, clear_due
 from sunbid.services.control import control, correct_command, set_point
 from sunbid.services.position import day_state
 from sunbid.services.settle import settle_one
 from sunbid.services.trade import record_fills
 from sunbid.store.database import open_store
+from tests import steps
 from tests.services.live import D1, D2, Live, at, eve, texts
 from tests.services.test_books import backtest, fill, flows, settled
 from tests.services.test_settling import LATER, MORNING
@@ -251,3 +254,40 @@ def test_a_green_day_with_no_plan_waits_for_the_forecast_that_was_sent(tmp_path)
     live.drop("sent.csv", live.part(D2, "pv_mwh").rename(columns={"pv_mwh": "sent_forecast_mwh"}))
     live.catch_up(LATER)
     assert settle_one(live.site, LATER, D2).net == approx(5000 * live.part(D2, "pv_mwh").to_numpy().sum(), abs=0.01)
+
+
+def test_a_dull_morning_that_an_update_allows_for_is_not_counted_twice(planned, tmp_path):
+    live = planned(tmp_path)
+    whole = day_state(live.site, AFTERNOON, D1).outlook.pv.point
+    live.drop("meter.csv", pd.DataFrame({"pv_mwh": 0.4 * whole[:11]}, index=live.starts(D1)[:11]))
+    later = (live.part(D1, "pv_forecast_mwh")[11:] * 0.4).assign(issued_at=at(D1, "11:00").isoformat())
+    live.drop("update.csv", later)
+    expected = column(clear(live.site, at(D1, "11:01"), D1), "expected_mwh")
+    pv = day_state(live.site, at(D1, "11:01"), D1).outlook.pv.point
+    assert pv[11:14] == approx(0.4 * whole[11:14], rel=0.15)
+    assert expected[11:14].sum() < 0.6 * whole[11:14].sum() + 2
+
+
+def test_the_schedule_keeps_to_the_export_limit_though_the_bid_leans_below_the_forecast(planned, tmp_path):
+    live = planned(tmp_path, grid={"export_limit_mw": 3.5})
+    schedule = pd.read_csv(live.bid_file(D1).with_name("schedule.csv"))
+    balance = schedule.eval("pv_forecast_mwh - curtailed_mwh + discharge_mwh - charge_mwh")
+    assert (schedule["export_mwh"].max(), balance.tolist()) == (approx(3.5), approx(schedule["export_mwh"], abs=1e-5))
+
+
+def test_two_runs_at_once_leave_the_bid_file_at_the_version_that_is_settled(planned, tmp_path, monkeypatch):
+    live = planned(tmp_path)
+    write_main = bid.write_main
+
+    def overtaken(site, plan):
+        """Another run makes and writes a newer version between this one's commit and its write."""
+        monkeypatch.setattr(bid, "write_main", write_main)
+        live.set(**only("combined", market={"lot_mwh": 1.0}))
+        steps.plan(live.site, eve(D1, "11:10"), D1)
+        return write_main(site, plan)
+
+    monkeypatch.setattr(bid, "write_main", overtaken)
+    monkeypatch.setattr(bid, "site_lock", nullcontext)
+    steps.plan(live.site, eve(D1, "11:00"), D1)
+    settled(live)
+    assert live.bid(D1).tolist() == live.settled(D1)["position_mwh"] == live.bid(D1).round().tolist()

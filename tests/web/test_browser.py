@@ -145,7 +145,7 @@ def trade_and_settle(trader, frame):
     trader.press("Record the fills")
     trader.sees("Periods changed: 1.")
     trader.follow("Today")
-    trader.press("See what cleared")
+    trader.follow("See the position")
     trader.sees("are not in yet")
     desk.desk.replayed = at(D1, "12:00")
     assert desk.api.post(f"{PLANT}/setpoint", json={"soc": 0.4}).json()["given"]

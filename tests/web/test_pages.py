@@ -10,6 +10,7 @@ from tests.services.live import D1, D2, D3, Live, at
 from tests.web.served import PLANT, post_form, serving
 
 PAGES = ["", f"/days/{D1}", f"/days/{D2}", "/days/2025-10-26", "/change", "/fills", "/data", "/money", "/settings"]
+PAGES += ["/position", f"/position?day={D1}", f"/position?day={D3}", "/position?day=2025-10-26", "/money/2025-05"]
 
 
 @pytest.mark.parametrize("role", ["consumer", "storage"])

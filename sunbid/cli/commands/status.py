@@ -19,15 +19,18 @@ PANEL = DAILY
 
 
 def command(site_path: SitePath, now: Now = None, as_json: Json = False) -> None:
-    """Show the alarms, tomorrow's bid, how fresh each input is, and the latest days. Exits 1 on an alarm."""
+    """Show the alarms, the bid, the position, how fresh each input is, and the latest days. Exits 1 on an alarm."""
     from sunbid.services.health import StatusWithAlarms, check_health
     from sunbid.services.settings.last_good import working_site
+    from sunbid.services.status import positions_in_short
 
     site, notes = working_site(site_path)
-    health = check_health(site, parse_moment(now, "--now", site.timezone))
+    moment = parse_moment(now, "--now", site.timezone)
+    health = check_health(site, moment)
     if health.status is None:
         raise StoreError("\n".join(str(alarm.note) for alarm in health.alarms))
     status = replace(health.status, notes=tuple(dict.fromkeys(notes + health.status.notes)))
+    status = replace(status, positions=positions_in_short(site, moment))
     result = StatusWithAlarms(**vars(status), alarms=health.alarms)
     print_result(site, result, as_json, lambda: _print(site, result))
     if health.alarms:
@@ -40,7 +43,13 @@ def _print(site: "Site", status: "StatusWithAlarms") -> None:
     what = "plan" if site.market.role == "consumer" else "bid"
     detail = status.file or f"gate closure is at {status.gate_closure}"
     submitted = ", and marked as submitted" if status.submitted else ""
-    print(f"The {what} for {status.day} is {status.state}{submitted}: {detail}")
+    if status.not_entered:
+        print(f"It is on record that no bid was entered for {status.day}.")
+    else:
+        print(f"The {what} for {status.day} is {status.state}{submitted}: {detail}")
+    for day in status.positions:
+        open_mwh = f"{day.to_sell_mwh:,.3f} MWh to sell and {day.to_buy_mwh:,.3f} MWh to buy"
+        print(f"Position for {day.day}: {day.position_mwh:,.3f} MWh, with {open_mwh}")
     print(f"Last run: {status.last_run or 'never'}")
     rows = []
     for row in status.inputs:

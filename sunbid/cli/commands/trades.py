@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from sunbid.cli.daily_text import daily_site, print_result, user_name
+from sunbid.cli.daily_text import daily_site, print_position, print_result, user_name
 from sunbid.cli.options import STEPS, DeliveryDay, Json, Now, SitePath
 from sunbid.common.errors import SettingsError
 from sunbid.common.parsing import parse_day, parse_moment
+from sunbid.common.periods import local_day
 
 PANEL = STEPS
 
@@ -43,17 +44,26 @@ def submit(
 def position(
     site_path: SitePath,
     file: Annotated[
-        Path,
+        Path | None,
         typer.Argument(metavar="FILE", help="A table with start, and bid_mwh or intraday_mwh, and price if known."),
-    ],
+    ] = None,
+    day: Annotated[str | None, typer.Option("--day", metavar="DAY", help="The day to show. Unset: today.")] = None,
     now: Now = None,
     as_json: Json = False,
 ) -> None:
-    """Record what really cleared, and the intraday trades that were really made."""
+    """Show a day's position. With FILE, record what really cleared and the intraday trades that were really made."""
+    from sunbid.services.clearing import show_position
     from sunbid.services.trade import record_position
 
+    if file and day:
+        raise SettingsError("Give FILE or --day, not both: the file's own times say which days it is about.")
     site = daily_site(site_path)
-    result = record_position(site, parse_moment(now, "--now", site.timezone), file)
+    moment = parse_moment(now, "--now", site.timezone)
+    if file is None:
+        shown = show_position(site, moment, parse_day(day, "--day") if day else local_day(moment, site.timezone))
+        print_result(site, shown, as_json, lambda: print_position(site, shown))
+        return
+    result = record_position(site, moment, file)
     text = f"Values recorded for {', '.join(result.days)}: {result.changed_values}. Control and settlement use them."
     print_result(site, result, as_json, lambda: print(text if result.changed_values else "Nothing is new."))
 

@@ -13,6 +13,7 @@ import pandas as pd
 from sunbid.common.errors import StoreError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, day_periods, local_text
+from sunbid.engine.clear import planned_delivery
 from sunbid.engine.plan import Plan
 from sunbid.market.orders import Order
 from sunbid.services.bidding.nord_pool import nord_pool_csv, nord_pool_notes
@@ -35,6 +36,11 @@ class OutputError(StoreError):
 
 def day_folder(site: Site, day: date) -> Path:
     return site.folder / "out" / str(day)
+
+
+def version_folder(site: Site, day: date, version: int) -> Path:
+    """Where a version's files wait while another one counts."""
+    return day_folder(site, day) / f"version-{version}"
 
 
 def bids(site: Site) -> bool:
@@ -89,6 +95,17 @@ def write_main(site: Site, plan: Plan) -> Path:
         with suppress(OSError):
             spare.unlink()
     return main
+
+
+def write_aside(site: Site, plan: Plan, version: int) -> Path:
+    """Writes all files of a version that does not count into its own folder, and gives that folder."""
+    folder = version_folder(site, plan.forecast.day, version)
+    try:
+        for name, content in plan_files(site, plan).items():
+            _write(folder / name, content())
+    except StoreError as error:
+        raise OutputError(f"{error} Mend that, and run again.") from error
+    return folder
 
 
 def write_order_layouts(site: Site, plan: Plan) -> list[Note]:
@@ -163,22 +180,17 @@ def confirm_written(store: Store, site: Site) -> None:
                 mark_written(store, head.id)
 
 
-def planned_export(plan: Plan) -> Floats:
-    """What the schedule sends through the grid meter on the forecasts."""
-    forecast, schedule = plan.forecast, plan.schedule
-    return forecast.pv.point - forecast.load.point[: len(forecast.starts)] - schedule.curtailed_mwh + schedule.flow_mwh
-
-
 def _schedule(site: Site, plan: Plan) -> str:
     forecast = plan.forecast
+    delivery = planned_delivery(site, plan)
     has_prices = forecast.prices.model != "none"
     columns = {
         "pv_forecast_mwh": forecast.pv.point,
         "load_forecast_mwh": forecast.load.point[: len(forecast.starts)],
         "dam_forecast": forecast.prices.dam.round(2) if has_prices else forecast.prices.dam * np.nan,
         **({"bid_mwh": plan.bid_mwh} if bids(site) else {}),
-        **vars(plan.schedule),
-        "export_mwh": planned_export(plan),
+        **vars(delivery.schedule),
+        "export_mwh": delivery.export_mwh,
     }
     return _csv(site, forecast.starts, columns)
 

@@ -33,7 +33,7 @@ from sunbid.strategies.registry import DAILY_CHOICE
 Outcome = Literal["new", "replaced", "unchanged", "closed", "kept"]
 
 _KEPT = Note("This run was degraded, so the bid that was there stands. `--force` replaces it.")
-_OTHER_SUBMITTED = Note("An earlier version is marked as submitted, and is settled unless you mark this one.")
+OTHER_SUBMITTED = Note("An earlier version is marked as submitted, and is settled unless you mark this one.")
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ def commit(store: Store, inputs: PlanInputs, drafted: Draft | None, recorded: bo
         outcome, head = _add(store, site, now, drafted, found, closed)
     if found is not None and not closed and found is not drafted.chosen:
         return Committed("kept", head)
-    notes = (_OTHER_SUBMITTED,) if standing and standing.submitted and head.id != standing.id else ()
+    notes = (OTHER_SUBMITTED,) if standing and standing.submitted and head.id != standing.id else ()
     return Committed(outcome, head, notes, sound=not degraded)
 
 

@@ -42,7 +42,9 @@ class Body(BaseModel):
 
 
 class SetPointRequest(Body):
-    at: Moment | None = Field(None, description="A time in the period. Unset: now.")
+    at: Moment | None = Field(
+        None, description="A time in the period. Unset: now, or in a period's last minute the next."
+    )
     soc: float | None = Field(None, ge=0, le=1, description="The charge at the period's start, as a share.")
     stored_mwh: float | None = Field(None, ge=0, description="The same in MWh.")
 

@@ -1,6 +1,7 @@
 """The routes of the HTTP API."""
 
 import json
+from dataclasses import replace
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, File, Form, Path, Query, Response, UploadFile
@@ -11,17 +12,19 @@ from sunbid.common.errors import SettingsError, SunbidError
 from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.services import changes, day_view, uploads
 from sunbid.services.alarms import Alarm
+from sunbid.services.clearing import Cleared, show_position
 from sunbid.services.control import SetPoint
 from sunbid.services.data.deduplicate import Kept
 from sunbid.services.data.fills_file import EnteredFill
 from sunbid.services.health import StatusWithAlarms, present_alarms, status_with_alarms
 from sunbid.services.ingest import Imported
-from sunbid.services.link.state import BatteryNow, battery_now
+from sunbid.services.link.state import BatteryNow
 from sunbid.services.money import SiteMoney, site_money
 from sunbid.services.readings import PostedReading
 from sunbid.services.rulings import Ruled
 from sunbid.services.running.plain import as_json
 from sunbid.services.settings.site_form import SiteForm, form_of
+from sunbid.services.status import positions_in_short
 from sunbid.services.trade import Recorded, Submitted
 from sunbid.site.report import LanguageCode
 from sunbid.studies.group import Group
@@ -104,7 +107,8 @@ def put_settings(user: AtSite, form: SiteForm) -> None:
 
 @router.get("/sites/{site}/status", response_model=StatusWithAlarms, tags=["Sites"])
 def get_status(user: AtSite) -> Response:
-    return _labelled(user, status_with_alarms(user.site, user.now))
+    status = status_with_alarms(user.site, user.now)
+    return _labelled(user, replace(status, positions=positions_in_short(user.site, user.now)))
 
 
 @router.get("/sites/{site}/alarms", response_model=list[Alarm], tags=["Sites"])
@@ -127,7 +131,11 @@ def show_set_point(
 
 @router.post("/sites/{site}/setpoint", response_model=SetPoint, tags=["Devices"])
 def give_set_point(user: DeviceAtSite, asked: SetPointRequest | None = None) -> Response:
-    """Gives the set-point of the period that is under way or begins within five minutes, and puts it on the record."""
+    """Gives a set-point, and puts it on the record.
+
+    With no `at`, it is that of the period under way, or in that period's last minute that of the next. To ask for a
+    period up to five minutes before it begins, give its start as `at`.
+    """
     asked = asked or SetPointRequest.model_validate({})
     return _labelled(user, user.set_point(asked.at, asked.soc, asked.stored_mwh, give=True))
 
@@ -145,8 +153,8 @@ def post_readings(user: DeviceAtSite, posted: Readings) -> Response:
 
 @router.get("/sites/{site}/battery", response_model=BatteryNow, tags=["Devices"])
 def get_battery(user: DeviceAtSite) -> Response:
-    """What the link last saw and did."""
-    return answer(battery_now(user.site, user.now))
+    """What the link last saw and did. With no link, the state `reported` gives the site's own last readings."""
+    return answer(day_view.reported_battery(user.site, user.now))
 
 
 @router.get("/sites/{site}/days/{day}", response_model=day_view.ShownDay, tags=["Bids"])
@@ -171,6 +179,12 @@ def plan_day(user: AtSite, day: Day, asked: PlanRequest | None = None, wait: Wai
 @router.post("/sites/{site}/submissions/{day}", response_model=Submitted, tags=["Bids"])
 def mark_submitted(user: AtSite, day: Day, marked: Submission | None = None) -> Response:
     return answer(user.submit(day, marked.version if marked else None))
+
+
+@router.get("/sites/{site}/positions/{day}", response_model=Cleared, tags=["Bids"])
+def get_position(user: AtSite, day: Day) -> Response:
+    """The position, the expected delivery, the open volume, the battery and the money, as of now. It writes nothing."""
+    return _labelled(user, show_position(user.site, user.now, day))
 
 
 @router.post("/sites/{site}/clearings/{day}", response_model=Job, status_code=202, tags=["Bids"])

@@ -1,7 +1,8 @@
-"""The battery now: as the link measures it, or else as it was last read and commanded."""
+"""The battery now: as the link measures it, or else as it was last read, commanded and planned."""
 
-from sunbid.reports.kit import Block, Figure, Figures, Sentence, message, or_nan, warnings_of
-from sunbid.services.day_view import last_known
+from sunbid.engine.day_state import DayState
+from sunbid.reports.kit import Block, Figure, Figures, Language, Sentence, message, or_nan, warnings_of
+from sunbid.services.day_view import BatteryReport, battery_report
 from sunbid.services.link.state import battery_now
 from sunbid.web.pages.blocks import Panel, Stack
 from sunbid.web.pages.request import PageRequest
@@ -13,36 +14,21 @@ _LINK = {
     "stopped": message("The link is stopped."),
     "lost": message("The link has fallen silent."),
 }
+_MEASURED = message("Discharging"), message("Charging")
+_INTENDED = message("To discharge"), message("To charge")
+"""Only a reading may say that the battery is charging or discharging."""
 
 
-def battery_panel(request: PageRequest, in_short: bool = False) -> Block:
+def battery_panel(request: PageRequest, today: DayState, in_short: bool = False) -> Block:
     at, lang = request.at, request.lang
     link = battery_now(at.site, at.now)
-    figures = []
     blocks: list[Block] = warnings_of(lang, [link.alarm] if link.alarm else [])
-    live = link.state in ("steering", "resting") and link.read_at is not None
-
-    def charge(share: float | None, detail: str) -> Figure:
-        return Figure(lang.say("State of charge"), lang.percent(100 * or_nan(share), 0), "", [detail])
-
-    def power(label: str, mw: float | None, detail: str) -> Figure:
-        way = ""
-        if mw:
-            way = lang.say("Discharging") if mw > 0 else lang.say("Charging")
-        return Figure(label, lang.number(abs(or_nan(mw)), 2), lang.say("MW"), [way, detail])
-
-    if live and link.read_at:
+    is_live = link.state in ("steering", "resting") and link.read_at is not None
+    if is_live and link.read_at:
         measured = lang.say("Measured: {time}", time=request.when(link.read_at))
-        figures += [charge(link.soc, measured), power(lang.say("Power"), link.battery_mw, measured)]
+        figures = [_charge(lang, link.soc, measured), _power(lang, lang.say("Power"), link.battery_mw, measured)]
     else:
-        last = last_known(at.site, at.now)
-        if last.stored_mwh is not None and last.stored_at:
-            share = last.stored_mwh / at.site.battery.capacity_mwh
-            figures.append(charge(share, lang.say("Last reported: {time}", time=request.when(last.stored_at))))
-        if last.setpoint_mw is not None:
-            figures.append(power(lang.say("Set-point"), last.setpoint_mw, lang.say("Given for this period")))
-        elif last.planned_mw is not None:
-            figures.append(power(lang.say("Planned power"), last.planned_mw, lang.say("No set-point was given")))
+        figures = _from_the_record(request, battery_report(today))
     if in_short:
         said = "; ".join(
             f"{one.label}: {one.value} {one.unit} ({', '.join(filter(None, one.details))})" for one in figures
@@ -52,6 +38,34 @@ def battery_panel(request: PageRequest, in_short: bool = False) -> Block:
         return Stack(blocks)
     blocks.append(Figures(figures) if figures else Sentence(lang.say("There is no reading, and today has no plan.")))
     caption = lang.say(_LINK[link.state]) if link.state in _LINK else ""
-    if live and not link.writing:
+    if is_live and not link.writing:
         caption = lang.say("The link only watches, and sends no commands.")
     return Panel(lang.say("The battery now"), blocks, caption)
+
+
+def _from_the_record(request: PageRequest, last: BatteryReport) -> list[Figure]:
+    lang = request.lang
+    figures = []
+    if last.stored_mwh is not None and last.stored_at:
+        share = last.stored_mwh / request.at.site.battery.capacity_mwh
+        figures.append(_charge(lang, share, lang.say("Last reported: {time}", time=request.when(last.stored_at))))
+    if last.measured_until:
+        until = lang.say("In the period to {time}", time=request.when(last.measured_until))
+        figures.append(_power(lang, lang.say("Measured"), last.measured_mw, until))
+    if last.setpoint_mw is not None:
+        given = lang.say("Given for this period")
+        figures.append(_power(lang, lang.say("Set-point"), last.setpoint_mw, given, _INTENDED))
+    elif last.planned_mw is not None:
+        not_given = lang.say("No set-point was given")
+        figures.append(_power(lang, lang.say("Planned power"), last.planned_mw, not_given, _INTENDED))
+    return figures
+
+
+def _charge(lang: Language, share: float | None, detail: str) -> Figure:
+    return Figure(lang.say("State of charge"), lang.percent(100 * or_nan(share), 0), "", [detail])
+
+
+def _power(lang: Language, label: str, mw: float | None, detail: str, ways: tuple[str, str] = _MEASURED) -> Figure:
+    out, into = ways
+    way = lang.say(out if mw > 0 else into) if mw else ""
+    return Figure(label, lang.number(abs(or_nan(mw)), 2), lang.say("MW"), [way, detail])

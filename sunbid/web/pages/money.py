@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date
+from datetime import UTC, date, datetime
 
 from fastapi import APIRouter, Response
 
@@ -24,12 +24,15 @@ from sunbid.reports.kit import (
     Table,
     Warnings,
     chart,
+    message,
     money_figure,
     or_nan,
 )
+from sunbid.reports.month import as_settled, month_page
 from sunbid.reports.parts.group import group_section
 from sunbid.reports.parts.words import STAGES, is_consumer, result_name, result_sign, with_unit
 from sunbid.services.money import MonthSum, SiteMoney, site_money
+from sunbid.services.month import month_books
 from sunbid.site import Site
 from sunbid.strategies.registry import DAILY_CHOICE, suitable
 from sunbid.web.downloads import output
@@ -46,11 +49,13 @@ def money_page(request: SiteRequest) -> Response:
     lang, site = request.lang, request.at.site
     money = site_money(site)
     title = lang.say("Money")
+    subtitle = ""
     blocks = list[Block]()
     settle = Form(request.address("settle"), [Button(lang.say("Settle what is due"))])
     if money.months:
         month = next((one for one in money.months if one.month == request.text("month")), money.months[-1])
         title = lang.month(_first_day(month.month))
+        subtitle = as_settled(site, lang, datetime.fromisoformat(month.settled_at))
         tools = _month_tools(request, month.month)
         if request.trades:
             tools.append(settle)
@@ -60,7 +65,15 @@ def money_page(request: SiteRequest) -> Response:
         blocks += [Sentence(lang.say("No day has been settled yet. A day is settled once it is over."), lead=True)]
         if request.trades:
             blocks.append(settle)
-    return request.page(title, [*blocks, _backtests(request)], tab="money")
+    return request.page(title, [*blocks, _backtests(request)], subtitle, "money")
+
+
+@router.get("/sites/{site}/money/{month}")
+def month_report(request: SiteRequest, month: str) -> Response:
+    """The month's report as the books have it now, in the reader's language."""
+    books = month_books(request.at.site, _first_day(month))[0]
+    page = month_page(books, Language.of(books.site, request.code))[0]
+    return request.page(page.title, page.blocks, page.subtitle, "money")
 
 
 @router.get("/money")
@@ -129,12 +142,15 @@ def _month_figures(site: Site, lang: Language, month: MonthSum) -> list[Figure]:
 def _month_tools(request: PageRequest, month: str) -> list[Block]:
     say = request.lang.say
     out = request.at.site.folder / "out"
-    make = Form(request.address("report"), [Button(say("Make the month's report"), main=True)], hidden={"month": month})
-    files = {f"{month}/report.html": say("The last report made"), f"{month}/report.xlsx": "Excel"}
-    links = [
-        Link(label, request.address(f"out/{name}"), True) for name, label in files.items() if (out / name).is_file()
-    ]
-    return [make, *links] if request.trades else [*links]
+    tools: list[Block] = [Link(say("The month's report"), request.address(f"money/{month}"), True, main=True)]
+    if request.trades:
+        tools.append(Form(request.address("report"), [Button(say("Export it"))], hidden={"month": month}))
+    exports = {"report.html": message("The export of {time}"), "report.xlsx": message("Excel, exported on {time}")}
+    for name, label in exports.items():
+        if (file := out / month / name).is_file():
+            made = request.when(datetime.fromtimestamp(file.stat().st_mtime, UTC))
+            tools.append(Link(say(label, time=made), request.address(f"out/{month}/{name}"), True))
+    return tools
 
 
 def _days(request: PageRequest, money: SiteMoney, month: str) -> list[Block]:

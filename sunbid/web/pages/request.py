@@ -227,8 +227,8 @@ class PageRequest:
 
     def _tabs(self) -> list[Link]:
         say = self.lang.say
-        tabs = {"": say("Today"), "change": say("Changes"), "fills": say("Fills"), "data": say("Data")}
-        tabs |= {"money": say("Money"), "settings": say("Settings")}
+        tabs = {"": say("Today"), "position": say("Position"), "change": say("Changes"), "fills": say("Fills")}
+        tabs |= {"data": say("Data"), "money": say("Money"), "settings": say("Settings")}
         if self.at.site.market.role == "consumer":
             del tabs["fills"]
         if not self.trades:

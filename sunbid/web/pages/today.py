@@ -1,13 +1,15 @@
 """Today: what needs doing, tomorrow's orders, and the battery now. Also the page of any one day."""
 
 from datetime import date, datetime
+from typing import NamedTuple, Self
 
 from fastapi import APIRouter, Response
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import SunbidError
 from sunbid.common.parsing import parse_day
-from sunbid.common.periods import DAY, local_moment
+from sunbid.common.periods import DAY
+from sunbid.engine.day_state import DayState
 from sunbid.reports.kit import (
     Block,
     Figure,
@@ -24,16 +26,22 @@ from sunbid.reports.kit import (
 from sunbid.reports.parts.last_day import last_day_section, last_day_warnings
 from sunbid.reports.parts.planned import PlannedDay
 from sunbid.reports.parts.words import STAGES, is_consumer, result_name, result_sign
+from sunbid.reports.position import PositionPage
 from sunbid.services.day_view import BidFile, DayView, view_day
+from sunbid.services.position import day_state
 from sunbid.services.status import Status, status
 from sunbid.web.downloads import download
+from sunbid.web.pages import position
 from sunbid.web.pages.battery import battery_panel
 from sunbid.web.pages.blocks import Button, Form, Link, Listing, Panel, Stack, Task, Tasks, Toolbar
+from sunbid.web.pages.forms import ask_first
 from sunbid.web.pages.money import gain_label
 from sunbid.web.pages.orders import orders_panel
+from sunbid.web.pages.position import position_task
 from sunbid.web.pages.request import DeskRequest, PageRequest, SiteRequest, site_address
 
 router = APIRouter()
+router.include_router(position.router)
 
 _URGENT_SECONDS = 3600
 _KINDS = {
@@ -43,6 +51,16 @@ _KINDS = {
     "imbalance": message("Imbalance price"),
     "forecast": message("Forecasts"),
 }
+
+
+class _Days(NamedTuple):
+    today: DayState
+    tomorrow: DayState
+
+    @classmethod
+    def of(cls, request: PageRequest) -> Self:
+        at = request.at
+        return cls(day_state(at.site, at.now, at.tomorrow - DAY), day_state(at.site, at.now, at.tomorrow))
 
 
 @router.get("/")
@@ -62,12 +80,13 @@ def today(request: SiteRequest) -> Response:
     at, lang = request.at, request.lang
     state = status(at.site, at.now)
     view = view_day(at.site, at.tomorrow)
+    days = _Days.of(request)
     planned = PlannedDay(at.site, lang, view.plan) if view.plan else None
     notes = (*at.alarms, *state.notes)
-    blocks: list[Block] = [Figures(_figures(request, state, view)), Tasks(_tasks(request, state, view))]
+    blocks: list[Block] = [Figures(_figures(request, state, view, days)), Tasks(_tasks(request, state, view, days))]
     blocks += warnings_of(lang, notes, *(planned.warnings() if planned else ()))
     if planned is None:
-        blocks.append(battery_panel(request))
+        blocks.append(battery_panel(request, days.today))
     else:
         lead, _, reasons = planned.headline(None)
         assert isinstance(lead, Sentence)
@@ -76,7 +95,7 @@ def today(request: SiteRequest) -> Response:
         if request.trades and _seconds_left(request, state) > 0:
             tools.append(_plan_again(request, view))
         why.append(Toolbar(tools))
-        beside = Stack([battery_panel(request), Panel(lang.say("The day ahead"), why)])
+        beside = Stack([battery_panel(request, days.today), Panel(lang.say("The day ahead"), why)])
         blocks.append(Row([orders_panel(request, view), beside]))
     subtitle = lang.say("Now: {time}, {zone}", time=request.when(at.now), zone=at.site.timezone)
     return request.page(_title(request, view.day), blocks, subtitle)
@@ -88,8 +107,7 @@ def one_day(request: SiteRequest, day: str) -> Response:
     view = view_day(site, parse_day(day, "day"), request.whole("version"))
     around = [(view.day - DAY, "← {}"), (view.day + DAY, "{} →")]
     links = [Link(text.format(lang.day(other, "d MMMM")), request.address(f"days/{other}")) for other, text in around]
-    if (site.folder / "out" / str(view.day) / "cleared.html").is_file():
-        links.append(Link(lang.say("See what cleared"), request.address(f"out/{view.day}/cleared.html")))
+    links.append(Link(lang.say("See the position"), request.address("position", day=view.day)))
     blocks: list[Block] = [Toolbar(links)]
     if view.settled:
         blocks += warnings_of(lang, view.settled.basis.notes, *last_day_warnings(site, lang, view.settled))
@@ -127,8 +145,17 @@ def make_plan(request: SiteRequest) -> Response:
 @router.post("/sites/{site}/submit")
 def submit(request: SiteRequest) -> Response:
     day = request.day("day")
-    marked = request.at.submit(day, request.whole("version"))
-    text = request.lang.say("Version {number} is marked as submitted.", number=marked.version)
+    say = request.lang.say
+    if request.text("version") == "none":
+        request.at.need("trader")
+        effect = say("Nothing will count as sold for {day} but the fills that you record.", day=request.lang.day(day))
+        if question := ask_first(request, say("No bid was entered"), [effect], say("Record that")):
+            return question
+        request.at.submit_none(day)
+        text = say("It is on record that no bid was entered. Only recorded fills count as sold.")
+    else:
+        marked = request.at.submit(day, request.whole("version"))
+        text = say("Version {number} is marked as submitted.", number=marked.version)
     return request.go(request.address("" if day == request.at.tomorrow else f"days/{day}"), text)
 
 
@@ -137,10 +164,11 @@ def _site_in_short(request: PageRequest) -> Panel:
     try:
         at, lang = request.at, request.lang
         state, view = status(at.site, at.now), view_day(at.site, at.tomorrow)
+        days = _Days.of(request)
     except SunbidError as error:
         return Panel(request.key or "", [Tasks([Task(str(error), "urgent")])])
-    blocks = [Figures(_figures(request, state, view)), Tasks(_tasks(request, state, view, in_short=True))]
-    blocks += [*warnings_of(lang, (*at.alarms, *state.notes)), battery_panel(request, in_short=True)]
+    blocks = [Figures(_figures(request, state, view, days)), Tasks(_tasks(request, state, view, days, in_short=True))]
+    blocks += [*warnings_of(lang, (*at.alarms, *state.notes)), battery_panel(request, days.today, in_short=True)]
     caption = _title(request, view.day)
     if at.site.simulated:
         caption += f" · {lang.say('Simulated data')}"
@@ -162,10 +190,11 @@ def _seconds_left(request: PageRequest, state: Status) -> float:
     return (datetime.fromisoformat(state.gate_closure) - request.at.now).total_seconds()
 
 
-def _figures(request: PageRequest, state: Status, view: DayView) -> list[Figure]:
+def _figures(request: PageRequest, state: Status, view: DayView, days: _Days) -> list[Figure]:
     site = request.at.site
     lang = request.lang
     left = _seconds_left(request, state)
+    is_decided = state.submitted or state.not_entered or is_consumer(site)
     hours, minutes = divmod(int(left // 60), 60)
     figures = [
         Figure(
@@ -173,10 +202,13 @@ def _figures(request: PageRequest, state: Status, view: DayView) -> list[Figure]
             f"{hours}:{minutes:02}" if left > 0 else lang.say("Closed"),
             lang.say("h:min") if left > 0 else "",
             [request.when(state.gate_closure)],
-            "bad" if left < _URGENT_SECONDS and not (state.submitted or is_consumer(site)) else "plain",
+            "bad" if left < _URGENT_SECONDS and not is_decided else "plain",
         )
     ]
-    if view.plan:
+    if view.plan and left <= 0:
+        sold, *_, money = PositionPage(days.tomorrow, lang).figures()
+        figures += [sold, money]
+    elif view.plan:
         headline = PlannedDay(site, lang, view.plan).headline(None)[1]
         assert isinstance(headline, Figures)
         figures += reversed(headline.figures[:2])
@@ -188,17 +220,14 @@ def _figures(request: PageRequest, state: Status, view: DayView) -> list[Figure]
     return figures
 
 
-def _tasks(request: PageRequest, state: Status, view: DayView, in_short: bool = False) -> list[Task]:
+def _tasks(request: PageRequest, state: Status, view: DayView, days: _Days, in_short: bool = False) -> list[Task]:
     lang, at = request.lang, request.at
     data = Link(lang.say("Add files"), request.address("data"), True) if request.trades else None
     if not view.plan and not any(column.last_start for column in state.inputs):
         text = lang.say("There are no data yet. Add the meter's readings, prices and a weather forecast.")
-        return [Task(text, action=data), *_bid_tasks(request, state, view, in_short)]
-    tasks = _bid_tasks(request, state, view, in_short)
-    results_at = local_moment(view.day - DAY, at.site.market.results_time, at.site.timezone)
-    if view.plan and request.trades and at.now >= results_at and not is_consumer(at.site):
-        see = Form(request.address("clear"), [Button(lang.say("See what cleared"))], hidden={"day": view.day})
-        tasks.append(Task(lang.say("The auction is over. Some volume may be left to trade intraday."), action=see))
+        return [Task(text, action=data), *_bid_tasks(request, state, view, days.tomorrow, in_short)]
+    tasks = _bid_tasks(request, state, view, days.tomorrow, in_short)
+    tasks += [*position_task(request, days.today), *position_task(request, days.tomorrow)]
     for job in at.desk.jobs.of_site(at.key):
         if job.kind == "plan" and not job.over:
             watch = Link(lang.say("Watch"), request.address(f"jobs/{job.id}"), True)
@@ -219,11 +248,13 @@ def _kind_of(column: str) -> str:
     return _KINDS[COLUMNS[column].timing]
 
 
-def _bid_tasks(request: PageRequest, state: Status, view: DayView, in_short: bool) -> list[Task]:
+def _bid_tasks(request: PageRequest, state: Status, view: DayView, tomorrow: DayState, in_short: bool) -> list[Task]:
     lang = request.lang
     site = request.at.site
     left = _seconds_left(request, state)
     fills = Link(lang.say("Record the fills"), request.address("fills"), True) if request.trades else None
+    if state.not_entered:
+        return [Task(lang.say("It is on record that no bid was entered. Only recorded fills count as sold."), "done")]
     if view.version is None:
         form = _plan_form(request, view.day, lang.say("Make the plan"), main=True) if request.trades else None
         return [Task(lang.say("Tomorrow has no plan yet."), "urgent" if left < _URGENT_SECONDS else "due", form)]
@@ -231,12 +262,21 @@ def _bid_tasks(request: PageRequest, state: Status, view: DayView, in_short: boo
         return [Task(lang.say("Tomorrow's schedule is ready."), "done")]
     shown = view.versions[view.version - 1]
     last = view.versions[-1]
+    basis = tomorrow.position.basis
+    if basis == "recorded" and left <= 0:
+        return [Task(lang.say("The fills are recorded."), "done")]
     if not shown.submitted_at:
         if shown.late:
             text = lang.say("This bid was made after gate closure. It counts only if you mark it, or record fills.")
+        elif left <= 0:
+            assumed = message(
+                "The gate has closed. Version {number} is assumed to be submitted until you say which was."
+            )
+            text = lang.say(assumed, number=shown.number)
         else:
             text = lang.say("Submit version {number} to the exchange, then mark it here.", number=shown.number)
-        mark = _mark_form(request, view.day, shown.number, main=True) if request.trades and not in_short else None
+        marks = [_mark_form(request, view.day, shown.number, main=True), _no_bid_form(request, view.day)]
+        mark = Toolbar(marks) if request.trades and not in_short else None
         return [Task(text, "urgent" if left < _URGENT_SECONDS else "due", mark)]
     said = {"number": shown.number, "name": shown.submitted_by or "—", "time": request.when(shown.submitted_at)}
     tasks = [Task(lang.say("Version {number} is submitted: {name}, {time}.", **said), "done")]
@@ -244,9 +284,11 @@ def _bid_tasks(request: PageRequest, state: Status, view: DayView, in_short: boo
         look = Link(lang.say("Look at it"), request.address(f"days/{view.day}", version=last.number), True)
         text = lang.say("Version {number} is newer. It counts only if you submit and mark it.", number=last.number)
         tasks.append(Task(text, action=look))
-    if view.fills:
-        tasks.append(Task(lang.say("The fills are recorded."), "done"))
-    elif left < 0:
+    if basis == "partly recorded":
+        tasks.append(
+            Task(lang.say("Some periods have no fill on record, and are assumed to have cleared."), action=fills)
+        )
+    elif basis == "assumed" and left <= 0:
         tasks.append(Task(lang.say("Until the fills are recorded, the bid is assumed to have cleared."), action=fills))
     return tasks
 
@@ -265,6 +307,11 @@ def _plan_again(request: PageRequest, view: DayView) -> Form:
 def _mark_form(request: PageRequest, day: date, number: int, main: bool = False) -> Form:
     button = Button(request.lang.say("Mark as submitted"), main=main)
     return Form(request.address("submit"), [button], hidden={"day": day, "version": number})
+
+
+def _no_bid_form(request: PageRequest, day: date) -> Form:
+    button = Button(request.lang.say("No bid was entered"))
+    return Form(request.address("submit"), [button], hidden={"day": day, "version": "none"})
 
 
 def _versions(request: PageRequest, view: DayView) -> Panel:

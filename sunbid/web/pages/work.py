@@ -20,7 +20,7 @@ _TITLES = {
     "check": message("The check of the whole history"),
     "backtest": message("Backtest"),
 }
-_TABS = {"plan": "", "clear": "", "settle": "money", "report": "money", "check": "data", "backtest": "money"}
+_TABS = {"plan": "", "clear": "position", "settle": "money", "report": "money", "check": "data", "backtest": "money"}
 _STAGES = {
     "Files": message("Reading files"),
     "Feeds": message("Fetching the feeds"),
@@ -98,9 +98,7 @@ def _to_the_result(request: PageRequest, job: Job) -> Response:
         text = say(_OUTCOMES[planned.outcome], number=planned.version)
         return request.go(request.address("" if stands else f"days/{planned.day}"), text)
     if job.kind == "clear":
-        if job.result.page is None:
-            return request.go(request.address(), " ".join(map(request.lang.note, job.result.notes)))
-        return request.go(request.address(f"out/{job.subject}/cleared.html"))
+        return request.go(request.address("position", day=job.subject))
     if job.kind == "settle":
         return request.go(request.address("money"), say("Days newly settled: {count}.", count=len(job.result.days)))
     folder = "out/backtests" if job.kind == "backtest" else "out"

@@ -1,0 +1,98 @@
+"""The position of today and of tomorrow, drawn from the day's state whenever it is asked for."""
+
+from datetime import date
+
+from fastapi import APIRouter, Response
+
+from sunbid.common.errors import MissingDataError
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY
+from sunbid.engine.clear import intraday_opening
+from sunbid.engine.day_state import DayState
+from sunbid.engine.plan import NO_PLAN
+from sunbid.reports.kit import Block, Figures, remarks_of, warnings_of
+from sunbid.reports.parts.words import is_consumer
+from sunbid.reports.position import PositionPage
+from sunbid.services.advice import last_advice
+from sunbid.services.clearing import forecast_csv, position_notes
+from sunbid.services.position import day_state
+from sunbid.store.encoding import moment_at, seconds
+from sunbid.strategies.green import strategy_for
+from sunbid.web.downloads import attachment
+from sunbid.web.pages.blocks import Button, Form, Link, Task, Toolbar
+from sunbid.web.pages.request import PageRequest, SiteRequest
+
+router = APIRouter()
+
+
+@router.get("/sites/{site}/position")
+def position_page(request: SiteRequest) -> Response:
+    at, lang = request.at, request.lang
+    day = request.day("day") if request.text("day") else at.tomorrow - DAY
+    state = day_state(at.site, at.now, day)
+    page = PositionPage(state, lang)
+    notes = position_notes(state)
+    advice = last_advice(state)
+    blocks: list[Block] = [Toolbar(_days(request, day)), *warnings_of(lang, (*at.alarms, *notes))]
+    blocks += [page.lead(), Figures(page.figures()), Toolbar(_tools(request, state, page))]
+    blocks += [*page.details(advice), *remarks_of(lang, notes)]
+    title = lang.say("The position for {day}", day=lang.day(day, "d MMMM"))
+    return request.page(title, blocks, page.as_of(), "position")
+
+
+@router.get("/sites/{site}/position/forecast.csv")
+def forecast_file(request: SiteRequest) -> Response:
+    return attachment(*_forecast_as_shown(request))
+
+
+@router.post("/sites/{site}/position/sent")
+def mark_sent(request: SiteRequest) -> Response:
+    name, content = _forecast_as_shown(request)
+    request.at.keep_file(name, content.encode(), {}, backfill=False)
+    back = request.address("position", day=request.day("day"))
+    return request.go(back, request.lang.say("The forecast is recorded as sent."))
+
+
+def _forecast_as_shown(request: PageRequest) -> tuple[str, str]:
+    """The name and content of the forecast that the page showed, even if a later one has come in since."""
+    at = request.at
+    shown_at = moment_at(min(request.whole("shown_at") or seconds(at.now), seconds(at.now)))
+    state = day_state(at.site, shown_at, request.day("day"))
+    if state.forecast_to_send_mwh is None:
+        raise MissingDataError(Note("{day} has no forecast for the Guaranteed Buyer.", {"day": str(state.day)}))
+    return f"forecast-{state.day}-{shown_at:%Y%m%dT%H%M%SZ}.csv", forecast_csv(state)
+
+
+def position_task(request: PageRequest, state: DayState) -> list[Task]:
+    """For Today: what the day's position asks of a trader, once its gate has closed."""
+    at, lang = request.at, request.lang
+    if state.plan.choice == NO_PLAN or is_consumer(at.site) or at.now < at.site.gate_closure(state.day):
+        return []
+    page = PositionPage(state, lang)
+    is_open = bool(state.open.mwh.any() or page.periods_to_update())
+    text = lang.say("The position for {day}. {summary}", day=lang.day(state.day, "d MMMM"), summary=page.summary())
+    link = Link(lang.say("See the position"), request.address("position", day=state.day), True)
+    return [Task(text, "due" if is_open else "done", link)]
+
+
+def _days(request: PageRequest, shown: date) -> list[Block]:
+    say, tomorrow = request.lang.say, request.at.tomorrow
+    days = {tomorrow - DAY: say("Today"), tomorrow: say("Tomorrow")}
+    return [Link(name, request.address("position", day=day), True, main=day == shown) for day, name in days.items()]
+
+
+def _tools(request: PageRequest, state: DayState, page: PositionPage) -> list[Block]:
+    at, say = request.at, request.lang.say
+    tools: list[Block] = [Link(say("Plan for the day"), request.address(f"days/{state.day}"), True)]
+    if state.forecast_to_send_mwh is not None:
+        shown = {"day": state.day, "shown_at": seconds(at.now)}
+        tools.append(Link("forecast.csv", request.address("position/forecast.csv", **shown), True))
+        if request.trades and page.periods_to_update():
+            tools.append(Form(request.address("position/sent"), [Button(say("Mark as sent"), main=True)], hidden=shown))
+    elif request.trades and not is_consumer(at.site):
+        tools.append(Link(say("Record the fills"), request.address("fills", day=state.day), True))
+        trades_ahead = state.plan.choice != NO_PLAN and strategy_for(state.context, state.plan.choice).trade_ahead
+        if trades_ahead and intraday_opening(at.site, state.day) <= at.now < state.starts[0]:
+            advise = Button(say("Advise the night's trades"))
+            tools.append(Form(request.address("clear"), [advise], hidden={"day": state.day}))
+    return tools
