@@ -21,6 +21,8 @@ _MONTH = 30
 _OVER = 1.1
 _SHARE_IF_IN_KILOWATTS = 0.002
 """A size typed in kW leaves its readings below this share of it."""
+_SMALLEST_BATTERY = 0.002
+"""In MW or MWh. Smaller readings are a meter's noise."""
 _FAR_LARGER = 3
 _ABSURDLY_LARGER = 50
 _PER_CENT = 5
@@ -204,13 +206,18 @@ def _power_key(site: Site, column: str = "discharge_mwh") -> str:
 
 def _battery(site: Site, view: ScreenedView) -> Iterator[SettingDoubt]:
     battery = site.battery
+    stored = _Series.read(site, view, "stored_mwh", _YEAR)
+    # A stored energy that fits its setting and hardly moves shows that tiny flows are real, and not a wrong unit.
+    charged = stored is not None and stored.usual_peak > _SHARE_IF_IN_KILOWATTS * battery.energy_mwh
+    idled = stored is not None and charged and np.nanstd(stored.values) < 0.02 * battery.energy_mwh
     for column, key, size in (
         ("charge_mwh", _power_key(site, "charge_mwh"), battery.max_charge_mw),
         ("discharge_mwh", _power_key(site), battery.max_discharge_mw),
         ("stored_mwh", "battery.energy_mwh", battery.energy_mwh),
     ):
-        # A battery that has only idled shows nothing of its power.
-        if (series := _Series.read(site, view, column, _YEAR)) and series.usual_peak > 1e-4 * size:
+        # A battery that has only idled shows nothing of its power but its meter's noise.
+        noise = _SHARE_IF_IN_KILOWATTS * size if idled else max(1e-4 * size, _SMALLEST_BATTERY)
+        if (series := _Series.read(site, view, column, _YEAR)) and series.usual_peak > noise:
             yield from _against_readings(key, size, series)
 
 

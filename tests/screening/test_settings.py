@@ -116,3 +116,10 @@ def test_what_the_books_curtailed_is_the_limit_s_only_where_the_export_sat_on_it
     site, noon = make_site(grid={"export_limit_mw": 1.0}), np.arange(24) == 12
     found = lost(sound(columns=["pv_mwh"]), site, curtailed=np.isin(np.arange(24), (11, 12)) * 2.0, export=noon * 1.0)
     assert found == {"own-curtailment": 2, "export-limit": 2}
+
+
+@pytest.mark.parametrize(("power_mw", "readings"), [(1.0, {}), (10.0, {"stored_mwh": 9.0})])
+def test_the_noise_of_an_idle_battery_is_not_taken_for_a_size_in_kilowatts(power_mw, readings):
+    site = make_site(battery={"power_mw": power_mw, "energy_mwh": 2 * power_mw})
+    frame = sound(columns=["pv_mwh"]).assign(charge_mwh=0.0005 * power_mw, discharge_mwh=0.0, **readings)
+    assert doubt_settings(site, history(frame, site).hindsight()) == []
