@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.battery.taper import energy_share, largest, power_share
 from sunbid.common.periods import Floats
 from sunbid.site import Site
 from sunbid.site.battery import Circuit, Taper
 
-_HALVINGS = 36
 _ROUNDING_MWH = 1e-10
+_SOLVER_TOLERANCE_MWH = 1e-6
 
 
 class State(NamedTuple):
@@ -31,8 +32,9 @@ class Headroom(NamedTuple):
     """What a reserve holds back from one period."""
 
     up_mwh: float
-    """Of the discharging power."""
+    """Of the discharging power, and of the export limit."""
     down_mwh: float
+    """Of the charging power, and of the import limit."""
     lowest_mwh: float
     """The least that may be stored at the period's end."""
     highest_mwh: float
@@ -97,6 +99,8 @@ class BatteryModel:
     highest: float
     max_charge: float
     max_discharge: float
+    least_flow: float
+    """The battery either rests, or charges or discharges at least this much."""
     charge_efficiency: float
     discharge_efficiency: float
     charge_loss: float
@@ -128,6 +132,7 @@ class BatteryModel:
             highest=highest,
             max_charge=battery.max_charge_mw * hours,
             max_discharge=battery.max_discharge_mw * hours,
+            least_flow=battery.min_power_mw * hours,
             charge_efficiency=battery.charge_efficiency,
             discharge_efficiency=battery.discharge_efficiency,
             charge_loss=battery.loss_at_full_charge_mw / battery.max_charge_mw**2 / hours,
@@ -171,15 +176,28 @@ class BatteryModel:
         return -2 * change / (draw + math.sqrt(draw * draw - 4 * self.discharge_loss * change))
 
     def power_shares(self, stored: float) -> tuple[float, float]:
-        """The shares of charging and discharging power that the taper leaves (Zinkevych et al., equations 5 to 7)."""
+        """The shares of the charging and the discharging power that the taper leaves while `stored` MWh are held."""
         if self.taper is None:
             return 1.0, 1.0
         soc = stored / self.capacity
         taper = self.taper
-        return (
-            (1 - math.tanh((soc - taper.charge_soc) / taper.width)) / 2,
-            (1 + math.tanh((soc - taper.discharge_soc) / taper.width)) / 2,
-        )
+        return power_share(soc - taper.charge_soc, taper.width), power_share(taper.discharge_soc - soc, taper.width)
+
+    def most_charged(self, stored: float, available: float = 1.0) -> float:
+        """The MWh that the power and its taper allow to be charged in a period that begins with `stored` MWh."""
+        rated = self.max_charge * available
+        if self.taper is None or not rated:
+            return rated
+        speed = self.change_from(-rated, stored) / self.capacity
+        return rated * energy_share(stored / self.capacity - self.taper.charge_soc, self.taper.width, speed)
+
+    def most_discharged(self, stored: float, available: float = 1.0) -> float:
+        """The same for a discharge."""
+        rated = self.max_discharge * available
+        if self.taper is None or not rated:
+            return rated
+        speed = -self.change_from(rated, stored) / self.capacity
+        return rated * energy_share(self.taper.discharge_soc - stored / self.capacity, self.taper.width, speed)
 
     def step(
         self,
@@ -191,44 +209,60 @@ class BatteryModel:
         planned: bool = False,
         headroom: Headroom | None = None,
     ) -> tuple[State, float]:
-        """Come as near to a `Target` as the limits allow. Gives the new state and the PV curtailed.
+        """Runs one period, and comes as near to the target as the limits allow.
 
-        Load past the import limit is covered whatever the target. A ramp-limited battery slows down in time to stop
-        at its limits, unless the target is `planned` by the MILP, which has seen to that. Where limits clash, the
-        ramp gives way. A reserve's `headroom` comes before the target and the load, and a battery that is outside it
-        returns as fast as it can.
+        Load past the import limit is covered whatever the target. Where limits clash, the ramp gives way. A target
+        below the least power is rounded to that power or to rest, whichever is nearer.
+
+        Args:
+            state: The battery at the period's start.
+            target: A `Target`: the flow and the curtailment asked for, in MWh.
+            pv: The PV output before curtailment, in MWh.
+            load: The site's load, in MWh.
+            available: The share of the battery's power that outages leave.
+            planned: Whether the MILP made the target. If not, a battery with a ramp limit slows down in time to stop
+                at its limits.
+            headroom: What a reserve holds back. It comes before the target and the load, and a battery that is outside
+                its band returns as fast as it can.
+
+        Returns:
+            The battery at the period's end, and the MWh of PV curtailed.
         """
         stored, last_flow, discharged, _ = state
         flow, curtailed = target
         held = stored if self.kept == 1 else self.after_leak(stored)
         pv_output = pv if pv > 0 else 0.0
         net = pv - load
+        export_limit = self.export_limit - headroom.up_mwh if headroom else self.export_limit
+        import_limit = self.import_limit - headroom.down_mwh if headroom else self.import_limit
+        if self.least_flow / 2 < abs(flow) < self.least_flow:
+            flow = math.copysign(self.least_flow, flow)
         if self.ramp < math.inf:
             flow = flow if planned else self._stoppable(state, flow)
             flow = max(min(flow, last_flow + self.ramp), last_flow - self.ramp)
-        if flow < -net - self.import_limit:
-            flow = -net - self.import_limit
+        needed = -net - import_limit
+        if flow < needed:
+            flow = max(needed, self.least_flow) if needed > _ROUNDING_MWH else needed
         if headroom:
             least, most = self._flow_range_under_reserve(headroom, stored, held, available)
-            flow = min(max(flow, least), max(most, min(-net - self.import_limit, 0.0)))
+            flow = min(max(flow, least), max(most, min(needed, 0.0)))
             if least > 0:
-                curtailed = max(curtailed, net + least - self.export_limit)
+                curtailed = max(curtailed, net + least - export_limit)
         if flow > 0:
-            room = self.export_limit - net + (curtailed if curtailed < pv_output else pv_output)
+            room = export_limit - net + (curtailed if curtailed < pv_output else pv_output)
             flow = max(min(flow, self._discharge_limit(state, held, available), room), 0.0)
         elif flow < 0:
-            flow = -min(
-                -flow, self._charge_limit(state, held, available), math.inf if self.grid_charging else pv_output
-            )
-        else:
+            source = math.inf if self.grid_charging else pv_output
+            flow = -min(-flow, self._charge_limit(state, held, available), source)
+        if not abs(flow) > max(self.least_flow - _SOLVER_TOLERANCE_MWH, 0.0):
             flow = 0.0
         if pv_output:
             spare = min(
                 pv_output,
-                net + flow + self.import_limit,
+                net + flow + import_limit,
                 pv_output if self.grid_charging else pv_output + min(flow, 0.0),
             )
-            curtailed = max(min(max(curtailed, net + flow - self.export_limit), spare), 0.0)
+            curtailed = max(min(max(curtailed, net + flow - export_limit), spare), 0.0)
         else:
             curtailed = 0.0
         if not flow:
@@ -264,40 +298,56 @@ class BatteryModel:
         self, headroom: Headroom, stored: float, held: float, available: float
     ) -> tuple[float, float]:
         """The lowest and the highest flow that keep a reserve's power free, and its energy as far as power allows."""
-        charging, discharging = self.power_shares(stored)
-        least = -max(self.max_charge * available * charging - headroom.down_mwh, 0.0)
-        most = max(self.max_discharge * available * discharging - headroom.up_mwh, 0.0)
+        least = -self._beside_reserve(-1, self.max_charge * available, headroom.down_mwh, stored)
+        most = self._beside_reserve(1, self.max_discharge * available, headroom.up_mwh, stored)
         filling = self.flow_for(headroom.highest_mwh - held, stored)
         emptying = self.flow_for(headroom.lowest_mwh - held, stored)
+        # A return to the band may be too small for the least power, and is then made at that power.
+        if filling > _SOLVER_TOLERANCE_MWH:
+            filling = max(filling, self.least_flow)
+        if emptying < -_SOLVER_TOLERANCE_MWH:
+            emptying = min(emptying, -self.least_flow)
         return min(max(filling, least), most), max(min(emptying, most), least)
+
+    def _beside_reserve(self, sign: int, rated: float, reserved: float, stored: float) -> float:
+        """The most that can be discharged (`sign` 1) or charged (-1) so that `reserved` stays free all the while."""
+        untapered = max(rated - reserved, 0.0)
+        if self.taper is None or not reserved:
+            return untapered
+
+        def leaves_reserve(size: float) -> bool:
+            charge_share, discharge_share = self.power_shares(stored + self.change_from(sign * size, stored))
+            return size + reserved <= rated * (discharge_share if sign > 0 else charge_share)
+
+        return largest(leaves_reserve, untapered)
 
     def _charge_limit(self, state: State, held: float, available: float) -> float:
         """The most that can be charged in this period. `held` is the stored energy after self-discharge."""
         if held >= self.highest:
             return 0.0
-        power = self.max_charge * available * self.power_shares(state[0])[0]
-        return min(power, -self.flow_for(self.highest - held, state[0]))
+        return min(
+            self.most_charged(state.stored_mwh, available), -self.flow_for(self.highest - held, state.stored_mwh)
+        )
 
     def _discharge_limit(self, state: State, held: float, available: float) -> float:
         """The most that can be discharged in this period. `held` is the stored energy after self-discharge."""
         if held <= self.lowest:
             return 0.0
-        power = self.max_discharge * available * self.power_shares(state[0])[1]
-        return min(power, self.flow_for(self.lowest - held, state[0]), self.daily_discharge - state[2])
+        power = self.most_discharged(state.stored_mwh, available)
+        return min(
+            power, self.flow_for(self.lowest - held, state.stored_mwh), self.daily_discharge - state.discharged_mwh
+        )
 
     def _stoppable(self, state: State, flow: float) -> float:
         """The nearest flow to `flow` from which the battery can ramp down to rest within its limits."""
         flow = max(min(flow, self.max_discharge), -self.max_charge)
         if abs(flow) <= self.ramp or self._can_stop(state, flow):
             return flow
-        safe = math.copysign(self.ramp, flow)
-        for _ in range(_HALVINGS):
-            middle = (safe + flow) / 2
-            if self._can_stop(state, middle):
-                safe = middle
-            else:
-                flow = middle
-        return safe
+
+        def can_stop(beyond_ramp: float) -> bool:
+            return self._can_stop(state, math.copysign(self.ramp + beyond_ramp, flow))
+
+        return math.copysign(self.ramp + largest(can_stop, abs(flow) - self.ramp), flow)
 
     def _can_stop(self, state: State, flow: float) -> bool:
         """Whether the battery can ramp from `flow` down to rest without passing a limit on its power or charge."""

@@ -10,6 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from sunbid.battery.physics import BatteryModel, Headroom
+from sunbid.battery.taper import level_with_share
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds
 from sunbid.site import Site
 from sunbid.site.contracts import Reserve
@@ -17,6 +19,8 @@ from sunbid.site.contracts import Reserve
 _NOTICE_HOURS = 24
 """How long before a reserve begins the battery may have to start getting ready for it."""
 _ROUNDING_MWH = 1e-9
+_FULL_POWER_SHARE = 0.99
+"""A taper never leaves quite all of the power. This much counts as all."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,9 @@ class HeldReserve:
     highest_mwh: Floats
     fee: Floats
     penalty: Floats
-    """Charged where the battery cannot hold what was promised. It is then free to trade."""
+    """Charged where the battery or its connection cannot hold what was promised. The battery is then free to trade."""
+    call_penalty: Floats
+    """Charged in the other periods if a call is not met."""
 
     def __getitem__(self, periods: slice) -> "HeldReserve":
         return HeldReserve(*(column[periods] for column in vars(self).values()))
@@ -55,20 +61,53 @@ def held_reserve(site: Site, physics: BatteryModel, starts: pd.DatetimeIndex) ->
         return None
     promised = _Promise(*np.array([_promise(reserve, physics) for reserve in site.reserves]).T @ in_force)
     available = site.availability("battery", ahead, minutes)
+    stock, room = _energy_needed(promised, physics, available)
+    # A consumer gives an upward reserve by importing less, so its export limit is no bar.
+    export_limit = np.inf if site.market.role == "consumer" else physics.export_limit
     can_hold = (
-        (promised.up_mwh <= physics.max_discharge * available + _ROUNDING_MWH)
-        & (promised.down_mwh <= physics.max_charge * available + _ROUNDING_MWH)
-        & (promised.stock_mwh + promised.room_mwh <= physics.highest - physics.lowest + _ROUNDING_MWH)
+        (promised.up_mwh <= np.minimum(physics.max_discharge * available, export_limit) + _ROUNDING_MWH)
+        & (promised.down_mwh <= np.minimum(physics.max_charge * available, physics.import_limit) + _ROUNDING_MWH)
+        & (stock + room <= physics.highest - physics.lowest + _ROUNDING_MWH)
     )
     up = promised.up_mwh * can_hold
     down = promised.down_mwh * can_hold
     rise, fall = _guaranteed_changes(physics, available, up, down)
-    highest = physics.highest - _margin_in_advance(promised.room_mwh * can_hold, fall, notice)
-    lowest = physics.lowest + _margin_in_advance(promised.stock_mwh * can_hold, rise, notice)
+    highest = physics.highest - _margin_in_advance(room * can_hold, fall, notice)
+    lowest = physics.lowest + _margin_in_advance(stock * can_hold, rise, notice)
     highest = np.maximum(highest, physics.lowest)
     fee = promised.fee[:count]
     penalty = (promised.penalty * ~can_hold)[:count]
-    return HeldReserve(up[:count], down[:count], np.minimum(lowest, highest), highest, fee, penalty)
+    call_penalty = (promised.penalty * can_hold)[:count]
+    return HeldReserve(up[:count], down[:count], np.minimum(lowest, highest), highest, fee, penalty, call_penalty)
+
+
+def grid_limits(reserve: HeldReserve | None, physics: BatteryModel, periods: int) -> tuple[Floats, Floats]:
+    """The most MWh that may be exported and imported in each period, so that the connection has room for a call.
+
+    For a consumer the first can be negative: it must then import at least so much.
+    """
+    if reserve is None:
+        return np.full(periods, physics.export_limit), np.full(periods, physics.import_limit)
+    return physics.export_limit - reserve.up_mwh, physics.import_limit - reserve.down_mwh
+
+
+def reserve_notes(reserve: HeldReserve | None, physics: BatteryModel) -> list[Note]:
+    """What a reader of a schedule must know of its reserve."""
+    notes = []
+    if reserve and reserve.penalty.any():
+        notes.append(Note("In some periods the battery or its connection cannot hold the reserve, at a penalty."))
+    if reserve and physics.taper and reserve.held.any():
+        notes.append(
+            Note(
+                "The taper leaves the reserve its power only between {lowest} and {highest} MWh, so that band is kept.",
+                {
+                    "lowest": round(reserve.lowest_mwh.max().item(), 3),
+                    "highest": round(reserve.highest_mwh.min().item(), 3),
+                },
+                warning=False,
+            )
+        )
+    return notes
 
 
 class _Promise(NamedTuple):
@@ -94,6 +133,27 @@ def _promise(reserve: Reserve, physics: BatteryModel) -> tuple[float, ...]:
     return up, down, stock, room, fee, fee * reserve.penalty_factor
 
 
+def _energy_needed(promised: _Promise, physics: BatteryModel, available: Floats) -> tuple[Floats, Floats]:
+    """The MWh to keep above the lowest charge, and free below the highest.
+
+    Under a taper, a call must still have its power at the end of the holding time, so the energy is counted from the
+    level at which the taper leaves just that power.
+    """
+    taper = physics.taper
+    if taper is None:
+        return promised.stock_mwh, promised.room_mwh
+
+    def last_level(mwh: Floats, rated_mwh: Floats) -> Floats:
+        shares = (mwh / np.maximum(rated_mwh, _ROUNDING_MWH)).clip(max=_FULL_POWER_SHARE).tolist()
+        return np.array([level_with_share(share, taper.width) if share else np.inf for share in shares])
+
+    lowest = (taper.discharge_soc - last_level(promised.up_mwh, physics.max_discharge * available)) * physics.capacity
+    highest = (taper.charge_soc + last_level(promised.down_mwh, physics.max_charge * available)) * physics.capacity
+    stock = promised.stock_mwh + np.maximum(lowest - physics.lowest, 0.0)
+    room = promised.room_mwh + np.maximum(physics.highest - highest, 0.0)
+    return stock, room
+
+
 @lru_cache(maxsize=1024)
 def _in_force(
     reserves: tuple[Reserve, ...], timezone: str, first_second: int, count: int, minutes: int
@@ -105,8 +165,9 @@ def _in_force(
 
 def _guaranteed_changes(physics: BatteryModel, available: Floats, up: Floats, down: Floats) -> tuple[Floats, Floats]:
     """How far the stored energy can rise and fall in each period, without counting on any PV or load."""
-    most_in = np.clip(physics.max_charge * available - down, 0.0, physics.import_limit if physics.grid_charging else 0)
-    most_out = np.clip(physics.max_discharge * available - up, 0.0, physics.export_limit)
+    import_limit = physics.import_limit if physics.grid_charging else 0.0
+    most_in = (np.minimum(physics.max_charge * available, import_limit) - down).clip(min=0)
+    most_out = (np.minimum(physics.max_discharge * available, physics.export_limit) - up).clip(min=0)
     gain = physics.change_from(-physics.max_charge, physics.lowest) / physics.max_charge
     leak = physics.highest - physics.after_leak(physics.highest)
     return np.maximum(most_in * gain - leak, 0.0), most_out / physics.discharge_efficiency

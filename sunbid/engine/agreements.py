@@ -38,6 +38,10 @@ def notes_on(
             notes.append(Note("In some periods the battery lacked the energy, or the room, that its reserve needs."))
         if reserve.penalty.any():
             notes.append(Note("In some periods the battery could not hold its reserve, and the penalty is charged."))
+        if unmet := int(np.count_nonzero(money["reserve_penalty"] > reserve.penalty)):
+            notes.append(
+                Note("Calls of the reserve that were not met, and are charged its penalty: {count}.", {"count": unmet})
+            )
         recorded = (not np.isnan(known.values(name, starts)).all() for name in ("reserve_up_mwh", "reserve_down_mwh"))
         if reserve.held.any() and not any(recorded):
             notes.append(Note("No call of the reserve is on record, so none is assumed.", warning=False))

@@ -21,7 +21,7 @@ from sunbid.models.later import may_change
 from sunbid.models.observation import Observation
 from sunbid.optimize.optimise import next_steps
 from sunbid.settlement.actuals import energy_price, metered
-from sunbid.settlement.terms import activation
+from sunbid.settlement.terms import Activation, activation
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.strategies.combined import hold_position
@@ -113,6 +113,7 @@ def control_day(
             state = _after_flows(context, state, charge, discharge)
             curtailed = _forced_curtailment(context, observation, state.flow_mwh)
         else:
+            call_mwh = called.mwh.item(period) if called else 0.0
             if command or plan.choice == NO_PLAN:
                 decision = _as_commanded(context, observation, state, command)
             else:
@@ -122,8 +123,9 @@ def control_day(
                 decision = control_period(context, plan, observation, state, held, trading)
                 if ordered[period]:
                     decision = _under_order(context, observation, state, decision)
-            if called and called.mwh[period]:
-                decision = _with_call(context, observation, state, decision, float(called.mwh[period]))
+                call_mwh = _to_meet_call(context, plan, called, decision, held, period)
+            if call_mwh:
+                decision = _with_call(context, observation, state, decision, call_mwh)
             state, curtailed = decision.state, decision.curtailed_mwh
             charge = max(0.0, -state.flow_mwh)
             discharge = max(0.0, state.flow_mwh)
@@ -248,14 +250,27 @@ def _under_order(context: DayContext, observation: Observation, state: State, de
     return decision._replace(state=after, curtailed_mwh=curtailed, export_mwh=pv - curtailed - load + after.flow_mwh)
 
 
+def _to_meet_call(
+    context: DayContext, plan: Plan, called: Activation | None, decision: Decision, position_mwh: Floats, period: int
+) -> float:
+    """What to add to the decision's flow. A call comes first, so a battery that was recharging stops that as well."""
+    if called is None:
+        return 0.0
+    imbalance = decision.export_mwh - position_mwh - decision.trades_mwh - context.contracted_mwh
+    has_position = context.site.market.role != "consumer"
+    flow = decision.state.flow_mwh + called.mwh
+    shortfall = called.shortfall_mwh(flow, plan.schedule.flow_mwh, imbalance if has_position else None)
+    return float((called.mwh + np.sign(called.mwh) * shortfall)[period])
+
+
 def _with_call(
     context: DayContext, observation: Observation, state: State, decision: Decision, called_mwh: float
 ) -> Decision:
-    """The decision with the reserve's activation added. An activation ignores the ramp limit and the cap on cycles."""
+    """The decision with the reserve's activation added. It ignores the ramp, the cycle cap and the least power."""
     period = observation.period
     observation = _with_readings(observation)
     pv, load = _pv_and_load(observation)
-    physics = replace(context.physics, ramp=math.inf, daily_discharge=math.inf, grid_charging=True)
+    physics = replace(context.physics, ramp=math.inf, daily_discharge=math.inf, least_flow=0.0, grid_charging=True)
     target = Target(decision.state.flow_mwh + called_mwh, decision.curtailed_mwh)
     after, curtailed = physics.step(state, target, pv, load, float(context.available[period]))
     return decision._replace(state=after, curtailed_mwh=curtailed, export_mwh=pv - curtailed - load + after.flow_mwh)

@@ -29,7 +29,7 @@ from sunbid.models.forecasts import DayForecast
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import at_price, behind_meter, charges
 from sunbid.settlement.actuals import Actuals, actuals_for, gaps
-from sunbid.settlement.terms import activation, contracted_mwh
+from sunbid.settlement.terms import activation, contracted_mwh, hourly_tariff
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.strategies.registry import PERFECT
@@ -55,7 +55,7 @@ def perfect_days(site: Site, forecasts: Sequence[DayForecast], hindsight: AsOf) 
     dates = [forecast.day for forecast in forecasts]
     tariffs = np.repeat([green.price_per_mwh if (green := site.green_tariff_on(day)) else 0.0 for day in dates], days)
     price = np.where(counted, np.where(tariffs > 0, tariffs, dam), 0.0)
-    problem = behind_meter(site, physics, carry_over.state, days, pv, load, wear, dates)
+    problem = behind_meter(site, physics, carry_over.state, days, pv, load, wear, dates, hourly_tariff(site, starts))
     problem = replace(
         at_price(problem, price, charges(site, days, dates).fee),
         reserve=held_reserve(site, physics, starts),

@@ -9,6 +9,7 @@ from datetime import date
 import numpy as np
 
 from sunbid.battery.physics import Schedule, State
+from sunbid.battery.reserve import reserve_notes
 from sunbid.common.errors import SolverError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, span_periods, to_seconds
@@ -126,7 +127,7 @@ def choose_plan(
 
     A candidate's plan is None if the solver gave no schedule for it. With no plan at all, the battery rests.
     """
-    notes = [*coarse_lots(context), *context.forecast.notes]
+    notes = [*coarse_lots(context), *reserve_notes(context.reserve, context.physics), *context.forecast.notes]
     plans = {}
     for candidate, plan in candidate_plans.items():
         if plan is None:

@@ -25,6 +25,7 @@ from sunbid.settlement.rules import assumed_imbalance_prices
 from sunbid.settlement.terms import Terms, terms_of_day
 from sunbid.site import Site
 from sunbid.site.history import AsOf
+from sunbid.strategies.registry import PERFECT
 
 Stage = Literal["final", "provisional", "unsettled"]
 EnergyBasis = Literal["metered", "partly metered", "computed"]
@@ -177,6 +178,8 @@ def count_money(
         day_ahead_priced=position.day_ahead_priced,
         intraday_priced=position.intraday_priced,
         meter=meter,
+        # `perfect` knows of each call in advance, and its plan has them in it.
+        planned_flow_mwh=None if plan.choice == PERFECT else plan.schedule.flow_mwh,
     )
     reserve = plan.context(site).reserve
     peak = opening.state.peak_mwh

@@ -22,8 +22,9 @@ How the settings are modelled:
   chords, which overstate the loss by at most 0.1% of that at full power; replayed with the true loss.
 - `[battery.circuit]`: the replay takes its losses from the voltage and resistance tables. Plans still use the
   efficiencies, so those should be near the circuit's.
-- `[battery.taper]`: exact for a plan's first period. Later periods are planned on straight lines that allow more power
-  than the curve, so a plan may be cut back in the replay.
+- `[battery.taper]`: the power falls within a period, as `battery.taper` works out. That is exact for a plan's first
+  period. Later ones are planned on a straight line each way, and cut back to the curve in the replay.
+- `min_power_mw`: binaries keep each period at rest or above it. Control rounds a smaller step to the nearer of the two.
 
 Wear is `wear_cost_per_mwh` for each MWh discharged, or `book_value` / (usable capacity x `remaining_cycles`). Use
 lowers the book value and the remaining cycles in step, so that rate moves only as capacity fades. The backtest and the

@@ -133,7 +133,9 @@ def add_battery(model: pulp.LpProblem, site: SiteVariables, battery: BatteryLimi
         store_near_limits(model, site, battery)
     else:
         site.stored = _variables(model, f"{site.name}_stored", battery.most_stored, battery.least_stored)
-    if binaries:
+    if binaries and battery.coefficients.least_flow:
+        rest_or_run_at_least_power(model, site, battery.coefficients)
+    elif binaries:
         run_one_way_at_a_time(model, site, battery.coefficients)
     balance_stored_energy(model, site, battery)
     if battery.cycles:
@@ -172,6 +174,18 @@ def run_one_way_at_a_time(model: pulp.LpProblem, site: SiteVariables, rates: Coe
         model += discharge <= rates.rated_discharge * (1 - charging[t]), f"{site.name}_discharge_switch_{t}"
 
 
+def rest_or_run_at_least_power(model: pulp.LpProblem, site: SiteVariables, rates: Coefficients) -> None:
+    """The battery rests, or runs one way at between its least and its rated power."""
+    charging = _binaries(model, site, "charging")
+    discharging = _binaries(model, site, "discharging")
+    for t, (charge, discharge) in enumerate(zip(site.charge, site.discharge, strict=True)):
+        model += charging[t] + discharging[t] <= 1, f"{site.name}_one_way_{t}"
+        model += charge >= rates.least_flow * charging[t], f"{site.name}_least_charge_{t}"
+        model += charge <= rates.rated_charge * charging[t], f"{site.name}_charge_switch_{t}"
+        model += discharge >= rates.least_flow * discharging[t], f"{site.name}_least_discharge_{t}"
+        model += discharge <= rates.rated_discharge * discharging[t], f"{site.name}_discharge_switch_{t}"
+
+
 def limit_daily_cycles(model: pulp.LpProblem, site: SiteVariables, cycles: CycleLimits) -> None:
     """A day's discharge is at most the permitted number of full cycles."""
     for day, periods in enumerate(_spans(cycles.days)):
@@ -192,10 +206,10 @@ def limit_power_by_taper(model: pulp.LpProblem, site: SiteVariables, rates: Coef
     The first period needs no lines: its opening charge is known, so its limit is exact.
     """
     for t, before in enumerate(site.stored[:-1], 1):
-        for k, slope in enumerate(rates.charge_taper):
-            model += site.charge[t] <= slope * before + taper.charge[k], f"{site.name}_charge_taper{k}_{t}"
-        for k, slope in enumerate(rates.discharge_taper):
-            model += site.discharge[t] <= slope * before + taper.discharge[k], f"{site.name}_discharge_taper{k}_{t}"
+        most_charged = rates.charge_taper * (taper.charging_ends - before)
+        most_discharged = rates.discharge_taper * (before - taper.discharging_ends)
+        model += site.charge[t] <= most_charged, f"{site.name}_charge_taper_{t}"
+        model += site.discharge[t] <= most_discharged, f"{site.name}_discharge_taper_{t}"
 
 
 def store_near_limits(model: pulp.LpProblem, site: SiteVariables, battery: BatteryLimits) -> None:
@@ -227,7 +241,7 @@ def measure_distance_from_reference(model: pulp.LpProblem, site: SiteVariables, 
 def add_connection(model: pulp.LpProblem, site: SiteVariables, grid: ConnectionLimits) -> None:
     """Equations 11 and 12: the meter passes E_PV - E_ch + E_dis, less load and curtailment, within its limits."""
     site.exported = _variables(model, f"{site.name}_exported", grid.most_exported)
-    site.imported = _variables(model, f"{site.name}_imported", grid.most_imported)
+    site.imported = _variables(model, f"{site.name}_imported", grid.most_imported, grid.least_imported)
     site.curtailed = _variables(model, f"{site.name}_curtailed", grid.most_curtailed)
     site.over_limit = _variables(model, f"{site.name}_over_limit", grid.most_over_limit)
     flow = site.flow or [0] * len(site.exported)

@@ -4,17 +4,22 @@ All are in MWh for one period. An array has one value for each period, unless it
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from sunbid.battery.physics import BatteryModel
+from sunbid.battery.reserve import grid_limits
 from sunbid.common.periods import Floats
 from sunbid.optimize.problem import Connection, Exposure, Problem, Trading
 
 _LOSS_SEGMENTS = 16
 """Chords of a quadratic loss. They overstate it by at most a thousandth of the loss at full power."""
+_TAPER_END_WIDTHS = 2
+"""A plan goes no further than this past the level at which the power has halved. Under 2% of it is left there."""
 _DISTANCE_EDGES = np.linspace(0, 1, 6) ** 2
 """The chords of the terminal penalty, as shares of the capacity. They are shorter near the reference."""
 
@@ -31,9 +36,11 @@ class Coefficients:
     """The share of the charge above the lowest level that self-discharge leaves after a period."""
     rated_charge: float
     rated_discharge: float
-    charge_taper: tuple[float, ...]
-    """The slopes of the taper's lines: how much more can be charged for each MWh more in the store."""
-    discharge_taper: tuple[float, ...]
+    least_flow: float
+    charge_taper: float
+    """How much less can be charged for each MWh more in the store, along the taper's line."""
+    discharge_taper: float
+    """How much more can be discharged for each."""
 
 
 class CycleLimits(NamedTuple):
@@ -52,10 +59,10 @@ class RampLimits(NamedTuple):
 
 
 class TaperLimits(NamedTuple):
-    """For each of the taper's lines, what it allows when the store is empty."""
+    """The stored energy at which the taper's lines leave no power."""
 
-    charge: Floats
-    discharge: Floats
+    charging_ends: float
+    discharging_ends: float
 
 
 class MonthTotals(NamedTuple):
@@ -101,6 +108,8 @@ class ConnectionLimits(NamedTuple):
     most_curtailed: Floats
     most_exported: Floats
     most_imported: Floats
+    least_imported: Floats
+    """Above 0 only for a consumer that must be able to import less when its reserve is called."""
     most_over_limit: Floats
     """The load that the import limit cannot serve. What the battery does not cover of it is imported all the same."""
     peak: MonthTotals | None
@@ -159,15 +168,16 @@ def _battery_limits(problem: Problem, soft: bool) -> BatteryLimits:
     physics = problem.physics
     least_stored, most_stored = _stored_range(problem)
     most_charged, most_discharged = _most_flows(problem)
-    charge_lines, discharge_lines = _taper_lines(physics)
+    charge_line, discharge_line = _taper_lines(physics) if physics.taper else (_NO_LINE, _NO_LINE)
     coefficients = Coefficients(
         gains=_chords(physics.charge_efficiency, -physics.charge_loss * physics.max_charge),
         draws=_chords(1 / physics.discharge_efficiency, physics.discharge_loss * physics.max_discharge),
         kept=physics.kept,
         rated_charge=physics.max_charge,
         rated_discharge=physics.max_discharge,
-        charge_taper=charge_lines.slopes,
-        discharge_taper=discharge_lines.slopes,
+        least_flow=physics.least_flow,
+        charge_taper=charge_line.slope,
+        discharge_taper=discharge_line.slope,
     )
     tariff = problem.monthly_net
     penalty = problem.terminal_penalty
@@ -182,7 +192,7 @@ def _battery_limits(problem: Problem, soft: bool) -> BatteryLimits:
         most_discharged=most_discharged,
         cycles=_cycle_limits(problem),
         ramp=_ramp_limits(problem, soft),
-        taper=TaperLimits(charge_lines.at_empty, discharge_lines.at_empty) if physics.taper else None,
+        taper=_taper_limits(problem, charge_line, discharge_line) if physics.taper else None,
         net_intake=_month_totals(tariff.months, tariff.intake_mwh) if tariff else None,
         reference=ReferenceLevel(penalty.stored_mwh, np.diff(distance_edges(physics))) if penalty else None,
         soft=soft,
@@ -216,15 +226,15 @@ def _most_flows(problem: Problem) -> tuple[Floats, Floats]:
     charge = physics.max_charge * available
     discharge = physics.max_discharge * available
     if physics.taper:
-        charge_share, discharge_share = physics.power_shares(problem.opening.stored_mwh)
-        charge[0] *= charge_share
-        discharge[0] *= discharge_share
+        charge[0] = physics.most_charged(problem.opening.stored_mwh, available.item(0))
+        discharge[0] = physics.most_discharged(problem.opening.stored_mwh, available.item(0))
     if reserve := problem.reserve:
         charge = np.minimum(charge, physics.max_charge * available - reserve.down_mwh).clip(min=0)
         discharge = np.minimum(discharge, physics.max_discharge * available - reserve.up_mwh).clip(min=0)
     if problem.connection is None:
-        charge = np.minimum(charge, physics.import_limit)
-        discharge = np.minimum(discharge, physics.export_limit)
+        export_limit, import_limit = grid_limits(problem.reserve, physics, problem.periods)
+        charge = np.minimum(charge, import_limit)
+        discharge = np.minimum(discharge, export_limit)
     elif not physics.grid_charging:
         charge = np.minimum(charge, np.maximum(problem.connection.pv_mwh, 0))
     if problem.fixed_flow_mwh is not None:
@@ -260,31 +270,49 @@ def _ramp_limits(problem: Problem, soft: bool) -> RampLimits | None:
     return RampLimits(float(problem.opening.flow_mwh), float(problem.final_flow_mwh or 0.0), most_change)
 
 
-class _Lines(NamedTuple):
-    slopes: tuple[float, ...] = ()
-    at_empty: Floats = np.zeros(0)
+class _Line(NamedTuple):
+    """The MWh that a period can move, which is `slope` times the distance from the store's level to `end`."""
+
+    slope: float
+    end: float
 
 
-def _taper_lines(physics: BatteryModel) -> tuple[_Lines, _Lines]:
-    """Straight lines from full power, one width before the taper's middle, to the true power at the window's edge."""
-    if physics.taper is None:
-        return _Lines(), _Lines()
-    width = physics.taper.width * physics.capacity
-    least = 1e-3 * physics.capacity
-    charge_knee = min(physics.taper.charge_soc * physics.capacity - width, physics.highest - least)
-    discharge_knee = max(physics.taper.discharge_soc * physics.capacity + width, physics.lowest + least)
-    falls = physics.max_charge * (1 - physics.power_shares(physics.highest)[0]) / (physics.highest - charge_knee)
-    rises = physics.max_discharge * (1 - physics.power_shares(physics.lowest)[1]) / (discharge_knee - physics.lowest)
+_NO_LINE = _Line(0.0, 0.0)
+
+
+@lru_cache(maxsize=16)
+def _taper_lines(physics: BatteryModel) -> tuple[_Line, _Line]:
+    """The lines for charging and for discharging. Where they allow more than the curve, the replay cuts the flow."""
+    taper = physics.taper
+    assert taper is not None
+    tail = _TAPER_END_WIDTHS * taper.width * physics.capacity
+    charge_halved = taper.charge_soc * physics.capacity
+    discharge_halved = taper.discharge_soc * physics.capacity
     return (
-        _Lines((-falls,), np.array([physics.max_charge + falls * charge_knee])),
-        _Lines((rises,), np.array([physics.max_discharge - rises * discharge_knee])),
+        _line_to(physics.most_charged, physics.lowest, charge_halved, charge_halved + tail),
+        _line_to(physics.most_discharged, physics.highest, discharge_halved, discharge_halved - tail),
     )
+
+
+def _line_to(most_moved: Callable[[float], float], start: float, halved: float, end: float) -> _Line:
+    """The lowest line to `end` that lies above the curve all the way from `start` to where the power has halved."""
+    levels = [level for level in np.linspace(start, halved, 60).tolist() if (level - halved) * (end - halved) <= 0]
+    return _Line(max(most_moved(level) / abs(end - level) for level in levels), end)
+
+
+def _taper_limits(problem: Problem, charge_line: _Line, discharge_line: _Line) -> TaperLimits:
+    """A battery that starts beyond the end of a line must be able to rest there, so the line is moved out to it."""
+    physics = problem.physics
+    opening = float(problem.opening.stored_mwh)
+    after_resting = min(opening, physics.lowest + (opening - physics.lowest) * physics.kept**problem.periods)
+    return TaperLimits(max(charge_line.end, opening), min(discharge_line.end, after_resting))
 
 
 def _connection_limits(problem: Problem, connection: Connection) -> ConnectionLimits:
     physics = problem.physics
     net_output = connection.pv_mwh - connection.load_mwh
-    most_imported = np.full(problem.periods, physics.import_limit)
+    export_limit, import_limit = grid_limits(problem.reserve, physics, problem.periods)
+    most_imported = import_limit
     if not physics.grid_charging:
         own_use = np.maximum(connection.load_mwh, 0) + np.maximum(-connection.pv_mwh, 0)
         most_imported = np.minimum(most_imported, own_use)
@@ -292,9 +320,10 @@ def _connection_limits(problem: Problem, connection: Connection) -> ConnectionLi
     return ConnectionLimits(
         net_output=net_output,
         most_curtailed=np.maximum(connection.pv_mwh, 0.0),
-        most_exported=np.full(problem.periods, physics.export_limit),
+        most_exported=np.maximum(export_limit, 0.0),
         most_imported=most_imported,
-        most_over_limit=np.maximum(-physics.import_limit - net_output, 0.0),
+        least_imported=np.maximum(np.minimum(np.minimum(-export_limit, connection.load_mwh), most_imported), 0.0),
+        most_over_limit=np.maximum(-import_limit - net_output, 0.0),
         peak=_month_totals(peak.months, peak.reached_mwh) if peak else None,
     )
 

@@ -76,8 +76,8 @@ def optimise(problem: Problem, periods: int | None = None) -> Optimum:
 def next_steps(problem: Problem, periods: int = 1) -> Optimum:
     """What predictive control does in the first `periods` if it learns nothing new.
 
-    The first step is the one that `optimise(problem, 1)` would give. The later ones foresee control's own steps, so
-    they are not worth a search for the proven best.
+    Each step is the best one if the periods after it are valued with no binaries. That is all that control needs, since
+    it solves again in every period.
     """
     if steps := steps_by_value_curves(problem, periods):
         return _replayed(problem, steps, ())

@@ -14,6 +14,7 @@ import numpy as np
 from sunbid.battery.physics import BatteryModel, State
 from sunbid.battery.reserve import HeldReserve
 from sunbid.common.periods import Floats
+from sunbid.settlement.terms import HourlyTariff
 from sunbid.site import Site
 from sunbid.site.market import Market
 
@@ -143,22 +144,32 @@ class Charges(NamedTuple):
     fee: Floats | float
 
 
-def charges(site: Site, days: tuple[int, ...], dates: Sequence[date] = ()) -> Charges:
+def charges(
+    site: Site, days: tuple[int, ...], dates: Sequence[date] = (), hourly_tariff: HourlyTariff | None = None
+) -> Charges:
     """The fees and tariffs in force on each of `dates`, or else the site's present ones.
 
-    `days` gives the number of periods in each date.
+    `days` gives the number of periods in each date, and `hourly_tariff` what each period's hour adds.
     """
-    if not (dates and site.market.rates):
-        return _charges(site.market)
-    return Charges(*np.repeat([_charges(site.market.on(day)) for day in dates], days, axis=0).T)
+    market = site.market
+    rates: Sequence[Floats | float] = _rates(market)
+    if dates and market.rates:
+        rates = list(np.repeat([_rates(market.on(day)) for day in dates], days, axis=0).T)
+    taken, given, fee = rates
+    if hourly_tariff:
+        taken = taken + hourly_tariff.taken
+        given = given + hourly_tariff.given
+    return Charges(taken, given, 0.0, 0.0, fee) if market.tariff_at_battery else Charges(0.0, 0.0, taken, given, fee)
 
 
-def _charges(market: Market) -> Charges:
-    """Losses keep a month's net intake positive, so under `monthly-net` giving back earns the tariff."""
-    fee = market.trading_fee_per_mwh
+def _rates(market: Market) -> tuple[float, float, float]:
+    """The tariffs on energy taken and given, and the fee.
+
+    Losses keep a month's net intake positive, so under `monthly-net` giving back earns the tariff.
+    """
     taken = market.network_tariff_per_mwh
     given = -taken if market.network_tariff_basis == "monthly-net" else market.tariff_out_per_mwh
-    return Charges(taken, given, 0.0, 0.0, fee) if market.tariff_at_battery else Charges(0.0, 0.0, taken, given, fee)
+    return taken, given, market.trading_fee_per_mwh
 
 
 def months_of(days: tuple[int, ...], dates: Sequence[date]) -> dict[date, int]:
@@ -187,6 +198,7 @@ def battery_alone(
     dam_price: Floats,
     wear_per_mwh: float,
     dates: Sequence[date] = (),
+    hourly_tariff: HourlyTariff | None = None,
 ) -> Problem:
     """A battery that buys and sells at the day-ahead price, less fees, tariff and wear (Havva et al., equation 1).
 
@@ -198,8 +210,9 @@ def battery_alone(
         dam_price: Per MWh, for each period.
         wear_per_mwh: The cost of each MWh discharged.
         dates: Those days, for rates that change by the day.
+        hourly_tariff: What each period's hour adds to the network tariff.
     """
-    tariffs = charges(site, days, dates)
+    tariffs = charges(site, days, dates, hourly_tariff)
     return Problem(
         physics,
         opening,
@@ -220,12 +233,13 @@ def behind_meter(
     load_mwh: Floats,
     wear_per_mwh: float,
     dates: Sequence[date] = (),
+    hourly_tariff: HourlyTariff | None = None,
 ) -> Problem:
     """A battery with PV and load, which pays tariff and wear. The other arguments are those of `battery_alone`.
 
     The energy has no price yet. It gets one from `at_price`, from `against`, or from a strategy's own objective.
     """
-    tariffs = charges(site, days, dates)
+    tariffs = charges(site, days, dates, hourly_tariff)
     peak_charge = None
     if dates and site.market.charges_peak:
         peak_charge = _peak_charge(site, physics.hours, opening.peak_mwh, months_of(days, dates))

@@ -51,6 +51,8 @@ class Volumes:
     intraday_priced: PricedFills | None = None
     meter: RevenueMeter | None = None
     """Given only for what really happened. Where it has a reading, that is the energy that is settled."""
+    planned_flow_mwh: Floats | None = None
+    """The battery's discharge less its charge, as planned. Without it, every call of a reserve counts as met."""
 
 
 def settle(
@@ -94,6 +96,8 @@ def settle(
     sold = in_market if market.role == "consumer" or terms.green else volumes.bid_mwh
     imbalance = in_market - sold - volumes.intraday_mwh
     imbalance = np.where(np.abs(imbalance) < _ROUNDING_MWH, 0.0, imbalance)
+    if terms.reserve:
+        agreed["reserve_penalty"] = np.zeros(taken.shape) + _reserve_penalty(market, terms, volumes, imbalance)
     if market.tariff_at_battery:
         taken, given = volumes.charge_mwh, volumes.discharge_mwh
     day_ahead = _turnover(sold, actuals.dam_price, volumes.day_ahead_priced)
@@ -108,7 +112,7 @@ def settle(
         "surplus_revenue": np.where(imbalance <= 0, 0.0, imbalance * actuals.surplus_price),
         "deficit_cost": np.where(imbalance >= 0, 0.0, -imbalance * actuals.deficit_price),
         "fees": (day_ahead.traded_mwh + intraday.traded_mwh) * market.trading_fee_per_mwh,
-        "tariff": _tariff(market, taken, given, month_intake_mwh),
+        "tariff": _tariff(market, terms, taken, given, month_intake_mwh),
         "wear": volumes.discharge_mwh * wear_per_mwh,
         **agreed,
     }
@@ -135,7 +139,6 @@ def _agreed(
         lines["contract_purchases"] = lines["contract_purchases"] + _positive(-delivery.mwh) * price
     if terms.reserve:
         lines["reserve_fee"] = nothing + terms.reserve.fee
-        lines["reserve_penalty"] = nothing + terms.reserve.penalty
     if called := terms.activation:
         lines["activated_mwh"] = nothing + called.mwh
         balancing_price = np.where(np.isnan(called.price), actuals.dam_price, called.price)
@@ -154,6 +157,19 @@ def _agreed(
         lines["peak_mwh"] = peak
         lines["peak_charge"] = np.diff(peak, prepend=terms.peak_mwh) / terms.hours * market.peak_charge_per_mw
     return lines
+
+
+def _reserve_penalty(market: Market, terms: Terms, volumes: Volumes, imbalance_mwh: Floats) -> Floats:
+    """The penalty of each period in which the reserve could not be held, or a call was not met."""
+    reserve, called = terms.reserve, terms.activation
+    assert reserve is not None
+    if called is None or volumes.planned_flow_mwh is None:
+        return reserve.penalty
+    flow = volumes.discharge_mwh - volumes.charge_mwh
+    shortfall = called.shortfall_mwh(
+        flow, volumes.planned_flow_mwh, None if market.role == "consumer" else imbalance_mwh
+    )
+    return reserve.penalty + reserve.call_penalty * called.is_unmet(shortfall)
 
 
 class _Turnover(NamedTuple):
@@ -179,10 +195,12 @@ def _positive(amount: Floats) -> Floats:
     return np.maximum(amount, 0.0)
 
 
-def _tariff(market: Market, taken: Floats, given: Floats, month_intake_mwh: float) -> Floats:
+def _tariff(market: Market, terms: Terms, taken: Floats, given: Floats, month_intake_mwh: float) -> Floats:
     """The network tariff of each period, on the energy `taken` from the grid and `given` to it."""
     if market.network_tariff_basis != "monthly-net":
-        return taken * market.network_tariff_per_mwh + given * market.tariff_out_per_mwh
+        flat = taken * market.network_tariff_per_mwh + given * market.tariff_out_per_mwh
+        hourly = terms.hourly_tariff
+        return flat + taken * hourly.taken + given * hourly.given if hourly else flat
     # Each period bears the change in the month's bill so far, so the periods add up to the month's bill.
     intake = month_intake_mwh + np.nancumsum(taken - given, axis=-1)
     return (np.abs(intake) - np.abs(intake - (taken - given))) * market.network_tariff_per_mwh

@@ -7,12 +7,27 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sunbid.battery.reserve import HeldReserve
-from sunbid.common.periods import Floats, day_periods, local_day, to_seconds
+from sunbid.common.periods import Floats, clock_hours, day_periods, local_day, to_seconds
 from sunbid.settlement.green_tariff import BuyerFigures, GreenDay
 from sunbid.site import Site
 from sunbid.site.history import AsOf
+
+_CALL_TOLERANCE = 0.05
+"""A call counts as met unless more than this share of it is missing."""
+
+
+@dataclass(frozen=True)
+class HourlyTariff:
+    """What each period's hour adds to the network tariff, per MWh."""
+
+    taken: Floats
+    given: Floats
+
+    def __getitem__(self, periods: slice) -> "HourlyTariff":
+        return HourlyTariff(self.taken[periods], self.given[periods])
 
 
 class Delivery(NamedTuple):
@@ -31,6 +46,29 @@ class Activation(NamedTuple):
     """Upward less downward."""
     price: Floats
     """The balancing price of that direction, with NaN where none is given."""
+    owed_mwh: Floats
+    """The part of the call that lies within the promised power. It is never negative."""
+
+    def shortfall_mwh(self, flow_mwh: Floats, planned_mwh: Floats, imbalance_mwh: Floats | None) -> Floats:
+        """How much of what was owed was not delivered.
+
+        A call is met if the battery gave it on top of its plan, or if the meter shows it on top of the position.
+
+        Args:
+            flow_mwh: The battery's discharge less its charge.
+            planned_mwh: The same, as it was planned.
+            imbalance_mwh: The delivery less the position and the call. A consumer has no position, and gives None. Its
+                call is then counted from its plan or from rest, whichever asks less of the battery.
+        """
+        side = np.sign(self.mwh)
+        if imbalance_mwh is None:
+            delivered = side * flow_mwh - np.minimum(side * planned_mwh, 0.0)
+        else:
+            delivered = np.fmax(side * (flow_mwh - planned_mwh), side * (imbalance_mwh + self.mwh))
+        return np.maximum(self.owed_mwh - delivered, 0.0)
+
+    def is_unmet(self, shortfall_mwh: Floats) -> NDArray[np.bool_]:
+        return shortfall_mwh > _CALL_TOLERANCE * self.owed_mwh
 
 
 @dataclass(frozen=True)
@@ -47,6 +85,7 @@ class Terms:
     reserve: HeldReserve | None = None
     activation: Activation | None = None
     green: GreenDay | None = None
+    hourly_tariff: HourlyTariff | None = None
 
 
 def terms_of_day(
@@ -77,7 +116,22 @@ def terms_of_day(
         reserve=reserve,
         activation=activation(reserve, known, starts) if known else None,
         green=GreenDay(tariff, BuyerFigures.read(known, starts)) if tariff else None,
+        hourly_tariff=hourly_tariff(site, starts),
     )
+
+
+def hourly_tariff(site: Site, starts: pd.DatetimeIndex) -> HourlyTariff | None:
+    """`network_tariff_by_hour` in each period, by the local clock and the day's rates. None if the site has none."""
+    if not site.market.has_hourly_tariff:
+        return None
+    hours = clock_hours(starts, site.timezone).astype(int)
+    tariff = HourlyTariff(np.zeros(len(starts)), np.zeros(len(starts)))
+    for market, periods in site.rate_spans(starts):
+        if market.network_tariff_by_hour:
+            tariff.taken[periods] = np.array(market.network_tariff_by_hour)[hours[periods]]
+            if market.network_tariff_basis == "throughput" and market.network_tariff_sell_per_mwh is None:
+                tariff.given[periods] = tariff.taken[periods]
+    return tariff
 
 
 def deliveries(site: Site, starts: pd.DatetimeIndex, minutes: int) -> tuple[Delivery, ...]:
@@ -105,4 +159,4 @@ def activation(reserve: HeldReserve | None, known: AsOf, starts: pd.DatetimeInde
     if not mwh.any():
         return None
     price = np.where(mwh > 0, known.values("bm_up_price", starts), known.values("bm_down_price", starts))
-    return Activation(mwh, price)
+    return Activation(mwh, price, np.abs(mwh.clip(-reserve.down_mwh, reserve.up_mwh)))

@@ -41,6 +41,7 @@ class Battery(Section):
     power_mw: float | None = setting(None, "MW", "Power either way, on the grid side.", gt=0)
     charge_power_mw: float | None = setting(None, "MW", "Charging power, in place of `power_mw`.", gt=0)
     discharge_power_mw: float | None = setting(None, "MW", "Discharging power, in place of `power_mw`.", gt=0)
+    min_power_mw: float = setting(0.0, "MW", "The least power at which it runs, either way. Below it, it rests.", ge=0)
     charge_efficiency: float = setting(1.0, "share", "Stored over taken in.", gt=0, le=1)
     discharge_efficiency: float = setting(1.0, "share", "Given out over drawn from the store.", gt=0, le=1)
     loss_at_full_charge_mw: float = setting(0.0, "MW", "A further loss that grows with power squared.", ge=0)
@@ -73,6 +74,10 @@ class Battery(Section):
     def _is_a_battery(self) -> Self:
         if self.power_mw is None and None in (self.charge_power_mw, self.discharge_power_mw):
             raise ValueError("give power_mw, or both charge_power_mw and discharge_power_mw")
+        if self.min_power_mw > min(self.max_charge_mw, self.max_discharge_mw):
+            raise ValueError(f"min_power_mw ({self.min_power_mw}) is above the battery's power, so it could never run")
+        if self.ramp_mw_per_hour is not None and self.min_power_mw > self.ramp_mw_per_hour / 4:
+            raise ValueError("ramp_mw_per_hour must reach min_power_mw in 15 minutes, or the battery could not start")
         if self.soc_min >= self.soc_max:
             raise ValueError(f"soc_min ({self.soc_min}) must be below soc_max ({self.soc_max})")
         if self.soc_final is not None and not self.soc_min <= self.soc_final <= self.soc_max:

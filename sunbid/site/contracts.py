@@ -50,7 +50,10 @@ class Reserve(Agreement):
     hold_minutes: float = setting(60.0, "min", "How long the battery must be able to keep that up.", ge=0)
     price_per_mw_hour: float = setting(..., "per MW and hour", "Paid on the larger of `up_mw` and `down_mw`.", ge=0)
     penalty_factor: float = setting(
-        2.0, "", "Times the fee: charged where an outage leaves less than the promised power (a reported rule).", ge=0
+        2.0,
+        "",
+        "Times the fee: charged where the reserve cannot be held, or a call is not met (a reported rule).",
+        ge=0,
     )
 
     @model_validator(mode="after")

@@ -7,6 +7,8 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from sunbid.site.section import Clock, Section, setting
 
+HourlyRates = Annotated[tuple[Annotated[float, Field(ge=0)], ...], Field(min_length=24, max_length=24)]
+
 
 class Rates(Section):
     """From its day on, each key that is given replaces the key of that name in `[market]`."""
@@ -16,6 +18,7 @@ class Rates(Section):
     monthly_fee: float | None = Field(None, ge=0)
     network_tariff_per_mwh: float | None = Field(None, ge=0)
     network_tariff_sell_per_mwh: float | None = Field(None, ge=0)
+    network_tariff_by_hour: HourlyRates | None = None
     peak_charge_per_mw: float | None = Field(None, ge=0)
     intraday_spread_per_mwh: float | None = Field(None, ge=0)
     imbalance_margin: float | None = Field(None, ge=0, lt=1)
@@ -86,6 +89,9 @@ class Market(Section):
     network_tariff_sell_per_mwh: float | None = setting(
         None, "per MWh", "A separate tariff on energy given out. Unset: the same under `throughput`, else none.", ge=0
     )
+    network_tariff_by_hour: HourlyRates | None = setting(
+        None, "per MWh", "24 amounts, the first for 00:00, that are added to `network_tariff_per_mwh` in their hours."
+    )
     time_of_use_prices: tuple[float, ...] | None = setting(
         None, "per MWh", "A consumer's fixed prices for the 24 local hours, in place of `dam_price`."
     )
@@ -106,6 +112,8 @@ class Market(Section):
         for rates in self.all_rates:
             if self.network_tariff_basis == "monthly-net" and rates.network_tariff_sell_per_mwh is not None:
                 raise ValueError("the monthly-net basis has one rate; remove network_tariff_sell_per_mwh")
+            if self.network_tariff_basis == "monthly-net" and rates.network_tariff_by_hour is not None:
+                raise ValueError("the monthly-net basis has one rate; remove network_tariff_by_hour")
             if rates.peak_charge_per_mw and self.role != "consumer":
                 raise ValueError("peak_charge_per_mw is for a consumer")
             if rates.time_of_use_prices and self.time_of_use_prices is None:
@@ -142,6 +150,11 @@ class Market(Section):
     def charges_peak(self) -> bool:
         """Whether the site pays for its peak demand on some day."""
         return self.role == "consumer" and any(rates.peak_charge_per_mw for rates in self.all_rates)
+
+    @property
+    def has_hourly_tariff(self) -> bool:
+        """Whether the network tariff differs by the hour on some day."""
+        return any(rates.network_tariff_by_hour for rates in self.all_rates)
 
     @property
     def tariff_out_per_mwh(self) -> float:

@@ -112,7 +112,7 @@ def _release(current: ControlContext) -> float:
     power = min(physics.max_discharge, physics.export_limit)
     if headroom := context.headroom(period):
         kept = max(kept, headroom.lowest_mwh)
-        power = min(power, physics.max_discharge - headroom.up_mwh)
+        power = power - headroom.up_mwh
     better = float(context.available[period + 1 :] @ (price[period + 1 :] > price[period]))
     left = (current.state.stored_mwh - kept) * physics.discharge_efficiency
     return max(left - better * power, 0.0)

@@ -7,12 +7,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Headroom, Schedule, State, Target
-from sunbid.battery.reserve import HeldReserve, held_reserve
+from sunbid.battery.reserve import HeldReserve, grid_limits, held_reserve
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, clock_hours, day_periods
 from sunbid.models.forecasts import DayForecast
 from sunbid.optimize.problem import Problem, behind_meter
-from sunbid.settlement.terms import contracted_mwh
+from sunbid.settlement.terms import HourlyTariff, contracted_mwh, hourly_tariff
 from sunbid.site import Site
 from sunbid.site.contracts import GreenTariff
 from sunbid.strategies.overrides import Overrides
@@ -67,6 +67,15 @@ class DayContext:
         return self.headrooms[period] if self.headrooms else None
 
     @cached_property
+    def grid_limits(self) -> tuple[Floats, Floats]:
+        """The most MWh that may be exported and imported in each period, less the room that reserves need."""
+        return grid_limits(self.reserve, self.physics, self.periods)
+
+    @cached_property
+    def hourly_tariff(self) -> HourlyTariff | None:
+        return hourly_tariff(self.site, self.forecast.starts)
+
+    @cached_property
     def contracted_mwh(self) -> Floats:
         """What contracts add to the position. A consumer holds none: they change its bill, but not what it does."""
         if self.site.market.role == "consumer":
@@ -81,11 +90,12 @@ class DayContext:
     def single_price(self) -> bool:
         return has_single_price(self.site)
 
-    @cached_property
-    def least_surplus_price(self) -> float:
+    def least_surplus_price(self, period: int) -> float:
         """Below this, curtailing a surplus is better than paying the tariff to deliver it."""
         market = self.site.market
-        return 0.0 if market.tariff_at_battery else market.tariff_out_per_mwh
+        if market.tariff_at_battery:
+            return 0.0
+        return market.tariff_out_per_mwh + (self.hourly_tariff.given.item(period) if self.hourly_tariff else 0.0)
 
     @cached_property
     def load_mwh(self) -> Floats:
@@ -124,16 +134,22 @@ class DayContext:
         Tonight's forecast stands in for the next night's. The value is low on purpose, so no plan buys for it alone.
         """
         market = self.site.market
-        cheapest = float(self.forecast.prices.dam[: max(self.before(self.site.strategy.night_end), 1)].min())
-        cheapest += market.network_tariff_per_mwh if market.role == "consumer" else -market.tariff_out_per_mwh
+        hourly = self.hourly_tariff
+        if market.role == "consumer":
+            tariff = market.network_tariff_per_mwh + (hourly.taken if hourly else 0.0)
+        else:
+            tariff = -market.tariff_out_per_mwh - (hourly.given if hourly else 0.0)
+        night = slice(max(self.before(self.site.strategy.night_end), 1))
+        cheapest = float((self.forecast.prices.dam + tariff)[night].min())
         return max((cheapest - self.wear_per_mwh) * self.physics.discharge_efficiency, 0.0)
 
     def problem(self, state: State, pv_mwh: Floats, load_mwh: Floats) -> Problem:
         """The battery behind the meter in the day's last `len(pv_mwh)` periods, with no price on energy yet."""
         count = len(pv_mwh)
         dates = [self.forecast.day] if self.site.market.peak_charge_per_mw else []
+        hourly = self.hourly_tariff and self.hourly_tariff[-count:]
         return replace(
-            behind_meter(self.site, self.physics, state, (count,), pv_mwh, load_mwh, self.wear_per_mwh, dates),
+            behind_meter(self.site, self.physics, state, (count,), pv_mwh, load_mwh, self.wear_per_mwh, dates, hourly),
             available=self.available[-count:],
             closing_value=self.closing_value,
             reserve=self.reserve and self.reserve[-count:],

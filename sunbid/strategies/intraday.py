@@ -38,19 +38,25 @@ def closed_by(context: DayContext, moment: datetime) -> int:
     return int(context.forecast.starts.searchsorted(moment + gate))
 
 
+def _tradable(current: ControlContext, periods: slice) -> tuple[Floats, Floats]:
+    """The most MWh that can still be bought and sold for these periods within the grid's limits."""
+    export_limit, import_limit = current.context.grid_limits
+    held = current.position_mwh[periods]
+    return np.maximum(import_limit[periods] + held, 0.0), np.maximum(export_limit[periods] - held, 0.0)
+
+
 def _with_trading(current: ControlContext, closed: int) -> Problem:
     """The rest of the day, in which all but the first `closed` periods can still be traded."""
     problem = hold_position(current)
     market = current.context.site.market
-    held, physics = problem.position, problem.physics
+    held = problem.position
     assert held is not None
     price = current.observation.idm_price[current.period :]
     costs = market.intraday_spread_per_mwh + market.trading_fee_per_mwh
     # A trade may correct an imbalance, but never open one in the hope of a good imbalance price.
     surplus_price = np.minimum(held.surplus_price, price)
     deficit_price = np.maximum(held.deficit_price, price)
-    most_sold = np.maximum(physics.export_limit - held.mwh, 0.0)
-    most_bought = np.maximum(physics.import_limit + held.mwh, 0.0)
+    most_bought, most_sold = _tradable(current, slice(current.period, None))
     shut = slice(0, max(closed, 0))
     surplus_price[shut] = held.surplus_price[shut]
     deficit_price[shut] = held.deficit_price[shut]
@@ -66,10 +72,7 @@ def _best_trades(current: ControlContext, first: int, end: int) -> Floats:
     end = min(end, len(trades))
     if first < end:
         best = next_steps(_with_trading(current, first - now), end - now)
-        physics = current.context.physics
-        held = current.position_mwh[first:end]
-        most_bought = np.maximum(physics.import_limit + held, 0.0)
-        most_sold = np.maximum(physics.export_limit - held, 0.0)
+        most_bought, most_sold = _tradable(current, slice(first, end))
         lot = current.context.site.market.lot_mwh
         trades[first:end] = whole_lots(best.traded_mwh[first - now : end - now], lot, most_bought, most_sold)
     return trades

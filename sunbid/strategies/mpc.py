@@ -11,6 +11,7 @@ from sunbid.common.periods import DAY, Floats, day_periods
 from sunbid.models.forecasts import LEVELS
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import Exposure, Problem, TerminalPenalty, against, at_price, behind_meter
+from sunbid.settlement.terms import hourly_tariff
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.self_consumption import cover_load
 from sunbid.strategies.strategy import ControlContext, Strategy
@@ -59,13 +60,22 @@ def _predict(current: ControlContext) -> Problem:
     days = (today, len(price) - today) if len(price) > today else (today,)
     loads = observation.load.quantiles[_FIFTHS, ahead]
     dates = (forecast.day, forecast.day + DAY)[: len(days)]
-    problem = behind_meter(site, context.physics, current.state, days, pv, loads[-1], context.wear_per_mwh, dates)
-    if site.reserves:
+    reserve = hourly = None
+    if site.reserves or site.market.has_hourly_tariff:
         starts = pd.DatetimeIndex(forecast.starts.append(tomorrow))[ahead]
-        problem = replace(problem, reserve=held_reserve(site, context.physics, starts))
-    problem = replace(problem, fixed_flow_mwh=context.fixed_flow_mwh(period, len(price)))
+        reserve = held_reserve(site, context.physics, starts)
+        hourly = hourly_tariff(site, starts)
+    wear = context.wear_per_mwh
+    problem = behind_meter(site, context.physics, current.state, days, pv, loads[-1], wear, dates, hourly)
     at_midnight = period + len(price) in (context.periods, context.periods + len(tomorrow))
-    problem = _with_preferences(context, replace(problem, available=available, open_ended=not at_midnight), price)
+    problem = replace(
+        problem,
+        available=available,
+        open_ended=not at_midnight,
+        reserve=reserve,
+        fixed_flow_mwh=context.fixed_flow_mwh(period, len(price)),
+    )
+    problem = _with_preferences(context, problem, price)
     return _on_average(problem, loads[-1] - loads)
 
 

@@ -56,7 +56,9 @@ def rest_battery(context: DayContext, opening: State, pv_mwh: Floats | None = No
     pv = context.forecast.pv.point if pv_mwh is None else pv_mwh
     losing = (context.forecast.prices.dam < cost_of_selling(market)) & context.forecast.complete
     unsold = np.where(losing, np.maximum(pv - load, 0.0), 0.0).tolist()
-    schedule = context.physics.follow(opening, lambda period, _: Target(0.0, unsold[period]), pv, load, 0 * pv)
+    schedule = context.physics.follow(
+        opening, lambda period, _: Target(0.0, unsold[period]), pv, load, 0 * pv, context.headrooms
+    )
     return Proposal(in_lots(context, pv - load - schedule.curtailed_mwh), schedule)
 
 
@@ -65,11 +67,11 @@ def in_lots(context: DayContext, mwh: Floats) -> Floats:
 
     A consumer bids nothing.
     """
-    physics, lot = context.physics, context.site.market.lot_mwh
     if context.site.market.role == "consumer":
         return np.zeros_like(mwh)
     sold = context.contracted_mwh
-    return whole_lots(mwh - sold, lot, physics.import_limit + sold, physics.export_limit - sold)
+    export_limit, import_limit = context.grid_limits
+    return whole_lots(mwh - sold, context.site.market.lot_mwh, import_limit + sold, export_limit - sold)
 
 
 def coarse_lots(context: DayContext) -> list[Note]:

@@ -119,7 +119,7 @@ def _periods(
 
     pv_changes = _pv_changes(strategy, context, shared, expected)
     pv = np.maximum(whole - battery + context.load_mwh, 0.0)
-    most_sold = np.maximum(bid, context.physics.export_limit - context.contracted_mwh)
+    most_sold = np.maximum(bid, context.grid_limits[0] - context.contracted_mwh)
     battery_from = np.where(battery > 0, sells_from, stops_from)
     return [
         _Period(
@@ -217,7 +217,7 @@ def _proceeds(context: DayContext, schedule: Schedule, opening: State, revenue_p
     return shared @ revenue_per_stored_mwh + (put_in - shared.sum(axis=1)) * context.closing_value
 
 
-def _costs_per_mwh(context: DayContext, schedule: Schedule) -> tuple[Floats, float]:
+def _costs_per_mwh(context: DayContext, schedule: Schedule) -> tuple[Floats, Floats]:
     """What each MWh charged costs beside its price, and each MWh discharged. The optimiser's own figures are used."""
     pv, fee = context.forecast.pv.point, context.site.market.trading_fee_per_mwh
     problem = context.problem(State(0.0), pv, context.load_mwh)
@@ -227,7 +227,7 @@ def _costs_per_mwh(context: DayContext, schedule: Schedule) -> tuple[Floats, flo
     from_grid = np.nan_to_num(from_grid, nan=1.0)
     # A charge from the plant's own PV is a sale forgone, which saves that sale's fee and tariff.
     at_meter = from_grid * (fee + meter.import_cost) + (1 - from_grid) * (meter.export_value - fee)
-    return problem.charge_cost + at_meter, float(np.max(problem.discharge_cost - meter.export_value)) + fee
+    return problem.charge_cost + at_meter, np.full(context.periods, problem.discharge_cost - meter.export_value + fee)
 
 
 def _per_mwh(amount: Floats, mwh: Floats) -> Floats:

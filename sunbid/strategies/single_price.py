@@ -50,7 +50,8 @@ def _prices_around(dam: Floats) -> tuple[Floats, Floats]:
 def prohibitive_penalty(site: Site, dam: Floats) -> float:
     """A penalty per MWh of imbalance that exceeds anything the battery could earn or save at these prices."""
     market = site.market
-    return 3 * float(np.abs(dam).max()) + market.network_tariff_per_mwh + site.battery.wear_per_mwh() + 1
+    tariff = market.network_tariff_per_mwh + max(market.network_tariff_by_hour or [0.0])
+    return 3 * float(np.abs(dam).max()) + tariff + site.battery.wear_per_mwh() + 1
 
 
 def within_the_error(site: Site, position_mwh: Floats, error_mwh: Floats, day_dam: Floats) -> Exposure:

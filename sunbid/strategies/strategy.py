@@ -41,7 +41,7 @@ def curtailed_for(current: ControlContext, flow_mwh: float) -> Target:
     period = current.period
     prices = current.observation.prices
     price = prices.dam if context.single_price or context.site.market.role == "consumer" else prices.surplus
-    loses = price.item(period) < context.least_surplus_price
+    loses = price.item(period) < context.least_surplus_price(period)
     unsold = context.single_price and current.schedule.curtailed_mwh.item(period) > _ROUNDING_MWH
     if not (loses or unsold):
         return Target(flow_mwh)

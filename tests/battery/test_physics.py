@@ -55,7 +55,7 @@ def test_a_day_of_self_discharge_takes_its_share_of_what_is_above_the_minimum():
 
 
 def test_the_taper_halves_power_at_its_middle():
-    assert physics_of(taper={"charge_soc": 0.5}).step(State(1.0), Target(-1))[0].flow_mwh == approx(-0.5)
+    assert physics_of(taper={"charge_soc": 0.5}).power_shares(1.0)[0] == approx(0.5)
 
 
 def test_the_cap_on_cycles_stops_discharge():

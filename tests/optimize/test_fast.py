@@ -115,6 +115,7 @@ def with_every_rule(problem, random):
         {"ramp": 0.4},
         {"daily_discharge": 0.7},
         {"kept": 0.98},
+        {"least_flow": 0.3},
         {"discharge_loss": 0.05},
         {"taper": make_site(battery={"taper": {}}).battery.taper},
     ]

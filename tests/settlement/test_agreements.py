@@ -54,7 +54,7 @@ def test_a_consumer_buys_what_its_contract_leaves_and_pays_the_tariff_on_all():
 
 
 def test_activated_energy_is_no_imbalance():
-    terms = Terms(activation=Activation(np.array([0.2, -0.2]), np.array([300, np.nan])))
+    terms = Terms(activation=Activation(np.array([0.2, -0.2]), np.array([300, np.nan]), np.array([0.2, 0.2])))
     money = ledger(terms, output=[1.2, 0.8], bid=1)
     assert not money["imbalance_mwh"].any()
     assert money["reserve_energy"] == approx([60, -20])

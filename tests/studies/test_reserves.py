@@ -93,7 +93,7 @@ def test_every_method_keeps_what_was_promised_from_its_first_moment(prices, up, 
         assert result.days["reserve_fee"].sum() == approx(10 * max(up, down) * len(held) * minutes / 60)
 
 
-@given(seed=st.integers(0, 10**6), loss=st.sampled_from([0.0, 0.05]), import_limit=st.sampled_from([0.2, 5.0]))
+@given(seed=st.integers(0, 10**6), loss=st.sampled_from([0.0, 0.05]), import_limit=st.sampled_from([0.6, 5.0]))
 def test_no_target_however_wild_breaks_the_promise(seed, loss, import_limit):
     random, hours = np.random.default_rng(seed), [6, 7, 8, 20]
     keys = {"loss_at_full_charge_mw": loss, "loss_at_full_discharge_mw": loss}

@@ -40,30 +40,37 @@ def solve(
         model = model_for(limits, binaries)
         model.set_objective(objective(model.variables))
         relaxed = _run(model, model.highs, seconds)
-        if relaxed is None or not (wrong := _impossible(relaxed, exact_periods)).any():
+        if relaxed is None or not (wrong := _impossible(relaxed, limits, exact_periods)).any():
             return relaxed
     assert relaxed is not None
     whole = wrong | _waste_pays(model, limits)
+    if not model.is_long and any(site.battery and site.battery.coefficients.least_flow for site in limits.sites):
+        whole[:] = True  # Or a flow that is too small would just move on to the next period in each round.
     whole[exact_periods:] = False
     if model.is_long:
-        return _in_pieces(relaxed, whole, exact_periods, seconds)
+        return _in_pieces(relaxed, limits, whole, exact_periods, seconds)
     columns = _binary_columns(model)
     every_column = np.arange(len(relaxed.values), dtype=np.int32)
     # Each round adds at least one period, so this ends.
     while True:
         best = _run(model, _with_whole_binaries(model.highs.getLp(), every_column, columns, whole), seconds)
-        if best is None or not best.proven or not (more := _impossible(best, exact_periods) & ~whole).any():
+        if best is None or not best.proven or not (more := _impossible(best, limits, exact_periods) & ~whole).any():
             return best
         whole |= more
 
 
-def _impossible(solution: Solution, exact_periods: int) -> Periods:
-    """Those of the first periods in which a battery wastes energy in a way that no battery can."""
+def _impossible(solution: Solution, limits: Limits, exact_periods: int) -> Periods:
+    """Those of the first periods in which a battery wastes energy as no battery can, or runs below its least power."""
     sites = solution.variables.sites
     wrong = np.zeros(len(sites[0].charge or sites[0].exported), dtype=bool)
-    for site in sites:
-        if site.charge:
-            wrong |= np.minimum(solution[site.charge], solution[site.discharge]) > _TOLERANCE_MWH
+    for site, own in zip(sites, limits.sites, strict=True):
+        if own.battery is None:
+            continue
+        charge = solution[site.charge]
+        discharge = solution[site.discharge]
+        wrong |= np.minimum(charge, discharge) > _TOLERANCE_MWH
+        if least := own.battery.coefficients.least_flow:
+            wrong |= (charge + discharge > _TOLERANCE_MWH) & (charge + discharge < least - _TOLERANCE_MWH)
         for segments in site.segments:
             parts = np.array([solution[segment] for segment in segments])
             unfilled = parts[:-1] < segments[0][0].upBound - _TOLERANCE_MWH
@@ -84,7 +91,9 @@ def _waste_pays(model: KeptModel, limits: Limits) -> Periods:
     return np.logical_or.reduce(np.array(guesses))
 
 
-def _in_pieces(relaxed: Solution, whole: Periods, exact_periods: int, seconds: float) -> Solution | None:
+def _in_pieces(
+    relaxed: Solution, limits: Limits, whole: Periods, exact_periods: int, seconds: float
+) -> Solution | None:
     """The same rounds for a long model whose LP has just been solved, in each piece that the LP got wrong."""
     from sunbid.optimize.fast.pieces import Cutter  # SciPy is slow to load.
 
@@ -93,7 +102,7 @@ def _in_pieces(relaxed: Solution, whole: Periods, exact_periods: int, seconds: f
     binaries = _binary_columns(model)
     cutter = Cutter(model.highs, stored, whole)
     wrong = np.zeros(len(relaxed.values), dtype=bool)
-    wrong[binaries[:, _impossible(relaxed, exact_periods)]] = True
+    wrong[binaries[:, _impossible(relaxed, limits, exact_periods)]] = True
     found: dict[tuple[bytes, bytes], Floats] = {}
     proven = True
     # Each round adds a period or takes a cut away, so this ends.
@@ -112,7 +121,7 @@ def _in_pieces(relaxed: Solution, whole: Periods, exact_periods: int, seconds: f
             values[columns] = found[key]
             moved[columns] |= cutter.cuts[columns] & (np.abs(found[key] - relaxed.values[columns]) > _SAME_MWH)
         best = Solution(model, values, -float(model.costs @ values), proven)
-        more = _impossible(best, exact_periods) & ~whole
+        more = _impossible(best, limits, exact_periods) & ~whole
         if not (proven and (more.any() or moved.any())):
             return best
         whole |= more

@@ -5,7 +5,8 @@ battery releases goes to the best-paying use first. Working back from the last p
 ones that later periods have. The result is a value curve for each period's end, which says what each stored MWh is
 worth then, as hydro plants reckon their water values. Each step then trades off its own period against that curve.
 
-A step never charges and discharges at once. The curves of later periods may, as in the LP relaxation.
+A step never charges and discharges at once. The curves of later periods may, as in the LP relaxation. A battery's
+least power is left to the replay, which rounds a step that is too small.
 """
 
 import math
@@ -53,6 +54,7 @@ class _Inputs(NamedTuple):
     most_curtailed: Floats
     most_exported: Floats
     most_imported: Floats
+    least_imported: Floats
     export_value: Floats
     import_cost: Floats
     short_below: Floats
@@ -180,7 +182,7 @@ def _table(problem: Problem, limits: Limits) -> Floats | None:
     columns = [
         *(battery.least_stored, battery.most_stored, battery.most_charged, battery.most_discharged),
         *(problem.charge_cost, problem.discharge_cost),
-        *(grid.net_output, grid.most_curtailed, grid.most_exported, grid.most_imported),
+        *(grid.net_output, grid.most_curtailed, grid.most_exported, grid.most_imported, grid.least_imported),
         *(meter.export_value, meter.import_cost),
         limits.position.short_below if limits.position else 0.0,
         *costs,
@@ -236,7 +238,7 @@ def _period_curves(table: Floats, rates: Coefficients, trading: bool) -> tuple[l
         uses = uses.in_merit_order()
 
     # Energy first cuts the import, and then adds to the export, unless curtailing it costs less.
-    imports = uses.within(-given.most_imported, 0.0)
+    imports = uses.within(-given.most_imported, -given.least_imported)
     exports = uses.within(0.0, given.most_exported)
     tie_break = np.full_like(least, TIE_BREAK)
     costs = np.concatenate([imports.costs - given.import_cost, exports.costs - given.export_value, tie_break], axis=1)

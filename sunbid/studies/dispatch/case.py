@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from sunbid.common.errors import InputError, MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, from_seconds, to_seconds
+from sunbid.settlement.terms import HourlyTariff, hourly_tariff
 from sunbid.site import Site
 
 _DAY_SECONDS = 86400
@@ -45,6 +46,7 @@ class Case:
     pv_mwh: Floats | None
     """Only for a battery that may not charge from the grid."""
     available: Floats | None
+    hourly_tariff: HourlyTariff | None
     skipped: tuple[date, ...]
     notes: tuple[Note, ...]
 
@@ -100,6 +102,7 @@ def make_case(
         dam_price=columns["price"][kept],
         pv_mwh=None if pv_mwh is None else pv_mwh[kept],
         available=site.availability("battery", starts, minutes) if site.outages else None,
+        hourly_tariff=hourly_tariff(site, starts),
         skipped=tuple(skipped),
         notes=_notes(days, skipped),
     )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Schedule, State, Target
+from sunbid.battery.reserve import grid_limits
 from sunbid.common.periods import Floats
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import Problem
@@ -88,8 +89,9 @@ def _followed(problem: Problem, wanted: RuleSchedule, closing_mwh: float) -> Sch
     spilt = curtailed_without_battery(problem)
     pv = problem.connection.pv_mwh if problem.connection else none
     available = none + 1 if problem.available is None else problem.available
-    most_in = np.minimum(physics.max_charge * available, physics.import_limit if physics.grid_charging else pv)
-    most_out = np.minimum(physics.max_discharge * available, physics.export_limit - (pv - spilt))
+    export_limit, import_limit = grid_limits(problem.reserve, physics, problem.periods)
+    most_in = np.minimum(physics.max_charge * available, import_limit if physics.grid_charging else pv)
+    most_out = np.minimum(physics.max_discharge * available, np.maximum(export_limit - (pv - spilt), 0.0))
     if reserve := problem.reserve:
         most_in = np.minimum(most_in, physics.max_charge * available - reserve.down_mwh)
         most_out = np.minimum(most_out, physics.max_discharge * available - reserve.up_mwh)

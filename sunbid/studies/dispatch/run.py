@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Schedule, State
-from sunbid.battery.reserve import HeldReserve, held_reserve
+from sunbid.battery.reserve import HeldReserve, held_reserve, reserve_notes
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.optimize.optimise import optimise
@@ -70,7 +70,7 @@ class DispatchRun:
         """The next day by the MILP."""
         problem = self.problem(wear_per_mwh, look_ahead)
         optimum = optimise(problem, problem.days[0])
-        for note in optimum.notes:
+        for note in (*optimum.notes, *reserve_notes(problem.reserve, self.physics)):
             self.notes.setdefault(note.template, note)
         return optimum.schedule
 
@@ -128,10 +128,13 @@ def _problem(case: Case, physics: BatteryModel, opening: State, days: tuple[Day,
     site = case.site
     price = case.dam_price[span]
     dates = [day.date for day in days] if site.market.rates else ()
+    hourly = case.hourly_tariff and case.hourly_tariff[span]
     if case.pv_mwh is None:
-        problem = battery_alone(site, physics, opening, lengths, price, wear_per_mwh, dates)
+        problem = battery_alone(site, physics, opening, lengths, price, wear_per_mwh, dates, hourly)
     else:
-        problem = behind_meter(site, physics, opening, lengths, case.pv_mwh[span], 0 * price, wear_per_mwh, dates)
+        problem = behind_meter(
+            site, physics, opening, lengths, case.pv_mwh[span], 0 * price, wear_per_mwh, dates, hourly
+        )
         problem = at_price(problem, price, charges(site, lengths, dates).fee)
     return problem if case.available is None else replace(problem, available=case.available[span])
 
@@ -158,7 +161,8 @@ def _settled(
         trades = Volumes(pv - curtailed + discharge - charge, none, charge, discharge, curtailed)
         whole_day = part[0].length if part[0].whole else 24 * 60 // case.minutes
         month_share = 1 / monthrange(first.year, first.month)[1] / whole_day
-        terms = Terms(month_share=month_share, reserve=reserves[number] if reserves else None)
+        hourly = case.hourly_tariff and case.hourly_tariff[span]
+        terms = Terms(month_share=month_share, reserve=reserves[number] if reserves else None, hourly_tariff=hourly)
         if number and _month(parts[number - 1][0]) != _month(part[0]):
             intake = 0.0
         actuals = Actuals(pv, none, price, price, price, price)

@@ -60,7 +60,7 @@ class CycleSearch:
         taken = physics.max_charge / physics.change_from(-physics.max_charge, middle)
         lengths = tuple(day.length for day in case.days)
         dates = [day.date for day in case.days]
-        prices = battery_alone(site, physics, State(0.0), lengths, case.dam_price, 0.0, dates)
+        prices = battery_alone(site, physics, State(0.0), lengths, case.dam_price, 0.0, dates, case.hourly_tariff)
         self._cost = np.asarray(prices.charge_cost) * taken
         self._value = -np.asarray(prices.discharge_cost) * self._given
         # Equation C3 prices each day's fade, but fade grows with a square root: a new battery's first cycle would
