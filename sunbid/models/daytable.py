@@ -118,7 +118,7 @@ def fading_mean(table: Floats, rate: float, prior_weight: float = 0.0) -> Floats
     return carried_down(means) if np.isnan(means).any() else means
 
 
-def unusual(table: Floats, rate: float) -> Floats:
+def anomaly(table: Floats, rate: float) -> Floats:
     """Each day less the fading mean of the days before it; zero where either is unknown."""
     if np.isnan(table).all():
         return np.zeros(table.shape)

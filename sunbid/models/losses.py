@@ -29,8 +29,8 @@ def with_losses(site: Site, known: AsOf, day: date, pv: EnergyForecast, load: En
     line = _loss_line(site, known.earlier(site.readings_cutoff(day)))
     if line is None:
         return load
-    standing, share = line
-    loss = standing + share * np.abs(np.resize(pv.point, len(load.point)) - load.point)
+    idle_loss, share = line
+    loss = idle_loss + share * np.abs(np.resize(pv.point, len(load.point)) - load.point)
     return replace(shifted(load, loss), loss_mwh=loss)
 
 
@@ -53,11 +53,11 @@ def _loss_line(site: Site, known: AsOf) -> Floats | None:
     starts = span_periods(last - _DAYS * DAY, last, site.timezone, known.period_minutes)
     pv, load = metered(site, known, starts)
     losses, _ = apparent_losses(site, known, starts, pv - load)
-    told = ~np.isnan(losses)
-    if told.sum() * known.period_minutes < _LEAST_HOURS * 60:
+    known_loss = ~np.isnan(losses)
+    if known_loss.sum() * known.period_minutes < _LEAST_HOURS * 60:
         return None
-    terms = np.column_stack([np.ones(told.sum()), np.abs(pv - load)[told]])
-    losses = losses[told]
+    terms = np.column_stack([np.ones(known_loss.sum()), np.abs(pv - load)[known_loss]])
+    losses = losses[known_loss]
     weights = np.ones(len(losses))
     for _ in range(_ROUNDS):
         line = np.linalg.lstsq(terms * weights[:, None], losses * weights, rcond=None)[0]

@@ -6,6 +6,7 @@ Control calls this in every period, so it needs numpy alone.
 
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,9 +14,36 @@ from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, EnergyForecast, PvNowcast
 
 LOW, MEDIAN, HIGH = np.searchsorted(LEVELS, [0.1, 0.5, 0.9]).tolist()
-TERMS = ("low", "high", "median", "clear", "last", "recent", "day", "size", "change", "held", "surprise")
-"""The rows of `terms`."""
+TERMS = (
+    "lower band",
+    "upper band",
+    "median",
+    "clear sky",
+    "last error",
+    "last hour's error",
+    "day's error",
+    "size of the last error",
+    "change in the error",
+    "last clearness carried on",
+    "last error in band widths",
+)
+"""The rows of `terms`. Stored plans hold weights in this order."""
 _HALF_LIVES_HOURS = np.array([1e-3, 0.7, 2.5])
+
+
+class Evidence(NamedTuple):
+    """What a day's readings so far say. Errors are readings less the forecast median."""
+
+    weight: Floats
+    """From 0 in the dark to nearly 1 under a high sun, when a reading says most."""
+    last_error: Floats
+    hour_error: Floats
+    day_error: Floats
+    """These three are shares of the clear-sky output."""
+    clearness: Floats
+    """The last reading as a share of the clear-sky output."""
+    error_in_bands: Floats
+    """The last error as a share of the width of the 10-90% band."""
 
 
 def revise(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
@@ -23,7 +51,7 @@ def revise(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
 
     The point and the quantiles hold the readings where there are some. The scenarios stay as they were.
     """
-    read = observed == observed
+    read = ~np.isnan(observed)
     if not np.count_nonzero(read):
         return forecast
     point = np.where(read, observed, forecast.point)
@@ -35,13 +63,15 @@ def revise(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
         before = forecast.quantiles[:, ahead]
         revised = _ahead(forecast, nowcast, observed[:now], ahead)
         narrowing = (revised[HIGH] - revised[LOW] + 1e-9) / (before[HIGH] - before[LOW] + 1e-9)
-        lean = (point[ahead] - before[MEDIAN]) * np.minimum(narrowing, 1)
-        point[ahead] = np.minimum(np.maximum(revised[MEDIAN] + lean, 0), nowcast.ceiling_mwh[ahead])
+        # The point keeps its distance from the median, less as the band narrows.
+        offset = (point[ahead] - before[MEDIAN]) * np.minimum(narrowing, 1)
+        point[ahead] = np.minimum(np.maximum(revised[MEDIAN] + offset, 0), nowcast.ceiling_mwh[ahead])
         quantiles[:, ahead] = revised
     return replace(forecast, point=point, quantiles=quantiles)
 
 
 def _ahead(forecast: EnergyForecast, nowcast: PvNowcast, readings: Floats, ahead: slice) -> Floats:
+    """The revised quantiles of the periods `ahead`."""
     now = len(readings)
     clear = nowcast.clear_mwh
     ceiling = nowcast.ceiling_mwh
@@ -59,31 +89,51 @@ def _ahead(forecast: EnergyForecast, nowcast: PvNowcast, readings: Floats, ahead
     return revised
 
 
-def evidence(
-    errors: Floats, clear: Floats, median: Floats, width: Floats, full: float, hours: float
-) -> tuple[Floats, ...]:
-    """What the readings so far say, from their `errors` and the last one's forecast `median` and band `width`.
+def evidence(errors: Floats, clear: Floats, median: Floats, width: Floats, full: float, hours: float) -> Evidence:
+    """Sum up a day's readings so far. A second axis, if the arrays have one, holds separate cases.
 
-    Periods run down the first axis. A second axis, if there is one, holds separate cases.
+    Args:
+        errors: Each period's reading less its forecast median, up to the last one read.
+        clear: The clear-sky output in those periods.
+        median: The forecast median of the last of them.
+        width: The width of its 10-90% band.
+        full: A period's output at capacity, in the unit of the others.
+        hours: The length of a period.
     """
     fading = _fading(len(errors), hours)
     last, recent, day = fading @ errors / (fading @ clear + 0.05 * full)
     error = errors[-1]
     sun = clear[-1]
-    trust = sun / (sun + 0.1 * full)
-    return trust, last, recent, day, (median + error) / (sun + 0.02 * full), error / (width + 0.02 * full)
+    return Evidence(
+        weight=sun / (sun + 0.1 * full),
+        last_error=last,
+        hour_error=recent,
+        day_error=day,
+        clearness=(median + error) / (sun + 0.02 * full),
+        error_in_bands=error / (width + 0.02 * full),
+    )
 
 
-def terms(quantiles: Floats, clear: Floats, seen: tuple[Floats, ...]) -> Floats:
-    """The rows of `TERMS` for the periods ahead. All are zero while the sun has shown nothing."""
-    trust, last, recent, day, clearness, surprise = seen
+def terms(quantiles: Floats, clear: Floats, seen: Evidence) -> Floats:
+    """The rows of `TERMS` for the periods ahead, from their forecast and clear-sky output. All are zero before dawn."""
     low = quantiles[LOW]
     median = quantiles[MEDIAN]
     high = quantiles[HIGH]
-    shape = trust * np.array([low - median, high - median, median, clear, clearness * clear - median, high - low])
-    shape[5] *= surprise
-    sky = np.array([last, recent, day, abs(last), abs(last - recent)]).reshape(5, -1) * clear
-    return np.concatenate([shape[:4], sky, shape[4:]])
+    return np.array(
+        [
+            seen.weight * (low - median),
+            seen.weight * (high - median),
+            seen.weight * median,
+            seen.weight * clear,
+            seen.last_error * clear,
+            seen.hour_error * clear,
+            seen.day_error * clear,
+            abs(seen.last_error) * clear,
+            abs(seen.last_error - seen.hour_error) * clear,
+            seen.weight * (seen.clearness * clear - median),
+            seen.weight * (high - low) * seen.error_in_bands,
+        ]
+    )
 
 
 @cache

@@ -12,7 +12,7 @@ from sunbid.models.forecasts import DayForecast, EnergyForecast, certain
 from sunbid.models.load.revise import revise_load
 from sunbid.models.losses import shifted
 from sunbid.models.nowcast import revise
-from sunbid.models.prices.given import imbalance_given
+from sunbid.models.prices.expected import imbalance_given
 from sunbid.settlement.actuals import energy_price, losses, metered
 from sunbid.settlement.meters import has_revenue_meter
 from sunbid.site import Site

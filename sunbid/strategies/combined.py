@@ -11,7 +11,7 @@ import numpy as np
 from sunbid.battery.physics import State
 from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, EnergyForecast
-from sunbid.models.prices.given import best_level, imbalance_given, trust_in
+from sunbid.models.prices.expected import best_level, imbalance_given, trust_in
 from sunbid.optimize.problem import Exposure, Problem, against
 from sunbid.strategies.arbitrage import sell_day_ahead
 from sunbid.strategies.context import DayContext, Proposal

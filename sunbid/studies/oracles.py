@@ -7,7 +7,7 @@ import numpy as np
 
 from sunbid.common.periods import DAY, Floats, span_periods
 from sunbid.models.forecasts import DayForecast, certain
-from sunbid.models.prices.given import imbalance_given
+from sunbid.models.prices.expected import imbalance_given
 from sunbid.settlement.actuals import actuals_for, metered
 from sunbid.site import Site
 from sunbid.site.history import AsOf

@@ -12,7 +12,7 @@ from sunbid.common.errors import SettingsError
 from sunbid.common.periods import day_periods
 from sunbid.engine.plan import plan_day
 from sunbid.models.forecasts import LEVELS, DayForecast, EnergyForecast, ImbalanceModel, PriceForecast, certain
-from sunbid.models.prices.given import best_level
+from sunbid.models.prices.expected import best_level
 from sunbid.strategies.combined import _quantile_at
 from sunbid.strategies.registry import suitable
 from tests.helpers import make_site

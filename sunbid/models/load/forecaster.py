@@ -14,7 +14,7 @@ from sunbid.models.forecasts import EnergyForecast, LikeDays
 from sunbid.models.load.arima import arima
 from sunbid.models.load.likeness import likeness
 from sunbid.models.load.profile import DayAhead, day_ahead
-from sunbid.models.load.revise import drawn, quantiles_of
+from sunbid.models.load.revise import equally_likely, quantiles_of
 from sunbid.screening.view import screened
 from sunbid.site import Site
 from sunbid.site.history import AsOf
@@ -57,7 +57,7 @@ class LoadForecaster:
 
         point = ahead.unfold(np.array([one.point for one in days]))
         courses = ahead.unfold(np.stack([one.courses for one in days], axis=1))
-        draws = ahead.unfold(np.stack([drawn(one.courses, one.chances) for one in days], axis=1))
+        draws = ahead.unfold(np.stack([equally_likely(one.courses, one.chances) for one in days], axis=1))
         like_days = LikeDays(
             courses_mwh=courses,
             chances=np.array([one.chances for one in days]),
@@ -93,7 +93,7 @@ def _spread(day: DayAhead) -> Floats:
 
 def _scenarios(day: DayAhead) -> Floats:
     """Courses from a quiet day to a busy one, evenly spaced in probability."""
-    draws = drawn(day.courses, day.chances)
+    draws = equally_likely(day.courses, day.chances)
     step = len(draws) // _SCENARIOS
     return draws[np.argsort(draws.sum(axis=1), kind="stable")[step // 2 :: step]]
 

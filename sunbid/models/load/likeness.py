@@ -33,14 +33,14 @@ def likeness(load: Floats, weekday: NDArray[np.int64], holiday: NDArray[np.bool_
     expected = (np.nansum(rested) + _UNSEEN_HOLIDAY / 2) / (np.isfinite(rested).sum() + 0.5)
     kinds = np.eye(7)[weekday]
     kinds[holiday] += np.nan_to_num(rested, nan=expected)[:, None] * (np.eye(7)[quietest] - kinds[holiday])
-    # Each kind has the same total say, however many weekdays resemble it.
+    # Each weekday has the same total weight, however many weekdays resemble it.
     alike /= alike.sum(axis=1, keepdims=True)
     return (kinds @ alike @ kinds.T + _LEAST_LIKENESS) * age
 
 
 def _rested(load: Floats, ordinary: Floats, quiet: Floats) -> Floats:
     """How far each day's load fell from its `ordinary` profile towards the `quiet` one, from 0 to 1, or NaN."""
-    way = np.where(np.isnan(load), 0.0, quiet - ordinary)
-    length = (way**2).sum(axis=1)
-    telling = length > 0.01 * (ordinary**2).sum(axis=1)
-    return (np.nansum((load - ordinary) * way, axis=1) / np.where(telling, length, np.nan)).clip(0, 1)
+    fall = np.where(np.isnan(load), 0.0, quiet - ordinary)
+    length = (fall**2).sum(axis=1)
+    distinct = length > 0.01 * (ordinary**2).sum(axis=1)
+    return (np.nansum((load - ordinary) * fall, axis=1) / np.where(distinct, length, np.nan)).clip(0, 1)

@@ -8,7 +8,8 @@ from sunbid.common.periods import Floats
 from sunbid.models.daytable import fading_mean, filled_across, known_mean, lagged, ratio
 from sunbid.models.ridge import HourlyRidge, day_weights
 
-_COURSES, _FEWEST_COURSES = 64, 7
+_COURSES = 64
+_FEWEST_COURSES = 7
 _COMFORT_C = 15.0
 _WARM_UP_DAYS = 14
 

@@ -14,7 +14,7 @@ from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, EnergyForecast, LikeDays
 
 _DRAWS = 40
-_MARKS = (np.arange(_DRAWS) + 0.5) / _DRAWS
+_DRAW_LEVELS = (np.arange(_DRAWS) + 0.5) / _DRAWS
 _RANKS = np.rint(LEVELS * (_DRAWS + 1) - 1).astype(int)
 _MEMORY = 0.6
 """The weight of a reading in the choice of courses, relative to that of one an hour later."""
@@ -22,13 +22,13 @@ _PERSISTENCE = 0.8
 """How much of a surprise is left after an hour, where the courses do not tell."""
 
 
-def drawn(courses: Floats, chances: Floats) -> Floats:
-    """Equally likely rows that stand for the weighted ones."""
-    return courses[np.cumsum(chances).searchsorted(_MARKS)]
+def equally_likely(courses: Floats, chances: Floats) -> Floats:
+    """Forty equally likely courses, among which each given one appears in proportion to its chance."""
+    return courses[np.cumsum(chances).searchsorted(_DRAW_LEVELS)]
 
 
 def quantiles_of(draws: Floats) -> Floats:
-    """A row for each of `LEVELS`, from what `drawn` gave."""
+    """A row for each of `LEVELS`, from what `equally_likely` gave."""
     return np.sort(draws, axis=0)[_RANKS]
 
 
@@ -46,7 +46,7 @@ def revise_load(forecast: EnergyForecast, observed: Floats) -> EnergyForecast:
         begin, end = (0, midnight) if last < midnight else (midnight, len(point))
         courses, chances = _ahead(forecast.like_days, observed, read[read >= begin], begin, end)
         point[last:end] = chances @ courses
-        quantiles[:, last:end] = quantiles_of(drawn(courses, chances))
+        quantiles[:, last:end] = quantiles_of(equally_likely(courses, chances))
     point[read] = quantiles[:, read] = observed[read]
     return replace(forecast, point=point, quantiles=quantiles)
 

@@ -45,6 +45,6 @@ def under_caps_of(site: Site, day: date, days: MarketDays) -> MarketDays:
         old = caps_on(site, cap.from_day - DAY, days.dam[:row])
         old = np.where(old > 0, old, np.inf)
         new = np.resize(cap.by_hour, 24)
-        held_down = ((dam[:row] / old - _NEAR) / (1 - _NEAR)).clip(0, 1)
-        dam[:row] = np.minimum(dam[:row] * (new / old).clip(1, _LARGEST_RISE) ** (_FOLLOWED * held_down), new)
+        at_cap = ((dam[:row] / old - _NEAR) / (1 - _NEAR)).clip(0, 1)
+        dam[:row] = np.minimum(dam[:row] * (new / old).clip(1, _LARGEST_RISE) ** (_FOLLOWED * at_cap), new)
     return replace(days, dam=dam) if site.prices.caps else days

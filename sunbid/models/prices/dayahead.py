@@ -18,8 +18,7 @@ from sunbid.models.ridge import HourlyRidge, day_weights
 REFIT_DAYS = 14
 _FEWEST_DAYS = 90
 """With fewer days of prices, the ridges are refitted daily and there is no whole-day model."""
-_WHOLE_DAY_WEIGHT = 0.2
-_WHOLE_DAY_WEIGHT_WITH_SYSTEM = 0.45
+_WHOLE_DAY_WEIGHT = 0.45
 _WARM_UP_DAYS = 3
 _LONGEST_GAP_DAYS = 14
 """After more days without a price, the features would describe little but the filling of the gap."""
@@ -44,11 +43,11 @@ class DayAheadModel:
         features = features_of(damped)
         level = _robust_ridge(features.level)
         step = _robust_ridge(features.step)
-        if past.priced_days < _FEWEST_DAYS:
+        # The whole-day model adds nothing to the ridges where there are no forecasts of the power system.
+        if past.priced_days < _FEWEST_DAYS or not past.system.size:
             return cls(level, step, None, 0.0, last_day)
-        weight = _WHOLE_DAY_WEIGHT_WITH_SYSTEM if past.system.size else _WHOLE_DAY_WEIGHT
         # It has its full weight once it has seen every season.
-        weight *= min(past.priced_days / 365, 1)
+        weight = _WHOLE_DAY_WEIGHT * min(past.priced_days / 365, 1)
         return cls(level, step, WholeDayModel.fit(whole_day_features(damped)), weight, last_day)
 
     @property
@@ -77,13 +76,13 @@ def hourly_prices(days: MarketDays, wanted: Sequence[tuple[int, DayAheadModel]])
     """The 24 prices of each wanted row of `days`, by its own model. A row's features use only the rows before it."""
     damped = days.with_spikes_damped()
     features = features_of(damped)
-    whole_days = whole_day_features(damped)
+    whole_days = whole_day_features(damped) if days.system.size else None
     made = []
     for row, model in wanted:
         levels = model.level.predict(features.level.features[row])
         steps = model.step.predict(features.step.features[row])
         prices = features.base[row] + features.scale[row] * _reconciled(levels, steps)
-        if model.whole_day:
+        if model.whole_day and whole_days:
             prices += model.whole_day_weight * (model.whole_day.predict(whole_days, row) - prices)
         made.append(prices)
     return made

@@ -11,7 +11,7 @@ import numpy as np
 
 from sunbid.common.periods import Floats
 from sunbid.models.calendar import FRIDAY, MONDAY, SATURDAY, SUNDAY
-from sunbid.models.daytable import day_mean, fading_mean, lagged, rolling_highest, shifted, unusual
+from sunbid.models.daytable import anomaly, day_mean, fading_mean, lagged, rolling_highest, shifted
 from sunbid.models.prices.market import MarketDays
 
 Named = dict[str, Floats]
@@ -171,17 +171,17 @@ def _calendar_features(days: MarketDays, hourly: Named) -> Named:
 
 def _weather_features(days: MarketDays, volatility: Floats) -> Named:
     """How the weather differs from that behind the recent prices; zero where it is unknown."""
-    sunnier = 3 * unusual(days.sun, 0.35)
+    sunnier = 3 * anomaly(days.sun, 0.35)
     sunnier_day = np.broadcast_to(day_mean(sunnier[:, _DAYLIGHT]), sunnier.shape)
     return {
         "sunnier": sunnier,
         "sunnier day": sunnier_day,
         "sunnier yesterday": lagged(sunnier),
-        "sunnier than the month": 3 * unusual(days.sun, 0.1),
+        "sunnier than the month": 3 * anomaly(days.sun, 0.1),
         "sunnier in a volatile hour": sunnier * volatility,
         "sunnier day in a volatile hour": sunnier_day * volatility,
-        "harsher": unusual(abs(days.temp_c - _COMFORT_C), 0.35) / 8,
-        "windier": unusual(days.wind_ms, 0.35) / 4,
+        "harsher": anomaly(abs(days.temp_c - _COMFORT_C), 0.35) / 8,
+        "windier": anomaly(days.wind_ms, 0.35) / 4,
     }
 
 
@@ -203,24 +203,24 @@ def _system_features(days: MarketDays, base: Floats, scale: Floats) -> tuple[Nam
         daily[kind] = day_mean(features["yesterday's error"])
 
     tightness = days.curves.tightness
-    hourly["tighter"] = unusual(tightness, 0.35)
-    hourly["more scarcity"] = unusual(np.maximum(tightness - 1, 0), 0.35)
-    hourly["less surplus"] = unusual(np.minimum(tightness + 1, 0), 0.35)
-    hourly["nearer the peak"] = unusual(tightness - tightness.max(axis=1, keepdims=True), 0.35)
-    hourly["nearer the trough"] = unusual(tightness - tightness.min(axis=1, keepdims=True), 0.35)
+    hourly["tighter"] = anomaly(tightness, 0.35)
+    hourly["more scarcity"] = anomaly(np.maximum(tightness - 1, 0), 0.35)
+    hourly["less surplus"] = anomaly(np.minimum(tightness + 1, 0), 0.35)
+    hourly["nearer the peak"] = anomaly(tightness - tightness.max(axis=1, keepdims=True), 0.35)
+    hourly["nearer the trough"] = anomaly(tightness - tightness.min(axis=1, keepdims=True), 0.35)
     daily["tighter"] = day_mean(hourly["slow curve, price"])
     return hourly, daily
 
 
 def _changes_in(forecast: Floats) -> Named:
     """How one forecast of the system differs from those behind the recent prices, in units of its usual change."""
-    change = unusual(forecast, 0.35)
+    change = anomaly(forecast, 0.35)
     size = 2 * fading_mean(day_mean(abs(change)), 0.02) + 1e-3 * day_mean(abs(np.nan_to_num(forecast))) + 1e-6
     change /= size
     return {
         "change": change,
         "yesterday": np.nan_to_num(lagged(forecast - fading_mean(forecast, 0.35))) / size,
-        "against the month": unusual(forecast, 0.1) / size,
+        "against the month": anomaly(forecast, 0.1) / size,
         "next hours": (shifted(change, 1) + shifted(change, 2)) / 2,
         "hours before": (shifted(change, -1) + shifted(change, -2)) / 2,
         "midnight": lagged(change)[:, -1:] * _AFTER_MIDNIGHT,

@@ -16,7 +16,7 @@ from sunbid.models.fitting import Latest, ModelCache, batches, fingerprint, no_c
 from sunbid.models.forecasts import UNTRIED_TRUST, ImbalanceModel, LearntGaps, PriceForecast
 from sunbid.models.prices.caps import caps_on, under_caps_of
 from sunbid.models.prices.dayahead import DayAheadModel, DayAheadRefits, hourly_prices, within_hours
-from sunbid.models.prices.given import expected
+from sunbid.models.prices.expected import expected
 from sunbid.models.prices.imbalance import assumed_gaps, learn_gaps
 from sunbid.models.prices.market import MEMORY_DAYS, SYSTEM_COLUMNS, MarketDays
 from sunbid.models.prices.trust import REPLAY_DAYS, earned_trust

@@ -10,7 +10,7 @@ from sklearn.linear_model import LogisticRegression
 
 from sunbid.common.periods import Floats
 from sunbid.models.calendar import SATURDAY
-from sunbid.models.daytable import fading_mean, lagged, rolling_highest, unusual
+from sunbid.models.daytable import anomaly, fading_mean, lagged, rolling_highest
 from sunbid.models.forecasts import LearntGaps
 from sunbid.models.prices.market import MarketDays
 from sunbid.models.ridge import day_weights
@@ -108,7 +108,7 @@ def _odds_features(days: MarketDays, scale: Floats) -> tuple[Floats, Floats]:
         3.0,
         3 * sun,
         3 * sun**2,
-        8 * unusual(days.sun, 0.2),
+        8 * anomaly(days.sun, 0.2),
         days.weekday[:, None] >= SATURDAY,
     )
     return np.array(fixed), np.array(per_price)

@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sunbid.common.periods import Floats
-from sunbid.models.daytable import day_mean, fading_mean, lagged, unusual
+from sunbid.models.daytable import anomaly, day_mean, fading_mean, lagged
 
 _KNOTS = (0.7, 1.5)
 """Where a curve may bend, in standard deviations of tightness either side of the usual."""
-_SLOW, _QUICK = 0.02, 0.15
+_SLOW = 0.02
+_QUICK = 0.15
 """The share by which each of the two curves forgets a day."""
 
 
@@ -29,7 +30,7 @@ class SupplyCurves(NamedTuple):
 
 
 def supply_curves(prices: Floats, system: Floats) -> SupplyCurves:
-    """From prices without gaps, and the forecasts on the last axis of `system`."""
+    """Fit the curves to prices without gaps, and to the forecasts in MW on the last axis of `system`."""
     level = lagged(fading_mean(day_mean(prices), 0.03))
     spread = fading_mean(day_mean(abs(lagged(prices) - level)), _SLOW) + 0.02 * abs(level) + 1e-6
     relative = ((prices - level) / spread).clip(-6, 6)
@@ -47,12 +48,12 @@ def supply_curves(prices: Floats, system: Floats) -> SupplyCurves:
 
 def _standardised(forecast: Floats) -> Floats:
     """A forecast less its recent level, in units of its usual swing. NaN where it is missing."""
-    swing = fading_mean(forecast.std(axis=1, keepdims=True) + day_mean(abs(unusual(forecast, 0.35))), _SLOW)
+    swing = fading_mean(forecast.std(axis=1, keepdims=True) + day_mean(abs(anomaly(forecast, 0.35))), _SLOW)
     return ((forecast - lagged(fading_mean(day_mean(forecast), 0.03))) / (swing + 1e-6)).clip(-8, 8)
 
 
 def _fading_regression(terms: Floats, target: Floats, rate: float, penalty: float, first_slope: float = 0.0) -> Floats:
-    """Each day's `target` as a ridge regression on the days before it would have it. NaN where a term is missing.
+    """Each day's `target`, as predicted by a ridge regression on the days before it. NaN where a term is missing.
 
     The penalty pulls the first term's coefficient towards `first_slope`, and the others towards zero.
     """

@@ -7,7 +7,7 @@ import numpy as np
 from sunbid.common.periods import Floats
 from sunbid.models.fitting import ModelCache, fingerprint, no_cache
 from sunbid.models.forecasts import UNTRIED_TRUST, ImbalanceModel
-from sunbid.models.prices.given import best_level, expected
+from sunbid.models.prices.expected import best_level, expected
 from sunbid.models.prices.imbalance import assumed_gaps, learn_gaps
 from sunbid.models.prices.market import MEMORY_DAYS, MarketDays
 from sunbid.site import Site

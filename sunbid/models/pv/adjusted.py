@@ -17,18 +17,20 @@ from sunbid.models.pv.sun import LOW_SUN_OFFSET
 from sunbid.models.pv.weather import VENDOR
 
 _CLEAR_DAY_WINDOW = 30
-_PRIOR_DAYS = 2
+_PHYSICS_DAYS = 2
 """Physics counts for as much as this many days of readings."""
 _USUAL_SHARE = 0.8
 """The median day's output, as a share of a clear day's."""
 _SKY_PERSISTENCE = 0.5
 """The share of one day's departure from the usual sky that the next day is taken to keep, until readings tell."""
 _FORGETTING = 0.05
+"""In the regression, each day back weighs this share less."""
 _PENALTY = 0.6
 
 
 class Adjusted(NamedTuple):
     median: Floats
+    """The adjusted guess itself."""
     clear_day: Floats
     """What the plant makes on a clear day."""
     brightness: Floats
@@ -36,21 +38,22 @@ class Adjusted(NamedTuple):
 
 
 def adjusted_guess(record: Record) -> Adjusted:
+    """The adjusted guess for every period of the record: a starting value, plus a regression's correction of it."""
     clear = record.sun.clear_share
     guess = np.nan_to_num(record.guess)
-    clear_day, experience = _clear_day(record)
+    clear_day, weight_of_readings = _clear_day(record)
     brightness, nearby = _brightness(record)
     sky = record.sky_columns
     if sky:
         whole_day = record.daily_mean(brightness)[record.rows]
         # A vendor has fitted its forecast to the plant already.
-        weight = experience * (0.3 if VENDOR in sky else 1.0)
+        weight = weight_of_readings * (0.3 if VENDOR in sky else 1.0)
         prior = guess + weight * (0.95 * clear_day * (nearby + whole_day) / 2 - guess)
         eastward = np.sin(np.radians(record.sun.azimuth)) * np.cos(np.radians(record.sun.elevation))
         terms = [prior, guess * eastward / 2, clear_day * nearby - guess, clear_day * whole_day**2 - prior]
         terms.append(0.7 * clear_day - prior)
     else:
-        prior = guess + experience * (_USUAL_SHARE * clear_day - guess)
+        prior = guess + weight_of_readings * (_USUAL_SHARE * clear_day - guess)
         terms = [clear_day / 2]
         if EARLIER_SKY in record.weather:
             earlier = record.weather[EARLIER_SKY][record.rows.searchsorted(np.arange(record.today + 1))]
@@ -66,21 +69,20 @@ def _clear_day(record: Record) -> tuple[Floats, Floats]:
     """The plant's clear-day output at each time, and how far readings have replaced physics in it, from 0 to 1."""
     table = record.table
     clear = record.sun.clear_share
-    ratios = np.nan_to_num(
-        table.fold(np.where(record.left_out, np.nan, (record.output + LOW_SUN_OFFSET) / (clear + LOW_SUN_OFFSET)))
-    )
+    clearness = (record.output + LOW_SUN_OFFSET) / (clear + LOW_SUN_OFFSET)
+    ratios = np.nan_to_num(table.fold(np.where(record.left_out, np.nan, clearness)))
     padded = np.pad(days_ago(ratios, 2).astype(np.float32), ((_CLEAR_DAY_WINDOW - 1, 0), (0, 0)))
     month = np.sort(sliding_window_view(padded, _CLEAR_DAY_WINDOW, axis=0))
     days = (month > 0).sum(axis=-1)
     # With enough days the very best is passed over, as the edge of a cloud can outshine a clear sky.
     best = np.where(days > 8, month[..., -2], month[..., -1])
-    experience = days / (days + _PRIOR_DAYS)
-    clear_day = table.unfold(1 + experience * (best - 1)) * (clear + LOW_SUN_OFFSET) - LOW_SUN_OFFSET
-    return clear_day.clip(0, 1) * (clear > 0), table.unfold(experience)
+    weight_of_readings = days / (days + _PHYSICS_DAYS)
+    clear_day = table.unfold(1 + weight_of_readings * (best - 1)) * (clear + LOW_SUN_OFFSET) - LOW_SUN_OFFSET
+    return clear_day.clip(0, 1) * (clear > 0), table.unfold(weight_of_readings)
 
 
 def _brightness(record: Record) -> tuple[Floats, Floats]:
-    """The first guess over that of the brightest recent days: in each period, and over the five hours around it."""
+    """The first guess as a share of the brightest recent days': in each period, and over the five hours around it."""
     table = record.table
     reach = 2 * 60 // record.minutes
     clears = np.nan_to_num(table.fold(record.sun.clear_share))
@@ -93,7 +95,10 @@ def _brightness(record: Record) -> tuple[Floats, Floats]:
 
 
 def _correction(record: Record, terms: Floats, errors: Floats) -> Floats:
-    """Each day's errors as a regression on the days before it would have them, with Huber's weights for a median."""
+    """Each day's `errors`, as predicted from its `terms` by a ridge regression on the days before it.
+
+    The regression is reweighted by Huber's rule, so that it aims at the median and not at the mean.
+    """
     lit: Mask = record.sun.clear_share > 0
     rows = record.rows[lit]
     terms = terms[lit]

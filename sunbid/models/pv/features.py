@@ -15,7 +15,7 @@ from sunbid.site import Site
 
 Features = NDArray[np.float32]
 CALENDAR_FEATURES = 3
-"""The first so many features tell the date."""
+"""How many of the first features tell the date."""
 
 
 def features_of(site: Site, record: Record, adjusted: Adjusted | None = None) -> Features:
@@ -37,7 +37,7 @@ def _calendar_and_sun(record: Record) -> Iterator[Floats]:
 
 
 def _adjusted(record: Record, adjusted: Adjusted) -> Iterator[Floats]:
-    """What the plant's own clear days make of the guess, and how broken the cloud is around each period."""
+    """The adjusted guess and its parts, and how broken the forecast cloud is around each period."""
     table = record.table
     scale = record.sun.clear_share + LOW_SUN_OFFSET
     reach = 2 * 60 // record.minutes
@@ -77,6 +77,7 @@ def _guess(record: Record) -> Iterator[Floats]:
 
 
 def _weather(record: Record) -> Iterator[Floats]:
+    """Light as a share of the clear sky's, and the other columns with their daily means and changes."""
     for name, values in record.weather.items():
         if name == VENDOR:
             if len(record.weather) > 1:

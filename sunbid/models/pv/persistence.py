@@ -9,14 +9,14 @@ from scipy.linalg import hadamard
 
 from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, at_levels
-from sunbid.models.nowcast import HIGH, LOW, MEDIAN, TERMS, evidence, terms
+from sunbid.models.nowcast import HIGH, LOW, MEDIAN, TERMS, Evidence, evidence, terms
 
 _SCENARIOS = 8
 _REACH_HOURS = 8
 _USUAL_MEMORY_HOURS = 3.5
 _FITTED_LEADS = np.array([1, 2, 3, 4, 5, 6, 8, 12, 16, 24, 32])
 """Periods ahead. The weights of those between are interpolated."""
-_PULL = 1.0
+_PENALTY = 1.0
 """How firmly weights are held to the usual ones, so that a short history cannot lead them far."""
 _ROUNDS = 8
 
@@ -34,27 +34,37 @@ def usual_persistence(minutes: int) -> Persistence:
     kept = np.exp(-np.arange(minutes, _REACH_HOURS * 60 + 1, minutes) / 60 / _USUAL_MEMORY_HOURS)[:, None]
     weights = np.zeros((len(kept), len(LEVELS), len(TERMS)))
     narrowing = (np.sqrt(1 - kept**2) - 1) * np.abs(LEVELS - 0.5) / 0.4
-    weights[:, :MEDIAN, TERMS.index("low")] = narrowing[:, :MEDIAN]
-    weights[:, MEDIAN:, TERMS.index("high")] = narrowing[:, MEDIAN:]
-    weights[:, :, TERMS.index("last")] = kept
+    weights[:, :MEDIAN, TERMS.index("lower band")] = narrowing[:, :MEDIAN]
+    weights[:, MEDIAN:, TERMS.index("upper band")] = narrowing[:, MEDIAN:]
+    weights[:, :, TERMS.index("last error")] = kept
     return Persistence(weights, _USUAL_MEMORY_HOURS)
 
 
 def learn_persistence(
     quantiles: Floats, output: Floats, clear: Floats, days: NDArray[np.int64], minutes: int
 ) -> Persistence:
-    """From consecutive periods, in shares of capacity, with quantiles that were made without their own day."""
+    """Fit the nowcast's weights, and the correlation of errors, to consecutive past periods.
+
+    Args:
+        quantiles: Their forecasts by level of `LEVELS`, each made by a model that never saw its day.
+        output: Their readings, or NaN. Like the forecasts, they are shares of capacity.
+        clear: Their clear-sky output.
+        days: The number of each period's day.
+        minutes: The length of a period.
+    """
     errors = output - quantiles[MEDIAN]
     usual = usual_persistence(minutes).weights
     read = ~np.isnan(errors) & (clear > 0)
     now = np.flatnonzero(read)
     span = 12 * 60 // minutes
     same_day = _trailing(days, now, span) == days[now]
-    erred, shone = (same_day * _trailing(np.where(read, values, 0), now, span) for values in (errors, clear))
+    errors_so_far = same_day * _trailing(np.where(read, errors, 0), now, span)
+    clear_so_far = same_day * _trailing(np.where(read, clear, 0), now, span)
     width = quantiles[HIGH, now] - quantiles[LOW, now]
-    seen = np.array(evidence(erred, shone, quantiles[MEDIAN, now], width, 1.0, minutes / 60))
+    seen = np.array(evidence(errors_so_far, clear_so_far, quantiles[MEDIAN, now], width, 1.0, minutes / 60))
 
     def pairs(lead: int) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+        """Which readings have another `lead` periods later on the same day, and where those later ones are."""
         later = np.minimum(now + lead, len(read) - 1)
         both = read[later] & (days[later] == days[now]) & (later == now + lead)
         return both, later[both]
@@ -63,7 +73,7 @@ def learn_persistence(
     fitted = []
     for lead in leads:
         both, later = pairs(lead)
-        design = terms(quantiles[:, later], clear[later], tuple(seen[:, both]))
+        design = terms(quantiles[:, later], clear[later], Evidence(*seen[:, both]))
         fitted.append(_quantile_regression(design, output[later] - quantiles[:, later], usual[lead - 1]))
     weights = np.apply_along_axis(lambda known: np.interp(np.arange(len(usual)) + 1, leads, known), 0, fitted)
 
@@ -102,17 +112,20 @@ def _trailing(values: NDArray[np.generic], ends: NDArray[np.int64], span: int) -
 
 
 def _quantile_regression(design: Floats, targets: Floats, usual: Floats) -> Floats:
-    """Weights for each level with the least pinball loss, by iteratively reweighted least squares."""
+    """The weights with the least pinball loss at each level, by iteratively reweighted least squares.
+
+    A penalty holds them near the `usual` ones, which scikit-learn's quantile regression cannot do.
+    """
     weights = usual
-    penalty = _PULL * np.eye(len(design))
+    penalty = _PENALTY * np.eye(len(design))
     # The normal equations are symmetric, so each pair of terms is multiplied once.
     first, second = np.triu_indices(len(design))
     products = (design[first] * design[second]).T
     pairs = np.empty(penalty.shape, dtype=int)
     pairs[first, second] = pairs[second, first] = np.arange(len(first))
     for _ in range(_ROUNDS):
-        firmness = 1 / np.maximum(np.abs(targets - weights @ design), 0.003)
-        normal = (firmness @ products)[:, pairs] + penalty
-        moments = (firmness * targets + 2 * LEVELS[:, None] - 1) @ design.T + _PULL * usual
+        row_weights = 1 / np.maximum(np.abs(targets - weights @ design), 0.003)
+        normal = (row_weights @ products)[:, pairs] + penalty
+        moments = (row_weights * targets + 2 * LEVELS[:, None] - 1) @ design.T + _PENALTY * usual
         weights = np.linalg.solve(normal, moments[..., None])[..., 0]
     return weights

@@ -79,14 +79,14 @@ def output_share(pv: Pv, sun: Sun, ghi_wm2: Floats, temp_c: Floats | float, wind
     """Output as a share of capacity, from irradiance on the ground: Erbs's split, an even sky, then PVWatts."""
     diffuse = irradiance.erbs(ghi_wm2, sun.zenith, 91)["dhi"]  # On day 91 the sun is at its mean distance.
     on_panels = _on_panels((ghi_wm2 - diffuse) * sun.beam_gain, diffuse, ghi_wm2, sun.sky_view)
-    return _share(pv, on_panels, temp_c, wind_ms)
+    return _ac_share(pv, on_panels, temp_c, wind_ms)
 
 
 def _on_panels(beam: Floats, diffuse: Floats, ghi: Floats, sky_view: Floats) -> Floats:
     return beam + diffuse * sky_view + ghi * _ALBEDO * (1 - sky_view)
 
 
-def _share(pv: Pv, on_panels: Floats, temp_c: Floats | float, wind_ms: Floats | float) -> Floats:
+def _ac_share(pv: Pv, on_panels: Floats, temp_c: Floats | float, wind_ms: Floats | float) -> Floats:
     """The panels' output, cut off at the AC capacity."""
     rated = _AFTER_LOSSES * sum(array.dc_capacity_mw for array in pv.all_arrays) / pv.capacity_mw
     cells_c = temperature.faiman(on_panels, temp_c, wind_ms)
@@ -146,7 +146,7 @@ def _block(pv: Pv, begin: int, minutes: int) -> Floats:
         zenith=np.degrees(np.arccos(cosine)),
         azimuth=azimuth[:, middle],
         clear_ghi_wm2=ghi,
-        clear_share=_share(pv, _on_panels(beam, diffuse, ghi, sky_view), MILD_AIR_C, MILD_WIND_MS),
+        clear_share=_ac_share(pv, _on_panels(beam, diffuse, ghi, sky_view), MILD_AIR_C, MILD_WIND_MS),
         beam_gain=beam / np.maximum(ghi - diffuse, 1.0),
         sky_view=sky_view,
     )

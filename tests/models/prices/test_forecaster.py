@@ -14,8 +14,8 @@ from sunbid.battery.physics import BatteryModel, State
 from sunbid.common.errors import MissingDataError
 from sunbid.common.periods import DAY, day_periods, days_between
 from sunbid.models.calendar import refit_day
+from sunbid.models.prices.expected import imbalance_given
 from sunbid.models.prices.forecaster import PriceForecaster
-from sunbid.models.prices.given import imbalance_given
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import battery_alone
 from sunbid.settlement.rules import IMBALANCE_RULES, imbalance_prices
@@ -48,7 +48,7 @@ def warnings(result):
 def test_what_came_after_gate_closure_moves_nothing_and_what_came_before_does():
     frame = market(SITE, WEDNESDAY, 160)
     in_time, usual = known_by(SITE, frame, SITE.gate_closure(WEDNESDAY)), forecast(frame)
-    assert "kernel ridge" in usual.model
+    assert usual.model.startswith("ridge")
     spoilt = History.from_frame(SITE, scrambled(frame, in_time))
     assert_same(forecaster().forecast(spoilt.hindsight(), WEDNESDAY), usual)
     earlier = known_by(SITE, frame, SITE.gate_closure(WEDNESDAY - DAY))
@@ -163,6 +163,7 @@ def windy_market(days):
 def test_it_learns_from_the_systems_forecasts_and_only_from_those_known_in_time():
     frame = windy_market(130)
     usual = forecast(frame)
+    assert "kernel ridge" in usual.model
     windier = frame.copy()
     windier.loc[day_periods(WEDNESDAY, SITE.timezone, 60), "system_renewables_forecast_mw"] += 500
     assert (usual.dam - forecast(windier).dam).mean() == approx(500, abs=100)
@@ -291,7 +292,7 @@ def test_a_consumer_has_no_imbalance_prices():
 
 
 def test_control_loads_no_learner():
-    program = "import sys, sunbid.models.prices.given, sunbid.models.load.revise; print(*sys.modules)"
+    program = "import sys, sunbid.models.prices.expected, sunbid.models.load.revise; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout.split()
     assert not {"scipy", "lightgbm", "holidays"} & set(loaded)
 
