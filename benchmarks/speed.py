@@ -1,4 +1,4 @@
-"""The speed of whole commands, side by side with release 1.0.0, and as the data and the books grow.
+"""The speed of whole commands, side by side with release 1.1.0, and as the data and the books grow.
 
 python benchmarks/speed.py CASES [PART...] [--short]
 python benchmarks/speed.py -- COMMAND...                 Measures any one command of this checkout.
@@ -43,7 +43,7 @@ from sunbid.site import Site
 from sunbid.strategies.learning import MEMORY_DAYS
 from sunbid.studies.backtest import Request
 
-RELEASE = "1bb63ee"
+RELEASE = "bb33d64"
 CHECKOUT = Path(__file__).resolve().parents[1]
 LAST = date(2025, 9, 30)
 """The last day of simulated data."""
@@ -114,7 +114,7 @@ class Bench:
 
     @property
     def versions(self) -> dict[str, Path]:
-        return {"1.0.0": self.folder / "released", "now": self.folder / "now"}
+        return {"1.1.0": self.folder / "released", "now": self.folder / "now"}
 
     @property
     def now(self) -> Path:
@@ -129,7 +129,7 @@ class Bench:
         """Both versions, compiled as an installation would be."""
         archive = subprocess.run(["git", "archive", RELEASE, "sunbid"], cwd=CHECKOUT, capture_output=True, check=True)
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(self.versions["1.0.0"], filter="data")
+            files.extractall(self.versions["1.1.0"], filter="data")
         shutil.copytree(CHECKOUT / "sunbid", self.now / "sunbid")
         compileall.compile_dir(self.folder, quiet=1)
 

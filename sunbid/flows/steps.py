@@ -66,8 +66,8 @@ def step(
 
     Args:
         seconds: Gives the task's `timeout_seconds` from its first argument, because each site sets its own limits.
-        only_computes: The task takes no lock and changes no books, so it can be abandoned at its limit also without
-            Prefect. Any other task is then limited only by its worker's watchdog.
+        only_computes: The task takes no lock and changes no books, so it is abandoned at its limit even where
+            Prefect is absent, or cannot interrupt it. Any other task is then limited only by its worker's watchdog.
         otherwise: Gives the result that stands in if the task fails, from the error and the task's arguments. Without
             it, the failure ends the run.
     """
@@ -149,8 +149,9 @@ def _call(prefect_task: Any, name: str, arguments: tuple[Any, ...], limit: float
     def function(*given: Any) -> Any:
         nonlocal begun
         begun = True
+        work = functools.partial(prefect_task.fn, *given)
         with _under_watchdog(name, limit):
-            return prefect_task.fn(*given)
+            return within(limit, work) if limit and only_computes else work()
 
     if in_flow_run() and not isinstance(prefect_task, SimpleNamespace):
         from prefect.cache_policies import NO_CACHE
@@ -167,9 +168,7 @@ def _call(prefect_task: Any, name: str, arguments: tuple[Any, ...], limit: float
         except Exception:
             if begun:
                 raise
-    with _under_watchdog(name, limit):
-        work = functools.partial(prefect_task.fn, *arguments)
-        return within(limit, work) if limit and only_computes else work()
+    return function(*arguments)
 
 
 @contextmanager

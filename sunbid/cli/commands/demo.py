@@ -49,7 +49,7 @@ def command(
             progress("Daily plans", done, len(days) - 1)
         [state] = run_sites([RunRequest(folder, days[-1], mornings[-1], False, lang)], progress, None, None)
     if state.planned is None:
-        raise SunbidError(state.error)
+        raise SunbidError(str(state.error))
     print_warnings(state.notes)
     out = folder / "out"
     made = {

@@ -50,7 +50,7 @@ def command(
         return
     [state] = states
     if state.planned is None:
-        raise SunbidError(state.error)
+        raise SunbidError(str(state.error))
     site, _ = working_site(sites[0])  # Its alarm is among the run's notes.
     planned = replace(state.planned, notes=state.notes)
 
