@@ -33,7 +33,7 @@ class SunbidError(Exception):
     """
 
     def __init__(
-        self, message: object = "", *, file: Path | str | None = None, shell_advice: str = "", field: str = ""
+        self, message: Note | str = "", *, file: Path | str | None = None, shell_advice: str = "", field: str = ""
     ) -> None:
         text = f"{file}: {message}" if file else str(message)
         super().__init__(f"{text} {shell_advice}" if shell_advice else text)
