@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sunbid.site import Battery, Site, load_site
     from sunbid.studies.dispatch import Dispatch, dispatch
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "Backtest",
     "Battery",
