@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sunbid.services.bid import Planned
     from sunbid.services.clearing import Cleared, PositionPeriod
     from sunbid.services.data.deduplicate import Kept
+    from sunbid.services.facts import Fact
     from sunbid.services.settle import DayMoney
     from sunbid.site import Site
 
@@ -70,7 +71,18 @@ def print_kept(sources: Sequence["Kept"]) -> None:
     for kept in sources:
         about = summary(kept.understood) if isinstance(kept, KeptFile) else ", ".join(kept.columns)
         print(f"{kept.source}: {kept.new_values:,} new and {kept.revised_values:,} revised values")
+        if kept.waiting_values:
+            about += f"\nReadings that wait for the rest of their period: {kept.waiting_values:,}"
         print(textwrap.indent(about, "  "))
+
+
+def print_facts(facts: Iterable["Fact"]) -> None:
+    for fact in facts:
+        span = " to ".join(dict.fromkeys(time for time in (fact.first, fact.last) if time))
+        print(f"{fact.id}  {fact.source}  (entered {fact.entered_at})")
+        print(f"  {fact.what}, {span}. {fact.reason}".rstrip())
+        if withdrawn := fact.withdrawn:
+            print(f"  Withdrawn by {withdrawn.by} at {withdrawn.at}. {withdrawn.reason}".rstrip())
 
 
 def print_plan(planned: "Planned") -> None:

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -43,10 +43,6 @@ def preview_upload(
     path = _place(site, name, content)
     with read_store(site) as copy:
         return Intake(copy, site, now, _hints(site, path, answers)).upload(path, content)
-
-
-def read_upload(site: Site, name: str, content: bytes, answers: Mapping[str, Any]) -> Reading:
-    return preview_upload(site, datetime.now(UTC), name, content, answers)[1]
 
 
 def keep_file(

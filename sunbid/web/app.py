@@ -18,12 +18,26 @@ from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.web import metrics
 from sunbid.web.accounts import SESSION_SECONDS, digest
+from sunbid.web.api import facts as facts_api
 from sunbid.web.api import people as people_api
 from sunbid.web.api import routes
 from sunbid.web.api.bodies import ErrorBody
 from sunbid.web.desk import Desk
 from sunbid.web.guard import MOST_BODY_MB, MOST_UPLOAD_MB, Guard, Guesses, address_of
-from sunbid.web.pages import change, data, dated_settings, fills, log, login, money, people, setup, today, work
+from sunbid.web.pages import (
+    change,
+    data,
+    dated_settings,
+    fills,
+    log,
+    login,
+    money,
+    people,
+    setup,
+    today,
+    withdraw,
+    work,
+)
 from sunbid.web.pages.request import Notices, refused_page
 from sunbid.web.refusals import NOT_FOUND, Refusal, status_of
 
@@ -52,7 +66,8 @@ def make_app(desk: Desk, shared_token: str = "") -> FastAPI:
     app.include_router(routes.router)
     app.include_router(metrics.router)
     app.include_router(people_api.router)
-    for pages in (login, today, change, fills, data, money, work, setup, dated_settings, people, log):
+    app.include_router(facts_api.router)
+    for pages in (login, today, change, fills, data, withdraw, money, work, setup, dated_settings, people, log):
         app.include_router(pages.router, include_in_schema=False)
     app.get("/health", tags=["Sites"])(health)
     for kind in (SunbidError, HTTPException, RequestValidationError, Exception):

@@ -15,11 +15,12 @@ from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.flows.backtest import BacktestJob
 from sunbid.screening.settings import SettingDoubt
-from sunbid.services import changes, trade, uploads
+from sunbid.services import changes, trade, uploads, withdraw
 from sunbid.services.bidding.bid_files import bids
 from sunbid.services.control import SetPoint, set_point
 from sunbid.services.data.deduplicate import Kept
 from sunbid.services.data.fills_file import EnteredFill, fills_in
+from sunbid.services.facts import Fact
 from sunbid.services.group import settled_group
 from sunbid.services.health import present_alarms
 from sunbid.services.ingest import Imported, import_inbox
@@ -222,9 +223,22 @@ class SiteUser(AuthorisedUser):
 
     def end_outage(self, outage: str) -> list[Job]:
         self.need("trader")
-        ended, days = changes.end_outage(self.site, self.now, outage)
+        ended, days = changes.end_outage(self.site, self.now, outage, self.caller.name)
         self._log("outage ended", f"{ended.part}, {ended.start} – {ended.end}")
         return [self.plan(day, force=True) for day in days]
+
+    def weigh_withdrawal(self, names: Sequence[str]) -> withdraw.WithdrawalEffect:
+        self.need("trader")
+        return withdraw.weigh_withdrawal(self.site, self.now, names)
+
+    def withdraw(self, names: Sequence[str], reason: str) -> tuple[list[Fact], list[Job]]:
+        """Gives the facts that were in force, and the jobs that bring the books and the open bids up to date."""
+        self.need("trader")
+        facts, days = withdraw.withdraw(self.site, self.now, names, self.caller.name, reason)
+        for fact in facts:
+            self._log("withdrawal", f"{fact.id} {fact.source}: {fact.what}, {fact.first}. {reason}".strip())
+        jobs = [self.plan(day, force=True) for day in days]
+        return facts, jobs or ([self.settle()] if facts else [])
 
     def keep_file(self, name: str, content: bytes, answers: dict[str, Any], backfill: bool) -> Imported:
         self.need("trader")

@@ -12,7 +12,9 @@ from sunbid.services.changes import Override, end_outage, in_force, make_change,
 from sunbid.services.control import control
 from sunbid.services.day_view import view_day
 from sunbid.services.trade import mark_submitted
+from sunbid.services.withdraw import withdraw
 from sunbid.site.plant import Outage
+from sunbid.store.outages import site_on_record
 from tests import steps
 from tests.services.live import D1, D2, D3, Live, at, eve
 
@@ -91,10 +93,31 @@ def test_an_outage_is_on_record_with_who_and_when_and_can_be_withdrawn(live):
     effect, plan = made(live, Outage(part="pv", start=at(D2, "10:00"), end=at(D2, "14:00")))
     assert not plan.forecast.pv.point[10:14].any() and plan.expected_net == approx(effect.after.net, rel=0.01)
     assert effect.after.net < 0.8 * effect.before.net
-    [outage] = live.site.outages
+    [outage] = site_on_record(live.site).outages
     assert (outage.by, outage.reason, outage.declared_at) == ("olha", "a test", NOW)
     assert end_outage(live.site, NOW, in_force(live.site, NOW).outages[0].id)[1] == [D2]
-    assert live.site.path.read_text().strip() == text.strip()
+    assert (site_on_record(live.site).outages, live.site.path.read_text()) == ((), text)
+
+
+def test_an_outage_in_the_settings_counts_once_beside_the_record_and_is_ended_there(live):
+    half = {"part": "pv", "start": at(D1, "10:00"), "end": at(D1, "14:00"), "available_share": 0.5}
+    live.set(outages=[half])
+    with pytest.raises(SettingsError, match="declared already"):
+        make_change(live.site, NOW, Outage(**half), "twice", "olha")
+    make_change(live.site, NOW, Outage(**half | {"start": at(D1, "13:00")}), "another inverter", "olha")
+    site = site_on_record(site_on_record(live.site))
+    assert site.availability("pv", live.starts(D1), 60)[12:15].tolist() == [0.5, 0.25, 1]
+    end_outage(live.site, at(D1, "11:00"), in_force(live.site, NOW).outages[0].id)
+    assert [outage.end for outage in live.site.outages] == [at(D1, "11:00")]
+
+
+def test_a_fixed_bid_that_the_submitted_version_lacks_is_not_shown_as_applying(live):
+    mark_submitted(live.site, NOW, D2)
+    make_change(live.site, NOW, hours("bid", 12, 13, 0.25), "a test", "olha")
+    steps.plan(live.site, NOW, D2, force=True)
+    assert not in_force(live.site, NOW).overrides[0].applies
+    mark_submitted(live.site, NOW, D2, 2)
+    assert in_force(live.site, NOW).overrides[0].applies
 
 
 def test_control_counts_on_an_outage_that_came_after_the_plan(live):
@@ -105,8 +128,9 @@ def test_control_counts_on_an_outage_that_came_after_the_plan(live):
     dark = control(live.site, now, now, 1.0, give=False)
     assert sunny.grid_target_mw - sunny.setpoint_mw > 2 and dark.grid_target_mw == approx(dark.setpoint_mw)
     end_outage(live.site, at(D1, "12:00"), in_force(live.site, now).outages[0].id)
-    assert live.site.outages[0].end == at(D1, "12:00")
-    assert np.array_equal(live.site.availability("pv", live.starts(D1), 60)[10:13], [1, 0, 1])
+    assert np.array_equal(site_on_record(live.site).availability("pv", live.starts(D1), 60)[10:13], [1, 0, 1])
+    withdraw(live.site, at(D1, "12:05"), ["outage:2"], "olha")
+    assert site_on_record(live.site).outages[0].end == at(D1, "15:00")
 
 
 @pytest.mark.parametrize(

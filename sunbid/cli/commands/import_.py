@@ -39,7 +39,7 @@ def command(
     """Keep data files in the site's store, and say how each was read."""
     from dataclasses import replace
 
-    from sunbid.services.data.doubts import latest_doubts
+    from sunbid.services.data.history import latest_doubts
     from sunbid.services.ingest import import_inbox, left_out
     from sunbid.site import load_site
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sunbid.cli.daily_text import print_result, user_name
-from sunbid.cli.options import STEPS, Json, Now, SitePath
+from sunbid.cli.options import STEPS, By, Json, Now, SitePath
 from sunbid.common.parsing import parse_day, parse_moment
 
 PANEL = STEPS
@@ -15,7 +15,6 @@ PANEL = STEPS
 ColumnName = Annotated[str, typer.Argument(metavar="COLUMN", help="Such as pv_mwh or dam_price.")]
 First = Annotated[str, typer.Argument(metavar="WHEN", help="A period's time, or a whole day.")]
 Last = Annotated[str | None, typer.Option("--to", metavar="WHEN", help="The last period or day, if there are several.")]
-By = Annotated[str | None, typer.Option("--by", metavar="NAME", help="Who decides. Unset: your login name.")]
 Comment = Annotated[str, typer.Option("--comment", metavar="TEXT", help="Why, for the record.")]
 
 

@@ -1,28 +1,74 @@
-"""A site's history, from everything that the site holds."""
+"""A site's history, from everything that the site holds, with the time at which each value arrived."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
+
+import numpy as np
+from numpy.typing import NDArray
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, span_periods
+from sunbid.common.periods import DAY, from_seconds, local_day, span_periods, to_seconds
+from sunbid.screening.findings import doubts
 from sunbid.screening.rules import DAYS_BEFORE
 from sunbid.screening.view import ScreenedHistory
 from sunbid.services.data.resolution import period_versions
 from sunbid.services.data.sources import market_period
 from sunbid.services.ingest import Intake
 from sunbid.site import Site
-from sunbid.site.history import History
-from sunbid.store.arrivals import Arrivals, Arrived
-from sunbid.store.database import Store, read_store
+from sunbid.site.history import AsOf, History, Values
+from sunbid.store.database import Store, peek_store, read_store
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import file_notes
-from sunbid.store.inputs import ALWAYS, Span, last_start
+from sunbid.store.inputs import ALWAYS, Span, Versions, last_start
 from sunbid.store.outages import with_recorded_outages
 from sunbid.store.rulings import screening_context
 
 _PLANNED_ON = ("pv_mwh", "load_mwh", "dam_price", "ghi_wm2", "pv_forecast_mwh")
+_DOUBTED_DAYS = 7
+
+
+@dataclass(frozen=True)
+class Arrived:
+    """One column's values with their publication times, and the Unix time at which each reached the site."""
+
+    values: Values
+    at: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, column: str, rows: Versions) -> "Arrived":
+        published = np.minimum(rows["due"], rows["known"])
+        if COLUMNS[column].timing == "forecast":
+            # A corrected meter reading was true all along, but a revised forecast counts only from its arrival.
+            first = np.r_[True, np.diff(rows["start"]) != 0]
+            published = np.where(rows["dated"] | first, published, rows["known"])
+        return cls(Values(column, from_seconds(rows["start"]), rows["value"], from_seconds(published)), rows["known"])
+
+
+class Arrivals(History):
+    """A history whose views hold only what had arrived. `AsOf.earlier` then goes by publication time.
+
+    So a meter file that came at 10:30 gives a plan at 11:00 the readings up to 09:00, and tells a simulation of
+    yesterday what the inverter saw, while a replay of a moment before 10:30 has none of it.
+    """
+
+    def __init__(self, parts: Sequence[Arrived], period_minutes: int) -> None:
+        super().__init__((part.values for part in parts), period_minutes)
+        self._parts = parts
+        # Values that arrived when they were published need no second history for each moment.
+        late = [part.at[part.at > to_seconds(part.values.known_at)] for part in parts]
+        self._last_late_arrival = max((int(times.max()) for times in late if len(times)), default=None)
+
+    def as_of(self, moment: datetime) -> AsOf:
+        if self._last_late_arrival is None or self._last_late_arrival <= moment.timestamp():
+            return super().as_of(moment)
+        held = (
+            replace(part.values, values=np.where(part.at <= moment.timestamp(), part.values.values, np.nan))
+            for part in self._parts
+        )
+        return History(held, self.period_minutes).as_of(moment)
 
 
 def load_history(site: Site) -> tuple[History, tuple[Note, ...]]:
@@ -52,6 +98,21 @@ def late_arrivals(site: Site, history: History, first: date) -> tuple[Note, ...]
         {"columns": ", ".join(late)},
     )
     return (note,)
+
+
+def latest_doubts(site: Site, now: datetime, columns: Collection[str]) -> tuple[Note, ...]:
+    """Warnings on the last week that each of these columns holds. `check` tells of all history."""
+    if not columns:
+        return ()
+    with peek_store(site) as store:
+        known = stored_history(store, site, market_period(site, store)).as_of(now)
+    notes = []
+    for column in COLUMNS:
+        if column in columns and (extent := known.extent(column)):
+            last = local_day(extent[1], site.timezone)
+            starts = span_periods(last - (_DOUBTED_DAYS - 1) * DAY, last, site.timezone, known.period_minutes)
+            notes += [finding.note for finding in doubts(site, known, [column], starts)]
+    return tuple(notes)
 
 
 def stored_history(

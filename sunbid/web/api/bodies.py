@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from fastapi import Query
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, create_model
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field, create_model, model_validator
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import Question
@@ -66,6 +66,13 @@ class PlanRequest(Body):
 
 class Submission(Body):
     version: int | None = Field(None, ge=1, description="Unset: the one last written to the bid file.")
+    none: bool = Field(False, description="No bid was entered at the exchange.")
+
+    @model_validator(mode="after")
+    def _one_or_the_other(self) -> Self:
+        if self.none and self.version is not None:
+            raise ValueError("give version or none, not both")
+        return self
 
 
 class TradeMade(Body):

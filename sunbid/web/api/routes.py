@@ -68,7 +68,7 @@ def answer(result: object, status_code: int = 200, headers: dict[str, str] | Non
     return Response(to_json(as_json(result), inf_nan_mode="null"), status_code, headers, "application/json")
 
 
-def _labelled(user: SiteUser, result: object) -> Response:
+def labelled(user: SiteUser, result: object) -> Response:
     return answer({**as_json(result), "simulated": user.site.simulated})
 
 
@@ -108,7 +108,7 @@ def put_settings(user: AtSite, form: SiteForm) -> None:
 @router.get("/sites/{site}/status", response_model=StatusWithAlarms, tags=["Sites"])
 def get_status(user: AtSite) -> Response:
     status = status_with_alarms(user.site, user.now)
-    return _labelled(user, replace(status, positions=positions_in_short(user.site, user.now)))
+    return labelled(user, replace(status, positions=positions_in_short(user.site, user.now)))
 
 
 @router.get("/sites/{site}/alarms", response_model=list[Alarm], tags=["Sites"])
@@ -126,7 +126,7 @@ def show_set_point(
 ) -> Response:
     """Shows a set-point, and writes nothing. A system that will follow it should POST."""
     moment = parse_moment(at, "at", user.site.timezone) if at else None
-    return _labelled(user, user.set_point(moment, soc, stored_mwh, give=False))
+    return labelled(user, user.set_point(moment, soc, stored_mwh, give=False))
 
 
 @router.post("/sites/{site}/setpoint", response_model=SetPoint, tags=["Devices"])
@@ -137,7 +137,7 @@ def give_set_point(user: DeviceAtSite, asked: SetPointRequest | None = None) -> 
     period up to five minutes before it begins, give its start as `at`.
     """
     asked = asked or SetPointRequest.model_validate({})
-    return _labelled(user, user.set_point(asked.at, asked.soc, asked.stored_mwh, give=True))
+    return labelled(user, user.set_point(asked.at, asked.soc, asked.stored_mwh, give=True))
 
 
 @router.post("/sites/{site}/readings", response_model=Kept, tags=["Devices"])
@@ -178,13 +178,15 @@ def plan_day(user: AtSite, day: Day, asked: PlanRequest | None = None, wait: Wai
 
 @router.post("/sites/{site}/submissions/{day}", response_model=Submitted, tags=["Bids"])
 def mark_submitted(user: AtSite, day: Day, marked: Submission | None = None) -> Response:
+    if marked and marked.none:
+        return answer(user.submit_none(day))
     return answer(user.submit(day, marked.version if marked else None))
 
 
 @router.get("/sites/{site}/positions/{day}", response_model=Cleared, tags=["Bids"])
 def get_position(user: AtSite, day: Day) -> Response:
     """The position, the expected delivery, the open volume, the battery and the money, as of now. It writes nothing."""
-    return _labelled(user, show_position(user.site, user.now, day))
+    return labelled(user, show_position(user.site, user.now, day))
 
 
 @router.post("/sites/{site}/clearings/{day}", response_model=Job, status_code=202, tags=["Bids"])
@@ -214,7 +216,7 @@ def get_changes(user: AtSite) -> Response:
 @router.post("/sites/{site}/outages/preview", response_model=changes.Weighed, tags=["Changes"])
 def preview_outage(user: AtSite, asked: OutageRequest) -> Response:
     """The expected money before and after. Nothing is written."""
-    return _labelled(user, user.weigh(asked.change()))
+    return labelled(user, user.weigh(asked.change()))
 
 
 @router.post("/sites/{site}/outages", response_model=list[Job], tags=["Changes"])
@@ -231,7 +233,7 @@ def end_outage(user: AtSite, outage: str) -> Response:
 
 @router.post("/sites/{site}/overrides/preview", response_model=changes.Weighed, tags=["Changes"])
 def preview_override(user: AtSite, asked: OverrideRequest) -> Response:
-    return _labelled(user, user.weigh(asked.change()))
+    return labelled(user, user.weigh(asked.change()))
 
 
 @router.post("/sites/{site}/overrides", response_model=list[Job], tags=["Changes"])
@@ -255,9 +257,11 @@ def _answers(text: str) -> dict[str, Any]:
 
 @router.post("/sites/{site}/files/preview", response_model=dict[str, Any], tags=["Data"])
 def preview_file(user: AtSite, file: Annotated[UploadFile, File()], hints: Answers = "{}") -> Response:
-    """How the file would be read. If that is in doubt, the refusal has the `questions` that `hints` can answer."""
+    """How the file would be read, and its `effect`. A refusal has the `questions` that `hints` can answer."""
     user.need("trader")
-    return answer(uploads.read_upload(user.site, file.filename or "", file.file.read(), _answers(hints)).describe())
+    content = file.file.read()
+    imported, reading = uploads.preview_upload(user.site, user.now, file.filename or "", content, _answers(hints))
+    return answer({**reading.describe(), "effect": imported})
 
 
 @router.post("/sites/{site}/files", response_model=Imported, tags=["Data"])

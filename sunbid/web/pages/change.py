@@ -1,34 +1,20 @@
 """Declaring outages, and overriding periods."""
 
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import datetime, time
 
 from fastapi import APIRouter, Response
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
-from sunbid.common.periods import day_periods
-from sunbid.reports.kit import (
-    AMBER,
-    NAVY,
-    Block,
-    Figures,
-    Row,
-    Sentence,
-    Series,
-    Warnings,
-    message,
-    money_figure,
-    or_nan,
-    period_chart,
-    warnings_of,
-)
+from sunbid.reports.kit import Block, Row, Sentence, Warnings, message, warnings_of
 from sunbid.reports.parts.words import is_consumer
-from sunbid.services.changes import DayEffect, Override, in_force
+from sunbid.services.changes import Override, in_force
 from sunbid.site.plant import Outage
 from sunbid.web.jobs import Job
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar, plain_number
 from sunbid.web.pages.request import PageRequest, SiteRequest
+from sunbid.web.pages.withdraw import facts_panel, money_effects
 from sunbid.web.refusals import Refusal
 
 router = APIRouter()
@@ -50,7 +36,11 @@ def changes_page(request: SiteRequest) -> Response:
             blocks.append(Warnings([request.error_text(error)]))
     if request.trades:
         blocks.append(Row([_outage_form(request), _override_form(request)]))
-    return request.page(say("Outages and overrides"), [*blocks, _in_force(request)], tab="change")
+    blocks.append(_in_force(request))
+    blocks.append(facts_panel(request, say("Outages and overrides on the record"), ("outage", "override")))
+    if not is_consumer(request.at.site):
+        blocks.append(facts_panel(request, say("Bids marked as submitted or not entered"), ("submission",)))
+    return request.page(say("Outages and overrides"), blocks, tab="change")
 
 
 @router.post("/sites/{site}/change")
@@ -87,9 +77,8 @@ def _preview(request: PageRequest) -> Panel:
     change = _entered_change(request)
     weighed = request.at.weigh(change)
     blocks = warnings_of(lang, weighed.notes)
-    for effect in weighed.days:
-        blocks += _effect(request, effect)
-    if not weighed.days:
+    blocks += money_effects(request, weighed.settled_days, weighed.days)
+    if not (weighed.days or weighed.settled_days):
         blocks.append(
             Sentence(lang.say("No day that it touches has a plan yet. Later plans will take it into account."))
         )
@@ -109,34 +98,6 @@ def _in_words(request: PageRequest, part: str, share: float) -> str:
     return lang.say(
         "{part}: {share} of its power is left", part=lang.say(_OUT[part]), share=lang.percent(100 * share, 0)
     )
-
-
-def _effect(request: PageRequest, effect: DayEffect) -> list[Block]:
-    lang = request.lang
-    site = request.at.site
-    day = date.fromisoformat(effect.day)
-    before, after = (or_nan(one.net) for one in (effect.before, effect.after))
-    figures = [
-        money_figure(lang, lang.say("Expected before"), before),
-        money_figure(lang, lang.say("Expected after"), after),
-        money_figure(lang, lang.say("Difference"), after - before, signed=True),
-    ]
-    if effect.gate_open:
-        basis = lang.say("The gate is open, so the day is planned again, as a new version.")
-    else:
-        basis = lang.say(
-            "The gate has closed, so the position stays. The sums are for the whole day, on its forecasts."
-        )
-    starts = day_periods(day, site.timezone, effect.minutes)
-    charts = []
-    for title, name in ((lang.say("Bid"), "bid_mwh"), (lang.say("The battery's schedule"), "battery_mwh")):
-        series = [
-            Series(lang.say("Before"), getattr(effect.before, name), "bars", AMBER),
-            Series(lang.say("After"), getattr(effect.after, name), "steps", NAVY),
-        ]
-        if name != "bid_mwh" or not is_consumer(site):
-            charts.append(period_chart(lang, title, starts, site.timezone, series, y_title=lang.say("MWh"), digits=3))
-    return [Sentence(basis, title=lang.day(day)), Figures(figures), Row(charts)]
 
 
 def _form(request: PageRequest, kind: str, parts: dict[str, str], value: FormField, hours: tuple[int, int]) -> Form:
@@ -180,6 +141,8 @@ def _in_force(request: PageRequest) -> Panel:
         rows.append([what, span, outage.reason or "", outage.by or "", end if request.trades else ""])
     for one in found.overrides:
         what = f"{lang.say(_OVERRIDDEN[one.part])}: {lang.number(one.value, 3)}"
+        if not one.applies:
+            what = lang.say("{what}. The bid that counts does not hold it.", what=what)
         hidden = {"kind": "override", "part": one.part, "start": one.start, "end": one.end, "reason": one.reason}
         lift = Form(request.address("change"), [Button(lang.say("Lift it"))], hidden=hidden)
         span = f"{request.when(one.start)} – {request.when(one.end)}"

@@ -1,4 +1,4 @@
-"""Data: files on their way in, how fresh each input is, and the values in doubt."""
+"""Data: files on their way in, the values in doubt, how fresh each input is, and what has been kept."""
 
 import secrets
 import threading
@@ -31,8 +31,9 @@ from sunbid.services.status import status
 from sunbid.services.uploads import preview_upload, safe_name
 from sunbid.web.guard import MOST_UPLOAD_MB
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField, Link, Listing, Panel, Toolbar
-from sunbid.web.pages.column_names import column_name
+from sunbid.web.pages.plain_names import column_name
 from sunbid.web.pages.request import PageRequest, SiteRequest, local_address
+from sunbid.web.pages.withdraw import facts_panel
 from sunbid.web.refusals import Refusal
 
 router = APIRouter()
@@ -136,6 +137,9 @@ def data_page(request: SiteRequest) -> Response:
     ]
     header = [lang.say("Input"), lang.say("Last period"), lang.say("Last arrival"), ""]
     blocks.append(Panel(lang.say("What the site holds"), [Listing(header, rows)]))
+    blocks.append(facts_panel(request, lang.say("Kept files"), ("file",)))
+    blocks.append(facts_panel(request, lang.say("Readings from feeds, the link and the API"), ("readings",)))
+    blocks.append(facts_panel(request, lang.say("Accepted and rejected values"), ("ruling",)))
     return request.page(lang.say("Data"), blocks, tab="data")
 
 

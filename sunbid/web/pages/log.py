@@ -29,6 +29,7 @@ _ACTIONS = {
     "outage": message("Declared an outage"),
     "outage ended": message("Ended an outage"),
     "override": message("Overrode periods"),
+    "withdrawal": message("Withdrew"),
     "file": message("Kept a file"),
     "acceptance": message("Accepted values"),
     "rejection": message("Rejected values"),

@@ -1,0 +1,132 @@
+"""What a change to the record would do, found by making it on a copy of the store. Nothing is written."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+
+import numpy as np
+
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, local_day
+from sunbid.common.progress import Progress, silent
+from sunbid.engine.day_state import DayState
+from sunbid.engine.plan import plan_day
+from sunbid.models.later import latest_forecast
+from sunbid.screening.rules import DAYS_AFTER
+from sunbid.services.books.replay import SettlementReplay
+from sunbid.services.position import read_day
+from sunbid.site import Site
+from sunbid.store.database import Store
+from sunbid.store.encoding import number
+from sunbid.store.plans import standing_plans
+from sunbid.store.settlements import last_settlement
+from sunbid.strategies.learning import best_of
+from sunbid.strategies.registry import DAILY_CHOICE
+
+
+@dataclass(frozen=True)
+class Expected:
+    net: float | None
+    bid_mwh: tuple[float, ...]
+    """Once the gate has closed, this is the position: what cleared, with the intraday trades."""
+    battery_mwh: tuple[float, ...]
+    """Discharge if positive."""
+
+
+@dataclass(frozen=True)
+class DayEffect:
+    """The effect on a day that is planned and not over."""
+
+    day: str
+    minutes: int
+    gate_open: bool
+    """If so, the day is planned anew on its latest forecasts. If not, its bid stays."""
+    before: Expected
+    after: Expected
+
+
+@dataclass(frozen=True)
+class SettledEffect:
+    """The net of a day that is over. None where it cannot be settled."""
+
+    day: str
+    before: float | None
+    after: float | None
+
+
+def effects_ahead(
+    before: Store, after: Store, site: Site, now: datetime, days: Iterable[date]
+) -> tuple[tuple[DayEffect, ...], tuple[Note, ...]]:
+    """The expected money of those planned days on the record `before` and `after` a change, with any warnings."""
+    effects = []
+    notes = []
+    for day in days:
+        gate_open = now < site.gate_closure(day)
+        old = read_day(before, site, now, day)
+        new = read_day(after, site, now, day)
+        expect = _planned_again if gate_open else _as_it_stands
+        effect = DayEffect(str(day), new.plan.forecast.minutes, gate_open, expect(old), expect(new))
+        effects.append(effect)
+        notes += _missed_overrides(new, effect.after)
+        if gate_open and standing_plans(after, day, day)[day].submitted:
+            notes.append(Note("The submitted bid stands until you submit the new version, and mark it."))
+    return tuple(effects), tuple(dict.fromkeys(notes))
+
+
+def effects_on_the_books(
+    before: Store, after: Store, site: Site, now: datetime, first: date, progress: Progress = silent
+) -> tuple[SettledEffect, ...]:
+    """The days that are over, and whose net differs `before` and `after` a change to the days from `first` on."""
+    today = local_day(now, site.timezone)
+    if first >= today + DAY:
+        return ()
+    # A value bears on the verdicts of some days before its own, and a price on the control of the day before.
+    since = first - (DAYS_AFTER + 1) * DAY
+    settled = last_settlement(before, today - DAY)
+    last = max([settled.day if settled else date.min, *standing_plans(before, last=today - DAY)])
+    nets: list[dict[date, float | None]] = []
+    for store, label in ((before, "The books as they are"), (after, "The books as they would be")):
+        replay = SettlementReplay(store, site, now, since=since)
+        count = len(replay.days(last + DAY))
+        nets.append({})
+        for done, review in enumerate(replay.reviews(last + DAY), 1):
+            progress(label, done, count)
+            nets[-1][review.head.day] = _rounded(review.head.net)
+    old, new = nets
+    return tuple(
+        SettledEffect(str(day), old.get(day), new.get(day)) for day in sorted(old | new) if old.get(day) != new.get(day)
+    )
+
+
+def _as_it_stands(state: DayState) -> Expected:
+    position = state.position
+    return _expected(
+        state.expected_net, position.day_ahead_mwh + position.intraday_mwh, state.batteries[0].expected.flow_mwh
+    )
+
+
+def _planned_again(state: DayState) -> Expected:
+    """The daily choice on the stored plan's forecasts, brought up to date, and with what that plan had learnt."""
+    stored = state.plan
+    forecast = latest_forecast(state.site, stored.forecast, state.known)
+    learnt = {name: correction.amount for name, correction in stored.corrections.items()}
+    plan = plan_day(state.site, DAILY_CHOICE, forecast, stored.opening, overrides=stored.overrides)
+    nets = {name: net + learnt.get(name, 0.0) for name, net in plan.expected_nets.items()}
+    plan = plan.of(best_of(nets))
+    return _expected(plan.expected_net + learnt.get(plan.choice, 0.0), plan.bid_mwh, plan.schedule.flow_mwh)
+
+
+def _expected(net: float, position_mwh: Floats, flow_mwh: Floats) -> Expected:
+    bid, flows = (tuple((values.round(6) + 0.0).tolist()) for values in (position_mwh, flow_mwh))
+    return Expected(_rounded(net), bid, flows)
+
+
+def _rounded(net: float | None) -> float | None:
+    return None if net is None else number(round(net, 2) + 0.0)
+
+
+def _missed_overrides(state: DayState, expected: Expected) -> list[Note]:
+    overrides = state.plan.overrides
+    short_mwh = float(np.nansum(np.abs(overrides.flow_mwh - expected.battery_mwh))) if overrides else 0.0
+    template = Note("On {day}, the battery is expected to miss its overrides by {mwh} MWh: its limits hold.")
+    return [replace(template, values={"day": str(state.day), "mwh": round(short_mwh, 3)})] if short_mwh > 1e-3 else []

@@ -1,0 +1,160 @@
+"""Lists of the facts on the record, and the page that shows what withdrawing one would do before it is done."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from fastapi import APIRouter, Response
+
+from sunbid.common.periods import day_periods
+from sunbid.reports.kit import (
+    AMBER,
+    NAVY,
+    Block,
+    Figures,
+    Row,
+    Sentence,
+    Series,
+    money_figure,
+    or_nan,
+    period_chart,
+    remarks_of,
+    warnings_of,
+)
+from sunbid.reports.parts.words import is_consumer
+from sunbid.services.effects import DayEffect, SettledEffect
+from sunbid.services.facts import Fact, list_facts
+from sunbid.store.facts import Kind
+from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
+from sunbid.web.pages.plain_names import column_name
+from sunbid.web.pages.request import PageRequest, SiteRequest, local_address
+
+router = APIRouter()
+
+_LATEST_SHOWN = 20
+
+
+@router.get("/sites/{site}/withdraw")
+def withdrawal_page(request: SiteRequest) -> Response:
+    """Shows the effect, and writes nothing."""
+    lang = request.lang
+    effect = request.at.weigh_withdrawal([request.text("fact")])
+    back = _back(request)
+    blocks = [*warnings_of(lang, effect.notes), *remarks_of(lang, effect.notes)]
+    if not effect.facts:
+        return request.page(lang.say("Take it back"), [*blocks, Link(lang.say("Back"), back, button=True)])
+    blocks.append(Listing(_header(request), [_described(request, fact) for fact in effect.facts]))
+    if effect.values:
+        header = [lang.say("Input"), lang.say("Values that go"), lang.say("Earlier values that count again")]
+        rows = [
+            [column_name(lang, one.column), lang.number(one.removed), lang.number(one.restored)]
+            for one in effect.values
+        ]
+        blocks.append(Listing(header, rows))
+    blocks += money_effects(request, effect.settled_days, effect.days)
+    if not (effect.settled_days or effect.days):
+        blocks.append(Sentence(lang.say("No day's money changes as its bid stands.")))
+    for day in map(date.fromisoformat, effect.plan_again):
+        blocks.append(Sentence(lang.say("The gate for {day} is open, so it is planned again.", day=lang.day(day))))
+    reason = FormField("reason", lang.say("Reason"), required=False, wide=True)
+    hidden = {"facts": " ".join(fact.id for fact in effect.facts), "then": back}
+    confirm = Form(request.address("withdraw"), [Button(lang.say("Withdraw it"), main=True)], [reason], hidden)
+    blocks += [confirm, Toolbar([Link(lang.say("Cancel"), back, button=True)])]
+    return request.page(lang.say("Take it back"), blocks, lang.say("Nothing has been saved yet."))
+
+
+@router.post("/sites/{site}/withdraw")
+def withdraw(request: SiteRequest) -> Response:
+    _, jobs = request.at.withdraw(request.text("facts").split(), request.text("reason"))
+    then = request.address(f"jobs/{jobs[-1].id}") if jobs else _back(request)
+    return request.go(then, request.lang.say("It is withdrawn, and stays on the record."))
+
+
+def facts_panel(request: PageRequest, title: str, kinds: Sequence[Kind], day: date | None = None) -> Panel:
+    """The latest facts of those kinds, each with a link that leads to its withdrawal."""
+    say = request.lang.say
+    facts = list_facts(request.at.site, kinds, day)[::-1]
+    shown = facts if day or request.text("all") else facts[:_LATEST_SHOWN]
+    rows = [[*_described(request, fact), _state(request, fact)] for fact in shown]
+    blocks: list[Block] = [Listing([*_header(request), ""], rows) if rows else Sentence(say("There are none."))]
+    if len(shown) < len(facts):
+        blocks.append(Link(say("Show all {count}", count=len(facts)), f"{request.path}?all=on"))
+    return Panel(title, blocks)
+
+
+def withdraw_link(request: PageRequest, label: str, fact_id: str) -> Link:
+    here = f"{request.path}?{request.http.url.query}".rstrip("?")
+    return Link(label, request.address("withdraw", fact=fact_id, then=here), button=True)
+
+
+def money_effects(request: PageRequest, settled: Sequence[SettledEffect], ahead: Sequence[DayEffect]) -> list[Block]:
+    """What a change does to the days that are over, as a table, and to those ahead, as figures and charts."""
+    lang = request.lang
+    blocks: list[Block] = []
+    if settled:
+        header = [lang.say("Day"), lang.say("Before"), lang.say("After"), lang.say("Difference")]
+        rows = []
+        for one in settled:
+            before = or_nan(one.before)
+            after = or_nan(one.after)
+            amounts = [lang.number(amount, 2) for amount in (before, after, after - before)]
+            rows.append([lang.day(date.fromisoformat(one.day)), *amounts])
+        text = lang.say("The net of these days changes, in {currency}:", currency=request.at.site.currency)
+        blocks += [Sentence(text), Listing(header, rows, cards=False)]
+    for effect in ahead:
+        blocks += _day_ahead(request, effect)
+    return blocks
+
+
+def _day_ahead(request: PageRequest, effect: DayEffect) -> list[Block]:
+    lang = request.lang
+    site = request.at.site
+    day = date.fromisoformat(effect.day)
+    before = or_nan(effect.before.net)
+    after = or_nan(effect.after.net)
+    figures = [
+        money_figure(lang, lang.say("Expected before"), before),
+        money_figure(lang, lang.say("Expected after"), after),
+        money_figure(lang, lang.say("Difference"), after - before, signed=True),
+    ]
+    if effect.gate_open:
+        basis = lang.say("The gate is open, so the day is planned again, as a new version.")
+    else:
+        basis = lang.say("The gate has closed, so the bid stays. The sums are for the whole day.")
+    titles = {"battery_mwh": lang.say("The battery's schedule")}
+    if not is_consumer(site):
+        titles = {"bid_mwh": lang.say("Bid") if effect.gate_open else lang.say("Sold less bought"), **titles}
+    starts = day_periods(day, site.timezone, effect.minutes)
+    charts = []
+    for name, title in titles.items():
+        series = [
+            Series(lang.say("Before"), getattr(effect.before, name), "bars", AMBER),
+            Series(lang.say("After"), getattr(effect.after, name), "steps", NAVY),
+        ]
+        charts.append(period_chart(lang, title, starts, site.timezone, series, y_title=lang.say("MWh"), digits=3))
+    return [Sentence(basis, title=lang.day(day)), Figures(figures), Row(charts)]
+
+
+def _back(request: PageRequest) -> str:
+    return local_address(request.text("then") or request.address())
+
+
+def _header(request: PageRequest) -> list[str]:
+    say = request.lang.say
+    return [say("Source"), say("What"), say("When"), say("Entered")]
+
+
+def _described(request: PageRequest, fact: Fact) -> list[str | Block]:
+    what = request.lang.note(fact.what)
+    if fact.kind == "submission" and fact.first:
+        span = request.lang.day(date.fromisoformat(fact.first))
+    else:
+        span = " – ".join(dict.fromkeys(request.when(time) for time in (fact.first, fact.last) if time))
+    return [fact.source, f"{what}: {fact.reason}" if fact.reason else what, span, request.when(fact.entered_at)]
+
+
+def _state(request: PageRequest, fact: Fact) -> str | Block:
+    say = request.lang.say
+    if withdrawn := fact.withdrawn:
+        text = say("Withdrawn: {name}, {time}", name=withdrawn.by or "—", time=request.when(withdrawn.at))
+        return f"{text}. {withdrawn.reason}" if withdrawn.reason else text
+    return withdraw_link(request, say("Withdraw"), fact.id) if request.trades else ""
