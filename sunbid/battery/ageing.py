@@ -66,6 +66,8 @@ def age(
 
     `capacity_mwh` is the battery's present capacity, and `opening_mwh` its charge before the first period.
     """
+    if not battery.is_installed:
+        return ageing
     levels = np.concatenate([[opening_mwh], stored_mwh])
     soc = (levels[1:] + levels[:-1]) / (2 * capacity_mwh)
     calendar = float((calendar_stress(soc, battery.temperature_c) ** 2).sum()) * hours * 3600

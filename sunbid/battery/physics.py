@@ -135,8 +135,8 @@ class BatteryModel:
             least_flow=battery.min_power_mw * hours,
             charge_efficiency=battery.charge_efficiency,
             discharge_efficiency=battery.discharge_efficiency,
-            charge_loss=battery.loss_at_full_charge_mw / battery.max_charge_mw**2 / hours,
-            discharge_loss=battery.loss_at_full_discharge_mw / battery.max_discharge_mw**2 / hours,
+            charge_loss=_square_loss(battery.loss_at_full_charge_mw, battery.max_charge_mw) / hours,
+            discharge_loss=_square_loss(battery.loss_at_full_discharge_mw, battery.max_discharge_mw) / hours,
             kept=(1 - battery.self_discharge_per_day) ** (hours / 24),
             ramp=math.inf if ramp is None else ramp * hours**2,
             daily_discharge=math.inf if cycles is None else cycles * (highest - lowest),
@@ -368,3 +368,8 @@ class BatteryModel:
         circuit = self.circuit
         volts = np.interp(soc, circuit.soc, circuit.open_circuit_v)
         return float(1e6 * np.interp(soc, circuit.soc, circuit.resistance_ohm) / volts**2 / self.hours)
+
+
+def _square_loss(loss_at_full_mw: float, full_mw: float) -> float:
+    """The loss for each squared MW."""
+    return loss_at_full_mw / full_mw**2 if loss_at_full_mw else 0.0

@@ -60,7 +60,7 @@ def failed_entry(path: Path, error: str) -> Entry:
 
 def placeholder_site(name: str = "", simulated: bool = False) -> Site:
     """A name with the default settings and no battery, for the portfolio's page and a site that cannot be read."""
-    return Site.model_construct(name=name, simulated=simulated)  # type: ignore[call-arg]
+    return Site.model_construct(name=name, simulated=simulated)
 
 
 def folder_of(path: Path) -> Path:

@@ -48,7 +48,7 @@ def doubt_settings(site: Site, known: AsOf, own_battery: bool = True) -> list[Se
     view = screened(site, known)
     found = [*_plant(site, view), *_sizes(site), *_load(site, view), *_market(site, view)]
     found += [*_agreements(site), *_costs(site, view)]
-    if own_battery:
+    if own_battery and site.has_battery:
         found += _battery(site, view)
     by_key: dict[str, SettingDoubt] = {}
     for doubt in sorted(found, key=lambda doubt: not doubt.grave):
@@ -242,9 +242,9 @@ def _sizes(site: Site) -> Iterator[SettingDoubt]:
             yield SettingDoubt(limit_key, False, note)
         if power >= _ABSURDLY_LARGER * site.pv.capacity_mw:
             yield _far_larger(key, power, "pv.capacity_mw", site.pv.capacity_mw, grave=True)
-    if power >= _ABSURDLY_LARGER * energy:
+    if power >= _ABSURDLY_LARGER * energy > 0:
         yield _far_larger(key, power, "battery.energy_mwh", energy, grave=True)
-    if energy >= 4 * _ABSURDLY_LARGER * power:
+    if energy >= 4 * _ABSURDLY_LARGER * power > 0:
         yield _far_larger("battery.energy_mwh", energy, key, power, grave=True)
     if power >= 250:
         yield SettingDoubt(key, power >= 1000, _in_kilowatts(key, power))

@@ -95,6 +95,11 @@ class Battery(Section):
         return self
 
     @property
+    def is_installed(self) -> bool:
+        """False only for `NO_BATTERY`."""
+        return self.energy_mwh > 0
+
+    @property
     def max_charge_mw(self) -> float:
         return self.charge_power_mw or self.power_mw or 0.0
 
@@ -130,3 +135,7 @@ class Battery(Section):
         if self.book_value is None or self.remaining_cycles is None:
             return self.wear_cost_per_mwh or 0.0
         return self.book_value / (self.usable_mwh * (health or self.health) / self.health * self.remaining_cycles)
+
+
+NO_BATTERY = Battery.model_construct(energy_mwh=0.0, power_mw=0.0)
+"""What a site with no `[battery]` table has: one with no capacity and no power, so that it always rests."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
 from sunbid.common.periods import DAY, Floats, clock_hours, local_moment, to_seconds
-from sunbid.site.battery import Battery
+from sunbid.site.battery import NO_BATTERY, Battery
 from sunbid.site.contracts import Contract, GreenTariff, Reserve, reserve_fault
 from sunbid.site.economics import Economics
 from sunbid.site.feeds import Feeds
@@ -38,7 +38,7 @@ class Site(Section):
     simulated: bool = setting(False, "", "True labels every output as made from simulated data.")
     retired: bool = setting(False, "", "True stops the site's scheduled runs and its alarms. Its books stay.")
     pv: Pv | None = None
-    battery: Battery
+    battery: Battery = NO_BATTERY
     grid: Grid = Field(default_factory=Grid)
     market: Market = Field(default_factory=Market)
     order_files: OrderFiles = Field(default_factory=OrderFiles)
@@ -80,6 +80,8 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
+        if self.pv is None and not self.has_battery:
+            raise ValueError("a site needs a [pv] table, a [battery] table or both")
         if self.market.role == "producer" and self.pv is None:
             raise ValueError('a producer needs a [pv] table; for a battery alone, set role = "storage" in [market]')
         if self.market.role == "storage" and self.pv is not None:
@@ -99,6 +101,8 @@ class Site(Section):
 
     @model_validator(mode="after")
     def _agreements_can_be_kept(self) -> Self:
+        if self.reserves and not self.has_battery:
+            raise ValueError("[[reserves]] need a [battery] table")
         if fault := reserve_fault(self.reserves, self.battery):
             raise ValueError(fault)
         if not self.green_tariff:
@@ -135,6 +139,10 @@ class Site(Section):
     def without_reserves(self) -> Self:
         """The same site with no reserves, as the no-battery baseline and a battery that only trades have it."""
         return self.model_copy(update={"reserves": ()}) if self.reserves else self
+
+    @property
+    def has_battery(self) -> bool:
+        return self.battery.is_installed
 
     @property
     def folder(self) -> Path:

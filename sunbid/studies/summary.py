@@ -31,7 +31,7 @@ def totals(results: Results) -> pd.DataFrame:
     table.insert(4, "bid_gain", results.days.groupby("strategy")["bid_gain"].sum().drop(PERFECT, errors="ignore"))
     table.insert(5, "battery_gain", table["gain"] - table["bid_gain"])
     table["over_limit_periods"] = (settled["over_limit_mwh"] > 0).groupby(settled["strategy"]).sum()
-    table["cycles"] = table["discharge_mwh"] / results.site.battery.usable_mwh
+    table["cycles"] = table["discharge_mwh"] / (results.site.battery.usable_mwh or math.inf)
     table["health"] = results.days.groupby("strategy")["health"].last()
     return table
 
