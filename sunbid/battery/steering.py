@@ -1,4 +1,4 @@
-"""The fast loop: from a period's curve and the latest readings to the power that the battery is told to hold.
+"""The fast loop: from a period's response curve and the latest readings to the power that the battery is told to hold.
 
 Power is in MW. Discharge and export are positive. The net output is PV less load: what the grid meter would show if the
 battery rested. Times are Unix times.
@@ -6,7 +6,7 @@ battery rested. Times are Unix times.
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sunbid.battery.physics import BatteryModel
@@ -86,6 +86,16 @@ class OperatingLimits:
             grid_charging=physics.grid_charging,
         )
 
+    @property
+    def rated_mw(self) -> float:
+        return max(self.charge_mw, self.discharge_mw)
+
+    def cut_to(self, most_mw: float) -> "OperatingLimits":
+        """These limits with no more than this power either way."""
+        if most_mw >= self.rated_mw:
+            return self
+        return replace(self, charge_mw=min(self.charge_mw, most_mw), discharge_mw=min(self.discharge_mw, most_mw))
+
 
 @dataclass(frozen=True, slots=True)
 class ResponseCurve:
@@ -134,8 +144,10 @@ class Tally:
     export_mwh: float = 0.0
     import_mwh: float = 0.0
     commanded_mwh: float = 0.0
-    unseen_mwh: float = 0.0
-    """The part of `commanded_mwh` that no reading covers."""
+    assumed_mwh: float = 0.0
+    """The battery's likely net discharge in the time that no reading covers."""
+    unknown_hours: float = 0.0
+    """The time in which the battery was in the link's charge, and could not be read."""
 
     @property
     def hours(self) -> float:
@@ -145,12 +157,20 @@ class Tally:
     def net_mwh(self) -> float:
         return self.export_mwh - self.import_mwh - self.discharge_mwh + self.charge_mwh
 
-    def add(self, since: float, until: float, sample: Sample | None, commanded_mw: float) -> None:
-        """Count the time between two moments. `sample` is the reading at its end, if there is a good one."""
+    @property
+    def battery_mwh(self) -> float:
+        """The battery's net discharge: measured where there were readings, and assumed elsewhere."""
+        return self.discharge_mwh - self.charge_mwh + self.assumed_mwh
+
+    def add(
+        self, since: float, until: float, sample: Sample | None, commanded_mw: float, assumed_mw: float = 0
+    ) -> None:
+        """Count the time between two moments, by the reading at its end, or by `assumed_mw` if there is no good one."""
         hours = (until - since) / HOUR
         self.commanded_mwh += commanded_mw * hours
         if sample is None:
-            self.unseen_mwh += commanded_mw * hours
+            self.assumed_mwh += assumed_mw * hours
+            self.unknown_hours += hours
             return
         self.seen_hours += hours
         self.lateness += hours * (since + until - self.start - self.end) / 2 / HOUR
@@ -180,7 +200,7 @@ def steer(
     left = max(tally.end - sample.at, 1.0) / HOUR
     # The system operator's calls are in the battery's readings too, and must not be made up for.
     measured = followed and not limits.reserved_mw
-    done = tally.discharge_mwh - tally.charge_mwh + tally.unseen_mwh if measured else tally.commanded_mwh
+    done = tally.battery_mwh if measured else tally.commanded_mwh
     so_far, to_come = net_output_mwh(curve, tally, sample)
     wanted = (curve.battery_for((so_far + to_come) / tally.hours) * tally.hours - done) / left
     in_full_sun = (curve.battery_mw[-1] * tally.hours - done) / left
@@ -200,6 +220,19 @@ def net_output_mwh(curve: ResponseCurve, tally: Tally, sample: Sample) -> tuple[
     so_far = (curve.expected_net_mw - trend * left / 2) * gone + error_mwh
     to_come = (curve.expected_net_mw + trend * gone / 2 + lasting_mw) * left + passing_mw * passing_hours
     return so_far, to_come
+
+
+def mean_net_mw(curve: ResponseCurve, tally: Tally, sample: Sample) -> float:
+    """The mean net output that the period is heading for."""
+    return sum(net_output_mwh(curve, tally, sample)) / tally.hours
+
+
+def seconds_to_limit(limits: OperatingLimits, soc: float, battery_mw: float) -> float:
+    """About how long the battery can keep up this power before it is empty or full."""
+    if not battery_mw:
+        return math.inf
+    limit_mwh = limits.lowest_mwh if battery_mw > 0 else limits.highest_mwh
+    return max((soc * limits.capacity_mwh - limit_mwh) / battery_mw, 0.0) * HOUR
 
 
 def battery_range(
@@ -226,7 +259,8 @@ def within_limits(
 
     The battery always covers load beyond the import limit, as far as it can.
     """
-    lowest, highest = battery_range(limits, tally.discharge_mwh, sample, hold_seconds)
+    discharged_mwh = tally.discharge_mwh + max(tally.assumed_mwh, 0.0)
+    lowest, highest = battery_range(limits, discharged_mwh, sample, hold_seconds)
     battery = max(battery_mw, -limits.import_mw - sample.net_mw)
     battery = min(battery, max(limits.export_mw - sample.net_mw, 0.0))
     battery = min(max(battery, lowest), highest)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import TypeVar
 
 from pymodbus.client import ModbusTcpClient
@@ -9,11 +10,10 @@ from pymodbus.client import ModbusTcpClient
 from sunbid.battery.steering import OperatingLimits, PowerCommand, ResponseCurve, Sample, at_rest
 from sunbid.common.errors import SettingsError
 from sunbid.devices.modbus_unit import ModbusUnit
-from sunbid.devices.plant import DeviceError
+from sunbid.devices.plant import CeilingError, DeviceError, Instant
 from sunbid.devices.table import Output, Quantity, RegisterTable, load_table
 from sunbid.site import Site
 
-_LONGEST_WAIT_SECONDS = 2.0
 _ASLEEP_SECONDS = 60.0
 """How long a PV inverter that does not answer at night is left alone, so that its time-outs hold up nothing."""
 _Key = TypeVar("_Key")
@@ -30,18 +30,16 @@ class ModbusPlant:
         self._site = site
         self._is_dark = is_dark
         self._limits = OperatingLimits.of(site)
-        wait = min(_LONGEST_WAIT_SECONDS, site.link.stale_seconds / 4)
+        tables = [table_of(one.table) if table_of else load_table(one.table, site.folder) for one in site.link.modbus]
+        # A step that meets a time-out in reading and another in writing must still end before the readings are stale.
+        timeout = min(max(table.timeout_seconds for table in tables), site.link.stale_seconds / 3)
         self._clients = {
-            (device.host, device.port): ModbusTcpClient(device.host, port=device.port, timeout=wait, retries=1)
+            (device.host, device.port): ModbusTcpClient(device.host, port=device.port, timeout=timeout, retries=0)
             for device in site.link.modbus
         }
-        units = [
-            ModbusUnit(
-                self._clients[device.host, device.port],
-                device,
-                table_of(device.table) if table_of else load_table(device.table, site.folder),
-            )
-            for device in site.link.modbus
+        units = self._units = [
+            ModbusUnit(self._clients[device.host, device.port], device, table)
+            for device, table in zip(site.link.modbus, tables, strict=True)
         ]
         self._readers = self._device_for_each((quantity, unit) for unit in units for quantity in unit.table.read)
         self._writers = self._device_for_each((output, unit) for unit in units for output in unit.table.write)
@@ -50,27 +48,37 @@ class ModbusPlant:
             self._readers.pop("pv", None)
             self._writers.pop("pv_ceiling", None)
         self._pv_mw = 0.0
-        self._asleep_until = 0.0
+        self._asleep_until = -math.inf
+        self._first_write: Instant | None = None
 
     @property
-    def reverts(self) -> bool:
-        return "battery" in self._writers and self._writers["battery"].reverts
+    def has_timer(self) -> bool:
+        return "battery" in self._writers and self._writers["battery"].has_timer
 
-    def read(self, now: float) -> Sample:
+    def read(self, now: Instant) -> Sample:
         soc = self._value("soc", math.nan)
         self._pv_mw = self._read_pv(now)
         battery = self._value("battery", math.nan)
         grid = self._value("grid", battery)
         max_charge = abs(self._value("max_charge", math.inf))
         max_discharge = abs(self._value("max_discharge", math.inf))
-        return Sample(now, soc, battery, self._pv_mw, grid, max_charge, max_discharge)
+        return Sample(now.unix, soc, battery, self._pv_mw, grid, max_charge, max_discharge)
 
-    def send(self, command: PowerCommand, now: float, curve: ResponseCurve | None = None) -> None:
+    def send(self, command: PowerCommand, now: Instant, curve: ResponseCurve | None = None) -> None:
         """The PV gets its ceiling even if the battery fails."""
         try:
             self._write("battery", command.battery_mw, 0.0, now)
-        finally:
-            self._send_ceiling(command.pv_ceiling_mw, now)
+        except DeviceError:
+            with suppress(CeilingError):
+                self._send_ceiling(command.pv_ceiling_mw, now)
+            raise
+        self._send_ceiling(command.pv_ceiling_mw, now)
+
+    def wrong_mode(self) -> str | None:
+        return next(filter(None, (unit.wrong_mode() for unit in self._units)), None)
+
+    def fall_silent(self) -> None:
+        self.close()  # The next request connects again.
 
     def close(self) -> None:
         for client in self._clients.values():
@@ -80,30 +88,32 @@ class ModbusPlant:
         value = self._readers[quantity].read(quantity) if quantity in self._readers else None
         return otherwise if value is None else value
 
-    def _read_pv(self, now: float) -> float:
+    def _read_pv(self, now: Instant) -> float:
         """The PV's power. At night an inverter that does not answer counts as zero, since many switch off."""
-        if now < self._asleep_until:
+        if now.monotonic < self._asleep_until:
             return 0.0
         try:
             return self._value("pv", math.nan if self._site.pv else 0.0)
         except DeviceError:
-            if not self._is_dark(now):
+            if not self._is_dark(now.unix):
                 raise
-            self._asleep_until = now + _ASLEEP_SECONDS
+            self._asleep_until = now.monotonic + _ASLEEP_SECONDS
             return 0.0
 
-    def _send_ceiling(self, ceiling_mw: float, now: float) -> None:
-        if "pv_ceiling" not in self._writers or now < self._asleep_until:
+    def _send_ceiling(self, ceiling_mw: float, now: Instant) -> None:
+        if "pv_ceiling" not in self._writers or now.monotonic < self._asleep_until:
             return
         try:
             self._write("pv_ceiling", ceiling_mw, at_rest(self._limits).pv_ceiling_mw, now)
-        except DeviceError:
+        except DeviceError as error:
             # Inverters that have no sun refuse a ceiling, and need none.
             if self._pv_mw > 0.001 * self._limits.pv_capacity_mw:
-                raise
+                raise CeilingError(str(error)) from None
 
-    def _write(self, output: Output, command: float, rest: float, now: float) -> None:
-        values = {"command": command, "rest": rest, "revert_seconds": self._site.link.revert_seconds, "clock": now}
+    def _write(self, output: Output, command: float, rest: float, now: Instant) -> None:
+        first = self._first_write = self._first_write or now
+        clock = first.unix + now.monotonic - first.monotonic
+        values = {"command": command, "rest": rest, "revert_seconds": self._site.link.revert_seconds, "clock": clock}
         self._writers[output].write(output, values, self._limits.pv_capacity_mw)
 
     def _device_for_each(self, offers: Iterable[tuple[_Key, ModbusUnit]]) -> dict[_Key, ModbusUnit]:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping
 from functools import partial
 
 from pymodbus.client import ModbusTcpClient
-from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from sunbid.devices.plant import DeviceError
@@ -38,7 +37,8 @@ class ModbusUnit:
     """One device's registers. After any fault it rediscovers the device, which may have restarted."""
 
     def __init__(self, client: ModbusTcpClient, settings: ModbusDevice, table: RegisterTable) -> None:
-        self.name = f"{settings.host}:{settings.port}, unit {settings.unit}"
+        self._unit = table.unit if settings.unit is None else settings.unit
+        self.name = f"{settings.host}:{settings.port}, unit {self._unit}"
         self.table = table
         self._client = client
         self._settings = settings
@@ -47,7 +47,8 @@ class ModbusUnit:
         self._armed: dict[Output, list[WrittenRegister]] = {}
         """The registers that the device has, for each output whose `once` registers are written."""
         self._may_write_at = 0.0
-        self.reverts = False
+        self._may_ask_at = 0.0
+        self.has_timer = False
 
     def read(self, quantity: Quantity) -> float | None:
         """In MW, or as a share. None only for an optional register that the device lacks."""
@@ -70,19 +71,28 @@ class ModbusUnit:
             self._armed[output] = [each for each in self.table.write[output] if self._has(each)]
         registers = self._armed[output]
         if output == "battery":
-            self.reverts = any(register.value == "revert_seconds" for register in registers)
+            self.has_timer = any(register.value == "revert_seconds" for register in registers)
         sign = -1 if output == "battery" and "command" in self._settings.reverse else 1
         written = []
         for register in registers:
             count = self._count_for(register, values, sign, capacity_mw)
             if not register.once:
                 self._put(register, count)
-                written.append((register, count))
+                if register.value != "clock":
+                    written.append((register, count))
             elif not armed or self._count(register) != count:
                 self._put(register, count)
                 self._confirm(register, count)
         for register, count in written:
             self._confirm(register, count)
+
+    def wrong_mode(self) -> str | None:
+        """Describe the first of the table's requirements that the device does not meet."""
+        for required in self.table.require:
+            count, _ = self._count_and_scale(required)
+            if count is not None and count & required.mask != required.equals:
+                return f"{self.name}: {self._place(required)} reads {count}. {required.otherwise}"
+        return None
 
     def _has(self, register: WrittenRegister) -> bool:
         return not register.optional or None not in self._count_and_scale(register)
@@ -107,16 +117,17 @@ class ModbusUnit:
         address = self._address(register)
         if address is None:
             raise self._fault(f"it lacks {self._place(register)}")
-        if (wait := self._may_write_at - time.monotonic()) > 0:
-            time.sleep(wait)
-        request = partial(self._client.write_registers, address, register.encode(count), device_id=self._settings.unit)
+        _wait_until(self._may_write_at)
+        request = partial(self._client.write_registers, address, register.encode(count), device_id=self._unit)
         try:
             self._ask(request, f"write register {address}")
         finally:
             self._may_write_at = time.monotonic() + self.table.pause_seconds
 
     def _confirm(self, register: WrittenRegister, count: int) -> None:
-        if (found := self._count(register)) != count:
+        found = self._count(register)
+        is_counting_down = register.value == "revert_seconds" and found is not None and 0 < found < count
+        if found != count and not is_counting_down:
             shown = "no data" if found is None else found
             raise self._fault(f"{count} was written to {self._place(register)}, but it reads back {shown}")
 
@@ -183,18 +194,21 @@ class ModbusUnit:
             return None
 
     def _words(self, address: int, count: int) -> list[int]:
-        request = partial(self._client.read_holding_registers, address, count=count, device_id=self._settings.unit)
+        request = partial(self._client.read_holding_registers, address, count=count, device_id=self._unit)
         words = list(self._ask(request, f"read register {address}").registers)
         if len(words) != count:
             raise self._fault(f"it gave {len(words)} registers from {address}, and not {count}")
         return words
 
     def _ask(self, request: Callable[[], ModbusPDU], task: str) -> ModbusPDU:
+        _wait_until(self._may_ask_at)
         try:
             reply = request()
-        except (ModbusException, OSError, UnicodeError):
+        except Exception:  # pymodbus lets errors of many kinds through when a reply is garbled.
             self._client.close()
             raise self._fault("it does not answer") from None
+        finally:
+            self._may_ask_at = time.monotonic() + self.table.query_pause_seconds
         if reply.isError():
             message = f"it refused to {task}, with Modbus exception {reply.exception_code}"
             if reply.exception_code == _ILLEGAL_ADDRESS and task.startswith("read"):
@@ -212,3 +226,8 @@ class ModbusUnit:
         if register.model is None:
             return f"register {register.address}"
         return f"offset {register.address} of SunSpec model {register.model}"
+
+
+def _wait_until(monotonic: float) -> None:
+    if (seconds := monotonic - time.monotonic()) > 0:
+        time.sleep(seconds)

@@ -64,19 +64,38 @@ class Register(Section):
 
 class WrittenRegister(Register):
     value: int | Literal["command", "rest", "revert_seconds", "clock"] = "command"
-    """A fixed count; the command; what the command is at rest; the site's `revert_seconds`; or the Unix time."""
+    """A fixed count; the command; what the command is at rest; the site's `revert_seconds`; or a heartbeat.
+
+    The heartbeat, `clock`, grows by one each second. It is never read back, since some devices always give 0."""
     of_capacity: bool = False
     """True if the scale is a share of the PV's capacity, and not MW."""
     once: bool = False
     """True if it is written only on connecting, and again when it is found changed."""
 
 
+class Requirement(Register):
+    """A setting of the device without which it does not obey. A device that lacks the register is not asked."""
+
+    equals: int
+    mask: int = 0xFFFF_FFFF
+    """The bits that are compared."""
+    otherwise: str
+    """What to tell the operator if it has another value."""
+    optional: bool = True
+
+
 class RegisterTable(Section):
+    unit: int = Field(1, ge=0, le=255)
+    """The unit id, unless the site gives another."""
+    timeout_seconds: float = Field(2.0, gt=0, le=30)
+    query_pause_seconds: float = Field(0.0, ge=0, le=5)
+    """Between any two requests."""
     pause_seconds: float = Field(0.0, ge=0, le=5)
     """Between two writes."""
     read: dict[Quantity, Register] = Field(default_factory=dict)
     write: dict[Output, tuple[WrittenRegister, ...]] = Field(default_factory=dict)
     """In the order in which they are written."""
+    require: tuple[Requirement, ...] = ()
 
     @model_validator(mode="after")
     def _commands_once(self) -> Self:

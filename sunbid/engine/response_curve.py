@@ -31,7 +31,7 @@ _ROUNDING_MWH = 1e-7
 def response_curve(
     context: DayContext, plan: Plan, observation: Observation, state: State, position_mwh: Floats, decision: Decision
 ) -> ResponseCurve:
-    """The fast loop's curve for a period. `decision` is what `control_period` gave for the same arguments."""
+    """The response curve of a period. `decision` is what `control_period` gave for the same arguments."""
     period, hours = observation.period, context.physics.hours
     blind = observation.blind
     pv = float(blind.pv.point[period])

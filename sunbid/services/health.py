@@ -92,6 +92,8 @@ def _look(site: Site, now: datetime) -> tuple[Status | None, Faults]:
     faults["store"] = None
     if is_empty and _has_planned(site, now):
         faults["store"] = Note("The store is missing or empty, though the site has made plans. Restore a backup.")
+    if site.retired:
+        return found, faults | {"bid": None, "inputs": None}
     return found, faults | {"bid": _bid_fault(site, found, now), "inputs": _inputs_fault(site, found, now)}
 
 

@@ -67,7 +67,7 @@ def _measure(user: SiteUser) -> list[Measurement]:
                 found.append(("input_last_period_timestamp_seconds", (row.column,), _unix_time(row.last_start)))
     link = battery_now(site, user.now)
     found.append(("link_state", (link.state,), 1))
-    if link.state in ("steering", "resting") and link.soc is not None and link.battery_mw is not None:
+    if link.is_measuring and link.soc is not None and link.battery_mw is not None:
         found.append(("battery_soc_ratio", (), link.soc))
         found.append(("battery_power_watts", (), link.battery_mw * 1e6))
     return found

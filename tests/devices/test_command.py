@@ -16,7 +16,7 @@ from sunbid.services.link import run as link
 from sunbid.services.link import simulation as link_simulation
 from sunbid.services.link.state import battery_now
 from tests import steps
-from tests.devices.rig import BATTERY, SunSpecRig, devices, eventually, free_port
+from tests.devices.rig import BATTERY, Hardware, SunSpec, eventually
 from tests.helpers import ROOT
 from tests.services.live import D1, ZONE, Live, at, toml_text
 from tests.simulated import frame_for
@@ -77,16 +77,16 @@ def test_without_the_extra_it_says_how_to_install_it(cli, tmp_path, monkeypatch)
 @pytest.fixture
 def today(tmp_path):
     """A site with plans for the present, and its devices."""
-    day, port = local_day(datetime.now(UTC), ZONE), free_port()
+    day, rig = local_day(datetime.now(UTC), ZONE), SunSpec(Hardware(0.5))
     live = Live(tmp_path, frame=frame_for("producer", day - 6 * DAY, day + DAY))
     live.set()
     live.run(day)
     live.run(day + DAY)
     settings = toml_text({"write": True, "step_seconds": 0.2, "stale_seconds": 8})
-    tables = "".join(f"[[link.modbus]]\n{toml_text(device)}" for device in devices(port))
+    tables = "".join(f"[[link.modbus]]\n{toml_text(device)}" for device in rig.devices)
     with (tmp_path / "site.toml").open("a") as file:
         file.write(f"[link]\n{settings}{tables}")
-    with SunSpecRig(live.site, port) as rig:
+    with rig:
         yield live, rig
 
 
@@ -111,25 +111,29 @@ def test_killed_in_mid_command_the_timer_is_armed_and_stopped_the_battery_rests(
         assert cli("link", live.folder, "--status", "--json").json["soc"] == 0.5
         monkeypatch.setattr("signal.signal", lambda *_: None)
         assert "another link is running" in cli("link", live.folder).err
-        rig.after_write = lambda *place: place == (BATTERY, 704, 24) and first.kill()
+        rig.after_write = lambda *place: place == (BATTERY, "WSet") and first.kill()
         first.wait(60)
-        assert [rig.get(BATTERY, 704, 26, 2), rig.get(BATTERY, 704, 30), rig.get(BATTERY, 704, 31, 2)] == [0, 1, 30]
+        assert [rig.get(BATTERY, 704, name) for name in ("WSetRvrt", "WSetEnaRvrt", "WSetRvrtTms")] == [0, 1, 30]
         second = start()
         second.terminate()
         assert second.wait(60) == 0
-    assert rig.plant.command.battery_mw == 0
+    assert rig.hardware.command_mw == 0
     assert battery_now(live.site, datetime.now(UTC)).state == "stopped"
-    assert webhook.seen[-1].body["error"] == "The link was stopped, so the battery rests."
+    assert [request.body["error"] for request in webhook.seen if request.body["error"]] == [
+        "The link had ended without putting the battery to rest, and has started again.",
+        "The link was stopped, so the battery rests.",
+    ]
 
 
 def test_a_wrong_sign_keeps_the_link_from_steering(cli, today, monkeypatch):
     live, rig = today
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    rig.gain = -1
+    rig.hardware.gain = -1
     ran = cli("link", live.folder)
     assert ran.code == 2
     assert "A sign is wrong" in ran.err
-    assert rig.plant.command.battery_mw == 0
+    assert rig.hardware.command_mw == 0
     settings = live.folder / "site.toml"
-    settings.write_text(settings.read_text().replace("unit = 1\n", 'unit = 1\nreverse = ["command"]\n'))
+    text = settings.read_text().replace("unit = 1\n", 'unit = 1\nreverse = ["command"]\n')
+    settings.write_text(text.replace("stale_seconds = 8", "stale_seconds = 2\nrevert_seconds = 2"))
     assert cli("link", live.folder, "--check", "--json").json["battery_mw"] == pytest.approx(-0.05)

@@ -16,7 +16,7 @@ SITE = make_site()
 
 
 def holding(grid_mw, site=SITE, **changes):
-    """An curve that has the battery make up the difference to `grid_mw`, by up to 1 MW."""
+    """A curve that has the battery make up the difference to `grid_mw`, by up to 1 MW."""
     curve = ResponseCurve(
         0.0, grid_mw, 0.0, (grid_mw - 1, grid_mw + 1), (1.0, -1.0), math.inf, True, OperatingLimits.of(site)
     )

@@ -162,3 +162,12 @@ def test_status_tells_of_stale_inputs_and_of_a_store_that_is_locked_damaged_or_g
     store.unlink()
     gone = status()
     assert (gone.code, [alarm["name"] for alarm in json.loads(gone.out)["alarms"]]) == (1, ["battery", "store"])
+
+
+def test_a_retired_site_misses_no_bid_and_no_input(tmp_path):
+    live = small_site(tmp_path / "site")
+    live.run(D1)
+    later = NOW + timedelta(days=30)
+    assert names(live.site, later) == ["bid", "inputs"]
+    live.set(retired=True)
+    assert names(live.site, later) == []

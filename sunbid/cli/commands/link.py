@@ -1,12 +1,15 @@
 """`sunbid link`."""
 
 import json
+import logging
+import queue
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
+from logging.handlers import QueueHandler, QueueListener
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -14,7 +17,6 @@ import typer
 from sunbid.cli.daily_text import daily_site, print_result
 from sunbid.cli.options import DAILY, Json, SitePath
 from sunbid.common.errors import SettingsError
-from sunbid.common.notes import Note
 from sunbid.common.parsing import parse_day
 
 if TYPE_CHECKING:
@@ -24,12 +26,13 @@ if TYPE_CHECKING:
 
 PANEL = DAILY
 _LINE_SECONDS = 60
+_LAST_LINES_SECONDS = 2.0
 
 
 def command(
     site_path: SitePath,
     check: Annotated[
-        bool, typer.Option("--check", help="Only send one small command, to prove signs and scales.")
+        bool, typer.Option("--check", help="Only send one small command, to prove signs, scales and timer.")
     ] = False,
     status: Annotated[bool, typer.Option("--status", help="Only show what a running link last saw and did.")] = False,
     simulate: Annotated[bool, typer.Option("--simulate", help="Run --day against a simulated plant.")] = False,
@@ -83,16 +86,21 @@ def _status(site: "Site", as_json: bool) -> None:
 def _check(site: "Site", as_json: bool) -> None:
     from sunbid.services.link.run import check_link
 
-    with _alarms(site) as alarm:
-        result = check_link(site, _stop_on_signals(), alarm)
+    silence = site.link.revert_seconds + site.link.stale_seconds
+    if site.link.write:
+        print(f"The check will leave a small command standing for {silence:g} s.", file=sys.stderr)
+    result = check_link(site, _stop_on_signals())
     words = (
         f"Passed: on a command of {result.command_mw:+g} MW the battery read {result.battery_mw:+g} MW, "
         f"and the grid meter moved by {result.grid_mw:+g} MW."
     )
+    if result.reverts:
+        words += " When the commands stopped, the battery came to rest by itself."
     print_result(site, result, as_json, lambda: print(words))
 
 
 def _run(site: "Site", as_json: bool) -> None:
+    from sunbid.flows.alarm_sender import sending_alarms
     from sunbid.services.link.run import run_link
     from sunbid.services.running.plain import as_json as plain
 
@@ -100,8 +108,9 @@ def _run(site: "Site", as_json: bool) -> None:
 
     def show(state: "BatteryNow") -> None:
         """A line each minute, and at once when the state changes."""
-        news: list[object] = [state.state, state.updated_at and state.updated_at.timestamp() // _LINE_SECONDS]
-        if news != shown:
+        minute = state.updated_at and state.updated_at.timestamp() // _LINE_SECONDS
+        news: list[object] = [state.state, state.alarm, minute]
+        if state.updated_at and news != shown:
             shown[:] = news
             line = json.dumps({**plain(state), "simulated": site.simulated}, default=str)
             with suppress(OSError):  # A closed terminal must not end the steering.
@@ -109,8 +118,8 @@ def _run(site: "Site", as_json: bool) -> None:
 
     if not site.link.write and (site.link.modbus or site.link.mqtt):
         print("Shadow mode: commands are shown, and not sent. write = true in [link] sends them.", file=sys.stderr)
-    with _alarms(site) as alarm:
-        rested = run_link(site, _stop_on_signals(), alarm, show)
+    with _log_through_queue(), sending_alarms([site], look=False):
+        rested = run_link(site, _stop_on_signals(), show)
     if not rested:
         raise typer.Exit(1)
 
@@ -144,9 +153,21 @@ def _stop_on_signals() -> threading.Event:
 
 
 @contextmanager
-def _alarms(site: "Site") -> Iterator[Callable[[Note], None]]:
-    from sunbid.flows.alarm_sender import sending_alarms
-    from sunbid.services.alarms import set_alarm
+def _log_through_queue() -> Iterator[None]:
+    """Write the log from a thread, so that an output which nobody reads holds up neither an alarm nor the books."""
+    from sunbid.system.log import start_log
+    from sunbid.system.workers import within
 
-    with sending_alarms([site]):
-        yield lambda note: set_alarm(site, "link", note, datetime.now(UTC))
+    start_log()
+    logger = logging.getLogger("sunbid")
+    handlers = logger.handlers
+    records: queue.SimpleQueue[logging.LogRecord] = queue.SimpleQueue()
+    listener = QueueListener(records, *handlers)
+    logger.handlers = [QueueHandler(records)]
+    listener.start()
+    try:
+        yield
+    finally:
+        logger.handlers = handlers
+        with suppress(TimeoutError):
+            within(_LAST_LINES_SECONDS, listener.stop)

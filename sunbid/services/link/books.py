@@ -1,97 +1,132 @@
-"""The link's slow side: asking control for each period's curve, and putting readings and commands into the store."""
+"""Putting the link's set-points, readings and commands into the store. What the store cannot take yet waits here."""
 
-import hashlib
+import logging
+import math
+from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
-import numpy as np
-import pandas as pd
+from pydantic import TypeAdapter
 
-from sunbid.battery.steering import ResponseCurve, Tally
-from sunbid.common.errors import StoreError
+from sunbid.common.errors import InputError, MissingDataError, SettingsError, StoreError
 from sunbid.common.notes import Note
-from sunbid.common.periods import from_seconds
-from sunbid.inputs.read import Reading
-from sunbid.services.control import SetPoint, control_with_curve, correct_command
-from sunbid.services.data.deduplicate import dating_for, keep
+from sunbid.devices.plant import Instant
+from sunbid.services.control import correct_command, set_point
+from sunbid.services.link.periods import PeriodRecord
+from sunbid.services.readings import PostedReading, record_readings
+from sunbid.services.running.guard import cause_of
 from sunbid.site import Site
-from sunbid.store.database import Store, open_store, transaction
-from sunbid.store.encoding import moment_at, seconds, to_json
-from sunbid.store.imports import Import
+from sunbid.store.database import open_store, transaction
+from sunbid.store.encoding import moment_at
+from sunbid.system.files import write_whole
 
 _WAIT_SECONDS = 2.0
-_LEAST_SEEN = 0.98
-"""A period's energy counts as read only if readings cover this share of it."""
 _PLAN_AWAITED_SECONDS = 2 * 86_400
+"""A day with no plan has no record of commands. If it gets a plan within this time, they are put on it."""
+_PLAN_LOOK_SECONDS = 60.0
+
+_log = logging.getLogger("sunbid.link")
 
 
-def readings_of(site: Site, tally: Tally, closing_soc: float | None) -> dict[str, float]:
-    """A finished period in plain columns. What was not read is left out.
+@dataclass(frozen=True)
+class FollowedSetPoint:
+    """A set-point that the link has begun to follow. Giving it puts it on the record, with its intraday advice."""
 
-    Power that is sampled at a controller's meter is not what the market bills. So the grid meter becomes `export_mwh`
-    and `import_mwh`, on which days are settled, only where the site says that it is the revenue meter.
-    """
-    values = {}
-    if tally.seen_hours >= _LEAST_SEEN * tally.hours:
-        values = {"charge_mwh": tally.charge_mwh, "discharge_mwh": tally.discharge_mwh}
-        if site.pv:
-            values["pv_mwh"] = max(tally.pv_mwh, 0.0)
-        if site.market.role == "consumer":
-            values["load_mwh"] = max(tally.pv_mwh - tally.net_mwh, 0.0)
-        if site.link.billing_meter:
-            values |= {"export_mwh": tally.export_mwh, "import_mwh": tally.import_mwh}
-        values = {column: mwh * tally.hours / tally.seen_hours for column, mwh in values.items()}
-    if closing_soc is not None:
-        values["stored_mwh"] = min(closing_soc, 1.0) * site.battery.capacity_mwh
-    return {column: round(mwh, 7) for column, mwh in values.items()}
+    asked_at: float
+    opening_mwh: float
+
+
+Entry = FollowedSetPoint | PeriodRecord
+_ENTRIES = TypeAdapter(list[Entry])
 
 
 class LinkBooks:
-    """Used from one thread. What the store cannot take at once waits here for the next try."""
+    """The fast loop calls `add`, and reads `failure`. Another thread calls `work`.
+
+    Entries that wait are also kept in a file, so that they outlast the process.
+    """
 
     def __init__(self, present_site: Callable[[], Site]) -> None:
         self._present_site = present_site
-        self._readings: list[tuple[Tally, dict[str, float]]] = []
-        self._commands: dict[int, tuple[float, tuple[Note, ...]]] = {}
+        self._arrived: deque[Entry] = deque()
+        self._waiting: list[Entry] = []
+        with suppress(OSError, ValueError):
+            self._waiting = _ENTRIES.validate_json(self._file.read_bytes())
+        self._next_try_at = -math.inf
+        self.failure: Note | None = None
 
-    def curve(self, now: datetime, stored_mwh: float | None, give: bool) -> tuple[SetPoint, ResponseCurve]:
-        """The present period's curve. With `give` it is on the record, or else this raises."""
-        site = self._present_site()
-        self.flush(now)
-        point, curve = control_with_curve(site, now, stored_mwh, give=give)
-        if give and not point.given:
-            raise StoreError(str(point.notes[0]))
-        return point, curve
+    def add(self, entry: Entry) -> None:
+        self._arrived.append(entry)
 
-    def add_readings(self, tally: Tally, closing_soc: float | None) -> None:
-        if values := readings_of(self._present_site(), tally, closing_soc):
-            self._readings.append((tally, values))
-
-    def add_commanded(self, start: float, flow_mwh: float, why: Note | None) -> None:
-        """The net energy of a period's commands, in place of its set-point."""
-        self._commands[int(start)] = flow_mwh, (why,) if why else ()
-
-    def flush(self, now: datetime) -> None:
-        if not (self._readings or self._commands):
+    def work(self, now: Instant) -> None:
+        """Write what waits, in its order."""
+        if not (self._arrived or (self._waiting and now.monotonic >= self._next_try_at)):
             return
+        while self._arrived:
+            self._waiting.append(self._arrived.popleft())
+        self._save_waiting()
         site = self._present_site()
-        with open_store(site, _WAIT_SECONDS) as store:
-            while self._readings:
-                _keep_readings(store, site, now, *self._readings[0])
-                del self._readings[0]
-            for start, (flow_mwh, notes) in list(self._commands.items()):
-                # A day with no plan is settled as rested. If it gets a plan later, the rest must be on record.
-                kept = correct_command(store, site, now, moment_at(start), flow_mwh, notes)
-                if kept or seconds(now) - start > _PLAN_AWAITED_SECONDS:
-                    del self._commands[start]
+        try:
+            self._write_waiting(site, now)
+        except Exception as error:
+            cause = cause_of(error)
+            self.failure = Note("The link cannot write to the store, and keeps trying. {cause}", {"cause": cause})
+            self._next_try_at = now.monotonic + site.link.stale_seconds
+        else:
+            self.failure = None
+            self._next_try_at = now.monotonic + _PLAN_LOOK_SECONDS
+        self._save_waiting()
+
+    def _write_waiting(self, site: Site, now: Instant) -> None:
+        with open_store(site, _WAIT_SECONDS) as store, transaction(store):
+            pass  # A store that is locked shows here, before any work is done.
+        for entry in list(self._waiting):
+            try:
+                is_done = _write(site, moment_at(now.unix), entry)
+            except (InputError, MissingDataError, SettingsError) as error:  # It would be refused at every try.
+                _log.warning("%s: the link's entry was refused: %s", site.name, error)
+                is_done = True
+            if is_done:
+                self._waiting.remove(entry)
+
+    def _save_waiting(self) -> None:
+        with suppress(OSError, ValueError, StoreError):  # On a full disk they wait in memory alone.
+            if self._waiting:
+                write_whole(self._file, _ENTRIES.dump_json(self._waiting))
+            else:
+                self._file.unlink()
+
+    @property
+    def _file(self) -> Path:
+        return self._present_site().folder / ".link-unwritten.json"
 
 
-def _keep_readings(store: Store, site: Site, now: datetime, tally: Tally, values: dict[str, float]) -> None:
-    minutes = round(tally.hours * 60)
-    starts = from_seconds(np.array([int(tally.start)]))
-    name = f"link {starts[0].tz_convert(site.timezone):%Y-%m-%d}"
-    reading = Reading(name, "plain", pd.DataFrame(values, index=starts), minutes, timezone=site.timezone)
-    sha256 = hashlib.sha256(to_json([tally.start, values]).encode()).hexdigest()
-    with transaction(store):
-        entry = Import(name, sha256, seconds(now), dating_for(store, now, False), minutes, minutes, False, "{}")
-        keep(store, site, reading, entry)
+def _write(site: Site, now: datetime, entry: Entry) -> bool:
+    """False if the entry must wait for its day to get a plan."""
+    if isinstance(entry, FollowedSetPoint):
+        asked_at = moment_at(entry.asked_at)
+        point = set_point(site, asked_at, asked_at, entry.opening_mwh)
+        if not point.given:
+            raise StoreError(str(point.notes[0]))
+        return True
+    has_plan = _write_flow(site, now, entry)
+    if entry.readings:
+        ended_at = moment_at(entry.start + 60 * entry.minutes)  # Later than now, if the clock has been set back.
+        reading = PostedReading(moment_at(entry.start), entry.readings)
+        record_readings(site, max(now, ended_at), [reading], entry.minutes, "link")
+    return has_plan or abs(now.timestamp() - entry.start) > _PLAN_AWAITED_SECONDS
+
+
+def _write_flow(site: Site, now: datetime, period: PeriodRecord) -> bool:
+    if period.flow_mwh is None:
+        return True
+    start = moment_at(period.start)
+    notes = (period.note,) if period.note else ()
+    with open_store(site, _WAIT_SECONDS) as store:
+        has_plan = correct_command(store, site, now, start, period.flow_mwh, notes)
+        if has_plan and not period.is_known:
+            correct_command(store, site, now, start, None, notes)
+    return has_plan

@@ -1,316 +1,370 @@
-"""The link's fast loop: each step reads the devices, checks the readings, commands the battery and counts energy.
+"""The link's fast loop: each step reads the devices, judges the readings, counts energy and commands the battery.
 
-The time is passed in, so a simulation can run it fast.
+It talks to the devices alone. The time is passed in, so a simulation can run it fast.
 """
 
 import math
-from collections.abc import Callable
-from concurrent.futures import Executor, Future
 from contextlib import suppress
+from dataclasses import replace
 
 from sunbid.battery.steering import (
+    HOUR,
     OperatingLimits,
     PowerCommand,
     ResponseCurve,
     Sample,
     Tally,
     at_rest,
-    net_output_mwh,
+    mean_net_mw,
+    seconds_to_limit,
     steer,
     within_limits,
 )
 from sunbid.common.notes import Note
-from sunbid.common.periods import local_day
-from sunbid.devices.plant import DeviceError, Plant
-from sunbid.devices.watch import FreezeWatch, ObedienceWatch, impossible
-from sunbid.services.control import SetPoint
-from sunbid.services.link.books import LinkBooks
+from sunbid.devices.plant import CeilingError, DeviceError, Instant, Plant
+from sunbid.devices.watch import PowerRange, impossible, is_at_rest
+from sunbid.services.link.books import FollowedSetPoint, LinkBooks
+from sunbid.services.link.faults import Faults
+from sunbid.services.link.periods import PeriodCounter, record_of
+from sunbid.services.link.set_points import Answer, Question, SetPoints
 from sunbid.services.link.state import BatteryNow, LinkState
-from sunbid.services.running.clock import midnight
-from sunbid.services.running.guard import cause_of, not_kept
 from sunbid.site import Site
 from sunbid.store.encoding import moment_at
 
-Alarm = Callable[[Note], None]
-"""Must return at once."""
-
-_REPEAT_ALARM_SECONDS = 900.0
-"""A fault that comes and goes is told no more often than this."""
-_OPENING_SECONDS = 60.0
-"""So early in a period, the charge that is read still counts as its opening."""
 STOPPED = Note("The link was stopped, so the battery rests.")
+RESTARTED = Note("The link had ended without putting the battery to rest, and has started again.")
+_SLOW_CONTROL = Note("Control is slow to give a set-point, so the battery is to rest until it does.")
 
 
 class LinkLoop:
-    """Control and the store are called through `worker`, so that neither holds up a command to the battery."""
+    """Steers one battery. Call `step` every `step_seconds`.
+
+    Args:
+        site: The settings at the start.
+        plant: The devices.
+        set_points: Answers, in its own time, what each period needs.
+        books: Takes what is to be written.
+        reverts: Whether the battery has been seen to come to rest by itself when commands stop.
+        now: The start.
+    """
 
     def __init__(
-        self, site: Site, plant: Plant, books: LinkBooks, worker: Executor, alarm: Alarm, minutes: int
+        self, site: Site, plant: Plant, set_points: SetPoints, books: LinkBooks, reverts: bool, now: Instant
     ) -> None:
         self._site = site
         self._plant = plant
+        self._set_points = set_points
         self._books = books
-        self._worker = worker
-        self._alarm = alarm
-        self._minutes = minutes
         self._writing = site.link.write
         self._stale = site.link.stale_seconds
+        self._command_lasts = site.link.revert_seconds if reverts else math.inf
         self._limits = OperatingLimits.of(site)
-        self._period_limits = self._limits
-        """That of the last curve, with its outages and reserves."""
-        self._freezes = FreezeWatch(self._limits, 2 * self._stale, plant.steers_itself or not self._writing)
-        self._obedience = ObedienceWatch(self._limits, 2 * self._stale)
-        self._tally = Tally(0.0, 0.0)
-        self._counted_to = math.nan
-        self._began = math.nan
+        self._counter = PeriodCounter(site, set_points.minutes or 60, now)
+        self.faults = Faults(self._limits, self._stale, plant.steers_itself or not self._writing, now.monotonic)
+        self.answer: Answer | None = None
+        """Control's latest, which may be for the period before."""
+        self._stepped_at = now
         self._sample: Sample | None = None
-        """The last good readings."""
+        """The last good readings, with the charge that the link believes."""
+        self._read_at = now.monotonic
         self._command = at_rest(self._limits)
-        self._lapses_at = 0.0
-        self._asking: Future[tuple[SetPoint, ResponseCurve]] | None = None
-        self._asked_at = -math.inf
-        self._no_curve: Note | None = None
-        self._barred: tuple[float, Note] | None = None
-        """Until when, and why, nothing but rest is commanded."""
-        self._rest_recorded = False
-        self._told: dict[str, float] = {}
-        self.point: SetPoint | None = None
-        self.curve: ResponseCurve | None = None
-        self.fault: Note | None = None
+        self._taken_at = now.monotonic
+        """When the device last took a command."""
+        self._asked_at = now.monotonic
+        self._mode_read_at = -math.inf
+        self._period_fault: Note | None = None
 
-    def begin(self, now: float, before: BatteryNow) -> None:
-        """Carry on from the state that the last link left, which may have been killed in mid-period."""
-        self._began = self._counted_to = now
-        self._tally = self._period_at(now)
-        if not (before.writing and before.period_start):
+    @property
+    def curve(self) -> ResponseCurve | None:
+        """What control wants of the present period."""
+        return self.answer.curve if self.answer and self._is_for_now(self.answer.question) else None
+
+    @property
+    def _tally(self) -> Tally:
+        return self._counter.tally
+
+    def resume(self, before: BatteryNow, now: Instant) -> None:
+        """Carry on from the state that the last link left. If it was killed, the time since then is unknown."""
+        if not (self._writing and before.writing and before.updated_at and before.period_minutes):
             return
-        start = before.period_start.timestamp()
-        if start == self._tally.start:
-            self._tally.commanded_mwh = self._tally.unseen_mwh = before.commanded_mwh
-        if before.state != "stopped":
-            killed = Note("The link had ended without putting the battery to rest, and has started again.")
-            self._tell(killed, now)
-            self._worker.submit(self._books.add_commanded, start, before.commanded_mwh, killed)
-            self._flush(now)
+        gap = max(now.unix - before.updated_at.timestamp(), 0.0)
+        then = Instant(now.monotonic - gap, now.unix - gap)
+        self._counter = PeriodCounter(self._site, before.period_minutes, now if before.left_at_rest else then)
+        if before.period_start == moment_at(self._tally.start):
+            self._tally.commanded_mwh = before.commanded_mwh
+            self._tally.assumed_mwh = before.battery_mwh
+            self._tally.unknown_hours = before.unknown_seconds / HOUR
+        if not before.left_at_rest:
+            self._period_fault = RESTARTED
+            self._command = self._command._replace(battery_mw=before.command_mw or 0.0)
+            self._taken_at = then.monotonic
+            self.faults.charge.soc = before.soc or 0.0
+            self._count_unseen(then, now)
 
-    def step(self, now: float) -> None:
-        sample, fault = self._read(now)
-        self._count(now, sample)
-        if self._barred and now >= self._barred[0]:
-            self._barred = None
-        fault = fault or (self._barred[1] if self._barred else None)
-        if sample is None and fault is None:
-            return  # One reading may be missed. The last command was made to be safe for so long.
-        if sample and not fault:
-            fault = self._seek_curve(now, sample)
-        if sample and not fault:
-            fault = self._steer(now, sample)
-        if fault:
-            self._rest(now, sample, fault)
-        self.fault = fault
+    def step(self, now: Instant) -> None:
+        elapsed = now.monotonic - self._stepped_at.monotonic
+        seconds = min(elapsed, self._stale)
+        self.faults.judge_clock(now.unix - self._stepped_at.unix - elapsed, now.monotonic)
+        sample = self._read_and_count(now)
+        self.faults.judge_store(self._books.failure, now.monotonic, seconds)
+        if isinstance(sample, Sample):
+            self._follow_control(now)
+            self._command_battery(now, sample, seconds)
+        elif now.monotonic - self._read_at >= self._stale:
+            self._rest_blind(now, sample)
+        # Otherwise a reading or two are missing. The last command was made to be safe for so long.
+        self._period_fault = next(iter(self.faults.present(now.monotonic).values()), self._period_fault)
 
-    def hold(self, now: float, battery_mw: float) -> None:
-        """For commissioning: give this command. Any fault is raised."""
-        self._send(at_rest(self._limits, self.look(now))._replace(battery_mw=battery_mw), now)
-
-    def look(self, now: float) -> Sample:
-        """For commissioning: the present readings. Any fault is raised."""
-        sample = self._fresh_sample(now)
-        self._count(now, sample)
-        self._sample = sample
-        return sample
-
-    def stop(self, now: float, alarm: bool = True) -> bool:
-        """Put the battery to rest, and that on the record. False if the device did not confirm it."""
-        self._count(now, None)
-        self.fault = STOPPED if self._writing else None
-        try:
-            self._send(at_rest(self._limits), now)
-        except DeviceError as error:
-            self.fault = Note("The link stopped, and could not put the battery to rest. {cause}", _cause(error))
-        self._record(self.fault)
-        self._flush(now)
-        if self.fault and (alarm or self.fault != STOPPED):
-            self._alarm(self.fault)
-        return self.fault in (None, STOPPED)
-
-    def state(self, now: float, stopped: bool = False) -> BatteryNow:
-        sample, curve = self._sample, self.curve
-        state: LinkState
-        if stopped:
-            state = "stopped"
-        elif self.fault:
-            state = "resting"
+    def rest(self, now: Instant) -> Note | None:
+        """Tell the battery to rest. Gives None once it is measured at rest, and otherwise what is wrong."""
+        sample = self._read_and_count(now)
+        if not self._writing:
+            return None
+        refusal = self._send(at_rest(self._limits), now)
+        if refusal and not isinstance(refusal, CeilingError):
+            cause = str(refusal)
+        elif isinstance(sample, DeviceError):
+            cause = str(sample)
+        elif not is_at_rest(self._limits, max(abs(sample.battery_mw) - self._reserved_mw, 0.0)):
+            cause = f"It reads {sample.battery_mw:.3f} MW."
         else:
-            state = "steering" if curve else "starting"
-        heading = None
-        if curve and sample:
-            heading = curve.grid_for(sum(net_output_mwh(curve, self._tally, sample)) / self._tally.hours)
+            return None
+        return Note("The link stopped, and could not put the battery to rest. {cause}", {"cause": cause})
+
+    def close(self, now: Instant, failure: Note | None) -> BatteryNow:
+        """Book the period so far, and give the last state. `failure` is what `rest` last gave."""
+        state = replace(self.state(now), state="stopped", grid_target_mw=None, left_at_rest=failure is None)
+        if not self._writing:
+            return replace(state, alarm=None)
+        if failure:
+            left = min(self._tally.end - now.unix, self._seconds_running(now))
+            self._tally.add(now.unix, now.unix + left, None, 0.0, self._assumed_mw(now))
+            self._tally.unknown_hours = self._tally.hours
+        self._books.add(record_of(self._site, self._tally, None, failure or STOPPED))
+        return replace(state, alarm=failure or STOPPED)
+
+    def state(self, now: Instant) -> BatteryNow:
+        sample = self._sample if self._has_readings(now) else None
+        curve = self.curve
+        heading = curve.grid_for(mean_net_mw(curve, self._tally, sample)) if curve and sample else None
         return BatteryNow(
-            state=state,
+            state=self._state_name(now),
             writing=self._writing,
-            updated_at=moment_at(now),
-            read_at=moment_at(sample.at) if sample else None,
-            soc=round(sample.soc, 6) if sample else None,
+            updated_at=moment_at(now.unix),
+            read_at=moment_at(self._sample.at) if self._sample else None,
+            soc=round(self._sample.soc, 4) if self._sample else None,
             battery_mw=round(sample.battery_mw, 6) if sample else None,
             pv_mw=round(sample.pv_mw, 6) if sample and self._site.pv else None,
             grid_mw=round(sample.grid_mw, 6) if sample else None,
             command_mw=round(self._command.battery_mw, 6),
             pv_ceiling_mw=round(self._command.pv_ceiling_mw, 6) if self._site.pv else None,
-            grid_target_mw=None if heading is None or stopped else round(heading, 6),
+            grid_target_mw=None if heading is None else round(heading, 6),
             period_start=moment_at(self._tally.start),
+            period_minutes=self._counter.minutes,
             commanded_mwh=self._tally.commanded_mwh,
-            alarm=self.fault,
-            notes=self.point.notes if self.point and curve else (),
+            battery_mwh=self._tally.battery_mwh,
+            unknown_seconds=round(self._tally.unknown_hours * HOUR, 1),
+            alarm=next(iter(self.faults.present(now.monotonic).values()), None),
+            notes=self.answer.point.notes if self.answer and curve else (),
         )
 
-    def _fresh_sample(self, now: float) -> Sample:
-        sample = self._plant.read(now)
-        if now - sample.at > self._stale:
-            raise DeviceError(f"The last readings are {now - sample.at:.0f} s old.")
-        if cause := impossible(self._limits, sample):
-            raise DeviceError(cause)
+    def _state_name(self, now: Instant) -> LinkState:
+        if self._sample is None and now.monotonic - self._read_at < self._stale:
+            return "starting"
+        if self._sample is None or not self._has_readings(now):
+            return "unknown"
+        if self.faults.response.fault:
+            return "not following"
+        if self._is_to_rest(now):
+            is_running = self._writing and not is_at_rest(self._limits, self._sample.battery_mw)
+            return "not following" if is_running else "resting"
+        return "steering" if self.answer else "starting"
+
+    def _is_to_rest(self, now: Instant) -> bool:
+        lacks_set_point = self.curve is None and "link-set-point" in self.faults.present(now.monotonic)
+        return lacks_set_point or self.faults.is_suspended
+
+    def _has_readings(self, now: Instant) -> bool:
+        is_fresh = self._sample is not None and now.monotonic - self._read_at < self._stale
+        return is_fresh and not self.faults.readings_doubted
+
+    # Reading and counting.
+
+    def _read_and_count(self, now: Instant) -> Sample | DeviceError:
+        """Read the devices, and count the time since the last step. Gives the error if there are no new readings."""
+        seconds = now.monotonic - self._stepped_at.monotonic
+        self._stepped_at = now
+        assumed_mw = self._assumed_mw(now)
+        try:
+            sample = self._plant.read(now)
+            if cause := impossible(self._limits, sample):
+                raise DeviceError(cause)
+        except DeviceError as error:
+            is_gap = now.monotonic - self._read_at >= self._stale
+            self.faults.charge.run(assumed_mw, seconds, not is_gap)
+            self._count(now, None if is_gap else self._sample, assumed_mw)
+            return error
+        read_at = now.monotonic - (now.unix - sample.at)
+        is_gap = read_at - self._read_at >= self._stale
+        self._read_at = read_at
+        self.faults.charge.run(assumed_mw if is_gap else sample.battery_mw, seconds, not is_gap)
+        self._sample = self._judged(sample, now, min(seconds, self._stale))
+        self._count(now, None if is_gap else self._sample, assumed_mw)
+        return self._sample
+
+    def _judged(self, sample: Sample, now: Instant, seconds: float) -> Sample:
+        """Show the sample to the watches. Gives it back with the charge that the link believes."""
+        faults = self.faults
+        correction = faults.charge.look(sample.soc, seconds)
+        question = self._set_points.question
+        if correction and question and self._is_for_now(question):
+            self._ask(question.opening_mwh + correction * self._limits.capacity_mwh, now)
+        sample = sample._replace(at=now.unix, soc=min(max(faults.charge.soc, 0.0), 1.0))
+        faults.meter.look(sample, self._command.pv_ceiling_mw, seconds)
+        if self._writing:
+            faults.response.look(sample, seconds, self._reserved_mw, faults.is_suspended)
+        faults.judge_readings(now.monotonic)
         return sample
 
-    def _read(self, now: float) -> tuple[Sample | None, Note | None]:
-        try:
-            sample = self._fresh_sample(now)
-        except DeviceError as error:
-            if now - (self._sample.at if self._sample else self._began) < self._stale:
-                return None, self.fault
-            return None, Note("The link has no fresh readings, so the battery is to rest. {cause}", _cause(error))
-        if cause := self._freezes.look(sample, self._command.pv_ceiling_mw):
-            return None, Note("A reading has frozen, so the battery is to rest. {cause}", {"cause": cause})
-        self._sample = sample
-        if self._writing and not self._plant.steers_itself and now < self._lapses_at:
-            # Until control has answered, nobody knows whether this period has a reserve.
-            reserved = self._period_limits.reserved_mw if self.curve or self.fault else math.inf
-            if cause := self._obedience.look(sample, self._command, reserved):
-                note = Note("The battery does not follow its commands, so it is to rest. {cause}", {"cause": cause})
-                self._barred = self._tally.end, note
-        # The battery's reading may be the one at fault.
-        doubted = self._barred and self._barred[0] == self._tally.end
-        return None if doubted else sample, None
+    def _count(self, now: Instant, sample: Sample | None, assumed_mw: float) -> None:
+        sample = None if self.faults.readings_doubted else sample
+        has_lapsed = self._writing and now.monotonic - self._taken_at > self._command_lasts
+        commanded_mw = 0.0 if has_lapsed else self._command.battery_mw
+        for tally in self._counter.count(now, sample, commanded_mw, assumed_mw):
+            just_ended = 0 <= now.unix - tally.end < self._stale
+            closing_soc = sample.soc if sample and just_ended and not self.faults.charge.jump else None
+            self._books.add(record_of(self._site, tally, closing_soc, self._period_fault))
+            self._period_fault = None
 
-    def _count(self, now: float, sample: Sample | None) -> None:
-        """Bring the tally up to now, and close each period that has ended."""
-        if now < self._tally.start:  # The clock was set back.
-            self._open_period(now)
-        since = min(self._counted_to, now)
-        if now - since > self._stale:
-            sample = None
-        while True:
-            until = min(now, self._tally.end)
-            lapse = min(max(self._lapses_at, since), until)
-            self._tally.add(since, lapse, sample, self._command.battery_mw)
-            self._tally.add(lapse, until, sample, 0.0)
-            if now < self._tally.end:
-                break
-            self._worker.submit(self._books.add_readings, self._tally, sample.soc if sample else None)
-            self._record(self.fault)
-            self._flush(now)
-            # After the clock has jumped by days, nothing is known of the periods in between.
-            since = until if now - until < 86_400 else now
-            self._open_period(since)
-        self._counted_to = now
+    def _count_unseen(self, since: Instant, until: Instant) -> None:
+        """Count a long time without readings. The last command is taken to have run for as long as it could."""
+        seconds = min(self._seconds_running(since), until.monotonic - since.monotonic)
+        self.faults.charge.run(self._command.battery_mw, seconds, is_measured=False)
+        self._count(Instant(since.monotonic + seconds, since.unix + seconds), None, self._command.battery_mw)
+        self._count(until, None, 0.0)
 
-    def _open_period(self, moment: float) -> None:
-        self._tally = self._period_at(moment)
-        self._forget_curve()
-        self._rest_recorded = False
+    def _assumed_mw(self, now: Instant) -> float:
+        """The battery's most likely power while it cannot be read: that of the last command that it took."""
+        return self._command.battery_mw if self._writing and self._seconds_running(now) > 0 else 0.0
 
-    def _period_at(self, moment: float) -> Tally:
-        first = midnight(self._site, local_day(moment_at(moment), self._site.timezone)).timestamp()
-        length = 60 * self._minutes
-        start = first + (moment - first) // length * length
-        return Tally(start, start + length)
+    def _seconds_running(self, now: Instant) -> float:
+        """For how much longer that command would run, until its timer ends or the battery is full or empty."""
+        until_lapse = self._taken_at + self._command_lasts - now.monotonic
+        until_limit = seconds_to_limit(self._limits, self.faults.charge.soc, self._command.battery_mw)
+        return max(min(until_lapse, until_limit), 0.0)
 
-    def _forget_curve(self) -> None:
-        self.curve = self._asking = None
-        self._asked_at = -math.inf
+    @property
+    def _reserved_mw(self) -> float:
+        return self.answer.curve.limits.reserved_mw if self.answer else 0.0
 
-    def _seek_curve(self, now: float, sample: Sample) -> Note | None:
-        """Ask control if the period has no curve yet, and take its answer if that has come."""
-        if self.curve is None and self._asking is None and now - self._asked_at >= 2 * self._stale:
-            opening = now - self._tally.start <= _OPENING_SECONDS
-            stored = min(sample.soc, 1.0) * self._limits.capacity_mwh if opening else None
-            self._asking = self._worker.submit(self._books.curve, moment_at(now), stored, self._writing)
-            self._asked_at = now
-        if self._asking and self._asking.done():
-            answer, self._asking = self._asking, None
-            if error := answer.exception():
-                self._no_curve = Note("The link has no set-point, so the battery is to rest. {cause}", _cause(error))
-            else:
-                self._take(now, *answer.result())
-        elif self._asking and now - self._asked_at > self._stale:
-            self._no_curve = Note("Control is slow to give a set-point, so the battery is to rest until it does.")
-        return self._no_curve
+    # Asking control.
 
-    def _take(self, now: float, point: SetPoint, curve: ResponseCurve) -> None:
-        self.point = point
-        self.curve = curve
-        self._period_limits = curve.limits
-        self._no_curve = None
-        self._rest_recorded = False
-        if point.minutes != self._minutes:  # The market's period has changed.
-            self._minutes = point.minutes
-            self._tally = self._period_at(now)
+    def _follow_control(self, now: Instant) -> None:
+        """Ask for the period's set-point if that is not yet done, and take the answer if it has come."""
+        set_points = self._set_points
+        if (minutes := set_points.minutes) and minutes != self._counter.minutes:
+            self._counter.change_length(minutes)
+        question = set_points.question
+        if question is None or not self._is_for_now(question):
+            delivered = self._tally.battery_mwh
+            drawn = delivered / self._limits.discharge_efficiency if delivered > 0 else delivered
+            self._ask(self.faults.charge.soc * self._limits.capacity_mwh + drawn, now)
+            self._asked_at = now.monotonic
+        answer = set_points.answer
+        if answer and answer.question == set_points.question and answer is not self.answer:
+            if self._writing and (self.answer is None or self.answer.question != answer.question):
+                self._books.add(FollowedSetPoint(now.unix, answer.question.opening_mwh))
+            self.answer = answer
+        if self.curve is None:
+            failure = set_points.failure
+            if failure and failure[0] == set_points.question:
+                self.faults.see("link-set-point", failure[1], now.monotonic)
+            elif now.monotonic - self._asked_at >= 4 * self._stale:
+                self.faults.see("link-set-point", _SLOW_CONTROL, now.monotonic)
 
-    def _steer(self, now: float, sample: Sample) -> Note | None:
-        curve, tally = self.curve, self._tally
-        if curve is None:  # Control is at work on a new period. Meanwhile the battery goes on as it was.
-            command = within_limits(self._period_limits, tally, sample, self._command.battery_mw, math.inf, self._stale)
-            command = command._replace(pv_ceiling_mw=min(command.pv_ceiling_mw, self._command.pv_ceiling_mw))
-        elif self._plant.steers_itself:
-            command = within_limits(curve.limits, tally, sample, curve.setpoint_mw, curve.most_net_mw, self._stale)
+    def _ask(self, opening_mwh: float, now: Instant) -> None:
+        opening_mwh = min(max(opening_mwh, 0.0), self._limits.capacity_mwh)
+        self._set_points.ask(Question(self._tally.start, self._tally.end, opening_mwh), now)
+
+    def _is_for_now(self, question: Question) -> bool:
+        return (question.start, question.end) == (self._tally.start, self._tally.end)
+
+    # Commanding.
+
+    def _command_battery(self, now: Instant, sample: Sample, seconds: float) -> None:
+        faults = self.faults
+        curve = self.curve
+        available_mw = self._set_points.available_share(now.unix) * self._limits.rated_mw
+        permitted_mw = faults.permitted_mw(now.monotonic)
+        command, expected = self._next_command(now, sample, min(available_mw, permitted_mw))
+        # A controller that is sent the curve chooses the power itself. One under restrictions gets a set-point.
+        is_free = available_mw >= self._limits.rated_mw and not (faults.is_suspended or faults.charge.jump)
+        error = self._send(command, now, curve if is_free else None, expected if is_free else None)
+        if not self._writing:
+            return
+        faults.judge_command(error, permitted_mw > 0, now.monotonic, seconds)
+        needed_mw = curve.battery_for(mean_net_mw(curve, self._tally, sample)) if curve else 0.0
+        needed_mw = min(max(needed_mw, -available_mw), available_mw)
+        faults.judge_delivery(sample, needed_mw, now.monotonic, seconds)
+        if now.monotonic - self._mode_read_at >= self._stale:
+            self._mode_read_at = now.monotonic
+            with suppress(DeviceError):  # A device that does not answer raises other alarms.
+                if cause := self._plant.wrong_mode():
+                    note = Note("A device is not set to obey the link. {cause}", {"cause": cause})
+                    faults.see("link-mode", note, now.monotonic)
+
+    def _next_command(self, now: Instant, sample: Sample, most_mw: float) -> tuple[PowerCommand, PowerRange | None]:
+        """The command, and what a controller that follows the curve by itself may rightly do instead."""
+        tally, curve, last = self._tally, self.curve, self._command
+        if most_mw == 0 and self.faults.readings_doubted:
+            return at_rest(self._limits), None
+        if curve is None:
+            if self.answer is None or self._is_to_rest(now) or now.monotonic - self._asked_at >= self._stale:
+                return at_rest(self._limits, sample), None
+            # Control is at work on a new period. Meanwhile the battery goes on as it was.
+            limits = self.faults.charge.narrow(self.answer.curve.limits.cut_to(most_mw))
+            command = within_limits(limits, tally, sample, last.battery_mw, math.inf, self._stale)
+            return command._replace(pv_ceiling_mw=min(command.pv_ceiling_mw, last.pv_ceiling_mw)), None
+        curve = replace(curve, limits=self.faults.charge.narrow(curve.limits.cut_to(most_mw)))
+        steered = steer(curve, tally, sample, last, self._stale, self._writing)
+        if not self._plant.steers_itself:
+            return steered, None
+        fixed, responding = (
+            within_limits(curve.limits, tally, sample, power, curve.most_net_mw, self._stale)
+            for power in (curve.setpoint_mw, curve.battery_for(sample.net_mw))
+        )
+        powers = [command.battery_mw for command in (fixed, responding, steered)]
+        return fixed, PowerRange(min(powers), max(powers))
+
+    def _rest_blind(self, now: Instant, error: DeviceError) -> None:
+        refusal = self._send(at_rest(self._limits), now)
+        if refusal and not isinstance(refusal, CeilingError):
+            note = Note(
+                "The link has no readings, and rest could not be sent. The last command was {power:.3f} MW. {cause}",
+                {"cause": str(error), "power": self._command.battery_mw},
+            )
         else:
-            command = steer(curve, tally, sample, self._command, self._stale, self._writing)
+            note = Note("The link has no fresh readings, so the battery is to rest. {cause}", {"cause": str(error)})
+        self.faults.see("link-readings", note, now.monotonic)
+
+    def _send(
+        self,
+        command: PowerCommand,
+        now: Instant,
+        curve: ResponseCurve | None = None,
+        expected: PowerRange | None = None,
+    ) -> DeviceError | None:
+        """Gives the error if the command, or only its PV ceiling, was not taken."""
+        refusal = None
         try:
-            self._send(command, now, curve)
+            if self._writing:
+                self._plant.send(command, now, curve)
+        except CeilingError as error:
+            refusal = error
         except DeviceError as error:
-            note = Note("A command was not confirmed, so the battery is to rest. {cause}", _cause(error))
-            self._barred = now + 2 * self._stale, note
-            return note
-        return None
-
-    def _rest(self, now: float, sample: Sample | None, fault: Note) -> None:
-        with suppress(DeviceError):  # It is tried again at each step, and the device's own timer is running.
-            self._send(at_rest(self._limits, sample), now)
-        if fault is not self._no_curve and (self.curve or self._asking):
-            self._forget_curve()  # So that control's set-point goes on the record again once the fault is over.
-            self._rest_recorded = False
-        if not self._rest_recorded:
-            self._rest_recorded = True
-            self._record(fault)
-            self._flush(now)
-        if self.fault is None or self.fault.template != fault.template:
-            self._tell(fault, now)
-
-    def _send(self, command: PowerCommand, now: float, curve: ResponseCurve | None = None) -> None:
-        if self._writing:
-            self._plant.send(command, now, curve)
+            return error
         self._command = command
-        self._lapses_at = now + self._site.link.revert_seconds
-
-    def _record(self, why: Note | None) -> None:
-        """What has been commanded in this period so far takes its set-point's place on the record."""
+        self._taken_at = now.monotonic
         if self._writing:
-            self._worker.submit(self._books.add_commanded, self._tally.start, self._tally.commanded_mwh, why)
-
-    def _flush(self, now: float) -> None:
-        def flush() -> None:
-            try:
-                self._books.flush(moment_at(now))
-            except Exception as error:
-                self._tell(not_kept(error), now)
-
-        self._worker.submit(flush)
-
-    def _tell(self, note: Note, now: float) -> None:
-        if now - self._told.get(note.template, -math.inf) >= _REPEAT_ALARM_SECONDS:
-            self._told[note.template] = now
-            self._alarm(note)
-
-
-def _cause(error: BaseException) -> dict[str, str | int | float]:
-    return {"cause": cause_of(error)}
+            self.faults.response.expect(expected or PowerRange(command.battery_mw, command.battery_mw))
+        return refusal

@@ -7,12 +7,10 @@ import shutil
 import sqlite3
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +21,7 @@ from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, local_text
 from sunbid.common.progress import Progress, silent
+from sunbid.devices.plant import Instant
 from sunbid.devices.simulator import PeriodTruth, SimulatedPlant, cloudy, restless
 from sunbid.devices.table import load_table
 from sunbid.models.forecasts import DayForecast
@@ -34,7 +33,7 @@ from sunbid.services.ingest import Intake
 from sunbid.services.link.books import LinkBooks
 from sunbid.services.link.loop import LinkLoop
 from sunbid.services.link.run import need_link_extra
-from sunbid.services.link.state import BatteryNow
+from sunbid.services.link.set_points import Question, SetPoints
 from sunbid.services.running.clock import midnight
 from sunbid.settlement.actuals import metered
 from sunbid.site import Site
@@ -48,14 +47,13 @@ from sunbid.strategies.registry import DAILY_CHOICE
 STEP_SECONDS = 30
 _SETTINGS = LinkSettings(write=True, step_seconds=STEP_SECONDS, stale_seconds=45, revert_seconds=60)
 _CLEAR_SKY_DAYS = 15
-_Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True)
 class SimulatedPeriod:
     start: str
     target_mwh: float | None
-    """At the grid meter, for the PV and load that the period really had. None if the link had no curve."""
+    """At the grid meter, for the PV and load that the period really had. None if the link had no set-point."""
     grid_mwh: float
     charge_mwh: float
     discharge_mwh: float
@@ -102,7 +100,7 @@ def simulate_link(
             raise MissingDataError(f"{site.folder}: there is too little data to plan {day}. `sunbid plan` says more.")
         sun, load, notes = sun_and_load(copy, plan.forecast, known, STEP_SECONDS)
         plant = SimulatedPlant(copy, opening.state.stored_mwh, STEP_SECONDS, sun[0, 0], load[0, 0])
-        periods, commands = _run(plant, plan.forecast, sun, load, notes.append, progress)
+        periods, commands, remarks = _run(plant, plan.forecast, sun, load, progress)
     rated_mwh = max(site.battery.max_charge_mw, site.battery.max_discharge_mw) * head.minutes / 60
     with_room = [period for period in periods if period.had_room]
     return SimulatedDay(
@@ -117,7 +115,7 @@ def simulate_link(
         periods_with_room=len(with_room),
         tracking_error_all_pct=_error_pct(periods, rated_mwh),
         by_period=tuple(periods),
-        notes=tuple(dict.fromkeys(notes)),
+        notes=tuple(dict.fromkeys(notes + remarks)),
     )
 
 
@@ -189,37 +187,42 @@ def _run(
     forecast: DayForecast,
     sun: Floats,
     load: Floats,
-    alarm: Callable[[Note], None],
     progress: Progress,
-) -> tuple[list[SimulatedPeriod], int]:
+) -> tuple[list[SimulatedPeriod], int, list[Note]]:
+    """Gives the periods, the count of commands, and the notes of control and of the link's faults."""
     from sunbid.devices.modbus import ModbusPlant
-    from sunbid.devices.server import serving
-    from sunbid.devices.simulated_logger import SimulatedLogger
+    from sunbid.devices.simulated_logger import SimulatedLogger, serving
 
     logger = SimulatedLogger(plant)
     periods = []
-    table = load_table("smartlogger", plant.site.folder).model_copy(update={"pause_seconds": 0.0})
+    notes: dict[Note, None] = {}
+    table = load_table("smartlogger", plant.site.folder).model_copy(
+        update={"pause_seconds": 0, "query_pause_seconds": 0}
+    )
     context = DayContext(plant.site, forecast, 0.0)
     now = forecast.starts[0].timestamp()
-    with serving({1: logger.registers}, logger.on_write) as port:
+    with serving({table.unit: logger.registers}, logger.on_write) as port:
         device = ModbusDevice(table="smartlogger", host="127.0.0.1", port=port)
         site = plant.site.model_copy(update={"link": _SETTINGS.model_copy(update={"modbus": (device,)})})
         with closing(ModbusPlant(site, lambda _: False, lambda _: table)) as devices:
-            link = LinkLoop(site, devices, LinkBooks(lambda: site), AtOnce(), alarm, forecast.minutes)
-            link.begin(now, BatteryNow("never run"))
+            set_points = PromptSetPoints(site)
+            set_points.minutes = forecast.minutes
+            books = LinkBooks(lambda: site)
+            link = LinkLoop(site, devices, set_points, books, False, Instant(now, now))
             for period, start in enumerate(local_text(forecast.starts, site.timezone)):
                 truth = PeriodTruth()
                 restrictions = limits_in(context, period)
                 for sun_mw, load_mw in zip(sun[period].tolist(), load[period].tolist(), strict=True):
-                    link.step(now)
+                    link.step(Instant(now, now))
+                    books.work(Instant(now, now))
+                    notes.update(dict.fromkeys(link.faults.present(now).values()))
                     plant.run(sun_mw, load_mw, truth, *restrictions)
                     logger.refresh()
                     now += STEP_SECONDS
                 periods.append(_outcome(start, plant, link.curve, truth, forecast.minutes / 60))
-                for note in link.point.notes if link.point else ():
-                    alarm(note)
+                notes.update(dict.fromkeys(link.answer.point.notes if link.answer else ()))
                 progress("Periods", period + 1, len(sun))
-    return periods, logger.commands
+    return periods, logger.commands, list(notes)
 
 
 def _outcome(
@@ -245,13 +248,9 @@ def _error_pct(periods: list[SimulatedPeriod], rated_mwh: float) -> float | None
     return round(100 * sum(misses) / (rated_mwh * len(misses)), 3) if misses else None
 
 
-class AtOnce(Executor):
-    """An executor that runs each call at once. On a simulated clock, writing to the store takes no time."""
+class PromptSetPoints(SetPoints):
+    """Answers each question at once. On a simulated clock, control takes no time."""
 
-    def submit(self, fn: Callable[..., _Result], /, *args: Any, **kwargs: Any) -> Future[_Result]:
-        future: Future[_Result] = Future()
-        try:
-            future.set_result(fn(*args, **kwargs))
-        except Exception as error:
-            future.set_exception(error)
-        return future
+    def ask(self, question: Question, now: Instant) -> None:
+        super().ask(question, now)
+        self.work(now)

@@ -12,7 +12,21 @@ from sunbid.site import Site
 from sunbid.system.files import write_whole
 
 _SILENT_SECONDS = 30.0
-LinkState = Literal["never run", "starting", "steering", "resting", "stopped", "lost"]
+LinkState = Literal["never run", "starting", "steering", "resting", "not following", "unknown", "stopped", "lost"]
+FAULT_NAMES = (
+    "link-readings",
+    "link-frozen",
+    "link-battery",
+    "link-commands",
+    "link-set-point",
+    "link-mode",
+    "link-derated",
+    "link-charge",
+    "link-grid",
+    "link-clock",
+    "link-store",
+)
+"""The alarms of a running link, the gravest first. The alarm `link` is about the process itself."""
 
 
 @dataclass(frozen=True)
@@ -20,12 +34,13 @@ class BatteryNow:
     """Power is in MW, and discharge and export are positive. What is not known is None."""
 
     state: LinkState
-    """`lost` if the link has fallen silent without stopping. In shadow mode, what it would be doing."""
+    """`resting` only if the battery is measured at rest, and `unknown` if it has no readings that can be trusted.
+    `lost` if the link has fallen silent without stopping. In shadow mode, what it would be doing."""
     writing: bool = False
     """False in shadow mode, where the commands are only shown."""
     updated_at: datetime | None = None
     read_at: datetime | None = None
-    """When the readings below were taken."""
+    """When the last good readings were taken."""
     soc: float | None = None
     battery_mw: float | None = None
     pv_mw: float | None = None
@@ -40,6 +55,17 @@ class BatteryNow:
     alarm: Note | None = None
     notes: tuple[Note, ...] = ()
     """Control's, on the present period."""
+    period_minutes: int | None = None
+    battery_mwh: float = 0.0
+    """The net discharge in the period so far: measured, but for `unknown_seconds`, in which it is assumed."""
+    unknown_seconds: float = 0.0
+    left_at_rest: bool = False
+    """True if the link has stopped, and last measured the battery at rest."""
+
+    @property
+    def is_measuring(self) -> bool:
+        """Whether the readings are those of the present moment."""
+        return self.state in ("steering", "resting", "not following") and self.read_at is not None
 
 
 def battery_now(site: Site, now: datetime) -> BatteryNow:
@@ -50,18 +76,18 @@ def battery_now(site: Site, now: datetime) -> BatteryNow:
     except (OSError, ValidationError):
         return BatteryNow("lost")
     patience = _SILENT_SECONDS + site.link.stale_seconds
-    silent = found.updated_at is None or (now - found.updated_at).total_seconds() > patience
+    silent = found.updated_at is None or abs((now - found.updated_at).total_seconds()) > patience
     return replace(found, state="lost") if silent and found.state != "stopped" else found
 
 
 def link_faults(site: Site, now: datetime) -> dict[str, Note | None]:
     """What the link's state shows to be wrong, by alarm name. A link that has ended cannot say so itself."""
     link = battery_now(site, now)
-    if not (site.link.modbus or site.link.mqtt):
-        return {"link": None}
+    if not (site.link.modbus or site.link.mqtt) or (site.retired and link.state == "stopped"):
+        return dict.fromkeys(("link", *FAULT_NAMES))
     if link.state == "lost":
         return {"link": Note("The link has fallen silent. The battery may still be following its last command.")}
-    return {"link": link.alarm}
+    return {"link": link.alarm if link.state == "stopped" else None}
 
 
 def keep_state(site: Site, state: BatteryNow) -> None:

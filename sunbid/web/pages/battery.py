@@ -1,7 +1,7 @@
 """The battery now: as the link measures it, or else as it was last read, commanded and planned."""
 
 from sunbid.engine.day_state import DayState
-from sunbid.reports.kit import Block, Figure, Figures, Language, Sentence, message, or_nan, warnings_of
+from sunbid.reports.kit import Block, Figure, Figures, Language, Sentence, message, or_nan
 from sunbid.services.day_view import BatteryReport, battery_report
 from sunbid.services.link.state import battery_now
 from sunbid.web.pages.blocks import Panel, Stack
@@ -11,6 +11,8 @@ _LINK = {
     "starting": message("The link is starting."),
     "steering": message("The link is steering the battery."),
     "resting": message("The link is resting the battery."),
+    "not following": message("The battery does not follow the link's commands."),
+    "unknown": message("The link cannot read the battery, so what it is doing is unknown."),
     "stopped": message("The link is stopped."),
     "lost": message("The link has fallen silent."),
 }
@@ -22,8 +24,8 @@ _INTENDED = message("To discharge"), message("To charge")
 def battery_panel(request: PageRequest, today: DayState, in_short: bool = False) -> Block:
     at, lang = request.at, request.lang
     link = battery_now(at.site, at.now)
-    blocks: list[Block] = warnings_of(lang, [link.alarm] if link.alarm else [])
-    is_live = link.state in ("steering", "resting") and link.read_at is not None
+    blocks: list[Block] = []
+    is_live = link.is_measuring
     if is_live and link.read_at:
         measured = lang.say("Measured: {time}", time=request.when(link.read_at))
         figures = [_charge(lang, link.soc, measured), _power(lang, lang.say("Power"), link.battery_mw, measured)]
