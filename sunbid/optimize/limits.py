@@ -158,7 +158,8 @@ def position_limits(position: Exposure, trading: Trading | None) -> PositionLimi
     trades = TradeLimits(trading.sell_limit_mwh, trading.buy_limit_mwh) if trading else None
     if position.errors_mwh is None:
         return PositionLimits(position.mwh, np.full((1, len(position.mwh)), np.inf), trades, position.buys_charge)
-    balanced_at = np.sort(-position.errors_mwh, axis=0)
+    balanced_at = -position.errors_mwh
+    balanced_at.sort(axis=0)
     tranches = np.full(balanced_at.shape, np.inf)
     tranches[:-1] = balanced_at[1:] - balanced_at[:-1]
     return PositionLimits(position.mwh + balanced_at[0], tranches, trades, position.buys_charge)

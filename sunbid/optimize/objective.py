@@ -36,7 +36,8 @@ def operating_costs(problem: Problem, site: SiteVariables) -> Expression:
     """What one site pays on its flows, such as tariffs and wear, less the worth of the energy left in its battery."""
     costs = worth(problem.charge_cost, site.charge)
     costs += worth(problem.discharge_cost, site.discharge)
-    costs -= worth(problem.closing_value, site.stored[-1:])
+    if problem.closing_value:
+        costs -= worth(problem.closing_value, site.stored[-1:])
     if meter := problem.connection:
         costs += worth(meter.import_cost, site.imported)
         costs -= worth(meter.export_value, site.exported)
@@ -76,24 +77,26 @@ def trading_revenue(trading: Trading, position: PositionVariables) -> Expression
     return worth(trading.sell_price, position.sold) - worth(trading.buy_price, position.bought)
 
 
-def penalties(problem: Problem, variables: Variables, money: Expression) -> Expression:
-    """Costs that are not money, but put the schedules in order where `money` alone does not.
+def preferences(problem: Problem, variables: Variables, money: Expression) -> list[Expression]:
+    """Terms of the objective that are not money, but put the schedules in order where `money` alone does not.
 
-    The large ones outweigh every price: first keep the limits, and then follow a trader's overrides. The small ones
-    break ties.
+    The small ones break ties. The large ones outweigh every price: first keep the limits, and then follow a trader's
+    overrides.
     """
     site = variables.sites[0]
     position = variables.position
     activity = site.charge + site.discharge + site.curtailed + position.deficit + position.sold + position.bought
-    costs = worth(TIE_BREAK, activity)
+    terms = [worth(-TIE_BREAK, activity)]
     if problem.connection is None:
         # A full battery ages faster, so it holds energy no longer than prices ask. This never pays for a cycle.
-        costs += worth(1.5 * TIE_BREAK / problem.periods, site.stored)
+        terms.append(worth(-1.5 * TIE_BREAK / problem.periods, site.stored))
     above_all_prices = 1 + max(map(abs, money.values()), default=0.0)
     if problem.fixed_flow_mwh is not None:
-        reward = np.where(np.isnan(problem.fixed_flow_mwh), 0.0, 10 * above_all_prices)
-        costs -= worth(reward, site.charge) + worth(reward, site.discharge)
         above_all_prices *= 10
-    costs += worth(100 * above_all_prices, site.over_limit)
-    costs += worth(1000 * above_all_prices, site.outside_limits)
-    return costs
+        reward = np.where(np.isnan(problem.fixed_flow_mwh), 0.0, above_all_prices)
+        terms += [worth(reward, site.charge), worth(reward, site.discharge)]
+    if site.over_limit:
+        terms.append(worth(-100 * above_all_prices, site.over_limit))
+    if site.outside_limits:
+        terms.append(worth(-1000 * above_all_prices, site.outside_limits))
+    return terms

@@ -14,7 +14,7 @@ from sunbid.common.periods import Floats
 from sunbid.optimize.fast import Solution, Steps, solve, steps_by_value_curves
 from sunbid.optimize.formulation import Expression, Variables, add_constraints
 from sunbid.optimize.limits import limits_of
-from sunbid.optimize.objective import net_earnings, penalties
+from sunbid.optimize.objective import net_earnings, preferences
 from sunbid.optimize.problem import Problem
 
 _TOLERANCE_MWH = 1e-6
@@ -45,14 +45,14 @@ def formulate(problem: Problem) -> tuple[pulp.LpProblem, Variables]:
     """The whole MILP, ready for any of PuLP's solvers. `optimise` solves this same problem, only faster."""
     model = pulp.LpProblem("schedule", pulp.LpMaximize)
     variables = add_constraints(model, limits_of(problem))
-    model.setObjective(_objective(problem, variables))
+    model.setObjective(pulp.lpSum(_objective(problem, variables)))
     return model, variables
 
 
-def _objective(problem: Problem, variables: Variables) -> Expression:
-    objective = (problem.objective or net_earnings)(problem, variables)
-    objective -= penalties(problem, variables, objective)
-    return objective
+def _objective(problem: Problem, variables: Variables) -> list[Expression]:
+    """The terms whose sum is maximised."""
+    money = (problem.objective or net_earnings)(problem, variables)
+    return [money, *preferences(problem, variables, money)]
 
 
 def optimise(problem: Problem, periods: int | None = None) -> Optimum:

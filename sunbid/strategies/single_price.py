@@ -31,7 +31,7 @@ def assumed_imbalance_cost(dam: Floats) -> float:
 
     A plant's errors correlate with the system's, so they tend to settle at a bad price.
     """
-    return _BALANCE_SHARE * float(np.abs(dam).mean())
+    return _BALANCE_SHARE * float(np.abs(dam).sum()) / len(dam)
 
 
 def imbalance_prices_to_plan_on(site: Site, prices: PriceForecast) -> tuple[Floats, Floats]:

@@ -230,9 +230,9 @@ def test_sites_share_one_position_and_each_keeps_to_its_own_connection():
     limits = Limits(sites, position_limits(exposure, None))
 
     def objective(variables):
-        return imbalance_revenue(exposure, variables.position)
+        return [imbalance_revenue(exposure, variables.position)]
 
     model = pulp.LpProblem("company", pulp.LpMaximize)
-    model.setObjective(objective(add_constraints(model, limits)))
+    model.setObjective(*objective(add_constraints(model, limits)))
     assert plain_optimum(model) == approx(-60)
     assert solve(limits, objective, 1, 10.0).objective == approx(-60)

@@ -10,7 +10,8 @@ import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -27,39 +28,43 @@ LONG_COLUMNS = 5000
 """A model with more columns is long: it is presolved, and searched in pieces."""
 _MOST_KEPT_NUMBERS = 10_000
 """A model with more numbers in its limits takes much memory, and is seldom solved twice."""
+_DEVEX = 1
 _per_thread = threading.local()
 
 
-@dataclass(frozen=True)
-class _Blank:
+class _Blank(NamedTuple):
     """In a shape, what is left of a number or an array."""
 
     dimensions: tuple[int, ...]
 
 
 class KeptModel:
-    """One shape's model. Each solve starts afresh, so ties never depend on earlier solves."""
+    """One shape's model. Each solve starts from the same basis, so ties never depend on earlier solves."""
 
     def __init__(self, shape: Any, binaries: bool) -> None:
         model = pulp.LpProblem("schedule", pulp.LpMaximize)
         placeholders: list[pulp.LpVariable] = []
         self.variables = add_constraints(model, _with_placeholders(shape, model, placeholders), binaries)
         columns = model.variables()
-        self._column_of = {variable: number for number, variable in enumerate(columns)}
+        for number, variable in enumerate(columns):
+            variable.index = number  # As PuLP's own solvers note it.
         self._all_columns = np.arange(len(columns), dtype=np.int32)
         self._find_bounds(columns, placeholders)
         self.highs = quiet_highs()
         self.highs.setOptionValue("presolve", "on" if self.is_long else "off")
         self.highs.setOptionValue("simplex_scale_strategy", 0)
+        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         self.highs.addVars(len(columns), np.zeros(len(columns)), np.zeros(len(columns)))
-        self._add_rows(model.constraints())
+        rows = model.constraints()
+        self._add_rows(rows)
+        self._first_basis = None if self.is_long else _resting_basis(rows, len(columns))
 
     @property
     def is_long(self) -> bool:
         return len(self._all_columns) > LONG_COLUMNS
 
     def columns(self, variables: Iterable[pulp.LpVariable]) -> Columns:
-        return np.fromiter(map(self._column_of.__getitem__, variables), np.int32)
+        return np.fromiter(map(attrgetter("index"), variables), np.int32)
 
     def set_limits(self, numbers: Floats) -> None:
         """Puts the real numbers in place of the placeholders."""
@@ -68,11 +73,14 @@ class KeptModel:
         lower, upper = np.concatenate([numbers, self._constants])[self._bound_places]
         self.highs.clearSolver()
         self.highs.changeColsBounds(len(lower), self._all_columns, lower, upper)
+        if self._first_basis:
+            self.highs.setBasis(self._first_basis)
 
-    def set_objective(self, objective: Expression) -> None:
-        """HiGHS minimises, so it gets each price as a cost."""
+    def set_objective(self, terms: Iterable[Expression]) -> None:
+        """Sets the sum of `terms` as what to maximise. HiGHS minimises, so it gets each price as a cost."""
         self.costs = np.zeros(len(self._all_columns))
-        self.costs[self.columns(objective)] -= list(objective.values())
+        for term in terms:
+            self.costs[self.columns(term)] -= np.fromiter(term.values(), float, len(term))
         if not math.isfinite(self.costs.sum()):
             raise SolverError("a price or an amount of energy is missing")
         self.highs.changeColsCost(len(self.costs), self._all_columns, self.costs)
@@ -140,9 +148,24 @@ def quiet_highs() -> highspy.Highs:
     return highs
 
 
+def _resting_basis(rows: list[pulp.LpConstraint], column_count: int) -> highspy.HighsBasis:
+    """The battery at rest, as a start for the simplex method: each equation is solved for its first variable."""
+    basic, at_bound = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+    columns = [at_bound] * column_count
+    for row in rows:
+        if row.sense == pulp.LpConstraintEQ:
+            columns[next(iter(row.expr)).index] = basic
+    basis = highspy.HighsBasis()
+    basis.col_status = columns
+    basis.row_status = [at_bound if row.sense == pulp.LpConstraintEQ else basic for row in rows]
+    basis.valid = True
+    basis.alien = False
+    return basis
+
+
 def _shape_of(limits: Any, numbers: list[Any]) -> Any:
     """The limits with a blank in place of each float and array. Those are added to `numbers`, in their order."""
-    if isinstance(limits, float | np.ndarray):
+    if isinstance(limits, (float, np.ndarray)):
         numbers.append(limits)
         return _Blank(getattr(limits, "shape", ()))
     if isinstance(limits, tuple):

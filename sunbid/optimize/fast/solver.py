@@ -26,13 +26,13 @@ _SAME_MWH = 1e-8
 
 
 def solve(
-    limits: Limits, objective: Callable[[Variables], Expression], exact_periods: int, seconds: float
+    limits: Limits, objective: Callable[[Variables], list[Expression]], exact_periods: int, seconds: float
 ) -> Solution | None:
     """The optimum, or None if no schedule keeps the limits.
 
     Args:
         limits: Of the sites and their position.
-        objective: Gives the expression to maximise.
+        objective: Gives the terms whose sum is to be maximised.
         exact_periods: How many periods, from the first, must be ones that a battery can follow.
         seconds: How long each run of HiGHS may take.
     """

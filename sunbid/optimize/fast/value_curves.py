@@ -12,13 +12,12 @@ least power is left to the replay, which rounds a step that is too small.
 import math
 import threading
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from sunbid.common.periods import Floats
-from sunbid.optimize.limits import Coefficients, Limits, limits_of
+from sunbid.optimize.limits import BatteryLimits, Coefficients, ConnectionLimits, PositionLimits, limits_of
 from sunbid.optimize.objective import TIE_BREAK, tranche_prices
 from sunbid.optimize.problem import Problem
 
@@ -67,29 +66,35 @@ class _Curves(NamedTuple):
     costs: Floats
     sizes: Floats
 
-    def within(self, low: Floats | float, high: Floats | float) -> "_Curves":
-        """The same curves, for amounts from `low` to `high` only."""
-        edges = np.concatenate([self.least, self.sizes], axis=1).cumsum(axis=1)
+    def around_zero(self, low: Floats, high: Floats) -> tuple["_Curves", "_Curves"]:
+        """The parts of the curves from `low` up to 0, and from 0 up to `high`. A negative `high` ends both."""
+        edges = np.add.accumulate(np.concatenate([self.least, self.sizes], axis=1), axis=1)
         edges = np.minimum(np.maximum(edges, low), high)
-        return _Curves(edges[:, :1], self.costs, edges[:, 1:] - edges[:, :-1])
+        below = np.minimum(edges, 0.0)
+        above = edges - below
+        return (
+            _Curves(below[:, :1], self.costs, below[:, 1:] - below[:, :-1]),
+            _Curves(above[:, :1], self.costs, above[:, 1:] - above[:, :-1]),
+        )
 
-    def in_merit_order(self) -> "_Curves":
-        order = self.costs.argsort(axis=1, kind="stable")
-        rows = np.arange(len(order))[:, None]
-        return _Curves(self.least, self.costs[rows, order], self.sizes[rows, order])
-
-    def start_of(self, block: int) -> Floats:
-        """The amount at which that block begins, once the curves are in merit order."""
-        cost = self.costs[:, block, None]
-        earlier = self.costs < cost
-        earlier[:, :block] |= self.costs[:, :block] == cost
-        return self.least + (self.sizes * earlier).sum(axis=1, keepdims=True)
+    def in_merit_order(self) -> tuple["_Curves", Floats]:
+        """The curves with their cheapest blocks first, and the amount at which each of the given blocks then begins."""
+        periods, blocks = self.costs.shape
+        order = self.costs.argsort(axis=1, kind="stable") + np.arange(0, periods * blocks, blocks)[:, None]
+        sizes = self.sizes.take(order)
+        starts = np.empty(sizes.shape)
+        starts.put(order, np.add.accumulate(sizes, axis=1) - sizes + self.least)
+        return _Curves(self.least, self.costs.take(order), sizes), starts
 
     def blocks(self) -> list[Blocks]:
         """Each period's blocks, without the empty ones."""
-        used = self.sizes > _SAME_MWH
-        blocks = list(zip(self.costs[used].tolist(), self.sizes[used].tolist(), strict=True))
-        return [blocks[begin:end] for begin, end in pairwise([0, *used.sum(axis=1).cumsum().tolist()])]
+        periods, places = (self.sizes > _SAME_MWH).nonzero()
+        costs = self.costs[periods, places].tolist()
+        sizes = self.sizes[periods, places].tolist()
+        blocks: list[Blocks] = [[] for _ in range(len(self.sizes))]
+        for period, cost, mwh in zip(periods.tolist(), costs, sizes, strict=True):
+            blocks[period].append((cost, mwh))
+        return blocks
 
 
 class _Curve(NamedTuple):
@@ -105,12 +110,12 @@ class _Split(NamedTuple):
 
     net_output: float
     curtailed_from: float
-    """The net output plus the flow at which curtailment begins."""
+    """The battery's flow at which curtailment begins."""
     most_curtailed: float
     buys_less_from: float = 0.0
     """The delivery above which less than `most_bought` is bought."""
-    most_bought: float = 0.0
     sells_from: float = 0.0
+    most_bought: float = 0.0
     most_sold: float = 0.0
 
 
@@ -139,12 +144,13 @@ class _NoSchedule(Exception):
 
 def steps_by_value_curves(problem: Problem, count: int) -> Steps | None:
     """The first `count` steps of control, or None if the problem is of another kind or has no solution."""
-    if problem.objective or problem.fixed_flow_mwh is not None:
+    if not _suits(problem):
         return None
     limits = limits_of(problem)
-    battery = limits.sites[0].battery
-    if battery is None or (table := _table(problem, limits)) is None:
+    [(battery, grid)] = limits.sites
+    if battery is None or grid is None or np.count_nonzero(grid.most_over_limit):
         return None
+    table = _table(problem, battery, grid, limits.position)
     rates = battery.coefficients
     stored = battery.opening
     steps = []
@@ -159,39 +165,40 @@ def steps_by_value_curves(problem: Problem, count: int) -> Steps | None:
     return Steps(*zip(*steps, strict=True))
 
 
-def _table(problem: Problem, limits: Limits) -> Floats | None:
-    """A row for each period: the `_Inputs`, then the costs of the uses of delivered energy, and then their sizes.
+def _suits(problem: Problem) -> bool:
+    """Whether the losses are constant, and the stored energy alone links one period to the next."""
+    physics = problem.physics
+    curved = physics.approximate or physics.kept < 1
+    limited = physics.ramp < math.inf or physics.daily_discharge < math.inf
+    billed_as_a_whole = problem.monthly_net or problem.peak_charge or problem.terminal_penalty
+    return not (curved or limited or billed_as_a_whole or problem.objective or problem.fixed_flow_mwh is not None)
 
-    None unless losses are constant, and the stored energy alone links one period to the next.
-    """
-    [(battery, grid)] = limits.sites
+
+def _table(problem: Problem, battery: BatteryLimits, grid: ConnectionLimits, position: PositionLimits | None) -> Floats:
+    """A row for each period: the `_Inputs`, then the costs of the uses of delivered energy, and then their sizes."""
     meter = problem.connection
-    if battery is None or grid is None or meter is None:
-        return None
-    linked = battery.cycles or battery.ramp or battery.net_intake or battery.reference or grid.peak
-    if linked or problem.physics.approximate or problem.physics.kept < 1 or grid.most_over_limit.any():
-        return None
+    assert meter is not None
     costs: list[Floats | float] = [0.0, 0.0]
     sizes: list[Floats | float] = [math.inf, math.inf]
-    if problem.position and limits.position:
+    if problem.position and position:
         costs = [-problem.position.deficit_price - TIE_BREAK, *-tranche_prices(problem.position)]
-        sizes = [math.inf, *limits.position.tranches]
+        sizes = [math.inf, *position.tranches]
     if trading := problem.trading:
         costs += [-trading.buy_price - TIE_BREAK, TIE_BREAK - trading.sell_price]
         sizes += [trading.buy_limit_mwh, trading.sell_limit_mwh]
     columns = [
         *(battery.least_stored, battery.most_stored, battery.most_charged, battery.most_discharged),
-        *(problem.charge_cost, problem.discharge_cost),
+        *(problem.charge_cost + TIE_BREAK, problem.discharge_cost + TIE_BREAK),
         *(grid.net_output, grid.most_curtailed, grid.most_exported, grid.most_imported, grid.least_imported),
         *(meter.export_value, meter.import_cost),
-        limits.position.short_below if limits.position else 0.0,
+        position.short_below if position else 0.0,
         *costs,
         *sizes,
     ]
     table = np.empty((len(columns), problem.periods))
     for number, column in enumerate(columns):
         table[number] = column
-    return table.T
+    return table.T.copy()
 
 
 def _stages(problem: Problem, rates: Coefficients, table: Floats) -> list[_Stage]:
@@ -202,8 +209,8 @@ def _stages(problem: Problem, rates: Coefficients, table: Floats) -> list[_Stage
     stages = []
     if last and last.constants == constants:
         shared = min(len(table), len(last.table))
-        changed = (table[-shared:] != last.table[-shared:]).any(axis=1)[::-1]
-        stages = last.stages[: int(changed.argmax()) if changed.any() else shared]
+        changed, _ = (table[-shared:] != last.table[-shared:]).nonzero()
+        stages = last.stages[: shared - 1 - changed[-1] if len(changed) else shared]
     if len(stages) < len(table):
         news = table[: len(table) - len(stages)]
         releases, splits = _period_curves(news, rates, trading)
@@ -222,7 +229,7 @@ def _period_curves(table: Floats, rates: Coefficients, trading: bool) -> tuple[l
     count = len(_Inputs._fields)
     uses_count = (table.shape[1] - count) // 2
     given = _Inputs(*table.T[:count, :, None])
-    if math.isnan(table.min()) or (given.export_value > given.import_cost).any():
+    if math.isnan(table.min()) or np.count_nonzero(given.export_value > given.import_cost):
         raise _NoSchedule
 
     # From the largest deficit and purchase on, each further MWh delivered goes to the use that pays best.
@@ -234,25 +241,22 @@ def _period_curves(table: Floats, rates: Coefficients, trading: bool) -> tuple[l
         least = least - sizes[:, -2:-1]
     uses = _Curves(least, table[:, count:-uses_count], sizes)
     if trading:
-        trades = [uses.start_of(uses_count - 2), sizes[:, -2:-1], uses.start_of(uses_count - 1), sizes[:, -1:]]
-        uses = uses.in_merit_order()
+        uses, starts = uses.in_merit_order()
+        trades = [starts[:, -2:], sizes[:, -2:]]
 
     # Energy first cuts the import, and then adds to the export, unless curtailing it costs less.
-    imports = uses.within(-given.most_imported, -given.least_imported)
-    exports = uses.within(0.0, given.most_exported)
-    tie_break = np.full_like(least, TIE_BREAK)
-    costs = np.concatenate([imports.costs - given.import_cost, exports.costs - given.export_value, tie_break], axis=1)
+    imports, exports = uses.around_zero(-given.most_imported, given.most_exported - given.least_imported)
+    costs = np.full((len(table), 2 * uses_count + 1), TIE_BREAK)
+    costs[:, :uses_count] = imports.costs - given.import_cost
+    costs[:, uses_count:-1] = exports.costs - given.export_value
     sizes = np.concatenate([imports.sizes, exports.sizes, given.most_curtailed], axis=1)
-    outlets = _Curves(imports.least, costs, sizes)
-    curtailed_from = outlets.start_of(2 * uses_count)
-    flows = outlets.in_merit_order()._replace(least=outlets.least - given.net_output)
+    flows, starts = _Curves(imports.least - given.net_output, costs, sizes).in_merit_order()
 
     # The battery first charges less, and then discharges. Its losses turn each flow into energy from the store.
     [gain], [draw] = rates.gains, rates.draws
-    charging = flows.within(-given.most_charged, 0.0)
-    discharging = flows.within(0.0, given.most_discharged)
-    charging_costs = (charging.costs - given.charge_cost - TIE_BREAK) / gain
-    discharging_costs = (discharging.costs + given.discharge_cost + TIE_BREAK) / draw
+    charging, discharging = flows.around_zero(-given.most_charged, given.most_discharged)
+    charging_costs = (charging.costs - given.charge_cost) / gain
+    discharging_costs = (discharging.costs + given.discharge_cost) / draw
     releases = _Curves(
         least=charging.least * gain + discharging.least * draw,
         costs=np.concatenate([charging_costs, discharging_costs], axis=1),
@@ -260,7 +264,7 @@ def _period_curves(table: Floats, rates: Coefficients, trading: bool) -> tuple[l
     )
     most = releases.least[:, 0] + releases.sizes.sum(axis=1)
     curves = map(_Curve, releases.least[:, 0].tolist(), most.tolist(), releases.blocks())
-    splits = np.concatenate([given.net_output, curtailed_from, given.most_curtailed, *trades], axis=1)
+    splits = np.concatenate([given.net_output, starts[:, -1:], given.most_curtailed, *trades], axis=1)
     return list(curves), [_Split(*row) for row in splits.tolist()]
 
 
@@ -339,9 +343,8 @@ def _exchange(added: Iterable[tuple[float, float]], removed: Blocks) -> tuple[fl
 
 def _curtailed_and_traded(split: _Split, flow: float) -> tuple[float, float]:
     """The PV curtailed, and the energy sold less that bought, that go best with this flow of the battery."""
-    output = split.net_output + flow
-    curtailed = min(max(output - split.curtailed_from, 0.0), split.most_curtailed)
-    delivered = output - curtailed
+    curtailed = min(max(flow - split.curtailed_from, 0.0), split.most_curtailed)
+    delivered = split.net_output + flow - curtailed
     bought = split.most_bought - min(max(delivered - split.buys_less_from, 0.0), split.most_bought)
     sold = min(max(delivered - split.sells_from, 0.0), split.most_sold)
     return round(curtailed, 10), round(sold - bought, 9)
