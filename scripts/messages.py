@@ -18,7 +18,7 @@ from babel.messages.plurals import get_plural
 from babel.messages.pofile import read_po
 
 from sunbid.reports.kit.language import CATALOGUES
-from sunbid.site.report import LanguageCode
+from sunbid.site.service import LanguageCode
 
 PACKAGE = CATALOGUES.parent.parent
 TRANSLATED = [code for code in get_args(LanguageCode) if code != "en"]

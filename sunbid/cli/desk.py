@@ -49,7 +49,7 @@ def run_beside(paths: Sequence[Path], port: int, as_json: bool, **options: Any) 
     return desk_beside(DeskOptions(paths, port, **options), lambda listening: _announce(listening, stream), warn)
 
 
-def with_those_made_at_the_desk(paths: Sequence[Path]) -> list[Path]:
+def with_desk_sites(paths: Sequence[Path]) -> list[Path]:
     from sunbid.web.server import all_paths
 
     return all_paths(paths)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
@@ -13,7 +14,10 @@ from sunbid.screening.bid import doubt_bid
 from sunbid.screening.curtailment import lost_energy
 from sunbid.screening.findings import doubts, doubts_for_plan
 from sunbid.screening.rules import GROUP_FIGURES
+from sunbid.screening.view import screened
+from sunbid.screening.wiring import WIRED
 from sunbid.settlement.actuals import needed_columns
+from sunbid.settlement.meters import has_revenue_meter
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
@@ -58,6 +62,17 @@ def doubts_on_day(site: Site, known: AsOf, plan: Plan, dispatch: ActualDispatch,
     if dispatch.intraday_mwh.any():
         columns.append("idm_price")
     return tuple(finding.note for finding in doubts(site, known, columns, plan.forecast.starts))
+
+
+def derived_periods(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> dict[str, int]:
+    """In how many periods the PV output or the load has no reading, and follows from the revenue meter."""
+    if not has_revenue_meter(known):
+        return {}
+    view = screened(site, known)
+    counts = {
+        name: (np.isnan(view.raw.values(name, starts)) & ~np.isnan(view.values(name, starts))).sum() for name in WIRED
+    }
+    return {name: int(count) for name, count in counts.items() if count}
 
 
 def lost_by_cause(

@@ -13,7 +13,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, local_text
 from sunbid.engine.agreements import after_midnight, notes_on, with_peak
 from sunbid.engine.control import ActualDispatch
-from sunbid.engine.doubts import Lost, doubts_on_day, lost_by_cause
+from sunbid.engine.doubts import Lost, derived_periods, doubts_on_day, lost_by_cause
 from sunbid.engine.plan import NO_PLAN, Plan
 from sunbid.engine.record import BatteryBasis, DayRecord
 from sunbid.market.clearing import Position
@@ -240,12 +240,15 @@ def _best_actuals(
     notes = []
     actuals = actuals_for(site, known, forecast.starts, forecast.loss_mwh)
     lacking = gaps(site, known, forecast.starts, record.live)
+    derived = derived_periods(site, known, forecast.starts)
     if record.meter:
         actuals = _filled_from_meter(actuals, record.meter, dispatch.schedule.flow_mwh)
         for column in ("pv_mwh", "load_mwh"):
             if column in lacking and not np.isnan(getattr(actuals, column)).any():
-                values: dict[str, str | int | float] = {"column": column, "count": lacking.pop(column)}
-                notes.append(Note("{column} follows from the revenue meter in {count} periods.", values, False))
+                derived[column] = derived.get(column, 0) + lacking.pop(column)
+    for column, count in derived.items():
+        values: dict[str, str | int | float] = {"column": column, "count": count}
+        notes.append(Note("{column} follows from the revenue meter in {count} periods.", values, False))
     stage: Stage = "unsettled" if lacking else "final"
     if record.live and lacking and set(lacking) <= set(imbalance_columns(site)):
         actuals = _with_expected_imbalance_prices(site, plan, known, actuals)

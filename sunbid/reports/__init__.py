@@ -20,5 +20,5 @@ Every text is an English literal in `lang.say(...)`, `lang.plural(...)`, `messag
 gettext files, `sunbid/reports/catalogues/*.<language>.po`, merged when loaded. `python scripts/messages.py` prints the
 entries that are missing, and `--unused` those that can go. A test fails on a missing translation, on blanks that differ
 from the English, and on a text that two files translate differently. A new language needs its catalogues, its code in
-`sunbid/site/report.py` and its Babel locale in `kit/language.py`.
+`sunbid/site/service.py` and its Babel locale in `kit/language.py`.
 """

@@ -1,4 +1,4 @@
-"""The settings of the daily service: `[schedule]`, `[notify]`, `[daily]` and `[screening]`."""
+"""The settings of the daily service: `[schedule]`, `[notify]`, `[daily]`, `[screening]` and `[report]`."""
 
 import re
 from typing import Annotated, Literal
@@ -113,4 +113,14 @@ class DailySettings(Section):
 class ScreeningSettings(Section):
     confirmed: tuple[str, ...] = setting(
         (), "", 'Settings that are right though screening doubts them, such as `["battery.power_mw"]`.'
+    )
+
+
+LanguageCode = Literal["en", "uk"]
+
+
+class ReportSettings(Section):
+    language: LanguageCode = setting("en", "", "The language of pages and workbooks, unless `--lang` gives one.")
+    eur_rate: float | None = setting(
+        None, "per EUR", "What one euro costs in the site's currency. Set it to see the main sums in euros too.", gt=0
     )

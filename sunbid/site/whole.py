@@ -23,9 +23,8 @@ from sunbid.site.link import LinkSettings
 from sunbid.site.market import Market, OrderFiles
 from sunbid.site.plant import Grid, Outage, Pv
 from sunbid.site.prices import PriceSettings
-from sunbid.site.report import ReportSettings
 from sunbid.site.section import Section, setting
-from sunbid.site.service import DailySettings, Notify, ScheduleSettings, ScreeningSettings
+from sunbid.site.service import DailySettings, Notify, ReportSettings, ScheduleSettings, ScreeningSettings
 from sunbid.site.strategy import ControlSettings, StrategySettings
 
 

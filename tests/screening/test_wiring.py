@@ -124,6 +124,7 @@ def test_the_bid_and_the_money_are_the_same_however_the_meters_are_wired(tmp_pat
         live, plan, day = run_a_day(tmp_path / name, rewire, **settings)
         assert live.bid(D1) == approx(plain.bid(D1), abs=1e-3)
         assert (day.stage, day.net) == ("final", approx(right.net, abs=1))
+        assert ("follows from the revenue meter in 24 periods" in texts(day)) == (name == "revenue")
         assert "cannot learn" not in texts(plan)
         [pv] = [row for row in steps.status(live.site, at(D1 + DAY, "08:00")).inputs if row.column == "pv_mwh"]
         assert pv.last_start

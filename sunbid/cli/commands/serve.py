@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sunbid.cli.desk import DESK_PORT, LOOPBACK, AccountsFile, Host, PublicUrl, run_beside, with_those_made_at_the_desk
+from sunbid.cli.desk import DESK_PORT, LOOPBACK, AccountsFile, Host, PublicUrl, run_beside, with_desk_sites
 from sunbid.cli.options import DAILY, Json
 from sunbid.cli.portfolio import SitePaths, Workers, distinct
 from sunbid.cli.terminal import print_json, print_table, warn
@@ -88,7 +88,7 @@ class _ServedSites:
         from sunbid.reports.portfolio import folder_of, short_names
         from sunbid.services.settings.last_good import working_site
 
-        paths = with_those_made_at_the_desk(self._paths) if self._has_desk else self._paths
+        paths = with_desk_sites(self._paths) if self._has_desk else self._paths
         self.faults = {}
         for path in paths:
             try:

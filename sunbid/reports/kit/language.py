@@ -22,7 +22,7 @@ from babel.numbers import format_decimal, get_decimal_symbol, get_group_symbol
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.site import Site
-from sunbid.site.report import LanguageCode
+from sunbid.site.service import LanguageCode
 
 CATALOGUES = Path(__file__).parent.parent / "catalogues"
 """Every `*.<language>.po` in this folder is merged into that language's catalogue."""

@@ -19,7 +19,7 @@ from sunbid.site import Site
 from sunbid.site.history import History
 from sunbid.site.market import DATED_KEYS
 from sunbid.site.new import new_site, with_ukraine
-from sunbid.site.report import LanguageCode
+from sunbid.site.service import LanguageCode
 
 _ClockText = Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")]
 

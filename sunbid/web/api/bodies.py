@@ -13,7 +13,7 @@ from sunbid.common.parsing import parse_day
 from sunbid.market.fills import Venue
 from sunbid.services import changes
 from sunbid.site.plant import Outage
-from sunbid.site.report import LanguageCode
+from sunbid.site.service import LanguageCode
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ from sunbid.services.running.plain import as_json
 from sunbid.services.settings.site_form import SiteForm, form_of
 from sunbid.services.status import positions_in_short
 from sunbid.services.trade import Recorded, Submitted
-from sunbid.site.report import LanguageCode
+from sunbid.site.service import LanguageCode
 from sunbid.studies.group import Group
 from sunbid.web.accounts import Change
 from sunbid.web.api.bodies import (

@@ -23,7 +23,7 @@ from sunbid.common.errors import SunbidError
 from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.reports.kit import Block, Chart, Language, Sentence, palette
 from sunbid.reports.kit.page import templates
-from sunbid.site.report import LanguageCode
+from sunbid.site.service import LanguageCode
 from sunbid.web.desk import AuthorisedUser, Desk, SiteUser
 from sunbid.web.guard import MOST_UPLOAD_MB, READING, check_form_token, too_large
 from sunbid.web.pages.blocks import FormField, Link
