@@ -11,7 +11,7 @@ from sunbid.common.progress import silent
 from sunbid.flows import daily_runs
 from sunbid.flows.api import hosted
 from sunbid.system.workers import Worker
-from tests.flows.conftest import eventually
+from tests.flows.conftest import eventually, free_port
 from tests.flows.sites import TOMORROW, order_for, small_site
 from tests.services.live import D1, eve
 from tests.standin import never, reply, standing_in
@@ -124,3 +124,13 @@ def test_a_step_that_kills_its_process_is_left_out(tmp_path):
     assert len(feed.seen) == 1
     assert "fetch-market-operator: its process was ended by SIGKILL" in str(state.notes)
     assert len(live.bid(D1)) == 24
+
+
+def test_a_prefect_that_cannot_even_be_imported_does_not_stop_the_bid(cli, tmp_path, monkeypatch):
+    live = small_site(tmp_path / "site")
+    (tmp_path / "broken").mkdir()
+    (tmp_path / "broken/prefect.py").write_text("raise RuntimeError('half installed')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "broken"), prepend=os.pathsep)
+    monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{free_port()}/api")
+    ran = cli("run", live.folder, *TOMORROW)
+    assert (ran.code, "half installed" in ran.err, len(live.bid(D1))) == (0, True, 24)
