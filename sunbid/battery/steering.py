@@ -13,6 +13,7 @@ from sunbid.battery.physics import BatteryModel
 from sunbid.site import Site
 
 HOUR = 3600.0
+_ROUNDING_MW = 1e-5
 _SOC_ROUNDING = 0.0005
 """Half of the 0.1% in which devices report the charge."""
 _CLOUD_SECONDS = 300.0
@@ -66,6 +67,8 @@ class OperatingLimits:
     grid_charging: bool
     reserved_mw: float = 0.0
     """Promised to the system operator, whose calls move the battery without the fast loop."""
+    least_mw: float = 0.0
+    """Below this power, either way, the battery cannot run."""
 
     @classmethod
     def of(cls, site: Site) -> "OperatingLimits":
@@ -84,6 +87,7 @@ class OperatingLimits:
             import_mw=physics.import_limit,
             pv_capacity_mw=site.pv.capacity_mw if site.pv else 0.0,
             grid_charging=physics.grid_charging,
+            least_mw=physics.least_flow,
         )
 
     @property
@@ -257,13 +261,16 @@ def within_limits(
 ) -> PowerCommand:
     """The command nearest to `battery_mw` and `most_net_mw` that keeps every limit.
 
-    The battery always covers load beyond the import limit, as far as it can.
+    The battery always covers load beyond the import limit, as far as it can. Below its least power it rests, and the
+    energy that it then owes is made up later in the period.
     """
     discharged_mwh = tally.discharge_mwh + max(tally.assumed_mwh, 0.0)
     lowest, highest = battery_range(limits, discharged_mwh, sample, hold_seconds)
     battery = max(battery_mw, -limits.import_mw - sample.net_mw)
     battery = min(battery, max(limits.export_mw - sample.net_mw, 0.0))
     battery = min(max(battery, lowest), highest)
+    if abs(battery) < limits.least_mw - _ROUNDING_MW:
+        battery = 0.0
     load = sample.pv_mw - sample.net_mw
     needed = max(load - battery - limits.import_mw, 0.0 if limits.grid_charging else -battery)
     ceiling = min(max(most_net_mw + load, needed), limits.export_mw + load - battery)

@@ -110,5 +110,7 @@ def _operating_limits(context: DayContext, period: int, state: State, decision: 
         lowest_mwh=max(reserve.lowest_mwh, min(kept, decision.state.stored_mwh)),
         highest_mwh=reserve.highest_mwh,
         discharge_left_mwh=physics.daily_discharge - state.discharged_mwh,
+        export_mw=whole.export_mw - reserve.up_mwh / physics.hours,
+        import_mw=whole.import_mw - reserve.down_mwh / physics.hours,
         reserved_mw=max(reserve.up_mwh, reserve.down_mwh) / physics.hours,
     )

@@ -51,3 +51,10 @@ def test_an_outage_and_the_days_cycles_narrow_the_limits():
     ]
     assert [curve.limits.discharge_mw for curve in aims[1:4]] == [1, 0.25, 1]
     assert aims[0].limits.discharge_left_mwh == approx(2)
+
+
+def test_a_reserve_keeps_its_room_on_the_connection_in_the_fast_loop_too():
+    reserve = {"from_day": DAY_ONE, "to_day": DAY_ONE, "up_mw": 0.5, "down_mw": 0.25, "price_per_mw_hour": 1}
+    site = make_site(grid={"export_limit_mw": 5.0, "import_limit_mw": 1.0}, reserves=[reserve])
+    curve, *_ = next(periods_of(site, "arbitrage"))
+    assert (curve.limits.export_mw, curve.limits.import_mw) == approx((4.5, 0.75))

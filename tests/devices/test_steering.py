@@ -113,3 +113,12 @@ def test_clouds_keep_each_periods_mean_and_the_capacity():
     assert sun.mean(axis=1) == approx(means, abs=0.01)
     assert sun.max() <= 9.5
     assert np.abs(np.diff(sun[2])).max() > 1
+
+
+def test_a_battery_that_owes_less_than_its_least_power_waits_and_then_delivers_it():
+    site = make_site(battery={"min_power_mw": 0.4})
+    curve = holding(0.2, site)
+    plant = SimulatedPlant(site, 1.0, 10)
+    assert steer(curve, Tally(0, 3600), plant.sample(0), PowerCommand(0.0, math.inf), 15).battery_mw == 0
+    truth, _ = an_hour(curve, 0.0, site=site)
+    assert truth.discharge_mwh == approx(0.2, abs=0.003)
