@@ -56,14 +56,13 @@ class ActualDispatch:
     """The month's highest import as control last saw it, under a peak charge."""
 
 
-def observations_of(site: Site, forecast: DayForecast, known: AsOf, periods: int | None = None) -> list[Observation]:
-    """What each of a day's first `periods`, or of all, can see of `known`. Strategies can share these."""
-    count = len(forecast.starts) if periods is None else periods
+def observations_of(site: Site, forecast: DayForecast, known: AsOf) -> list[Observation]:
+    """What each of a day's periods can see of `known`. Strategies can share these."""
     # Once the whole day has been screened, each period's part of it is quick to read.
     metered(site, known, forecast.starts)
     energy_price(site, known, forecast.starts)
     look = observe if may_change(site, forecast, known) else Observation.at
-    return [look(site, forecast, known, period) for period in range(count)]
+    return [look(site, forecast, known, period) for period in range(len(forecast.starts))]
 
 
 def control_day(
@@ -298,6 +297,6 @@ def _after_flows(context: DayContext, state: State, charge_mwh: float, discharge
 
 def _forced_curtailment(context: DayContext, observation: Observation, flow_mwh: float) -> float:
     """A real PV meter reads after any curtailment, so only what the export limit cannot have let through is taken."""
-    pv = observation.pv_read[observation.period]
-    load = observation.load_read[observation.period]
-    return float(np.nan_to_num(np.clip(pv - load + flow_mwh - context.physics.export_limit, 0.0, max(pv, 0.0))))
+    pv, load = _pv_and_load(observation)
+    over_limit_mwh = pv - load + flow_mwh - context.physics.export_limit
+    return min(over_limit_mwh, max(pv, 0.0)) if over_limit_mwh > 0 else 0.0

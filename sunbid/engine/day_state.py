@@ -19,7 +19,7 @@ from sunbid.common.errors import SolverError
 from sunbid.common.periods import Floats, to_seconds
 from sunbid.engine.agreements import after_midnight
 from sunbid.engine.clear import auction_of, clear_day, observe, planned_delivery, replanned, strategy_in_force
-from sunbid.engine.control import ActualDispatch, control_day, observations_of
+from sunbid.engine.control import ActualDispatch, control_day
 from sunbid.engine.open_volume import NOTICEABLE_MWH, OpenVolume, nothing_open, open_volume
 from sunbid.engine.plan import NO_PLAN, Plan, cutoff_period, expected_opening
 from sunbid.engine.record import DayRecord
@@ -131,7 +131,7 @@ class DayState:
         if self.done:
             return self.done[1]
         count = self.periods_over + (self.periods_over in self.record.commands)
-        observations = self.observations or observations_of(self.site, self.plan.forecast, self.known, count)
+        observations = self.observations or self._observed(range(count))
         return self._run(observations, self.opening().state, simulate_trades=self.is_over)
 
     def before(self, period: int, simulate_trades: bool = False) -> tuple[State, Floats]:
@@ -142,8 +142,7 @@ class DayState:
         certain = self._last_certain(period, simulate_trades)
         first = certain or 0
         opening = self.record.corrected(first, self.opening().state if certain is None else State(0.0))
-        observations = [observe(self.site, self.plan.forecast, self.known, each) for each in range(first, period)]
-        run = self._run(observations, opening, simulate_trades, first)
+        run = self._run(self._observed(range(first, period)), opening, simulate_trades, first)
         state = run.schedule.state_before(period - first, opening)._replace(peak_mwh=run.peak_mwh)
         return state, self.cleared.day_ahead_mwh + run.intraday_mwh
 
@@ -228,6 +227,16 @@ class DayState:
         if simulated and self.cleared.intraday_mwh is None:
             held = self.cleared.day_ahead_mwh  # Simulated intraday trades were never made.
         return expected_opening(self.site, self.followed, self.known, state, held)
+
+    def _observed(self, periods: range) -> list[Observation]:
+        """What control saw in each period that must be simulated. The others need only the day's readings."""
+        site, forecast, known = self.site, self.plan.forecast, self.known
+        on_record = self.record.commands.keys() | set(np.flatnonzero(self.record.telemetry.measured).tolist())
+        look = observe if may_change(site, forecast, known) else Observation.at
+        return [
+            replace(self.outlook, period=period) if period in on_record else look(site, forecast, known, period)
+            for period in periods
+        ]
 
     def _run(
         self, observations: Sequence[Observation], opening: State, simulate_trades: bool, first: int = 0

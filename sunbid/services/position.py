@@ -26,6 +26,7 @@ from sunbid.services.data.sources import market_period
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.store.database import Store, peek_store
+from sunbid.store.inputs import last_start
 from sunbid.store.outages import with_recorded_outages
 from sunbid.store.plans import standing_plans
 from sunbid.store.settlements import last_settlement
@@ -88,7 +89,8 @@ class _Days:
             plan = no_plan(site, day, market_period(site, store), site.battery.wear_per_mwh())
         minutes = plan.forecast.minutes
         if minutes not in self._known:
-            self._known[minutes] = stored_history(store, site, minutes, self._span, DAY_COLUMNS).as_of(self._now)
+            held = [column for column in DAY_COLUMNS if last_start(store, column, self._span[1]) is not None]
+            self._known[minutes] = stored_history(store, site, minutes, self._span, held).as_of(self._now)
         known = self._known[minutes]
         record = load_record(store, site, day, known, stating)
         return DayState(site, plan, record, known, cache(lambda: self._opening(day, known)))

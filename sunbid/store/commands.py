@@ -1,7 +1,9 @@
 """The set-points that were given to the battery."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import lru_cache
 
 from sunbid.common.notes import Note
 from sunbid.store.database import Store
@@ -20,7 +22,7 @@ class ControlStep:
     stored_mwh: float
     curtailed_mwh: float
     export_mwh: float
-    trades: list[float]
+    trades: Sequence[float]
     setpoint_mw: float | None = None
     """The power that was asked for. `flow_mwh` is the period's energy, which has any earlier set-points in it too."""
     unknown: bool = False
@@ -41,6 +43,12 @@ def control_steps(store: Store, first: int, last: int, known_by: float = float("
     """All that had been given by `known_by` for the periods that start from `first` to `last`, oldest first."""
     query = "SELECT * FROM control_steps WHERE start BETWEEN ? AND ? AND given AND made_at <= ? ORDER BY id"
     return [
-        ControlStep(**{name: row[name] for name in _STEP}, trades=json.loads(row["trades"]))
+        ControlStep(**{name: row[name] for name in _STEP}, trades=_trades(row["trades"]))
         for row in store.execute(query, (first, last, known_by))
     ]
+
+
+@lru_cache(maxsize=256)
+def _trades(text: str) -> tuple[float, ...]:
+    """Each set-point reads all earlier ones of its day, and most of those hold the same row of zeros."""
+    return tuple(json.loads(text))
