@@ -68,8 +68,8 @@ class FeedNews:
 
 @dataclass(frozen=True)
 class PositionNews:
-    cleared: Cleared | None
-    """None if the site has no position yet."""
+    positions: tuple[Cleared, ...]
+    """Today's and tomorrow's, as far as the site holds them."""
     notes: tuple[Note, ...]
 
 
@@ -270,12 +270,12 @@ def settle_days(run: Run, news: Sequence[Imported | FeedNews]) -> Settlements:
     return replace(settled, notes=(*_notes_of(news), *settled.notes))
 
 
-@step(seconds=_wait_and_work, otherwise=lambda error, run, news: PositionNews(None, (*_notes_of(news), failed(error))))
+@step(seconds=_wait_and_work, otherwise=lambda error, run, news: PositionNews((), (*_notes_of(news), failed(error))))
 @task(name="check-position")
 def check_position(run: Run, news: Sequence[Imported | FeedNews]) -> PositionNews:
     """Clear the orders on the published prices, and work out the volume that is open."""
-    cleared = clear_due(run.site, run.request.moment(), run.request.lang)
-    return PositionNews(cleared, (*_notes_of(news), *(cleared.notes if cleared else ())))
+    positions = clear_due(run.site, run.request.moment(), run.request.lang)
+    return PositionNews(positions, (*_notes_of(news), *(note for day in positions for note in day.notes)))
 
 
 @step(seconds=_wait_and_work)
@@ -345,7 +345,7 @@ def _state_of(run: Run, results: Sequence[_Result], error: str | None) -> RunSta
             case Settlements():
                 state = replace(state, settled=result.days)
             case PositionNews():
-                state = replace(state, cleared=result.cleared)
+                state = replace(state, positions=result.positions)
             case Planned():
                 state = replace(state, planned=result, notes=())  # Its notes include those of the earlier steps.
         state = state.noting(*result.notes)

@@ -141,7 +141,7 @@ def _is_news(site: Site, request: RunRequest, state: RunState) -> bool:
         return True
     if state.error or state.late:
         return False
-    if state.cleared and state.cleared.is_news:
+    if state.position_news:
         return "ready" in wanted
     follows_failure = any(alarm.name == "run-plan" for alarm in raised_alarms(site))
     if planned is None or (request.repeat and not follows_failure and planned.outcome in ("unchanged", "closed")):

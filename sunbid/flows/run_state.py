@@ -53,7 +53,12 @@ class RunState:
     error: str | None = None
     alarms: tuple[Note, ...] = ()
     """What someone must see to as urgently as a failure, though the run went on."""
-    cleared: Cleared | None = None
+    positions: tuple[Cleared, ...] = ()
+
+    @property
+    def position_news(self) -> list[Cleared]:
+        """The days whose position the trader is to be told of, today first."""
+        return [day for day in self.positions if day.is_news]
 
     def noting(self, *notes: Note) -> Self:
         """The state with these notes added, each once."""

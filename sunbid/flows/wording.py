@@ -43,8 +43,8 @@ def headline(site: Site, state: RunState, lang: Language | None = None) -> str:
     planned = state.planned
     if state.error:
         news = lang.say("the run failed")
-    elif state.cleared and state.cleared.is_news and not state.alarms:
-        news = lang.say(_position_headline(state.cleared), day=state.cleared.day)
+    elif state.position_news and not state.alarms:
+        news = "; ".join(lang.say(_position_headline(day), day=day.day) for day in state.position_news)
     elif planned is None:
         news = lang.say("something needs attention") if state.alarms else lang.say("the run is done")
     elif planned.late:
@@ -123,9 +123,10 @@ def _position_headline(cleared: Cleared) -> str:
 
 def cleared_lines(state: RunState, lang: Language) -> list[str]:
     """What should have cleared, and each trade that is left to make."""
-    cleared = state.cleared
-    if cleared is None or not cleared.is_news:
-        return []
+    return [line for day in state.position_news for line in _position_lines(day, lang)]
+
+
+def _position_lines(cleared: Cleared, lang: Language) -> list[str]:
     if updates := [period for period in cleared.periods if period.update_mwh]:
         line = message("{start}: send {mwh:.3f} MWh in place of {sent:.3f} MWh.")
         return [lang.say(line, start=one.start, mwh=one.forecast_to_send_mwh, sent=one.position_mwh) for one in updates]
@@ -135,7 +136,9 @@ def cleared_lines(state: RunState, lang: Language) -> list[str]:
     text = message("Sold {sold:.3f} MWh and bought {bought:.3f} MWh.")
     if cleared.position != "recorded":
         text = message("By its prices, {sold:.3f} MWh should be sold and {bought:.3f} MWh bought.")
-    trades = [(trade.start, trade.mwh, trade.limit_price) for trade in cleared.intraday_trades]
+    # Advice of an earlier run counts as made, and to list it again would have it made twice.
+    advised = cleared.intraday_trades if cleared.advised_at == cleared.as_of else ()
+    trades = [(trade.start, trade.mwh, trade.limit_price) for trade in advised]
     trades += [(period.start, period.open_mwh, period.limit_price) for period in cleared.periods if period.open_mwh]
     return [
         lang.say(text, sold=sold, bought=bought),

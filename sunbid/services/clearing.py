@@ -124,21 +124,19 @@ def clear(site: Site, now: datetime, day: date | None = None, *, give: bool = Tr
         return _clear(store, site, now, day, give, lang)
 
 
-def clear_due(site: Site, now: datetime, lang: str | None = None) -> Cleared | None:
-    """The same for a scheduled run: tomorrow once its gate has closed, and then today unless tomorrow is news.
+def clear_due(site: Site, now: datetime, lang: str | None = None) -> tuple[Cleared, ...]:
+    """The same for a scheduled run: today, and tomorrow once its gate has closed, as far as they have a plan.
 
     The auction's result is news only for tomorrow's priced orders. A bid without prices clears as it was made.
     """
     results = []
     next_day = tomorrow(site, now)
-    for day in (next_day, next_day - DAY):
+    for day in (next_day - DAY, next_day):
         if bids(site) and now >= site.gate_closure(day) and _has_plan(site, day):
             cleared = clear(site, now, day, lang=lang)
             is_told = day == next_day and (site.market.orders == "priced" or bool(cleared.intraday_trades))
-            if cleared.worth_a_trade or (cleared.is_news and is_told):
-                return cleared
-            results.append(replace(cleared, is_news=False))
-    return results[0] if results else None
+            results.append(replace(cleared, is_news=cleared.worth_a_trade or (cleared.is_news and is_told)))
+    return tuple(results)
 
 
 def position_notes(state: DayState) -> tuple[Note, ...]:

@@ -17,7 +17,7 @@ from sunbid.engine.day_state import DayState
 from sunbid.engine.plan import no_plan
 from sunbid.engine.settle import CarryOver
 from sunbid.services.books.day_record import load_record
-from sunbid.services.books.digests import dispatch_digest
+from sunbid.services.books.open_days import dispatch_digest
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.books.replay import DAY_COLUMNS, SettlementReplay, handed_over, span_needed
 from sunbid.services.books.snapshot import check_same_market, snapshot_of

@@ -220,7 +220,7 @@ def test_the_afternoon_run_clears_and_tells_what_is_left_to_do(tmp_path):
     live.run(D1)
     live.hand_over(eve(D1, "15:00"))
     state = run_day(RunRequest(live.folder, now=eve(D1, "15:00"), goal="settle"))
-    assert (state.error, state.cleared.outcome) == (None, "cleared")
+    assert (state.error, state.positions[0].outcome) == (None, "cleared")
     assert "2025-05-14T12:00+03:00: Sell" in "\n".join(details(live.site, state))
     assert timetable(live.site, "site").settle == ("30 14 * * *", "0 15 * * *")
     assert "should have cleared" in texts(state)

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from sunbid.flows.run_state import RunRequest
+from sunbid.flows.wording import details, headline
 from sunbid.services import bid
 from sunbid.services.clearing import clear, clear_due
 from sunbid.services.control import control, correct_command, set_point
@@ -17,6 +19,7 @@ from sunbid.services.settle import settle_one
 from sunbid.services.trade import record_fills
 from sunbid.store.database import open_store
 from tests import steps
+from tests.flows.sites import run_day
 from tests.services.live import D1, D2, Live, at, eve, texts
 from tests.services.test_books import backtest, fill, flows, settled
 from tests.services.test_settling import LATER, MORNING
@@ -220,12 +223,17 @@ def test_a_period_in_which_the_link_lost_touch_is_not_final_until_it_is_read(pla
 
 def test_the_trader_is_told_once_when_the_open_volume_becomes_worth_a_trade(planned, tmp_path):
     live = planned(tmp_path, "arbitrage")
-    assert not clear_due(live.site, AFTERNOON).is_news
+
+    def watch(now):
+        return run_day(RunRequest(live.folder, now=now, goal="watch"))
+
+    assert watch(AFTERNOON).position_news == []
     update(live, at(D1, "05:00"))
-    told = clear_due(live.site, at(D1, "05:10"))
-    assert (told.day, told.is_news, told.worth_a_trade) == (str(D1), True, True)
-    assert not clear_due(live.site, at(D1, "06:10")).is_news
-    assert set(pd.read_csv(told.file)["as_of"]) == {"2025-05-14T06:10+03:00"}
+    told = watch(at(D1, "05:10"))
+    assert headline(live.site, told) == f"Test site: the open volume for {D1} is worth a trade"
+    assert "2025-05-14T12:00+03:00: Buy" in "\n".join(details(live.site, told))
+    assert watch(at(D1, "06:10")).position_news == []
+    assert set(pd.read_csv(told.positions[0].file)["as_of"]) == {"2025-05-14T06:10+03:00"}
 
 
 def test_a_green_plant_gets_an_update_to_send_and_is_charged_on_the_last_one_sent(planned, tmp_path):
@@ -233,7 +241,7 @@ def test_a_green_plant_gets_an_update_to_send_and_is_charged_on_the_last_one_sen
     live.frame = live.frame.copy()
     live.frame.loc[live.starts(D1), "pv_mwh"] *= 0.4
     update(live, at(D1, "08:00"))
-    told = clear_due(live.site, at(D1, "08:10"))
+    [told] = clear_due(live.site, at(D1, "08:10"))
     to_send = column(told, "forecast_to_send_mwh")
     assert told.worth_a_trade
     assert to_send[:10].tolist() == live.bid(D1)[:10].tolist()

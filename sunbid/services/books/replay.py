@@ -23,7 +23,7 @@ from sunbid.market.clearing import like_fills, should_clear
 from sunbid.screening.rules import DAYS_BEFORE
 from sunbid.screening.view import ScreenedView
 from sunbid.services.books.day_record import assumptions, load_record, offer_of
-from sunbid.services.books.digests import dispatch_digest, money_digest
+from sunbid.services.books.open_days import dispatch_digest, money_digest
 from sunbid.services.books.plan_record import Plans, load_plans
 from sunbid.services.books.settled_record import (
     from_carry_over,
