@@ -195,7 +195,7 @@ class DayState:
         unfilled = np.abs(asked - self.cleared.day_ahead_mwh) > NOTICEABLE_MWH
         likely_mwh = np.where(unfilled, expected, likely)
         prices = self.outlook.prices, self.outlook.idm_price
-        return open_volume(self.context.site, self.starts, self.known.seconds, expected, likely_mwh, *prices)
+        return open_volume(self.context, self.known.seconds, expected, likely_mwh, *prices)
 
     @cached_property
     def actions(self) -> tuple[Action, ...]:

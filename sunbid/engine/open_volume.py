@@ -9,9 +9,12 @@ from sunbid.common.periods import Floats, to_seconds
 from sunbid.market.orders import limit_in_ticks, whole_lots
 from sunbid.models.observation import Prices
 from sunbid.site import Site
+from sunbid.strategies.context import DayContext
 from sunbid.strategies.single_price import assumed_imbalance_cost, has_single_price
 
 NOTICEABLE_MWH = 0.001
+_LEAST_SHARE = 0.01
+"""A difference that the forecast's error may close is not worth an order below this share of the site's power."""
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,14 @@ def intraday_gates(site: Site, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return starts - pd.Timedelta(minutes=site.market.intraday_gate_minutes)
 
 
+def full_power_mwh(context: DayContext) -> float:
+    """What the plant and the battery can deliver together in a period."""
+    pv = context.site.pv
+    return (pv.capacity_mw * context.physics.hours if pv else 0.0) + context.physics.max_discharge
+
+
 def open_volume(
-    site: Site,
-    starts: pd.DatetimeIndex,
+    context: DayContext,
     seconds: float,
     imbalance_mwh: Floats,
     likely_mwh: Floats,
@@ -46,14 +54,14 @@ def open_volume(
     if closing it is expected to gain after the spread, or if no likely output would close it by itself.
 
     Args:
-        site: The settings, with the rates of the day.
-        starts: The day's periods.
+        context: The day and its settings.
         seconds: The Unix time. A period is not open after its intraday gate.
         imbalance_mwh: The expected delivery less the position. NaN where it is not known.
         likely_mwh: Equally likely values of that imbalance, one in each row.
         prices: The day-ahead and expected imbalance prices, per MWh.
         idm_price: The expected intraday price, per MWh.
     """
+    site, starts = context.site, context.forecast.starts
     market = site.market
     gap_mwh = np.nan_to_num(imbalance_mwh)
     mwh = whole_lots(gap_mwh, market.lot_mwh or NOTICEABLE_MWH, np.inf, np.inf)
@@ -70,7 +78,8 @@ def open_volume(
     gain = mwh * (idm_price - side * market.intraday_spread_per_mwh - break_even)
     is_certain = (side * likely_mwh > 0).all(axis=0)
     can_trade = to_seconds(intraday_gates(site, starts)) >= seconds
-    is_open = can_trade & (mwh != 0) & ((gain > 0) | is_certain)
+    pays = (gain > 0) & (np.abs(mwh) >= _LEAST_SHARE * full_power_mwh(context))
+    is_open = can_trade & (mwh != 0) & (pays | is_certain)
 
     to_sell = limit_in_ticks(break_even, "sell", market.price_step)
     to_buy = limit_in_ticks(break_even, "buy", market.price_step)

@@ -13,7 +13,7 @@ from sunbid.common.errors import MissingDataError, SettingsError, SolverError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, local_text
 from sunbid.engine.day_state import Action, DayState, IntradayBasis
-from sunbid.engine.open_volume import intraday_gates
+from sunbid.engine.open_volume import full_power_mwh, intraday_gates
 from sunbid.engine.plan import NO_PLAN
 from sunbid.market.clearing import PositionBasis
 from sunbid.services.advice import Trade, advise_ahead, listed
@@ -283,9 +283,7 @@ def _with_news(state: DayState, cleared: Cleared, table: pd.DataFrame, last_expo
 
     Volumes are compared in whole steps of `notify.open_share`, so that a slow drift is told once for each step.
     """
-    site = state.site
-    power_mw = (site.pv.capacity_mw if site.pv else 0.0) + site.battery.max_discharge_mw
-    step_mwh = site.notify.open_share * power_mw * state.plan.forecast.minutes / 60
+    step_mwh = state.site.notify.open_share * full_power_mwh(state.context)
 
     def steps_to_act_on(export: pd.DataFrame) -> Floats:
         to_trade = export["open_mwh"].where(export["expected_gain"] > 0, 0.0)
