@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from operator import itemgetter
-from typing import Literal, cast
+from typing import Literal
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from sunbid.services.bidding.bid_files import plan_files
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.books.settled_record import load_settled
 from sunbid.services.data.sources import market_period
-from sunbid.services.link.state import BatteryNow, LinkState, battery_now
+from sunbid.services.link.state import BatteryNow, battery_now
 from sunbid.services.position import day_state
 from sunbid.services.running.clock import midnight, shown
 from sunbid.services.settle import DayMoney, day_money
@@ -236,5 +236,6 @@ def reported_battery(site: Site, now: datetime) -> BatteryNow:
     if read_at is None and report.setpoint_mw is None:
         return link
     soc = None if report.stored_mwh is None else report.stored_mwh / site.battery.capacity_mwh
-    state = cast(LinkState, "reported")
-    return BatteryNow(state, read_at=read_at, soc=soc, battery_mw=report.measured_mw, command_mw=report.setpoint_mw)
+    return BatteryNow(
+        "reported", read_at=read_at, soc=soc, battery_mw=report.measured_mw, command_mw=report.setpoint_mw
+    )

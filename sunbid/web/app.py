@@ -33,6 +33,7 @@ from sunbid.web.pages import (
     login,
     money,
     people,
+    position,
     setup,
     today,
     withdraw,
@@ -67,7 +68,21 @@ def make_app(desk: Desk, shared_token: str = "") -> FastAPI:
     app.include_router(metrics.router)
     app.include_router(people_api.router)
     app.include_router(facts_api.router)
-    for pages in (login, today, change, fills, data, withdraw, money, work, setup, dated_settings, people, log):
+    for pages in (
+        login,
+        today,
+        position,
+        change,
+        fills,
+        data,
+        withdraw,
+        money,
+        work,
+        setup,
+        dated_settings,
+        people,
+        log,
+    ):
         app.include_router(pages.router, include_in_schema=False)
     app.get("/health", tags=["Sites"])(health)
     for kind in (SunbidError, HTTPException, RequestValidationError, Exception):

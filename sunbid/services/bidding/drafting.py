@@ -15,8 +15,7 @@ from sunbid.engine.settle import CarryOver
 from sunbid.models.forecasts import DayForecast
 from sunbid.screening.settings import doubt_settings
 from sunbid.services.bidding.model_cache import DiskCache
-from sunbid.services.books.override_record import load_overrides
-from sunbid.services.books.plan_record import Plans
+from sunbid.services.books.plan_record import Plans, load_overrides
 from sunbid.services.books.replay import SettlementReplay
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period

@@ -1,22 +1,26 @@
 """Plans to and from the store's documents. Every key is spelt out here, since the format outlives the classes."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sunbid.battery.physics import Schedule, State
+from sunbid.common.periods import to_seconds
 from sunbid.engine.plan import Plan
 from sunbid.market.orders import Order
 from sunbid.models.forecasts import DayForecast
 from sunbid.services.books.forecast_record import from_forecast, to_forecast
-from sunbid.services.books.override_record import load_overrides
 from sunbid.services.books.snapshot import under
 from sunbid.site import Site
 from sunbid.store.database import Store
 from sunbid.store.encoding import floats, from_notes, number, numbers, to_notes
+from sunbid.store.overrides import StoredOverride, standing_overrides
 from sunbid.store.plans import PlanBody, PlanHead, plan_body, settings_content
 from sunbid.strategies.learning import Correction
+from sunbid.strategies.overrides import Overrides
 from sunbid.strategies.registry import DAILY_CHOICE
 
 Plans = dict[str, Plan]
@@ -115,3 +119,22 @@ def _with_whole_plant(store: Store, site: Site, head: PlanHead, forecast: DayFor
         return forecast
     whole_plant = forecast.pv.scaled(np.divide(1, available, out=np.ones(len(available)), where=available > 0))
     return replace(forecast, pv=replace(forecast.pv, whole_plant=whole_plant))
+
+
+def load_overrides(
+    store: Store, starts: pd.DatetimeIndex, minutes: int, proposed: Iterable[StoredOverride] = ()
+) -> Overrides | None:
+    """Those on record for the day with these periods, and then the `proposed` ones. None if it has none."""
+    periods = {start: period for period, start in enumerate(to_seconds(starts).tolist())}
+    found = Overrides.none(len(periods))
+    for row in (*standing_overrides(store, min(periods), max(periods)), *proposed):
+        if row.start in periods and row.minutes == minutes:
+            period = periods[row.start]
+            mwh = float("nan") if row.mwh is None else row.mwh
+            if row.part == "bid":
+                found.bid_mwh[period] = mwh
+            else:
+                found.flow_mwh[period] = mwh
+                # One that was set within its own period holds for that period.
+                found.flow_set_at[period] = min(row.set_at, row.start)
+    return found if found.fixed else None

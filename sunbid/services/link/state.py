@@ -12,7 +12,9 @@ from sunbid.site import Site
 from sunbid.system.files import write_whole
 
 _SILENT_SECONDS = 30.0
-LinkState = Literal["never run", "starting", "steering", "resting", "not following", "unknown", "stopped", "lost"]
+LinkState = Literal[
+    "never run", "starting", "steering", "resting", "not following", "unknown", "stopped", "lost", "reported"
+]
 FAULT_NAMES = (
     "link-readings",
     "link-frozen",
@@ -35,7 +37,8 @@ class BatteryNow:
 
     state: LinkState
     """`resting` only if the battery is measured at rest, and `unknown` if it has no readings that can be trusted.
-    `lost` if the link has fallen silent without stopping. In shadow mode, what it would be doing."""
+    `lost` if the link has fallen silent without stopping. In shadow mode, what it would be doing. `reported` if
+    there is no link, and the values are those that the site's own controller has posted and been given."""
     writing: bool = False
     """False in shadow mode, where the commands are only shown."""
     updated_at: datetime | None = None

@@ -68,6 +68,6 @@ def _charge(lang: Language, share: float | None, detail: str) -> Figure:
 
 
 def _power(lang: Language, label: str, mw: float | None, detail: str, ways: tuple[str, str] = _MEASURED) -> Figure:
-    out, into = ways
-    way = lang.say(out if mw > 0 else into) if mw else ""
+    out, into = map(lang.say, ways)
+    way = (out if mw > 0 else into) if mw else ""
     return Figure(label, lang.number(abs(or_nan(mw)), 2), lang.say("MW"), [way, detail])

@@ -31,7 +31,6 @@ from sunbid.services.day_view import BidFile, DayView, view_day
 from sunbid.services.position import day_state
 from sunbid.services.status import Status, status
 from sunbid.web.downloads import download
-from sunbid.web.pages import position
 from sunbid.web.pages.battery import battery_panel
 from sunbid.web.pages.blocks import Button, Form, Link, Listing, Panel, Stack, Task, Tasks, Toolbar
 from sunbid.web.pages.forms import ask_first
@@ -41,7 +40,6 @@ from sunbid.web.pages.position import position_task
 from sunbid.web.pages.request import DeskRequest, PageRequest, SiteRequest, site_address
 
 router = APIRouter()
-router.include_router(position.router)
 
 _URGENT_SECONDS = 3600
 _KINDS = {
