@@ -56,9 +56,9 @@ class Controller:
 
     steers_itself = has_timer = True
 
-    def __init__(self, device):
+    def __init__(self, device, revert_seconds):
         self._device, self._hardware = device, device.hardware
-        self._hardware.timer_seconds = 30
+        self._hardware.timer_seconds = revert_seconds
 
     def read(self, now):
         readings = self._hardware.readings()
@@ -83,6 +83,7 @@ class Bench:
         self.live, self.device, self.hardware, self.over_mqtt = live, device, device.hardware, over_mqtt
         settings = make_site(link={"write": True, "modbus": device.devices, "step_seconds": STEP, **link}).link
         self.site = live.site.model_copy(update={"link": settings})
+        self.step = round(settings.step_seconds)
         self.true_time, self.clock_error, self.channel_up, self.told = unix, 0.0, True, []
         self._reported, self._unsent = None, False
         monkeypatch.setattr(modbus, "ModbusTcpClient", lambda *_, **__: Wire(device))
@@ -111,7 +112,7 @@ class Bench:
         """Start a link, in place of one that was killed or stopped."""
         quick = {"pause_seconds": 0, "query_pause_seconds": 0}
         self.plant = (
-            Controller(self.device)
+            Controller(self.device, self.site.link.revert_seconds)
             if self.over_mqtt
             else ModbusPlant(
                 self.site, lambda _: False, lambda name: load_table(name, self.site.folder).model_copy(update=quick)
@@ -121,7 +122,7 @@ class Bench:
         self.books = books.LinkBooks(lambda: self.set_points.site)
         self.reporter = Reporter(self.site)
         self.link = LinkLoop(self.site, self.plant, self.set_points, self.books, self.over_mqtt, self.now)
-        self.link.resume(self.reporter.take_over(self.now), self.now)
+        self.link.measured.resume(self.reporter.take_over(self.now), self.now)
         self._reported = None
 
     def kill(self):
@@ -138,13 +139,13 @@ class Bench:
         self.send()
 
     def run(self, seconds):
-        for _ in range(round(seconds / STEP)):
+        for _ in range(round(seconds / self.step)):
             if self.link:
                 self._step()
             if self._unsent or self.true_time % 600 == 0:
                 self.send()
-            self.hardware.run(STEP, self.true_time)
-            self.true_time += STEP
+            self.hardware.run(self.step, self.true_time)
+            self.true_time += self.step
 
     def _step(self):
         now = self.now

@@ -81,6 +81,9 @@ class Faults:
         lately = {name: note for name, (note, at) in self._seen.items() if now - at < 2 * self._stale}
         return {name: lately[name] for name in FAULT_NAMES if name in lately}
 
+    def gravest(self, now: float) -> Note | None:
+        return next(iter(self.present(now).values()), None)
+
     def alarms(self, now: float) -> dict[str, Note | None]:
         """The alarms to raise or end. A link that has just started cannot yet say that an earlier fault is over."""
         can_tell = now - self._began >= 4 * self._stale

@@ -16,23 +16,21 @@ from sunbid.battery.steering import (
     Tally,
     at_rest,
     mean_net_mw,
-    seconds_to_limit,
     steer,
     within_limits,
 )
 from sunbid.common.notes import Note
 from sunbid.devices.plant import CeilingError, DeviceError, Instant, Plant
-from sunbid.devices.watch import PowerRange, impossible, is_at_rest
+from sunbid.devices.watch import PowerRange, is_at_rest
 from sunbid.services.link.books import FollowedSetPoint, LinkBooks
 from sunbid.services.link.faults import Faults
-from sunbid.services.link.periods import PeriodCounter, record_of
+from sunbid.services.link.measurement import Measurement
 from sunbid.services.link.set_points import Answer, Question, SetPoints
 from sunbid.services.link.state import BatteryNow, LinkState
 from sunbid.site import Site
 from sunbid.store.encoding import moment_at
 
 STOPPED = Note("The link was stopped, so the battery rests.")
-RESTARTED = Note("The link had ended without putting the battery to rest, and has started again.")
 _SLOW_CONTROL = Note("Control is slow to give a set-point, so the battery is to rest until it does.")
 
 
@@ -57,22 +55,14 @@ class LinkLoop:
         self._books = books
         self._writing = site.link.write
         self._stale = site.link.stale_seconds
-        self._command_lasts = site.link.revert_seconds if reverts else math.inf
         self._limits = OperatingLimits.of(site)
-        self._counter = PeriodCounter(site, set_points.minutes or 60, now)
         self.faults = Faults(self._limits, self._stale, plant.steers_itself or not self._writing, now.monotonic)
+        self.measured = Measurement(site, plant, self.faults, books, reverts, now)
         self.answer: Answer | None = None
         """Control's latest, which may be for the period before."""
         self._stepped_at = now
-        self._sample: Sample | None = None
-        """The last good readings, with the charge that the link believes."""
-        self._read_at = now.monotonic
-        self._command = at_rest(self._limits)
-        self._taken_at = now.monotonic
-        """When the device last took a command."""
         self._asked_at = now.monotonic
         self._mode_read_at = -math.inf
-        self._period_fault: Note | None = None
 
     @property
     def curve(self) -> ResponseCurve | None:
@@ -81,43 +71,25 @@ class LinkLoop:
 
     @property
     def _tally(self) -> Tally:
-        return self._counter.tally
-
-    def resume(self, before: BatteryNow, now: Instant) -> None:
-        """Carry on from the state that the last link left. If it was killed, the time since then is unknown."""
-        if not (self._writing and before.writing and before.updated_at and before.period_minutes):
-            return
-        gap = max(now.unix - before.updated_at.timestamp(), 0.0)
-        then = Instant(now.monotonic - gap, now.unix - gap)
-        self._counter = PeriodCounter(self._site, before.period_minutes, now if before.left_at_rest else then)
-        if before.period_start == moment_at(self._tally.start):
-            self._tally.commanded_mwh = before.commanded_mwh
-            self._tally.assumed_mwh = before.battery_mwh
-            self._tally.unknown_hours = before.unknown_seconds / HOUR
-        if not before.left_at_rest:
-            self._period_fault = RESTARTED
-            self._command = self._command._replace(battery_mw=before.command_mw or 0.0)
-            self._taken_at = then.monotonic
-            self.faults.charge.soc = before.soc or 0.0
-            self._count_unseen(then, now)
+        return self.measured.counter.tally
 
     def step(self, now: Instant) -> None:
         elapsed = now.monotonic - self._stepped_at.monotonic
         seconds = min(elapsed, self._stale)
         self.faults.judge_clock(now.unix - self._stepped_at.unix - elapsed, now.monotonic)
-        sample = self._read_and_count(now)
+        self._stepped_at = now
+        sample = self.measured.read(now, self._reserved_mw)
         self.faults.judge_store(self._books.failure, now.monotonic, seconds)
         if isinstance(sample, Sample):
             self._follow_control(now)
             self._command_battery(now, sample, seconds)
-        elif now.monotonic - self._read_at >= self._stale:
+        elif self.measured.is_stale(now):
             self._rest_blind(now, sample)
         # Otherwise a reading or two are missing. The last command was made to be safe for so long.
-        self._period_fault = next(iter(self.faults.present(now.monotonic).values()), self._period_fault)
 
     def rest(self, now: Instant) -> Note | None:
         """Tell the battery to rest. Gives None once it is measured at rest, and otherwise what is wrong."""
-        sample = self._read_and_count(now)
+        sample = self.measured.read(now, self._reserved_mw)
         if not self._writing:
             return None
         refusal = self._send(at_rest(self._limits), now)
@@ -136,122 +108,50 @@ class LinkLoop:
         state = replace(self.state(now), state="stopped", grid_target_mw=None, left_at_rest=failure is None)
         if not self._writing:
             return replace(state, alarm=None)
-        if failure:
-            left = min(self._tally.end - now.unix, self._seconds_running(now))
-            self._tally.add(now.unix, now.unix + left, None, 0.0, self._assumed_mw(now))
-            self._tally.unknown_hours = self._tally.hours
-        self._books.add(record_of(self._site, self._tally, None, failure or STOPPED))
+        self.measured.book_so_far(now, failure or STOPPED, is_at_rest=failure is None)
         return replace(state, alarm=failure or STOPPED)
 
     def state(self, now: Instant) -> BatteryNow:
-        sample = self._sample if self._has_readings(now) else None
+        sample = self.measured.trusted_sample(now)
+        last = self.measured.sample
         curve = self.curve
         heading = curve.grid_for(mean_net_mw(curve, self._tally, sample)) if curve and sample else None
         return BatteryNow(
             state=self._state_name(now),
             writing=self._writing,
             updated_at=moment_at(now.unix),
-            read_at=moment_at(self._sample.at) if self._sample else None,
-            soc=round(self._sample.soc, 4) if self._sample else None,
+            read_at=moment_at(last.at) if last else None,
+            soc=round(last.soc, 4) if last else None,
             battery_mw=round(sample.battery_mw, 6) if sample else None,
             pv_mw=round(sample.pv_mw, 6) if sample and self._site.pv else None,
             grid_mw=round(sample.grid_mw, 6) if sample else None,
-            command_mw=round(self._command.battery_mw, 6),
-            pv_ceiling_mw=round(self._command.pv_ceiling_mw, 6) if self._site.pv else None,
+            command_mw=round(self.measured.command.battery_mw, 6),
+            pv_ceiling_mw=round(self.measured.command.pv_ceiling_mw, 6) if self._site.pv else None,
             grid_target_mw=None if heading is None else round(heading, 6),
             period_start=moment_at(self._tally.start),
-            period_minutes=self._counter.minutes,
+            period_minutes=self.measured.counter.minutes,
             commanded_mwh=self._tally.commanded_mwh,
             battery_mwh=self._tally.battery_mwh,
             unknown_seconds=round(self._tally.unknown_hours * HOUR, 1),
-            alarm=next(iter(self.faults.present(now.monotonic).values()), None),
+            alarm=self.faults.gravest(now.monotonic),
             notes=self.answer.point.notes if self.answer and curve else (),
         )
 
     def _state_name(self, now: Instant) -> LinkState:
-        if self._sample is None and now.monotonic - self._read_at < self._stale:
-            return "starting"
-        if self._sample is None or not self._has_readings(now):
-            return "unknown"
+        sample = self.measured.trusted_sample(now)
+        if sample is None:
+            return "unknown" if self.measured.sample or self.measured.is_stale(now) else "starting"
         if self.faults.response.fault:
             return "not following"
-        if self._is_to_rest(now):
-            is_running = self._writing and not is_at_rest(self._limits, self._sample.battery_mw)
+        if self.faults.is_suspended or self._lacks_set_point(now):
+            is_running = self._writing and not is_at_rest(self._limits, sample.battery_mw)
             return "not following" if is_running else "resting"
         return "steering" if self.answer else "starting"
 
-    def _is_to_rest(self, now: Instant) -> bool:
-        lacks_set_point = self.curve is None and "link-set-point" in self.faults.present(now.monotonic)
-        return lacks_set_point or self.faults.is_suspended
-
-    def _has_readings(self, now: Instant) -> bool:
-        is_fresh = self._sample is not None and now.monotonic - self._read_at < self._stale
-        return is_fresh and not self.faults.readings_doubted
-
-    # Reading and counting.
-
-    def _read_and_count(self, now: Instant) -> Sample | DeviceError:
-        """Read the devices, and count the time since the last step. Gives the error if there are no new readings."""
-        seconds = now.monotonic - self._stepped_at.monotonic
-        self._stepped_at = now
-        assumed_mw = self._assumed_mw(now)
-        try:
-            sample = self._plant.read(now)
-            if cause := impossible(self._limits, sample):
-                raise DeviceError(cause)
-        except DeviceError as error:
-            is_gap = now.monotonic - self._read_at >= self._stale
-            self.faults.charge.run(assumed_mw, seconds, not is_gap)
-            self._count(now, None if is_gap else self._sample, assumed_mw)
-            return error
-        read_at = now.monotonic - (now.unix - sample.at)
-        is_gap = read_at - self._read_at >= self._stale
-        self._read_at = read_at
-        self.faults.charge.run(assumed_mw if is_gap else sample.battery_mw, seconds, not is_gap)
-        self._sample = self._judged(sample, now, min(seconds, self._stale))
-        self._count(now, None if is_gap else self._sample, assumed_mw)
-        return self._sample
-
-    def _judged(self, sample: Sample, now: Instant, seconds: float) -> Sample:
-        """Show the sample to the watches. Gives it back with the charge that the link believes."""
-        faults = self.faults
-        correction = faults.charge.look(sample.soc, seconds)
-        question = self._set_points.question
-        if correction and question and self._is_for_now(question):
-            self._ask(question.opening_mwh + correction * self._limits.capacity_mwh, now)
-        sample = sample._replace(at=now.unix, soc=min(max(faults.charge.soc, 0.0), 1.0))
-        faults.meter.look(sample, self._command.pv_ceiling_mw, seconds)
-        if self._writing:
-            faults.response.look(sample, seconds, self._reserved_mw, faults.is_suspended)
-        faults.judge_readings(now.monotonic)
-        return sample
-
-    def _count(self, now: Instant, sample: Sample | None, assumed_mw: float) -> None:
-        sample = None if self.faults.readings_doubted else sample
-        has_lapsed = self._writing and now.monotonic - self._taken_at > self._command_lasts
-        commanded_mw = 0.0 if has_lapsed else self._command.battery_mw
-        for tally in self._counter.count(now, sample, commanded_mw, assumed_mw):
-            just_ended = 0 <= now.unix - tally.end < self._stale
-            closing_soc = sample.soc if sample and just_ended and not self.faults.charge.jump else None
-            self._books.add(record_of(self._site, tally, closing_soc, self._period_fault))
-            self._period_fault = None
-
-    def _count_unseen(self, since: Instant, until: Instant) -> None:
-        """Count a long time without readings. The last command is taken to have run for as long as it could."""
-        seconds = min(self._seconds_running(since), until.monotonic - since.monotonic)
-        self.faults.charge.run(self._command.battery_mw, seconds, is_measured=False)
-        self._count(Instant(since.monotonic + seconds, since.unix + seconds), None, self._command.battery_mw)
-        self._count(until, None, 0.0)
-
-    def _assumed_mw(self, now: Instant) -> float:
-        """The battery's most likely power while it cannot be read: that of the last command that it took."""
-        return self._command.battery_mw if self._writing and self._seconds_running(now) > 0 else 0.0
-
-    def _seconds_running(self, now: Instant) -> float:
-        """For how much longer that command would run, until its timer ends or the battery is full or empty."""
-        until_lapse = self._taken_at + self._command_lasts - now.monotonic
-        until_limit = seconds_to_limit(self._limits, self.faults.charge.soc, self._command.battery_mw)
-        return max(min(until_lapse, until_limit), 0.0)
+    def _lacks_set_point(self, now: Instant) -> bool:
+        """Whether control has failed to answer for this period, or has taken too long for the battery to go on."""
+        is_late = self.answer is not None and now.monotonic - self._asked_at >= self._stale
+        return self.curve is None and (is_late or "link-set-point" in self.faults.present(now.monotonic))
 
     @property
     def _reserved_mw(self) -> float:
@@ -262,14 +162,16 @@ class LinkLoop:
     def _follow_control(self, now: Instant) -> None:
         """Ask for the period's set-point if that is not yet done, and take the answer if it has come."""
         set_points = self._set_points
-        if (minutes := set_points.minutes) and minutes != self._counter.minutes:
-            self._counter.change_length(minutes)
+        if (minutes := set_points.minutes) and minutes != self.measured.counter.minutes:
+            self.measured.counter.change_length(minutes)
         question = set_points.question
         if question is None or not self._is_for_now(question):
             delivered = self._tally.battery_mwh
             drawn = delivered / self._limits.discharge_efficiency if delivered > 0 else delivered
             self._ask(self.faults.charge.soc * self._limits.capacity_mwh + drawn, now)
             self._asked_at = now.monotonic
+        elif self.measured.correction_mwh:
+            self._ask(question.opening_mwh + self.measured.correction_mwh, now)
         answer = set_points.answer
         if answer and answer.question == set_points.question and answer is not self.answer:
             if self._writing and (self.answer is None or self.answer.question != answer.question):
@@ -315,11 +217,13 @@ class LinkLoop:
 
     def _next_command(self, now: Instant, sample: Sample, most_mw: float) -> tuple[PowerCommand, PowerRange | None]:
         """The command, and what a controller that follows the curve by itself may rightly do instead."""
-        tally, curve, last = self._tally, self.curve, self._command
+        tally = self._tally
+        curve = self.curve
+        last = self.measured.command
         if most_mw == 0 and self.faults.readings_doubted:
             return at_rest(self._limits), None
         if curve is None:
-            if self.answer is None or self._is_to_rest(now) or now.monotonic - self._asked_at >= self._stale:
+            if self.answer is None or self._lacks_set_point(now):
                 return at_rest(self._limits, sample), None
             # Control is at work on a new period. Meanwhile the battery goes on as it was.
             limits = self.faults.charge.narrow(self.answer.curve.limits.cut_to(most_mw))
@@ -341,7 +245,7 @@ class LinkLoop:
         if refusal and not isinstance(refusal, CeilingError):
             note = Note(
                 "The link has no readings, and rest could not be sent. The last command was {power:.3f} MW. {cause}",
-                {"cause": str(error), "power": self._command.battery_mw},
+                {"cause": str(error), "power": self.measured.command.battery_mw},
             )
         else:
             note = Note("The link has no fresh readings, so the battery is to rest. {cause}", {"cause": str(error)})
@@ -363,8 +267,7 @@ class LinkLoop:
             refusal = error
         except DeviceError as error:
             return error
-        self._command = command
-        self._taken_at = now.monotonic
+        self.measured.take(command, now)
         if self._writing:
             self.faults.response.expect(expected or PowerRange(command.battery_mw, command.battery_mw))
         return refusal

@@ -26,7 +26,8 @@ from sunbid.screening.sun import solar_time
 from sunbid.services.alarms import set_alarm, set_alarms
 from sunbid.services.ingest import import_inbox
 from sunbid.services.link.books import LinkBooks
-from sunbid.services.link.loop import RESTARTED, LinkLoop
+from sunbid.services.link.loop import LinkLoop
+from sunbid.services.link.measurement import RESTARTED
 from sunbid.services.link.set_points import SetPoints, file_stamp
 from sunbid.services.link.state import BatteryNow, battery_now, keep_state
 from sunbid.services.running.guard import cause_of
@@ -126,7 +127,7 @@ def _steer(site: Site, plant: Plant, reverts: bool, stop: threading.Event, show:
     books = LinkBooks(lambda: set_points.site)
     reporter = Reporter(site)
     link = LinkLoop(site, plant, set_points, books, reverts, Instant.now())
-    link.resume(reporter.take_over(Instant.now()), Instant.now())
+    link.measured.resume(reporter.take_over(Instant.now()), Instant.now())
     with ExitStack() as beside:
         beside.enter_context(_repeating(books.work, _POLL_SECONDS, finish=True))
         beside.enter_context(_repeating(set_points.work, _POLL_SECONDS))
