@@ -1,6 +1,8 @@
 """What each layer of the PV and price forecasts is worth: the error with that layer taken away, against the whole.
 
 python benchmarks/layers.py CASES pv|prices [CASE...] [--layers NAME...]
+
+CASES is the folder that holds the site folders. The case `fault` is `plant` with 60% of its output from 12 March on.
 """
 
 import argparse
@@ -12,6 +14,7 @@ from unittest.mock import patch
 
 import numpy as np
 
+from sunbid.common.columns import COLUMNS
 from sunbid.common.periods import day_periods, days_between, span_periods
 from sunbid.models import nowcast
 from sunbid.models.accuracy import coverage_pct, pinball_loss, pinball_losses
@@ -23,12 +26,15 @@ from sunbid.models.pv import ensemble, features, model, quantiles
 from sunbid.models.pv import forecaster as pv
 from sunbid.models.pv.persistence import usual_persistence
 from sunbid.models.pv.sun import daylight
+from sunbid.screening.view import ScreenedHistory
 from sunbid.services.data.history import load_history
 from sunbid.site import load_site
+from sunbid.site.history import History
 from sunbid.studies.day_forecasts import views_at_gates
 
 SPANS = {
     "plant": ("2025-01-01", "2025-06-12"),
+    "fault": ("2025-03-12", "2025-05-31"),
     "fleet": ("2025-01-01", "2025-09-30"),
     "gefcom": ("2013-07-01", "2014-06-30"),
     "nikopol": ("2026-03-17", "2026-05-06"),
@@ -126,9 +132,19 @@ def cache_in(models):
     return lambda key, train: models[key] if key in models else models.setdefault(key, train())
 
 
+def load_case(folder):
+    if folder.name != "fault":
+        site = load_site(folder)
+        return site, load_history(site)[0]
+    site, history = load_case(folder.with_name("plant"))
+    starts = span_periods(date(2024, 7, 1), date(2025, 6, 12), site.timezone, 60)
+    frame = history.raw.hindsight().frame(COLUMNS, starts)
+    frame.loc[SPANS["fault"][0] :, "pv_mwh"] *= 0.6
+    return site, ScreenedHistory(site, History.from_frame(site, frame))
+
+
 def measure(folder, score, changes):
-    site = load_site(folder)
-    history, _ = load_history(site)
+    site, history = load_case(folder)
     views = views_at_gates(site, history, days_between(*map(date.fromisoformat, SPANS[folder.name])))
     models = {}
     whole = score(site, history, views, cache_in(models))
