@@ -7,7 +7,7 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 
-from sunbid.common.errors import SolverError
+from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.common.periods import local_day
 from sunbid.common.progress import Progress, silent
@@ -72,7 +72,7 @@ def weigh_withdrawal(site: Site, now: datetime, names: Sequence[str], progress: 
         try:
             settled = effects_on_the_books(before, after, site, now, first, progress)
             ahead, _ = effects_ahead(before, after, site, now, standing_plans(after, local_day(now, site.timezone)))
-        except SolverError as error:  # A wrong fact must not be able to block its own withdrawal.
+        except SunbidError as error:  # A wrong fact must not be able to block its own withdrawal.
             notes.append(Note("The effect on the money could not be worked out. {cause}", {"cause": str(error)}))
         return WithdrawalEffect(
             facts=tuple(shown_fact(site, fact) for fact in facts),

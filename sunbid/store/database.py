@@ -128,8 +128,9 @@ def _reader(path: Path) -> Iterator[Store]:
         may_write = os.access(path, os.W_OK) and os.access(path.parent, os.W_OK)
         if not may_write and not Path(f"{path}-shm").exists():
             folder = held.enter_context(tempfile.TemporaryDirectory())
-            for file in path.parent.glob(f"{path.name}*"):
-                shutil.copyfile(file, Path(folder, file.name))
+            for suffix in ("", "-wal", "-journal"):
+                with suppress(OSError):  # The logs are usually absent, and SQLite reports a store that is.
+                    shutil.copyfile(f"{path}{suffix}", Path(folder, f"{path.name}{suffix}"))
             path = Path(folder, path.name)
         store = held.enter_context(closing(_connect(path)))
         store.execute("PRAGMA query_only = ON")

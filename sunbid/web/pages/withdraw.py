@@ -65,7 +65,8 @@ def withdrawal_page(request: SiteRequest) -> Response:
 @router.post("/sites/{site}/withdraw")
 def withdraw(request: SiteRequest) -> Response:
     _, jobs = request.at.withdraw(request.text("facts").split(), request.text("reason"))
-    then = request.address(f"jobs/{jobs[-1].id}") if jobs else _back(request)
+    plans = [job for job in jobs if job.kind == "plan"]
+    then = request.address(f"jobs/{plans[-1].id}") if plans else _back(request)
     return request.go(then, request.lang.say("It is withdrawn, and stays on the record."))
 
 
