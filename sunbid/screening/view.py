@@ -106,9 +106,8 @@ class Screener:
         first, last = first_and_last_day(wanted, self.site.timezone)
         spans = [(first, last)] if last - first <= DAY and not with_flags else _blocks(first, last)
         parts = [self._screened(known, column, *span, with_flags) for span in spans]
-        seconds = np.concatenate([part.seconds for part in parts])
-        values = np.concatenate([part.values for part in parts])
-        verdicts = np.concatenate([part.verdicts for part in parts])
+        arrays = [(part.seconds, part.values, part.verdicts) for part in parts]
+        seconds, values, verdicts = arrays[0] if len(parts) == 1 else map(np.concatenate, zip(*arrays, strict=True))
         return pick(seconds, values, wanted, np.nan), pick(seconds, verdicts, wanted, 0)
 
     def _screened(self, known: AsOf, column: str, first: date, last: date, with_flags: bool) -> _Screened:

@@ -104,7 +104,7 @@ def pick(seconds: Integers, values: NDArray[_Item], wanted: Integers, absent: fl
     """A new array of the `values` at the `wanted` Unix times. A time that is not among `seconds` gets `absent`."""
     first = seconds.searchsorted(wanted[0])
     consecutive = slice(first, first + len(wanted))
-    if np.array_equal(seconds[consecutive], wanted):
+    if seconds[consecutive].tobytes() == wanted.tobytes():
         return values[consecutive].copy()
     places = seconds.searchsorted(wanted).clip(max=len(values) - 1)
     return np.where(seconds[places] == wanted, values[places], absent).astype(values.dtype)
@@ -113,7 +113,9 @@ def pick(seconds: Integers, values: NDArray[_Item], wanted: Integers, absent: fl
 def first_and_last_day(seconds: Integers, timezone: str) -> tuple[date, date]:
     """The local days of the earliest and the latest of these Unix times."""
     zone = ZoneInfo(timezone)
-    return datetime.fromtimestamp(seconds.min(), zone).date(), datetime.fromtimestamp(seconds.max(), zone).date()
+    first = datetime.fromtimestamp(seconds.item(seconds.argmin()), zone)
+    last = datetime.fromtimestamp(seconds.item(seconds.argmax()), zone)
+    return first.date(), last.date()
 
 
 def site_days(site: Site, first: date, last: date, minutes: int) -> Days:
@@ -181,6 +183,7 @@ class Window:
         self._find_impossible = find_impossible
         self._raw: dict[str, Floats] = {}
         self._set_aside: dict[str, Verdicts] = {}
+        self._possible: dict[str, Floats] = {}
         self._since = -math.inf
         self._until = math.inf
 
@@ -214,7 +217,9 @@ class Window:
 
     def possible(self, column: str) -> Floats:
         """The values less those that are set aside."""
-        return np.where(self.set_aside(column), np.nan, self.raw(column))
+        if column not in self._possible:
+            self._possible[column] = np.where(self.set_aside(column), np.nan, self.raw(column))
+        return self._possible[column]
 
     def unchanged_between(self) -> tuple[float, float]:
         """The span of Unix times in which a view would have given the same for every column that was read so far."""

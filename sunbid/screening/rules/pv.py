@@ -98,6 +98,8 @@ def shows_battery(window: Window) -> Mask:
     charge, discharge = flows_in(window)
     flow = discharge - charge
     running = np.abs(flow) > _RUNNING * window.site.battery.max_discharge_mw * window.hours
+    if not running.any():
+        return running
 
     dark = days.sine < 0
     twilight = (NOTHING + _TWILIGHT * days.highest_sine.clip(min=0)) * window.full_output_mwh
