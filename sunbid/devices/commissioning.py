@@ -50,7 +50,8 @@ class CommissioningCheck:
         self._plant = plant
         self._wait = wait
         self._limits = OperatingLimits.of(site)
-        self._small_mw = _SHARE * min(self._limits.charge_mw, self._limits.discharge_mw)
+        small_mw = _SHARE * min(self._limits.charge_mw, self._limits.discharge_mw)
+        self._small_mw = max(small_mw, self._limits.least_mw)
 
     def run(self, with_timer: bool) -> Commissioned:
         """Raises `DeviceError` unless both readings follow the command. The battery is left at rest either way.

@@ -115,6 +115,19 @@ def test_a_battery_that_charges_when_told_to_discharge_is_rested_and_tried_again
     assert (site.alarms, site.hardware.battery_mw) == ({}, approx(1))
 
 
+def test_a_battery_that_cannot_run_low_is_tried_at_its_least_power(bench):
+    site = bench()
+    site.live.set(**SETTINGS, battery={"min_power_mw": 0.25})
+    site.site = site.live.site.model_copy(update={"link": site.site.link})
+    site.start()
+    site.hardware.gain, site.hardware.soc = -1, 0.9
+    site.run(300)
+    assert "link-battery" in site.alarms
+    site.hardware.gain = 1
+    site.run(240)
+    assert (site.alarms, site.hardware.battery_mw) == ({}, approx(1))
+
+
 def test_a_battery_that_keeps_dropping_out_is_noticed(bench):
     site = bench()
     for _ in range(45):

@@ -14,7 +14,7 @@ from sunbid.devices.watch import ChargeTracker, MeterWatch, Persistence, Respons
 from sunbid.services.link.state import FAULT_NAMES
 
 _TRIAL_SHARE = 0.1
-"""Of the battery's power: the most that it is told on a trial."""
+"""Of the battery's power: the most that it is told on a trial, unless it cannot run so low."""
 _REST_SPANS, _TRIAL_SPANS = 4, 2
 """A battery that has to rest does so, and is then tried, for these multiples of `stale_seconds` in turn."""
 _EXPORT_TOLERANCE = 0.05
@@ -69,7 +69,7 @@ class Faults:
         if self._suspended_at is None:
             return math.inf
         spans = (now - self._suspended_at) / self._stale % (_REST_SPANS + _TRIAL_SPANS)
-        return 0.0 if spans < _REST_SPANS else _TRIAL_SHARE * self._limits.rated_mw
+        return 0.0 if spans < _REST_SPANS else max(_TRIAL_SHARE * self._limits.rated_mw, self._limits.least_mw)
 
     def see(self, name: str, note: Note, now: float) -> None:
         """The fault is there now. It keeps its first figures, so that its alarm does not change at every step."""
