@@ -130,7 +130,7 @@ def test_a_prefect_that_cannot_even_be_imported_does_not_stop_the_bid(cli, tmp_p
     live = small_site(tmp_path / "site")
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken/prefect.py").write_text("raise RuntimeError('half installed')")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path / "broken"), prepend=os.pathsep)
+    monkeypatch.syspath_prepend(tmp_path / "broken")  # Workers take their path from this process.
     monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{free_port()}/api")
     ran = cli("run", live.folder, *TOMORROW)
     assert (ran.code, "half installed" in ran.err, len(live.bid(D1))) == (0, True, 24)
