@@ -50,6 +50,8 @@ def find_repeats(
     A value that equals the one in force is left out. So is one that its own source has given before, since a file
     that still carries its old figure must not undo a correction made by another. With `in_full`, that one is stored.
     """
+    if not len(held):
+        return Repeats(np.zeros(len(values.starts), bool), np.empty(0, np.int64))
     if entry.rereads is not None:
         corrected = _corrected_since(entry, lineage, to_seconds(values.starts), held)
         return Repeats(corrected, np.empty(0, np.int64))
