@@ -253,12 +253,6 @@ class SiteUser(AuthorisedUser):
         self._log("acceptance" if accept else "rejection", f"{column}, {span} {comment}".strip())
         return ruled
 
-    def settings_edit(self, form: site_form.SiteForm) -> site_file.Edit:
-        self.need("trader")
-        if form.name != self.site.name:
-            self.desk.sites.refuse_taken_name(form.name, self.key)
-        return site_form.form_edit(self.site, form, self.today)
-
     def change_settings(self, edit: site_file.Edit) -> bool:
         """Returns whether anything changed."""
         self.need("trader")

@@ -64,7 +64,6 @@ class Sites:
 
     def add(self, form: SiteForm, now: datetime, confirmed: Sequence[SettingDoubt] = ()) -> str:
         with self._lock:
-            self.refuse_taken_name(form.name)
             key = next((key for key, path in self._paths.items() if not _holds_site(path)), None)
             if key is None:
                 # The suffix keeps a name such as "con" from being a device on Windows.

@@ -23,7 +23,7 @@ from sunbid.services.money import SiteMoney, site_money
 from sunbid.services.readings import PostedReading
 from sunbid.services.rulings import Ruled
 from sunbid.services.running.plain import as_json
-from sunbid.services.settings.site_form import SiteForm, form_of
+from sunbid.services.settings.site_form import SiteForm, form_edit, form_of
 from sunbid.services.status import positions_in_short
 from sunbid.services.trade import Recorded, Submitted
 from sunbid.site.service import LanguageCode
@@ -102,7 +102,7 @@ def get_settings(user: AtSite) -> Response:
 @router.put("/sites/{site}/settings", status_code=204, tags=["Sites"])
 def put_settings(user: AtSite, form: SiteForm) -> None:
     """Changes the fields that are given. A rate that has dated entries gets a further one, from today."""
-    user.change_settings(user.settings_edit(form))
+    user.change_settings(form_edit(user.site, form, user.today))
 
 
 @router.get("/sites/{site}/status", response_model=StatusWithAlarms, tags=["Sites"])

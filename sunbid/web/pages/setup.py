@@ -104,6 +104,7 @@ def make_site(request: DeskRequest) -> Response:
     form = _new_site_form(request)
     with marking_the_field(form, KEYS):
         entered = _site_form(form, submitted(request, form).values, {})
+        request.desk.sites.refuse_taken_name(entered.name)
         doubts = site_form.doubts_on_new_site(entered, request.desk.now)
         if question := ask_about_doubts(request, doubts):
             return question
@@ -128,7 +129,9 @@ def save_settings(request: SiteRequest) -> Response:
     with marking_the_field(form, KEYS):
         present = site_form.form_of(request.at.site, request.at.today)
         entered = _site_form(form, submitted(request, form).edits, present)
-        return save_checked(request, request.at.settings_edit(entered))
+        if entered.name != present["name"]:
+            request.desk.sites.refuse_taken_name(entered.name, request.key)
+        return save_checked(request, site_form.form_edit(request.at.site, entered, request.at.today))
 
 
 @router.post("/sites/{site}/settings/retire")
