@@ -92,7 +92,7 @@ def messages_due(site: Site, channel: str, now: datetime) -> list[AlarmMessage]:
     """What a channel has yet to be told: new alarms, those that have lasted since it last heard, and their ends."""
     repeat = timedelta(minutes=site.notify.repeat_minutes)
     messages = []
-    for record in _read(site).values():
+    for record in sorted(_read(site).values(), key=lambda record: record.alarm.since):
         told_at = record.told_at.get(channel)
         if record.ended_at is None:
             if told_at is None or abs(now - told_at) >= repeat:

@@ -98,7 +98,8 @@ class Reporter:
         moment = datetime.fromtimestamp(now.unix, UTC)
         before = battery_now(self._site, moment)
         if before.writing and before.state != "stopped":
-            set_alarm(self._site, "link", RESTARTED, moment)
+            set_alarm(self._site, "link-restart", RESTARTED, moment)
+            set_alarm(self._site, "link-restart", None, moment)
         return before
 
     def take(self, link: LinkLoop, now: Instant) -> None:
