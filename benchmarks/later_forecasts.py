@@ -25,6 +25,7 @@ from sunbid.studies.pool import ProcessPool
 
 STRATEGIES = ("combined", "intraday")
 BELGIUM = Request(date(2025, 4, 1), date(2025, 5, 31), STRATEGIES)
+BELGIUM_IN_APRIL = Request(date(2025, 4, 1), date(2025, 4, 30), STRATEGIES)
 PLANT = Request(date(2025, 1, 1), date(2025, 6, 12), STRATEGIES)
 UPDATES = {"None": None, "`evening.csv`": "evening.csv", "Both": "latest.csv"}
 
@@ -62,7 +63,7 @@ def backtest(folder: Path, request: Request, forecasts: list[DayForecast]) -> st
 
 def belgium(cases: Path) -> None:
     print("| Readings | Later forecasts | `combined`, EUR | Imbalance, MWh | `intraday`, EUR | Imbalance, MWh |")
-    for readings in ("As each period ends", "Next morning"):
+    for readings, request in (("As each period ends", BELGIUM), ("Next morning", BELGIUM_IN_APRIL)):
         with copy_of(cases / "belgium") as folder:
             if readings == "Next morning":
                 delay_readings(folder)
@@ -70,7 +71,7 @@ def belgium(cases: Path) -> None:
             for label, name in UPDATES.items():
                 if name:
                     shutil.copyfile(cases / "belgium" / "more" / name, folder / "inbox" / name)
-                print(f"| {readings} | {label} | {backtest(folder, BELGIUM, forecasts)} |", flush=True)
+                print(f"| {readings} | {label} | {backtest(folder, request, forecasts)} |", flush=True)
 
 
 def plant(cases: Path) -> None:
