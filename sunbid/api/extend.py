@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sunbid.battery.physics import State, Target
+from sunbid.battery.physics import Schedule, State, Target
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.members import by_member
 from sunbid.common.periods import Floats
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.layouts import DOCUMENTS
@@ -124,6 +125,16 @@ def _each_period(place: str, wanted: ArrayLike, count: int) -> Floats:
 
 
 def _proposal(name: str, plan: _Planner, context: DayContext, opening: State) -> Proposal:
+    """A company asks the user's function about each of its members in turn, and bids their sum."""
+    states = context.split(opening)
+    planned = {key: _planned(name, plan, own, states[key]) for key, own in by_member(context).items()}
+    schedule = Schedule.total({key: own for key, (_, own) in planned.items()})
+    pv = sum(pv for pv, _ in planned.values())
+    return Proposal(in_lots(context, pv - context.load_mwh - schedule.curtailed_mwh + schedule.flow_mwh), schedule)
+
+
+def _planned(name: str, plan: _Planner, context: DayContext, opening: State) -> tuple[Floats, Schedule]:
+    """The PV that the user's function bids for one site, and its schedule within the limits."""
     forecast, load = context.forecast, context.load_mwh
     forecasts = {
         "pv_forecast_mwh": forecast.pv.point,
@@ -142,4 +153,4 @@ def _proposal(name: str, plan: _Planner, context: DayContext, opening: State) ->
     schedule = context.physics.follow(
         opening, lambda n, _: Target(float(flow[n])), pv, load, context.available, context.headrooms
     )
-    return Proposal(in_lots(context, pv - load - schedule.curtailed_mwh + schedule.flow_mwh), schedule)
+    return pv, schedule

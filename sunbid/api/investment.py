@@ -11,6 +11,7 @@ from sunbid.reports.kit import Language
 from sunbid.services.data.price_case import price_case
 from sunbid.services.investment import Investment, lifetime_result, size_battery, sizing_result, with_foresight_of
 from sunbid.site import Site
+from sunbid.site.company import require_single
 from sunbid.studies.lifetime import study
 from sunbid.system.progress_bar import progress_bar
 
@@ -45,7 +46,7 @@ def lifetime(
     Raises:
         SunbidError: The settings or the prices cannot be used. The message says why.
     """
-    settings = loaded_site(site)
+    settings = require_single(loaded_site(site), "A study of an investment")
     if backtest is not None:
         settings = with_foresight_of(settings, Path(backtest))
     folder = _checked_folder(settings, out, lang)
@@ -81,7 +82,7 @@ def size(
     Raises:
         SunbidError: The settings or the data cannot be used. The message says why.
     """
-    settings = loaded_site(site)
+    settings = require_single(loaded_site(site), "A study of an investment")
     check_workers(workers)
     folder = _checked_folder(settings, out, lang)
     days = _optional(first, "first"), _optional(last, "last")

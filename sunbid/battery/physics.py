@@ -1,13 +1,14 @@
 """What the battery and the grid connection can really do. Every schedule and set-point passes through `step`."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from sunbid.battery.taper import energy_share, largest, power_share
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.periods import Floats
 from sunbid.site import Site
 from sunbid.site.battery import Circuit, Taper
@@ -26,6 +27,17 @@ class State(NamedTuple):
     """Discharged so far today, for the cap on cycles."""
     peak_mwh: float = 0.0
     """The month's highest import in a period so far. The engine keeps it, and only under a peak charge."""
+    members: tuple[tuple[str, "State"], ...] = ()
+    """Of a company: each member's key and state. They are pairs, so that a state can be a key itself."""
+
+    @classmethod
+    def total(cls, parts: Mapping[str, "State"]) -> "State":
+        if ALONE in parts:
+            return parts[ALONE]
+        states = parts.values()
+        stored = sum(state.stored_mwh for state in states)
+        flow = sum(state.flow_mwh for state in states)
+        return cls(stored, flow, sum(state.discharged_mwh for state in states), members=tuple(parts.items()))
 
 
 class Headroom(NamedTuple):
@@ -57,15 +69,43 @@ class Schedule:
     curtailed_mwh: Floats
     stored_mwh: Floats
     """At the period's end."""
+    members: Mapping[str, "Schedule"] = field(default_factory=dict)
+    """Of a company, whose own columns are the sums of these."""
+
+    @classmethod
+    def total(cls, parts: Mapping[str, "Schedule"]) -> "Schedule":
+        if ALONE in parts:
+            return parts[ALONE]
+        charge, discharge, curtailed, stored = np.sum([list(part.columns.values()) for part in parts.values()], axis=0)
+        return cls(charge, discharge, curtailed, stored, parts)
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in ("charge_mwh", "discharge_mwh", "curtailed_mwh", "stored_mwh")}
+
+    def __getitem__(self, periods: slice) -> "Schedule":
+        columns = {name: mwh[periods] for name, mwh in self.columns.items()}
+        return Schedule(**columns, members={key: own[periods] for key, own in self.members.items()})
+
+    def then(self, rest: "Schedule") -> "Schedule":
+        """This schedule, followed by that of the later periods."""
+        joined = {name: np.concatenate([mwh, getattr(rest, name)]) for name, mwh in self.columns.items()}
+        return Schedule(**joined, members={key: own.then(rest.members[key]) for key, own in self.members.items()})
 
     @classmethod
     def of(cls, steps: Sequence[tuple[State, float]]) -> "Schedule":
         """Collect what `BatteryModel.step` returned for consecutive periods."""
         rows = [
             (0.0, flow, curtailed, stored) if flow > 0 else (0.0 - flow, 0.0, curtailed, stored)
-            for (stored, flow, _, _), curtailed in steps
+            for (stored, flow, _, _, _), curtailed in steps
         ]
-        return cls(*[np.array(column, dtype=float) for column in zip(*rows, strict=True)])
+        return cls.of_rows(rows)
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[tuple[float, float, float, float]]) -> "Schedule":
+        """From each period's charge, discharge, curtailment and stored energy."""
+        charge, discharge, curtailed, stored = np.array(rows, dtype=float).reshape(-1, 4).T.copy()
+        return cls(charge, discharge, curtailed, stored)
 
     @property
     def flow_mwh(self) -> Floats:
@@ -81,12 +121,18 @@ class Schedule:
         """The battery at the start of `period`, in a one-day schedule that began at `opening`."""
         if period == 0:
             return opening
+        if self.members:
+            before = dict(opening.members)
+            return State.total(
+                {key: own.state_before(period, before.get(key, State(0.0))) for key, own in self.members.items()}
+            )
         discharged = opening.discharged_mwh + float(self.discharge_mwh[:period].sum())
         return State(float(self.stored_mwh[period - 1]), self.flow_in(period - 1), discharged, opening.peak_mwh)
 
     def closing(self) -> State:
         """The battery at midnight, with the day's count of discharged energy reset."""
-        return State(self.stored_mwh.item(-1), self.flow_in(-1))
+        parts = by_member(self).items()
+        return State.total({key: State(own.stored_mwh.item(-1), own.flow_in(-1)) for key, own in parts})
 
 
 @dataclass(frozen=True, slots=True)
@@ -228,7 +274,7 @@ class BatteryModel:
         Returns:
             The battery at the period's end, and the MWh of PV curtailed.
         """
-        stored, last_flow, discharged, _ = state
+        stored, last_flow, discharged, _, _ = state
         flow, curtailed = target
         held = stored if self.kept == 1 else self.after_leak(stored)
         pv_output = pv if pv > 0 else 0.0

@@ -36,6 +36,10 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         for row in (headers, *rows):
             del row[3]
     print_table(headers, rows, ". ".join([title, *labels]))
+    if members := summary.get("members"):
+        keys = dict.fromkeys(key for shares in members.values() for key in shares)
+        nets = [[key, *(f"{round(shares[key]['net']):,}" for shares in members.values())] for key in keys]
+        print_table(["Member", *members], nets, f"Each member's share of the net, in {summary['currency']}")
     if (pv := summary["pv_forecast"]) and None not in (pv["nmae_pct"], pv["coverage_pct"]):
         band = f"the 10-90% band covers {pv['coverage_pct']:.0f}%"
         print(f"PV forecast: nMAE {pv['nmae_pct']:.2f}%, nRMSE {pv['nrmse_pct']:.2f}%; {band}.")

@@ -58,3 +58,7 @@ COLUMNS: dict[str, Column] = {
     "system_renewables_forecast_mw": _SYSTEM_FORECAST,
     "system_generation_forecast_mw": _SYSTEM_FORECAST,
 }
+
+
+SHARED_COLUMNS = frozenset(name for name in COLUMNS if name.endswith("_price") or name.startswith("system_"))
+"""What a company's members take from the company's record, and never from their own."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from sunbid.battery.physics import Schedule, State, Target
 from sunbid.common.errors import SolverError
+from sunbid.common.members import by_member
 from sunbid.common.periods import DAY, Floats, local_moment
 from sunbid.engine.plan import NO_PLAN, Plan
 from sunbid.engine.record import DayRecord
@@ -40,20 +41,28 @@ def planned_delivery(site: Site, plan: Plan) -> Delivery:
     limit, the PV is curtailed or the battery gives way, as in control.
     """
     context = plan.context(site)
-    physics, pv, load = context.physics, plan.forecast.pv.point, context.load_mwh
+    states = context.split(plan.opening)
+    schedules = by_member(plan.schedule)
+    parts = {key: _site_delivery(own, schedules[key], states[key]) for key, own in by_member(context).items()}
+    export = np.sum([part.export_mwh for part in parts.values()], axis=0)
+    return Delivery(Schedule.total({key: part.schedule for key, part in parts.items()}), export)
+
+
+def _site_delivery(context: DayContext, planned: Schedule, opening: State) -> Delivery:
+    physics, pv, load = context.physics, context.forecast.pv.point, context.load_mwh
 
     def delivery(schedule: Schedule) -> Delivery:
         return Delivery(schedule, pv - load - schedule.curtailed_mwh + schedule.flow_mwh)
 
-    as_made = delivery(plan.schedule)
+    as_made = delivery(planned)
     beyond_mwh = np.maximum(as_made.export_mwh - physics.export_limit, -as_made.export_mwh - physics.import_limit)
     if beyond_mwh.max() < 1e-6:
         return as_made
 
     def target(period: int, _: State) -> Target:
-        return plan.schedule.target(period)
+        return planned.target(period)
 
-    return delivery(physics.follow(plan.opening, target, pv, load, context.available, context.headrooms))
+    return delivery(physics.follow(opening, target, pv, load, context.available, context.headrooms))
 
 
 def auction_of(site: Site, plan: Plan, known: AsOf) -> Auction:
@@ -85,7 +94,8 @@ def day_before(site: Site, plan: Plan, position_mwh: Floats, known: AsOf, moment
     known = known.earlier(moment)
     site = site.declared_by(known.seconds)
     unread = np.full(len(position_mwh), np.nan)
-    observation = Observation(site, latest_forecast(site, plan.forecast, known), 0, unread, unread, known)
+    readings = dict.fromkeys(by_member(plan.forecast), (unread, unread))
+    observation = Observation.of_readings(site, latest_forecast(site, plan.forecast, known), readings, known)
     context = plan.context(site)
     return ControlContext(context, plan.schedule, position_mwh + context.contracted_mwh, observation, 0, plan.opening)
 
@@ -104,7 +114,11 @@ def replanned(site: Site, plan: Plan, position: Position, known: AsOf) -> Plan:
         return followed
     ahead = day_before(site, plan, cleared, known, plan.forecast.starts[0])
     context, observation = ahead.context, ahead.observation
-    problem = day_problem(context, plan.opening, observation.forecast.pv.point)
+    outputs = {key: own.pv.point for key, own in by_member(observation.forecast).items()}
+    states = context.split(plan.opening)
+    problem = Problem.together(
+        {key: day_problem(own, states[key], outputs[key]) for key, own in by_member(context).items()}
+    )
     try:
         best = optimise(delivering(context, problem, ahead.position_mwh, *observation.prices))
     except SolverError:
@@ -131,7 +145,7 @@ def _deliver_position(current: ControlContext) -> Problem:
     """The rest of the day, delivering the position as cheaply as can be on the latest point forecast."""
     context, observation = current.context, current.observation
     rest = slice(current.period, context.periods)
-    problem = context.problem(current.state, observation.pv.point[rest], observation.load_mwh[rest])
+    problem = current.rest_of_day()
     dam, surplus, deficit = (price[rest] for price in observation.prices)
     return delivering(context, problem, current.position_mwh[rest], dam, surplus, deficit)
 

@@ -1,14 +1,16 @@
-"""The third step of a day: run the battery, one period at a time."""
+"""The third step of a day: run the batteries, one period at a time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
 from sunbid.battery.physics import Schedule, State, Target
 from sunbid.common.errors import SolverError
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.engine.agreements import with_peak
@@ -26,6 +28,7 @@ from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.strategies.combined import hold_position
 from sunbid.strategies.context import DayContext
+from sunbid.strategies.expectation import by_rule
 from sunbid.strategies.intraday import limit_prices
 from sunbid.strategies.strategy import ControlContext, Strategy, under_ceiling
 
@@ -43,6 +46,19 @@ class Decision(NamedTuple):
     notes: tuple[Note, ...] = ()
     limit_prices: Floats | None = None
     """The worst price worth taking for each of those trades. It is worked out only for a live site."""
+    members: Mapping[str, "Decision"] = MappingProxyType({})
+    """Of a company, whose state and energy are the sums of these. The trades are its own."""
+
+    @classmethod
+    def total(cls, parts: Mapping[str, "Decision"]) -> "Decision":
+        if ALONE in parts:
+            return parts[ALONE]
+        state = State.total({key: own.state for key, own in parts.items()})
+        curtailed = sum(own.curtailed_mwh for own in parts.values())
+        export = sum(own.export_mwh for own in parts.values())
+        return next(iter(parts.values()))._replace(
+            state=state, curtailed_mwh=curtailed, export_mwh=export, members=parts
+        )
 
 
 @dataclass(frozen=True)
@@ -84,9 +100,6 @@ def control_day(
     its trades simulated. What a reserve was called for comes on top of a flow that was not measured.
     """
     context = plan.context(site)
-    telemetry = record.telemetry
-    measured = telemetry.measured.tolist()
-    charges_peak = site.market.charges_peak
     recorded = position.intraday_mwh
     trading = simulate_trades and recorded is None and record.battery_basis == "simulated"
     traded = record.advised_ahead_mwh if recorded is None else recorded
@@ -96,49 +109,86 @@ def control_day(
         traded = sum(
             (record.commands[period].trades_mwh for period in sorted(record.commands) if period < first), traded
         )
-    state = record.corrected(first, opening)
-    rows = []
-    notes = dict[str, Note]()
-    called = activation(context.reserve, known, plan.forecast.starts)
-    ordered = known.values("curtailment_order_mwh", plan.forecast.starts) > 0
+    planned = by_member(plan.schedule)
+    runs = {
+        key: _SiteRun(own, planned[key], record.member(key), known.member(key), first, state)
+        for (key, own), state in zip(by_member(context).items(), context.split(opening).values(), strict=True)
+    }
+    # Where every battery is on record, a plant beside them is not simulated either.
+    steered = [record.member(key) for key in context.steered]
+    notes = dict[object, Note]()
     for period, observation in enumerate(observations, first):
-        peak = state.peak_mwh
-        command = record.commands.get(period)
-        if command and recorded is None:
+        if (command := record.commands.get(period)) and recorded is None:
             traded = traded + command.trades_mwh
-        if measured[period]:
-            charge = float(telemetry.charge_mwh[period])
-            discharge = float(telemetry.discharge_mwh[period])
-            state = _after_flows(context, state, charge, discharge)
+        seen = by_member(observation)
+        if plan.choice == NO_PLAN or all(own.has(period) for own in steered):
+            for key, run in runs.items():
+                run.advance(seen[key])
+            continue
+        held = position.day_ahead_mwh + traded
+        state = State.total({key: run.state for key, run in runs.items()})
+        decision = control_period(context, plan, observation, state, held, trading)
+        due = held.item(period) + decision.trades_mwh.item(period) + context.contracted_mwh.item(period)
+        for key, own in by_member(decision).items():
+            runs[key].advance(seen[key], own, due - (decision.export_mwh - own.export_mwh))
+        traded = traded + decision.trades_mwh
+        notes |= {note.kind: note for note in decision.notes}
+    schedule = Schedule.total({key: Schedule.of_rows(run.rows) for key, run in runs.items()})
+    return ActualDispatch(schedule, traded, tuple(notes.values()), max(run.state.peak_mwh for run in runs.values()))
+
+
+class _SiteRun:
+    """One site's battery through the periods of a day."""
+
+    def __init__(
+        self, context: DayContext, planned: Schedule, record: DayRecord, known: AsOf, first: int, opening: State
+    ) -> None:
+        self.context = context
+        self.state = record.corrected(first, opening)
+        self.rows: list[tuple[float, float, float, float]] = []
+        """For each period so far: the charge, the discharge, the curtailment and the stored energy."""
+        self._planned = planned
+        self._record = record
+        self._called = activation(context.reserve, known, context.forecast.starts)
+        self._ordered = known.values("curtailment_order_mwh", context.forecast.starts) > 0
+        self._charges_peak = context.site.market.charges_peak
+
+    def advance(self, observation: Observation, simulated: Decision | None = None, due_mwh: float = 0.0) -> None:
+        """Runs a period as measured, or else as commanded, or else as `simulated`, or else at rest.
+
+        `due_mwh` is the part of the position that the simulation left to this site.
+        """
+        context = self.context
+        period = observation.period
+        if self._record.measured[period]:
+            charge = float(self._record.telemetry.charge_mwh[period])
+            discharge = float(self._record.telemetry.discharge_mwh[period])
+            state = _after_flows(context, self.state, charge, discharge)
             curtailed = _forced_curtailment(context, observation, state.flow_mwh)
         else:
-            call_mwh = called.mwh.item(period) if called else 0.0
-            if command or plan.choice == NO_PLAN:
-                decision = _as_commanded(context, observation, state, command)
-            else:
-                held = position.day_ahead_mwh + traded
-                if record.others_mwh is not None:
-                    held -= record.others_mwh[period]
-                decision = control_period(context, plan, observation, state, held, trading)
-                if ordered[period]:
-                    decision = _under_order(context, observation, state, decision)
-                call_mwh = _to_meet_call(context, plan, called, decision, held, period)
-            if call_mwh:
-                decision = _with_call(context, observation, state, decision, call_mwh)
-            state, curtailed = decision.state, decision.curtailed_mwh
+            decision = self._unmeasured(observation, simulated, due_mwh)
+            state = decision.state
+            curtailed = decision.curtailed_mwh
             charge = max(0.0, -state.flow_mwh)
             discharge = max(0.0, state.flow_mwh)
-            traded = traded + decision.trades_mwh
-            for note in decision.notes:
-                notes[note.template] = note
-        if charges_peak:
+        if self._charges_peak:
             pv, load = _pv_and_load(observation)
-            state = with_peak(site, state, peak, pv - load - curtailed + state.flow_mwh)
-        state = record.corrected(period + 1, state)
-        rows.append((charge, discharge, curtailed, state.stored_mwh))
-    return ActualDispatch(
-        Schedule(*np.array(rows).reshape(-1, 4).T.copy()), traded, tuple(notes.values()), state.peak_mwh
-    )
+            state = with_peak(context.site, state, self.state.peak_mwh, pv - load - curtailed + state.flow_mwh)
+        self.state = self._record.corrected(period + 1, state)
+        self.rows.append((charge, discharge, curtailed, self.state.stored_mwh))
+
+    def _unmeasured(self, observation: Observation, simulated: Decision | None, due_mwh: float) -> Decision:
+        context = self.context
+        period = observation.period
+        called = self._called
+        command = self._record.commands.get(period)
+        if command or simulated is None:
+            decision = _as_commanded(context, observation, self.state, command)
+            call_mwh = called.mwh.item(period) if called else 0.0
+        else:
+            decision = _under_order(context, observation, self.state, simulated) if self._ordered[period] else simulated
+            call_mwh = _to_meet_call(context, self._planned, called, decision, due_mwh, period) if called else 0.0
+        return _with_call(context, observation, self.state, decision, call_mwh) if call_mwh else decision
 
 
 def control_period(
@@ -164,38 +214,55 @@ def control_period(
         strategy = replace(strategy, predict=hold_position, trade=None)
     current = ControlContext(context.known_in(period), plan.schedule, position_mwh, observation, period, state)
     priced = not math.isnan(observation.published.item(period))
-    read = not math.isnan(current.net_output_mwh)
     trades = _trades(strategy, current, notes) if advised is None else advised
     limits = limit_prices(current._replace(observation=observation.blind), trades) if live and trades.any() else None
-    outcome = observation if read else observation.with_forecast_as_reading()
-    pv, load = _pv_and_load(outcome)
     if strategy.trade or advised is not None:
         current = current._replace(position_mwh=position_mwh + trades)
-    blind = None
-    if not (priced and (read or live or observation.forecast.updated)):
-        target = plan.schedule.target(period)
+    outcome = observation if observation.is_read else observation.with_forecast_as_reading()
+    blind = False
+    if not (priced and (observation.has_news or live or observation.forecast.updated)):
+        targets = {key: own.target(period) for key, own in by_member(plan.schedule).items()}
         notes.append(Note("A reading or a day-ahead price was missing, so the battery followed its plan."))
     elif context.site.control.reacts:
-        target = _target(strategy, current if read else current._replace(observation=outcome), notes)
+        targets = _targets(strategy, current._replace(observation=outcome), notes)
     else:
-        blind = observation.blind
-        target = _target(strategy, current._replace(observation=blind), notes)
-    own_target = target
-    target = context.overridden(period, target)
-    if target is not own_target:
+        blind = True
+        targets = _targets(strategy, current._replace(observation=observation.blind), notes)
+    parts = {}
+    for key, own in by_member(current).items():
+        pv, load = _pv_and_load(by_member(outcome)[key])
+        after, curtailed = _carried_out(strategy, by_member(context)[key], own, targets[key], (pv, load), blind, notes)
+        parts[key] = Decision(after, curtailed, pv - curtailed - load + after.flow_mwh, trades)
+    return Decision.total(parts)._replace(notes=tuple(notes), limit_prices=limits)
+
+
+def _carried_out(
+    strategy: Strategy,
+    context: DayContext,
+    current: ControlContext,
+    asked: Target,
+    pv_and_load: tuple[float, float],
+    blind: bool,
+    notes: list[Note],
+) -> tuple[State, float]:
+    """One site's battery after the period, and the PV curtailed. A `blind` target did not see the period's readings."""
+    period = current.period
+    state = current.state
+    pv, load = pv_and_load
+    target = context.overridden(period, asked)
+    if target is not asked:
         notes.append(Note("A trader has overridden the battery's power.", warning=False))
     # Even under the safe plan, the battery holds its reserve and follows a trader's override.
     headroom = current.context.headroom(period)
-    may_run = strategy.uses_battery or headroom is not None or target is not own_target
+    may_run = strategy.uses_battery or headroom is not None or target is not asked
     available = context.available.item(period) if may_run else 0.0
-    if blind and read:
+    if blind and current.observation.is_read:
         # A set-point is held to the limits on the forecast when it is given, and then meets the period's real ones.
-        expected_pv = float(blind.pv.point[period])
-        expected_load = float(blind.load_mwh[period])
+        expected_pv = float(current.observation.blind.pv.point[period])
+        expected_load = float(current.observation.blind.load_mwh[period])
         given, _ = context.physics.step(state, target, expected_pv, expected_load, available, headroom=headroom)
         target = under_ceiling(Target(given.flow_mwh, target.curtailed_mwh), expected_pv, pv)
-    after, curtailed = context.physics.step(state, target, pv, load, available, headroom=headroom)
-    return Decision(after, curtailed, pv - curtailed - load + after.flow_mwh, trades, tuple(notes), limits)
+    return context.physics.step(state, target, pv, load, available, headroom=headroom)
 
 
 def _trades(strategy: Strategy, current: ControlContext, notes: list[Note]) -> Floats:
@@ -207,7 +274,8 @@ def _trades(strategy: Strategy, current: ControlContext, notes: list[Note]) -> F
     return np.zeros(current.context.periods)
 
 
-def _target(strategy: Strategy, current: ControlContext, notes: list[Note]) -> Target:
+def _targets(strategy: Strategy, current: ControlContext, notes: list[Note]) -> dict[str, Target]:
+    """What each member is asked for: by one MILP for them all, or else by the rule."""
     if strategy.predict:
         try:
             best = next_steps(strategy.predict(current))
@@ -215,10 +283,12 @@ def _target(strategy: Strategy, current: ControlContext, notes: list[Note]) -> T
             notes.append(Note("The solver gave no set-point in time, so a simple rule steered the battery."))
         else:
             notes.extend(best.notes)
-            return best.first_target
+            return best.first_targets
     if math.isnan(current.net_output_mwh):
         current = current._replace(observation=current.observation.with_forecast_as_reading())
-    return strategy.control(current)
+    if not current.context.members:
+        return {ALONE: strategy.control(current)}
+    return {key: own.target(0) for key, own in by_rule(strategy, current, periods=1).members.items()}
 
 
 def _as_commanded(context: DayContext, observation: Observation, state: State, command: Command | None) -> Decision:
@@ -250,15 +320,13 @@ def _under_order(context: DayContext, observation: Observation, state: State, de
 
 
 def _to_meet_call(
-    context: DayContext, plan: Plan, called: Activation | None, decision: Decision, position_mwh: Floats, period: int
+    context: DayContext, planned: Schedule, called: Activation, decision: Decision, due_mwh: float, period: int
 ) -> float:
     """What to add to the decision's flow. A call comes first, so a battery that was recharging stops that as well."""
-    if called is None:
-        return 0.0
-    imbalance = decision.export_mwh - position_mwh - decision.trades_mwh - context.contracted_mwh
+    imbalance = np.full(context.periods, decision.export_mwh - due_mwh)
     has_position = context.site.market.role != "consumer"
     flow = decision.state.flow_mwh + called.mwh
-    shortfall = called.shortfall_mwh(flow, plan.schedule.flow_mwh, imbalance if has_position else None)
+    shortfall = called.shortfall_mwh(flow, planned.flow_mwh, imbalance if has_position else None)
     return float((called.mwh + np.sign(called.mwh) * shortfall)[period])
 
 
@@ -282,9 +350,7 @@ def _pv_and_load(observation: Observation) -> tuple[float, float]:
 
 def _with_readings(observation: Observation) -> Observation:
     """The observation, with the latest forecast standing in if its period lacks a reading."""
-    period = observation.period
-    lacking = math.isnan(observation.pv_read[period] - observation.load_read[period])
-    return observation.with_forecast_as_reading() if lacking else observation
+    return observation if observation.is_read else observation.with_forecast_as_reading()
 
 
 def _after_flows(context: DayContext, state: State, charge_mwh: float, discharge_mwh: float) -> State:

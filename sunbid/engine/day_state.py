@@ -16,6 +16,7 @@ import pandas as pd
 
 from sunbid.battery.physics import Schedule, State
 from sunbid.common.errors import SolverError
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.periods import Floats, to_seconds
 from sunbid.engine.agreements import after_midnight
 from sunbid.engine.clear import auction_of, clear_day, observe, planned_delivery, replanned, strategy_in_force
@@ -23,10 +24,12 @@ from sunbid.engine.control import ActualDispatch, control_day
 from sunbid.engine.open_volume import NOTICEABLE_MWH, OpenVolume, nothing_open, open_volume
 from sunbid.engine.plan import NO_PLAN, Plan, cutoff_period, expected_opening
 from sunbid.engine.record import DayRecord
-from sunbid.engine.settle import CarryOver, count_money, expected_actuals
+from sunbid.engine.settle import CarryOver, expected_actuals, to_settle
 from sunbid.market.clearing import Position, PositionBasis, should_clear
+from sunbid.models.joint import shared_error
 from sunbid.models.later import latest_forecast, may_change
 from sunbid.models.observation import Observation
+from sunbid.settlement.ledger import settle_party
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.strategies.combined import likely_errors
@@ -132,7 +135,7 @@ class DayState:
             return self.done[1]
         count = self.periods_over + (self.periods_over in self.record.commands)
         observations = self.observations or self._observed(range(count))
-        return self._run(observations, self.opening().state, simulate_trades=self.is_over)
+        return self._run(observations, self._opening_state, simulate_trades=self.is_over)
 
     def before(self, period: int, simulate_trades: bool = False) -> tuple[State, Floats]:
         """The battery at the start of `period`, and the day-ahead and intraday position in MWh that is held by then.
@@ -141,7 +144,7 @@ class DayState:
         """
         certain = self._last_certain(period, simulate_trades)
         first = certain or 0
-        opening = self.record.corrected(first, self.opening().state if certain is None else State(0.0))
+        opening = self.record.corrected(first, self._opening_state if certain is None else State(0.0))
         run = self._run(self._observed(range(first, period)), opening, simulate_trades, first)
         state = run.schedule.state_before(period - first, opening)._replace(peak_mwh=run.peak_mwh)
         return state, self.cleared.day_ahead_mwh + run.intraday_mwh
@@ -228,13 +231,19 @@ class DayState:
             held = self.cleared.day_ahead_mwh  # Simulated intraday trades were never made.
         return expected_opening(self.site, self.followed, self.known, state, held)
 
+    @property
+    def _opening_state(self) -> State:
+        return State.total(self.context.split(self.opening().state))
+
     def _observed(self, periods: range) -> list[Observation]:
         """What control saw in each period that must be simulated. The others need only the day's readings."""
         site, forecast, known = self.site, self.plan.forecast, self.known
-        on_record = self.record.commands.keys() | set(np.flatnonzero(self.record.telemetry.measured).tolist())
+        records = [self.record.member(key) for key in self.context.steered]
         look = observe if may_change(site, forecast, known) else Observation.at
         return [
-            replace(self.outlook, period=period) if period in on_record else look(site, forecast, known, period)
+            self.outlook.in_period(period)
+            if all(record.has(period) for record in records)
+            else look(site, forecast, known, period)
             for period in periods
         ]
 
@@ -250,11 +259,11 @@ class DayState:
         """The last period up to `period` at whose start the battery's state is fully known, or None.
 
         The stored energy must be stated or measured, and the site must have no limit that depends on earlier
-        periods: a ramp, a cap on cycles or a peak charge.
+        periods: a ramp, a cap on cycles or a peak charge. A company's day is always run from its start.
         """
         battery, record = self.site.battery, self.record
         looks_back = battery.ramp_mw_per_hour or battery.max_cycles_per_day is not None or self.site.market.charges_peak
-        if looks_back or (simulate_trades and record.battery_basis == "simulated"):
+        if looks_back or self.context.members or (simulate_trades and record.battery_basis == "simulated"):
             return None
         unknown = State(math.nan)
         known = (each for each in range(period, -1, -1) if not math.isnan(record.corrected(each, unknown).stored_mwh))
@@ -283,15 +292,18 @@ class DayState:
         first = len(past.stored_mwh)
         if first == len(self.starts):
             return past
-        state = past.state_before(first, self.record.corrected(0, self.opening().state))
+        state = past.state_before(first, self.record.corrected(0, self._opening_state))
         rest = self._planned_anew(first, state._replace(peak_mwh=self.so_far.peak_mwh))
-        return Schedule(**{name: np.concatenate([mwh, getattr(rest, name)]) for name, mwh in vars(past).items()})
+        return past.then(rest)
 
     def _planned_anew(self, first: int, state: State) -> Schedule:
         """The periods from `first` on, under the day's strategy and on the latest forecast."""
         if self.plan.choice == NO_PLAN:
             nothing = np.zeros(len(self.starts) - first)
-            return Schedule(nothing, nothing, nothing, nothing + state.stored_mwh)
+            states = self.context.split(state).items()
+            return Schedule.total(
+                {key: Schedule(nothing, nothing, nothing, nothing + own.stored_mwh) for key, own in states}
+            )
         context, outlook = self.context, self.outlook
         traded = self.cleared.day_ahead_mwh + self.so_far.intraday_mwh
         strategy = strategy_in_force(context, self.followed, outlook, traded)
@@ -303,21 +315,29 @@ class DayState:
                 return with_foresight(strategy, current)[0]
             except SolverError:
                 pass  # Control would fall back on the rule too.
-        as_forecast = replace(outlook, pv_read=outlook.pv.point, load_read=outlook.load_mwh[: context.periods])
-        return by_rule(strategy, current._replace(observation=as_forecast))
+        return by_rule(strategy, current._replace(observation=outlook.as_expected()))
 
     @cached_property
     def _ledger(self) -> dict[str, Floats]:
         """The ledger's columns, with a row for the point forecast and then one for each likely PV output."""
         actuals, unread = expected_actuals(self.site, self.plan, self.outlook, self.known)
         errors = np.vstack([np.zeros(len(unread)), likely_errors(self.outlook.pv) * unread])
-        pv = actuals.pv_mwh + errors
-        schedule = self._schedule
-        # Curtailment sets a ceiling on the PV, so it takes up the errors of a period in which there is any.
-        curtailed = np.where(schedule.curtailed_mwh > NOTICEABLE_MWH, schedule.curtailed_mwh + errors, 0.0)
-        over_limit = pv - actuals.load_mwh - actuals.loss_mwh + schedule.flow_mwh - self.context.physics.export_limit
-        curtailed = np.where(unread, np.maximum(curtailed, over_limit).clip(0, pv), schedule.curtailed_mwh)
-        dispatch = replace(self.so_far, schedule=replace(schedule, curtailed_mwh=curtailed))
-        likely = replace(actuals, pv_mwh=pv)
-        meter = self.record.meter
-        return count_money(self.site, self.plan, self.cleared, dispatch, likely, self.known, self.opening(), meter)[0]
+        own_errors = shared_error({key: own.pv for key, own in by_member(self.outlook).items()}, errors)
+        schedules = {}
+        likely = {}
+        for key, own in by_member(actuals).items():
+            likely[key] = replace(own, pv_mwh=own.pv_mwh + own_errors[key])
+            schedule = by_member(self._schedule)[key]
+            # Curtailment sets a ceiling on the PV, so it takes up the errors of a period in which there is any.
+            curtailed = np.where(schedule.curtailed_mwh > NOTICEABLE_MWH, schedule.curtailed_mwh + own_errors[key], 0.0)
+            pv = likely[key].pv_mwh
+            export_limit = by_member(self.context)[key].physics.export_limit
+            over_limit = pv - own.load_mwh - own.loss_mwh + schedule.flow_mwh - export_limit
+            curtailed = np.where(unread, np.maximum(curtailed, over_limit).clip(0, pv), schedule.curtailed_mwh)
+            schedules[key] = replace(schedule, curtailed_mwh=curtailed)
+        dispatch = replace(self.so_far, schedule=schedules.get(ALONE) or replace(self._schedule, members=schedules))
+        actuals = likely.get(ALONE) or replace(actuals, members=likely)
+        party = to_settle(
+            self.site, self.plan, self.cleared, dispatch, actuals, self.known, self.opening(), self.record
+        )
+        return settle_party(party).total

@@ -1,11 +1,14 @@
 """Carries screening's findings to a day's plan and to its settlement."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from sunbid.battery.physics import Schedule
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.engine.control import ActualDispatch
@@ -43,9 +46,17 @@ def with_warnings(
     Also returns those warnings that are grave enough to keep the plan from replacing an earlier bid.
     """
     forecast = plan.forecast
-    load = forecast.load.point[: len(forecast.starts)]
-    to_deliver = plan.bid_mwh + plan.context(site).contracted_mwh
-    on_bid = doubt_bid(site, known, forecast.day, to_deliver, forecast.pv.point, load)
+    context = plan.context(site)
+    on_bid = []
+    for key, own in by_member(context).items():
+        pv = own.forecast.pv.point
+        if key == ALONE:
+            to_deliver = plan.bid_mwh + context.contracted_mwh
+        else:
+            planned = plan.schedule.members[key]
+            to_deliver = pv - own.load_mwh - planned.curtailed_mwh + planned.flow_mwh
+        found = doubt_bid(site.member(key), known.member(key), forecast.day, to_deliver, pv, own.load_mwh)
+        on_bid += [note.about(key) for note in found]
     grave = (*on_bid, *on_settings)
     on_data = doubts_for_plan(site, known, forecast.day)
     blind = [each.note for each in on_data if each.column in _SKY and each.reason.grade == "set aside"]
@@ -76,8 +87,17 @@ def derived_periods(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> dict[s
 
 
 def lost_by_cause(
-    site: Site, known: AsOf, plan: Plan, dispatch: ActualDispatch, export_mwh: Floats, price: Floats
+    site: Site, known: AsOf, plan: Plan, schedule: Schedule, export_mwh: Floats, price: Floats
 ) -> dict[str, Lost]:
     """The energy that the plant did not make on a settled day, and its value at `price` per MWh, by cause."""
-    by_period = lost_energy(site, known, plan.forecast.starts, dispatch.schedule.curtailed_mwh, export_mwh)
+    by_period = lost_energy(site, known, plan.forecast.starts, schedule.curtailed_mwh, export_mwh)
     return {cause: Lost(float(mwh.sum()), float(np.nansum(mwh * price))) for cause, mwh in by_period.items()}
+
+
+def added_losses(one: Mapping[str, Lost], other: Mapping[str, Lost]) -> dict[str, Lost]:
+    """Two sites' losses together, by cause."""
+    total = dict(one)
+    for cause, lost in other.items():
+        before = total.get(cause, Lost(0.0, 0.0))
+        total[cause] = Lost(before.mwh + lost.mwh, before.value + lost.value)
+    return total

@@ -97,7 +97,7 @@ class _Walker:
         for name, carry_over in self._carry_overs.items():
             foreseen = self._expected[name]
             own = site.without_reserves() if name == BASELINE else site
-            health = foreseen.ageing.health
+            health = foreseen.health
             evaluate = self._walk.evaluate
             plan = plan_day(own, name, forecast, foreseen.state, health, evaluations, evaluate, past.get(name, ()))
             key = (plan.choice, plan.opening, plan.wear_per_mwh, carry_over.state)

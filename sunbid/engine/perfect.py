@@ -13,22 +13,24 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Schedule, State
 from sunbid.battery.reserve import held_reserve
+from sunbid.common.members import ALONE, by_member, unbroken_runs
 from sunbid.common.periods import Floats, span_periods
 from sunbid.engine.control import ActualDispatch
 from sunbid.engine.loop import run_day
 from sunbid.engine.plan import Plan
 from sunbid.engine.record import DayRecord
-from sunbid.engine.settle import CarryOver, Settled
+from sunbid.engine.settle import CarryOver, Settled, actuals_of
 from sunbid.market.clearing import Position
 from sunbid.models.forecasts import DayForecast
 from sunbid.optimize.optimise import optimise
 from sunbid.optimize.problem import at_price, behind_meter, charges
-from sunbid.settlement.actuals import Actuals, actuals_for, gaps
+from sunbid.settlement.actuals import Actuals, gaps
 from sunbid.settlement.terms import activation, contracted_mwh, hourly_tariff
 from sunbid.site import Site
 from sunbid.site.history import AsOf
@@ -44,18 +46,59 @@ def perfect_days(site: Site, forecasts: Sequence[DayForecast], hindsight: AsOf) 
     minutes = hindsight.period_minutes
     days = tuple(len(forecast.starts) for forecast in forecasts)
     starts = span_periods(forecasts[0].day, forecasts[-1].day, site.timezone, minutes)
+    actuals = [actuals_of(site, forecast, hindsight) for forecast in forecasts]
+    counted = [not gaps(site, hindsight, forecast.starts) for forecast in forecasts]
+    schedules: list[dict[str, Schedule]] = [{} for _ in forecasts]
+    bid = -contracted_mwh(site, starts, minutes)
+    edges = list(accumulate(days, initial=0))
+    # With no imbalance left to net, each member's best schedule is the one that it would have alone.
+    for key in dict.fromkeys(key for forecast in forecasts for key in by_member(forecast)):
+        for numbers in unbroken_runs([key in by_member(forecast) for forecast in forecasts]):
+            own = [_KnownDay(forecasts[number], by_member(actuals[number])[key], counted[number]) for number in numbers]
+            member = site.member(key) if key != ALONE or not site.members else site.on(own[0].forecast.day)
+            best, delivery = _best_schedule(member, own, hindsight.member(key))
+            offset = edges[numbers[0]]
+            bid[offset : edges[numbers[-1] + 1]] += delivery
+            for number in numbers:
+                schedules[number][key] = best[edges[number] - offset : edges[number + 1] - offset]
+    bid *= site.market.role != "consumer"
+    if has_single_price(site):
+        bid -= np.concatenate([_lucky_errors(*day) for day in zip(forecasts, actuals, strict=True)])
     carry_over = CarryOver.first(site)
     wear = site.battery.wear_per_mwh()
-    actuals = [actuals_for(site, hindsight, forecast.starts, forecast.loss_mwh) for forecast in forecasts]
-    counted = np.repeat([not gaps(site, hindsight, forecast.starts) for forecast in forecasts], days)
-    pv = np.nan_to_num(np.concatenate([day.pv_mwh for day in actuals]))
-    load = np.nan_to_num(np.concatenate([day.load_mwh + day.loss_mwh for day in actuals]))
-    dam = np.concatenate([day.dam_price for day in actuals])
+    settled = []
+    for forecast, parts, (begin, end) in zip(forecasts, schedules, pairwise(edges), strict=True):
+        schedule = Schedule.total(parts)
+        plan = Plan(PERFECT, forecast, State(carry_over.state.stored_mwh), wear, bid[begin:end], schedule, {})
+        done = Position(plan.bid_mwh), ActualDispatch(schedule, np.zeros(end - begin))
+        settled.append(run_day(site, plan, DayRecord(plan.bid_mwh), hindsight, carry_over, done=done))
+        carry_over = settled[-1].closing
+    return settled
+
+
+class _KnownDay(NamedTuple):
+    forecast: DayForecast
+    actuals: Actuals
+    is_counted: bool
+    """False if the day cannot be settled."""
+
+
+def _best_schedule(site: Site, known_days: Sequence[_KnownDay], hindsight: AsOf) -> tuple[Schedule, Floats]:
+    """One site's best schedule over consecutive days, and the MWh that it then has to sell in each period."""
+    minutes = hindsight.period_minutes
+    days = tuple(len(day.forecast.starts) for day in known_days)
+    dates = [day.forecast.day for day in known_days]
+    starts = span_periods(dates[0], dates[-1], site.timezone, minutes)
+    counted = np.repeat([day.is_counted for day in known_days], days)
+    pv = np.nan_to_num(np.concatenate([day.actuals.pv_mwh for day in known_days]))
+    load = np.nan_to_num(np.concatenate([day.actuals.load_mwh + day.actuals.loss_mwh for day in known_days]))
+    dam = np.concatenate([day.actuals.dam_price for day in known_days])
     physics = BatteryModel.of(site, minutes)
-    dates = [forecast.day for forecast in forecasts]
     tariffs = np.repeat([green.price_per_mwh if (green := site.green_tariff_on(day)) else 0.0 for day in dates], days)
     price = np.where(counted, np.where(tariffs > 0, tariffs, dam), 0.0)
-    problem = behind_meter(site, physics, carry_over.state, days, pv, load, wear, dates, hourly_tariff(site, starts))
+    opening = CarryOver.first(site).state
+    wear = site.battery.wear_per_mwh()
+    problem = behind_meter(site, physics, opening, days, pv, load, wear, dates, hourly_tariff(site, starts))
     problem = replace(
         at_price(problem, price, charges(site, days, dates).fee),
         reserve=held_reserve(site, physics, starts),
@@ -66,19 +109,7 @@ def perfect_days(site: Site, forecasts: Sequence[DayForecast], hindsight: AsOf) 
     best = optimise(problem).schedule
     # It knows of each call of a reserve in advance, and takes it out of its bid as it does a contract.
     called = activation(problem.reserve, hindsight, starts)
-    agreed = contracted_mwh(site, starts, minutes) + (called.mwh if called else 0.0)
-    bid = (pv - load - best.curtailed_mwh + best.flow_mwh - agreed) * (site.market.role != "consumer")
-    if has_single_price(site):
-        lucky = np.concatenate([_lucky_errors(*day) for day in zip(forecasts, actuals, strict=True)])
-        bid = bid - lucky
-    settled = []
-    for forecast, (begin, end) in zip(forecasts, pairwise(accumulate(days, initial=0)), strict=True):
-        schedule = Schedule(**{name: column[begin:end] for name, column in vars(best).items()})
-        plan = Plan(PERFECT, forecast, State(carry_over.state.stored_mwh), wear, bid[begin:end], schedule, {})
-        done = Position(plan.bid_mwh), ActualDispatch(schedule, np.zeros(end - begin))
-        settled.append(run_day(site, plan, DayRecord(plan.bid_mwh), hindsight, carry_over, done=done))
-        carry_over = settled[-1].closing
-    return settled
+    return best, pv - load - best.curtailed_mwh + best.flow_mwh - (called.mwh if called else 0.0)
 
 
 def _lucky_errors(forecast: DayForecast, actuals: Actuals) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from sunbid.battery.physics import Schedule, State
 from sunbid.battery.reserve import reserve_notes
 from sunbid.common.errors import SolverError
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, span_periods, to_seconds
 from sunbid.engine.agreements import after_midnight
@@ -21,7 +22,7 @@ from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.expectation import by_rule, expected_net, with_foresight
-from sunbid.strategies.green import strategy_for
+from sunbid.strategies.green import expected_income, strategy_for
 from sunbid.strategies.learning import Correction, PastResult, best_of, corrections_for
 from sunbid.strategies.offers import coarse_lots, rest_battery
 from sunbid.strategies.overridden_bid import with_firm_orders, with_overridden_bid
@@ -34,6 +35,8 @@ NO_PLAN = "none"
 """The `choice` of a day for which no plan was made."""
 SAFE_PLAN = Note("The safe plan is used: it counts on the PV forecast alone, and the battery rests.")
 
+Health = Mapping[str, float]
+"""Each member's battery's capacity, as a share of that when new."""
 Evaluations = dict[tuple[str, State, float], "Plan"]
 """One day's plans of single candidates, kept so that strategies with a candidate in common work it out once."""
 
@@ -64,6 +67,8 @@ class Plan:
     """The same bid for the PV with no battery, if that is not simply the forecast. It tells what the bid earned."""
     overrides: Overrides | None = None
     """What a trader has fixed for the day, be it before the plan was made or since."""
+    member_wear: Mapping[str, float] = field(default_factory=dict)
+    """Of a company: each member's wear per MWh. `wear_per_mwh` is their mean."""
 
     @property
     def expected_net(self) -> float:
@@ -78,7 +83,7 @@ class Plan:
         return self if candidate == self.choice else self.rivals[candidate]
 
     def context(self, site: Site) -> DayContext:
-        return DayContext(site, self.forecast, self.wear_per_mwh, self.overrides)
+        return DayContext(site, self.forecast, self.wear_per_mwh, self.overrides, self.member_wear)
 
 
 def plan_day(
@@ -86,7 +91,7 @@ def plan_day(
     name: str,
     forecast: DayForecast,
     opening: State,
-    health: float | None = None,
+    health: Health | None = None,
     evaluations: Evaluations | None = None,
     evaluate: bool = True,
     past: Sequence[Mapping[str, PastResult]] = (),
@@ -110,10 +115,16 @@ def plan_day(
     return choose_plan(context, opening, plans, past, evaluate)
 
 
-def day_context(site: Site, forecast: DayForecast, health: float | None, overrides: Overrides | None) -> DayContext:
+def day_context(site: Site, forecast: DayForecast, health: Health | None, overrides: Overrides | None) -> DayContext:
     """What every candidate plans on: the forecasts, the cost of wear, and the outages declared by gate closure."""
     site = site.declared_by(site.gate_closure(forecast.day).timestamp())
-    return DayContext(site, forecast, site.battery.wear_per_mwh(health), overrides)
+    if not site.members:
+        return DayContext(site, forecast, site.battery.wear_per_mwh((health or {}).get(ALONE)), overrides)
+    batteries = {key: site.member(key).battery for key in forecast.members}
+    wear = {key: battery.wear_per_mwh((health or {}).get(key)) for key, battery in batteries.items()}
+    sizes = [battery.capacity_mwh for battery in batteries.values()]
+    mean_wear = float(np.average(list(wear.values()), weights=sizes)) if any(sizes) else 0.0
+    return DayContext(site, forecast, mean_wear, overrides, wear)
 
 
 def choose_plan(
@@ -127,7 +138,10 @@ def choose_plan(
 
     A candidate's plan is None if the solver gave no schedule for it. With no plan at all, the battery rests.
     """
-    notes = [*coarse_lots(context), *reserve_notes(context.reserve, context.physics), *context.forecast.notes]
+    notes = coarse_lots(context)
+    for key, own in by_member(context).items():
+        notes += [note.about(key) for note in reserve_notes(own.reserve, own.physics)]
+    notes += context.forecast.notes
     plans = {}
     for candidate, plan in candidate_plans.items():
         if plan is None:
@@ -138,7 +152,7 @@ def choose_plan(
         notes.append(SAFE_PLAN)
         plans[BASELINE] = candidate_plan(BASELINE, context, opening, evaluate)
     nets = {candidate: plan.expected_net for candidate, plan in plans.items()}
-    corrections = corrections_for(nets, past)
+    corrections = {} if context.green else corrections_for(nets, past)
     nets |= {candidate: nets[candidate] + correction.amount for candidate, correction in corrections.items()}
     chosen = plans.pop(best_of(nets))
     if chosen.orders is not None:
@@ -151,7 +165,7 @@ def candidate_plan(name: str, context: DayContext, opening: State, evaluate: boo
     strategy = STRATEGIES[name]
     proposal, net = _evaluated(name, context, opening, evaluate)
     plan = replace(_plan_of(name, strategy, context, proposal, opening), expected_nets={name: net})
-    if strategy.pv_at is None or math.isnan(net):
+    if strategy.pv_at is None or math.isnan(net) or context.green:
         return plan
     offered = strategy.pv_at(context, context.forecast.prices.dam)
     if np.array_equal(offered, context.forecast.pv.point):
@@ -166,14 +180,16 @@ def _plan_of(name: str, strategy: Strategy, context: DayContext, proposal: Propo
     if orders is not None:
         orders = with_firm_orders(context, proposal, orders)
     bid, schedule = proposal.bid_mwh, proposal.schedule
+    opening = State.total(context.split(opening))
     plan = Plan(name, context.forecast, opening, context.wear_per_mwh, bid, schedule, {}, proposal.notes, orders)
-    return replace(plan, overrides=context.overrides)
+    return replace(plan, overrides=context.overrides, member_wear=context.member_wear)
 
 
 def _evaluated(name: str, context: DayContext, opening: State, evaluate: bool) -> tuple[Proposal, float]:
     if context.green:
         # Every candidate would run this day alike.
-        return with_overridden_bid(context, strategy_for(context, name).bid(context, opening), opening, False), math.nan
+        proposal = with_overridden_bid(context, strategy_for(context, name).bid(context, opening), opening, False)
+        return proposal, expected_income(context, proposal) if evaluate else math.nan
     strategy = STRATEGIES[name]
     complete = context.forecast.complete
     proposal = (strategy.bid if complete else rest_battery)(context, opening)
@@ -194,16 +210,18 @@ def expected_opening(site: Site, plan: Plan, known: AsOf, state: State, position
     context = plan.context(site)
     period = cutoff_period(site, plan.forecast)
     strategy = strategy_for(context, plan.choice)
-    seen = Observation.at(site, plan.forecast, known, period).blind
-    observation = replace(seen, pv_read=seen.pv.point, load_read=seen.load_mwh[: len(plan.bid_mwh)])
+    observation = Observation.at(site, plan.forecast, known, period).blind.as_expected()
     current = ControlContext(context, plan.schedule, position_mwh + context.contracted_mwh, observation, period, state)
     try:
         closing = (with_foresight(strategy, current)[0] if strategy.predict else by_rule(strategy, current)).closing()
     except SolverError:
         closing = by_rule(strategy, current).closing()
-    # Without a ramp limit the last flow bears on nothing.
-    flow = round(closing.flow_mwh, 9) if site.battery.ramp_mw_per_hour else 0.0
-    return after_midnight(State(round(closing.stored_mwh, 9), flow, peak_mwh=state.peak_mwh), plan.forecast.day)
+    states = {}
+    for key, own in context.split(closing).items():
+        # Without a ramp limit the last flow bears on nothing.
+        flow = round(own.flow_mwh, 9) if site.member(key).battery.ramp_mw_per_hour else 0.0
+        states[key] = State(round(own.stored_mwh, 9), flow, peak_mwh=state.peak_mwh)
+    return after_midnight(State.total(states), plan.forecast.day)
 
 
 def no_plan(site: Site, day: date, minutes: int, wear_per_mwh: float) -> Plan:
@@ -213,4 +231,8 @@ def no_plan(site: Site, day: date, minutes: int, wear_per_mwh: float) -> Plan:
     load = certain(np.zeros(len(span_periods(day, day + DAY, site.timezone, minutes))), "none")
     prices = PriceForecast(nothing, nothing, nothing, "none")
     forecast = DayForecast(day, starts, minutes, certain(nothing, "none"), load, prices, complete=False)
-    return Plan(NO_PLAN, forecast, State(0.0), wear_per_mwh, nothing, Schedule(*np.zeros((4, len(starts)))), {})
+    resting = Schedule(nothing, nothing, nothing, nothing)
+    members = site.members_on(day)
+    forecast = replace(forecast, members=dict.fromkeys(members, forecast))
+    schedule = replace(resting, members=dict.fromkeys(members, resting))
+    return Plan(NO_PLAN, forecast, State(0.0), wear_per_mwh, nothing, schedule, {})

@@ -9,6 +9,7 @@ from typing import Literal, Self
 import numpy as np
 
 from sunbid.battery.physics import State
+from sunbid.common.members import ALONE
 from sunbid.common.periods import Floats
 from sunbid.engine.plan import Plan
 from sunbid.market.fills import Fill
@@ -55,14 +56,25 @@ class DayRecord:
     """True if a trader has recorded that no bid was entered at the exchange."""
     advised_ahead_mwh: Floats | None = None
     """The intraday sales that were advised on the day before. None if no advice was given then."""
-    others_mwh: Floats | None = None
-    """For a battery that steers for its balancing group: the other members' imbalance in each period of the day, with
-    a row for each period in which it is so expected."""
+    members: Mapping[str, "DayRecord"] = field(default_factory=dict)
+    """Of a company: what is on record of each member's battery and meters. Its own are the sums of those."""
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
         """The record of a day on which nothing is known but that this plan was offered."""
         return cls(plan.bid_mwh, orders=plan.orders)
+
+    def member(self, key: str) -> "DayRecord":
+        """That member's record, which may be blank. A single site is its own only member."""
+        return self if key == ALONE else self.members.get(key) or DayRecord(self.offered_mwh)
+
+    def has(self, period: int) -> bool:
+        """Whether the battery was measured or commanded in that period, so that it need not be simulated."""
+        return period in self.commands or self.measured[period]
+
+    @cached_property
+    def measured(self) -> list[bool]:
+        return self.telemetry.measured.tolist()
 
     @cached_property
     def telemetry(self) -> Telemetry:
@@ -87,6 +99,8 @@ class DayRecord:
 
     def corrected(self, period: int, state: State) -> State:
         """The battery at the start of `period`, with its stored energy as given or measured where it was."""
+        if state.members:
+            return State.total({key: self.member(key).corrected(period, own) for key, own in state.members})
         measured = self.telemetry.stored_mwh.item(period - 1) if period else self.midnight_mwh
         stored = self.given_mwh.get(period, measured)
         return state if math.isnan(stored) else state._replace(stored_mwh=stored)

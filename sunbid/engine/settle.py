@@ -1,5 +1,7 @@
 """The last step of a day: count what it earned, and carry the battery over to the next."""
 
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Literal, NamedTuple, Self
@@ -8,23 +10,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunbid.battery.ageing import Ageing, age
-from sunbid.battery.physics import State
+from sunbid.battery.physics import Schedule, State
+from sunbid.common.members import ALONE, by_member, pro_rata
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, local_text
 from sunbid.engine.agreements import after_midnight, notes_on, with_peak
 from sunbid.engine.control import ActualDispatch
-from sunbid.engine.doubts import Lost, derived_periods, doubts_on_day, lost_by_cause
-from sunbid.engine.plan import NO_PLAN, Plan
+from sunbid.engine.doubts import Lost, added_losses, derived_periods, doubts_on_day, lost_by_cause
+from sunbid.engine.plan import NO_PLAN, Health, Plan
 from sunbid.engine.record import BatteryBasis, DayRecord
 from sunbid.market.clearing import Position
+from sunbid.models.forecasts import DayForecast
 from sunbid.models.observation import Observation
 from sunbid.settlement.actuals import Actuals, actuals_for, does_without_imbalance_prices, gaps, imbalance_columns
-from sunbid.settlement.ledger import Volumes, settle
+from sunbid.settlement.group import Conduct, member_shares
+from sunbid.settlement.ledger import Ledger, SiteDay, Volumes, settle_party
 from sunbid.settlement.meters import RevenueMeter
 from sunbid.settlement.rules import assumed_imbalance_prices
-from sunbid.settlement.terms import Terms, terms_of_day
+from sunbid.settlement.terms import terms_of_day
 from sunbid.site import Site
 from sunbid.site.history import AsOf
+from sunbid.strategies.context import DayContext
 from sunbid.strategies.registry import PERFECT
 
 Stage = Literal["final", "provisional", "unsettled"]
@@ -39,10 +45,34 @@ class CarryOver:
     ageing: Ageing
     month_intake_mwh: float = 0.0
     """For the `monthly-net` tariff."""
+    members: Mapping[str, "CarryOver"] = field(default_factory=dict)
+    """Of a company: each member's ageing and intake. Read them with `member`, which gives the state of `state`."""
 
     @classmethod
     def first(cls, site: Site) -> Self:
+        """Of a company, it names no member yet, so each starts from its own `first`."""
         return cls(State(site.battery.initial_mwh), Ageing.of(site.battery))
+
+    @classmethod
+    def total(cls, site: Site, parts: Mapping[str, "CarryOver"]) -> "CarryOver":
+        """A company's. Its fade is the mean of its batteries', by their size."""
+        if ALONE in parts:
+            return parts[ALONE]
+        sizes = pro_rata(np.array([site.member(key).battery.energy_mwh for key in parts]))
+        fades = sizes @ np.array([(own.ageing.calendar_fade, own.ageing.cycle_fade) for own in parts.values()])
+        state = State.total({key: own.state for key, own in parts.items()})
+        return cls(state, Ageing(*fades.tolist()), sum(own.month_intake_mwh for own in parts.values()), parts)
+
+    def member(self, site: Site, key: str) -> "CarryOver":
+        """That member's own. A single site is its own only member."""
+        if key == ALONE:
+            return self
+        own = self.members.get(key) or CarryOver.first(site.member(key))
+        return replace(own, state=dict(self.state.members).get(key, own.state))
+
+    @property
+    def health(self) -> Health:
+        return {key: own.ageing.health for key, own in by_member(self).items()}
 
 
 @dataclass(frozen=True)
@@ -96,6 +126,8 @@ class Settled:
     """By candidate, the chosen one among them."""
     bid_gain: float = 0.0
     """The part of the gain over the baseline that the bid for the PV would have earned with no battery."""
+    shares: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    """Of a company: each member's `export_mwh`, and its part of the money as `member_shares` explains it."""
 
     @property
     def position_mwh(self) -> Floats:
@@ -125,7 +157,6 @@ def settle_day(
 
     In a live site's books, expected imbalance prices stand in for those that are not yet out.
     """
-    forecast, schedule = plan.forecast, dispatch.schedule
     if like:
         actuals = like.actuals
         stage = like.stage
@@ -139,25 +170,75 @@ def settle_day(
         doubts += (_battery_unknown(site, plan, lost_touch),)
     if doubts and stage == "final":
         stage = "provisional"
-    money, terms = count_money(site, plan, position, dispatch, actuals, known, opening, record.meter)
-    notes += notes_on(terms, known, forecast.starts, schedule.stored_mwh, money)
+    party = to_settle(site, plan, position, dispatch, actuals, known, opening, record)
+    ledger = settle_party(party)
+    money = ledger.total
+    shares = _shares(plan, dispatch, actuals, ledger)
     if stage == "unsettled":
-        money = {name: column if name.endswith("_mwh") else column * np.nan for name, column in money.items()}
-    # Energy taken in counts towards the month's tariff even on a day whose money cannot be counted.
-    intake = opening.month_intake_mwh + float(np.nansum(money["intake_mwh"]))
-    battery = site.battery
-    stored = record.corrected(0, opening.state).stored_mwh
-    ageing = age(opening.ageing, battery, battery.capacity_mwh, stored, schedule.stored_mwh, forecast.minutes / 60)
-    state = after_midnight(
-        with_peak(site, schedule.closing(), opening.state.peak_mwh, -money["peak_mwh"]), forecast.day
+        money = without_money(money)
+        shares = {key: without_money(share) for key, share in shares.items()}
+    openings = {}
+    closings = {}
+    lost = dict[str, Lost]()
+    for key, schedule in by_member(dispatch.schedule).items():
+        own = site.member(key)
+        lines = ledger.sites[key]
+        remarks = notes_on(
+            by_member(party)[key].terms, known.member(key), plan.forecast.starts, schedule.stored_mwh, lines
+        )
+        notes += tuple(note.about(key) for note in remarks)
+        carried = opening.member(site, key)
+        openings[key] = record.member(key).corrected(0, carried.state).stored_mwh
+        closings[key] = _closing(own, plan.forecast, schedule, lines, carried, openings[key])
+        by_cause = lost_by_cause(own, known.member(key), plan, schedule, lines["export_mwh"], actuals.dam_price)
+        lost = added_losses(lost, by_cause)
+    closing = CarryOver.total(site, closings)
+    basis = Basis(record.battery_basis, _energy_basis(record), doubts + notes, bool(doubts))
+    stored = sum(openings.values())
+    return Settled(
+        plan, position, dispatch, actuals, money, stage, lacking, stored, closing, basis, lost, shares=shares
     )
-    closing = CarryOver(state, ageing, 0.0 if (forecast.day + DAY).day == 1 else intake)
-    basis = Basis(record.battery_basis, _energy_basis(record.meter), doubts + notes, bool(doubts))
-    lost = lost_by_cause(site, known, plan, dispatch, money["export_mwh"], actuals.dam_price)
-    return Settled(plan, position, dispatch, actuals, money, stage, lacking, stored, closing, basis, lost)
 
 
-def count_money(
+def without_money(columns: Mapping[str, Floats]) -> dict[str, Floats]:
+    """The columns of a day that cannot be settled: its energy as it is, and NaN for all money."""
+    return {name: column if name.endswith("_mwh") else column * np.nan for name, column in columns.items()}
+
+
+def _closing(
+    site: Site,
+    forecast: DayForecast,
+    schedule: Schedule,
+    lines: Mapping[str, Floats],
+    opening: CarryOver,
+    stored: float,
+) -> CarryOver:
+    """What one site hands to the next day, from its ledger's `lines` and the MWh `stored` at the day's start."""
+    battery = site.battery
+    ageing = age(opening.ageing, battery, battery.capacity_mwh, stored, schedule.stored_mwh, forecast.minutes / 60)
+    state = with_peak(site, schedule.closing(), opening.state.peak_mwh, -lines["peak_mwh"])
+    # Energy taken in counts towards the month's tariff even on a day whose money cannot be counted.
+    intake = opening.month_intake_mwh + float(np.nansum(lines["intake_mwh"]))
+    return CarryOver(after_midnight(state, forecast.day), ageing, 0.0 if (forecast.day + DAY).day == 1 else intake)
+
+
+def _shares(plan: Plan, dispatch: ActualDispatch, actuals: Actuals, ledger: Ledger) -> dict[str, dict[str, Floats]]:
+    """Each member's part of a company's day. A single site has nothing to share."""
+    conduct = {}
+    for key, done in dispatch.schedule.members.items():
+        forecast = plan.forecast.members[key]
+        planned = plan.schedule.members[key]
+        scheduled = planned.flow_mwh - planned.curtailed_mwh
+        # `perfect` plans on what happens, and not on the forecast.
+        own = actuals.members[key]
+        foreseen = own.pv_mwh - own.load_mwh - own.loss_mwh
+        expected = foreseen if plan.choice == PERFECT else forecast.pv.point - forecast.load.point[: len(scheduled)]
+        conduct[key] = Conduct(expected + scheduled, forecast.pv.point, done.flow_mwh - done.curtailed_mwh - scheduled)
+    shares = member_shares(ledger, actuals, conduct) if conduct else {}
+    return {key: share | {"export_mwh": ledger.sites[key]["export_mwh"]} for key, share in shares.items()}
+
+
+def to_settle(
     site: Site,
     plan: Plan,
     position: Position,
@@ -165,27 +246,46 @@ def count_money(
     actuals: Actuals,
     known: AsOf,
     opening: CarryOver,
-    meter: RevenueMeter | None = None,
-) -> tuple[dict[str, Floats], Terms]:
-    """The ledger's columns for a day, and the terms that they were counted under."""
-    forecast, schedule = plan.forecast, dispatch.schedule
-    volumes = Volumes(
-        bid_mwh=position.day_ahead_mwh,
-        intraday_mwh=dispatch.intraday_mwh,
-        charge_mwh=schedule.charge_mwh,
-        discharge_mwh=schedule.discharge_mwh,
-        curtailed_mwh=schedule.curtailed_mwh,
-        day_ahead_priced=position.day_ahead_priced,
-        intraday_priced=position.intraday_priced,
-        meter=meter,
-        # `perfect` knows of each call in advance, and its plan has them in it.
-        planned_flow_mwh=None if plan.choice == PERFECT else plan.schedule.flow_mwh,
+    record: DayRecord | None = None,
+) -> SiteDay:
+    """A day as the ledger takes it. Only with the `record` does the revenue meter count."""
+    forecast = plan.forecast
+
+    def site_day(key: str, context: DayContext, schedule: Schedule, planned: Schedule, metered: Actuals) -> SiteDay:
+        carried = opening.member(site, key)
+        volumes = Volumes(
+            bid_mwh=position.day_ahead_mwh,
+            intraday_mwh=dispatch.intraday_mwh,
+            charge_mwh=schedule.charge_mwh,
+            discharge_mwh=schedule.discharge_mwh,
+            curtailed_mwh=schedule.curtailed_mwh,
+            day_ahead_priced=position.day_ahead_priced,
+            intraday_priced=position.intraday_priced,
+            meter=record.member(key).meter if record else None,
+            # `perfect` knows of each call in advance, and its plan has them in it.
+            planned_flow_mwh=None if plan.choice == PERFECT else planned.flow_mwh,
+        )
+        peak = carried.state.peak_mwh
+        terms = terms_of_day(context.site, forecast.starts, forecast.minutes, context.reserve, peak, known.member(key))
+        members = {
+            name: site_day(name, own, schedule.members[name], planned.members[name], metered.members[name])
+            for name, own in context.members.items()
+        }
+        return SiteDay(
+            context.site.market, volumes, metered, context.wear_per_mwh, carried.month_intake_mwh, terms, members
+        )
+
+    return site_day(ALONE, plan.context(site), dispatch.schedule, plan.schedule, actuals)
+
+
+def actuals_of(site: Site, forecast: DayForecast, known: AsOf) -> Actuals:
+    """The readings and prices of a forecast's day, with the forecast losses where no revenue meter shows them."""
+    return Actuals.total(
+        {
+            key: actuals_for(site.member(key), known.member(key), forecast.starts, own.loss_mwh)
+            for key, own in by_member(forecast).items()
+        }
     )
-    reserve = plan.context(site).reserve
-    peak = opening.state.peak_mwh
-    terms = terms_of_day(site, forecast.starts, forecast.minutes, reserve, peak, known)
-    money = settle(site.market.on(forecast.day), volumes, actuals, plan.wear_per_mwh, opening.month_intake_mwh, terms)
-    return money, terms
 
 
 def result_of(
@@ -198,14 +298,13 @@ def result_of(
     opening: CarryOver,
 ) -> RunResult:
     """What a simulated run of a day earned."""
-    net = count_money(site, plan, position, dispatch, actuals, known, opening)[0]["net"].sum()
-    kept_mwh = dispatch.schedule.stored_mwh[-1] - opening.state.stored_mwh
-    return RunResult(float(net), float(net + kept_mwh * plan.context(site).closing_value))
+    net = float(settle_party(to_settle(site, plan, position, dispatch, actuals, known, opening)).total["net"].sum())
+    return RunResult(net, net + plan.context(site).worth_of_change(opening.state, dispatch.schedule))
 
 
 def actuals_so_far(site: Site, plan: Plan, known: AsOf) -> tuple[Actuals, Actuals]:
     """The day's readings and prices twice: as published, and with expected imbalance prices in every period."""
-    actuals = actuals_for(site, known, plan.forecast.starts, plan.forecast.loss_mwh)
+    actuals = actuals_of(site, plan.forecast, known)
     unknown = np.full(len(actuals.dam_price), np.nan)
     unpublished = replace(actuals, surplus_price=unknown, deficit_price=unknown)
     return actuals, _with_expected_imbalance_prices(site, plan, known, unpublished)
@@ -216,17 +315,12 @@ def expected_actuals(site: Site, plan: Plan, outlook: Observation, known: AsOf) 
 
     Also gives the periods whose PV is such a forecast. A day with no plan has no forecasts, and keeps its gaps.
     """
-    actuals = actuals_for(site, known, plan.forecast.starts, plan.forecast.loss_mwh)
+    actuals = actuals_of(site, plan.forecast, known)
     unread = np.isnan(actuals.pv_mwh)
     if plan.choice != NO_PLAN:
-        load_mwh = outlook.load_mwh[: len(unread)] - plan.forecast.loss_mwh
-        actuals = replace(
-            actuals,
-            pv_mwh=np.where(unread, outlook.pv.point, actuals.pv_mwh),
-            load_mwh=np.where(np.isnan(actuals.load_mwh), load_mwh, actuals.load_mwh),
-            dam_price=np.where(np.isnan(actuals.dam_price), outlook.prices.dam, actuals.dam_price),
-            idm_price=np.where(np.isnan(actuals.idm_price), outlook.prices.dam, actuals.idm_price),
-        )
+        outlooks = by_member(outlook)
+        parts = by_member(actuals).items()
+        actuals = Actuals.total({key: _with_outlook(own, outlooks[key], outlook.prices.dam) for key, own in parts})
     if site.market.role == "consumer":
         return replace(actuals, surplus_price=actuals.dam_price, deficit_price=actuals.dam_price), unread
     return _with_expected_imbalance_prices(site, plan, known, actuals), unread
@@ -238,17 +332,31 @@ def _best_actuals(
     """The day's readings and prices with what may stand in for missing ones, its stage, its gaps, and the notes."""
     forecast = plan.forecast
     notes = []
-    actuals = actuals_for(site, known, forecast.starts, forecast.loss_mwh)
+    actuals = actuals_of(site, forecast, known)
     lacking = gaps(site, known, forecast.starts, record.live)
-    derived = derived_periods(site, known, forecast.starts)
-    if record.meter:
-        actuals = _filled_from_meter(actuals, record.meter, dispatch.schedule.flow_mwh)
+    derived = Counter[str]()
+    for key in by_member(forecast):
+        derived.update(derived_periods(site.member(key), known.member(key), forecast.starts))
+    if record.meter or record.members:
+        flows = by_member(dispatch.schedule)
+        parts = by_member(actuals).items()
+        actuals = Actuals.total(
+            {key: _filled_from_meter(own, record.member(key).meter, flows[key].flow_mwh) for key, own in parts}
+        )
         for column in ("pv_mwh", "load_mwh"):
             if column in lacking and not np.isnan(getattr(actuals, column)).any():
-                derived[column] = derived.get(column, 0) + lacking.pop(column)
+                derived[column] += lacking.pop(column)
     for column, count in derived.items():
         values: dict[str, str | int | float] = {"column": column, "count": count}
         notes.append(Note("{column} follows from the revenue meter in {count} periods.", values, False))
+    for key, own in actuals.members.items():
+        for column in ("pv_mwh", "load_mwh"):
+            if count := int(np.isnan(getattr(own, column)).sum()):
+                note = Note(
+                    "{column} is missing, so the company's day cannot be settled. Periods: {count}.",
+                    {"column": column, "count": count},
+                )
+                notes.append(note.about(key))
     stage: Stage = "unsettled" if lacking else "final"
     if record.live and lacking and set(lacking) <= set(imbalance_columns(site)):
         actuals = _with_expected_imbalance_prices(site, plan, known, actuals)
@@ -289,8 +397,10 @@ def _battery_unknown(site: Site, plan: Plan, periods: list[int]) -> Note:
     )
 
 
-def _filled_from_meter(actuals: Actuals, meter: RevenueMeter, flow_mwh: Floats) -> Actuals:
+def _filled_from_meter(actuals: Actuals, meter: RevenueMeter | None, flow_mwh: Floats) -> Actuals:
     """Fill missing PV or load readings with what the revenue meter implies."""
+    if meter is None:
+        return actuals
     net_output = meter.net_mwh - flow_mwh + actuals.loss_mwh
     pv = np.where(np.isnan(actuals.pv_mwh), np.maximum(net_output + actuals.load_mwh, 0.0), actuals.pv_mwh)
     load = np.where(np.isnan(actuals.load_mwh), np.maximum(pv - net_output, 0.0), actuals.load_mwh)
@@ -309,7 +419,19 @@ def _with_expected_imbalance_prices(site: Site, plan: Plan, known: AsOf, actuals
     )
 
 
-def _energy_basis(meter: RevenueMeter | None) -> EnergyBasis:
-    if meter is None or not meter.has_reading.any():
+def _with_outlook(actuals: Actuals, outlook: Observation, dam_price: Floats) -> Actuals:
+    load_mwh = outlook.load_mwh[: len(dam_price)] - outlook.forecast.loss_mwh
+    return replace(
+        actuals,
+        pv_mwh=np.where(np.isnan(actuals.pv_mwh), outlook.pv.point, actuals.pv_mwh),
+        load_mwh=np.where(np.isnan(actuals.load_mwh), load_mwh, actuals.load_mwh),
+        dam_price=np.where(np.isnan(actuals.dam_price), dam_price, actuals.dam_price),
+        idm_price=np.where(np.isnan(actuals.idm_price), dam_price, actuals.idm_price),
+    )
+
+
+def _energy_basis(record: DayRecord) -> EnergyBasis:
+    read = [own.meter.has_reading if own.meter else np.array([False]) for own in by_member(record).values()]
+    if not any(periods.any() for periods in read):
         return "computed"
-    return "metered" if meter.has_reading.all() else "partly metered"
+    return "metered" if all(periods.all() for periods in read) else "partly metered"

@@ -37,7 +37,7 @@ class _Run(NamedTuple):
     @classmethod
     def of(cls, site: Site, plan: Plan, opening: State) -> Self:
         bid = plan.bid_mwh.tobytes()
-        return cls(plan.choice, bid, plan.orders, plan.opening, plan.wear_per_mwh, opening, bool(site.reserves))
+        return cls(plan.choice, bid, plan.orders, plan.opening, plan.wear_per_mwh, opening, site.holds_reserves)
 
 
 class DaySimulator:

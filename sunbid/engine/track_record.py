@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from sunbid.common.columns import COLUMNS
+from sunbid.common.members import by_member
 from sunbid.common.periods import DAY, span_periods, to_seconds
 from sunbid.engine.plan import Plan
 from sunbid.engine.settle import Shadow, actuals_so_far, result_of
@@ -84,7 +85,7 @@ def _count(days: Mapping[date, _TrackedDay], known: AsOf) -> None:
 
 def _volumes(run: Shadow) -> bytes:
     """All that the run traded and did, by which two runs can be told to be the same."""
-    flows = vars(run.dispatch.schedule).values()
+    flows = [mwh for own in by_member(run.dispatch.schedule).values() for mwh in own.columns.values()]
     return np.concatenate([run.position.day_ahead_mwh, run.dispatch.intraday_mwh, *flows]).tobytes()
 
 
@@ -93,9 +94,9 @@ def _results(tracked: _TrackedDay, known: AsOf) -> dict[str, dict[str, PastResul
     results = dict[str, dict[str, PastResult]]()
     published, expected = actuals_so_far(site, next(iter(tracked.runs.values()))[0], known)
     final = not np.isnan(published.surplus_price + published.deficit_price).any()
-    rests_on = b"".join(column.tobytes() for column in vars(expected).values())
+    rests_on = b"".join(column.tobytes() for column in expected.columns.values())
     # Agreements read further columns, whose revisions `rests_on` would miss.
-    earlier = {} if site.reserves or site.green_tariff else tracked.provisional
+    earlier = {} if site.holds_reserves or site.green_tariff else tracked.provisional
     tracked.provisional = {}
     finals = {}
     for name, (plan, shadows) in tracked.runs.items():

@@ -16,7 +16,7 @@ from sunbid.site import Site, load_site
 from sunbid.site.history import History
 from sunbid.store.outages import site_on_record
 from sunbid.studies.backtest import Request, checked_days, run_strategies
-from sunbid.studies.day_forecasts import forecast_days, prepare_to_forecast
+from sunbid.studies.day_forecasts import Spread, forecast_days, prepare_to_forecast
 from sunbid.studies.pool import ProcessPool
 from sunbid.studies.results import Results
 from sunbid.system.workers import report
@@ -34,6 +34,8 @@ class BacktestJob:
     out: Path
     lang: str | None = None
     workers: int | None = None
+    spread: Spread | None = None
+    """Makes the forecasts of a company's members on a cluster."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,7 @@ def backtest(job: BacktestJob, progress: Progress = silent) -> Backtest:
     with ProcessPool(job.workers, progress) as pool:
         prepare_to_forecast(pool, (request.last - request.first).days + 1)
         inputs = read_history(site, request)
-        forecasts = forecast_each_day(inputs, pool)
+        forecasts = forecast_each_day(inputs, pool, job.spread)
         results = compare_strategies(inputs, request, forecasts, pool)
         return Backtest(inputs, forecasts, results, write_report(site, results, job, pool))
 
@@ -118,9 +120,9 @@ def read_history(site: Site, request: Request) -> BacktestInputs:
 
 @step()
 @task(name="forecast")
-def forecast_each_day(inputs: BacktestInputs, pool: ProcessPool) -> list[DayForecast]:
+def forecast_each_day(inputs: BacktestInputs, pool: ProcessPool, spread: Spread | None) -> list[DayForecast]:
     """Each day's forecasts, from what was known at its gate closure."""
-    return forecast_days(inputs.site, inputs.history, inputs.days, pool)
+    return forecast_days(inputs.site, inputs.history, inputs.days, pool, spread)
 
 
 @step()

@@ -10,14 +10,13 @@ from typing import Any
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.progress import Progress, silent
-from sunbid.engine.group import STEERED, Member
 from sunbid.flows.api import PrefectError, check_api, configured_api, hosted, prefect_api
 from sunbid.flows.backtest import Backtested, BacktestJob, backtest
-from sunbid.flows.cluster import spread
+from sunbid.flows.cluster import on_cluster, spread
 from sunbid.reports.portfolio import Entry, failed_entry
 from sunbid.site import load_site
 from sunbid.strategies.registry import suitable
-from sunbid.studies.group import Group, check_members, group_of, steering_of
+from sunbid.studies.group import STEERED, Group, Member, check_members, group_of, steering_of
 from sunbid.studies.oracles import knowing_dam
 from sunbid.studies.pool import ProcessPool
 from sunbid.system.files import write_whole
@@ -27,7 +26,13 @@ Warn = Callable[[str], None]
 
 
 def backtest_one(order: BacktestJob, prefect: bool, cluster: str | None, progress: Progress, warn: Warn) -> Backtested:
-    """Through Prefect if that is asked for or an API is configured. Otherwise in this process."""
+    """Through Prefect if that is asked for or an API is configured. Otherwise in this process.
+
+    A company stays in this process, and has the cluster make its members' forecasts.
+    """
+    if cluster and load_site(order.site).members:
+        on_workers = partial(on_cluster, cluster, "Members' forecasts", progress=progress)
+        return backtest(replace(order, spread=on_workers), progress).written
     with _api(prefect or bool(cluster), warn) as environment:
         if environment is None:
             return backtest(order, progress).written
@@ -84,7 +89,7 @@ def backtest_group(jobs: Sequence[BacktestJob], out: Path, progress: Progress = 
         forecasts = done.forecasts
         if request.prices_known:
             forecasts = [knowing_dam(site, forecast, history.hindsight()) for forecast in forecasts]
-        members[job.out.name] = Member(site, history, forecasts)
+        members[job.out.name] = Member(done.inputs.site, history, forecasts, done.results)
         entries.append(done.written.entry)
     group = group_of(results)
     if STEERED in group.strategies:

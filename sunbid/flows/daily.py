@@ -26,6 +26,7 @@ from sunbid.flows.steps import (
     step,
 )
 from sunbid.models.forecasts import DayForecast, EnergyForecast
+from sunbid.models.simple import require_finite
 from sunbid.reports.portfolio import folder_of, placeholder_site
 from sunbid.services import bid
 from sunbid.services.bid import LATE, Planned
@@ -302,7 +303,7 @@ def train_models(inputs: PlanInputs) -> TrainedModels:
 @task(name="forecast-pv")
 def forecast_pv(inputs: PlanInputs, models: TrainedModels) -> EnergyForecast:
     pv = models.forecasters().pv(inputs.known, inputs.day)
-    fallback.require_finite(pv.point, pv.quantiles, pv.scenarios)
+    require_finite(pv.point, pv.quantiles, pv.scenarios)
     return pv
 
 
@@ -311,7 +312,7 @@ def forecast_pv(inputs: PlanInputs, models: TrainedModels) -> EnergyForecast:
 def forecast_prices_and_load(inputs: PlanInputs, models: TrainedModels, pv: EnergyForecast) -> DayForecast:
     forecast = models.forecasters().forecast(inputs.known, inputs.day, pv)
     prices = forecast.prices
-    fallback.require_finite(forecast.load.point, prices.dam, prices.surplus, prices.deficit)
+    require_finite(forecast.load.point, prices.dam, prices.surplus, prices.deficit)
     return forecast
 
 

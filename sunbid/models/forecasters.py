@@ -29,7 +29,7 @@ class Forecasters:
 
     def __init__(self, site: Site, cache: ModelCache = no_cache) -> None:
         self._site = site
-        self._pv = PvForecaster(site, cache) if site.pv else None
+        self._pv = PvForecaster(site, cache) if site.pv and not site.members else None
         self._load = LoadForecaster(site)
         self._prices = PriceForecaster(site, partial(imbalance_prices, site), cache)
         self._has_fixed_prices = site.market.time_of_use_prices is not None
@@ -59,6 +59,11 @@ class Forecasters:
         for (day, known), price in zip(views.items(), prices, strict=True):
             yield self._without_pv(known, day, price)
 
+    def days_without_prices(self, views: Mapping[date, AsOf]) -> Iterator[DayForecast]:
+        """Each day's PV and load from its own `learning_view`, for a member whose company forecasts the prices."""
+        for (day, known), pv in zip(views.items(), self.pv_days(views), strict=True):
+            yield with_pv(self._site, known, self._without_pv(known, day, None), pv)
+
     def train(self, known: AsOf, day: date) -> dict[str, object]:
         """Fits the PV models that `day` needs, if the cache lacks them, and says how that went."""
         return {} if self._pv is None else dict(self._pv.train(known, day))
@@ -75,7 +80,8 @@ class Forecasters:
 
     def _load_forecast(self, known: AsOf, day: date) -> EnergyForecast:
         nothing = np.zeros(len(span_periods(day, day + DAY, self._site.timezone, known.period_minutes)))
-        if not has_load(self._site, known.earlier(self._site.readings_cutoff(day))):
+        # Each of a company's members forecasts its own.
+        if self._site.members or not has_load(self._site, known.earlier(self._site.readings_cutoff(day))):
             return certain(nothing)
         try:
             return self._load.forecast(known, day)

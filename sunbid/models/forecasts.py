@@ -1,5 +1,6 @@
 """What the forecasters hand over. It is all plain arrays, so that a plan can store it and control needs no model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
@@ -158,6 +159,20 @@ class DayForecast:
     """The vendor's and the sky's forecasts that the PV forecast rests on, by column. None if it is never updated."""
     updated: bool = False
     """True if it is no longer the plan's own, because later forecasts or outages have changed it (see `later`)."""
+    members: Mapping[str, "DayForecast"] = field(default_factory=dict)
+    """Of a company: the forecasts of the members that deliver its position. Its `pv` and `load` are of their sum."""
+    correlation: Floats | None = None
+    """Of a company: between the PV errors of each two `members`."""
+    green: Mapping[str, "DayForecast"] = field(default_factory=dict)
+    """Of a company in a study: the forecasts of the members that are on the green tariff."""
+
+    def __post_init__(self) -> None:
+        # A company has one forecast of prices, whichever was last put in its place.
+        for name in ("members", "green"):
+            parts = getattr(self, name)
+            if any(part.prices is not self.prices for part in parts.values()):
+                priced = {key: replace(part, prices=self.prices, complete=self.complete) for key, part in parts.items()}
+                object.__setattr__(self, name, priced)
 
     @cached_property
     def loss_mwh(self) -> Floats:

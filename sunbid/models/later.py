@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from sunbid.common.periods import Floats, to_seconds
 from sunbid.models.forecasts import DayForecast, EnergyForecast
+from sunbid.models.joint import with_members
 from sunbid.models.nowcast import MEDIAN
 from sunbid.site import Site
 from sunbid.site.history import AsOf
@@ -32,6 +33,12 @@ def forecast_inputs(known: AsOf, starts: pd.DatetimeIndex) -> dict[str, Floats]:
 
 def latest_forecast(site: Site, forecast: DayForecast, known: AsOf) -> DayForecast:
     """The day's forecasts as of the moment of `known`. If nothing is new, that is the plan's own `forecast`."""
+    if forecast.members:
+        latest = {
+            key: latest_forecast(site.member(key), own, known.member(key)) for key, own in forecast.members.items()
+        }
+        is_new = any(own.updated for own in latest.values())
+        return replace(with_members(forecast, latest), updated=True) if is_new else forecast
     if site.pv is None or forecast.made_on is None:
         return forecast
     starts = forecast.starts
@@ -59,6 +66,8 @@ def may_change(site: Site, forecast: DayForecast, known: AsOf) -> bool:
 
     It lets a backtest skip the question in each period of a day on which nothing came in after the gate.
     """
+    if forecast.members:
+        return any(may_change(site.member(key), own, known.member(key)) for key, own in forecast.members.items())
     if site.pv is None or forecast.made_on is None:
         return False
     starts = forecast.starts

@@ -1,14 +1,18 @@
 """What control can see in one period of a day."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.periods import DAY, Floats, day_periods, to_seconds
 from sunbid.models.forecasts import DayForecast, EnergyForecast, certain
+from sunbid.models.joint import joint_pv, summed
 from sunbid.models.load.revise import revise_load
 from sunbid.models.losses import shifted
 from sunbid.models.nowcast import revise
@@ -42,21 +46,60 @@ class Observation:
     """With the losses, like the load forecast."""
     known: AsOf | None = None
     """The history at the period's start. None in a scenario, which has only the forecast's prices."""
+    members: Mapping[str, "Observation"] = field(default_factory=dict)
+    """Of a company, whose readings are the sums of these."""
+
+    @classmethod
+    def of_readings(
+        cls, site: Site, forecast: DayForecast, readings: Mapping[str, tuple[Floats, Floats]], known: AsOf | None = None
+    ) -> "Observation":
+        """The day from its first period, if each member's PV and load were read as given."""
+        parts = {
+            key: cls(site.member(key), own, 0, *readings[key], known and known.member(key))
+            for key, own in by_member(forecast).items()
+        }
+        return cls._total(site, forecast, known, parts)
+
+    @classmethod
+    def _total(
+        cls, site: Site, forecast: DayForecast, known: AsOf | None, parts: Mapping[str, "Observation"]
+    ) -> "Observation":
+        if ALONE in parts:
+            return parts[ALONE]
+        pv = np.sum([part.pv_read for part in parts.values()], axis=0)
+        load = np.sum([part.load_read for part in parts.values()], axis=0)
+        return cls(site, forecast, next(iter(parts.values())).period, pv, load, known, parts)
 
     @classmethod
     def at(cls, site: Site, forecast: DayForecast, known: AsOf, period: int) -> "Observation":
         """Prices as of the period's start, and the meter up to its end: an inverter reacts within the period."""
         start = datetime.fromtimestamp(to_seconds(forecast.starts).item(period), UTC)
+        if members := forecast.members:
+            parts = {key: cls.at(site.member(key), own, known.member(key), period) for key, own in members.items()}
+            return cls._total(site, forecast, known.earlier(start), parts)
         pv, load = _readings(site, forecast, known.earlier(start + timedelta(minutes=forecast.minutes)))
         return cls(site, forecast, period, pv, load, known.earlier(start))._read_before(period + 1)
 
     def under(self, forecast: DayForecast) -> "Observation":
         """The same readings, set against another forecast of the day that expects the same losses."""
-        return Observation(self.site, forecast, self.period, self.pv_read, self.load_read, self.known)
+        members = {key: own.under(forecast.members[key]) for key, own in self.members.items()}
+        return Observation(self.site, forecast, self.period, self.pv_read, self.load_read, self.known, members)
+
+    @property
+    def is_read(self) -> bool:
+        """Whether the period's own readings are all in."""
+        return not math.isnan(self.pv_read.item(self.period) - self.load_read.item(self.period))
+
+    @property
+    def has_news(self) -> bool:
+        """Whether they are in for any plant. One member's missing reading does not blind its company."""
+        return self.is_read or any(own.is_read for own in self.members.values() if own.site.pv)
 
     @cached_property
     def blind(self) -> "Observation":
         """The same observation without the period's own readings, as a decision at the period's start has it."""
+        if self.members:
+            return self.with_each(lambda own: own.blind)
         assert self.known is not None
         pv, load = _readings(self.site, self.forecast, self.known)
         return self._with_readings(pv, load)._read_before(self.period)
@@ -64,6 +107,8 @@ class Observation:
     @cached_property
     def pv(self) -> EnergyForecast:
         """The readings, then the forecast as revised by them."""
+        if self.members:
+            return joint_pv({key: own.pv for key, own in self.members.items()}, self.forecast.correlation)
         if self.site.pv is None:
             return self.forecast.pv
         if not np.isnan(self.pv_read).any():
@@ -75,6 +120,8 @@ class Observation:
         """The readings, then the revised forecast to the end of the next day."""
         if not (np.count_nonzero(self.forecast.load.point) or np.count_nonzero(np.abs(self.load_read) > 0)):
             return self.forecast.load  # The site has none.
+        if self.members:
+            return summed({key: own.load for key, own in self.members.items()})
         read = np.full(len(self.forecast.load.point), np.nan)
         read[: len(self.load_read)] = self.load_read
         load = self.forecast.load
@@ -127,11 +174,26 @@ class Observation:
 
     def with_forecast_as_reading(self) -> "Observation":
         """The same, with the latest forecast in place of the period's own readings."""
+        if self.members:
+            return self.with_each(lambda own: own if own.is_read else own.with_forecast_as_reading())
         pv = self.pv_read.copy()
         load = self.load_read.copy()
         pv[self.period] = self.pv.point[self.period]
         load[self.period] = self.load_mwh[self.period]
         return self._with_readings(pv, load)
+
+    def in_period(self, period: int) -> "Observation":
+        """The same readings and forecasts, for an earlier period that needs no more than its own readings."""
+        return self.with_each(lambda own: replace(own, period=period))
+
+    def as_expected(self) -> "Observation":
+        """The same, as if the rest of the day had been read just as the latest forecast has it."""
+        return self.with_each(lambda own: own._with_readings(own.pv.point, own.load_mwh[: len(own.pv_read)]))
+
+    def with_each(self, change: Callable[["Observation"], "Observation"]) -> "Observation":
+        """The observation with each member's changed."""
+        parts = {key: change(own) for key, own in by_member(self).items()}
+        return self._total(self.site, self.forecast, self.known, parts)
 
     def _with_readings(self, pv: Floats, load: Floats) -> "Observation":
         return Observation(self.site, self.forecast, self.period, pv, load, self.known)

@@ -144,14 +144,15 @@ class Limits(NamedTuple):
 
 
 def limits_of(problem: Problem, soft: bool = False) -> Limits:
-    """The limits of one site's problem. With `soft`, the stored energy may leave its own at a penalty."""
+    """The limits of a problem. With `soft`, the stored energy may leave its own at a penalty."""
     position = position_limits(problem.position, problem.trading) if problem.position else None
-    return Limits((site_limits(problem, soft),), position)
+    return Limits(tuple(site_limits(site, soft) for site in problem.sites), position)
 
 
 def site_limits(problem: Problem, soft: bool = False) -> SiteLimits:
     connection = _connection_limits(problem, problem.connection) if problem.connection else None
-    return SiteLimits(_battery_limits(problem, soft), connection)
+    battery = _battery_limits(problem, soft) if problem.physics.capacity else None
+    return SiteLimits(battery, connection)
 
 
 def position_limits(position: Exposure, trading: Trading | None) -> PositionLimits:

@@ -24,7 +24,7 @@ def worth(price: Floats | float, energy: Group) -> Expression:
 
 def net_earnings(problem: Problem, variables: Variables) -> Expression:
     """The objective of a problem that names no other: imbalances and intraday trades, less operating costs."""
-    earnings = -operating_costs(problem, variables.sites[0])
+    earnings = -operating_costs(problem, variables)
     if problem.position:
         earnings += imbalance_revenue(problem.position, variables.position)
     if problem.trading:
@@ -32,7 +32,15 @@ def net_earnings(problem: Problem, variables: Variables) -> Expression:
     return earnings
 
 
-def operating_costs(problem: Problem, site: SiteVariables) -> Expression:
+def operating_costs(problem: Problem, variables: Variables) -> Expression:
+    """The sum of `site_costs` over all sites."""
+    costs, *others = map(site_costs, problem.sites, variables.sites)
+    for other in others:
+        costs += other
+    return costs
+
+
+def site_costs(problem: Problem, site: SiteVariables) -> Expression:
     """What one site pays on its flows, such as tariffs and wear, less the worth of the energy left in its battery."""
     costs = worth(problem.charge_cost, site.charge)
     costs += worth(problem.discharge_cost, site.discharge)
@@ -83,14 +91,19 @@ def preferences(problem: Problem, variables: Variables, money: Expression) -> li
     The small ones break ties. The large ones outweigh every price: first keep the limits, and then follow a trader's
     overrides.
     """
-    site = variables.sites[0]
     position = variables.position
-    activity = site.charge + site.discharge + site.curtailed + position.deficit + position.sold + position.bought
-    terms = [worth(-TIE_BREAK, activity)]
+    terms = [worth(-TIE_BREAK, position.deficit + position.sold + position.bought)]
+    above_all_prices = 1 + max(map(abs, money.values()), default=0.0)
+    for own, site in zip(problem.sites, variables.sites, strict=True):
+        terms += _site_preferences(own, site, above_all_prices)
+    return terms
+
+
+def _site_preferences(problem: Problem, site: SiteVariables, above_all_prices: float) -> list[Expression]:
+    terms = [worth(-TIE_BREAK, site.charge + site.discharge + site.curtailed)]
     if problem.connection is None:
         # A full battery ages faster, so it holds energy no longer than prices ask. This never pays for a cycle.
         terms.append(worth(-1.5 * TIE_BREAK / problem.periods, site.stored))
-    above_all_prices = 1 + max(map(abs, money.values()), default=0.0)
     if problem.fixed_flow_mwh is not None:
         above_all_prices *= 10
         reward = np.where(np.isnan(problem.fixed_flow_mwh), 0.0, above_all_prices)

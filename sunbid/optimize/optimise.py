@@ -1,5 +1,6 @@
 """Puts a problem's MILP together, solves it, and replays the solution through the true physics of the battery."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import accumulate
@@ -9,11 +10,12 @@ import pulp
 
 from sunbid.battery.physics import BatteryModel, Schedule, State, Target
 from sunbid.common.errors import SolverError
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.optimize.fast import Solution, Steps, solve, steps_by_value_curves
-from sunbid.optimize.formulation import Expression, Variables, add_constraints
-from sunbid.optimize.limits import limits_of
+from sunbid.optimize.formulation import Expression, Group, Variables, add_constraints
+from sunbid.optimize.limits import limits_of, site_limits
 from sunbid.optimize.objective import net_earnings, preferences
 from sunbid.optimize.problem import Problem
 
@@ -24,21 +26,20 @@ _FLOW_DIGITS = 10
 
 @dataclass
 class Optimum:
-    steps: list[tuple[State, float]]
-    """For each period, the battery at its end and the PV curtailed in it."""
+    steps: Mapping[str, list[tuple[State, float]]]
+    """For each member and period, the battery at the period's end and the PV curtailed in it."""
     traded_mwh: Floats
     """Sold less bought in each of those periods, if the problem has a market to trade in."""
     notes: tuple[Note, ...]
 
     @cached_property
     def schedule(self) -> Schedule:
-        return Schedule.of(self.steps)
+        return Schedule.total({key: Schedule.of(steps) for key, steps in self.steps.items()})
 
     @property
-    def first_target(self) -> Target:
-        """The first period's flow and curtailment, which is all that predictive control carries out."""
-        state, curtailed = self.steps[0]
-        return Target(state.flow_mwh, curtailed)
+    def first_targets(self) -> dict[str, Target]:
+        """Each member's first flow and curtailment, which is all that predictive control carries out."""
+        return {key: Target(state.flow_mwh, curtailed) for key, [(state, curtailed), *_] in self.steps.items()}
 
 
 def formulate(problem: Problem) -> tuple[pulp.LpProblem, Variables]:
@@ -80,7 +81,7 @@ def next_steps(problem: Problem, periods: int = 1) -> Optimum:
     it solves again in every period.
     """
     if steps := steps_by_value_curves(problem, periods):
-        return _replayed(problem, steps, ())
+        return Optimum({ALONE: _replayed(problem, steps)}, np.array(steps.traded_mwh), ())
     return _by_milp(problem, periods, exact_periods=1)
 
 
@@ -99,20 +100,26 @@ def _solution(problem: Problem, exact_periods: int) -> Solution:
 
 def _by_milp(problem: Problem, count: int, exact_periods: int) -> Optimum:
     solution = _solution(problem, exact_periods)
-    [site] = solution.variables.sites
     position = solution.variables.position
-    nothing = np.zeros(count)
-    flow = solution[site.discharge[:count]] - solution[site.charge[:count]]
-    curtailed = solution[site.curtailed[:count]] if site.curtailed else nothing
-    traded = solution[position.sold[:count]] - solution[position.bought[:count]] if position.sold else nothing
-    steps = Steps(flow.tolist(), solution[site.stored[:count]].tolist(), curtailed.tolist(), traded.tolist())
-    notes = _missed_limits(problem, solution) if site.outside_limits else []
+
+    def first(group: Group) -> Floats:
+        return solution[group[:count]] if group else np.zeros(count)
+
+    traded = first(position.sold) - first(position.bought)
+    steps = {}
+    notes = []
+    for (key, own), site in zip(by_member(problem).items(), solution.variables.sites, strict=True):
+        flow = first(site.discharge) - first(site.charge)
+        planned = Steps(flow.tolist(), first(site.stored).tolist(), first(site.curtailed).tolist(), traded.tolist())
+        steps[key] = _replayed(own, planned)
+        if site.outside_limits:
+            notes += [note.about(key) for note in _missed_limits(own, solution[site.stored])]
     if not solution.proven:
         notes.append(Note("The solver ran out of time, so this schedule is not proven to be the best."))
-    return _replayed(problem, steps, tuple(notes))
+    return Optimum(steps, traded, tuple(notes))
 
 
-def _replayed(problem: Problem, planned: Steps, notes: tuple[Note, ...]) -> Optimum:
+def _replayed(problem: Problem, planned: Steps) -> list[tuple[State, float]]:
     """What the true battery does with the first steps of a solution."""
     physics = problem.physics
     connection = problem.connection
@@ -136,7 +143,7 @@ def _replayed(problem: Problem, planned: Steps, notes: tuple[Note, ...]) -> Opti
         step = physics.step(state, target, pv[period], load[period], available[period], True, headrooms[period])
         steps.append(step)
         state = step[0]
-    return Optimum(steps, np.array(planned.traded_mwh), notes)
+    return steps
 
 
 def _towards(physics: BatteryModel, state: State, planned_mwh: float, planned_flow: float) -> float:
@@ -145,10 +152,8 @@ def _towards(physics: BatteryModel, state: State, planned_mwh: float, planned_fl
     return flow if flow * planned_flow > 0 else 0.0
 
 
-def _missed_limits(problem: Problem, solution: Solution) -> list[Note]:
+def _missed_limits(problem: Problem, stored: Floats) -> list[Note]:
     physics = problem.physics
-    [site] = solution.variables.sites
-    stored = solution[site.stored]
     opening = problem.opening.stored_mwh
     final = problem.final_mwh
     notes = []
@@ -166,7 +171,7 @@ def _missed_limits(problem: Problem, solution: Solution) -> list[Note]:
                 {"wanted": round(final, 3), "stored": round(float(missed[0]), 3)},
             )
         )
-    limits = limits_of(problem).sites[0].battery
+    limits = site_limits(problem).battery
     if not notes and limits and (stored < limits.least_stored - _TOLERANCE_MWH).any():
         notes.append(Note("The battery cannot reach its required charge in time, and charges as fast as it can."))
     return notes

@@ -3,8 +3,8 @@
 Prices are per MWh, and arrays have one value for each period. They only guide the battery: settlement counts the money.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import accumulate, groupby
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,6 +13,7 @@ import numpy as np
 
 from sunbid.battery.physics import BatteryModel, State
 from sunbid.battery.reserve import HeldReserve
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.periods import Floats
 from sunbid.settlement.terms import HourlyTariff
 from sunbid.site import Site
@@ -89,7 +90,7 @@ class PeakCharge:
 
 @dataclass(frozen=True)
 class Problem:
-    """One optimisation of a site's battery over consecutive periods."""
+    """One optimisation of a site's battery, or of all of a company's, over consecutive periods."""
 
     physics: BatteryModel
     opening: State
@@ -123,6 +124,18 @@ class Problem:
     peak_charge: PeakCharge | None = None
     fixed_flow_mwh: Floats | None = None
     """The flows that a person has overridden, to be met if they can be. NaN in the other periods."""
+    members: Mapping[str, "Problem"] = field(default_factory=dict)
+    """Of a company: each site's battery and connection. Only the position, trading and objective are then its own."""
+
+    @classmethod
+    def together(cls, sites: Mapping[str, "Problem"]) -> "Problem":
+        """One problem for sites that deliver one position over the same periods."""
+        return sites[ALONE] if ALONE in sites else replace(next(iter(sites.values())), members=sites)
+
+    @property
+    def sites(self) -> list["Problem"]:
+        """In the order of the MILP's variables."""
+        return list(by_member(self).values())
 
     @property
     def periods(self) -> int:

@@ -36,7 +36,11 @@ def _write_tables_and_page(results: Results, folder: Path, lang: str | None, tic
     periods = results.periods.drop(columns="day")
     starts = local_text(pd.DatetimeIndex(results.inputs.index), results.site.timezone)
     periods["start"] = starts * len(results.strategies)
-    for name, table in (("periods.csv", periods), ("days.csv", results.days), ("choices.csv", results.choices)):
+    tables = {"periods.csv": periods, "days.csv": results.days, "choices.csv": results.choices}
+    if not results.members.empty:
+        local = pd.Series(starts, results.inputs.index)
+        tables["members.csv"] = results.members.drop(columns="day").assign(start=local[results.members["start"]].array)
+    for name, table in tables.items():
         rounded = table.apply(_rounded)
         write_whole(folder / name, csv_text(_labelled(rounded, results)))
     figures = plain_summary(results)

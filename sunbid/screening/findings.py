@@ -7,9 +7,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, SHARED_COLUMNS
+from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, day_periods, span_periods
+from sunbid.common.periods import DAY, day_periods, local_day, span_periods
 from sunbid.screening.reasons import Reason
 from sunbid.screening.rules.patterns import Runs
 from sunbid.screening.view import ScreenedView, screened
@@ -32,16 +33,19 @@ class Finding:
     count: int
     value: float
     """The first period's."""
+    member: str = ALONE
+    """In a company, whose data they are."""
 
     @property
     def note(self) -> Note:
         when = f"{self.first:%Y-%m-%d %H:%M}"
         values: dict[str, str | int | float] = {"column": self.column, "when": when, "count": self.count}
-        return replace(self.reason.sentence, values=values | {"value": float(f"{self.value:.6g}")})
+        return replace(self.reason.sentence, values=values | {"value": float(f"{self.value:.6g}")}).about(self.member)
 
 
 def findings(view: ScreenedView, columns: Iterable[str], starts: pd.DatetimeIndex) -> list[Finding]:
-    """One finding for each unbroken run of a verdict."""
+    """One finding for each unbroken run of a verdict. A company's include those of its members' own data."""
+    columns = list(columns)
     found = []
     for column in columns:
         if not view.holds(column) or not np.count_nonzero(verdicts := view.verdicts(column, starts)):
@@ -54,14 +58,18 @@ def findings(view: ScreenedView, columns: Iterable[str], starts: pd.DatetimeInde
                 reason = Reason(verdicts[begin])
                 last = local[begin + count - 1]
                 found.append(Finding(column, reason, local[begin], last, count, float(values[begin])))
+    if view.members and len(starts):
+        own_columns = [column for column in columns if column not in SHARED_COLUMNS]
+        for key in view.site.members_on(local_day(starts[-1], view.site.timezone)):
+            found += [replace(finding, member=key) for finding in findings(view.members[key], own_columns, starts)]
     return found
 
 
 def merged(found: Iterable[Finding]) -> list[Finding]:
     """One finding for each column and reason."""
-    alike: dict[tuple[str, Reason], Finding] = {}
+    alike: dict[tuple[str, str, Reason], Finding] = {}
     for finding in found:
-        key = (finding.column, finding.reason)
+        key = (finding.member, finding.column, finding.reason)
         if earlier := alike.get(key):
             finding = replace(earlier, last=finding.last, count=earlier.count + finding.count)
         alike[key] = finding

@@ -13,6 +13,7 @@ from sunbid.screening.sun import daily_shifts, solar_time
 from sunbid.screening.view import ScreenedView, screened
 from sunbid.screening.window import Days, days_around
 from sunbid.site import Site
+from sunbid.site.company import PARTY_KEYS
 from sunbid.site.history import AsOf
 from sunbid.site.plant import Pv
 
@@ -46,14 +47,21 @@ def doubt_settings(site: Site, known: AsOf, own_battery: bool = True) -> list[Se
     A study may try another battery than the site's own, which the battery's readings then say nothing about.
     """
     view = screened(site, known)
-    found = [*_plant(site, view), *_sizes(site), *_load(site, view), *_market(site, view)]
-    found += [*_agreements(site), *_costs(site, view)]
-    if own_battery and site.has_battery:
+    found = [] if site.members else [*_plant(site, view), *_sizes(site), *_load(site, view)]
+    found += [*_market(site, view), *_agreements(site), *_costs(site, view)]
+    if own_battery and site.has_battery and not site.members:
         found += _battery(site, view)
+    if site.company:
+        found = [doubt for doubt in found if not doubt.key.startswith(PARTY_KEYS)]
     by_key: dict[str, SettingDoubt] = {}
     for doubt in sorted(found, key=lambda doubt: not doubt.grave):
         by_key.setdefault(doubt.key, doubt)
-    return [doubt for key, doubt in by_key.items() if key not in site.screening.confirmed]
+    doubts = [doubt for key, doubt in by_key.items() if key not in site.screening.confirmed]
+    for key, member in site.members.items():
+        # One member's wrong setting never stops the company.
+        of_member = doubt_settings(member, view.member(key), own_battery)
+        doubts += [SettingDoubt(doubt.key, False, doubt.note.about(key)) for doubt in of_member]
+    return doubts
 
 
 def refuse_grave(site: Site, doubts: Iterable[SettingDoubt]) -> None:

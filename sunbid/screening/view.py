@@ -8,6 +8,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -179,6 +180,9 @@ def _enter(verdicts: Verdicts, found: Found) -> None:
 
 class ScreenedView(AsOf):
     """A view in which a value that is set aside reads as missing."""
+
+    members: Mapping[str, "ScreenedView"] = MappingProxyType({})
+    """A company's view has those of its members."""
 
     def __init__(self, raw: AsOf, screener: Screener, for_learning: bool = False, latest: AsOf | None = None) -> None:
         self.raw = raw

@@ -20,6 +20,7 @@ from sunbid.services.rulings import ShownRuling, shown_rulings
 from sunbid.services.running.clock import midnight, shown, tomorrow
 from sunbid.services.settings.settings_check import settings_doubts
 from sunbid.site import Site
+from sunbid.site.company import require_single
 from sunbid.store.database import peek_store, read_store
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import file_notes
@@ -98,6 +99,7 @@ def check(
     progress: Progress = silent,
 ) -> Checked:
     """Screens the store and the inbox as of `now`, and writes `check.html` into the folder `out`, if one is given."""
+    require_single(site, "A check")
     if first > last:
         raise SettingsError(f"--from {first} is after --to {last}.")
     with read_store(site) as store:

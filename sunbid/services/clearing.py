@@ -220,7 +220,7 @@ def _periods(state: DayState) -> tuple[PositionPeriod, ...]:
         "dam_price": state.outlook.published,
         "bid_mwh": np.where(np.isnan(position.offered_mwh), state.plan.bid_mwh, position.offered_mwh),
         "cleared_mwh": position.day_ahead_mwh,
-        **vars(battery.expected),
+        **battery.expected.columns,
         "open_mwh": state.open.mwh,
         "limit_price": state.open.limit_price,
         "position_mwh": position.total_mwh,

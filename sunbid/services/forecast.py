@@ -14,6 +14,7 @@ from sunbid.reports.kit import Language
 from sunbid.reports.studies.forecasts import write_forecasts
 from sunbid.services.data.history import late_arrivals, load_history
 from sunbid.site import Site
+from sunbid.site.company import require_single
 from sunbid.store.outages import site_on_record
 from sunbid.studies.forecasts.scores import forecast_summary
 from sunbid.studies.forecasts.walk import walk_forecasts
@@ -43,7 +44,7 @@ def forecast_and_score(
     """Forecast each day from `first` to `last`, and write the files into `out` if it is given."""
     language = Language.of(site, lang)
     check_folder(out)
-    site = site_on_record(site)
+    site = site_on_record(require_single(site, "A study of forecasts"))
     history, notes = load_history(site)
     notes = (*late_arrivals(site, history, first), *notes)
     with ProcessPool(workers, progress) as pool:

@@ -1,10 +1,12 @@
 """The metered energy and published prices that a day is settled on."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from sunbid.common.members import ALONE
 from sunbid.common.periods import Floats, clock_hours
 from sunbid.settlement.meters import measured_losses
 from sunbid.settlement.rules import imbalance_prices, rule_of
@@ -25,6 +27,20 @@ class Actuals:
     deficit_price: Floats
     loss_mwh: Floats = field(default_factory=lambda: np.zeros(1))
     """Auxiliary consumption and transformer losses, between the site's own meters and the revenue meter."""
+    members: Mapping[str, "Actuals"] = field(default_factory=dict)
+    """Of a company, whose energy is the sum of these."""
+
+    @classmethod
+    def total(cls, parts: Mapping[str, "Actuals"]) -> "Actuals":
+        """The members' energy together, at the prices that they share."""
+        if ALONE in parts:
+            return parts[ALONE]
+        pv, load, loss = np.sum([(own.pv_mwh, own.load_mwh, own.loss_mwh) for own in parts.values()], axis=0)
+        return replace(next(iter(parts.values())), pv_mwh=pv, load_mwh=load, loss_mwh=loss, members=parts)
+
+    @property
+    def columns(self) -> dict[str, Floats]:
+        return {name: column for name, column in vars(self).items() if name != "members"}
 
 
 def has_load(site: Site, known: AsOf) -> bool:

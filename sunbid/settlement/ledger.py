@@ -1,10 +1,12 @@
 """The one place where money is counted."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.common.members import by_member
 from sunbid.common.periods import Floats
 from sunbid.market.fills import PricedFills
 from sunbid.settlement.actuals import Actuals
@@ -55,6 +57,27 @@ class Volumes:
     """The battery's discharge less its charge, as planned. Without it, every call of a reserve counts as met."""
 
 
+@dataclass(frozen=True)
+class SiteDay:
+    """All that a site's or a company's periods are settled on. The fields are the arguments of `settle`."""
+
+    market: Market
+    volumes: Volumes
+    actuals: Actuals
+    wear_per_mwh: float
+    month_intake_mwh: float = 0.0
+    terms: Terms = _NO_TERMS
+    members: Mapping[str, "SiteDay"] = field(default_factory=dict)
+    """Of a company. The energy, tariffs, wear and reserves are then theirs, and the trades and contracts its own."""
+
+
+class Ledger(NamedTuple):
+    total: dict[str, Floats]
+    """As `settle` gives it."""
+    sites: dict[str, dict[str, Floats]]
+    """For each member, the columns that arise at its own meter."""
+
+
 def settle(
     market: Market,
     volumes: Volumes,
@@ -80,15 +103,16 @@ def settle(
         An array for each of `MONEY_IN` and `MONEY_OUT` and for `net`, in the site's currency, and for `export_mwh`,
         `imbalance_mwh`, `intake_mwh` and `AGREED_MWH`. A period that lacks a reading or a price has NaN for `net`.
     """
-    produced = actuals.pv_mwh - volumes.curtailed_mwh - actuals.load_mwh - actuals.loss_mwh
-    export = produced + volumes.discharge_mwh - volumes.charge_mwh
-    taken = _positive(-export)
-    given = _positive(export)
-    if meter := volumes.meter:
-        export = np.where(meter.has_reading, meter.net_mwh, export)
-        taken = np.where(meter.has_reading, meter.import_mwh, taken)
-        given = np.where(meter.has_reading, meter.export_mwh, given)
-    agreed = _agreed(market, terms, actuals, volumes.bid_mwh, taken, given)
+    return settle_party(SiteDay(market, volumes, actuals, wear_per_mwh, month_intake_mwh, terms)).total
+
+
+def settle_party(party: SiteDay) -> Ledger:
+    """`settle` for any number of sites. Each has its own meter, and all have one position and one imbalance."""
+    market, volumes, actuals, terms = party.market, party.volumes, party.actuals, party.terms
+    sites = {key: _at_meter(site) for key, site in by_member(party).items()}
+    metered = _summed(sites.values())
+    export = metered["export_mwh"]
+    agreed = _with_contracts(party, {name: metered[name] for name in AGREED})
     in_market = export - agreed["contract_mwh"] - agreed["activated_mwh"]
     if terms.green:
         # The Buyer takes all that is delivered, and only what the plant draws is bought.
@@ -96,10 +120,11 @@ def settle(
     sold = in_market if market.role == "consumer" or terms.green else volumes.bid_mwh
     imbalance = in_market - sold - volumes.intraday_mwh
     imbalance = np.where(np.abs(imbalance) < _ROUNDING_MWH, 0.0, imbalance)
-    if terms.reserve:
-        agreed["reserve_penalty"] = np.zeros(taken.shape) + _reserve_penalty(market, terms, volumes, imbalance)
-    if market.tariff_at_battery:
-        taken, given = volumes.charge_mwh, volumes.discharge_mwh
+    for key, site in by_member(party).items():
+        if site.terms.reserve:
+            penalty = np.zeros(export.shape) + _reserve_penalty(site.market, site.terms, site.volumes, imbalance)
+            sites[key]["reserve_penalty"] = penalty
+            agreed["reserve_penalty"] = agreed["reserve_penalty"] + penalty
     day_ahead = _turnover(sold, actuals.dam_price, volumes.day_ahead_priced)
     intraday = _turnover(volumes.intraday_mwh, actuals.idm_price, volumes.intraday_priced)
     money = {
@@ -112,31 +137,64 @@ def settle(
         "surplus_revenue": np.where(imbalance <= 0, 0.0, imbalance * actuals.surplus_price),
         "deficit_cost": np.where(imbalance >= 0, 0.0, -imbalance * actuals.deficit_price),
         "fees": (day_ahead.traded_mwh + intraday.traded_mwh) * market.trading_fee_per_mwh,
-        "tariff": _tariff(market, terms, taken, given, month_intake_mwh),
-        "wear": volumes.discharge_mwh * wear_per_mwh,
+        "tariff": metered["tariff"],
+        "wear": metered["wear"],
         **agreed,
     }
     net = sum(money[kind] for kind in MONEY_IN) - sum(money[kind] for kind in MONEY_OUT)
+    energy = {"export_mwh": export, "imbalance_mwh": imbalance, "intake_mwh": metered["intake_mwh"]}
+    return Ledger({**energy, **money, "net": np.asarray(net)}, sites)
+
+
+def _summed(sites: Iterable[dict[str, Floats]]) -> dict[str, Floats]:
+    total, *others = sites
+    for other in others:
+        total = {name: column + other[name] for name, column in total.items()}
+    return total
+
+
+def _at_meter(site: SiteDay) -> dict[str, Floats]:
+    """One site's energy through its grid meter, and the money that does not depend on the position."""
+    market, volumes, actuals = site.market, site.volumes, site.actuals
+    produced = actuals.pv_mwh - volumes.curtailed_mwh - actuals.load_mwh - actuals.loss_mwh
+    export = produced + volumes.discharge_mwh - volumes.charge_mwh
+    taken = _positive(-export)
+    given = _positive(export)
+    if meter := volumes.meter:
+        export = np.where(meter.has_reading, meter.net_mwh, export)
+        taken = np.where(meter.has_reading, meter.import_mwh, taken)
+        given = np.where(meter.has_reading, meter.export_mwh, given)
+    agreed = _agreed(market, site.terms, actuals, volumes.bid_mwh, taken, given)
+    if market.tariff_at_battery:
+        taken, given = volumes.charge_mwh, volumes.discharge_mwh
     return {
         "export_mwh": export,
-        "imbalance_mwh": imbalance,
         "intake_mwh": taken - given,
-        **money,
-        "net": np.asarray(net),
+        "tariff": _tariff(market, site.terms, taken, given, site.month_intake_mwh),
+        "wear": volumes.discharge_mwh * site.wear_per_mwh,
+        **agreed,
     }
+
+
+def _with_contracts(party: SiteDay, lines: dict[str, Floats]) -> dict[str, Floats]:
+    """The sites' `AGREED` columns, with the contracts and the monthly fee of the party."""
+    for delivery in party.terms.deliveries:
+        indexed = delivery.index_share * party.actuals.dam_price if delivery.index_share else 0.0
+        price = delivery.price_per_mwh + indexed
+        lines["contract_mwh"] = lines["contract_mwh"] + delivery.mwh
+        lines["contract_sales"] = lines["contract_sales"] + _positive(delivery.mwh) * price
+        lines["contract_purchases"] = lines["contract_purchases"] + _positive(-delivery.mwh) * price
+    if party.market.monthly_fee:
+        lines["monthly_fee"] = lines["monthly_fee"] + party.market.monthly_fee * party.terms.month_share
+    return lines
 
 
 def _agreed(
     market: Market, terms: Terms, actuals: Actuals, bid_mwh: Floats, taken: Floats, given: Floats
 ) -> dict[str, Floats]:
-    """The `AGREED` columns, from the energy `taken` and `given` at the grid meter."""
+    """One site's `AGREED` columns, from the energy `taken` and `given` at its grid meter."""
     nothing = np.zeros(taken.shape)
     lines = dict.fromkeys(AGREED, nothing)
-    for delivery in terms.deliveries:
-        price = delivery.price_per_mwh + (delivery.index_share * actuals.dam_price if delivery.index_share else 0.0)
-        lines["contract_mwh"] = lines["contract_mwh"] + delivery.mwh
-        lines["contract_sales"] = lines["contract_sales"] + _positive(delivery.mwh) * price
-        lines["contract_purchases"] = lines["contract_purchases"] + _positive(-delivery.mwh) * price
     if terms.reserve:
         lines["reserve_fee"] = nothing + terms.reserve.fee
     if called := terms.activation:
@@ -149,8 +207,6 @@ def _agreed(
         lines["deviation_mwh"] = invoice.deviation_mwh
         lines["green_tariff_revenue"] = invoice.revenue
         lines["green_tariff_charge"] = invoice.charge
-    if market.monthly_fee:
-        lines["monthly_fee"] = nothing + market.monthly_fee * terms.month_share
     if market.charges_peak:
         # Each period bears what it adds to the month's peak, so the periods add up to the month's charge.
         peak = np.fmax.accumulate(np.fmax(taken, terms.peak_mwh), axis=-1)

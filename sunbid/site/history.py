@@ -122,6 +122,10 @@ class History:
         )
         return cls(sources, period_minutes)
 
+    def member(self, key: str) -> "History":
+        """The history of that member of a company. A single site is its own only member."""
+        return self
+
     def as_of(self, moment: datetime) -> "AsOf":
         """What was known at `moment`."""
         return AsOf(self, moment.timestamp())
@@ -143,6 +147,10 @@ class AsOf:
     def earlier(self, moment: datetime) -> "AsOf":
         """The view at `moment`, or this one if that lies ahead: a view can only be wound back."""
         return AsOf(self.__history, min(self.seconds, moment.timestamp()))
+
+    def member(self, key: str) -> "AsOf":
+        """The same moment in the history of that member of a company. A single site is its own only member."""
+        return self
 
     def values(self, column: str, starts: pd.DatetimeIndex) -> Floats:
         """The latest known value for each of `starts`."""

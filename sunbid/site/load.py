@@ -1,7 +1,8 @@
-"""Reading `site.toml`, and saying plainly what is wrong with it."""
+"""Reading `site.toml` and `company.toml`, and saying plainly what is wrong with them."""
 
 import codecs
 import difflib
+import os
 import re
 import tomllib
 import typing
@@ -12,6 +13,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from sunbid.common.errors import SettingsError
+from sunbid.site.company import ASSET_KEYS, DEFAULT_KEYS, PARTY_KEYS, Company
 from sunbid.site.section import Section
 from sunbid.site.whole import Site
 
@@ -24,18 +26,92 @@ _COMMON_MISTAKES = {
 """How a value that is not TOML often begins, and what to do about it."""
 
 
+Table = dict[str, typing.Any]
+_Checked = typing.TypeVar("_Checked", bound=Site)
+COMPANY_FILE = "company.toml"
+
+
 def load_site(path: str | Path) -> Site:
-    """The checked settings of a site folder, or of a TOML file."""
-    file = Path(path) / "site.toml" if Path(path).is_dir() else Path(path)
-    return site_from(_table(file), file)
+    """The checked settings of a site's or a company's folder, or of a TOML file.
+
+    A member of a company comes with the market, the prices and all else that its `company.toml` gives.
+    """
+    file = settings_file(path)
+    return site_from(read_table(file), file)
 
 
-def site_from(table: dict[str, typing.Any], file: Path, name_file: bool = True) -> Site:
+def settings_file(path: str | Path) -> Path:
+    """The TOML file that a path stands for."""
+    path = Path(path)
+    if not path.is_dir():
+        return path
+    if not (path / COMPANY_FILE).exists():
+        return path / "site.toml"
+    if (path / "site.toml").exists():
+        raise SettingsError(
+            f"{path}: it has both site.toml and {COMPANY_FILE}. Move the site into a folder of its own."
+        )
+    return path / COMPANY_FILE
+
+
+def site_from(table: Table, file: Path, name_file: bool = True) -> Site:
     """The checked settings of what was read from `file`. An error's `field` is the key at fault."""
-    if "path" in table:
-        raise SettingsError("path: unknown key.", file=file)
+    if file.name == COMPANY_FILE:
+        company, names = company_from(table, file, name_file)
+        files = {name: file.parent / name / "site.toml" for name in names}
+        return company.with_members({name: member_from(read_table(own), own, company) for name, own in files.items()})
+    folder = Path(os.path.normpath(file.parent.absolute()))
+    above = Path(os.path.normpath(file.parent / os.pardir / COMPANY_FILE))
+    if file.name == "site.toml" and above.exists():
+        company, names = company_from(read_table(above), above)
+        if folder.name in names:
+            return member_from(table, file, company, name_file)
+    return _checked(Site, table, {"path": file}, name_file)
+
+
+def party_of(site: Site) -> Site:
+    """Who holds the site's position and its prices: its company, without the members, or else the site itself."""
+    return company_from(read_table(site.company), site.company)[0] if site.company else site
+
+
+def company_from(table: Table, file: Path, name_file: bool = True) -> tuple[Company, list[str]]:
+    """A company's own settings, without its members yet, and the names of their folders."""
+    shown = file if name_file else None
+    own = dict(table)
+    names = own.pop("members", None)
+    if not (names and isinstance(names, list) and all(isinstance(name, str) for name in names)):
+        raise SettingsError('members: list the members\' folders, as in ["east", "west"].', file=shown, field="members")
+    for name in names:
+        if name in ("", os.curdir, os.pardir) or name != Path(name).name:
+            raise SettingsError(f"members: {name!r} is not a folder beside this file.", file=shown, field="members")
+        if sum(name.casefold() == other.casefold() for other in names) > 1:
+            raise SettingsError(f"members: {name!r} is listed twice.", file=shown, field="members")
+    if key := next((key for key in ASSET_KEYS if key in own), None):
+        raise SettingsError(f"{key}: this belongs in a member's site.toml.", file=shown, field=key)
+    return _checked(Company, own, {"path": file}, name_file), names
+
+
+def member_from(table: Table, file: Path, company: Company, name_file: bool = True) -> Site:
+    """A member's settings. Its role follows from what it has, and the company alone pays the monthly fee."""
+    role = "producer" if "pv" in table else "storage"
+    harmless = {"timezone": company.timezone, "currency": company.currency, "market": {"role": role}}
+    for key in (*PARTY_KEYS, "contracts"):
+        if key in table and table[key] != harmless.get(key):
+            cause = f"{key}: a member takes this from {company.path}. Give it there, once."
+            raise SettingsError(cause, file=file if name_file else None, field=key)
+    defaults = {key: getattr(company, key) for key in DEFAULT_KEYS}
+    shared = {key: getattr(company, key) for key in PARTY_KEYS}
+    shared["market"] = company.market.throughout("monthly_fee", 0.0).model_copy(update={"role": role})
+    return _checked(Site, defaults | table, shared | {"path": file, "company": company.path}, name_file)
+
+
+def _checked(kind: type[_Checked], table: Table, given: Table, name_file: bool) -> _Checked:
+    """The settings of a file's `table`, with what is `given` from elsewhere in place of its own keys."""
+    file = given["path"]
+    if key := next((key for key in table if key in kind.model_fields and kind.model_fields[key].exclude), None):
+        raise SettingsError(f"{key}: unknown key.", file=file)
     try:
-        return Site.model_validate({**table, "path": file})
+        return kind.model_validate(table | given)
     except ValidationError as error:
         # A misspelt key also shows as a missing one, and the misspelling is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
@@ -59,7 +135,7 @@ def section_in(annotation: object) -> type[Section] | None:
     return next(filter(None, map(section_in, typing.get_args(annotation))), None)
 
 
-def _table(file: Path) -> dict[str, typing.Any]:
+def read_table(file: Path) -> Table:
     try:
         return tomllib.loads(text := settings_text(file))
     except tomllib.TOMLDecodeError as error:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Callable
 from datetime import date, datetime, time
 from pathlib import Path
 from typing import Literal, Self
@@ -12,6 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, field_validator, model_validator
 
+from sunbid.common.errors import SettingsError
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.periods import DAY, Floats, clock_hours, local_moment, to_seconds
 from sunbid.site.battery import NO_BATTERY, Battery
 from sunbid.site.contracts import Contract, GreenTariff, Reserve, reserve_fault
@@ -36,6 +39,8 @@ class Site(Section):
     currency: str = setting("UAH", "", "The three-letter code of all prices and money.")
     simulated: bool = setting(False, "", "True labels every output as made from simulated data.")
     retired: bool = setting(False, "", "True stops the site's scheduled runs and its alarms. Its books stay.")
+    joined: date | None = setting(None, "", "A member's first delivery day in its company. Unset: from the start.")
+    left: date | None = setting(None, "", "A member's last delivery day in its company. Unset: it stays.")
     pv: Pv | None = None
     battery: Battery = NO_BATTERY
     grid: Grid = Field(default_factory=Grid)
@@ -60,6 +65,10 @@ class Site(Section):
     report: ReportSettings = Field(default_factory=ReportSettings)
     path: Path = Field(Path("site.toml"), exclude=True)
     """The file that the settings came from. It is not a key of that file."""
+    members: dict[str, "Site"] = Field(default_factory=dict, exclude=True)
+    """A company's sites, by the names of their folders. A single site has none."""
+    company: Path | None = Field(None, exclude=True)
+    """The `company.toml` of the company that this site is a member of."""
 
     @field_validator("currency")
     @classmethod
@@ -78,7 +87,7 @@ class Site(Section):
         return name
 
     @model_validator(mode="after")
-    def _sections_agree(self) -> Self:
+    def _assets_agree(self) -> Self:
         if self.pv is None and not self.has_battery:
             raise ValueError("a site needs a [pv] table, a [battery] table or both")
         if self.market.role == "producer" and self.pv is None:
@@ -90,6 +99,14 @@ class Site(Section):
         for key in ("required_soc", "blackout_reserve_soc", "reference_soc"):
             if (getattr(self.strategy, key) or 0) > self.battery.soc_max:
                 raise ValueError(f"strategy.{key} cannot be above battery.soc_max")
+        if (self.joined or self.left) and self.company is None:
+            raise ValueError("joined and left are for a site that a company.toml lists among its members")
+        if self.joined and self.left and self.left < self.joined:
+            raise ValueError(f"left ({self.left}) is before joined ({self.joined})")
+        return self
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
         for cap in self.prices.caps:
             if self.market.floor_price is not None and min(cap.by_hour) <= self.market.floor_price:
                 raise ValueError(f"the price caps from {cap.from_day} must be above market.floor_price")
@@ -134,6 +151,40 @@ class Site(Section):
     def green_tariff_on(self, day: date) -> GreenTariff | None:
         entry = next((entry for entry in reversed(self.green_tariff) if entry.from_day <= day), None)
         return entry if entry and day <= (entry.to_day or day) else None
+
+    def member(self, key: str) -> "Site":
+        """That member of a company. A single site is its own only member."""
+        if key == ALONE:
+            return self
+        if key not in self.members:
+            raise SettingsError(
+                f"{self.path}: members: the books have days with {key!r}. Put it back, and give its last day as left."
+            )
+        return self.members[key]
+
+    def with_each(self, change: Callable[["Site"], "Site"]) -> Self:
+        """The company with each member changed, or this very one if none is."""
+        members = {key: change(member) for key, member in self.members.items()}
+        if all(members[key] is member for key, member in self.members.items()):
+            return self
+        return self.model_copy(update={"members": members})
+
+    def is_member_on(self, day: date) -> bool:
+        return (self.joined or day) <= day <= (self.left or day)
+
+    def members_on(self, day: date) -> dict[str, "Site"]:
+        """The members that deliver a company's position on that day. Those on the green tariff stay outside it."""
+        present = {key: member for key, member in self.members.items() if member.is_member_on(day)}
+        return {key: member for key, member in present.items() if not member.green_tariff_on(day)}
+
+    def green_members_on(self, day: date) -> dict[str, "Site"]:
+        """The members that count in a company's totals on that day, but sell to the Guaranteed Buyer."""
+        present = {key: member for key, member in self.members.items() if member.is_member_on(day)}
+        return {key: member for key, member in present.items() if member.green_tariff_on(day)}
+
+    @property
+    def holds_reserves(self) -> bool:
+        return any(site.reserves for site in by_member(self).values())
 
     def without_reserves(self) -> Self:
         """The same site with no reserves, as the no-battery baseline and a battery that only trades have it."""

@@ -1,5 +1,6 @@
 """The outages that were declared at the desk. They count beside those in `site.toml`."""
 
+from sunbid.common.errors import StoreError
 from sunbid.site import Site
 from sunbid.site.plant import Outage
 from sunbid.store.database import Store, peek_store
@@ -13,13 +14,25 @@ def site_on_record(site: Site) -> Site:
 
 
 def with_recorded_outages(store: Store, site: Site) -> Site:
-    """The site with the outages in force on the record. A site that has them already is brought up to date."""
+    """The site with the outages in force on the record. A site that has them already is brought up to date.
+
+    A company's members each have their own record.
+    """
+    if site.members:
+        return site.with_each(_member_on_record)
     query = "SELECT part, start, declared_at FROM outages"
     ever_recorded = {(part, moment_at(start), moment_at(at)) for part, start, at in store.execute(query)}
     if not ever_recorded:
         return site
     in_settings = [one for one in site.outages if (one.part, one.start, one.declared_at) not in ever_recorded]
     return site.model_copy(update={"outages": (*in_settings, *recorded_outages(store).values())})
+
+
+def _member_on_record(member: Site) -> Site:
+    try:
+        return site_on_record(member)
+    except StoreError:  # It must not stop the company. Importing the member's inbox tells of the fault.
+        return member
 
 
 def recorded_outages(store: Store) -> dict[int, Outage]:

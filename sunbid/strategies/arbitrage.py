@@ -18,12 +18,13 @@ def day_ahead_profit(dam_price: Floats, fee_per_mwh: float, problem: Problem, va
     """The objective of scenario 1: the nomination's worth at the day-ahead price, less fees, tariffs and wear.
 
     The nomination is E_plan(t) = E_PV(t) - E_ch(t) + E_dis(t) (equation 11), which is all that passes the meter.
-    The battery keeps to equation 9.
+    The battery keeps to equation 9. A company nominates the sum over its members.
     """
-    [site] = variables.sites
-    sales = worth(dam_price - fee_per_mwh, site.exported)
-    purchases = worth(dam_price + fee_per_mwh, site.imported)
-    return sales - purchases - operating_costs(problem, site)
+    profit = -operating_costs(problem, variables)
+    for site in variables.sites:
+        profit += worth(dam_price - fee_per_mwh, site.exported)
+        profit -= worth(dam_price + fee_per_mwh, site.imported)
+    return profit
 
 
 def arbitrage_problem(context: DayContext, opening: State, pv_mwh: Floats, reserve_share: float = 0.0) -> Problem:
@@ -51,7 +52,7 @@ def sell_day_ahead(context: DayContext, opening: State, pv_mwh: Floats, reserve_
     position = bid + context.contracted_mwh
     unpriced = replace(problem, objective=None)
     rounded = optimise(delivering(context, unpriced, position, prices.dam, prices.surplus, prices.deficit))
-    notes = {note.template: note for note in (*best.notes, *rounded.notes)}
+    notes = {note.kind: note for note in (*best.notes, *rounded.notes)}
     return Proposal(bid, rounded.schedule, tuple(notes.values()))
 
 

@@ -9,8 +9,10 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
+import pulp
 
 from sunbid.battery.physics import State, Target
+from sunbid.common.members import by_member
 from sunbid.common.periods import Floats
 from sunbid.optimize.formulation import Expression, Variables
 from sunbid.optimize.objective import imbalance_revenue, operating_costs, worth
@@ -31,32 +33,34 @@ def balancing_profit(charge_price: Floats, problem: Problem, variables: Variable
     costs the deficit price (equations 2 and 3). So a discharge first covers a deficit (E_dis,cov), and only the rest
     is a surplus (E_dis,grid). The battery keeps to equation 9.
     """
-    [site] = variables.sites
     assert problem.position is not None
     imbalances = imbalance_revenue(problem.position, variables.position)
-    charging = worth(charge_price, site.charge)
-    return imbalances - charging - operating_costs(problem, site)
+    charging = pulp.lpSum(worth(charge_price, site.charge) for site in variables.sites)
+    return imbalances - charging - operating_costs(problem, variables)
 
 
 def balancing_problem(context: DayContext, opening: State, pv_bid_mwh: Floats) -> Problem:
     """The MILP of scenario 2. Imbalances against `pv_bid_mwh` are averaged over ten equally likely PV errors."""
     pv = context.forecast.pv
     charge_price = context.forecast.prices.dam + context.site.market.trading_fee_per_mwh
+    sites = by_member(day_problem(context, opening, pv.point))
     return replace(
-        day_problem(context, opening, pv.point),
+        Problem.together({key: replace(site, closing_value=0.0) for key, site in sites.items()}),
         position=Exposure(pv_bid_mwh, *_imbalance_prices(context), likely_errors(pv), buys_charge=True),
         objective=partial(balancing_profit, charge_price),
-        closing_value=0.0,
     )
 
 
 def _bid(context: DayContext, opening: State) -> Proposal:
     """Bids the PV forecast, less the charge that is expected to pay."""
-    curtailed = rest_battery(context, opening).schedule.curtailed_mwh
-    pv_bid = context.forecast.pv.point - context.load_mwh - curtailed
+    resting = rest_battery(context, opening).schedule
+    pv_bid = context.forecast.pv.point - context.load_mwh - resting.curtailed_mwh
     best = optimise(balancing_problem(context, opening, pv_bid))
     # PV that would be curtailed charges the battery for nothing.
-    bought = np.maximum(best.schedule.charge_mwh - curtailed, 0.0)
+    spare = by_member(resting)
+    bought = sum(
+        np.maximum(own.charge_mwh - spare[key].curtailed_mwh, 0) for key, own in by_member(best.schedule).items()
+    )
     return Proposal(in_lots(context, pv_bid - bought), best.schedule, best.notes)
 
 

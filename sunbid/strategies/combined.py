@@ -67,7 +67,7 @@ def hold_position(current: ControlContext) -> Problem:
     pv = observation.pv.point[rest]
     load = observation.load_mwh[rest]
     prices = observation.prices
-    problem = context.problem(current.state, pv, load)
+    problem = current.rest_of_day()
     if context.single_price:
         error = pv - load - (context.forecast.pv.point - context.load_mwh)[rest]
         return against(problem, within_the_error(context.site, current.position_mwh[rest], error, prices.dam))

@@ -1,6 +1,7 @@
 """What holds for a whole delivery day, whichever strategy runs it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date, time
 from functools import cached_property, lru_cache
 
@@ -8,9 +9,11 @@ import numpy as np
 
 from sunbid.battery.physics import BatteryModel, Headroom, Schedule, State, Target
 from sunbid.battery.reserve import HeldReserve, grid_limits, held_reserve
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, clock_hours, day_periods
 from sunbid.models.forecasts import DayForecast
+from sunbid.models.joint import shared_error
 from sunbid.optimize.problem import Problem, behind_meter
 from sunbid.settlement.terms import HourlyTariff, contracted_mwh, hourly_tariff
 from sunbid.site import Site
@@ -30,16 +33,57 @@ class Proposal:
 
 @dataclass(frozen=True)
 class DayContext:
-    """The site, its forecasts and its wear price on one day."""
+    """The site or the company, its forecasts and its wear price on one day."""
 
     site: Site
     forecast: DayForecast
     wear_per_mwh: float
     overrides: Overrides | None = None
+    member_wear: Mapping[str, float] = field(default_factory=dict)
+    """Of a company: each member's wear per MWh, where it is not the one at the battery's stated health."""
 
     def __post_init__(self) -> None:
         # Whatever reads a fee or a tariff from this site gets the one of this day.
         object.__setattr__(self, "site", self.site.on(self.forecast.day))
+
+    @cached_property
+    def members(self) -> dict[str, "DayContext"]:
+        """Of a company: the day of each member that delivers its position."""
+        contexts = {}
+        for key, forecast in self.forecast.members.items():
+            site = self.site.member(key)
+            contexts[key] = DayContext(site, forecast, self.member_wear.get(key, site.battery.wear_per_mwh()))
+        return contexts
+
+    @property
+    def steered(self) -> list[str]:
+        """The members that take set-points: those with a battery, or all if none has one."""
+        members = by_member(self)
+        return [key for key, own in members.items() if own.site.has_battery] or list(members)
+
+    def split(self, state: State) -> dict[str, State]:
+        """Each member's battery. One that has just joined starts at its `soc_initial`."""
+        if not self.members:
+            return {ALONE: State(0.0) if state.members else state}
+        given = dict(state.members)
+        return {key: given.get(key) or State(own.site.battery.initial_mwh) for key, own in self.members.items()}
+
+    def split_pv(self, pv_mwh: Floats) -> dict[str, Floats]:
+        """Each member's part of this PV output, which may have a leading axis of scenarios."""
+        if not self.members:
+            return {ALONE: pv_mwh}
+        forecasts = {key: own.pv for key, own in self.forecast.members.items()}
+        errors = shared_error(forecasts, pv_mwh - self.forecast.pv.point)
+        return {key: own.point + errors[key] for key, own in forecasts.items()}
+
+    def worth_of_change(self, opening: State, schedule: Schedule) -> float:
+        """What the change in stored energy over the day's `schedule` is worth, at `closing_value`."""
+        states = self.split(opening)
+        schedules = by_member(schedule)
+        return sum(
+            (schedules[key].stored_mwh.item(-1) - states[key].stored_mwh) * own.closing_value
+            for key, own in by_member(self).items()
+        )
 
     @cached_property
     def physics(self) -> BatteryModel:
@@ -69,7 +113,9 @@ class DayContext:
     @cached_property
     def grid_limits(self) -> tuple[Floats, Floats]:
         """The most MWh that may be exported and imported in each period, less the room that reserves need."""
-        return grid_limits(self.reserve, self.physics, self.periods)
+        limits = [grid_limits(own.reserve, own.physics, self.periods) for own in by_member(self).values()]
+        most_exported, most_imported = np.sum(limits, axis=0)
+        return most_exported, most_imported
 
     @cached_property
     def hourly_tariff(self) -> HourlyTariff | None:
@@ -103,7 +149,7 @@ class DayContext:
 
     def known_in(self, period: int) -> "DayContext":
         """The day as it was known at the start of `period`: without later outages and overrides."""
-        if not (self.site.outages or self.overrides):
+        if not (self.site.outages or self.overrides or self.members):
             return self
         seconds = self.forecast.starts[period].timestamp()
         site = self.site.declared_by(seconds)

@@ -9,6 +9,9 @@ from sunbid.battery.physics import State, Target
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.models.observation import Observation
+from sunbid.settlement.actuals import Actuals
+from sunbid.settlement.ledger import Volumes, settle
+from sunbid.settlement.terms import terms_of_day
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.registry import STRATEGIES
 from sunbid.strategies.strategy import ControlContext, Strategy
@@ -41,6 +44,19 @@ def forecast_to_send(context: DayContext, observation: Observation) -> Floats:
     """The day's delivery in MWh with the battery at rest, as `observation` expects it."""
     net_output = observation.pv.point - observation.load_mwh[: context.periods]
     return net_output.clip(0, context.physics.export_limit).round(6)
+
+
+def expected_income(context: DayContext, proposal: Proposal) -> float:
+    """The day's mean net over the PV scenarios, with the battery at rest and the Buyer's charge at its upper bound."""
+    forecast = context.forecast
+    prices = forecast.prices
+    pv = forecast.pv.scenarios
+    nothing = np.zeros(context.periods)
+    curtailed = np.maximum(pv - context.load_mwh - context.physics.export_limit, 0.0)
+    volumes = Volumes(proposal.bid_mwh, nothing, nothing, nothing, curtailed)
+    actuals = Actuals(pv, context.load_mwh, prices.dam, prices.dam, prices.surplus, prices.deficit)
+    terms = terms_of_day(context.site, forecast.starts, forecast.minutes, None)
+    return float(settle(context.site.market, volumes, actuals, 0.0, terms=terms)["net"].sum(axis=1).mean())
 
 
 def _forecast(context: DayContext, opening: State) -> Proposal:

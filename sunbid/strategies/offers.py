@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sunbid.battery.physics import State, Target
+from sunbid.battery.physics import Schedule, State, Target
+from sunbid.common.members import by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.market.orders import whole_lots
@@ -20,6 +21,13 @@ def day_problem(context: DayContext, opening: State, pv_mwh: Floats, reserve_sha
     A battery below `required_soc` must reach it by `night_end` (Kulyk et al., section 5.4, step 4). From then on, it
     must keep `reserve_share` of its usable capacity.
     """
+    states = context.split(opening)
+    outputs = context.split_pv(pv_mwh)
+    members = by_member(context).items()
+    return Problem.together({key: _site_problem(own, states[key], outputs[key], reserve_share) for key, own in members})
+
+
+def _site_problem(context: DayContext, opening: State, pv_mwh: Floats, reserve_share: float) -> Problem:
     physics, settings = context.physics, context.site.strategy
     floor = np.zeros(context.periods)
     dawn = max(context.before(settings.night_end), 1) - 1
@@ -52,14 +60,23 @@ def cost_of_selling(market: Market) -> float:
 
 def rest_battery(context: DayContext, opening: State, pv_mwh: Floats | None = None) -> Proposal:
     """Bids the PV forecast alone, or else `pv_mwh`. It needs no solver, so it is also the safe plan."""
-    market, load = context.site.market, context.load_mwh
     pv = context.forecast.pv.point if pv_mwh is None else pv_mwh
+    states = context.split(opening)
+    outputs = context.split_pv(pv)
+    schedule = Schedule.total(
+        {key: _at_rest(own, states[key], outputs[key]) for key, own in by_member(context).items()}
+    )
+    return Proposal(in_lots(context, pv - context.load_mwh - schedule.curtailed_mwh), schedule)
+
+
+def _at_rest(context: DayContext, opening: State, pv: Floats) -> Schedule:
+    """One site's day with its battery at rest. PV that would be sold at a loss is curtailed."""
+    market, load = context.site.market, context.load_mwh
     losing = (context.forecast.prices.dam < cost_of_selling(market)) & context.forecast.complete
     unsold = np.where(losing, np.maximum(pv - load, 0.0), 0.0).tolist()
-    schedule = context.physics.follow(
+    return context.physics.follow(
         opening, lambda period, _: Target(0.0, unsold[period]), pv, load, 0 * pv, context.headrooms
     )
-    return Proposal(in_lots(context, pv - load - schedule.curtailed_mwh), schedule)
 
 
 def in_lots(context: DayContext, mwh: Floats) -> Floats:

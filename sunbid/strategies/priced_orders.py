@@ -220,7 +220,7 @@ def _proceeds(context: DayContext, schedule: Schedule, opening: State, revenue_p
 def _costs_per_mwh(context: DayContext, schedule: Schedule) -> tuple[Floats, Floats]:
     """What each MWh charged costs beside its price, and each MWh discharged. The optimiser's own figures are used."""
     pv, fee = context.forecast.pv.point, context.site.market.trading_fee_per_mwh
-    problem = context.problem(State(0.0), pv, context.load_mwh)
+    problem = context.problem(State(0.0), pv, context.load_mwh)  # A company's batteries count as one here.
     meter = problem.connection
     assert meter is not None
     from_grid = _per_mwh(np.maximum(schedule.charge_mwh - np.maximum(pv - context.load_mwh, 0), 0), schedule.charge_mwh)

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
+import numpy as np
+
 from sunbid.battery.physics import Schedule, State, Target
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.periods import Floats
 from sunbid.models.observation import Observation
 from sunbid.optimize.problem import Problem
@@ -30,6 +33,54 @@ class ControlContext(NamedTuple):
     def net_output_mwh(self) -> float:
         """This period's PV less its load."""
         return self.observation.pv_read.item(self.period) - self.observation.load_read.item(self.period)
+
+    @property
+    def members(self) -> dict[str, "ControlContext"]:
+        """Of a company: each member's own, but with the whole company's position."""
+        states = self.context.split(self.state)
+        return {
+            key: self._replace(
+                context=own,
+                schedule=self.schedule.members[key],
+                observation=self.observation.members[key],
+                state=states[key],
+            )
+            for key, own in self.context.members.items()
+        }
+
+    def rest_of_day(self) -> Problem:
+        """Every battery from this period on, on the latest point forecasts and with no price on energy yet."""
+        rest = slice(self.period, self.context.periods)
+        return Problem.together(
+            {
+                key: own.context.problem(own.state, own.observation.pv.point[rest], own.observation.load_mwh[rest])
+                for key, own in by_member(self).items()
+            }
+        )
+
+
+def in_turn(current: ControlContext, run: Callable[[ControlContext], Schedule]) -> dict[str, Schedule]:
+    """Runs a rule for one site on each member in turn, so that each covers what the others leave of the position.
+
+    Batteries go first, so that no PV is curtailed that one of them could store. A member whose turn is still to come
+    is expected to keep to its plan. `run` gives a member's schedule from the current period on.
+    """
+    members = current.members
+    if not members:
+        return {ALONE: run(current)}
+    net_outputs = {
+        key: np.nan_to_num(own.observation.pv_read - own.observation.load_read) for key, own in members.items()
+    }
+    deliveries = {
+        key: net_outputs[key] + own.schedule.flow_mwh - own.schedule.curtailed_mwh for key, own in members.items()
+    }
+    left = current.position_mwh - sum(deliveries.values())
+    schedules = {}
+    for key in sorted(members, key=lambda key: not members[key].context.site.has_battery):
+        done = schedules[key] = run(members[key]._replace(position_mwh=left + deliveries[key]))
+        periods = slice(current.period, current.period + len(done.stored_mwh))
+        left[periods] += (deliveries[key] - net_outputs[key])[periods] - (done.flow_mwh - done.curtailed_mwh)
+    return {key: schedules[key] for key in members}
 
 
 def curtailed_for(current: ControlContext, flow_mwh: float) -> Target:
@@ -75,7 +126,7 @@ class Strategy:
     bid: Callable[[DayContext, State], Proposal]
     """From the forecasts and the battery as expected at midnight."""
     control: Callable[[ControlContext], Target] = follow_schedule
-    """The rule for one period. Under predictive control it stands in when the solver fails."""
+    """The rule for one site in one period. Under predictive control it stands in when the solver fails."""
     predict: Callable[[ControlContext], Problem] | None = None
     """Predictive control: the problem from this period on, of whose optimum only the first step is carried out."""
     trade: Callable[[ControlContext], Floats] | None = None

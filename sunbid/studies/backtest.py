@@ -13,6 +13,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import day_periods, days_between, local_day
 from sunbid.common.progress import Progress, silent
 from sunbid.engine.doubts import with_warnings
+from sunbid.engine.green_members import with_green_runs
 from sunbid.engine.loop import Walk, walk_forward, walk_together
 from sunbid.engine.perfect import imbalance_luck, perfect_days
 from sunbid.engine.settle import Settled
@@ -156,7 +157,8 @@ class _Outcome(NamedTuple):
     """Empty unless the task ran the baseline."""
 
     @classmethod
-    def of(cls, site: Site, runs: Mapping[_Run, list[Settled]]) -> Self:
+    def of(cls, site: Site, history: History, runs: Mapping[_Run, list[Settled]]) -> Self:
+        runs = {run: with_green_runs(site, history, run.strategy, days) for run, days in runs.items()}
         real = {run.strategy: days for run, days in runs.items() if run.cause is None}
         tables = {name: StrategyTables.of(site, name, days) for name, days in real.items()}
         return cls(tables, {run: _Earnings.of(days) for run, days in runs.items()}, real.get(BASELINE, []))
@@ -203,7 +205,7 @@ def _walk(site: Site, history: History, forecasts: Sequence[DayForecast], names:
         for name, day in results.items():
             days[_Run(name)].append(_with_warnings(site, history, day) if name == warned else day)
         tick()
-    return _Outcome.of(site, days)
+    return _Outcome.of(site, history, days)
 
 
 def _with_warnings(site: Site, history: History, day: Settled) -> Settled:
@@ -223,11 +225,11 @@ def _walk_diagnostics(
         for run, result in zip(diagnostic_runs, results, strict=True):
             days[run].append(result[run.strategy])
             tick()
-    return _Outcome.of(site, days)
+    return _Outcome.of(site, history, days)
 
 
 def _perfect(site: Site, history: History, forecasts: Sequence[DayForecast], tick: Tick) -> _Outcome:
-    return _Outcome.of(site, {_Run(PERFECT): perfect_days(site, forecasts, history.hindsight())})
+    return _Outcome.of(site, history, {_Run(PERFECT): perfect_days(site, forecasts, history.hindsight())})
 
 
 def _in_sequence(tasks: Sequence[Task[_Outcome]], tick: Tick) -> _Outcome:

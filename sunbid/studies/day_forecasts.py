@@ -1,7 +1,7 @@
 """Every day's forecasts for a study, each as of its own gate closure, shared out among the processes."""
 
 from collections import ChainMap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from functools import partial
 from itertools import groupby
@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from sunbid.common.members import ALONE, by_member
 from sunbid.models.calendar import CYCLE_DAYS, refit_day
+from sunbid.models.company import MemberForecast, company_forecast, forecast_member
 from sunbid.models.forecasts import DayForecast, EnergyForecast
 from sunbid.models.losses import with_pv
 from sunbid.screening.view import learning_view
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from sunbid.models.forecasters import Forecasters
 
 Forecast = TypeVar("Forecast")
+Spread = Callable[[Sequence[Callable[[], Any]]], list[Any]]
+"""Runs jobs elsewhere, as on a cluster, and gives their results in order."""
 
 
 def prepare_to_forecast(pool: ProcessPool, days: int) -> None:
@@ -31,8 +35,10 @@ def prepare_to_forecast(pool: ProcessPool, days: int) -> None:
     )
 
 
-def forecast_days(site: Site, history: History, days: Sequence[date], pool: ProcessPool) -> list[DayForecast]:
-    """The forecasts of consecutive days.
+def forecast_days(
+    site: Site, history: History, days: Sequence[date], pool: ProcessPool, spread: Spread | None = None
+) -> list[DayForecast]:
+    """The forecasts of consecutive days. With `spread`, it makes those of a company's members, and not the `pool`.
 
     No PV model serves beyond its cycle of refits. So the work is cut there, and no model is fitted twice.
     """
@@ -40,17 +46,33 @@ def forecast_days(site: Site, history: History, days: Sequence[date], pool: Proc
     # Prices begin with a replay of the last months, so they are cut no more than it takes to keep all processes busy.
     price_tasks = pool.workers // 2 if site.pv else pool.workers
     shares = np.array_split(np.arange(len(cycles)), max(min(price_tasks, len(cycles)), 1))
-    tasks: list[Task[dict[date, Any]]] = [
+    for_prices: list[Task[dict[date, Any]]] = [
         partial(_without_pv, site, history, [day for number in share for day in cycles[number]]) for share in shares
     ]
-    tasks += [partial(_pv, site, history, cycle) for cycle in sorted(cycles, key=len, reverse=True)]
-    if len(days) < DAYS_WORTH_A_PROCESS:
-        parts = pool.run("Forecasts", [lambda tick: [task(tick) for task in tasks]], len(days), ticks_per_step=2)[0]
+    owners = []
+    for_plants: list[Task[dict[date, Any]]] = []
+    for key, member in by_member(site).items():
+        for cycle in sorted(cycles, key=len, reverse=True):
+            if own_days := [day for day in cycle if member.is_member_on(day)]:
+                owners.append(key)
+                for_plants.append(partial(_member if site.members else _pv, member, history.member(key), own_days))
+    tasks = for_prices if spread else for_prices + for_plants
+    ticks = 1 if spread else 1 + len(by_member(site))
+    if len(days) * len(by_member(site)) < DAYS_WORTH_A_PROCESS:
+        parts = pool.run("Forecasts", [lambda tick: [task(tick) for task in tasks]], len(days), ticks)[0]
     else:
-        parts = pool.run("Forecasts", tasks, len(days), ticks_per_step=2)
-    rest = ChainMap(*parts[: len(shares)])
-    pv = ChainMap(*parts[len(shares) :])
-    return [with_pv(site, known, rest[day], pv[day]) for day, known in views_at_gates(site, history, days).items()]
+        parts = pool.run("Forecasts", tasks, len(days), ticks)
+    if spread:
+        parts += spread([partial(task, _no_tick) for task in for_plants])
+    priced = ChainMap(*parts[: len(shares)])
+    plants: dict[date, dict[str, Any]] = {day: {} for day in days}
+    for key, made in zip(owners, parts[len(shares) :], strict=True):
+        for day, forecast in made.items():
+            plants[day][key] = forecast
+    if site.members:
+        return [company_forecast(site, priced[day], plants[day]) for day in days]
+    views = views_at_gates(site, history, days)
+    return [with_pv(site, known, priced[day], plants[day][ALONE]) for day, known in views.items()]
 
 
 def views_at_gates(site: Site, history: History, days: Sequence[date]) -> dict[date, AsOf]:
@@ -64,6 +86,14 @@ def _without_pv(site: Site, history: History, days: Sequence[date], tick: Tick) 
 
 def _pv(site: Site, history: History, days: Sequence[date], tick: Tick) -> dict[date, EnergyForecast]:
     return _by_day(days, _forecasters(site).pv_days(views_at_gates(site, history, days)), tick)
+
+
+def _member(site: Site, history: History, days: Sequence[date], tick: Tick) -> dict[date, MemberForecast]:
+    return _by_day(days, forecast_member(site, views_at_gates(site, history, days)), tick)
+
+
+def _no_tick() -> None:
+    """Work on a cluster is counted by whole jobs."""
 
 
 def _forecasters(site: Site) -> "Forecasters":

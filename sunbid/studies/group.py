@@ -1,22 +1,42 @@
 """What sites save as one balancing group, from their settled days."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from sunbid.common.errors import InputError, MissingDataError, SettingsError
-from sunbid.engine.group import STEERED, Member, walk_group
-from sunbid.settlement.group import share_costs
+from sunbid.engine.green_members import with_green_runs
+from sunbid.engine.loop import walk_forward
+from sunbid.models.company import company_forecast, with_past_errors
+from sunbid.models.forecasts import DayForecast, certain
+from sunbid.screening.company import CompanyHistory
+from sunbid.screening.view import ScreenedHistory
+from sunbid.settlement.group import imbalance_cost, share_costs
 from sunbid.site import Site
+from sunbid.site.company import PARTY_KEYS, Company, require_single
+from sunbid.site.history import History
+from sunbid.studies.day_forecasts import views_at_gates
 from sunbid.studies.pool import Tick
 from sunbid.studies.results import Results, collect
 
+STEERED = "combined"
+"""The strategy that steers for a group: its control weighs every imbalance, and it makes no trades."""
 _PRICES = ["dam_price", "surplus_price", "deficit_price"]
 _SAME_PRICE = 0.011
 """Two copies of a price may differ by its rounding."""
+
+
+@dataclass(frozen=True)
+class Member:
+    """A site with the forecasts and the results of its own backtest."""
+
+    site: Site
+    history: History
+    forecasts: Sequence[DayForecast]
+    results: Results
 
 
 @dataclass(frozen=True)
@@ -33,13 +53,13 @@ class Sharing:
 
 @dataclass(frozen=True)
 class Steering:
-    """The group when its batteries cover its net imbalance, and not each its own site's."""
+    """The group run as one company: with one bid, and with its batteries covering its net imbalance."""
 
     strategy: str
     cost_together: float
     net_together: float
     gain: float
-    """Over the same strategy when each site steers for itself."""
+    """Over the same strategy when each site bids and steers for itself."""
 
 
 @dataclass(frozen=True)
@@ -63,6 +83,7 @@ def check_members(sites: Sequence[Site]) -> None:
         raise SettingsError("A balancing group needs two sites or more.")
     first = sites[0]
     for site in sites:
+        require_single(site, "A place in a balancing group")
         if site.market.role == "consumer":
             raise SettingsError(f"{site.path}: a consumer has no imbalance of its own, so it cannot join a group.")
         for key, own, other in (
@@ -95,15 +116,52 @@ def group_of(members: Mapping[str, Results]) -> Group:
 
 
 def steering_of(members: Mapping[str, Member], each_for_itself: Group, tick: Tick) -> Steering:
-    """Runs the members' days again, steering for the group."""
+    """Runs the members' days again, as those of one company on the first site's market and forecasts of prices."""
+    company, history = _as_company(members)
+    own_forecasts = {}
+    for key, member in members.items():
+        views = views_at_gates(member.site, member.history, [forecast.day for forecast in member.forecasts])
+        own_forecasts[key] = list(with_past_errors(member.site, views, member.forecasts))
+    forecasts = [
+        company_forecast(company, _prices_alone(priced), {key: own[number] for key, own in own_forecasts.items()})
+        for number, priced in enumerate(next(iter(members.values())).forecasts)
+    ]
     days = []
-    for results_of_day in walk_group(list(members.values())):
-        days.append(results_of_day)
+    for results in walk_forward(company, history, forecasts, [STEERED], evaluate=False):
+        days.append(results[STEERED])
         tick()
-    runs = zip(members.items(), zip(*days, strict=True), strict=True)
-    steered = group_of({key: collect(member.site, {STEERED: run}) for (key, member), run in runs}).strategies[STEERED]
-    gain = steered.net_together - each_for_itself.strategies[STEERED].net_together
-    return Steering(STEERED, steered.cost_together, steered.net_together, round(gain, 2))
+    starts = _common_starts([member.results for member in members.values()])
+    together = collect(company, {STEERED: with_green_runs(company, history, STEERED, days)})
+    ledger = _ledger(together, STEERED, starts)
+    prices = together.inputs.loc[starts, _PRICES].to_numpy().T
+    cost = float(imbalance_cost(ledger["imbalance_mwh"].to_numpy(), *prices).sum())
+    monthly_fees = sum(_ledger(member.results, STEERED, starts)["monthly_fee"].sum() for member in members.values())
+    net = float(ledger["net"].sum() + ledger["monthly_fee"].sum() - monthly_fees)
+    return Steering(
+        STEERED, round(cost, 2), round(net, 2), round(net - each_for_itself.strategies[STEERED].net_together, 2)
+    )
+
+
+def _as_company(members: Mapping[str, Member]) -> tuple[Site, History]:
+    """The sites as one company, which holds all of their contracts. Each keeps its own network tariff."""
+    sites = {key: member.site.model_copy(update={"contracts": ()}) for key, member in members.items()}
+    first = next(iter(members.values()))
+    contracts = tuple(contract for member in members.values() for contract in member.site.contracts)
+    settings = {key: getattr(first.site, key) for key in PARTY_KEYS}
+    company = Company(name="Balancing group", contracts=contracts, **settings).with_members(sites)
+    histories = {
+        key: own if isinstance(own := member.history, ScreenedHistory) else ScreenedHistory(sites[key], own)
+        for key, member in members.items()
+    }
+    return company, CompanyHistory(ScreenedHistory(company, next(iter(histories.values())).raw), histories)
+
+
+def _prices_alone(forecast: DayForecast) -> DayForecast:
+    return replace(forecast, pv=certain(0 * forecast.pv.point), load=certain(0 * forecast.load.point), made_on=None)
+
+
+def _ledger(results: Results, strategy: str, starts: pd.Index) -> pd.DataFrame:
+    return results.periods[results.periods["strategy"] == strategy].set_index("start").loc[starts]
 
 
 def _common_starts(results: Sequence[Results]) -> pd.Index:
@@ -140,10 +198,7 @@ def _common_prices(results: Sequence[Results], starts: pd.Index) -> pd.DataFrame
 
 
 def _sharing(members: Mapping[str, Results], strategy: str, prices: pd.DataFrame) -> Sharing:
-    ledgers = [
-        each.periods[each.periods["strategy"] == strategy].set_index("start").loc[prices.index]
-        for each in members.values()
-    ]
+    ledgers = [_ledger(each, strategy, prices.index) for each in members.values()]
     costs = share_costs(np.array([ledger["imbalance_mwh"] for ledger in ledgers]), *prices.to_numpy().T)
     # The totals are summed from the rounded parts, so that an invoice made from them adds up.
     alone, shares = (dict(zip(members, (part.sum(axis=1).round(2) + 0.0).tolist(), strict=True)) for part in costs)

@@ -7,6 +7,7 @@ import numpy as np
 
 from sunbid.common.periods import DAY, Floats, span_periods
 from sunbid.models.forecasts import DayForecast, certain
+from sunbid.models.joint import with_members
 from sunbid.models.prices.expected import imbalance_given
 from sunbid.settlement.actuals import actuals_for, metered
 from sunbid.site import Site
@@ -36,6 +37,11 @@ def knowing_imbalance(site: Site, forecast: DayForecast, hindsight: AsOf) -> Day
 
 
 def knowing_pv(site: Site, forecast: DayForecast, hindsight: AsOf) -> DayForecast:
+    if forecast.members:
+        members = {
+            key: knowing_pv(site.member(key), own, hindsight.member(key)) for key, own in forecast.members.items()
+        }
+        return with_members(forecast, members)
     pv = certain(_actual_or(metered(site, hindsight, forecast.starts)[0], forecast.pv.point))
     return replace(forecast, pv=pv, made_on=None)
 

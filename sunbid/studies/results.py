@@ -48,6 +48,8 @@ class Results:
     gap: dict[str, float] = field(default_factory=dict)
     """What lies between `gap_strategy` and `perfect`, by cause."""
     gap_strategy: str | None = None
+    members: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Of a company, a row for each strategy, member and period: the columns of `members.csv`, with `start` in UTC."""
 
     @property
     def strategies(self) -> list[str]:
@@ -70,6 +72,7 @@ class StrategyTables:
     doubted: set[date]
     lost: list[tuple[object, ...]]
     choices: list[tuple[object, ...]]
+    members: list[pd.DataFrame]
 
     @classmethod
     def of(cls, site: Site, name: str, days: Sequence[Settled]) -> Self:
@@ -80,6 +83,11 @@ class StrategyTables:
             doubted={day.day for day in days if day.basis.doubted},
             lost=[(name, day.day, cause, *sums) for day in days for cause, sums in day.lost.items()],
             choices=[row for day in days for row in _choices(name, day)],
+            members=[
+                _member_periods(name, key, own)
+                for key in site.members
+                if (own := [day for day in days if key in day.shares])
+            ],
         )
 
 
@@ -108,6 +116,7 @@ def joined(
         doubted=frozenset(day for table in tables for day in table.doubted),
         lost=pd.DataFrame([row for table in tables for row in table.lost], columns=_LOST),
         choices=pd.DataFrame([row for table in tables for row in table.choices], columns=_CHOICE),
+        members=pd.concat([own for table in tables for own in table.members] or [pd.DataFrame()], ignore_index=True),
     )
 
 
@@ -133,7 +142,7 @@ def _periods(site: Site, name: str, days: Sequence[Settled]) -> pd.DataFrame:
             "pv_forecast_mwh": day.plan.forecast.pv.point + _nan_if_unplanned(day),
             "bid_mwh": day.position_mwh if day.plan.orders is None else day.plan.bid_mwh,
             "intraday_mwh": day.dispatch.intraday_mwh,
-            **vars(day.dispatch.schedule),
+            **day.dispatch.schedule.columns,
             "imbalance_mwh": day.money["imbalance_mwh"],
             "net": day.money["net"],
             "export_mwh": day.money["export_mwh"],
@@ -144,6 +153,13 @@ def _periods(site: Site, name: str, days: Sequence[Settled]) -> pd.DataFrame:
 
     table = _stacked(days, map(columns, days))
     table.insert(0, "strategy", name)
+    return table
+
+
+def _member_periods(name: str, key: str, days: Sequence[Settled]) -> pd.DataFrame:
+    table = _stacked(days, ({**day.dispatch.schedule.members[key].columns, **day.shares[key]} for day in days))
+    table.insert(0, "strategy", name)
+    table.insert(1, "member", key)
     return table
 
 
@@ -181,7 +197,7 @@ def _inputs(day: Settled) -> dict[str, Floats]:
     blank = _nan_if_unplanned(day)
     benchmarks = {"pv": forecast.pv.benchmarks, "load": forecast.load.benchmarks, "dam": forecast.prices.benchmarks}
     return {
-        **vars(day.actuals),
+        **day.actuals.columns,
         "pv_forecast_mwh": forecast.pv.point + blank,
         **dict(zip(QUANTILE_COLUMNS, forecast.pv.quantiles + blank, strict=True)),
         "load_forecast_mwh": forecast.load.point[: len(forecast.starts)] - forecast.loss_mwh + blank,

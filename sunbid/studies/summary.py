@@ -9,6 +9,7 @@ import pandas as pd
 
 from sunbid.common.periods import Floats
 from sunbid.models.accuracy import Accuracy, accuracy, coverage_pct, pinball_loss
+from sunbid.settlement.group import SHARE_IN, SHARE_OUT
 from sunbid.settlement.ledger import MONEY_IN, MONEY_OUT
 from sunbid.strategies.registry import BASELINE, PERFECT
 from sunbid.studies.results import QUANTILE_COLUMNS, Results
@@ -34,6 +35,13 @@ def totals(results: Results) -> pd.DataFrame:
     table["cycles"] = table["discharge_mwh"] / (results.site.battery.usable_mwh or math.inf)
     table["health"] = results.days.groupby("strategy")["health"].last()
     return table
+
+
+def member_totals(results: Results, strategy: str) -> pd.DataFrame:
+    """A row for each of a company's members, over the settled days: `net`, the lines that explain it, and energy."""
+    rows = results.members[(results.members["strategy"] == strategy) & results.members["net"].notna()]
+    columns = ["net", *SHARE_IN, *SHARE_OUT, "export_mwh", "charge_mwh", "discharge_mwh", "curtailed_mwh"]
+    return rows.groupby("member", sort=False)[columns].sum()
 
 
 def choice_totals(results: Results, strategy: str) -> pd.DataFrame:
@@ -116,12 +124,19 @@ def summary(results: Results) -> dict[str, Any]:
         "choices": {
             name: choice_totals(results, name).to_dict("index") for name in results.choices["strategy"].unique()
         },
+        **_members(results),
         "gap_to_perfect": {"strategy": results.gap_strategy, **results.gap} if results.gap else None,
         "notes": [
             {"text": str(note), "warning": note.warning, "days": [day.isoformat() for day in touched]}
             for note, touched in results.notes.items()
         ],
     }
+
+
+def _members(results: Results) -> dict[str, Any]:
+    if results.members.empty:
+        return {}
+    return {"members": {name: member_totals(results, name).to_dict("index") for name in results.strategies}}
 
 
 def _reason(gaps: dict[str, int]) -> str:

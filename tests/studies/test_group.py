@@ -6,10 +6,9 @@ from pytest import approx
 
 from sunbid.common.errors import InputError, SettingsError
 from sunbid.common.periods import DAY, day_periods
-from sunbid.engine.group import Member, walk_group
 from sunbid.reports.parts.amounts import imbalance_cost
 from sunbid.site.history import History
-from sunbid.studies.group import group_of, steering_of
+from sunbid.studies.group import Member, group_of, steering_of
 from sunbid.studies.results import collect
 from tests.helpers import make_site
 from tests.simulated import DAY_ONE, frame_for, outlook_from, walked
@@ -31,7 +30,7 @@ def results(site, frame, days=2):
 
 def member(site, frame, days=2):
     forecasts = [outlook_from(site, frame, DAY_ONE + number * DAY) for number in range(days)]
-    return Member(site, History.from_frame(site, frame), forecasts)
+    return Member(site, History.from_frame(site, frame), forecasts, results(site, frame, days))
 
 
 def test_the_group_counts_only_the_days_that_every_site_has_settled():
@@ -57,10 +56,16 @@ def test_sites_of_different_markets_are_refused():
         group_of({"one": own, "two": results(make_site(), two, 1)})
 
 
-def test_a_site_that_steers_for_a_group_of_itself_alone_runs_as_usual():
-    site, frame = make_site(), frames()[0]
-    steered = [day.net for [day] in walk_group([member(site, frame)])]
-    assert steered == approx([day.net for day in walked(site, frame, DAY_ONE, 2, ["combined"])["combined"]])
+def test_a_site_that_steers_for_a_group_with_nothing_else_runs_as_usual():
+    alone = member(make_site(market={"monthly_fee": 3100.0}), frames()[0])
+    idle = member(
+        make_site("storage", battery={"power_mw": 1e-6, "energy_mwh": 1e-6}), frames()[0].drop(columns="pv_mwh")
+    )
+    members = {"plant": alone, "idle": idle}
+    apart = group_of({key: own.results for key, own in members.items()})
+    assert steering_of(members, apart, lambda: None).net_together == approx(
+        apart.strategies["combined"].net_together, rel=1e-4
+    )
 
 
 def test_a_battery_covers_the_deficit_of_a_member_whose_own_is_too_small():
@@ -71,25 +76,7 @@ def test_a_battery_covers_the_deficit_of_a_member_whose_own_is_too_small():
     frame.loc[frame.index >= STARTS[0], "pv_mwh"] *= 0.5
     data = {"plant": frame, "store": frame.drop(columns="pv_mwh")}
     members = {"plant": member(small, data["plant"], 1), "store": member(large, data["store"], 1)}
-    apart = group_of(
-        {key: collect(m.site, walked(m.site, data[key], DAY_ONE, 1, ["combined"])) for key, m in members.items()}
-    )
-    [(plant, store)] = walk_group(list(members.values()))
-    assert plant.money["imbalance_mwh"][12] < -1
-    assert store.money["imbalance_mwh"][12] == approx(1)
-    assert steering_of(members, apart, lambda: None).gain > 0
-
-
-@pytest.mark.parametrize(("mode", "reacts"), [("grid-target", True), ("set-point", False)])
-def test_no_battery_moves_for_what_another_member_meters_later(mode, reacts):
-    site, (one, two) = make_site(control={"mode": mode}), frames()
-    changed = one.copy()
-    changed.loc[changed.index >= STARTS[12], "pv_mwh"] *= 0.1
-
-    def flows(first):
-        [[_, other]] = walk_group([member(site, first, 1), member(site, two, 1)])
-        return other.dispatch.schedule.flow_mwh
-
-    before, after = flows(one), flows(changed)
-    assert before[:12].tolist() == after[:12].tolist()
-    assert (before[12] != after[12]) == reacts
+    apart = group_of({key: own.results for key, own in members.items()})
+    steering = steering_of(members, apart, lambda: None)
+    assert steering.cost_together < apart.strategies["combined"].cost_together - 1000
+    assert steering.gain > 0

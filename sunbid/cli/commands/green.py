@@ -30,6 +30,7 @@ def command(
     """Check the Guaranteed Buyer's invoice, and compare staying on the green tariff with leaving it."""
     from sunbid.services.data.history import load_history
     from sunbid.site import load_site
+    from sunbid.site.company import require_single
     from sunbid.store.outages import site_on_record
     from sunbid.studies.backtest import Request, checked_days
     from sunbid.studies.day_forecasts import forecast_days
@@ -37,7 +38,7 @@ def command(
     from sunbid.studies.pool import ProcessPool
 
     check_outputs(out, lang)
-    settings = site_on_record(load_site(site))
+    settings = site_on_record(require_single(load_site(site), "A study of the green tariff"))
     request = Request(parse_day(first, "--from"), parse_day(last, "--to"))
     check_span(settings, request.first, request.last)
     history, file_notes = load_history(settings)

@@ -41,10 +41,11 @@ def command(
     from sunbid.reports.kit import Language
     from sunbid.services.investment import size_battery, sizing_result
     from sunbid.site import load_site
+    from sunbid.site.company import require_single
 
     check_options(cluster, lang)
     check_folder(out)
-    settings = load_site(site)
+    settings = require_single(load_site(site), "A study of sizes")
     language = Language.of(settings, lang)
     first_day = parse_day(first, "--from") if first else None
     last_day = parse_day(last, "--to") if last else None

@@ -27,7 +27,7 @@ Columns = NDArray[np.int32]
 LONG_COLUMNS = 5000
 """A model with more columns is long: it is presolved, and searched in pieces."""
 _MOST_KEPT_NUMBERS = 10_000
-"""A model with more numbers in its limits takes much memory, and is seldom solved twice."""
+"""A model with more numbers in its limits takes much memory, so only the latest one is kept."""
 _DEVEX = 1
 _per_thread = threading.local()
 
@@ -136,7 +136,8 @@ def model_for(limits: Limits, binaries: bool) -> KeptModel:
     numbers = np.concatenate(parts, axis=None)
     if not hasattr(_per_thread, "model"):
         _per_thread.model = lru_cache(maxsize=256)(KeptModel)
-    build = KeptModel if len(numbers) > _MOST_KEPT_NUMBERS else _per_thread.model
+        _per_thread.large_model = lru_cache(maxsize=1)(KeptModel)
+    build = _per_thread.large_model if len(numbers) > _MOST_KEPT_NUMBERS else _per_thread.model
     model = build(shape, binaries)
     model.set_limits(numbers)
     return model

@@ -144,7 +144,7 @@ class _NoSchedule(Exception):
 
 def steps_by_value_curves(problem: Problem, count: int) -> Steps | None:
     """The first `count` steps of control, or None if the problem is of another kind or has no solution."""
-    if not _suits(problem):
+    if problem.members or not _suits(problem):
         return None
     limits = limits_of(problem)
     [(battery, grid)] = limits.sites

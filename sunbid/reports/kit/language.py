@@ -105,7 +105,7 @@ class Language:
             elif isinstance(value, str) and _ISO_TIME.fullmatch(value):
                 with contextlib.suppress(ValueError):
                     values[key] = datetime.fromisoformat(value) if ":" in value else date.fromisoformat(value)
-        return self.say(note.template, **values)
+        return note.with_member(self.say(note.template, **values))
 
     def strategy(self, name: str) -> str:
         """What a reader calls the strategy that the command line calls `name`."""

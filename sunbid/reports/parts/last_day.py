@@ -87,7 +87,7 @@ def last_day_section(site: Site, lang: Language, last: Settled, baseline: Settle
 
 def _ledger(day: Settled) -> dict[str, Floats]:
     traded = {"cleared_mwh": day.position_mwh, "intraday_mwh": day.dispatch.intraday_mwh}
-    return {**day.money, **vars(day.actuals), **vars(day.dispatch.schedule), **traded}
+    return {**day.money, **day.actuals.columns, **day.dispatch.schedule.columns, **traded}
 
 
 def _against_forecasts(site: Site, lang: Language, last: Settled) -> list[str]:

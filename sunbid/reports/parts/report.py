@@ -9,6 +9,7 @@ from sunbid.reports.parts.choice import choice_section
 from sunbid.reports.parts.days import days_section
 from sunbid.reports.parts.forecasts import forecasts_section, load_sentence
 from sunbid.reports.parts.headline import headline
+from sunbid.reports.parts.members import members_section
 from sunbid.reports.parts.money import curtailment_section, money_section, strategies_section
 from sunbid.screening.measured_battery import MeasuredBattery
 
@@ -27,7 +28,13 @@ def report_blocks(
         blocks += [*headline(account, previous, simulated_run), *first_warnings(account)]
         if account.consumer:
             blocks.append(Sentence(load_sentence(account)))
-        blocks += [money_section(account), strategies_section(account), choice_section(account), days_section(account)]
+        blocks += [
+            money_section(account),
+            members_section(account),
+            strategies_section(account),
+            choice_section(account),
+            days_section(account),
+        ]
         blocks += [curtailment_section(account)]
         blocks += [forecasts_section(account), battery_section(account) if account.has_battery else None]
         blocks += [measured, analyst_section(account)]

@@ -189,7 +189,7 @@ def _schedule(site: Site, plan: Plan) -> str:
         "load_forecast_mwh": forecast.load.point[: len(forecast.starts)],
         "dam_forecast": forecast.prices.dam.round(2) if has_prices else forecast.prices.dam * np.nan,
         **({"bid_mwh": plan.bid_mwh} if bids(site) else {}),
-        **vars(delivery.schedule),
+        **delivery.schedule.columns,
         "export_mwh": delivery.export_mwh,
     }
     return _csv(site, forecast.starts, columns)

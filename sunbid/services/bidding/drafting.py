@@ -10,9 +10,10 @@ from sunbid.common.errors import SolverError
 from sunbid.common.notes import Note
 from sunbid.common.periods import day_periods
 from sunbid.engine.doubts import with_warnings
-from sunbid.engine.plan import SAFE_PLAN, Plan, choose_plan, day_context, plan_day
+from sunbid.engine.plan import SAFE_PLAN, Health, Plan, choose_plan, day_context, plan_day
 from sunbid.engine.settle import CarryOver
 from sunbid.models.forecasts import DayForecast
+from sunbid.models.simple import SIMPLE_MODEL
 from sunbid.screening.settings import doubt_settings
 from sunbid.services.bidding.model_cache import DiskCache
 from sunbid.services.books.plan_record import Plans, load_overrides
@@ -31,9 +32,6 @@ from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, candidates
 
 if TYPE_CHECKING:
     from sunbid.models.forecasters import Forecasters
-
-SIMPLE_MODEL = "the mean of recent days"
-"""The name of the forecast that stands in for a model that has failed."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class PlanInputs:
     """The version of the day's bid that counted when the store was read."""
     opening: State
     """The battery as expected at midnight."""
-    health: float | None = None
+    health: Health | None = None
     strategies: tuple[str, ...] = ()
     """The candidates of the daily choice."""
     past: Sequence[dict[str, PastResult]] = ()
@@ -212,8 +210,8 @@ def _with_books(store: Store, inputs: PlanInputs) -> PlanInputs:
         opening = replay.expected(day, minutes)
     except Exception as error:
         note = Note("The battery's charge at midnight is not known. {cause}", {"cause": cause_of(error)})
-        return replace(inputs, health=CarryOver.first(site).ageing.health, faults=(note,))
-    inputs = replace(inputs, opening=opening.state, health=opening.ageing.health)
+        return replace(inputs, health=CarryOver.first(site).health, faults=(note,))
+    inputs = replace(inputs, opening=opening.state, health=opening.health)
     try:
         return replace(inputs, past=replay.track_record(day, minutes).before(day, inputs.known).get(DAILY_CHOICE, []))
     except Exception as error:

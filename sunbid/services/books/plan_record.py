@@ -34,7 +34,7 @@ def from_schedule(schedule: Schedule) -> dict[str, Any]:
 
 
 def to_schedule(document: dict[str, Any]) -> Schedule:
-    return Schedule(**{name: floats(document[name]) for name in _SCHEDULE})
+    return Schedule(**{name: floats(document[name]) for name in _SCHEDULE}, members={})
 
 
 def _from_plan(plan: Plan) -> dict[str, Any]:

@@ -115,7 +115,7 @@ def position_basis(document: dict[str, Any]) -> PositionBasis:
 def to_actuals(document: dict[str, Any]) -> Actuals:
     """A loss that the ledger learnt of later was not counted then."""
     nothing = np.zeros(len(document["position_mwh"]))
-    return Actuals(**{column: floats(document["facts"].get(column, nothing)) for column in _ACTUALS})
+    return Actuals(**{column: floats(document["facts"].get(column, nothing)) for column in _ACTUALS}, members={})
 
 
 def to_dispatch(document: dict[str, Any]) -> ActualDispatch:

@@ -91,6 +91,8 @@ def _adapter(annotation: Any) -> TypeAdapter[Any]:
 
 def check_same_market(store: Store, site: Site) -> None:
     """Stored days cannot be added up with days in another currency or time zone."""
+    if site.members or site.company:
+        raise SettingsError(f"{site.path}: a company can be backtested, but not run from day to day.")
     if (first := store.execute("SELECT settings_id FROM plans LIMIT 1").fetchone()) is None:
         return
     snapshot = settings_content(store, first[0])

@@ -1,24 +1,29 @@
 """A site's history, from everything that the site holds, with the time at which each value arrived."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sunbid.common.columns import COLUMNS
-from sunbid.common.errors import InputError
+from sunbid.common.columns import COLUMNS, SHARED_COLUMNS
+from sunbid.common.errors import InputError, StoreError
+from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, from_seconds, local_day, span_periods, to_seconds
+from sunbid.screening.company import CompanyHistory
 from sunbid.screening.findings import doubts
 from sunbid.screening.rules import DAYS_BEFORE
-from sunbid.screening.view import ScreenedHistory
+from sunbid.screening.view import Context, ScreenedHistory
 from sunbid.services.data.resolution import period_versions
 from sunbid.services.data.sources import market_period
 from sunbid.services.ingest import Intake
 from sunbid.site import Site
 from sunbid.site.history import AsOf, History, Values
+from sunbid.site.load import party_of
 from sunbid.store.database import Store, peek_store, read_store
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import file_notes
@@ -76,12 +81,27 @@ def load_history(site: Site) -> tuple[History, tuple[Note, ...]]:
 
     The inbox is imported into a copy of the store, so the history is the same before and after a real import.
     """
-    with read_store(site) as store:
-        imported = Intake(store, site, datetime.now(UTC)).run()
-        if imported.refused:
-            raise InputError(imported.refused[0])
-        notes = tuple(dict.fromkeys((*file_notes(store), *imported.notes)))
-        return stored_history(store, site, market_period(site, store)), notes
+    notes: list[Note] = []
+
+    @contextmanager
+    def with_inbox(own: Site) -> Iterator[Store]:
+        key = own.folder.name if own.company and site.members else ALONE
+        with read_store(own) as store:
+            imported = Intake(store, own, datetime.now(UTC)).run()
+            if imported.refused and key == ALONE:  # One member's file does not stop its company.
+                raise InputError(imported.refused[0])
+            notes.extend(note.about(key) for note in (*file_notes(store), *imported.notes))
+            yield store
+
+    party = party_of(site)
+    with with_inbox(party) as store:
+        minutes = market_period(party, store)
+        history = stored_history(store, party, minutes, opener=with_inbox)
+        shared = _Record.read(store, party, minutes, ALWAYS, SHARED_COLUMNS) if site.company else None
+    if shared:
+        with with_inbox(site) as store:
+            history = _Record.read(store, site, minutes, ALWAYS, COLUMNS).beside(shared).screened()
+    return history, tuple(dict.fromkeys(notes))
 
 
 def late_arrivals(site: Site, history: History, first: date) -> tuple[Note, ...]:
@@ -116,11 +136,57 @@ def latest_doubts(site: Site, now: datetime, columns: Collection[str]) -> tuple[
 
 
 def stored_history(
-    store: Store, site: Site, minutes: int, span: Span = ALWAYS, columns: Iterable[str] = COLUMNS
+    store: Store,
+    site: Site,
+    minutes: int,
+    span: Span = ALWAYS,
+    columns: Iterable[str] = COLUMNS,
+    opener: Callable[[Site], AbstractContextManager[Store]] = peek_store,
 ) -> ScreenedHistory:
-    """What the store holds, in periods of `minutes`, as screening lets it through."""
-    record = Arrivals(_stored(store, site, minutes, dict.fromkeys(columns, span)), minutes)
-    return ScreenedHistory(with_recorded_outages(store, site), record, screening_context(store, span))
+    """What the store holds, in periods of `minutes`, as screening lets it through.
+
+    A member also has its company's prices, and a company its members' data. `opener` opens those other stores. A
+    member whose store cannot be read has no data of its own.
+    """
+    columns = list(columns)
+    own = _Record.read(store, site, minutes, span, columns)
+    if site.company:
+        party = party_of(site)
+        with opener(party) as shared:
+            own = own.beside(_Record.read(shared, party, minutes, span, SHARED_COLUMNS.intersection(columns)))
+    members = {}
+    for key, member in site.members.items():
+        try:
+            with opener(member) as its_store:
+                record = _Record.read(its_store, member, minutes, span, columns)
+        except StoreError:
+            record = _Record(member, minutes, [], Context())
+        members[key] = record.beside(own).screened()
+    return CompanyHistory(own.screened(), members) if members else own.screened()
+
+
+class _Record(NamedTuple):
+    """What one store holds."""
+
+    site: Site
+    minutes: int
+    parts: list[Arrived]
+    context: Context
+
+    @classmethod
+    def read(cls, store: Store, site: Site, minutes: int, span: Span, columns: Iterable[str]) -> "_Record":
+        parts = _stored(store, site, minutes, dict.fromkeys(columns, span))
+        return cls(with_recorded_outages(store, site), minutes, parts, screening_context(store, span))
+
+    def beside(self, company: "_Record") -> "_Record":
+        """A member's record, with the company's prices and rulings on them in place of any of its own."""
+        shared = [part for part in company.parts if part.values.column in SHARED_COLUMNS]
+        own = [part for part in self.parts if part.values.column not in SHARED_COLUMNS]
+        rulings = [*company.context.rulings, *self.context.rulings]
+        return self._replace(parts=shared + own, context=replace(self.context, rulings=rulings))
+
+    def screened(self) -> ScreenedHistory:
+        return ScreenedHistory(self.site, Arrivals(self.parts, self.minutes), self.context)
 
 
 def latest_history(store: Store, site: Site, minutes: int, now: datetime) -> ScreenedHistory:

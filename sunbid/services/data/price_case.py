@@ -8,6 +8,7 @@ import pandas as pd
 
 from sunbid.inputs.read import read_file, read_prices
 from sunbid.site import Site
+from sunbid.site.company import require_single
 from sunbid.site.hints import Hints
 from sunbid.store.outages import site_on_record
 from sunbid.studies.dispatch.case import Case, make_case
@@ -16,7 +17,7 @@ from sunbid.studies.dispatch.case import Case, make_case
 def price_case(
     site: Site, prices: Path, hints: Hints | None, first: date | None, last: date | None, skip_gaps: bool
 ) -> Case:
-    site = site_on_record(site)
+    site = site_on_record(require_single(site, "A study of a battery on prices"))
     file = read_prices(prices, site, hints)
     pv = None if site.battery.grid_charging else _pv_output(site, prices, hints)
     case = make_case(site, file.prices, pv, first=first, last=last, skip_gaps=skip_gaps, source=str(prices))

@@ -15,13 +15,18 @@ from sunbid.inputs.inbox import hints_for, site_period
 from sunbid.inputs.read import Reading
 from sunbid.site import Site
 from sunbid.site.hints import Hints
-from sunbid.store.database import Store
+from sunbid.site.load import party_of
+from sunbid.store.database import Store, peek_store
 from sunbid.store.imports import Import
 from sunbid.store.inputs import latest_price
 
 
 def market_period(site: Site, store: Store, readings: Iterable[Reading] = ()) -> int:
-    """The site's period, going by the stored day-ahead prices and by these readings."""
+    """The site's period, going by the stored day-ahead prices and by these readings. A member has its company's."""
+    if site.company:
+        party = party_of(site)
+        with peek_store(party) as shared:
+            return market_period(party, shared)
     priced = list(readings)
     if latest := latest_price(store):
         end, minutes = latest

@@ -13,6 +13,7 @@ from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.progress import Progress, silent
 from sunbid.site import Battery, Site, load_site
+from sunbid.site.company import require_single
 from sunbid.studies.dispatch.case import Case, make_case
 from sunbid.studies.dispatch.result import Dispatch, result_of
 from sunbid.studies.dispatch.rules import RULES, by_rule
@@ -57,7 +58,7 @@ def dispatch(
         site = Site.model_construct(name="Battery", battery=battery, path=Path("Battery"))
         zone = getattr(getattr(prices, "index", None), "tz", None)
     elif isinstance(battery, Site | str | Path):
-        site = battery if isinstance(battery, Site) else load_site(battery)
+        site = require_single(battery if isinstance(battery, Site) else load_site(battery), "A dispatch")
     else:
         raise SettingsError(f"battery: give a Battery, a Site or a site's path, not a {type(battery).__name__}.")
     return run_methods(make_case(site, prices, pv, skip_gaps=skip_gaps, zone=zone), [method], look_ahead)[method]

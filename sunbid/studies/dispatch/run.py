@@ -92,8 +92,8 @@ class DispatchRun:
 
     def schedule(self) -> Schedule:
         """All the days played."""
-        parts = ((day.charge_mwh, day.discharge_mwh, day.curtailed_mwh, day.stored_mwh) for day in self.played)
-        return Schedule(*map(np.concatenate, zip(*parts, strict=True)))
+        charge, discharge, curtailed, stored = np.hstack([list(day.columns.values()) for day in self.played])
+        return Schedule(charge, discharge, curtailed, stored)
 
     def money(self, wear_per_mwh: float) -> dict[str, Floats]:
         """Each kind of money in each period played. Beside PV, it is what the battery adds to the PV's own.
