@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 
 
 @dataclass(frozen=True)
@@ -29,15 +30,19 @@ class SunbidError(Exception):
 
     A message that a person can meet at the desk is a `Note`, so that it can be translated. What only helps someone with
     a shell is kept apart from it: `file` comes before it in a command's message, and `shell_advice` after it. `field`
-    names the setting or the form's field that is at fault.
+    names the setting or the form's field that is at fault. `str(error)` is the command's message as a `Translatable`,
+    so the note is not lost where the error is passed on as text.
     """
 
     def __init__(
         self, message: Note | str = "", *, file: Path | str | None = None, shell_advice: str = "", field: str = ""
     ) -> None:
         text = f"{file}: {message}" if file else str(message)
-        super().__init__(f"{text} {shell_advice}" if shell_advice else text)
-        self.note = message if isinstance(message, Note) else None
+        if shell_advice:
+            text = f"{text} {shell_advice}"
+        given = message.note if isinstance(message, Translatable) else message
+        self.note = given if isinstance(given, Note) else None
+        super().__init__(Translatable(self.note, text) if self.note else text)
         self.file = file
         self.field = field
 
@@ -49,14 +54,20 @@ class SettingsError(SunbidError):
 class InputError(SunbidError):
     """A data file cannot be read, or can be read in more than one way.
 
-    `questions` are the hints that would settle it, the likeliest first. They complete the message's last sentence.
+    `questions` are the hints that would settle it, the likeliest first. A command's message gives them as flags,
+    which complete the sentence that `shell_advice` begins. The desk asks them by a form.
     """
 
     def __init__(
-        self, message: Note | str = "", *questions: Question, joiner: str = " or ", file: Path | str | None = None
+        self,
+        message: Note | str = "",
+        *questions: Question,
+        joiner: str = " or ",
+        file: Path | str | None = None,
+        shell_advice: str = "",
     ) -> None:
         flags = f"{joiner.join(map(str, questions))}." if questions else ""
-        super().__init__(message, file=file, shell_advice=flags)
+        super().__init__(message, file=file, shell_advice=f"{shell_advice} {flags}".strip())
         self.questions = questions
 
 

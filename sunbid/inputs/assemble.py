@@ -10,7 +10,8 @@ from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds
-from sunbid.inputs.faults import MAX_ROWS, NotPublishedError, check_limit, hint
+from sunbid.common.translatable import Translatable
+from sunbid.inputs.faults import MAX_ROWS, NotPublishedError, all_of, check_limit, hint
 from sunbid.inputs.reading import Ints, Origin, Reading, differ
 
 
@@ -40,12 +41,21 @@ def assemble(name: str, parts: Sequence[Part], timezone: str | None) -> Reading:
     """
     parts = [part for part in parts if not all(np.isnan(values).all() for values in part.columns.values())]
     if not parts:
-        raise NotPublishedError(f"{name}: it holds no values.")
+        raise NotPublishedError(Note("{place}: it holds no values.", {"place": name}))
     currencies = sorted({part.currency for part in parts if part.currency})
     if len(currencies) > 1:
-        raise InputError(f"{name}: it has prices in {' and '.join(currencies)}. Give each a file of its own.")
+        raise InputError(
+            Note(
+                "{place}: it has prices in {currencies}. Give each a file of its own.",
+                {"place": name, "currencies": all_of(currencies)},
+            )
+        )
     if len({part.issued is None for part in parts}) > 1:
-        raise InputError(f"{name}: only some of its tables have issued_at. Read one:", hint("sheet", "NAME"))
+        raise InputError(
+            Note("{place}: only some of its tables have issued_at.", {"place": name}),
+            hint("sheet", "NAME"),
+            shell_advice="Read one:",
+        )
     lengths = np.concatenate([part.lengths for part in parts])
     step = int(np.gcd.reduce(lengths))
     check_limit(2 * MAX_ROWS, int(lengths.sum() // step), "periods", name)
@@ -107,7 +117,12 @@ def _refuse_overlap(rows: pd.DataFrame, step: int, parts: Sequence[Part]) -> Non
     steps = np.diff(rows["start"])
     if (close := np.flatnonzero((steps > 0) & (steps < step))).size:
         row = int(close[0])
-        raise InputError(f"{_place(rows, row + 1, parts)}: this period overlaps that of {_place(rows, row, parts)}.")
+        raise InputError(
+            Note(
+                "{place}: this period overlaps that of {other}.",
+                {"place": _place(rows, row + 1, parts), "other": _place(rows, row, parts)},
+            )
+        )
 
 
 def _refuse_conflict(rows: pd.DataFrame, column: str, parts: Sequence[Part], zone: str) -> None:
@@ -119,19 +134,27 @@ def _refuse_conflict(rows: pd.DataFrame, column: str, parts: Sequence[Part], zon
     row = int(twice.argmax())
     one, other = (parts[number] for number in rows["part"].iloc[[row, row + 1]])
     sheets = list(dict.fromkeys(part.sheet for part in parts if part.sheet))
-    if one is other:
-        cure = "Remove one of them, or add an issued_at column."
-        questions = []
-    elif one.lengths[0] != other.lengths[0]:
-        cure = "Choose the periods of one length:"
-        questions = [hint("every", *(str(part.lengths[0] // 60) for part in (one, other)))]
-    else:
-        cure = "Remove one of them, or in a workbook choose"
-        questions = [hint("sheet", *sheets or ["NAME"])]
     when = from_seconds(rows["start"].to_numpy()[[row]])[0].tz_convert(zone)
+    cause = Translatable(
+        Note(
+            "{place}: {when} ({zone}) comes twice, with {column} {here:.10g} here and {there:.10g} in {other}, and "
+            "nothing tells which is later.",
+            {
+                "place": _place(rows, row + 1, parts),
+                "when": f"{when:%Y-%m-%d %H:%M}",
+                "zone": str(zone),
+                "column": column,
+                "here": values[row + 1],
+                "there": values[row],
+                "other": _place(rows, row, parts),
+            },
+        )
+    )
+    if one is other:
+        raise InputError(Note("{cause} Remove one of them, or add an issued_at column.", {"cause": cause}))
+    if one.lengths[0] != other.lengths[0]:
+        lengths = hint("every", *(str(part.lengths[0] // 60) for part in (one, other)))
+        raise InputError(cause, lengths, shell_advice="Choose the periods of one length:")
     raise InputError(
-        f"{_place(rows, row + 1, parts)}: {when:%Y-%m-%d %H:%M} ({zone}) comes twice, with {column} "
-        f"{values[row + 1]:.10g} here and {values[row]:.10g} in {_place(rows, row, parts)}, and nothing tells which is "
-        f"later. {cure}",
-        *questions,
+        cause, hint("sheet", *sheets or ["NAME"]), shell_advice="Remove one of them, or in a workbook choose"
     )

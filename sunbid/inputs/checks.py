@@ -30,8 +30,11 @@ def check(reading: Reading, site: Site | None) -> list[Note]:
     """Warnings about a reading. What is wrong beyond doubt is refused."""
     if site and reading.currency not in (None, site.currency):
         raise InputError(
-            f"{reading.name}: its prices are in {reading.currency}, but the site's currency is {site.currency}. "
-            f"Convert the prices, or change currency in {site.path.name}."
+            Note(
+                "{place}: its prices are in {theirs}, but the site's currency is {ours}. "
+                "Convert the prices, or change the site's currency.",
+                {"place": reading.name, "theirs": str(reading.currency), "ours": site.currency},
+            )
         )
     notes: list[Note] = []
     for column in reading.frame.columns:
@@ -69,9 +72,19 @@ def _output_unit(reading: Reading, energy: pd.Series, pv: Pv) -> Iterator[Note]:
     far_over = _often_over(shares, _FAR_OVER_CAPACITY)
     if far_over or (days >= 14 and shares[peak] < _TINY_SHARE):
         raise InputError(
-            f"{reading.name}: {energy.name} peaks at {about['mw']:g} MW, at {about['when']}, but the plant's capacity "
-            f"is {pv.capacity_mw:g} MW. Check pv.capacity_mw. If that is right, the file is in another unit: give",
+            Note(
+                "{place}: {column} peaks at {mw:g} MW, at {when}, but the plant's capacity is {capacity_mw:g} MW. "
+                "Check pv.capacity_mw. If that is right, the file is in another unit.",
+                {
+                    "place": reading.name,
+                    "column": str(energy.name),
+                    "mw": about["mw"],
+                    "when": about["when"],
+                    "capacity_mw": pv.capacity_mw,
+                },
+            ),
             Question("unit", "kWh" if far_over else "MWh", _ENERGY_UNITS),
+            shell_advice="Give",
         )
     if 0 < shares[peak] < _TINY_SHARE and len(shares) * reading.period_minutes >= 20 * 60:
         yield Note("{file}: {column} never passes {mw} MW, of a capacity of {capacity} MW. Is its unit right?", about)
@@ -88,10 +101,19 @@ def _battery_unit(reading: Reading, energy: pd.Series, battery: Battery) -> None
     if most and _often_over(np.abs(energy.to_numpy()) / most, _FAR_OVER_BATTERY):
         worst = int(energy.abs().argmax())
         raise InputError(
-            f"{reading.name}: {energy.name} is {energy.iloc[worst]:.4g} MWh at {energy.index[worst]:%Y-%m-%d %H:%M}, "
-            f"but the battery allows {most:g} MWh. Check the sizes under [battery]. If they are right, the file is in "
-            "another unit: give",
+            Note(
+                "{place}: {column} is {mwh:.4g} MWh at {when}, but the battery allows {most:g} MWh. "
+                "Check the battery's sizes. If they are right, the file is in another unit.",
+                {
+                    "place": reading.name,
+                    "column": str(energy.name),
+                    "mwh": energy.iloc[worst],
+                    "when": f"{energy.index[worst]:%Y-%m-%d %H:%M}",
+                    "most": most,
+                },
+            ),
             Question("unit", "kWh", (*_ENERGY_UNITS, "%") if energy.name == "stored_mwh" else _ENERGY_UNITS),
+            shell_advice="Give",
         )
 
 

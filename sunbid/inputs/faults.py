@@ -1,10 +1,15 @@
 """The ways in which reading fails, and the limits past which it is not tried."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import reduce
+from pathlib import Path
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError, Question
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 250_000_000
@@ -26,6 +31,23 @@ _CHOICES = {
     "decimal": ("point", "comma"),
     "separator": ("comma", "semicolon", "tab", "bar", "space"),
 }
+_AMOUNTS = {
+    "bytes": Note("{count:,} bytes"),
+    "bytes unpacked": Note("{count:,} bytes unpacked"),
+    "cells": Note("{count:,} cells"),
+    "characters in one line": Note("{count:,} characters in one line"),
+    "columns": Note("{count:,} columns"),
+    "columns for all of its series": Note("{count:,} columns for all of its series"),
+    "files": Note("{count:,} files"),
+    "lists": Note("{count:,} lists"),
+    "lists and objects": Note("{count:,} lists and objects"),
+    "periods": Note("{count:,} periods"),
+    "rows": Note("{count:,} rows"),
+    "sheets": Note("{count:,} sheets"),
+    "tables": Note("{count:,} tables"),
+    "tags": Note("{count:,} tags"),
+    "values": Note("{count:,} values"),
+}
 
 
 class NotPublishedError(InputError):
@@ -39,7 +61,13 @@ class NoSeriesError(InputError):
 def check_limit(limit: int, count: int, what: str, place: str) -> None:
     """Raise if a file has more than `limit` rows, cells or bytes. `what` names the thing counted."""
     if count > limit:
-        raise InputError(f"{place}: it has {count:,} {what}, and the limit is {limit:,}. Split it into smaller files.")
+        amount = Translatable(replace(_AMOUNTS[what], values={"count": int(count)}))
+        raise InputError(
+            Note(
+                "{place}: it has {amount}, and the limit is {limit:,}. Split it into smaller files.",
+                {"place": place, "amount": amount, "limit": limit},
+            )
+        )
 
 
 @contextmanager
@@ -50,14 +78,44 @@ def reporting_damage(name: str) -> Iterator[None]:
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:
-        cause = "it is damaged, cut short or locked with a password. Download or save it again."
-        raise InputError(f"{name}: {cause}") from error
+        raise InputError(
+            Note(
+                "{place}: it is damaged, cut short or locked with a password. Download or save it again.",
+                {"place": name},
+            )
+        ) from error
+
+
+def unreadable(path: Path, error: OSError) -> InputError:
+    """The error for a file or folder that cannot be opened. The desk names it without its path on the server."""
+    note = Note("{place}: cannot be read: {cause}.", {"place": path.name, "cause": str(error.strerror)})
+    return InputError(Translatable(note, f"{path}: cannot be read: {error.strerror}."))
 
 
 def hint(key: str, example: str, *others: str) -> Question:
     """The hint that settles a doubt. With `others`, these and the example are all the answers that there are."""
     choices = (example, *others) if others else _CHOICES.get(key, ())
     return Question(key, example, choices)
+
+
+def in_row(place: str, row: int) -> str:
+    """A row's place, as messages name it."""
+    return Translatable(Note("{place}, row {row}", {"place": place, "row": str(row)}))
+
+
+def in_sheet(place: str, title: str) -> str:
+    """A sheet's place, as messages name it."""
+    return Translatable(Note("{place}, sheet {title}", {"place": place, "title": quoted(title)}))
+
+
+def any_of(items: Iterable[str]) -> str:
+    """One or more items, with "or" between them."""
+    return reduce(lambda one, other: Translatable(Note("{one} or {other}", {"one": one, "other": other})), items)
+
+
+def all_of(items: Iterable[str]) -> str:
+    """One or more items, with "and" between them."""
+    return reduce(lambda one, other: Translatable(Note("{one} and {other}", {"one": one, "other": other})), items)
 
 
 def quoted(cell: object) -> str:

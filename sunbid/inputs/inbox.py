@@ -12,7 +12,9 @@ import pandas as pd
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.common.periods import from_seconds, to_seconds
+from sunbid.inputs.faults import unreadable
 from sunbid.inputs.reading import Reading, differ
 from sunbid.site import Site
 from sunbid.site.hints import FileHints
@@ -51,7 +53,7 @@ def inbox_entries(site: Site) -> list[tuple[str, os.DirEntry[str]]]:
             with os.scandir(folder) as listing:
                 entries = sorted(listing, key=lambda entry: os.path.normcase(entry.name))
         except OSError as error:
-            raise InputError(f"{folder}: cannot be read: {error.strerror}.") from None
+            raise unreadable(folder, error) from None
         for entry in entries:
             if not is_data(entry.name):
                 continue
@@ -113,9 +115,18 @@ def refuse_conflict(one: Reading, other: Reading, site: Site) -> None:
         if len(rows := np.flatnonzero(differ(np.asarray(ours, float), np.asarray(theirs, float)))):
             when = pd.Timestamp(ours.index[rows[0]][0], unit="s", tz=site.timezone)
             raise InputError(
-                f"{one.name} and {other.name} differ on {values.column} at {when:%Y-%m-%d %H:%M} "
-                f"({ours.iloc[rows[0]]:.10g} and {theirs.iloc[rows[0]]:.10g}), and nothing tells which is later. "
-                "Remove one, save the later one again, or give them an issued_at column."
+                Note(
+                    "{one} and {other} differ on {column} at {when} ({ours:.10g} and {theirs:.10g}), and nothing "
+                    "tells which is later. Remove one, save the later one again, or give them an issued_at column.",
+                    {
+                        "one": one.name,
+                        "other": other.name,
+                        "column": values.column,
+                        "when": f"{when:%Y-%m-%d %H:%M}",
+                        "ours": ours.iloc[rows[0]],
+                        "theirs": theirs.iloc[rows[0]],
+                    },
+                )
             )
 
 

@@ -40,14 +40,24 @@ def without_markers(values: Floats) -> Floats:
 def stored_energy(per_cent: Floats, site: Site | None, place: str, sure: bool) -> Floats:
     """A state of charge as MWh. `sure` is false where only a header says that the values are in per cent."""
     if site is None:
-        raise InputError(f"{place}: a charge in per cent needs the size of the battery. Give --site SITE.")
+        raise InputError(
+            Note("{place}: a charge in per cent needs the size of the battery.", {"place": place}),
+            shell_advice="Give --site SITE.",
+        )
     held = per_cent[~np.isnan(per_cent)]
     if 0 < held.max(initial=0) <= 1 and not sure:
         # Excel shows 0.55 as 55%.
-        cause = "its values never pass 1, so they may be shares of 1. If they are per cent, give --unit %; if shares,"
-        raise InputError(f"{place}: {cause}", Question("unit", "share", ("share", "%")))
+        raise InputError(
+            Note("{place}: its values never pass 1, so they may be shares of 1.", {"place": place}),
+            Question("unit", "share", ("share", "%")),
+            shell_advice="If they are per cent, give --unit %; if shares,",
+        )
     if 2 * np.count_nonzero(held > 110) > len(held):
-        raise InputError(f"{place}: most of its values are over 100 per cent. Give their unit:", hint("unit", "kWh"))
+        raise InputError(
+            Note("{place}: most of its values are over 100 per cent.", {"place": place}),
+            hint("unit", "kWh"),
+            shell_advice="Give their unit:",
+        )
     return per_cent / 100 * site.battery.energy_mwh
 
 
@@ -171,11 +181,11 @@ def is_counter(header: str, starts: Ints, values: Floats, place: str) -> bool:
         return False
     if not called_a_total and not falls and whole_day:
         return True
-    raise InputError(
-        f"{place}: its values {'hardly ever' if falls else 'never'} fall, so they may be a running meter total. "
-        "If each is one period's energy, give --no-counter; if they are a total,",
-        hint("counter", "true"),
-    )
+    cause = Note("{place}: its values never fall, so they may be a running meter total.", {"place": place})
+    if falls:
+        cause = Note("{place}: its values hardly ever fall, so they may be a running meter total.", {"place": place})
+    cure = "If each is one period's energy, give --no-counter; if they are a total,"
+    raise InputError(cause, hint("counter", "true"), shell_advice=cure)
 
 
 def differences(
@@ -184,7 +194,9 @@ def differences(
     """The energy of each row's period, and the rows in which the total falls back."""
     order = _in_order(starts, totals)
     if (twice := np.flatnonzero(np.diff(starts[order]) == 0)).size:
-        raise InputError(f"{place(order[twice[0] + 1])}: a second, different total for the same time.")
+        raise InputError(
+            Note("{place}: a second, different total for the same time.", {"place": place(order[twice[0] + 1])})
+        )
     energy = np.full(len(totals), np.nan)
     energy[order], falls = _rises(starts[order], lengths[order], totals[order], at_end)
     return energy, order[falls]

@@ -21,6 +21,7 @@ from sunbid.inputs.faults import (
     NotPublishedError,
     check_limit,
     hint,
+    unreadable,
 )
 from sunbid.inputs.formats.sheet import Sheet
 from sunbid.inputs.inbox import hints_for, inbox_name, site_period
@@ -53,7 +54,7 @@ def content_of(path: Path) -> bytes:
         with path.open("rb") as file:
             return file.read(MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+        raise unreadable(path, error) from None
 
 
 def read_bytes(content: bytes, name: str, hints: Hints | None = None, site: Site | None = None) -> Reading:
@@ -63,7 +64,14 @@ def read_bytes(content: bytes, name: str, hints: Hints | None = None, site: Site
     wanted = [_only(part, source.hints) for part in parts]
     if parts and not any(part.columns for part in wanted):
         held = ", ".join(dict.fromkeys(column for part in parts for column in part.columns))
-        raise InputError(f"{name}: it holds {held}, and not {', '.join(source.hints.as_)}. Give", hint("as", "COLUMN"))
+        raise InputError(
+            Note(
+                "{place}: it holds {held}, and not {wanted}.",
+                {"place": name, "held": held, "wanted": ", ".join(source.hints.as_)},
+            ),
+            hint("as", "COLUMN"),
+            shell_advice="Give",
+        )
     if every := source.hints.every:
         wanted = [part for part in wanted if part.lengths[0] == every * 60] or wanted
     reading = assemble(name, wanted, site.timezone if site else source.hints.timezone)
@@ -139,6 +147,10 @@ def read_prices(path: str | Path, site: Site, hints: Hints | None = None) -> Pri
     hints = hints or hints_for(site, Path(path)) or Hints()
     reading = read_file(path, hints if hints.as_ else hints.model_copy(update={"as_": ("dam_price",)}), site)
     if "dam_price" not in reading.frame:
-        raise InputError(f"{path}: day-ahead prices are needed, so --as can only be dam_price. --column picks them.")
+        raise InputError(
+            Note("day-ahead prices are needed."),
+            file=path,
+            shell_advice="So --as can only be dam_price. --column picks them.",
+        )
     reading = to_period(reading, site_period(site, [reading]))
     return PriceFile(reading.latest("dam_price"), reading.period_minutes, reading.notes)

@@ -34,14 +34,27 @@ def to_period(reading: Reading, minutes: int) -> Reading:
     if (off := np.flatnonzero(_seconds_into_period(reading, common))).size:
         moment = reading.starts[off[0]].tz_convert(reading.timezone)
         raise InputError(
-            f"{reading.name}: the period from {moment:%Y-%m-%d %H:%M} does not fit the {minutes}-minute periods "
-            f"of {reading.timezone}. Check the file's time zone:",
+            Note(
+                "{place}: the period from {moment} does not fit the {minutes}-minute periods of {timezone}.",
+                {
+                    "place": reading.name,
+                    "moment": f"{moment:%Y-%m-%d %H:%M}",
+                    "minutes": minutes,
+                    "timezone": reading.timezone,
+                },
+            ),
             hint("timezone", "Europe/Kyiv"),
+            shell_advice="Check the file's time zone:",
         )
     result = _join(_split(reading, common), minutes)
     result = replace(result, frame=result.frame.dropna(axis=1, how="all"))
     if result.frame.empty:
-        raise NotPublishedError(f"{reading.name}: no {minutes}-minute period has all of its {own}-minute readings.")
+        raise NotPublishedError(
+            Note(
+                "{place}: no {minutes}-minute period has all of its {own}-minute readings.",
+                {"place": reading.name, "minutes": minutes, "own": own},
+            )
+        )
     if own < minutes:
         return replace(result, notes=reading.notes + _incomplete(reading, result))
     notes = reading.notes

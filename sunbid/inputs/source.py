@@ -8,6 +8,7 @@ from typing import Any, Self
 from xml.etree.ElementTree import Element
 
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.inputs.faults import NotPublishedError
 from sunbid.inputs.formats.delimited import split_single_column, split_text
 from sunbid.inputs.formats.markup import has_table, markup_sheets, parse_xml
@@ -52,7 +53,7 @@ class Source:
             return ""
         text = decode(self.content, self.name, self.hints.encoding)
         if not text.strip():
-            raise NotPublishedError(f"{self.name}: the file is empty.")
+            raise NotPublishedError(Note("{place}: the file is empty.", {"place": self.name}))
         return text
 
     @cached_property
@@ -63,9 +64,14 @@ class Source:
         try:
             return json.loads(self.text, strict=False, parse_int=float)
         except json.JSONDecodeError as error:
-            raise InputError(f"{self.name}, line {error.lineno}: not valid JSON: {error.msg.lower()}.") from None
+            raise InputError(
+                Note(
+                    "{place}, line {line}: not valid JSON: {cause}.",
+                    {"place": self.name, "line": str(error.lineno), "cause": error.msg.lower()},
+                )
+            ) from None
         except RecursionError:
-            raise InputError(f"{self.name}: not valid JSON: it is nested too deeply.") from None
+            raise InputError(Note("{place}: not valid JSON: it is nested too deeply.", {"place": self.name})) from None
 
     @cached_property
     def xml(self) -> Element | None:
@@ -77,10 +83,12 @@ class Source:
         document = self.json if self.xml is None else xml_as_json(self.xml)
         if document is not None:
             if not document:
-                raise NotPublishedError(f"{self.name}: it holds no values.")
+                raise NotPublishedError(Note("{place}: it holds no values.", {"place": self.name}))
             if not (sheets := json_sheets(document, self.name)):
                 kind = "JSON" if self.xml is None else "XML"
-                raise InputError(f"{self.name}: this {kind} holds no list of times and values.")
+                raise InputError(
+                    Note("{place}: this {kind} holds no list of times and values.", {"place": self.name, "kind": kind})
+                )
             return self._chosen(sheets)
         if self.text:
             return [split_text(self.text, self.name, self.hints.separator)]

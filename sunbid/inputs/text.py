@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.inputs.faults import hint
 
 _MARKS = (
@@ -27,10 +28,16 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
     try:
         text = content.decode(codec, "replace" if codec.startswith("utf-8") and not encoding else "strict")
     except (UnicodeError, LookupError):
-        raise InputError(f"{name}: the text is not {codec}. Name its encoding:", hint("encoding", "cp1251")) from None
+        raise InputError(
+            Note("{place}: the text is not {codec}.", {"place": name, "codec": codec}),
+            hint("encoding", "cp1251"),
+            shell_advice="Name its encoding:",
+        ) from None
     text = text.rstrip("\0\x1a").lstrip("\ufeff")
     if len(re.findall("[\0-\x08]", text[:2000])) > 10:
-        raise InputError(f"{name}: it is neither text, a workbook nor Parquet. Export it as CSV or .xlsx.")
+        raise InputError(
+            Note("{place}: it is neither text, a workbook nor Parquet. Export it as CSV or .xlsx.", {"place": name})
+        )
     return re.sub(r"\A\s*```\w*|```\s*\Z", "", text) if "```" in text[:20] else text
 
 
@@ -69,7 +76,11 @@ def _guess_encoding(content: bytes, name: str) -> str:
         return "cp1252"
     if garbled := _GARBLED.search(foreign.decode("cp1251", "replace")):
         raise InputError(
-            f"{name}: the text is not UTF-8, and as Windows-1251 it has {garbled[0]!r}. Name its encoding:",
+            Note(
+                "{place}: the text is not UTF-8, and as Windows-1251 it has {text}.",
+                {"place": name, "text": repr(garbled[0])},
+            ),
             hint("encoding", "cp866"),
+            shell_advice="Name its encoding:",
         )
     return "cp1251"

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from sunbid.common.errors import InputError
-from sunbid.inputs.faults import MAX_LINE_LENGTH, check_limit
+from sunbid.common.notes import Note
+from sunbid.inputs.faults import MAX_LINE_LENGTH, check_limit, in_row
 from sunbid.inputs.formats.sheet import Sheet, sheet_of
 
 _STARTS_WITH_DIGIT = re.compile(r'[\s"]*\d')
@@ -56,7 +57,9 @@ def _records(text: str, separator: str, place: str) -> Iterator[tuple[int, list[
             yield line, row
             line = reader.line_num + 1
     except csv.Error:
-        raise InputError(f"{place}, row {line}: a quote is never closed, or a cell is far too long.") from None
+        raise InputError(
+            Note("{place}: a quote is never closed, or a cell is far too long.", {"place": in_row(place, line)})
+        ) from None
 
 
 def _separator(head: list[str]) -> str | None:

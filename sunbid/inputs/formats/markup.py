@@ -8,7 +8,8 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import ParseError, fromstring
 
 from sunbid.common.errors import InputError
-from sunbid.inputs.faults import MAX_CELLS, MAX_COLUMNS, check_limit
+from sunbid.common.notes import Note
+from sunbid.inputs.faults import MAX_CELLS, MAX_COLUMNS, check_limit, in_sheet
 from sunbid.inputs.formats.sheet import Cell, Sheet, sheet_of
 
 _BLOCKS = {"p", "div", "caption", "h1", "h2", "h3", "h4", "h5", "h6", "br"}
@@ -26,14 +27,22 @@ def has_table(text: str) -> bool:
 
 def parse_xml(text: str, name: str) -> Element:
     if re.search(r"<(!doctype html|html|h1|div|tr)\b", text[:2000], re.IGNORECASE):
-        raise InputError(f"{name}: it is a web page. If a spreadsheet shows a table in it, save that as .xlsx.")
+        raise InputError(
+            Note(
+                "{place}: it is a web page. If a spreadsheet shows a table in it, save that as .xlsx.", {"place": name}
+            )
+        )
     try:
         # The text is decoded already, so its declaration no longer holds.
         return fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", text), forbid_dtd=True)
     except DefusedXmlException:
-        raise InputError(f"{name}: it has a DTD or XML entities, which are never expanded.") from None
+        raise InputError(
+            Note("{place}: it has a DTD or XML entities, which are never expanded.", {"place": name})
+        ) from None
     except ParseError as error:
-        raise InputError(f"{name}: the XML is damaged or cut short: {error}.") from None
+        raise InputError(
+            Note("{place}: the XML is damaged or cut short: {cause}.", {"place": name, "cause": str(error)})
+        ) from None
 
 
 def markup_sheets(text: str, name: str) -> list[Sheet]:
@@ -44,7 +53,7 @@ def markup_sheets(text: str, name: str) -> list[Sheet]:
     sheets = []
     for number, (title, rows) in enumerate(parser.found, 1):
         title = title or f"table {number}"
-        place = f"{name}, sheet {title!r}" if len(parser.found) > 1 else name
+        place = in_sheet(name, title) if len(parser.found) > 1 else name
         sheets.append(sheet_of(place, enumerate(rows, 1), title))
     return sheets
 

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from sunbid.inputs.faults import MAX_CELLS, MAX_COLUMNS, MAX_MEMBERS, check_limit
+from sunbid.inputs.faults import MAX_CELLS, MAX_COLUMNS, MAX_MEMBERS, check_limit, in_sheet
 from sunbid.inputs.formats.sheet import Cell, Sheet, sheet_of
 
 Record = dict[str, Any]
@@ -23,7 +23,7 @@ def json_sheets(document: Any, name: str) -> list[Sheet]:
     cells = 0
     for path, beside, records in found:
         title = ".".join(path)
-        place = f"{name}, sheet {title!r}" if len(found) > 1 else name
+        place = in_sheet(name, title) if len(found) > 1 else name
         headers, rows = rows_of(records, place)
         above = [[f"{key}: {text}"] for key, text in beside.items()]
         sheets.append(sheet_of(place, enumerate([*above, headers, *rows], -len(above)), title))

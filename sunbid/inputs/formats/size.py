@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.inputs.faults import (
     MAX_BYTES,
     MAX_CELLS,
@@ -94,7 +95,7 @@ def _workbook_counts(content: bytes, name: str) -> Iterator[tuple[str, int]]:
         for entry in archive.namelist():
             part = archive.read(entry)
             if b"<!ENTITY" in part[:100_000]:
-                raise InputError(f"{name}: it declares XML entities, which are never expanded.")
+                raise InputError(Note("{place}: it declares XML entities, which are never expanded.", {"place": name}))
             if entry == "content.xml":
                 yield "cells", _ods_cells(part)
             elif re.search(r"worksheets/.*\.xml$", entry):

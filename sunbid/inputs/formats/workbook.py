@@ -7,11 +7,13 @@ import pandas as pd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.inputs.faults import (
     MAX_CELLS,
     MAX_TABLES,
     check_limit,
     hint,
+    in_sheet,
     quoted,
     reporting_damage,
 )
@@ -32,7 +34,7 @@ def workbook_sheets(content: bytes, name: str, wanted: str | None) -> list[Sheet
         sheets = []
         cells = 0
         for title in titles:
-            place = f"{name}, sheet {quoted(title)}" if len(found) > 1 else name
+            place = in_sheet(name, title) if len(found) > 1 else name
             grid = book.get_sheet_by_name(title)
             last_row, last_column = grid.end or (0, 0)
             cells += (last_row + 1) * (last_column + 1)
@@ -45,7 +47,13 @@ def workbook_sheets(content: bytes, name: str, wanted: str | None) -> list[Sheet
 
 def no_such_sheet(name: str, wanted: str, titles: list[str]) -> InputError:
     known = ", ".join(map(quoted, titles))
-    return InputError(f"{name}: it has no sheet {wanted!r}, only {known}. Give", hint("sheet", *titles or ["NAME"]))
+    return InputError(
+        Note(
+            "{place}: it has no sheet {wanted}, only {known}.", {"place": name, "wanted": repr(wanted), "known": known}
+        ),
+        hint("sheet", *(titles or ["NAME"])),
+        shell_advice="Give",
+    )
 
 
 def parquet_sheet(content: bytes, name: str) -> Sheet:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import MAX_ROWS, NotPublishedError, check_limit, quoted
 from sunbid.inputs.reading import Origin
@@ -65,22 +66,34 @@ def read_xml(source: Source) -> list[Part] | None:
     if root.tag.endswith("Acknowledgement_MarketDocument"):
         reason = " ".join(" ".join(found.text or "" for found in root.iterfind(".//{*}Reason/{*}text")).split())
         if "no matching data" in reason.lower():
-            raise NotPublishedError(f"{source.name}: ENTSO-E has no matching data.")
-        raise InputError(f"{source.name}: ENTSO-E refused the request: {reason[:300]!r}.")
+            raise NotPublishedError(Note("{place}: ENTSO-E has no matching data.", {"place": source.name}))
+        raise InputError(
+            Note("{place}: ENTSO-E refused the request: {text}.", {"place": source.name, "text": repr(reason[:300])})
+        )
     kind = _text(root, "type")
     forecast = _FORECASTS.get(kind) if _text(root, "process.processType") == _DAY_AHEAD else None
     if not forecast and kind not in ("A44", "A85", ""):
         raise InputError(
-            f"{source.name}: ENTSO-E's document type {quoted(kind)} is not read; day-ahead prices (A44), imbalance "
-            "prices (A85) and the forecasts of the day-ahead process (A65, A69 and A71 with process type A01) are."
+            Note(
+                "{place}: ENTSO-E's document type {kind} is not read; day-ahead prices (A44), imbalance prices (A85) "
+                "and the forecasts of the day-ahead process (A65, A69 and A71 with process type A01) are.",
+                {"place": source.name, "kind": quoted(kind)},
+            )
         )
     all_series = root.findall("{*}TimeSeries")
     if len({_text(series, tag) for series in all_series for tag in _ZONE_TAGS} - {""}) > 1:
-        raise InputError(f"{source.name}: it has the prices or forecasts of several bidding zones. Download one zone.")
+        raise InputError(
+            Note(
+                "{place}: it has the prices or forecasts of several bidding zones. Download one zone.",
+                {"place": source.name},
+            )
+        )
     by_plant: dict[str, list[Part]] = {}
     periods = 0
     for number, series in _wanted(all_series, kind):
-        for part in _parts(series, f"{source.name}, series {number}", forecast):
+        for part in _parts(
+            series, Translatable(Note("{place}, series {number}", {"place": source.name, "number": number})), forecast
+        ):
             by_plant.setdefault(_text(series, "MktPSRType", "psrType"), []).append(part)
             periods += len(part.starts)
             check_limit(MAX_ROWS, periods, "periods", source.name)
@@ -110,9 +123,13 @@ def _parts(series: Element, place: str, forecast: str | None) -> Iterator[Part]:
     currency = _text(series, "currency_Unit.name").upper() or None
     measure = _text(series, "price_Measure_Unit.name")
     if measure.upper() not in ("MWH", ""):
-        raise InputError(f"{place}: its prices are per {quoted(measure)}, not per MWh.")
+        raise InputError(
+            Note("{place}: its prices are per {measure}, not per MWh.", {"place": place, "measure": quoted(measure)})
+        )
     if forecast and (unit := _text(series, "quantity_Measure_Unit.name")).upper() not in ("MAW", ""):
-        raise InputError(f"{place}: its unit is {quoted(unit)}, not MAW (megawatts).")
+        raise InputError(
+            Note("{place}: its unit is {unit}, not MAW (megawatts).", {"place": place, "unit": quoted(unit)})
+        )
     origin = Origin("quantity", "MW") if forecast else Origin("price.amount", f"{currency or ''} per MWh".strip())
     auction = "idm_price" if _text(series, "contract_MarketAgreement.type") == _INTRADAY else "dam_price"
     for period in series.iterfind("{*}Period"):
@@ -129,7 +146,9 @@ def _parts(series: Element, place: str, forecast: str | None) -> Iterator[Part]:
                 np.full(count, step),
                 {column: np.array([*points.values(), np.nan])[latest]},
                 {column: origin},
-                place=lambda row: f"{place}, position {row + 1}",
+                place=lambda row: Translatable(
+                    Note("{place}, position {position}", {"place": place, "position": str(row + 1)})
+                ),
                 currency=currency,
             )
 
@@ -139,7 +158,12 @@ def _grid(period: Element, place: str) -> tuple[int, int, int]:
     resolution = _text(period, "resolution")
     found = re.fullmatch(r"PT([1-9]\d?)M", resolution.replace("PT1H", "PT60M"))
     if not found or int(found[1]) > 60:
-        raise InputError(f"{place}: its resolution is {quoted(resolution)}, and only 1 to 60 minutes can be read.")
+        raise InputError(
+            Note(
+                "{place}: its resolution is {resolution}, and only 1 to 60 minutes can be read.",
+                {"place": place, "resolution": quoted(resolution)},
+            )
+        )
     step = int(found[1]) * 60
     texts = [_text(period, "timeInterval", end) for end in ("start", "end")]
     try:
@@ -148,7 +172,12 @@ def _grid(period: Element, place: str) -> tuple[int, int, int]:
     except (ValueError, TypeError):
         sound = False
     if not sound:
-        raise InputError(f"{place}: {quoted(texts[0])} to {quoted(texts[1])} is not a span of UTC times.")
+        raise InputError(
+            Note(
+                "{place}: {begin} to {end} is not a span of UTC times.",
+                {"place": place, "begin": quoted(texts[0]), "end": quoted(texts[1])},
+            )
+        )
     count = int((end - begin).total_seconds()) // step
     check_limit(MAX_ROWS, count, "periods", place)
     return int(begin.timestamp()), step, count
@@ -165,15 +194,21 @@ def _points(period: Element, auction: str, forecast: str | None, count: int, pla
         if forecast:
             column = forecast
             amount = fields.get("quantity", "")
-        where = f"{place}, position {quoted(position)}"
+        where = Translatable(Note("{place}, position {position}", {"place": place, "position": quoted(position)}))
         if not re.fullmatch(r"[0-9]{1,7}", position) or not 1 <= int(position) <= count:
-            raise InputError(f"{where}: it is not one of the period's {count} positions.")
+            raise InputError(
+                Note("{place}: it is not one of the period's {count} positions.", {"place": where, "count": count})
+            )
         if not re.fullmatch(r"([+-]?\d{1,12}(\.\d*)?([eE][+-]?\d)?)?", amount):
-            raise InputError(f"{where}: {quoted(amount)} is not a {'number' if forecast else 'price'}.")
+            if forecast:
+                raise InputError(Note("{place}: {amount} is not a number.", {"place": where, "amount": quoted(amount)}))
+            raise InputError(Note("{place}: {amount} is not a price.", {"place": where, "amount": quoted(amount)}))
         if column:
             value = float(amount or "nan")
             if columns.setdefault(column, {}).setdefault(int(position) - 1, value) != value and amount:
-                raise InputError(f"{where}: it comes twice, with different {'values' if forecast else 'prices'}.")
+                if forecast:
+                    raise InputError(Note("{place}: it comes twice, with different values.", {"place": where}))
+                raise InputError(Note("{place}: it comes twice, with different prices.", {"place": where}))
     return columns
 
 
@@ -225,7 +260,12 @@ def _side_by_side(groups: list[list[Part]], columns: list[str], source: Source) 
         ]
         by_start = pd.concat(pieces).dropna().groupby(level=0)
         if (by_start.nunique() > 1).any():
-            raise InputError(f"{source.name}: a period of {column} comes twice, with different values.")
+            raise InputError(
+                Note(
+                    "{place}: a period of {column} comes twice, with different values.",
+                    {"place": source.name, "column": column},
+                )
+            )
         table[number] = by_start.first()
     return pd.DataFrame(table).sort_index()
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sunbid.common.errors import InputError, Question
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NotPublishedError, hint, quoted
@@ -28,11 +29,16 @@ def read_json(source: Source) -> list[Part] | None:
     if not named and not has_their_message:
         return None
     if inside(message, "type") == "error":
-        raise InputError(f"{source.name}: Forecast.Solar refused the request: {quoted(message.get('text'))}.")
+        raise InputError(
+            Note(
+                "{place}: Forecast.Solar refused the request: {text}.",
+                {"place": source.name, "text": quoted(message.get("text"))},
+            )
+        )
     key = _series_to_read(named, source)
     series = result[key] if named else result
     if not isinstance(series, dict) or not series:
-        raise NotPublishedError(f"{source.name}: it holds no values.")
+        raise NotPublishedError(Note("{place}: it holds no values.", {"place": source.name}))
     zone = _zone(message, source)
     times, amounts = _points(series, zone, source.name)
     starts, step, energy = _periods(times, amounts, key, zone or "UTC")
@@ -53,8 +59,11 @@ def _series_to_read(named: list[str], source: Source) -> str:
     known = named or list(_SERIES)
     asked = next(iter(source.hints.column or named), None)
     if asked not in known:
-        cause = "say which of Forecast.Solar's series is meant:"
-        raise InputError(f"{source.name}: {cause}", Question("column", known[0], tuple(known)))
+        raise InputError(
+            Note("{place}: say which of Forecast.Solar's series is meant.", {"place": source.name}),
+            Question("column", known[0], tuple(known)),
+            shell_advice="Give",
+        )
     return str(asked)
 
 
@@ -71,13 +80,22 @@ def _points(series: dict[str, Any], zone: str | None, name: str) -> tuple[Ints, 
     stamps = parse_stamps(labels, None, lambda _: name)
     for label, moment in zip(labels, stamps.day + stamps.clock, strict=True):
         if not isinstance(series[label], float) or not np.isfinite(moment + series[label]):
-            raise InputError(f"{name}: {quoted(label)}: {quoted(series[label])} is not a time of day and a number.")
+            raise InputError(
+                Note(
+                    "{place}: {label}: {text} is not a time of day and a number.",
+                    {"place": name, "label": quoted(label), "text": quoted(series[label])},
+                )
+            )
     amounts = np.array(list(series.values()))
     local = np.isnan(stamps.offset)
     times = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
     if local.any():
         if zone is None:
-            raise InputError(f"{name}: its times have no offset. Give", hint("timezone", "Europe/Kyiv"))
+            raise InputError(
+                Note("{place}: its times have no offset.", {"place": name}),
+                hint("timezone", "Europe/Kyiv"),
+                shell_advice="Give",
+            )
         times[local] = localize(times[local], zone, amounts[local, None])[0]
     order = np.argsort(times)
     return times[order], amounts[order]

@@ -14,7 +14,7 @@ import numpy as np
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.inputs.assemble import Part
-from sunbid.inputs.faults import hint, quoted
+from sunbid.inputs.faults import hint, in_row, quoted
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.dates import year_of_file
 from sunbid.inputs.tables.extract import Profile, extract
@@ -53,15 +53,24 @@ def _readings(source: Source, header: re.Match[str]) -> Iterator[tuple[int, str,
     per_hour = 1 if header[1] == "8" else 2
     end = text.find("==))", header.end())
     if end < 0 or _HEADER.search(text, header.end(), end):
-        raise InputError(f"{source.name}: the message for {header[2]} does not close with ==)), so it is cut short.")
+        raise InputError(
+            Note(
+                "{place}: the message for {text} does not close with ==)), so it is cut short.",
+                {"place": source.name, "text": header[2]},
+            )
+        )
     for found in _LINE.finditer(text, header.end(), end):
         line = text.count("\n", 0, found.start()) + 1
         cells = [cell.strip() for cell in found[2].strip().removesuffix(":").split(":")]
         if len(cells) - 1 not in (23 * per_hour, 24 * per_hour, 25 * per_hour) or (
             len(cells) - 1 < 24 * per_hour and not _adds_up(cells[0], cells[1:])
         ):
-            expected = f"the day's total and {24 * per_hour} periods"
-            raise InputError(f"{source.name}, row {line}: it has {len(cells)} numbers, which are not {expected}.")
+            raise InputError(
+                Note(
+                    "{place}: it has {count} numbers, which are not the day's total and {periods} periods.",
+                    {"place": in_row(source.name, line), "count": len(cells), "periods": 24 * per_hour},
+                )
+            )
         yield line, found[1], cells
 
 
@@ -84,5 +93,13 @@ def _day(digits: str, source: Source, alone: bool) -> str:
         return str(given)
     if not given and len(digits) == 4:
         return f"{year_of_file(source)}-{digits[:2]}-{digits[2:]}"
-    cause = f"its day is {quoted(digits)}, which is not {given or 'a month and a day'}"
-    raise InputError(f"{source.name}: {cause}. Give", hint("day", "2025-06-18"))
+    cause = Note(
+        "{place}: its day is {digits}, which is not a month and a day.",
+        {"place": source.name, "digits": quoted(digits)},
+    )
+    if given:
+        cause = Note(
+            "{place}: its day is {digits}, which is not {day}.",
+            {"place": source.name, "digits": quoted(digits), "day": str(given)},
+        )
+    raise InputError(cause, hint("day", "2025-06-18"), shell_advice="Give")

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NotPublishedError
 from sunbid.inputs.formats.records import records_in
@@ -72,24 +74,34 @@ def read_json(source: Source) -> list[Part] | None:
     prices = reply.get("pricesData") or []
     labels = reply.get("labels")
     if not isinstance(prices, list):
-        raise InputError(f"{source.name}: pricesData is not a list of prices.")
+        raise InputError(Note("{place}: pricesData is not a list of prices.", {"place": source.name}))
     cells = np.array([price if isinstance(price, float) else str(price) for price in prices], dtype=object)
 
     def place(row: int) -> str:
-        return f"{source.name}, hour {row + 1}"
+        return Translatable(Note("{place}, hour {hour}", {"place": source.name, "hour": row + 1}))
 
     values, _ = parse_numbers(cells, place, source.hints.decimal, lambda: None)
     if not np.nan_to_num(values).any():
-        raise NotPublishedError(f"{source.name}: the Market Operator has published no prices for this day.")
+        raise NotPublishedError(
+            Note("{place}: the Market Operator has published no prices for this day.", {"place": source.name})
+        )
     counted = [str(number) for number in range(1, len(values) + 1)]
     if isinstance(labels, list) and [words(label).lstrip("0").partition(" ")[0] for label in labels] != counted:
-        raise InputError(f"{source.name}: its labels do not count its {len(values)} prices from 1.")
+        raise InputError(
+            Note(
+                "{place}: its labels do not count its {count} prices from 1.",
+                {"place": source.name, "count": len(values)},
+            )
+        )
     day = day_of_file(source)
     begin, end = midnights(np.array([day, day + 1]), _ZONE)
     step = (end - begin) / len(values)
     if step not in (900, 1800, 3600):
         raise InputError(
-            f"{source.name}: it has {len(values)} prices, but {date_of(day)} has {(end - begin) // 3600} hours."
+            Note(
+                "{place}: it has {count} prices, but {day} has {hours} hours.",
+                {"place": source.name, "count": len(values), "day": str(date_of(day)), "hours": (end - begin) // 3600},
+            )
         )
     column = _column([], source)
     starts = np.arange(begin, end, int(step))
@@ -117,7 +129,9 @@ def read_api_reply(source: Source) -> list[Part] | None:
     table = table_of(rows, source.name)
     prices = table.matching({_column([], source): "^price$"})
     if not prices:
-        raise NotPublishedError(f"{source.name}: the Market Operator has published no prices for this day.")
+        raise NotPublishedError(
+            Note("{place}: the Market Operator has published no prices for this day.", {"place": source.name})
+        )
     profile = Profile(_LAYOUT, prices, dict.fromkeys(prices, "UAH/MWh"), timezone=_ZONE, finish=_without_zeros)
     return [extract(table, profile, source)]
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.formats.records import inside, records_in
 from sunbid.inputs.source import Source
@@ -30,12 +31,16 @@ def read_json(source: Source) -> list[Part] | None:
 def _portal_row(entry: dict[str, Any], name: str) -> dict[str, Any]:
     prices = entry.get("entryPerArea") or {}
     if not isinstance(prices, dict) or any(isinstance(price, dict) for price in prices.values()):
-        raise InputError(f"{name}: it holds Nord Pool's volumes or flows. Download the prices.")
+        raise InputError(Note("{place}: it holds Nord Pool's volumes or flows. Download the prices.", {"place": name}))
     return {"start": entry.get("deliveryStart") or "", "end": entry.get("deliveryEnd") or "", **prices}
 
 
 def _page_row(row: dict[str, Any], name: str) -> dict[str, Any]:
     prices = {str(cell.get("Name")): cell.get("Value") for cell in records_in(row, "Columns")}
     if any(area[:2].isdigit() for area in prices):
-        raise InputError(f"{name}: it has a column for each day. Download the page with a column for each area.")
+        raise InputError(
+            Note(
+                "{place}: it has a column for each day. Download the page with a column for each area.", {"place": name}
+            )
+        )
     return {"start": row.get("StartTime") or "", "end": row.get("EndTime") or "", **prices}

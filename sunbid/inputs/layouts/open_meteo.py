@@ -49,12 +49,22 @@ def read_json(source: Source) -> list[Part] | None:
     reply = source.json
     if isinstance(reply, list) and reply and isinstance(reply[0], dict) and "utc_offset_seconds" in reply[0]:
         if len(reply) > 1:
-            raise InputError(f"{source.name}: it has the weather of {len(reply)} places. Ask for one.")
+            raise InputError(
+                Note(
+                    "{place}: it has the weather of {count} places. Ask for one.",
+                    {"place": source.name, "count": len(reply)},
+                )
+            )
         [reply] = reply
     if not isinstance(reply, dict):
         return None
     if reply.get("error") and "reason" in reply:
-        raise InputError(f"{source.name}: Open-Meteo refused the request: {str(reply['reason'])[:300]!r}.")
+        raise InputError(
+            Note(
+                "{place}: Open-Meteo refused the request: {text}.",
+                {"place": source.name, "text": repr(str(reply["reason"])[:300])},
+            )
+        )
     if not {"hourly", "minutely_15", "utc_offset_seconds"} & set(reply):
         return None
     parts: list[Part] = []
@@ -69,14 +79,14 @@ def read_json(source: Source) -> list[Part] | None:
             if meanings := {index: column for index, column in profile.meanings.items() if column not in taken}:
                 parts.append(extract(table, replace(profile, meanings=meanings), source))
     if not parts:
-        raise NotPublishedError(f"{source.name}: it has no hourly or 15-minute weather.")
+        raise NotPublishedError(Note("{place}: it has no hourly or 15-minute weather.", {"place": source.name}))
     return parts
 
 
 def _table(block: dict[str, object], units: object, place: str) -> DataTable:
     series = {name: values for name, values in block.items() if isinstance(values, list)}
     if len({len(values) for values in series.values()}) != 1:
-        raise InputError(f"{place}: its lists are not all of one length.")
+        raise InputError(Note("{place}: its lists are not all of one length.", {"place": place}))
     stated = units if isinstance(units, dict) else {}
     headers = tuple(f"{name} ({stated[name]})" if stated.get(name) and name != "time" else name for name in series)
     rows = (
@@ -93,20 +103,36 @@ def _profile(table: DataTable, about: dict[str, object], source: Source) -> Prof
     # Beside past runs, the variable with no suffix is the latest run, which nobody had at gate closure.
     usable = [lead for lead in runs if lead >= _SAFE_LEAD_DAYS or set(runs) == {0}]
     if not usable:
-        lack = "only runs that came after gate closure; ask for variables ending in _previous_day2"
-        raise NoSeriesError(f"{table.sheet.place}: it has {lack if runs else 'none of ' + ', '.join(VARIABLES)}.")
+        if runs:
+            raise NoSeriesError(
+                Note(
+                    "{place}: it has only runs that came after gate closure; ask for variables ending in "
+                    "_previous_day2.",
+                    {"place": table.sheet.place},
+                )
+            )
+        raise NoSeriesError(
+            Note(
+                "{place}: it has none of {variables}.", {"place": table.sheet.place, "variables": ", ".join(VARIABLES)}
+            )
+        )
     offset = _number(about.get("utc_offset_seconds"))
     if about and not abs(offset) <= 14 * 3600 and not source.hints.timezone:
         raise InputError(
-            f"{table.sheet.place}: utc_offset_seconds is {quoted(about.get('utc_offset_seconds'))}. "
-            "Give the zone of its times:",
+            Note(
+                "{place}: utc_offset_seconds is {text}.",
+                {"place": table.sheet.place, "text": quoted(about.get("utc_offset_seconds"))},
+            ),
             hint("timezone", "UTC"),
+            shell_advice="Give the zone of its times:",
         )
     # A variable that the model lacks comes with no values, and with the unit "undefined".
     meanings = runs[min(usable)]
     lacking = [meanings.pop(index) for index in list(meanings) if "(undefined)" in folded(table.headers[index])]
     if not meanings:
-        raise NotPublishedError(f"{table.sheet.place}: its weather model has no values for this place and time.")
+        raise NotPublishedError(
+            Note("{place}: its weather model has no values for this place and time.", {"place": table.sheet.place})
+        )
     notes = _far_away(about, source)
     if lacking:
         blanks: dict[str, str | int | float] = {"file": source.name, "columns": ", ".join(lacking)}

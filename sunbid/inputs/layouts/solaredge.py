@@ -4,6 +4,7 @@ from collections import Counter
 from typing import Any
 
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.formats.records import inside, records_in
 from sunbid.inputs.source import Source
@@ -22,7 +23,12 @@ def read_json(source: Source) -> list[Part] | None:
     else:
         return None
     if block.get("timeUnit") in ("DAY", "WEEK", "MONTH", "YEAR"):
-        raise InputError(f"{source.name}: its timeUnit is {block['timeUnit']}. Ask for HOUR or QUARTER_OF_AN_HOUR.")
+        raise InputError(
+            Note(
+                "{place}: its timeUnit is {text}. Ask for HOUR or QUARTER_OF_AN_HOUR.",
+                {"place": source.name, "text": block["timeUnit"]},
+            )
+        )
     rows: dict[tuple[str, int], dict[str, Any]] = {}
     for meter in records_in(block, "meters") or [{"type": "value", "values": block.get("values")}]:
         # Local times repeat in the autumn.

@@ -1,5 +1,6 @@
 """Solcast's JSON and CSV: means over the period that ends at `period_end`."""
 
+from sunbid.common.notes import Note
 from sunbid.inputs.faults import NoSeriesError, hint
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.extract import Profile
@@ -27,8 +28,11 @@ def recognise(table: DataTable, source: Source) -> Profile | None:
         return None
     if "estimated actuals" in words(table.sheet.name) and not source.hints.as_:
         # Read as a forecast they would show a backtest the future, and they are no meter's readings either.
-        cause = "it holds Solcast's estimates of the past, and no forecast. To use them all the same, give"
-        raise NoSeriesError(f"{table.sheet.place}: {cause}", hint("as", "pv_mwh"))
+        raise NoSeriesError(
+            Note("{place}: it holds Solcast's estimates of the past, and no forecast.", {"place": table.sheet.place}),
+            hint("as", "pv_mwh"),
+            shell_advice="To use them all the same, give",
+        )
     # The unit of each band is that of its median: `pv_estimate10` may be named in a hint.
     units = {index: _OUTPUT_UNITS.get(name.rstrip("0123456789"), "") for index, name in enumerate(names)}
     return Profile("solcast", meanings, units)

@@ -6,7 +6,9 @@ from typing import NoReturn
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError
-from sunbid.inputs.faults import NoSeriesError, hint, quoted
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
+from sunbid.inputs.faults import NoSeriesError, all_of, any_of, hint, quoted
 from sunbid.inputs.tables.numbers import is_number
 from sunbid.inputs.tables.table import DataTable
 from sunbid.inputs.text import folded, words
@@ -77,8 +79,11 @@ def choose_columns(
     if not hints.as_ and {"bid_mwh", "intraday_mwh", "load_forecast_mwh"} & set(table.headers):
         # A schedule's columns have plain names, and would pass for the battery's meter.
         raise InputError(
-            f"{table.sheet.place}: it is a bid, a position or a schedule, and holds no readings. "
-            "Keep it out of the inbox. `sunbid position` records what cleared."
+            Note(
+                "{place}: it is a bid, a position or a schedule, and holds no readings. Keep it out of the inbox.",
+                {"place": table.sheet.place},
+            ),
+            shell_advice="`sunbid position` records what cleared.",
         )
     others = [index for index in range(len(table.headers)) if index not in times]
     if table.from_grid:
@@ -103,7 +108,11 @@ def choose_columns(
     if not known and not hints.as_:
         _refuse_unnamed(table, numeric)
     if hints.unit and not hints.as_ and len(known) > 1:
-        raise InputError(f"{table.sheet.place}: say which column is in {hints.unit[0]}:", hint("as", *known.values()))
+        raise InputError(
+            Note("{place}: say which column is in {unit}.", {"place": table.sheet.place, "unit": hints.unit[0]}),
+            hint("as", *known.values()),
+            shell_advice="Give",
+        )
     names = hints.as_ or dict.fromkeys(known.values())
     units = units if hints.as_ else units * len(names)
     return [
@@ -195,28 +204,51 @@ def _column_for(table: DataTable, column: str, known: dict[int, str], loose: dic
         if not candidates and len(free) == 1:
             candidates = free
     if not table.are_alike(candidates):
-        cause = f"{column} may be in {_listed(table, candidates)}. Name the one: --as {column} and"
-        raise InputError(f"{table.sheet.place}: {cause}", table.ask("column", candidates))
+        raise InputError(
+            Note(
+                "{place}: {column} may be in {headers}.",
+                {"place": table.sheet.place, "column": column, "headers": _listed(table, candidates)},
+            ),
+            table.ask("column", candidates),
+            shell_advice=f"Name the one: --as {column} and",
+        )
     if not candidates:
-        held = f" It has {', '.join(dict.fromkeys(known.values()))}." if known else ""
-        cause = f"no column of numbers looks like {column}.{held} If one is, name it with"
-        raise NoSeriesError(f"{table.sheet.place}: {cause}", table.ask("column"))
+        cause = Translatable(
+            Note("{place}: no column of numbers looks like {column}.", {"place": table.sheet.place, "column": column})
+        )
+        if known:
+            cause = Translatable(
+                Note("{cause} It has {held}.", {"cause": cause, "held": ", ".join(dict.fromkeys(known.values()))})
+            )
+        raise NoSeriesError(cause, table.ask("column"), shell_advice="If one is, name it with")
     return candidates[0]
 
 
 def _refuse_unnamed(table: DataTable, numeric: list[int]) -> NoReturn:
     """Raise the error that asks the user what these columns hold."""
     if not numeric:
-        cause = "it has times, but no column of numbers. If it has one, give"
-        raise NoSeriesError(f"{table.sheet.place}: {cause}", table.ask("column"), hint("header_row", "1"))
-    cause = f"nothing says what {_listed(table, numeric)} holds. Name pv_mwh, dam_price or another plain column:"
+        raise NoSeriesError(
+            Note("{place}: it has times, but no column of numbers.", {"place": table.sheet.place}),
+            table.ask("column"),
+            hint("header_row", "1"),
+            shell_advice="If it has one, give",
+        )
     which = [table.ask("column", numeric)] if len(numeric) > 1 else []
-    raise NoSeriesError(f"{table.sheet.place}: {cause}", hint("as", "COLUMN"), *which, joiner=" and ")
+    raise NoSeriesError(
+        Note(
+            "{place}: nothing says what {headers} holds.",
+            {"place": table.sheet.place, "headers": _listed(table, numeric)},
+        ),
+        hint("as", "COLUMN"),
+        *which,
+        joiner=" and ",
+        shell_advice="Name pv_mwh, dam_price or another plain column:",
+    )
 
 
 def _listed(table: DataTable, indexes: list[int]) -> str:
-    listed = " or ".join(quoted(table.label(index)) for index in indexes[:6])
-    return f"{listed} and so on" if len(indexes) > 6 else listed
+    listed = any_of(quoted(table.label(index)) for index in indexes[:6])
+    return Translatable(Note("{listed} and so on", {"listed": listed})) if len(indexes) > 6 else listed
 
 
 def unit_of(table: DataTable, pick: ChosenColumn, typed: str, usual: str) -> tuple[Unit, str | None]:
@@ -237,8 +269,14 @@ def unit_of(table: DataTable, pick: ChosenColumn, typed: str, usual: str) -> tup
             titles = [] if beside else _unit_in_title(table, pick)
             statements += beside + titles
         elif any(unit and unit.fits(name) and (unit.factor, unit.hours) != (1, 0) for unit in map(unit_in, beside)):
-            cause = f"its name says {own}, but {beside[0]!r} stands beside it. Say which counts:"
-            raise InputError(f"{table.place_of(pick.index)}: {cause}", hint("unit", beside[0], own))
+            raise InputError(
+                Note(
+                    "{place}: its name says {own}, but {other} stands beside it.",
+                    {"place": table.place_of(pick.index), "own": own, "other": repr(beside[0])},
+                ),
+                hint("unit", beside[0], own),
+                shell_advice="Say which counts:",
+            )
     currency = None
     if own == "per MWh":
         # ENTSO-E's older exports may say EUR in the header, whatever their column of currencies says.
@@ -256,10 +294,17 @@ def unit_of(table: DataTable, pick: ChosenColumn, typed: str, usual: str) -> tup
         # A table of volumes is no fault if another table holds the prices.
         error = NoSeriesError if unit and unit.plain and stated in (header, *titles) else InputError
         raise error(
-            f"{table.place_of(pick.index)}: {quoted(unit.name if unit else stated)} "
-            f"is not a known unit of {pick.column}. Give",
+            Note(
+                "{place}: {text} is not a known unit of {column}.",
+                {
+                    "place": table.place_of(pick.index),
+                    "text": quoted(unit.name if unit else stated),
+                    "column": pick.column,
+                },
+            ),
             hint("unit", {"MWh": "kWh", "per MWh": "UAH/MWh"}.get(own, own)),
-            *([] if table.from_grid and not table.copied_from else [table.ask("column")]),
+            *([] if table.from_grid and (not table.copied_from) else [table.ask("column")]),
+            shell_advice="Give",
         )
     return unit, currency
 
@@ -286,10 +331,15 @@ def _unit_column(table: DataTable, pick: ChosenColumn, currencies: bool) -> list
     found = list({meaning(text): text for text in texts if meaning(text)}.values())
     if len(found) < 2:
         return found
-    cause = f"{table.place_of(columns[0])}: it has both {found[0]!r} and {found[1]!r}"
+    both: dict[str, str | int | float] = {
+        "place": table.place_of(columns[0]),
+        "one": repr(found[0]),
+        "other": repr(found[1]),
+    }
     if len(columns) == 1 or currencies:
-        raise InputError(f"{cause}. Give each a file of its own.")
-    raise InputError(f"{cause} beside it. Say which counts:", hint("unit", *found))
+        raise InputError(Note("{place}: it has both {one} and {other}. Give each a file of its own.", both))
+    cause = Note("{place}: it has both {one} and {other} beside it.", both)
+    raise InputError(cause, hint("unit", *found), shell_advice="Say which counts:")
 
 
 def _unknown_unit_column(table: DataTable) -> str | None:
@@ -320,5 +370,9 @@ def _unit_in_title(table: DataTable, pick: ChosenColumn) -> list[str]:
             return [text for text in texts if unit_in(text) == unit_in("MWh")]
     if len(found) > 1:
         names = [unit.name for unit in found]
-        raise InputError(f"{table.sheet.place}: its title names {' and '.join(names)}. Give", hint("unit", *names))
+        raise InputError(
+            Note("{place}: its title names {units}.", {"place": table.sheet.place, "units": all_of(names)}),
+            hint("unit", *names),
+            shell_advice="Give",
+        )
     return list(found.values())

@@ -9,7 +9,8 @@ import numpy as np
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
-from sunbid.inputs.faults import hint
+from sunbid.common.translatable import Translatable
+from sunbid.inputs.faults import all_of, hint
 from sunbid.inputs.source import Source
 from sunbid.inputs.text import folded
 
@@ -55,9 +56,17 @@ def parse_dates(texts: Sequence[str], order: str | None, place: Callable[[int], 
         if (unlike := np.flatnonzero(abs(readings[rival] - days) > 0)).size:
             code = unlike[0]
             raise InputError(
-                f"{place(code)}: {texts[code]} may be {_in_words(days[code])} or {_in_words(readings[rival][code])}. "
-                "Say whether the day or the month comes first:",
+                Note(
+                    "{place}: {text} may be {one} or {other}.",
+                    {
+                        "place": place(code),
+                        "text": texts[code],
+                        "one": _in_words(days[code]),
+                        "other": _in_words(readings[rival][code]),
+                    },
+                ),
                 hint("dates", possible[0], rival),
+                shell_advice="Say whether the day or the month comes first:",
             )
     _refuse_half_converted(texts, days, ambiguous, place)
     return days
@@ -94,7 +103,7 @@ def date_of(day: float) -> date:
 
 
 def _in_words(day: float) -> str:
-    return f"{date_of(day).day} {date_of(day):%B %Y}"
+    return Translatable(Note("{day}", {"day": str(date_of(day))}), f"{date_of(day).day} {date_of(day):%B %Y}")
 
 
 def _day(text: str, order: str) -> float:
@@ -118,9 +127,13 @@ def _refuse_half_converted(texts: Sequence[str], days: Floats, typed: list[int],
     real = sorted(set(np.flatnonzero(~np.isnan(days)).tolist()) - set(typed))
     if real and np.ptp(days[real]) > 27 and all(date_of(day).day <= 12 for day in days[real]):
         raise InputError(
-            f"{place(real[0])}: some dates are text and others, such as {texts[real[0]]}, are not, so a spreadsheet "
-            "may have swapped their day and month. Export the file again, or if they are right give",
+            Note(
+                "{place}: some dates are text and others, such as {text}, are not, so a spreadsheet may have swapped "
+                "their day and month.",
+                {"place": place(real[0]), "text": texts[real[0]]},
+            ),
             hint("dates", "day-first"),
+            shell_advice="Export the file again, or if they are right give",
         )
 
 
@@ -133,9 +146,14 @@ def day_of_file(source: Source, title: str = "", sheet: str = "") -> float:
     if not dates_in(sheet, hints.dates, source.name):
         days |= dates_in(source.name, hints.dates, source.name)
     if len(days) != 1:
-        found = f"it mentions {' and '.join(str(date_of(day)) for day in sorted(days))}" if days else "no date"
+        cause = Note("{place}: it has hours, but no date.", {"place": source.name})
+        if days:
+            cause = Note(
+                "{place}: it has hours, but it mentions {days}.",
+                {"place": source.name, "days": all_of(str(date_of(day)) for day in sorted(days))},
+            )
         cure = "Put its one day in the file's name, as in prices_2025-03-30, or give"
-        raise InputError(f"{source.name}: it has hours, but {found}. {cure}", hint("day", "2025-03-30"))
+        raise InputError(cause, hint("day", "2025-03-30"), shell_advice=cure)
     return days.pop()
 
 
@@ -147,8 +165,11 @@ def month_of_file(source: Source, title: str, sheet: str) -> str:
     for months in (*map(months_in, texts), *(_months_of_days(text, source) for text in texts[:2])):
         if len(months) == 1:
             return months.pop()
-    cure = "Put that in the file's name, as in prices_2025-06, or give"
-    raise InputError(f"{source.name}: it numbers its days, but names no one month. {cure}", hint("month", "2025-06"))
+    raise InputError(
+        Note("{place}: it numbers its days, but names no one month.", {"place": source.name}),
+        hint("month", "2025-06"),
+        shell_advice="Put that in the file's name, as in prices_2025-06, or give",
+    )
 
 
 def year_of_file(source: Source, title: str = "") -> str:
@@ -161,7 +182,11 @@ def year_of_file(source: Source, title: str = "") -> str:
         years = {str(date_of(day).year) for day in days} or set(re.findall(r"(?<!\d)20[1-9]\d(?!\d)", text))
         if len(years) == 1:
             return years.pop()
-    raise InputError(f"{source.name}: it names no year. Put that in its name, or give", hint("year", "2025"))
+    raise InputError(
+        Note("{place}: it names no year.", {"place": source.name}),
+        hint("year", "2025"),
+        shell_advice="Put that in its name, or give",
+    )
 
 
 def with_years(texts: list[str], source: Source, title: str) -> dict[str, str]:
@@ -181,14 +206,14 @@ def with_years(texts: list[str], source: Source, title: str) -> dict[str, str]:
     near = [days for days in readings if any(min(days) - 31 <= day <= max(days) + 31 for day in named)]
     possible = near or [days for days in readings if any(date_of(day).year == year for day in days)]
     possible = [days for days in possible if np.ptp(days) < len(days)] or possible
-    about: dict[str, str | int | float] = {"date": texts[0], "year": year}
+    about: dict[str, str | int | float] = {"place": source.name, "date": texts[0], "year": str(year)}
     questions = hint("day", "2025-03-30"), hint("dates", "day-first")
     if not possible:
-        cause = Note("its dates have no year, and from {date} on they fit no days of {year}. Give", about)
-        raise InputError(cause, *questions, file=source.name)
+        cause = Note("{place}: its dates have no year, and from {date} on they fit no days of {year}.", about)
+        raise InputError(cause, *questions, shell_advice="Give")
     if len(possible) > 1:
-        cause = Note("its dates have no year, and {date} fits several days around {year}. Give", about)
-        raise InputError(cause, *questions, file=source.name)
+        cause = Note("{place}: its dates have no year, and {date} fits several days around {year}.", about)
+        raise InputError(cause, *questions, shell_advice="Give")
     return {text: str(date_of(day)) for text, day in zip(texts, possible[0], strict=True)}
 
 

@@ -14,6 +14,7 @@ from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
+from sunbid.common.translatable import Translatable
 from sunbid.inputs.assemble import Part
 from sunbid.inputs.faults import NotPublishedError, quoted
 from sunbid.inputs.meters import differences, idle_rows, is_counter, is_written_negative, stored_energy, without_markers
@@ -62,7 +63,7 @@ def extract(table: DataTable, profile: Profile, source: Source) -> Part:
     hints = source.hints
     table = table if profile.rows is None else table.take(profile.rows)
     if not len(table.sheet.cells):
-        raise NotPublishedError(f"{table.sheet.place}: it has no rows with a time and a value.")
+        raise NotPublishedError(Note("{place}: it has no rows with a time and a value.", {"place": table.sheet.place}))
 
     # Which columns hold the times, and which the values that are wanted.
     table, times = find_time_columns(table, profile.time_column, source)
@@ -84,7 +85,12 @@ def extract(table: DataTable, profile: Profile, source: Source) -> Part:
         if profile.layout == "table" and (opposite := opposite_column(table, pick, picks)) is not None:
             values[:, number] = _side_of_pair(table, pick, values[:, number], opposite, times, source, notes)
     if np.isnan(values).all():
-        raise NotPublishedError(f"{table.sheet.place}: {quoted(table.label(picks[0].index))} has no values.")
+        raise NotPublishedError(
+            Note(
+                "{place}: {text} has no values.",
+                {"place": table.sheet.place, "text": quoted(table.label(picks[0].index))},
+            )
+        )
 
     # The period of each row.
     rules = _time_rules(table, times, profile, source, some_offsets=not np.isnan(stamps.offset).all())
@@ -112,7 +118,11 @@ def extract(table: DataTable, profile: Profile, source: Source) -> Part:
         if currency:
             currencies.add(currency)
     if len(currencies) > 1:
-        raise InputError(f"{table.sheet.place}: it has prices in several currencies. Choose:", table.ask("column"))
+        raise InputError(
+            Note("{place}: it has prices in several currencies.", {"place": table.sheet.place}),
+            table.ask("column"),
+            shell_advice="Choose:",
+        )
     part = Part(
         profile.layout,
         timeline.starts,
@@ -189,8 +199,16 @@ def column_numbers(table: DataTable, column: int, times: TimeColumns, decimal: s
         return shown or ("." if has_point else None)
 
     def place(row: int) -> str:
-        what, name = ("hour", table.sheet.cells[row, 1]) if table.from_grid else ("column", table.label(column))
-        return f"{table.place(row, column)}, {what} {quoted(name)}"
+        if table.from_grid:
+            return Translatable(
+                Note(
+                    "{place}, hour {hour}",
+                    {"place": table.place(row, column), "hour": quoted(table.sheet.cells[row, 1])},
+                )
+            )
+        return Translatable(
+            Note("{place}, column {header}", {"place": table.place(row, column), "header": quoted(table.label(column))})
+        )
 
     return parse_numbers(table.sheet.cells[:, column], place, decimal, likely_mark)
 
@@ -286,8 +304,10 @@ def _issued(table: DataTable, column: int, rules: TimeRules, order: str | None) 
     local = np.isnan(stamps.offset)
     if (unread := np.flatnonzero(np.isnan(wall) | (local & (rules.zone is None)))).size:
         raise InputError(
-            f"{table.place(unread[0])}: issued_at is {quoted(cells[unread[0]])}. "
-            "Write a time with its offset, such as 2025-03-29T09:00+02:00."
+            Note(
+                "{place}: issued_at is {text}. Write a time with its offset, such as 2025-03-29T09:00+02:00.",
+                {"place": table.place(unread[0]), "text": quoted(cells[unread[0]])},
+            )
         )
     moments = (wall - np.nan_to_num(stamps.offset)).astype(np.int64)
     if rules.zone and local.any():

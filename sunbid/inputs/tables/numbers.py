@@ -3,11 +3,13 @@
 import math
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from sunbid.common.errors import InputError, Question
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.inputs.faults import hint, quoted
 from sunbid.inputs.formats.sheet import Cell, Cells
@@ -16,6 +18,16 @@ from sunbid.inputs.units import currency_in, unit_in
 
 MISSING = re.compile(r"-*|n/?[ae]|n\.a\.?|nan|null|none|#[\w/]+[!?]?|н/д|н\.д\.?|немає( даних)?|no data")
 
+_NOT_A_NUMBER = {
+    None: Note("{place}: {cell} is not a number. Mend the cell, or empty it if the value is missing."),
+    "point": Note(
+        "{place}: {cell} is not a number with a decimal point. Mend the cell, or empty it if the value is missing."
+    ),
+    "comma": Note(
+        "{place}: {cell} is not a number with a decimal comma. Mend the cell, or empty it if the value is missing."
+    ),
+}
+"""By the `decimal` hint."""
 _LARGEST = 1e15
 _MARKS = {"point": ".", "comma": ","}
 _SHAPES = {
@@ -60,8 +72,11 @@ def parse_numbers(
     """
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
 
-    def fault(code: int, cause: str, *questions: Question) -> InputError:
-        return InputError(f"{place(int(np.argmax(codes == code)))}: {quoted(distinct[code])} {cause}", *questions)
+    def fault(code: int, cause: Note, *questions: Question) -> InputError:
+        cell = {"place": place(int(np.argmax(codes == code))), "cell": quoted(distinct[code])}
+        return InputError(
+            replace(cause, values=cause.values | cell), *questions, shell_advice="Give" if questions else ""
+        )
 
     marks = [_MARKS[decimal]] if decimal else [".", ","]
     values = np.full(len(distinct), np.nan)
@@ -81,8 +96,7 @@ def parse_numbers(
             continue
         readings = {mark: _value(text, mark) for mark in marks if _SHAPES[mark].fullmatch(text)}
         if not readings:
-            written = f" with a decimal {decimal}" if decimal else ""
-            raise fault(code, f"is not a number{written}. Mend the cell, or empty it if the value is missing.")
+            raise fault(code, _NOT_A_NUMBER[decimal])
         units[unit] = code
         if len(set(readings.values())) > 1:
             doubtful[code] = readings
@@ -93,13 +107,17 @@ def parse_numbers(
         mark = _only_one(shown) if shown else likely_mark()
         if mark is None or _too_small_beside([readings[mark] for readings in doubtful.values()], values):
             code, readings = next(iter(doubtful.items()))
-            raise fault(code, f"may be {readings[',']:g} or {readings['.']:g}. Give", hint("decimal", "comma"))
+            either: dict[str, str | int | float] = {"one": readings[","], "other": readings["."]}
+            raise fault(code, Note("{place}: {cell} may be {one:g} or {other:g}.", either), hint("decimal", "comma"))
         values[list(doubtful)] = [readings[mark] for readings in doubtful.values()]
     if (huge := np.flatnonzero(abs(values) > _LARGEST)).size:
-        raise fault(huge[0], "is too large to be a reading. Mend the cell, or empty it.")
+        raise fault(huge[0], Note("{place}: {cell} is too large to be a reading. Mend the cell, or empty it."))
     named = [unit for unit in units if unit]
     if len(named) > 1:
-        raise fault(units[named[1]], f"is not in {named[0]}, as other cells are. Give the column one unit.")
+        raise fault(
+            units[named[1]],
+            Note("{place}: {cell} is not in {unit}, as other cells are. Give the column one unit.", {"unit": named[0]}),
+        )
     return values[codes], named[0] if named else ""
 
 

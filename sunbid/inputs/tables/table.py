@@ -12,7 +12,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.common.errors import InputError, Question
-from sunbid.inputs.faults import MAX_TABLES, NoSeriesError, check_limit, hint, quoted
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
+from sunbid.inputs.faults import MAX_TABLES, NoSeriesError, check_limit, hint, in_row, quoted
 from sunbid.inputs.formats.records import rows_of
 from sunbid.inputs.formats.sheet import Cell, Cells, Sheet, sheet_of
 from sunbid.inputs.tables.numbers import MISSING, is_number
@@ -64,10 +66,12 @@ class DataTable:
 
     def place(self, row: int, column: int = 0) -> str:
         line = self.sheet.lines[row] if self.cell_lines is None else self.cell_lines[row, column]
-        return f"{self.sheet.place}, row {line}"
+        return in_row(self.sheet.place, line)
 
     def place_of(self, column: int) -> str:
-        return f"{self.sheet.place}, column {quoted(self.label(column))}"
+        return Translatable(
+            Note("{place}, column {header}", {"place": self.sheet.place, "header": quoted(self.label(column))})
+        )
 
     def label(self, column: int) -> str:
         if self.from_grid and column == 2 and not self.copied_from:
@@ -114,11 +118,23 @@ class DataTable:
             if len(found) == 1:
                 return found[0]
             if found:
-                cause = f"several columns are called {name!r}. Give"
-                raise InputError(f"{self.sheet.place}: {cause}", self.ask(key, found))
+                raise InputError(
+                    Note(
+                        "{place}: several columns are called {name}.", {"place": self.sheet.place, "name": repr(name)}
+                    ),
+                    self.ask(key, found),
+                    shell_advice="Give",
+                )
         known = ", ".join(quoted(self.label(column)) for column in columns[:20])
-        cause = f"no column is called {name!r}. It has {known}. Give"
-        raise NoSeriesError(f"{self.sheet.place}: {cause}", self.ask(key), hint("header_row", "1"))
+        raise NoSeriesError(
+            Note(
+                "{place}: no column is called {name}. It has {known}.",
+                {"place": self.sheet.place, "name": repr(name), "known": known},
+            ),
+            self.ask(key),
+            hint("header_row", "1"),
+            shell_advice="Give",
+        )
 
     def with_column(self, column: int, values: Cells) -> Self:
         cells = self.sheet.cells.copy()
@@ -276,7 +292,11 @@ def refuse_overflow(sheet: Sheet, headers: Iterable[Cell], hints: Hints) -> None
     for row, column in zip(*np.nonzero(beyond != ""), strict=True):
         if is_number(beyond[row, column]) and any(map(kind_of, sheet.cells[row])):
             raise InputError(
-                f"{sheet.place}, row {sheet.lines[row]}: {quoted(beyond[row, column])} stands past the last header, so "
-                "a number may be split at its comma. Save the file with semicolons. If no number has a comma, give",
+                Note(
+                    "{place}: {text} stands past the last header, so a number may be split at its comma. "
+                    "Save the file with semicolons.",
+                    {"place": in_row(sheet.place, sheet.lines[row]), "text": quoted(beyond[row, column])},
+                ),
                 hint("decimal", "point"),
+                shell_advice="If no number has a comma, give",
             )

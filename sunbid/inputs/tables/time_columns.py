@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.common.errors import InputError
-from sunbid.inputs.faults import NoSeriesError, hint, quoted
+from sunbid.common.notes import Note
+from sunbid.inputs.faults import NoSeriesError, all_of, hint, quoted
 from sunbid.inputs.formats.sheet import Cell, Cells
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.dates import YEARLESS_DATE, day_of_file, month_of_file, with_years, year_of_file
@@ -112,20 +113,33 @@ def find_time_columns(table: DataTable, usual: int | None, source: Source) -> tu
     return table, TimeColumns(key, kind, date, end, issued, frozenset([*kinds, *numbered, *merged, key]))
 
 
-def not_a_time(cell: Cell) -> str:
-    found = f"{quoted(cell)} is not a date or time that can be read" if folded(cell) else "the time is missing"
-    return f"{found}. Write it as 2025-03-30 14:00, or remove the row. If the table is misread, give"
+def _not_a_time(table: DataTable, row: int, cell: Cell, kind: type[InputError]) -> InputError:
+    cause = Note(
+        "{place}: the time is missing. Write it as 2025-03-30 14:00, or remove the row.", {"place": table.place(row)}
+    )
+    if folded(cell):
+        cause = Note(
+            "{place}: {cell} is not a date or time that can be read. Write it as 2025-03-30 14:00, or remove the row.",
+            {"place": table.place(row), "cell": quoted(cell)},
+        )
+    return kind(cause, table.ask("time_column"), hint("header_row", "1"), shell_advice="If the table is misread, give")
 
 
-def _no_times(table: DataTable, any_dates: bool) -> NoSeriesError:
-    questions = table.ask("time_column"), hint("header_row", "1")
+def _no_times(table: DataTable, any_dates: bool) -> InputError:
     for column, sample in enumerate(table.samples):
         if sample and not any_dates and names_time(table, column):
             row = int(np.argmax(table.sheet.cells[:, column] == sample[0]))
-            return NoSeriesError(f"{table.place(row)}: {not_a_time(sample[0])}", *questions)
-    found = "dates but no hours" if any_dates else "no column of times"
-    cure = "A table needs a time column, or a date and an hour. If it has them, give"
-    return NoSeriesError(f"{table.sheet.place}: it has {found}. {cure}", *questions)
+            return _not_a_time(table, row, sample[0], NoSeriesError)
+    cause = Note(
+        "{place}: it has no column of times. A table needs a time column, or a date and an hour.",
+        {"place": table.sheet.place},
+    )
+    if any_dates:
+        cause = Note(
+            "{place}: it has dates but no hours. A table needs a time column, or a date and an hour.",
+            {"place": table.sheet.place},
+        )
+    return NoSeriesError(cause, table.ask("time_column"), hint("header_row", "1"), shell_advice="If it has them, give")
 
 
 def _is_midnight(cell: Cell) -> bool:
@@ -177,9 +191,11 @@ def _best_of(table: DataTable, candidates: list[int], ends: dict[int, int]) -> i
         if len(candidates) > 1:
             candidates = list(filter(test, candidates)) or candidates
     if not table.are_alike(candidates):
-        both = " and ".join(quoted(table.label(column)) for column in candidates[:2])
+        both = all_of(quoted(table.label(column)) for column in candidates[:2])
         raise InputError(
-            f"{table.place(0)}: both {both} hold times. Name the one:", table.ask("time_column", candidates)
+            Note("{place}: both {both} hold times.", {"place": table.place(0), "both": both}),
+            table.ask("time_column", candidates),
+            shell_advice="Name the one:",
         )
     return candidates[0]
 
@@ -339,7 +355,7 @@ def data_rows(
                 continue
         elif not has_number and all(folded(cell) in folded(table.headers) for cell in values):
             continue
-        raise InputError(f"{table.place(row)}: {not_a_time(label)}", table.ask("time_column"), hint("header_row", "1"))
+        raise _not_a_time(table, row, label, InputError)
     return timed, sorted(below)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds
 from sunbid.inputs.faults import NoSeriesError, hint
 from sunbid.inputs.reading import Ints
@@ -70,7 +71,12 @@ def timeline_of(stamps: Stamps, values: Floats, rules: TimeRules) -> Timeline:
         stamps = replace(stamps, clock=stamps.clock + 1)
         rules = replace(rules, stamps=rules.stamps or "end")
     if len(close := np.flatnonzero(np.isin(abs(np.diff(stamps.wall)), range(1, 50)))) > len(values) / 4:
-        raise InputError(f"{rules.place(close[0])}: its readings are less than a minute apart, which cannot be read.")
+        raise InputError(
+            Note(
+                "{place}: its readings are less than a minute apart, which cannot be read.",
+                {"place": rules.place(close[0])},
+            )
+        )
     shown = rules.every or common_step(stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64))
     step = shown or _step_of_scattered_rows(stamps, rules)
     has_value = ~np.asarray(np.isnan(values).all(axis=1))
@@ -81,13 +87,18 @@ def timeline_of(stamps: Stamps, values: Floats, rules: TimeRules) -> Timeline:
     beyond = (stamps.clock - lead >= DAY_SECONDS) & (_day_lengths(stamps, rules) <= DAY_SECONDS)
     if (surplus := np.flatnonzero(beyond & np.nan_to_num(values).any(axis=1))).size:
         day = date_of(stamps.day[surplus[0]])
-        raise InputError(f"{rules.place(surplus[0])}: this hour lies past the end of {day}, yet it has a value.")
+        raise InputError(
+            Note(
+                "{place}: this hour lies past the end of {day}, yet it has a value.",
+                {"place": rules.place(surplus[0]), "day": str(day)},
+            )
+        )
     in_doubt = np.flatnonzero((doubts != Doubt.NONE) & (doubts != Doubt.SPARE_ROW) & has_value & ~beyond)
     if in_doubt.size and not rules.skip_doubts:
         raise _clock_change_fault(stamps, in_doubt[0], doubts[in_doubt[0]], rules)
     rows = np.flatnonzero((doubts == Doubt.NONE) & ~beyond)
     if not rows.size:
-        raise InputError(f"{rules.place(0)}: all of its times fall in a clock change.")
+        raise InputError(Note("{place}: all of its times fall in a clock change.", {"place": rules.place(0)}))
     if ranged:
         lengths = _range_lengths(stamps.take(rows), step, replace(rules, place=lambda row: rules.place(rows[row])))
         return Timeline(rows, (moments[rows] + 30) // 60 * 60, lengths, True, False, in_doubt.size)
@@ -112,13 +123,20 @@ def _numbers_as_clock(stamps: Stamps, rules: TimeRules) -> tuple[Stamps, TimeRul
     elif highest > 50:
         step = HOUR // 4
     else:
-        raise InputError(f"{rules.place(0)}: its periods count to {highest:g}. Give their length:", hint("every", "15"))
+        raise InputError(
+            Note("{place}: its periods count to {highest:g}.", {"place": rules.place(0), "highest": highest}),
+            hint("every", "15"),
+            shell_advice="Give their length:",
+        )
     from_one = lowest > 0 and highest * step >= DAY_SECONDS
     if rules.stamps is None and lowest > 1 and not from_one:
         raise InputError(
-            f"{rules.place(0)}: its hours run from {lowest:g} to {highest:g}, so they may count from 0 or from 1. "
-            "If hour 0 is the day's first, give --stamps start; if hour 1 is,",
+            Note(
+                "{place}: its hours run from {lowest:g} to {highest:g}, so they may count from 0 or from 1.",
+                {"place": rules.place(0), "lowest": lowest, "highest": highest},
+            ),
             hint("stamps", "end"),
+            shell_advice="If hour 0 is the day's first, give --stamps start; if hour 1 is,",
         )
     ends = "end" if from_one else rules.stamps or ("end" if lowest == 1 else None)
     return replace(stamps, clock=stamps.clock * step), replace(rules, stamps=ends, every=step)
@@ -130,9 +148,12 @@ def _step_of_scattered_rows(stamps: Stamps, rules: TimeRules) -> int:
     regular = len(steps) > 1 and (np.ptp(steps) <= HOUR or np.ptp(stamps.clock) == 0)
     if steps.size and (regular or not rules.sparse) and np.isnan(stamps.until).all():
         raise NoSeriesError(
-            f"{rules.place(0)}: its readings are {steps.min() / HOUR:g} hours apart or more, and an hour is the most "
-            "that can be read. If each is for one hour, give",
+            Note(
+                "{place}: its readings are {hours:g} hours apart or more, and an hour is the most that can be read.",
+                {"place": rules.place(0), "hours": steps.min() / HOUR},
+            ),
             hint("every", "60"),
+            shell_advice="If each is for one hour, give",
         )
     return int(np.gcd.reduce([rules.default_step, *(stamps.wall + 30) // 60 * 60]))
 
@@ -158,17 +179,19 @@ def _starts_or_ends(stamps: Stamps, has_value: Flags, step: int, rules: TimeRule
     first, last = order[[0, -1]]
     if late.any() and not rules.numbered:
         row = late.argmax()
-        cause = "it has both 00:00 and 24:00"
+        cause = Note("{place}: it has both 00:00 and 24:00.")
     elif stamps.clock[first] == step and stamps.clock[last] == 0 and len(stamps.clock) * step >= 23 * HOUR:
-        row, cause = first, "its times begin one period after midnight and stop at midnight"
+        row = first
+        cause = Note("{place}: its times begin one period after midnight and stop at midnight.")
     elif (
         not has_value[first] and has_value[[*order[1:2], last]].all() and stamps.clock[last] in (0, stamps.clock[first])
     ):
-        row, cause = first, "it opens with a blank row and closes with a value at the end of a day"
+        row = first
+        cause = Note("{place}: it opens with a blank row and closes with a value at the end of a day.")
     else:
         return stamps, False
     cure = "If times mark the starts of periods, give --stamps start; if their ends,"
-    raise InputError(f"{rules.place(int(row))}: {cause}. {cure}", hint("stamps", "end"))
+    raise InputError(replace(cause, values={"place": rules.place(int(row))}), hint("stamps", "end"), shell_advice=cure)
 
 
 def _closing_midnights(stamps: Stamps, step: int) -> Flags:
@@ -200,8 +223,14 @@ def _moments(stamps: Stamps, values: Floats, lead: int, rules: TimeRules) -> tup
     if not local.any():
         return moments, doubts
     if rules.zone is None:
-        cause = "the time has no offset, and the file names no time zone. Give"
-        raise InputError(f"{rules.place(int(local.argmax()))}: {cause}", hint("timezone", "Europe/Kyiv"))
+        raise InputError(
+            Note(
+                "{place}: the time has no offset, and the file names no time zone.",
+                {"place": rules.place(int(local.argmax()))},
+            ),
+            hint("timezone", "Europe/Kyiv"),
+            shell_advice="Give",
+        )
     has_value = ~np.asarray(np.isnan(values).all(axis=1))
     if rules.by_day and (lead or rules.numbered or not np.isnan(stamps.until).all()):
         elapsed, miscounted = _counted_days(stamps, values, lead, rules)
@@ -257,20 +286,31 @@ def _range_lengths(stamps: Stamps, step: int, rules: TimeRules) -> Ints:
     spans = np.where(across & ((spans <= 120) | (spans > 1380)), (spans - 1) % 60 + 1, spans)
     spans += np.isin(spans, (14, 29, 59))
     if (odd := np.flatnonzero((spans < 1) | (spans > 60))).size:
-        raise InputError(f"{rules.place(odd[0])}: this period is not between a minute and an hour long.")
+        raise InputError(
+            Note("{place}: this period is not between a minute and an hour long.", {"place": rules.place(odd[0])})
+        )
     return spans * 60
 
 
 def _clock_change_fault(stamps: Stamps, row: int, doubt: int, rules: TimeRules) -> InputError:
     when = f"{from_seconds(stamps.wall[[row]])[0]:%Y-%m-%d %H:%M}"
+    about: dict[str, str | int | float] = {"place": rules.place(row), "when": when, "zone": str(rules.zone)}
     cause = {
-        Doubt.SKIPPED_HOUR: f"{when} does not exist in {rules.zone}, where the clocks skip that hour",
-        Doubt.REPEATED_HOUR: f"{when} happens twice in {rules.zone}, but the file does not have it twice in a row",
-        Doubt.HOUR_COUNT: f"the clocks change on {when[:10]} in {rules.zone}, so it has "
-        f"{_day_lengths(stamps, rules)[row] / HOUR:g} hours, but the file has another number",
+        Doubt.SKIPPED_HOUR: Note(
+            "{place}: {when} does not exist in {zone}, where the clocks skip that hour. Mend the rows.", about
+        ),
+        Doubt.REPEATED_HOUR: Note(
+            "{place}: {when} happens twice in {zone}, but the file does not have it twice in a row. Mend the rows.",
+            about,
+        ),
+        Doubt.HOUR_COUNT: Note(
+            "{place}: the clocks change on {day} in {zone}, so it has {hours:g} hours, but the file has another "
+            "number. Mend the rows.",
+            about | {"day": when[:10], "hours": _day_lengths(stamps, rules)[row] / HOUR},
+        ),
     }[Doubt(doubt)]
-    cure = "Mend the rows. If the file's clock never changes, or else to leave these hours out, give"
-    return InputError(f"{rules.place(row)}: {cause}. {cure}", hint("timezone", "UTC+2"), hint("clock_change", "skip"))
+    cure = "If the file's clock never changes, or else to leave these hours out, give"
+    return InputError(cause, hint("timezone", "UTC+2"), hint("clock_change", "skip"), shell_advice=cure)
 
 
 def common_step(times: Ints) -> int | None:
@@ -295,9 +335,12 @@ def on_grid(times: Ints, step: int, place: Callable[[int], str]) -> Ints:
     snapped = np.round((times - phase) / step).astype(np.int64) * step + phase
     if (stray := np.flatnonzero(abs(snapped - times) > _JITTER_SECONDS)).size:
         raise InputError(
-            f"{place(stray[0])}: this time falls between the other readings, which come every {step // 60} minutes. "
-            "Mend it, or if readings are shorter and most are missing, give",
+            Note(
+                "{place}: this time falls between the other readings, which come every {minutes} minutes.",
+                {"place": place(stray[0]), "minutes": step // 60},
+            ),
             hint("every", "15"),
+            shell_advice="Mend it, or if readings are shorter and most are missing, give",
         )
     return snapped
 
