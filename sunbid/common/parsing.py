@@ -4,6 +4,7 @@ from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 
 
 def parse_day(text: str, flag: str) -> date:
@@ -11,9 +12,11 @@ def parse_day(text: str, flag: str) -> date:
     try:
         day = date.fromisoformat(text)
     except ValueError:
-        raise SettingsError(f"{flag}: {text!r} is not a date. Write it as 2025-03-30.") from None
+        raise SettingsError(
+            Note("{text} is not a date. Write it as 2025-03-30.", {"text": repr(text)}), file=flag, field=flag
+        ) from None
     if not 1980 <= day.year <= 2200:
-        raise SettingsError(f"{flag}: {text} is outside the years 1980 to 2200.")
+        raise SettingsError(Note("{text} is outside the years 1980 to 2200.", {"text": text}), file=flag, field=flag)
     return day
 
 
@@ -24,10 +27,19 @@ def parse_moment(text: str | None, flag: str, timezone: str) -> datetime:
     try:
         moment = datetime.fromisoformat(text)
     except ValueError:
-        raise SettingsError(f"{flag}: {text!r} is not a time. Write it as 2025-03-29T11:00.") from None
+        raise SettingsError(
+            Note("{text} is not a time. Write it as 2025-03-29T11:00.", {"text": repr(text)}), file=flag, field=flag
+        ) from None
     parse_day(moment.date().isoformat(), flag)
     if moment.tzinfo is None:
         moment = moment.replace(tzinfo=ZoneInfo(timezone))
         if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise SettingsError(f"{flag}: the clocks change at {text} in {timezone}. Give the time with its offset.")
+            raise SettingsError(
+                Note(
+                    "the clocks change at {text} in {timezone}. Give the time with its offset.",
+                    {"text": text, "timezone": timezone},
+                ),
+                file=flag,
+                field=flag,
+            )
     return moment.astimezone(UTC)

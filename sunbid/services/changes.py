@@ -104,7 +104,7 @@ def checked_reason(reason: str, required: bool = True) -> str:
     """The reason on one line, as the record keeps it."""
     reason = " ".join(reason.split()).encode(errors="replace").decode()
     if len(reason) > LONGEST_REASON or (required and not reason):
-        raise SettingsError(f"A change needs a reason, of at most {LONGEST_REASON} characters.")
+        raise SettingsError(Note("A change needs a reason, of at most {most} characters.", {"most": LONGEST_REASON}))
     return reason
 
 
@@ -145,16 +145,16 @@ def _record(store: Store, site: Site, now: datetime, change: Outage | Override, 
     start = _local(site, change.start)
     end = _local(site, change.end)
     if seconds(end) <= seconds(start):
-        raise SettingsError("The change must end after it starts.")
+        raise SettingsError(Note("The change must end after it starts."))
     if isinstance(change, Override):
         rows = _override_rows(store, site, now, change)
         add_overrides(store, (row._replace(reason=reason, set_by=by) for row in rows))
         return
     if change.part == "pv" and site.pv is None:
-        raise SettingsError("The site has no PV.")
+        raise SettingsError(Note("The site has no PV."))
     declared = {_shown_outage(site, other).id for other in with_recorded_outages(store, site).outages}
     if _shown_outage(site, change).id in declared:
-        raise SettingsError("That outage is declared already.")
+        raise SettingsError(Note("That outage is declared already."))
     add_outage(store, change.model_copy(update={"start": start, "end": end, "reason": reason}), stamp(now), by)
 
 
@@ -168,7 +168,7 @@ def _end_in_the_settings(site: Site, now: datetime, outage_id: str) -> Outage:
         outages = load_site(site.path).outages
         place = next((place for place, one in enumerate(outages) if _is_endable(site, now, one, outage_id)), None)
         if place is None:
-            raise MissingDataError("That outage is over, or is no longer declared.")
+            raise MissingDataError(Note("That outage is over, or is no longer declared."))
         if seconds(_local(site, outages[place].start)) < seconds(now):
             document["outages"][place]["end"] = _local(site, moment_at(seconds(now)))
         elif len(outages) > 1:
@@ -210,7 +210,7 @@ def _shown_outage(site: Site, outage: Outage) -> OutageInForce:
 def _override_rows(store: Store, site: Site, now: datetime, change: Override) -> list[StoredOverride]:
     """A row for each period. It raises for an override that cannot be made."""
     if change.end - change.start > _LONGEST_OVERRIDE:
-        raise SettingsError(f"An override lasts at most {_LONGEST_OVERRIDE.days} days.")
+        raise SettingsError(Note("An override lasts at most {days} days.", {"days": _LONGEST_OVERRIDE.days}))
     rows = []
     for day in days_between(*_days_of(site, change)):
         head = standing_plans(store, day, day).get(day)
@@ -219,9 +219,13 @@ def _override_rows(store: Store, site: Site, now: datetime, change: Override) ->
         for start in to_seconds(day_periods(day, site.timezone, minutes)).tolist():
             if start < seconds(change.end) and start + 60 * minutes > seconds(change.start):
                 if start < seconds(change.start) or start + 60 * minutes > seconds(change.end):
-                    raise SettingsError(f"An override must start and end with a {minutes}-minute period.")
+                    raise SettingsError(
+                        Note("An override must start and end with a {minutes}-minute period.", {"minutes": minutes})
+                    )
                 if start + 60 * minutes <= seconds(now):
-                    raise SettingsError(f"The period from {shown(site, moment_at(start))} is over.")
+                    raise SettingsError(
+                        Note("The period from {when} is over.", {"when": shown(site, moment_at(start))})
+                    )
                 rows.append(StoredOverride(change.part, start, minutes, mwh, "", "", stamp(now)))
     return rows
 
@@ -232,20 +236,35 @@ def _override_mwh(site: Site, now: datetime, change: Override, day: date, minute
     value = change.value
     if change.part == "battery":
         if value is not None and not -battery.max_charge_mw <= value <= battery.max_discharge_mw:
-            limits = f"{-battery.max_charge_mw:g} to {battery.max_discharge_mw:g} MW"
-            raise SettingsError(f"{value:g} MW is outside the battery's {limits}.")
+            raise SettingsError(
+                Note(
+                    "{value:g} MW is outside the battery's {least:g} to {most:g} MW.",
+                    {"value": value, "least": -battery.max_charge_mw, "most": battery.max_discharge_mw},
+                )
+            )
         return value and value * hours
     if not bids(site):
-        raise SettingsError("A consumer has no bid.")
+        raise SettingsError(Note("A consumer has no bid."))
     if now >= site.gate_closure(day):
-        raise SettingsError(f"The gate for {day} has closed, so its bid cannot change. Record the fills instead.")
+        raise SettingsError(
+            Note(
+                "The gate for {day} has closed, so its bid cannot change. Record the fills instead.", {"day": str(day)}
+            )
+        )
     if value is not None:
         most = min((site.pv.capacity_mw if site.pv else 0.0) + battery.max_discharge_mw, site.export_limit_mw) * hours
         least = -min(battery.max_charge_mw, site.import_limit_mw) * hours
         if not least <= value <= most:
-            raise SettingsError(f"{value:g} MWh is outside the {least:g} to {most:g} MWh that a period can have.")
+            raise SettingsError(
+                Note(
+                    "{value:g} MWh is outside the {least:g} to {most:g} MWh that a period can have.",
+                    {"value": value, "least": least, "most": most},
+                )
+            )
         if (lot := site.market.lot_mwh) and abs(value / lot - round(value / lot)) > 1e-6:
-            raise SettingsError(f"{value:g} MWh is not a whole number of lots of {lot:g} MWh.")
+            raise SettingsError(
+                Note("{value:g} MWh is not a whole number of lots of {lot:g} MWh.", {"value": value, "lot": lot})
+            )
     return value
 
 

@@ -300,7 +300,12 @@ def _ask(store: Store, site: Site, now: datetime, at: datetime | None, stored_mw
 
 def _check_charge(site: Site, stored_mwh: float | None) -> None:
     if stored_mwh is not None and not 0 <= stored_mwh <= site.battery.capacity_mwh * (1 + 1e-9):
-        raise SettingsError(f"A charge of {stored_mwh:g} MWh is outside 0 to {site.battery.capacity_mwh:g} MWh.")
+        raise SettingsError(
+            Note(
+                "A charge of {stored_mwh:g} MWh is outside 0 to {capacity_mwh:g} MWh.",
+                {"stored_mwh": stored_mwh, "capacity_mwh": site.battery.capacity_mwh},
+            )
+        )
 
 
 def _period_at(store: Store, site: Site, now: datetime, at: datetime | None) -> tuple[PlanHead, int]:
@@ -309,7 +314,11 @@ def _period_at(store: Store, site: Site, now: datetime, at: datetime | None) -> 
     at = at or now + _CLOCK_SLACK - timedelta(seconds=1)
     day = local_day(at, site.timezone)
     if (head := standing_plans(store, day, day).get(day)) is None:
-        raise MissingDataError(f"{site.folder}: {day} has no plan to follow. `sunbid plan --day {day}` makes one.")
+        raise MissingDataError(
+            Note("{day} has no plan to follow.", {"day": str(day)}),
+            file=site.folder,
+            shell_advice=f"`sunbid plan --day {day}` makes one.",
+        )
     return head, (seconds(at) - seconds(midnight(site, day))) // (60 * head.minutes)
 
 

@@ -106,7 +106,7 @@ class DayView:
     def file(self, name: BidFile) -> str | bytes:
         """The content that this version has, or would have, in `out`."""
         if self.plan is None or name not in self.files:
-            raise MissingDataError(f"{self.day} has no {name}.")
+            raise MissingDataError(Note("{day} has no {name}.", {"day": str(self.day), "name": name}))
         return plan_files(self.site, self.plan)[name]()
 
     def filled(self, venue: Venue, period: int) -> tuple[float | None, float | None]:
@@ -152,7 +152,7 @@ def view_day(site: Site, day: date, version: int | None = None) -> DayView:
         head = standing_plans(store, day, day).get(day)
         if version is not None:
             if not 1 <= version <= len(heads):
-                raise MissingDataError(f"{day} has no version {version}.")
+                raise MissingDataError(Note("{day} has no version {version}.", {"day": str(day), "version": version}))
             head = heads[version - 1]
         settlement = latest_settlements(store, day, day).get(day)
         settled = load_settled(store, site, settlement) if settlement else {}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from sunbid.common.errors import MissingDataError
+from sunbid.common.notes import Note
 from sunbid.reports.portfolio import short_names
 from sunbid.services.books.settled_record import load_settled
 from sunbid.site import Site
@@ -30,5 +31,11 @@ def _settled(site: Site, first: date, last: date) -> Results:
         heads = [head for head in latest_settlements(store, first, last).values() if not head.gaps]
         days = [load_settled(store, site, head) for head in heads]
     if not days:
-        raise MissingDataError(f"{site.folder}: no day from {first} to {last} is settled on published prices yet.")
+        raise MissingDataError(
+            Note(
+                "no day from {first} to {last} is settled on published prices yet.",
+                {"first": str(first), "last": str(last)},
+            ),
+            file=site.folder,
+        )
     return collect(site, {name: [day[name] for day in days] for name in (BASELINE, DAILY_CHOICE)})

@@ -13,6 +13,7 @@ from typing import Any
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.progress import Progress, silent
+from sunbid.common.translatable import Translatable
 from sunbid.inputs.inbox import ArrivedFile, in_order, inbox_files, refuse_conflict
 from sunbid.inputs.read import NotPublishedError, Reading, read_bytes, read_file, to_period
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
@@ -139,7 +140,7 @@ class Intake:
         if found.errors:
             raise found.errors[0]
         if not found.files:
-            raise InputError(str(found.notes[0]))
+            raise InputError(found.notes[0])
         return self._keep(found), found.files[0].reading
 
     def read_again(self) -> None:
@@ -253,7 +254,9 @@ class Intake:
             cause = cause_of(error)
             found.errors.append(error)
         except Exception as error:  # No file may take the others down with it.
-            cause = f"{path.name}: it cannot be read ({cause_of(error)})."
+            cause = Translatable(
+                Note("{place}: it cannot be read ({cause}).", {"place": path.name, "cause": cause_of(error)})
+            )
             _report(found, path, cause)
         if found.watch:
             found.unreadable[source_name(self._site, path)] = RefusedFile(entry.sha256, found.watch.terms, cause)

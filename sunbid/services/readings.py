@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sunbid.common.errors import InputError
+from sunbid.common.notes import Note
 from sunbid.common.periods import from_seconds, local_day
 from sunbid.inputs.read import Reading
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
@@ -34,7 +35,7 @@ class PostedReading:
 def record_readings(site: Site, now: datetime, readings: Sequence[PostedReading], minutes: int | None, by: str) -> Kept:
     """Keeps all the readings, or none. Each lasts `minutes`, or else a market period. A new value is a revision."""
     if not (readings := sorted((one for one in readings if one.values), key=lambda one: one.start)):
-        raise InputError("The readings hold no values.")
+        raise InputError(Note("The readings hold no values."))
     with open_store(site, _WAIT_SECONDS) as store:
         period = market_period(site, store)
         own = minutes or period
@@ -51,14 +52,22 @@ def record_readings(site: Site, now: datetime, readings: Sequence[PostedReading]
 
 def _check(site: Site, now: datetime, readings: Sequence[PostedReading], own: int, period: int) -> None:
     if period % own:
-        raise InputError(f"minutes: readings of {own} min do not add up to the market's periods of {period} min.")
+        raise InputError(
+            Note(
+                "minutes: readings of {own} min do not add up to the market's periods of {period} min.",
+                {"own": own, "period": period},
+            )
+        )
     seen = set()
     for one in readings:
         place = shown(site, one.start)
         if (one.start - midnight(site, local_day(one.start, site.timezone))).total_seconds() % (60 * own):
-            raise InputError(f"{place}: no {own}-minute period starts then.")
+            raise InputError(Note("{place}: no {own}-minute period starts then.", {"place": place, "own": own}))
         if one.start + timedelta(minutes=own) > now + _CLOCK_SLACK:
-            raise InputError(f"{place}: that period is not over. `start` is a period's start, not its end.")
+            raise InputError(
+                Note("{place}: that period is not over.", {"place": place}),
+                shell_advice="`start` is a period's start, not its end.",
+            )
         if one.start in seen:
-            raise InputError(f"{place}: the period is listed twice.")
+            raise InputError(Note("{place}: the period is listed twice.", {"place": place}))
         seen.add(one.start)

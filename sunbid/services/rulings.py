@@ -53,11 +53,21 @@ def rule_on(
     settlement and the next plan take it into account.
     """
     if column not in COLUMNS:
-        raise SettingsError(f"There is no column {column!r}. The columns are: {', '.join(COLUMNS)}.")
+        raise SettingsError(
+            Note(
+                "There is no column {column}. The columns are: {known}.",
+                {"column": repr(column), "known": ", ".join(COLUMNS)},
+            )
+        )
     if first > last:
-        raise SettingsError(f"The first period, {shown(site, first)}, is after the last, {shown(site, last)}.")
+        raise SettingsError(
+            Note(
+                "The first period, {first}, is after the last, {last}.",
+                {"first": shown(site, first), "last": shown(site, last)},
+            )
+        )
     if not by.strip():
-        raise SettingsError("A ruling needs the name of whoever gives it.")
+        raise SettingsError(Note("A ruling needs the name of whoever gives it."))
     with open_store(site) as store:
         notes = tuple(note for note in Intake(store, site, now).run().notes if note.warning)
         minutes = market_period(site, store)
@@ -69,11 +79,15 @@ def rule_on(
         verdicts = known.verdicts(column, starts)
         chosen = SET_ASIDE[verdicts] | FLAGGED[verdicts] if accept else ~np.isnan(values)
         if not chosen.any():
-            what = "no value that is set aside or flagged" if accept else "no value"
-            raise MissingDataError(
-                f"{site.folder}: {column} has {what} from {shown(site, first)} to {shown(site, last)}. "
-                "`sunbid check` lists what is in doubt."
-            )
+            about: dict[str, str | int | float] = {
+                "column": column,
+                "first": shown(site, first),
+                "last": shown(site, last),
+            }
+            cause = Note("{column} has no value from {first} to {last}.", about)
+            if accept:
+                cause = Note("{column} has no value that is set aside or flagged from {first} to {last}.", about)
+            raise MissingDataError(cause, file=site.folder, shell_advice="`sunbid check` lists what is in doubt.")
         # Until a site runs live its history is dated by the timing table, so a ruling holds for all of a backtest.
         holds_from = stamp(now) if first_live_day(store) else 0
         given = [

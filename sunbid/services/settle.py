@@ -72,14 +72,21 @@ def settle_one(site: Site, now: datetime, day: date, *, force: bool = False, pro
     """Settles what is due, and gives that day. With `force`, the day takes the site's present settings."""
     if now < midnight(site, day + DAY):
         raise MissingDataError(
-            f"{day} cannot be settled before it is over, at {shown(site, midnight(site, day + DAY))}."
+            Note(
+                "{day} cannot be settled before it is over, at {when}.",
+                {"day": str(day), "when": shown(site, midnight(site, day + DAY))},
+            )
         )
     with site_lock(site), open_store(site) as store:
         settlements, reviews = _settle(store, site, now, progress, day, force)
         if day not in reviews:
             raise MissingDataError(
-                f"{site.folder}: {day} has no plan to settle, and no readings from a time when the site was in use. "
-                f"`sunbid plan --day {day}` makes a plan."
+                Note(
+                    "{day} has no plan to settle, and no readings from a time when the site was in use.",
+                    {"day": str(day)},
+                ),
+                file=site.folder,
+                shell_advice=f"`sunbid plan --day {day}` makes a plan.",
             )
         review = reviews[day]
         money = day_money(store, review.head, review.strategies)

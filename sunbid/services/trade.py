@@ -64,7 +64,13 @@ def mark_submitted(
             on_disk = [head.written or version_folder(site, day, n).is_dir() for n, head in enumerate(versions, 1)]
             version = max(range(1, len(versions) + 1), key=lambda number: (on_disk[number - 1], number))
         if not 1 <= version <= len(versions):
-            raise SettingsError(f"{site.folder}: {day} has no version {version}. Its last is {len(versions)}.")
+            raise SettingsError(
+                Note(
+                    "{day} has no version {version}. Its last is {count}.",
+                    {"day": str(day), "version": version, "count": len(versions)},
+                ),
+                file=site.folder,
+            )
         head = versions[version - 1]
         notes = tuple[Note, ...]()
         if not head.submitted:
@@ -114,18 +120,29 @@ def record_fills(site: Site, now: datetime, fills: Sequence[EnteredFill], source
             start = seconds(fill.start)
             minutes = _period_minutes(store, site, now, day, fill.place)
             if start not in to_seconds(day_periods(day, site.timezone, minutes)):
-                raise InputError(f"{fill.place}: no {minutes}-minute period starts at {fill.start:%H:%M}.")
+                raise InputError(
+                    Note(
+                        "{place}: no {minutes}-minute period starts at {start}.",
+                        {"place": fill.place, "minutes": minutes, "start": f"{fill.start:%H:%M}"},
+                    )
+                )
             _check_size(site, fill, minutes)
             if fill.price is not None and is_impossible_fill(site, fill.price):
                 raise InputError(
-                    f"{fill.place}: a price of {fill.price:g} is far outside the market's range. "
-                    f"Give it in {site.currency} per MWh."
+                    Note(
+                        "{place}: a price of {price:g} is far outside the market's range. "
+                        "Give it in {currency} per MWh.",
+                        {"place": fill.place, "price": fill.price, "currency": site.currency},
+                    )
                 )
             earlier = by_day.setdefault(day, [])
             twins = [other for other in earlier if (other.venue, other.start) == (fill.venue, start)]
             if twins and (fill.price is None or twins[0].price is None):
                 raise InputError(
-                    f"{fill.place}: the period is listed twice. Give its total once, or each fill's price."
+                    Note(
+                        "{place}: the period is listed twice. Give its total once, or each fill's price.",
+                        {"place": fill.place},
+                    )
                 )
             earlier.append(StoredFill(fill.venue, start, fill.mwh, fill.price))
         changed = sum(add_fills(store, day, rows, stamp(now), source) for day, rows in by_day.items())
@@ -142,12 +159,14 @@ def _period_minutes(store: Store, site: Site, now: datetime, day: date, place: s
 
 
 def _no_plan(place: str, day: date) -> MissingDataError:
-    return MissingDataError(f"{place}: {day} has no plan. `sunbid plan --day {day}` makes one.")
+    return MissingDataError(
+        Note("{day} has no plan.", {"day": str(day)}), file=place, shell_advice=f"`sunbid plan --day {day}` makes one."
+    )
 
 
 def _check_bids(site: Site) -> None:
     if not bids(site):
-        raise SettingsError(f"{site.path}: a consumer has no position to record.")
+        raise SettingsError(Note("a consumer has no position to record."), file=site.path)
 
 
 def _check_size(site: Site, fill: EnteredFill, minutes: int) -> None:
@@ -156,4 +175,9 @@ def _check_size(site: Site, fill: EnteredFill, minutes: int) -> None:
     mw = fill.mwh * 60 / minutes
     most = (site.pv.capacity_mw if site.pv else 0.0) + max(battery.max_charge_mw, battery.max_discharge_mw)
     if not abs(mw) <= 2 * most:
-        raise InputError(f"{fill.place}: that is {mw:g} MW, and the site has {most:g} MW. Give the energy in MWh.")
+        raise InputError(
+            Note(
+                "{place}: that is {mw:g} MW, and the site has {most:g} MW. Give the energy in MWh.",
+                {"place": fill.place, "mw": mw, "most": most},
+            )
+        )

@@ -13,11 +13,13 @@ from pydantic import ValidationError
 
 from sunbid.common.errors import SettingsError, StoreError
 from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 from sunbid.inputs.inbox import hints_for, is_data
 from sunbid.inputs.read import Reading
 from sunbid.services.ingest import Imported, Intake
 from sunbid.site import Site
 from sunbid.site.hints import Hints
+from sunbid.site.section import cause_in_words
 from sunbid.store.database import open_store, read_store
 from sunbid.system.files import write_whole
 
@@ -79,4 +81,7 @@ def _hints(site: Site, path: Path, answers: Mapping[str, Any]) -> Hints | None:
     except ValidationError as error:
         fault = error.errors()[0]
         place = ".".join(map(str, fault["loc"])) or "hints"
-        raise SettingsError(f"{place}: {fault['msg'].removeprefix('Value error, ')}.") from None
+        message = f"{place}: {fault['msg'].removeprefix('Value error, ')}."
+        raise SettingsError(
+            Translatable(Note("This answer cannot be used: {cause}.", {"cause": cause_in_words(fault)}), message)
+        ) from None

@@ -5,6 +5,8 @@ from typing import Self
 
 from pydantic import model_validator
 
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 from sunbid.site.section import Section, setting
 
 
@@ -18,11 +20,11 @@ class Circuit(Section):
     @model_validator(mode="after")
     def _tables_agree(self) -> Self:
         if not len(self.soc) == len(self.open_circuit_v) == len(self.resistance_ohm) >= 2:
-            raise ValueError("soc, open_circuit_v and resistance_ohm need the same number of values, two or more")
+            raise ValueError(Note("soc, open_circuit_v and resistance_ohm need the same number of values, two or more"))
         if any(a >= b for a, b in pairwise(self.soc)) or self.soc[0] < 0 or self.soc[-1] > 1:
-            raise ValueError("soc must rise, between 0 and 1")
+            raise ValueError(Note("soc must rise, between 0 and 1"))
         if min(self.open_circuit_v) <= 0 or min(self.resistance_ohm) < 0:
-            raise ValueError("voltages must be positive, and resistances cannot be negative")
+            raise ValueError(Note("voltages must be positive, and resistances cannot be negative"))
         return self
 
 
@@ -73,25 +75,42 @@ class Battery(Section):
     @model_validator(mode="after")
     def _is_a_battery(self) -> Self:
         if self.power_mw is None and None in (self.charge_power_mw, self.discharge_power_mw):
-            raise ValueError("give power_mw, or both charge_power_mw and discharge_power_mw")
+            raise ValueError(Note("give power_mw, or both charge_power_mw and discharge_power_mw"))
         if self.min_power_mw > min(self.max_charge_mw, self.max_discharge_mw):
-            raise ValueError(f"min_power_mw ({self.min_power_mw}) is above the battery's power, so it could never run")
+            raise ValueError(
+                Note(
+                    "min_power_mw ({min_power_mw}) is above the battery's power, so it could never run",
+                    {"min_power_mw": self.min_power_mw},
+                )
+            )
         if self.ramp_mw_per_hour is not None and self.min_power_mw > self.ramp_mw_per_hour / 4:
-            raise ValueError("ramp_mw_per_hour must reach min_power_mw in 15 minutes, or the battery could not start")
+            raise ValueError(
+                Note("ramp_mw_per_hour must reach min_power_mw in 15 minutes, or the battery could not start")
+            )
         if self.soc_min >= self.soc_max:
-            raise ValueError(f"soc_min ({self.soc_min}) must be below soc_max ({self.soc_max})")
+            raise ValueError(
+                Translatable(
+                    Note("soc_min must be below soc_max"),
+                    f"soc_min ({self.soc_min}) must be below soc_max ({self.soc_max})",
+                )
+            )
         if self.soc_final is not None and not self.soc_min <= self.soc_final <= self.soc_max:
-            raise ValueError(f"soc_final ({self.soc_final}) cannot be reached: it is outside soc_min to soc_max")
+            raise ValueError(
+                Note(
+                    "soc_final ({soc_final}) cannot be reached: it is outside soc_min to soc_max",
+                    {"soc_final": self.soc_final},
+                )
+            )
         if 2 * self.loss_at_full_charge_mw >= self.charge_efficiency * self.max_charge_mw:
-            raise ValueError("loss_at_full_charge_mw is so large that more power would store less; it is in MW")
+            raise ValueError(Note("loss_at_full_charge_mw is so large that more power would store less; it is in MW"))
         if (self.book_value is None) != (self.remaining_cycles is None):
-            raise ValueError("book_value and remaining_cycles go together")
+            raise ValueError(Note("book_value and remaining_cycles go together"))
         if self.book_value is not None and self.wear_cost_per_mwh is not None:
-            raise ValueError("give wear_cost_per_mwh or book_value, not both")
+            raise ValueError(Note("give wear_cost_per_mwh or book_value, not both"))
         if self.circuit is not None:
             pairs = zip(self.circuit.open_circuit_v, self.circuit.resistance_ohm, strict=True)
             if any(4e6 * ohms * self.max_discharge_mw >= volts**2 for volts, ohms in pairs):
-                raise ValueError("the circuit cannot deliver the battery's power; give the whole pack's values")
+                raise ValueError(Note("the circuit cannot deliver the battery's power; give the whole pack's values"))
         return self
 
     @property

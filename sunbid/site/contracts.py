@@ -9,7 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from sunbid.common.notes import Note
 from sunbid.common.periods import to_seconds
+from sunbid.common.translatable import Translatable
 from sunbid.site.battery import Battery
 from sunbid.site.section import Section, setting
 
@@ -29,7 +31,12 @@ class Agreement(Section):
     @model_validator(mode="after")
     def _ends_after_it_begins(self) -> Self:
         if self.to_day < self.from_day:
-            raise ValueError(f"to_day ({self.to_day}) is before from_day ({self.from_day})")
+            raise ValueError(
+                Note(
+                    "to_day ({to_day}) is before from_day ({from_day})",
+                    {"to_day": str(self.to_day), "from_day": str(self.from_day)},
+                )
+            )
         return self
 
     def holds_at(self, day: date, hour: int) -> bool:
@@ -59,7 +66,7 @@ class Reserve(Agreement):
     @model_validator(mode="after")
     def _promises_something(self) -> Self:
         if not self.up_mw and not self.down_mw:
-            raise ValueError("give up_mw, down_mw or both")
+            raise ValueError(Note("give up_mw, down_mw or both"))
         return self
 
 
@@ -94,7 +101,12 @@ class GreenTariff(Section):
     @model_validator(mode="after")
     def _ends_after_it_begins(self) -> Self:
         if self.to_day and self.to_day < self.from_day:
-            raise ValueError(f"to_day ({self.to_day}) is before from_day ({self.from_day})")
+            raise ValueError(
+                Note(
+                    "to_day ({to_day}) is before from_day ({from_day})",
+                    {"to_day": str(self.to_day), "from_day": str(self.from_day)},
+                )
+            )
         return self
 
 
@@ -109,10 +121,21 @@ def reserve_fault(reserves: Sequence[Reserve], battery: Battery) -> str | None:
             taken = sum(reserve.down_mw * reserve.hold_minutes / 60 for reserve in held)
             energy = given / battery.discharge_efficiency + taken * battery.charge_efficiency
             for what, need, limit in (
-                ("MW of discharging power", up, battery.max_discharge_mw),
-                ("MW of charging power", down, battery.max_charge_mw),
-                ("MWh between soc_min and soc_max", energy, battery.usable_mwh),
+                (Note("MW of discharging power"), up, battery.max_discharge_mw),
+                (Note("MW of charging power"), down, battery.max_charge_mw),
+                (Note("MWh between soc_min and soc_max"), energy, battery.usable_mwh),
             ):
                 if need > limit + _ROUNDING:
-                    return f"the reserves of {day} at {hour:02}:00 need {need:.4g} {what}; the battery has {limit:.4g}"
+                    return Translatable(
+                        Note(
+                            "the reserves of {day} at {time} need {need:.4g} {what}; the battery has {limit:.4g}",
+                            {
+                                "day": str(day),
+                                "time": f"{hour:02}:00",
+                                "need": need,
+                                "what": Translatable(what),
+                                "limit": limit,
+                            },
+                        )
+                    )
     return None

@@ -4,6 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
+from sunbid.common.notes import Note
 from sunbid.site.section import Section, setting
 
 BASE_SCENARIO = "base"
@@ -47,9 +48,13 @@ class Economics(Section):
     def _is_one_investment(self) -> Self:
         names = [BASE_SCENARIO, *(scenario.name for scenario in self.scenarios)]
         if len(set(names)) < len(names):
-            raise ValueError(f"each scenario needs a name of its own, and {BASE_SCENARIO!r} is taken")
+            raise ValueError(
+                Note("each scenario needs a name of its own, and {name} is taken", {"name": repr(BASE_SCENARIO)})
+            )
         if self.debt_share and self.horizon_years and (self.debt_years or 0) > self.horizon_years:
-            raise ValueError("debt_years is longer than horizon_years, which would leave part of the loan uncounted")
+            raise ValueError(
+                Note("debt_years is longer than horizon_years, which would leave part of the loan uncounted")
+            )
         return self
 
     @property

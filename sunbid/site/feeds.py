@@ -5,15 +5,16 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
+from sunbid.common.notes import Note
 from sunbid.site.section import Section, setting
 
 
 def _is_an_address(url: str) -> str:
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
-        raise ValueError("write an address that begins with https://")
+        raise ValueError(Note("write an address that begins with https://"))
     if parts.username or parts.query or parts.fragment:
-        raise ValueError("give the address alone; a token or password belongs in the environment")
+        raise ValueError(Note("give the address alone; a token or password belongs in the environment"))
     return url.rstrip("/")
 
 

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from sunbid.common.notes import Note
 from sunbid.site.section import Section, setting
 
 
@@ -23,5 +24,5 @@ class ForecastSettings(Section):
     @model_validator(mode="after")
     def _is_a_filter(self) -> Self:
         if self.smoothing_window % 2 == 0 or self.smoothing_order >= self.smoothing_window:
-            raise ValueError("smoothing_window must be odd, and larger than smoothing_order")
+            raise ValueError(Note("smoothing_window must be odd, and larger than smoothing_order"))
         return self

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import BeforeValidator, ConfigDict, Field, field_serializer, field_validator, model_validator
 
 from sunbid.common.columns import COLUMNS
+from sunbid.common.notes import Note
 from sunbid.site.section import Section, setting
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)]
@@ -54,7 +55,7 @@ class Hints(Section):
     @classmethod
     def _is_a_month(cls, text: str | None) -> str | None:
         if text is not None and not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", text):
-            raise ValueError(f"{text!r} is not a month; write one such as 2025-06")
+            raise ValueError(Note("{text} is not a month; write one such as 2025-06", {"text": repr(text)}))
         return text
 
     @field_validator("as_")
@@ -62,9 +63,11 @@ class Hints(Section):
     def _are_plain_columns(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         for name in names:
             if name not in COLUMNS:
-                raise ValueError(f"{name!r} is not one of {', '.join(COLUMNS)}")
+                raise ValueError(
+                    Note("{place} is not one of {known}", {"place": repr(name), "known": ", ".join(COLUMNS)})
+                )
         if len(set(names)) < len(names):
-            raise ValueError("a column is named twice")
+            raise ValueError(Note("a column is named twice"))
         return names
 
     @field_validator("timezone")
@@ -75,7 +78,9 @@ class Hints(Section):
         try:
             return name and ZoneInfo(name).key
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not a time zone; write one such as Europe/Kyiv, UTC or UTC+2") from None
+            raise ValueError(
+                Note("{place} is not a time zone; write one such as Europe/Kyiv, UTC or UTC+2", {"place": repr(name)})
+            ) from None
 
     @field_validator("encoding")
     @classmethod
@@ -86,13 +91,15 @@ class Hints(Section):
             " ".encode(name)  # Refuses a codec that is not for text.
             return codecs.lookup(name).name
         except (LookupError, ValueError):
-            raise ValueError(f"{name!r} is not a text encoding; write one such as cp1251") from None
+            raise ValueError(
+                Note("{place} is not a text encoding; write one such as cp1251", {"place": repr(name)})
+            ) from None
 
     @model_validator(mode="after")
     def _lists_agree(self) -> Self:
         for key, given in (("column", self.column), ("unit", self.unit)):
             if given and len(given) != max(len(self.as_), 1):
-                raise ValueError(f"give one `{key}` for each `as`")
+                raise ValueError(Note("give one `{key}` for each `as`", {"key": key}))
         return self
 
 

@@ -4,6 +4,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from sunbid.common.notes import Note
 from sunbid.site.section import Section, setting
 
 
@@ -45,9 +46,9 @@ class Broker(Section):
     @model_validator(mode="after")
     def _certificates_agree(self) -> Self:
         if (self.ca_file or self.cert_file) and not self.tls:
-            raise ValueError("ca_file and cert_file need tls = true")
+            raise ValueError(Note("ca_file and cert_file need tls = true"))
         if self.key_file and not self.cert_file:
-            raise ValueError("key_file needs cert_file")
+            raise ValueError(Note("key_file needs cert_file"))
         return self
 
 
@@ -72,7 +73,9 @@ class LinkSettings(Section):
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if self.modbus and self.mqtt:
-            raise ValueError("give [[link.modbus]] or [link.mqtt], not both")
+            raise ValueError(Note("give [[link.modbus]] or [link.mqtt], not both"))
         if not 1.5 * self.step_seconds <= self.stale_seconds <= self.revert_seconds:
-            raise ValueError("stale_seconds must be at least 1.5 times step_seconds, and no more than revert_seconds")
+            raise ValueError(
+                Note("stale_seconds must be at least 1.5 times step_seconds, and no more than revert_seconds")
+            )
         return self

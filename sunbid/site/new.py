@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sunbid.common.errors import SettingsError, StoreError
+from sunbid.common.notes import Note
 from sunbid.system.files import write_whole
 
 _CHECKED = "Checked against the Market Operator's published prices."
@@ -74,9 +75,11 @@ def new_site(folder: Path, settings: str) -> Path:
     """Writes `site.toml` and makes the inbox. A site that is already there is left alone."""
     file = folder / "site.toml"
     if file.exists():
-        raise SettingsError(f"{file}: there is a site here already. Edit it, or name another folder.")
+        raise SettingsError(
+            Note("there is a site here already."), file=file, shell_advice="Edit it, or name another folder."
+        )
     try:
         (folder / "inbox").mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise StoreError(f"{folder}: cannot be made: {error.strerror}.") from None
+        raise StoreError(Note("cannot be made: {cause}.", {"cause": str(error.strerror)}), file=folder) from None
     return write_whole(file, settings)

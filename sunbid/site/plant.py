@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
+from sunbid.common.notes import Note
 from sunbid.site.section import Section, setting
 
 
@@ -31,7 +32,7 @@ class PvArray(Section):
     def _only_trackers_turn(self) -> Self:
         turning = ("max_rotation_deg", "ground_coverage")
         if not self.tracker and any(getattr(self, key) != type(self).model_fields[key].default for key in turning):
-            raise ValueError("max_rotation_deg and ground_coverage are for an array with tracker = true")
+            raise ValueError(Note("max_rotation_deg and ground_coverage are for an array with tracker = true"))
         return self
 
 
@@ -56,11 +57,19 @@ class Pv(Section):
     def _sizes_agree(self) -> Self:
         total = sum(array.dc_capacity_mw for array in self.all_arrays)
         if self.dc_capacity_mw is not None and not math.isclose(total, self.dc_capacity_mw, rel_tol=0.01):
-            raise ValueError(f"dc_capacity_mw is {self.dc_capacity_mw:g}, but the arrays add up to {total:g}")
+            raise ValueError(
+                Note(
+                    "dc_capacity_mw is {dc_capacity_mw:g}, but the arrays add up to {total:g}",
+                    {"dc_capacity_mw": self.dc_capacity_mw, "total": total},
+                )
+            )
         if not 0.5 <= total / self.capacity_mw <= 5:
             raise ValueError(
-                f"{total:g} MW of panels do not fit a capacity_mw of {self.capacity_mw:g}; "
-                "give every array, and all sizes in MW"
+                Note(
+                    "{total:g} MW of panels do not fit a capacity_mw of {capacity_mw:g}; give every array, and all "
+                    "sizes in MW",
+                    {"total": total, "capacity_mw": self.capacity_mw},
+                )
             )
         return self
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, field_validator
 
+from sunbid.common.notes import Note
 from sunbid.site.section import Section, setting
 
 
@@ -27,21 +28,21 @@ class PriceCap(Section):
             return caps
         bands = {int(hour): cap for hour, cap in caps.items() if str(hour).isdecimal() and int(hour) < 24}
         if not bands or len(bands) != len(caps):
-            raise ValueError("name each band once, by its first hour from 0 to 23, as in {7 = 5600, 23 = 3000}")
+            raise ValueError(Note("name each band once, by its first hour from 0 to 23, as in {{7 = 5600, 23 = 3000}}"))
         return [bands[max((first for first in bands if first <= hour), default=max(bands))] for hour in range(24)]
 
     @field_validator("by_hour")
     @classmethod
     def _covers_a_day(cls, caps: tuple[float, ...]) -> tuple[float, ...]:
         if len(caps) not in (1, 24):
-            raise ValueError(f"give one cap or 24, not {len(caps)}")
+            raise ValueError(Note("give one cap or 24, not {count}", {"count": len(caps)}))
         return caps
 
 
 def _in_order(caps: tuple[PriceCap, ...]) -> tuple[PriceCap, ...]:
     days = [cap.from_day for cap in caps]
     if days != sorted(set(days)):
-        raise ValueError("each entry's from_day must be later than the one before")
+        raise ValueError(Note("each entry's from_day must be later than the one before"))
     return caps
 
 
@@ -70,5 +71,10 @@ class PriceSettings(Section):
             from holidays.registry import COUNTRIES  # Slow to import, and most sites leave the key unset.
 
             if country not in {entry[1] for entry in COUNTRIES.values()}:
-                raise ValueError(f"no holidays are known for {country!r}; write a two-letter code such as UA")
+                raise ValueError(
+                    Note(
+                        "no holidays are known for {country}; write a two-letter code such as UA",
+                        {"country": repr(country)},
+                    )
+                )
         return country

@@ -4,6 +4,10 @@ from datetime import time
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic_core import ErrorDetails
+
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 
 
 class Section(BaseModel):
@@ -19,15 +23,36 @@ def setting(default: Any, unit: str, meaning: str, **limits: Any) -> Any:
 
 def _written_as_time(value: object) -> object:
     if not isinstance(value, str | time):
-        raise ValueError('write a time of day, such as "12:00"')
+        raise ValueError(Note('write a time of day, such as "12:00"'))
     return value
 
 
 def _without_offset(clock: time) -> time:
     if clock.tzinfo is not None:
-        raise ValueError("give the site's local time, without an offset")
+        raise ValueError(Note("give the site's local time, without an offset"))
     return clock
 
 
 Clock = Annotated[time, BeforeValidator(_written_as_time), AfterValidator(_without_offset)]
 """A local time of day."""
+
+
+_PAST_A_LIMIT = {
+    "greater_than": Note("it must be above {gt:g}, but it is {given}"),
+    "greater_than_equal": Note("it must be at least {ge:g}, but it is {given}"),
+    "less_than": Note("it must be below {lt:g}, but it is {given}"),
+    "less_than_equal": Note("it must be at most {le:g}, but it is {given}"),
+}
+
+
+def cause_in_words(fault: ErrorDetails) -> str:
+    """Why a value was refused, as text that can be translated. Validators raise `ValueError` with a note for this."""
+    context = fault.get("ctx", {})
+    if fault["type"] == "value_error":
+        cause = context["error"].args[0]
+        return Translatable(cause) if isinstance(cause, Note) else str(cause)
+    given = fault["input"] if isinstance(fault["input"], int | float) else str(fault["input"])
+    note = _PAST_A_LIMIT.get(fault["type"], Note("it cannot be {given}"))
+    limits = {name: limit for name, limit in context.items() if isinstance(limit, int | float)}
+    english = f"{fault['msg'].removeprefix('Input ')}, but it is {fault['input']!r}"
+    return Translatable(Note(note.template, {**limits, "given": given}), english)

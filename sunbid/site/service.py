@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from sunbid.common.notes import Note
 from sunbid.site.feeds import BaseUrl
 from sunbid.site.hints import Names
 from sunbid.site.section import Section, setting
@@ -15,20 +16,20 @@ Event = Literal["ready", "fallback", "failed"]
 def _are_cron_lines(lines: tuple[str, ...]) -> tuple[str, ...]:
     for line in lines:
         if len(line.split()) != 5:
-            raise ValueError(f'{line!r} is not a cron line; "15 9 * * *" is 09:15 every day')
+            raise ValueError(Note('{line} is not a cron line; "15 9 * * *" is 09:15 every day', {"line": repr(line)}))
     return lines
 
 
 def _are_block_names(names: tuple[str, ...]) -> tuple[str, ...]:
     if any(name.count("/") != 1 for name in names):
-        raise ValueError("name a block by its type and name, such as slack-webhook/traders")
+        raise ValueError(Note("name a block by its type and name, such as slack-webhook/traders"))
     return names
 
 
 def _as_chats(chats: object) -> tuple[str, ...]:
     names = [str(chat) for chat in (chats if isinstance(chats, list | tuple) else [chats])]
     if not all(re.fullmatch(r"-?[0-9]{1,20}|@\w{1,64}", name) for name in names):
-        raise ValueError('give each chat by its number, such as -1001234567890, or a channel as "@name"')
+        raise ValueError(Note('give each chat by its number, such as -1001234567890, or a channel as "@name"'))
     return tuple(dict.fromkeys(names))
 
 

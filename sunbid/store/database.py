@@ -10,6 +10,8 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path, PurePath
 
 from sunbid.common.errors import StoreError
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 from sunbid.site import Site
 from sunbid.store.schema import APPLICATION_ID, MIGRATIONS
 
@@ -58,7 +60,7 @@ def copy_database(path: Path, target: Path) -> None:
             source.execute("SELECT count(*) FROM sqlite_master")  # The first read fixes the instant.
             source.backup(copy)
         if copy.execute("PRAGMA integrity_check").fetchone()[0] != "ok":
-            raise StoreError(f"{path}: it is damaged. Restore it from an earlier backup.")
+            raise StoreError(Note("it is damaged. Restore it from an earlier backup."), file=path)
 
 
 @contextmanager
@@ -144,11 +146,17 @@ def _format_of(store: Store, path: Path) -> int:
     ).fetchone()
     if version > len(MIGRATIONS):
         raise NewerStoreError(
-            f"{path}: a newer release of sunbid wrote this store (format {version}; this release reads up to "
-            f"{len(MIGRATIONS)}). It was left untouched. Upgrade sunbid."
+            Note(
+                "a newer release of sunbid wrote this store (format {version}; this release reads up to {count}). "
+                "It was left untouched. Upgrade sunbid.",
+                {"version": version, "count": len(MIGRATIONS)},
+            ),
+            file=path,
         )
     if tables and owner != APPLICATION_ID:
-        raise StoreError(f"{path}: this is another program's database. Move it out of the site's folder.")
+        raise StoreError(
+            Note("this is another program's database."), file=path, shell_advice="Move it out of the site's folder."
+        )
     return version
 
 
@@ -171,9 +179,16 @@ def _explained(path: Path) -> Iterator[None]:
     except sqlite3.DatabaseError as error:
         kind = getattr(error, "sqlite_errorname", "")
         if kind.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
-            advice = "It is damaged. Restore it from a backup, or move it away to start again from the inbox."
+            advice = Note("It is damaged. Restore it from a backup, or move it away to start again from the inbox.")
         elif kind.startswith("SQLITE_BUSY"):
-            advice = "Another program is holding it. Close that, and run again."
+            advice = Note("Another program is holding it. Close that, and run again.")
         else:
-            advice = "Nothing in it was lost. Check the disk's free space and the folder's permissions, and run again."
-        raise StoreError(f"{path}: {error}. {advice}") from error
+            advice = Note(
+                "Nothing in it was lost. Check the disk's free space and the folder's permissions, and run again."
+            )
+        raise StoreError(
+            Translatable(
+                Note("The site's store cannot be used. {advice}", {"advice": Translatable(advice)}),
+                f"{path}: {error}. {advice}",
+            )
+        ) from error

@@ -9,6 +9,7 @@ import numpy as np
 
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
+from sunbid.common.translatable import Translatable
 
 
 def seconds(moment: datetime) -> int:
@@ -41,7 +42,7 @@ def from_notes(notes: Iterable[Note]) -> list[dict[str, Any]]:
     return [
         {
             "template": note.template,
-            "values": {name: np.asarray(value).item() for name, value in note.values.items()},
+            "values": {name: from_value(value) for name, value in note.values.items()},
             "warning": bool(note.warning),
         }
         for note in notes
@@ -49,4 +50,18 @@ def from_notes(notes: Iterable[Note]) -> list[dict[str, Any]]:
 
 
 def to_notes(entries: Iterable[dict[str, Any]]) -> tuple[Note, ...]:
-    return tuple(Note(entry["template"], entry["values"], entry["warning"]) for entry in entries)
+    return tuple(
+        Note(entry["template"], {name: to_value(value) for name, value in entry["values"].items()}, entry["warning"])
+        for entry in entries
+    )
+
+
+def from_value(value: object) -> object:
+    """A value in a note. Text that can be translated is kept with its own note."""
+    if isinstance(value, Translatable):
+        return {"text": value, "notes": from_notes([value.note])}
+    return np.asarray(value).item()
+
+
+def to_value(stored: Any) -> Any:
+    return Translatable(to_notes(stored["notes"])[0], stored["text"]) if isinstance(stored, dict) else stored

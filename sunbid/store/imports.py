@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from sunbid.common.notes import Note
 from sunbid.store.database import Store
-from sunbid.store.encoding import from_notes, to_json, to_notes
+from sunbid.store.encoding import from_notes, from_value, to_json, to_notes, to_value
 
 Dating = Literal["table", "earlier", "arrival"]
 """When an import's values count as known: by the timing table, on arrival, or at the earlier of the two."""
@@ -188,10 +188,11 @@ class RefusedFile(NamedTuple):
 
 def refusals(store: Store) -> dict[str, RefusedFile]:
     """By source."""
-    return {row[0]: RefusedFile(*row[1:]) for row in store.execute("SELECT source, sha256, terms, cause FROM refusals")}
+    rows = store.execute("SELECT source, sha256, terms, cause FROM refusals")
+    return {source: RefusedFile(sha256, terms, to_value(json.loads(cause))) for source, sha256, terms, cause in rows}
 
 
 def keep_refusals(store: Store, refused: Mapping[str, RefusedFile], cleared: Iterable[str]) -> None:
     store.executemany("DELETE FROM refusals WHERE source = ?", ((source,) for source in cleared))
-    rows = ((source, *refusal) for source, refusal in refused.items())
+    rows = ((source, one.sha256, one.terms, to_json(from_value(one.cause))) for source, one in refused.items())
     store.executemany("INSERT OR REPLACE INTO refusals VALUES (?, ?, ?, ?)", rows)

@@ -15,6 +15,7 @@ from typing import Any, Self, TypeVar
 import cloudpickle
 
 from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
 from sunbid.common.progress import Progress, silent
 from sunbid.settlement.rules import IMBALANCE_RULES, ImbalanceRule
 from sunbid.strategies.registry import STRATEGIES
@@ -115,7 +116,9 @@ def _result_from(worker: Worker, packed: bytes, number: int, tick: Tick) -> Any:
     try:
         result, error = worker.call(partial(_run_task, packed, number), tick)
     except WorkerLostError:
-        raise SunbidError("A worker process died, perhaps for lack of memory. Try fewer --workers.") from None
+        raise SunbidError(
+            Note("A worker process died, perhaps for lack of memory."), shell_advice="Try fewer --workers."
+        ) from None
     if error:
         raise error
     return result

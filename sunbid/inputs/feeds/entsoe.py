@@ -13,6 +13,7 @@ from defusedxml import ElementTree
 from sunbid.common.errors import InputError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_day, local_moment
+from sunbid.common.translatable import Translatable
 from sunbid.inputs.feeds.query import RECENT_DAYS, Query, Send, last_priced_day, spans
 from sunbid.inputs.feeds.web import Call, Reply, garbled, status_fault
 from sunbid.inputs.formats.size import archive_members
@@ -62,7 +63,12 @@ def queries(site: Site, now: datetime, since: date | None, until: date) -> Itera
 
 def _query(site: Site, document: dict[str, str], first: date, last: date) -> Query:
     if not (token := os.environ.get("ENTSOE_TOKEN", "").strip()):
-        raise SettingsError("ENTSO-E: put your security token in the environment variable ENTSOE_TOKEN.")
+        raise SettingsError(
+            Translatable(
+                Note("ENTSO-E: the server has no security token. Ask whoever runs it to add yours."),
+                "ENTSO-E: put your security token in the environment variable ENTSOE_TOKEN.",
+            )
+        )
     begin, end = (f"{local_moment(day, time(), site.timezone):%Y%m%d%H%M}" for day in (first, last + DAY))
     params = {**document, "periodStart": begin, "periodEnd": end, "securityToken": token}
     call = Call("ENTSO-E", f"{site.feeds.entsoe.base_url}/api", params, secret=token)
@@ -79,7 +85,7 @@ def _all_pages(call: Call, send: Send) -> bytes:
     while call.params["documentType"] in ("A44", "A85") and _PAGE in (len(page), len(_series(page))):
         offset += _PAGE
         if offset > _LAST_OFFSET:
-            raise InputError(f"it has more than {_LAST_OFFSET // _PAGE} pages")
+            raise InputError(Note("it has more than {count} pages", {"count": _LAST_OFFSET // _PAGE}))
         page = _documents(send(replace(call, params={**call.params, "offset": str(offset)})))
         # A service that ignores `offset` sends the same series again.
         if _contents(page) <= seen:
@@ -99,7 +105,7 @@ def _documents(content: bytes) -> list[Element]:
     try:
         roots = [ElementTree.fromstring(text.strip()) for text in texts if text.strip()]
     except (ElementTree.ParseError, ValueError, LookupError):
-        raise InputError("its archive holds XML that cannot be read") from None
+        raise InputError(Note("its archive holds XML that cannot be read")) from None
     return [root for root in roots if _series([root])]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date, datetime
 
 from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_day
 from sunbid.inputs.feeds.query import RECENT_DAYS, Query, Send, last_priced_day, spans
 from sunbid.inputs.feeds.web import Call, json_fault
@@ -14,7 +15,10 @@ from sunbid.site.hints import Hints
 
 def queries(site: Site, now: datetime, since: date | None, until: date) -> Iterator[Query]:
     if site.currency != "UAH":
-        raise SettingsError(f"{site.path}: feeds.market_operator gives prices in UAH, not in {site.currency}.")
+        raise SettingsError(
+            Note("feeds.market_operator gives prices in UAH, not in {currency}.", {"currency": site.currency}),
+            file=site.path,
+        )
     today = local_day(now, site.timezone)
     for day, _ in spans(since or today - DAY * RECENT_DAYS, min(last_priced_day(site, now), until), 1):
         yield _query(site, day, "DAM", "dam_price")
@@ -35,5 +39,5 @@ def _prices(call: Call, send: Send) -> bytes:
     content = send(call)
     reply = json.loads(content.strip() or b"{}")
     if reply not in ({}, []) and not (isinstance(reply, dict) and {"pricesData", "labels"} & set(reply)):
-        raise InputError("its reply has no list of prices")
+        raise InputError(Note("its reply has no list of prices"))
     return content

@@ -5,6 +5,7 @@ import math
 from datetime import date, datetime
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.inputs.feeds.readings import limits_of
 from sunbid.inputs.feeds.web import Call, ServiceError, ask, json_fault
 from sunbid.site import Site
@@ -16,7 +17,10 @@ def euro_rates(site: Site, first: date, last: date) -> dict[date, float]:
     if not feed.enabled:
         return {}
     if site.currency != "UAH":
-        raise SettingsError(f"{site.path}: feeds.national_bank gives the euro in UAH, not in {site.currency}.")
+        raise SettingsError(
+            Note("feeds.national_bank gives the euro in UAH, not in {currency}.", {"currency": site.currency}),
+            file=site.path,
+        )
     url = f"{feed.base_url}/NBU_Exchange/exchange_site?start={first:%Y%m%d}&end={last:%Y%m%d}&valcode=eur&json"
     content = ask(Call("National Bank", url), limits_of(site), json_fault)
     try:
@@ -25,7 +29,7 @@ def euro_rates(site: Site, first: date, last: date) -> dict[date, float]:
             for row in json.loads(content.strip() or b"[]")
         }
     except (KeyError, TypeError, ValueError):
-        raise ServiceError("National Bank: its reply is not a list of dates and rates.") from None
+        raise ServiceError(Note("National Bank: its reply is not a list of dates and rates.")) from None
     if not all(0 < rate < math.inf for rate in rates.values()):
-        raise ServiceError("National Bank: its reply holds a rate that cannot be right.")
+        raise ServiceError(Note("National Bank: its reply holds a rate that cannot be right."))
     return {day: rates[day] for day in sorted(rates) if first <= day <= last}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import date, datetime
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_day
 from sunbid.inputs.feeds.query import Query, spans
 from sunbid.inputs.feeds.web import Call, Reply, json_fault
@@ -41,7 +42,7 @@ def queries(site: Site, now: datetime, since: date | None, until: date) -> Itera
 
 def _query(site: Site, url: str | None, host: str, suffix: str, first: date, last: date) -> Query:
     if site.pv is None:
-        raise SettingsError(f"{site.path}: feeds.open_meteo needs a [pv] table, which says where the plant is.")
+        raise SettingsError(Note("feeds.open_meteo needs a [pv] table, which says where the plant is."), file=site.path)
     key = os.environ.get("OPEN_METEO_API_KEY", "").strip()
     url = url or f"https://{'customer-' if key else ''}{host}.open-meteo.com"
     params = {

@@ -7,8 +7,10 @@ from datetime import date, datetime
 from functools import partial
 
 from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_moment
 from sunbid.common.progress import Progress, silent
+from sunbid.common.translatable import Translatable
 from sunbid.inputs.feeds import entsoe, market_operator, open_meteo
 from sunbid.inputs.feeds.query import Query, Send
 from sunbid.inputs.feeds.web import Limits, ServiceError, ask, without
@@ -59,7 +61,7 @@ def fetch(
         except InputError as error:
             faults.append((query, without(query.call.secret, str(error))))
         except ServiceError as error:
-            faults.append((query, query.name + str(error).removeprefix(query.call.service) if done else str(error)))
+            faults.append((query, _naming_the_days(query, error) if done else str(error)))
             failures_left -= 1
             if not failures_left or (deadline and time.monotonic() >= deadline):
                 raise _failure(faults, not_asked=len(queries) - done - 1 if done else 0) from None
@@ -75,29 +77,59 @@ def fetch(
     if not found:
         first = min(query.first for query in queries)
         last = max(query.last for query in queries)
-        raise NotPublishedError(f"{query.call.service}: nothing is published for {first} to {last}.")
+        raise NotPublishedError(
+            Note(
+                "{service}: nothing is published for {first} to {last}.",
+                {"service": query.call.service, "first": str(first), "last": str(last)},
+            )
+        )
 
 
 def _queries(site: Site, name: str, now: datetime, since: date | None, until: date | None) -> list[Query]:
     if name not in FEEDS:
-        raise SettingsError(f"{name!r} is not a feed of readings. They are: {', '.join(FEEDS)}.")
+        raise SettingsError(
+            Note(
+                "{place} is not a feed of readings. They are: {known}.",
+                {"place": repr(name), "known": ", ".join(FEEDS)},
+            )
+        )
     if name not in enabled(site):
-        raise SettingsError(f"{site.path}: the feed is off. Set enabled = true under [feeds.{name}].")
+        raise SettingsError(
+            Note("the feed is off."), file=site.path, shell_advice=f"Set enabled = true under [feeds.{name}]."
+        )
     if queries := list(FEEDS[name](site, now, since, until or date.max)):
         return queries
-    cause = f" to {until}" if until else ", which lies ahead"
-    raise SettingsError(f"{name}: there is no history from {since}{cause}.")
+    if until:
+        raise SettingsError(
+            Note(
+                "{place}: there is no history from {first} to {last}.",
+                {"place": name, "first": str(since), "last": str(until)},
+            )
+        )
+    raise SettingsError(
+        Note("{place}: there is no history from {first}, which lies ahead.", {"place": name, "first": str(since)})
+    )
+
+
+def _naming_the_days(query: Query, error: ServiceError) -> str:
+    """The error's text, with the query's days after the name of the service."""
+    text = query.name + str(error).removeprefix(query.call.service)
+    if error.note is None:
+        return text
+    return Translatable(replace(error.note, values=error.note.values | {"service": query.name}), text)
 
 
 def _failure(faults: list[tuple[Query, str]], not_asked: int) -> ServiceError:
     """The first fault in full, and the days of the others."""
-    sentences = [faults[0][1]]
+    text = faults[0][1]
     if others := [query.name.removeprefix(f"{query.call.service} ") for query, _ in faults[1:]]:
-        more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
-        sentences.append(f"It also failed for {', '.join(others[:_MOST_NAMED])}{more}.")
+        days = ", ".join(others[:_MOST_NAMED])
+        if len(others) > _MOST_NAMED:
+            days = Translatable(Note("{days} and {count} more", {"days": days, "count": len(others) - _MOST_NAMED}))
+        text = Translatable(Note("{cause} It also failed for {days}.", {"cause": text, "days": days}))
     if not_asked:
-        sentences.append(f"Requests not made: {not_asked}.")
-    return ServiceError(" ".join(sentences))
+        text = Translatable(Note("{cause} Requests not made: {count}.", {"cause": text, "count": not_asked}))
+    return ServiceError(text)
 
 
 def limits_of(site: Site) -> Limits:
@@ -109,13 +141,18 @@ def _read(site: Site, query: Query, send: Send) -> Reading | None:
     try:
         content = query.download(query.call, send)
     except InputError as error:
-        raise InputError(f"{name}: {str(error).rstrip('.')}.") from None
+        raise InputError(Note("{service}: {cause}.", {"service": name, "cause": str(error)})) from None
     try:
         reading = read_bytes(content.replace(query.suffix, b""), name, query.hints, site)
     except NotPublishedError:
         return None
     if reading.currency not in (None, site.currency):
-        raise InputError(f"{name}: its prices are in {reading.currency}, and the site's are in {site.currency}.")
+        raise InputError(
+            Note(
+                "{place}: its prices are in {theirs}, and the site's are in {ours}.",
+                {"place": name, "theirs": str(reading.currency), "ours": site.currency},
+            )
+        )
     begin, end = (local_moment(day, datetime.min.time(), site.timezone) for day in (query.first, query.last + DAY))
     wanted = (reading.starts >= begin) & (reading.starts < end)
     frame = reading.frame[wanted].dropna(axis="columns", how="all")

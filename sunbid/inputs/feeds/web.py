@@ -16,6 +16,8 @@ import httpx
 
 import sunbid
 from sunbid.common.errors import SunbidError
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 from sunbid.system.workers import within
 
 FIRST_PAUSE_SECONDS = 0.5
@@ -65,7 +67,8 @@ def status_fault(reply: Reply) -> str | None:
     """The `Judge` that accepts any success."""
     if 200 <= reply.status < 300:
         return None
-    return f"it answered {reply.status} {httpx.codes.get_reason_phrase(reply.status)}".rstrip()
+    status = f"{reply.status} {httpx.codes.get_reason_phrase(reply.status)}".rstrip()
+    return Translatable(Note("it answered {status}", {"status": status}))
 
 
 def json_fault(reply: Reply) -> str | None:
@@ -75,14 +78,24 @@ def json_fault(reply: Reply) -> str | None:
     except (ValueError, RecursionError):
         return status_fault(reply) or garbled(reply, "JSON")
     if isinstance(parsed, dict) and parsed.get("error"):
-        return f"{status_fault(reply) or 'it reported an error'}: {parsed.get('reason', parsed['error'])}"
+        return Translatable(
+            Note(
+                "{fault}: {reason}",
+                {
+                    "fault": status_fault(reply) or Translatable(Note("it reported an error")),
+                    "reason": str(parsed.get("reason", parsed["error"])),
+                },
+            )
+        )
     return status_fault(reply)
 
 
 def garbled(reply: Reply, expected: str) -> str:
     if re.search(rb"<(!doctype html|html|body)", reply.content[:2000], re.IGNORECASE):
-        return f"it sent a web page in place of {expected}, as a firewall does"
-    return f"its reply is cut off, or is not {expected}"
+        return Translatable(
+            Note("it sent a web page in place of {expected}, as a firewall does", {"expected": expected})
+        )
+    return Translatable(Note("its reply is cut off, or is not {expected}", {"expected": expected}))
 
 
 def wait_in_header(reply: Reply) -> float:
@@ -110,7 +123,7 @@ def ask(
         if isinstance(reply, str):
             fault = reply
         elif len(reply.content) > limits.reply_bytes:
-            fault = f"its reply is larger than {limits.reply_bytes / 1e6:g} MB"
+            fault = Translatable(Note("its reply is larger than {size:g} MB", {"size": limits.reply_bytes / 1000000.0}))
             break
         else:
             if not (fault := judge(reply) or ""):
@@ -119,18 +132,25 @@ def ask(
                 break
             if (asked := wait_asked(reply)) > pause:
                 pause = asked
-                fault = f"{fault}, and asks for a wait of {asked:.0f} s"
+                fault = Translatable(
+                    Note("{fault}, and asks for a wait of {asked:.0f} s", {"fault": fault, "asked": asked})
+                )
         if attempt == limits.retries or time.monotonic() + pause >= deadline:
             break
         time.sleep(pause)
     shown = "".join(letter if letter.isprintable() else " " for letter in without(call.secret, fault))
-    raise ServiceError(f"{call.service}: {shown[:300].rstrip('. ')}.")
+    shown = shown[:300].rstrip(". ")
+    # Only a fault from which nothing was struck out keeps its note, whose values would still hold the secret.
+    raise ServiceError(
+        Note("{service}: {cause}.", {"service": call.service, "cause": fault if shown == fault else shown})
+    )
 
 
 def without(secret: str, text: str) -> str:
     """`text` with the secret struck out, also where a server has echoed it from the address."""
     for form in (secret, quote(secret, safe=""), quote_plus(secret)) if secret else ():
-        text = text.replace(form, "***")
+        if form in text:
+            text = text.replace(form, "***")
     return text
 
 
@@ -142,13 +162,15 @@ def _attempt(call: Call, limits: Limits, seconds: float) -> Reply | str:
         with httpx.Client(timeout=silence, verify=_certificates(), headers=_HEADERS) as client:
             return within(seconds, lambda: _exchange(client, call, limits.reply_bytes))
     except (TimeoutError, httpx.TimeoutException):
-        return f"it gave no whole answer within {limits.seconds:g} s"
+        return Translatable(Note("it gave no whole answer within {seconds:g} s", {"seconds": limits.seconds}))
     except httpx.ConnectError as error:
-        return f"it cannot be reached: {error}"
+        return Translatable(Note("it cannot be reached: {cause}", {"cause": str(error)}))
     except (httpx.RemoteProtocolError, httpx.ReadError, httpx.DecodingError):
-        return "its reply is cut off"
+        return Translatable(Note("its reply is cut off"))
     except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError, ImportError) as error:
-        return f"the request failed ({type(error).__name__}); check the address and any proxy"
+        return Translatable(
+            Note("the request failed ({kind}); check the address and any proxy", {"kind": type(error).__name__})
+        )
 
 
 def _exchange(client: httpx.Client, call: Call, most_bytes: int) -> Reply:

@@ -83,7 +83,10 @@ class LoadForecaster:
             table = layout.fold(in_time.values("load_mwh", layout.starts))
             if len(read := np.flatnonzero(np.isfinite(table).any(axis=1))):
                 return table[read[0] : read[-1] + 1], first + int(read[-1]) * DAY
-        raise MissingDataError(f"No load reading before {day} is known. Put a file with load_mwh in the inbox.")
+        raise MissingDataError(
+            Note("No load reading before {day} is known.", {"day": str(day)}),
+            shell_advice="Put a file with load_mwh in the inbox.",
+        )
 
 
 def _spread(day: DayAhead) -> Floats:

@@ -61,7 +61,10 @@ class PriceForecaster:
         """Expected prices for each period of `day`, from what `known` held at gate closure."""
         if forecast := next(self.forecast_days({day: known})):
             return forecast
-        raise MissingDataError(f"No day-ahead price before {day} is known. Put a file with dam_price in the inbox.")
+        raise MissingDataError(
+            Note("No day-ahead price before {day} is known.", {"day": str(day)}),
+            shell_advice="Put a file with dam_price in the inbox.",
+        )
 
     def forecast_days(self, views: Mapping[date, AsOf]) -> Iterator[PriceForecast | None]:
         """The forecast for each day from its own view, exactly as `forecast` gives it. None if it knows no price.

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sunbid.common.errors import SolverError
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.optimize.fast.kept_model import LONG_COLUMNS, Columns, KeptModel, Solution, model_for, quiet_highs
 from sunbid.optimize.formulation import Expression, Variables
@@ -176,8 +177,13 @@ def _solved(highs: highspy.Highs, seconds: float) -> bool:
     if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
         return False
     if status != _Status.kTimeLimit:
-        raise SolverError(f"the solver stopped with the status '{highs.modelStatusToString(status)}'")
+        raise SolverError(
+            Note("the solver stopped with the status '{status}'", {"status": highs.modelStatusToString(status)})
+        )
     progress = highs.getInfo()
     if progress.mip_node_count >= 0 and progress.primal_solution_status == highspy.kSolutionStatusFeasible:
         return True
-    raise SolverError(f"the solver ran out of its {seconds:g} seconds (strategy.solver_seconds)")
+    raise SolverError(
+        Note("the solver ran out of its {seconds:g} seconds", {"seconds": seconds}),
+        shell_advice="(strategy.solver_seconds)",
+    )

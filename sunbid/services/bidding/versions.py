@@ -58,7 +58,10 @@ def commit(store: Store, inputs: PlanInputs, drafted: Draft | None, recorded: bo
     if drafted is None:
         if standing := standing_plans(store, day, day).get(day):
             return Committed("closed", standing)
-        raise StoreError(f"{site.folder}: the stored plan for {day} cannot be read. Its files are left as they are.")
+        raise StoreError(
+            Note("the stored plan for {day} cannot be read. Its files are left as they are.", {"day": str(day)}),
+            file=site.folder,
+        )
     gate = site.gate_closure(day)
     degraded = bool(drafted.faults) or not recorded
     closed = by_now(now) >= gate

@@ -15,6 +15,7 @@ import numpy as np
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds, to_seconds
+from sunbid.common.translatable import Translatable
 from sunbid.inputs.read import content_of
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.columns import PRICE, ChosenColumn, unit_of
@@ -141,10 +142,10 @@ def _in_plain_units(site: Site, table: DataTable, times: TimeColumns, name: str,
             table, ChosenColumn(index, "dam_price" if "price" in name else "export_mwh"), typed, ""
         )
     except InputError as error:
-        if not error.questions:
+        if not (error.questions and error.note):
             raise
         # Fills take no hints, so the file itself must be plain.
-        cause = str(error).partition(" Give")[0]
+        cause = Translatable(error.note)
         note = Note("{cause} Write MWh, or prices per MWh, with no mark between thousands.", {"cause": cause})
         raise InputError(note) from None
     if unit.hours or currency not in (None, site.currency):

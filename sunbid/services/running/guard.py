@@ -2,12 +2,15 @@
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 
 
 def cause_of(error: BaseException) -> str:
     """One line for a note."""
     text = " ".join(str(error).split())
-    return text if isinstance(error, SunbidError) else f"{type(error).__name__}: {text[:300]}".removesuffix(": ")
+    if isinstance(error, SunbidError):
+        return Translatable(error.note, text) if error.note else text
+    return f"{type(error).__name__}: {text[:300]}".removesuffix(": ")
 
 
 def failed(error: BaseException) -> Note:

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from filelock import FileLock, Timeout
 
 from sunbid.common.errors import StoreError
+from sunbid.common.notes import Note
 from sunbid.site import Site
 
 _WAIT_FOR_DESK_SECONDS = 1.0
@@ -42,8 +43,12 @@ def site_lock(site: Site) -> Iterator[None]:
                     held.enter_context(desk.acquire(_WAIT_FOR_DESK_SECONDS))
         except Timeout:
             raise BusyError(
-                f"{site.folder}: another run has been at work on this site for over "
-                f"{patience:g} s. Wait for it or stop it, and run again."
+                Note(
+                    "another run has been at work on this site for over {patience:g} s. "
+                    "Wait for it or stop it, and run again.",
+                    {"patience": patience},
+                ),
+                file=site.folder,
             ) from None
         except OSError:
             pass  # The folder cannot be written. The store says so better, and its transactions stay safe.

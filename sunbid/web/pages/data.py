@@ -164,9 +164,7 @@ def preview(request: SiteRequest, number: str) -> Response:
         imported, reading = preview_upload(request.at.site, request.at.now, file.name, file.content, answers)
     except SunbidError as error:
         questions: Sequence[Question] = getattr(error, "questions", ())
-        # The form asks what the message would have a user type as flags.
-        cause = str(error).partition(str(questions[0]))[0].rpartition(". ")[0] + "." if questions else str(error)
-        blocks: list[Block] = [Warnings([cause if len(cause) > 1 else str(error)])]
+        blocks: list[Block] = [Warnings([request.error_text(error)])]
         blocks += [Panel(say("Tell how to read it"), [_questions(request, here, questions)]), Form(here, [discard])]
         return request.page(file.name, blocks, say("Not kept yet"), "data")
     hint = say("Its values then count as known when they were published, so that backtests see them.")

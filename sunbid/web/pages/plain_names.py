@@ -2,6 +2,7 @@
 
 import re
 
+from sunbid.common.translatable import Translatable
 from sunbid.reports.kit import Language, message
 
 SETTING_NAMES = {
@@ -106,9 +107,15 @@ _COLUMN_NAMES = {
     "system_renewables_forecast_mw": message("Forecast of the power system's renewables"),
     "system_generation_forecast_mw": message("Forecast of the power system's generation"),
 }
+_TABLE_NAMES = {"pv": message("PV"), "battery": message("Battery"), "market": message("Market")}
 
-_KEY = re.compile(r"(?<![\w./\\])\[{0,2}([a-z]+(?:\[\d+])?(?:[._][a-z0-9]+(?:\[\d+])?)+)]{0,2}(?![\w/\\]|\.\w)")
-"""A word with a dot or an underscore inside, as in `soc_min` or `contracts[2].mw`, that is no part of a path."""
+_KEY = re.compile(r"(?<![\w./\\'])\[{0,2}([a-z]+(?:\[\d+])?(?:[._][a-z0-9]+(?:\[\d+])?)+)]{0,2}(?![\w/\\]|\.\w)")
+"""A word with a dot or an underscore inside, as in `soc_min` or `contracts[2].mw`, that is no part of a path.
+
+One in single quotes is the user's own text, such as a header, and stays as it is.
+"""
+_TABLE = re.compile(r"(?:\[{1,2}|^(?=[a-z]+(?:\[\d+])?: ))([a-z]+(?:\[\d+])?)]{0,2}")
+"""A key of one word: in brackets, as in `[battery]`, or as the place with which a message begins."""
 
 
 def column_name(lang: Language, column: str) -> str:
@@ -125,10 +132,13 @@ def setting_name(key: str) -> str | None:
 
 
 def in_plain_words(lang: Language, text: str) -> str:
-    """A message with the keys of settings and columns replaced by what the desk calls them."""
+    """A message in the reader's language, with the keys of settings and columns replaced by what the desk calls "
+    "them."""
+    if isinstance(text, Translatable):
+        text = lang.note(text.note)
 
     def plain(found: re.Match[str]) -> str:
-        name = _COLUMN_NAMES.get(found[1]) or setting_name(found[1])
+        name = _COLUMN_NAMES.get(found[1]) or _TABLE_NAMES.get(found[1]) or setting_name(found[1])
         return lang.say("“{name}”", name=lang.say(name)) if name else found[0]
 
-    return _KEY.sub(plain, text)
+    return _TABLE.sub(plain, _KEY.sub(plain, text))

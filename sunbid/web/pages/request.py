@@ -156,7 +156,7 @@ class PageRequest:
         return parse_moment(self.text(name), name, self.at.site.timezone)
 
     def error_text(self, error: SunbidError) -> str:
-        return in_plain_words(self.lang, self.lang.note(error.note) if error.note else str(error))
+        return in_plain_words(self.lang, str(error))
 
     def go(self, address: str, text: str = "", secret: str = "") -> Response:
         """Redirect to `address`. That page shows `text`, and `secret` for copying, once."""
@@ -183,7 +183,7 @@ class PageRequest:
             title=title,
             subtitle=subtitle,
             labels=labels,
-            blocks=blocks,
+            blocks=[_with_plain_warnings(lang, block) for block in blocks],
             site=site,
             caller=caller,
             menu=self._menu() if caller else [],
@@ -287,6 +287,14 @@ def refused_page(http: Request, error: SunbidError, status: int, headers: Mappin
     page.status_code = status
     page.headers.update(headers)
     return page
+
+
+def _with_plain_warnings(lang: Language, block: Block) -> Block:
+    if isinstance(block, Warnings):
+        return Warnings([in_plain_words(lang, item) for item in block.items])
+    if isinstance(block, Panel | Stack):
+        return replace(block, blocks=[_with_plain_warnings(lang, inner) for inner in block.blocks])
+    return block
 
 
 def _has_chart(blocks: Iterable[Any]) -> bool:

@@ -164,7 +164,7 @@ def _site_in_short(request: PageRequest) -> Panel:
         state, view = status(at.site, at.now), view_day(at.site, at.tomorrow)
         days = _Days.of(request)
     except SunbidError as error:
-        return Panel(request.key or "", [Tasks([Task(str(error), "urgent")])])
+        return Panel(request.key or "", [Tasks([Task(request.error_text(error), "urgent")])])
     blocks = [Figures(_figures(request, state, view, days)), Tasks(_tasks(request, state, view, days, in_short=True))]
     blocks += [*warnings_of(lang, (*at.alarms, *state.notes)), battery_panel(request, days.today, in_short=True)]
     caption = _title(request, view.day)
