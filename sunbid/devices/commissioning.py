@@ -8,6 +8,7 @@ from statistics import median
 
 from sunbid.battery.steering import OperatingLimits, Sample, at_rest, battery_range
 from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 from sunbid.devices.plant import DeviceError, Instant, Plant
 from sunbid.devices.watch import impossible
 from sunbid.site import Site
@@ -19,8 +20,8 @@ _METER_TOLERANCE = 0.5
 _SAMPLES = 3
 _SAFE_SECONDS = 120.0
 TIMER_UNPROVEN = Note(
-    "The battery has not been seen to come to rest by itself. If the link dies, its last command may stand. "
-    "`sunbid link --check` tries that."
+    "The battery has not been seen to come to rest by itself. If the link dies, its last command may stand. {advice}",
+    {"advice": Translatable(Note("Ask whoever set up the link to test that."), "`sunbid link --check` tries that.")},
 )
 
 

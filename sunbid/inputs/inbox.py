@@ -53,7 +53,7 @@ def inbox_entries(site: Site) -> list[tuple[str, os.DirEntry[str]]]:
             with os.scandir(folder) as listing:
                 entries = sorted(listing, key=lambda entry: os.path.normcase(entry.name))
         except OSError as error:
-            raise unreadable(folder, error) from None
+            raise unreadable(Path(folder), error) from None
         for entry in entries:
             if not is_data(entry.name):
                 continue

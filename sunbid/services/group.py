@@ -33,9 +33,8 @@ def _settled(site: Site, first: date, last: date) -> Results:
     if not days:
         raise MissingDataError(
             Note(
-                "no day from {first} to {last} is settled on published prices yet.",
-                {"first": str(first), "last": str(last)},
-            ),
-            file=site.folder,
+                "{site}: no day from {first} to {last} is settled on published prices yet.",
+                {"site": site.name, "first": str(first), "last": str(last)},
+            )
         )
     return collect(site, {name: [day[name] for day in days] for name in (BASELINE, DAILY_CHOICE)})

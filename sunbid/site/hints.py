@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_serializer, field
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 from sunbid.site.section import Section, setting
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)]
@@ -64,7 +65,7 @@ class Hints(Section):
         for name in names:
             if name not in COLUMNS:
                 raise ValueError(
-                    Note("{place} is not one of {known}", {"place": repr(name), "known": ", ".join(COLUMNS)})
+                    Note("{name} is not one of {known}", {"name": repr(name), "known": ", ".join(COLUMNS)})
                 )
         if len(set(names)) < len(names):
             raise ValueError(Note("a column is named twice"))
@@ -79,7 +80,7 @@ class Hints(Section):
             return name and ZoneInfo(name).key
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError(
-                Note("{place} is not a time zone; write one such as Europe/Kyiv, UTC or UTC+2", {"place": repr(name)})
+                Note("{name} is not a time zone; write one such as Europe/Kyiv, UTC or UTC+2", {"name": repr(name)})
             ) from None
 
     @field_validator("encoding")
@@ -92,14 +93,19 @@ class Hints(Section):
             return codecs.lookup(name).name
         except (LookupError, ValueError):
             raise ValueError(
-                Note("{place} is not a text encoding; write one such as cp1251", {"place": repr(name)})
+                Note("{name} is not a text encoding; write one such as cp1251", {"name": repr(name)})
             ) from None
 
     @model_validator(mode="after")
     def _lists_agree(self) -> Self:
         for key, given in (("column", self.column), ("unit", self.unit)):
             if given and len(given) != max(len(self.as_), 1):
-                raise ValueError(Note("give one `{key}` for each `as`", {"key": key}))
+                raise ValueError(
+                    Translatable(
+                        Note("give one {key} for each column that is named", {"key": key}),
+                        f"give one `{key}` for each `as`",
+                    )
+                )
         return self
 
 

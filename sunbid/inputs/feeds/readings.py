@@ -89,8 +89,8 @@ def _queries(site: Site, name: str, now: datetime, since: date | None, until: da
     if name not in FEEDS:
         raise SettingsError(
             Note(
-                "{place} is not a feed of readings. They are: {known}.",
-                {"place": repr(name), "known": ", ".join(FEEDS)},
+                "{name} is not a feed of readings. They are: {known}.",
+                {"name": repr(name), "known": ", ".join(FEEDS)},
             )
         )
     if name not in enabled(site):

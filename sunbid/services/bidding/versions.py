@@ -10,6 +10,7 @@ from sunbid import __version__
 from sunbid.common.errors import StoreError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
+from sunbid.common.translatable import Translatable
 from sunbid.engine.plan import Plan
 from sunbid.services.bidding.bid_files import bid_on_disk, bids, files_agree, orders_on_disk, same_bid
 from sunbid.services.bidding.drafting import Draft, PlanInputs
@@ -32,7 +33,10 @@ from sunbid.strategies.registry import DAILY_CHOICE
 
 Outcome = Literal["new", "replaced", "unchanged", "closed", "kept"]
 
-_KEPT = Note("This run was degraded, so the bid that was there stands. `--force` replaces it.")
+_KEPT = Note(
+    "This run was degraded, so the bid that was there stands. {advice}",
+    {"advice": Translatable(Note("Plan again once the fault is mended."), "`--force` replaces it.")},
+)
 OTHER_SUBMITTED = Note("An earlier version is marked as submitted, and is settled unless you mark this one.")
 
 
@@ -117,9 +121,12 @@ def _kept(store: Store, standing: PlanHead, drafted: Draft, recorded: bool) -> C
     if same:
         return Committed("unchanged", standing, sound=True)
     note = Note(
-        "The submitted bid stands, with {submitted} MWh in all. The latest data would give {latest} MWh: "
-        "`--force` writes that bid.",
-        {"submitted": round(float(np.sum(bid)), 3), "latest": round(float(np.sum(new)), 3)},
+        "The submitted bid stands, with {submitted} MWh in all. The latest data would give {latest} MWh: {advice}",
+        {
+            "submitted": round(float(np.sum(bid)), 3),
+            "latest": round(float(np.sum(new)), 3),
+            "advice": Translatable(Note("plan again to get that bid."), "`--force` writes that bid."),
+        },
     )
     return Committed("kept", standing, (note,), sound=True)
 

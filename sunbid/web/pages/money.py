@@ -87,7 +87,7 @@ def group_page(request: DeskRequest) -> Response:
             site = request.user.at(key).site
             groups[site.currency][key] = site, site_money(site)
         except SunbidError as error:
-            blocks.append(Warnings([str(error)]))
+            blocks.append(Warnings([f"{key}: {request.error_text(error)}"]))
     members = [member for group in groups.values() for member in group.values()]
     months = sorted({month.month for _, money in members for month in money.months}, reverse=True)
     if not months:

@@ -128,14 +128,16 @@ def setting_name(key: str) -> str | None:
     key = re.sub(r"\[\d+]", "", key)
     last = key.rpartition(".")[2]
     alike = (name for known, name in SETTING_NAMES.items() if known.rpartition(".")[2] == last)
-    return SETTING_NAMES.get(key) or next(alike, None)
+    return SETTING_NAMES.get(key) or SETTING_NAMES.get(f"{key}.enabled") or next(alike, None)
 
 
 def in_plain_words(lang: Language, text: str) -> str:
     """A message in the reader's language, with the keys of settings and columns replaced by what the desk calls "
     "them."""
     if isinstance(text, Translatable):
-        text = lang.note(text.note)
+        sentence = lang.note(text.note)
+        # A command's message may go on in small letters after the name of a file, which the desk leaves out.
+        text = sentence[0].upper() + sentence[1:] if re.match("[a-z]+ ", text.note.template) else sentence
 
     def plain(found: re.Match[str]) -> str:
         name = _COLUMN_NAMES.get(found[1]) or _TABLE_NAMES.get(found[1]) or setting_name(found[1])

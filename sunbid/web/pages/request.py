@@ -5,7 +5,7 @@ import re
 import secrets
 import threading
 from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cache, cached_property
 from pathlib import Path
@@ -21,12 +21,12 @@ from starlette.responses import HTMLResponse, RedirectResponse
 from sunbid import __version__
 from sunbid.common.errors import SunbidError
 from sunbid.common.parsing import parse_day, parse_moment
-from sunbid.reports.kit import Block, Chart, Language, Sentence, palette
+from sunbid.reports.kit import Block, Chart, Language, Sentence, Warnings, palette
 from sunbid.reports.kit.page import templates
 from sunbid.site.service import LanguageCode
 from sunbid.web.desk import AuthorisedUser, Desk, SiteUser
 from sunbid.web.guard import MOST_UPLOAD_MB, READING, check_form_token, too_large
-from sunbid.web.pages.blocks import FormField, Link
+from sunbid.web.pages.blocks import FormField, Link, Panel, Stack
 from sunbid.web.pages.plain_names import in_plain_words
 from sunbid.web.pages.typed import read_number
 
