@@ -65,6 +65,13 @@ class Market(Section):
         "volume", "", "`priced` adds orders with limit prices to the bid. With `volume`, the whole bid clears."
     )
     order_steps: int = setting(5, "", "The most orders that one period may have.", ge=1, le=99)
+    order_gain_share: float = setting(
+        0.9,
+        "share",
+        "Small steps are merged while they keep this much of their expected gain. 1 keeps all.",
+        ge=0,
+        le=1,
+    )
     price_step: float = setting(0.01, "per MWh", "Limit prices are whole multiples of this.", ge=0.0001)
     buy_and_sell_in_a_period: bool = setting(False, "", "True lets one period have orders on both sides.")
     fill_share_at_limit: float = setting(

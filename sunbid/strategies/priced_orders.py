@@ -28,9 +28,10 @@ import numpy as np
 from sunbid.battery.physics import Schedule, State
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
-from sunbid.market.orders import Order, fewer_steps, limit_in_ticks, orders_for, price_range, whole_lots
+from sunbid.market.orders import Order, limit_in_ticks, orders_for, price_range, whole_lots
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.offers import cost_of_selling
+from sunbid.strategies.order_merging import Curve, merged_orders
 from sunbid.strategies.single_price import imbalance_prices_to_plan_on
 from sunbid.strategies.strategy import Strategy
 
@@ -71,7 +72,7 @@ def priced_orders(
         return None
     lowest, highest = price_range(context.site, context.forecast.starts, context.forecast.prices.dam)
     shared = limit_in_ticks(np.linspace(lowest.min(), highest.max(), _PV_PRICES + 1)[:-1], "sell", market.price_step)
-    orders = []
+    curves = []
     for number, period in enumerate(_periods(strategy, context, proposal, opening, shared)):
         prices, net_mwh = _curve(period, shared, market.lot_mwh or _FINEST_MWH)
         if not market.buy_and_sell_in_a_period and period.bid_mwh < 0:
@@ -79,8 +80,8 @@ def priced_orders(
         steps = orders_for(number, prices, net_mwh, period.highest, market.price_step)
         last_charging_price = round(period.battery_from - market.price_step, 6)
         firm = (period.lowest, period.highest, period.pv_from, period.battery_from, last_charging_price)
-        orders += fewer_steps(steps, market.order_steps, period.expected_price, firm)
-    return tuple(orders)
+        curves.append(Curve(steps, period.expected_price, firm))
+    return merged_orders(context, curves, shared)
 
 
 def undeclared_limits(context: DayContext) -> list[Note]:

@@ -87,7 +87,12 @@ def test_pv_that_the_plan_curtails_is_offered_in_case_the_price_is_better():
 
 
 def test_the_quantile_on_offer_rises_with_the_price():
-    plan = plan_day(priced_site(order_steps=40), "combined", learning(forecast(hours(3000), hours(0, h12=4))), EMPTY)
+    plan = plan_day(
+        priced_site(order_steps=40, order_gain_share=1),
+        "combined",
+        learning(forecast(hours(3000), hours(0, h12=4))),
+        EMPTY,
+    )
     prices = np.array([1000, 3000, 8000])
     levels = prices / 2 / (prices / 2 + 2000)
     assert [volume_at(steps(plan, 12), price) for price in prices] == approx(4 * (0.5 + levels), abs=0.1)
