@@ -32,9 +32,10 @@ def print_summary(summary: Mapping[str, Any]) -> None:
         for name, row in summary["strategies"].items()
     ]
     headers = ["Strategy", f"Net, {summary['currency']}", "Gain", "95% interval of the gain", "Cycles"]
+    if not any(row["cycles"] for row in summary["strategies"].values()):
+        _drop_column(4, headers, rows)
     if not any(row[3] for row in rows):
-        for row in (headers, *rows):
-            del row[3]
+        _drop_column(3, headers, rows)
     print_table(headers, rows, ". ".join([title, *labels]))
     if members := summary.get("members"):
         keys = dict.fromkeys(key for shares in members.values() for key in shares)
@@ -76,6 +77,11 @@ def _print_warnings(notes: Sequence[Mapping[str, Any]]) -> None:
         warn(text)
     if len(alike) > _MOST_LISTED:
         warn(f"{len(alike) - _MOST_LISTED} more, listed in summary.json.")
+
+
+def _drop_column(column: int, headers: list[str], rows: list[list[str]]) -> None:
+    for row in (headers, *rows):
+        del row[column]
 
 
 def _interval(row: Mapping[str, Any]) -> str:

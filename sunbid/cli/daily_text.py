@@ -164,11 +164,12 @@ def print_days(site: "Site", days: Iterable["DayMoney"]) -> None:
             day.stage,
             money(day.net, -1 if consumer else 1),
             money(day.gain),
-            day.battery,
+            *([day.battery] if site.has_battery else []),
             *([] if consumer else [day.position]),
             ", ".join(day.missing),
         )
         for day in days
     ]
+    bases = [name for name, shown in (("Battery", site.has_battery), ("Position", not consumer)) if shown]
     if rows:
-        print_table(("Day", "Stage", *amounts, "Battery", *([] if consumer else ["Position"]), "Waits for"), rows)
+        print_table(("Day", "Stage", *amounts, *bases, "Waits for"), rows)

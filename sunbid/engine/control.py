@@ -222,7 +222,8 @@ def control_period(
     blind = False
     if not (priced and (observation.has_news or live or observation.forecast.updated)):
         targets = {key: own.target(period) for key, own in by_member(plan.schedule).items()}
-        notes.append(Note("A reading or a day-ahead price was missing, so the battery followed its plan."))
+        if context.site.has_battery:
+            notes.append(Note("A reading or a day-ahead price was missing, so the battery followed its plan."))
     elif context.site.control.reacts:
         targets = _targets(strategy, current._replace(observation=outcome), notes)
     else:
@@ -280,7 +281,8 @@ def _targets(strategy: Strategy, current: ControlContext, notes: list[Note]) -> 
         try:
             best = next_steps(strategy.predict(current))
         except SolverError:
-            notes.append(Note("The solver gave no set-point in time, so a simple rule steered the battery."))
+            if current.context.site.has_battery:
+                notes.append(Note("The solver gave no set-point in time, so a simple rule steered the battery."))
         else:
             notes.extend(best.notes)
             return best.first_targets

@@ -33,7 +33,6 @@ from sunbid.strategies.strategy import ControlContext, Strategy
 
 NO_PLAN = "none"
 """The `choice` of a day for which no plan was made."""
-SAFE_PLAN = Note("The safe plan is used: it counts on the PV forecast alone, and the battery rests.")
 
 Health = Mapping[str, float]
 """Each member's battery's capacity, as a share of that when new."""
@@ -149,7 +148,7 @@ def choose_plan(
         else:
             plans[candidate] = plan
     if not plans:
-        notes.append(SAFE_PLAN)
+        notes.append(safe_plan_note(context.site))
         plans[BASELINE] = candidate_plan(BASELINE, context, opening, evaluate)
     nets = {candidate: plan.expected_net for candidate, plan in plans.items()}
     corrections = {} if context.green else corrections_for(nets, past)
@@ -158,6 +157,12 @@ def choose_plan(
     if chosen.orders is not None:
         notes += undeclared_limits(context)
     return replace(chosen, expected_nets=nets, notes=(*notes, *chosen.notes), corrections=corrections, rivals=plans)
+
+
+def safe_plan_note(site: Site) -> Note:
+    if site.has_battery:
+        return Note("The safe plan is used: it counts on the PV forecast alone, and the battery rests.")
+    return Note("The safe plan is used: it counts on the PV forecast alone.")
 
 
 def candidate_plan(name: str, context: DayContext, opening: State, evaluate: bool = True) -> Plan:

@@ -178,5 +178,6 @@ def _day(site: Site, day: DayMoney, net: float, lang: Language) -> str:
     else:
         amounts = [(message("net {sum}"), net), (message("gain {sum}"), day.gain)]
     money = ", ".join(lang.say(text, sum=_money(amount, lang)) for text, amount in amounts if amount is not None)
-    labels = filter(None, [STAGES.get(day.stage), _BATTERY.get(day.battery), _POSITION.get(day.position)])
+    battery = _BATTERY.get(day.battery) if site.has_battery else None
+    labels = filter(None, [STAGES.get(day.stage), battery, _POSITION.get(day.position)])
     return f"{day.day}, {', '.join(map(lang.say, labels))}: {money}."

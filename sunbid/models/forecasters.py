@@ -93,5 +93,7 @@ class Forecasters:
             fixed = energy_price(self._site, known, starts)
             return PriceForecast(fixed, fixed, fixed, "time-of-use prices")
         flat = np.zeros(len(starts))
-        note = Note("No day-ahead price is known, so the plan rests the battery.")
+        note = Note("No day-ahead price is known, so the plan follows the forecast as it is.")
+        if self._site.has_battery:
+            note = Note("No day-ahead price is known, so the plan rests the battery.")
         return PriceForecast(flat, flat, flat, "none", notes=(note,))

@@ -157,8 +157,9 @@ class PositionPage:
             blocks.append(PageSection(lang.say("The updated forecast"), [self._to_send()]))
         if advised and advised[0].any():
             blocks.append(PageSection(lang.say("Intraday trading"), [self._advice(*advised)]))
-        blocks.append(Row([self._delivery_chart(), *map(self._battery_chart, state.batteries)]))
-        tables = [self._position_table(), *map(self._battery_table, state.batteries)]
+        batteries = state.batteries if self._site.has_battery else ()
+        blocks.append(Row([self._delivery_chart(), *map(self._battery_chart, batteries)]))
+        tables = [self._position_table(), *map(self._battery_table, batteries)]
         return [*blocks, PageSection(lang.say("Period by period"), [Row(tables)])]
 
     def _to_trade(self) -> Table:

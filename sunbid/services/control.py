@@ -299,6 +299,7 @@ def _ask(store: Store, site: Site, now: datetime, at: datetime | None, stored_mw
 
 
 def _check_charge(site: Site, stored_mwh: float | None) -> None:
+    site.require_battery()
     if stored_mwh is not None and not 0 <= stored_mwh <= site.battery.capacity_mwh * (1 + 1e-9):
         raise SettingsError(
             Note(

@@ -228,6 +228,7 @@ def battery_report(today: DayState) -> BatteryReport:
 
 def reported_battery(site: Site, now: datetime) -> BatteryNow:
     """The battery as the link sees it, or else as the site's own controller has reported it and been told."""
+    site.require_battery()
     link = battery_now(site, now)
     if link.state != "never run":
         return link

@@ -1,5 +1,6 @@
 """Making a new site folder from an example, with Ukraine's price caps and rates since 2024 if they are wanted."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -62,6 +63,16 @@ def _ukraine_tables(distribution_per_mwh: float, on_exchange: bool) -> str:
 def example(role: str) -> str:
     """A commented site file for a site of this role."""
     return (Path(__file__).parent / "examples" / f"{role}.toml").read_text(encoding="utf-8")
+
+
+def without_battery(settings: str) -> str:
+    """An example's text with its `[battery]` table turned into a comment."""
+
+    def commented(table: re.Match[str]) -> str:
+        lines = ["If the site gets a battery, take away the # before each of these lines.", *table[0].splitlines()]
+        return "".join(f"# {line}\n" for line in lines)
+
+    return re.sub(r"^\[battery\]\n(.+\n)+", commented, settings, flags=re.MULTILINE)
 
 
 def with_ukraine(settings: str, role: str, distribution_per_mwh: float = 0.0) -> str:

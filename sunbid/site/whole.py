@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from datetime import date, datetime, time
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -15,6 +15,7 @@ from pydantic import Field, field_validator, model_validator
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.members import ALONE, by_member
+from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, clock_hours, local_moment, to_seconds
 from sunbid.site.battery import NO_BATTERY, Battery
 from sunbid.site.contracts import Contract, GreenTariff, Reserve, reserve_fault
@@ -69,6 +70,16 @@ class Site(Section):
     """A company's sites, by the names of their folders. A single site has none."""
     company: Path | None = Field(None, exclude=True)
     """The `company.toml` of the company that this site is a member of."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_battery_alone_is_storage(cls, table: Any) -> Any:
+        """With no `[pv]`, the role need not be given."""
+        if isinstance(table, dict) and "battery" in table and "pv" not in table:
+            market = table.get("market", {})
+            if isinstance(market, dict):
+                return table | {"market": {"role": "storage"} | market}
+        return table
 
     @field_validator("currency")
     @classmethod
@@ -193,6 +204,13 @@ class Site(Section):
     @property
     def has_battery(self) -> bool:
         return self.battery.is_installed
+
+    def require_battery(self) -> None:
+        """Refuse work that needs a battery, if the site has none."""
+        if not self.has_battery:
+            note = Note("This needs a battery, and the site has none.")
+            advice = "Add a [battery] table, or run `sunbid size` to see what one would earn."
+            raise SettingsError(note, file=self.path, shell_advice=advice)
 
     @property
     def folder(self) -> Path:

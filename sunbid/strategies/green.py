@@ -62,7 +62,11 @@ def expected_income(context: DayContext, proposal: Proposal) -> float:
 def _forecast(context: DayContext, opening: State) -> Proposal:
     pv, load = context.forecast.pv.point, context.load_mwh
     schedule = context.physics.follow(opening, lambda *_: Target(0.0), pv, load, 0 * pv)
-    return Proposal(np.maximum(pv - load - schedule.curtailed_mwh, 0.0).round(6), schedule, (_NOTE,))
+    return Proposal(
+        np.maximum(pv - load - schedule.curtailed_mwh, 0.0).round(6),
+        schedule,
+        (_NOTE,) if context.site.has_battery else (),
+    )
 
 
 def _meet_forecast(current: ControlContext) -> Target:

@@ -35,6 +35,8 @@ STRATEGIES = Registry[Strategy](
 )
 
 _DEFAULT_CANDIDATES = ("arbitrage", "balancing", "combined", "mpc")
+_ONLY_MOVE_A_BATTERY = ("arbitrage", "balancing", BEST_OF_TWO, "self-consumption")
+"""With no battery these do what the baseline does, so they then run only if they are asked for by name."""
 
 
 def _open_to_role(site: Site, wanted: Iterable[str] | None) -> list[str]:
@@ -51,7 +53,7 @@ def candidates(site: Site, name: str) -> tuple[str, ...]:
     if name != DAILY_CHOICE:
         return (name,)
     allowed = _open_to_role(site, site.strategy.candidates or _DEFAULT_CANDIDATES)
-    wanted = site.strategy.candidates or [name for name in _DEFAULT_CANDIDATES if name in allowed]
+    wanted = site.strategy.candidates or _of_use(site, [name for name in _DEFAULT_CANDIDATES if name in allowed])
     _check(wanted, allowed, site, f"{site.path}: strategy.candidates")
     return tuple(dict.fromkeys(wanted))
 
@@ -63,11 +65,15 @@ def suitable(site: Site, wanted: Iterable[str] | None = None) -> list[str]:
     if "balancing" in names:
         names.insert(names.index("balancing") + 1, BEST_OF_TWO)
     names += [DAILY_CHOICE, PERFECT]
-    wanted = wanted or names
+    wanted = wanted or _of_use(site, names)
     _check(wanted, names, site, "strategy")
     if DAILY_CHOICE in wanted:
         candidates(site, DAILY_CHOICE)
     return [name for name in names if name == BASELINE or name in wanted]
+
+
+def _of_use(site: Site, names: list[str]) -> list[str]:
+    return [name for name in names if site.has_battery or name not in _ONLY_MOVE_A_BATTERY]
 
 
 def _check(wanted: Iterable[str], allowed: list[str], site: Site, place: str) -> None:

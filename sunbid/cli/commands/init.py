@@ -35,6 +35,7 @@ _NEEDS = {
 def command(
     site: Annotated[Path, typer.Argument(metavar="SITE", help="The folder to make.")],
     role: Annotated[_Role, typer.Option(help="A solar plant, a factory, or a battery alone.")] = _Role.producer,
+    no_battery: Annotated[bool, typer.Option("--no-battery", help="The site has PV alone.")] = False,
     preset: Annotated[
         _Preset | None, typer.Option(help="Add this market's dated price caps, tariffs and fees.")
     ] = None,
@@ -44,11 +45,14 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Make a site folder with a commented site.toml."""
-    from sunbid.site.new import example, new_site, with_ukraine
+    from sunbid.site.new import example, new_site, with_ukraine, without_battery
 
     if not 0 <= distribution < math.inf or (distribution and not preset):
         raise SettingsError("--distribution takes a price of 0 or more, and goes with --preset.")
-    file = new_site(site, with_ukraine(example(role), role, distribution) if preset else example(role))
+    if no_battery and role == _Role.storage:
+        raise SettingsError("--no-battery does not go with --role storage, which is a battery alone.")
+    settings = without_battery(example(role)) if no_battery else example(role)
+    file = new_site(site, with_ukraine(settings, role, distribution) if preset else settings)
     if as_json:
         print_json({"site_file": file, "inbox": site / "inbox"})
     else:

@@ -45,6 +45,7 @@ def command(
     if simulate != (day is not None):
         raise SettingsError("--simulate and --day go together, as in --simulate --day 2025-05-14.")
     site = daily_site(site_path)
+    site.require_battery()
     if day is not None:
         _simulate(site, day, as_json)
     elif status:

@@ -25,7 +25,11 @@ def command(
     last: Annotated[str | None, typer.Option("--to", metavar="DAY", help="Unset: the data's last day.")] = None,
     capacity: Annotated[
         list[float] | None,
-        typer.Option(metavar="MWH", help="Give it once for each. Unset: eight, from 0.25 to 4 times the site's."),
+        typer.Option(
+            metavar="MWH",
+            help="Give it once for each. Unset: eight, from 0.25 to 4 times the site's battery, or with none, up to "
+            "about two hours of its PV capacity.",
+        ),
     ] = None,
     c_rate: Annotated[
         list[float] | None, typer.Option(metavar="RATE", help="MW for each MWh, once for each. Unset: 0.25, 0.5 and 1.")

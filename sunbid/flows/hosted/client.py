@@ -70,10 +70,12 @@ def publish_run(site: Site, goal: str, state: RunState) -> None:
     lines = [f"# {_as_text(headline(site, state))}", "", *(f"- {_as_text(text)}" for text in details(site, state))]
     if planned := state.planned:
         first = "Bid" if planned.bid_file else "Export"
-        lines += ["", f"| Start | {first}, MWh | Charge, MWh | Discharge, MWh |", "|---|--:|--:|--:|"]
+        names = [first, "Charge", "Discharge"] if site.has_battery else [first]
+        lines += ["", "| Start |" + "".join(f" {name}, MWh |" for name in names), "|---|" + "--:|" * len(names)]
         for period in planned.periods:
             amount = period.export_mwh if period.bid_mwh is None else period.bid_mwh
-            lines.append(f"| {period.start} | {amount:.3f} | {period.charge_mwh:.3f} | {period.discharge_mwh:.3f} |")
+            amounts = [amount, period.charge_mwh, period.discharge_mwh][: len(names)]
+            lines.append(f"| {period.start} |" + "".join(f" {mwh:.3f} |" for mwh in amounts))
     # One key gathers a site's days in the UI. The digest keeps apart folders of the same name.
     folder = folder_of(site.path)
     key = f"sunbid {goal} {folder.name} {hashlib.sha256(bytes(folder)).hexdigest()[:6]}"

@@ -70,13 +70,15 @@ class Language:
     code: str
     currency_code: str
     eur_rate: float | None = None
+    has_battery: bool = True
+    """False gives the baseline a name that does not speak of one."""
 
     @classmethod
     def of(cls, site: Site, code: str | None = None) -> Self:
         """The language `code`, or the site's own if that is None, with the site's currency."""
         code = site.report.language if code is None else code
         check_language(code)
-        return cls(code, site.currency, None if site.currency == "EUR" else site.report.eur_rate)
+        return cls(code, site.currency, None if site.currency == "EUR" else site.report.eur_rate, site.has_battery)
 
     @property
     def locale(self) -> Locale:
@@ -109,6 +111,8 @@ class Language:
 
     def strategy(self, name: str) -> str:
         """What a reader calls the strategy that the command line calls `name`."""
+        if name == "no-battery" and not self.has_battery:
+            return self.say("Forecast as it is")
         return self.say(_STRATEGIES[name]) if name in _STRATEGIES else name
 
     def number(self, value: float, digits: int = 0, *, signed: bool = False) -> str:

@@ -17,7 +17,7 @@ from sunbid.studies.summary import totals
 
 @dataclass(frozen=True)
 class Account:
-    """The results of the main strategy, compared with the site without a battery."""
+    """The results of the main strategy, compared with the baseline: the forecast as it is, and no battery."""
 
     results: Results
     lang: Language
@@ -38,10 +38,31 @@ class Account:
     def main(self) -> str:
         return self.results.main_strategy
 
-    @property
+    @cached_property
     def has_battery(self) -> bool:
-        """False if no strategy that could really be run used the battery."""
-        return self.main != BASELINE
+        """Whether a strategy that could really be run had a battery. One that the site has since given up counts."""
+        return self.main != BASELINE and (self.site.has_battery or bool(self.all_periods()["discharge_mwh"].any()))
+
+    @property
+    def has_gain(self) -> bool:
+        """Whether there is a baseline to compare with. A battery alone has none: without it, there is no site."""
+        return self.main != BASELINE and self.site.market.role != "storage"
+
+    @property
+    def strategies(self) -> list[str]:
+        """Those that are shown."""
+        names = self.results.strategies
+        return names if self.has_gain or self.main == BASELINE else [name for name in names if name != BASELINE]
+
+    @property
+    def main_name(self) -> str:
+        """The heading of the main strategy's column, beside the baseline's."""
+        return self.lang.say("With battery") if self.has_battery else self.lang.strategy(self.main)
+
+    @property
+    def splits_gain(self) -> bool:
+        """Whether some strategy's gain has a part from the bid, to show beside that from the battery."""
+        return self.has_battery and bool(self.totals["bid_gain"].round().any())
 
     @cached_property
     def totals(self) -> pd.DataFrame:

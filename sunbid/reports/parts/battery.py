@@ -1,5 +1,8 @@
 """How the battery was used, and its measured efficiency and capacity beside its settings."""
 
+import math
+
+from sunbid.common.members import by_member
 from sunbid.reports.kit import Figure, Figures, Language, PageSection, Table
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import mean_price, ratio
@@ -38,7 +41,25 @@ def battery_section(account: Account) -> PageSection:
         Figure(lang.say("Energy lost"), lang.number(lost, digits_for(lost)), lang.say("MWh"), [share]),
         Figure(lang.say("Health at the end"), health, details=[lang.say("of the capacity when new, by a model")]),
     ]
-    return PageSection(lang.say("The battery"), [Figures(figures)])
+    return PageSection(lang.say("The battery"), [Figures([*figures, *reserve_availability(account)])])
+
+
+def reserve_availability(account: Account) -> list[Figure]:
+    """The share of the paid periods in which the reserve was held and every call was met. Empty with no reserve."""
+    lang = account.lang
+    periods = account.periods()
+    promised = periods[periods["reserve_fee"] > 0]
+    if promised.empty:
+        return []
+    label = lang.say("Reserve availability")
+    if any(reserve.penalty_factor == 0 for site in by_member(account.site).values() for reserve in site.reserves):
+        return [
+            Figure(label, lang.number(math.nan), details=[lang.say("lapses are not counted where no penalty is set")])
+        ]
+    hours = account.results.period_minutes / 60
+    kept = int((promised["reserve_penalty"] == 0).sum())
+    detail = lang.say("{kept} of {promised} hours without a penalty", kept=kept * hours, promised=len(promised) * hours)
+    return [Figure(label, lang.percent(100 * kept / len(promised)), details=[detail])]
 
 
 def measured_battery_table(lang: Language, measured: MeasuredBattery) -> Table:

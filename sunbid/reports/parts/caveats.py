@@ -51,6 +51,8 @@ def assumptions(account: Account, simulated_run: bool) -> list[str]:
             items.append(lang.say("The battery is simulated. It holds the power set at each period's start."))
     if account.has_battery and account.site.market.role == "producer":
         items.append(lang.say("The gain is over the same plant with no battery that bids its PV forecast as it is."))
+    elif account.has_gain and site.market.role == "producer":
+        items.append(lang.say("The gain is over the same plant that bids its PV forecast as it is."))
     items += _on_intraday(account)
     if account.has_battery and not site.battery.wear_per_mwh():
         items.append(lang.say("No cost of battery wear is set, so all sums are before wear."))
@@ -72,7 +74,7 @@ def _over_limit(account: Account) -> list[str]:
         energy=energy(lang, over["over_limit_mwh"].sum()),
         days=lang.days(over["day"]),
     )
-    if account.has_battery:
+    if account.has_battery and account.has_gain:
         without = energy(lang, account.total("over_limit_mwh", BASELINE))
         text += " " + lang.say("Without the battery it would have been {energy}.", energy=without)
     return [text]

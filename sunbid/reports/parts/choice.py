@@ -39,7 +39,7 @@ def candidates_table(site: Site, lang: Language, plan: Plan) -> Table:
         expected: [lang.number(sign * nets[name]) for name in names],
         lang.say("Difference"): [lang.number(sign * (nets[name] - plan.expected_net), signed=True) for name in names],
     }
-    caption = lang.say("Each is averaged over the same likely courses of the day, with the charge left over valued.")
+    caption = lang.say("Each is averaged over the same likely courses of the day.") + _on_the_charge(site, lang)
     if days := _days_learnt_from(plan):
         learnt = [plan.corrections[name] for name in names]
         columns[lang.say("Correction included")] = [lang.number(sign * each.amount, signed=True) for each in learnt]
@@ -117,11 +117,14 @@ def choice_section(account: Account) -> PageSection | None:
         ]
         for name, row in totals.iterrows()
     ]
-    caption = lang.say(
-        "Every strategy is simulated each day as if it had been chosen, with the charge left over valued."
-    )
+    caption = lang.say("Every strategy is simulated each day as if it had been chosen.")
+    caption += _on_the_charge(account.site, lang)
     blocks: list[Block] = [Sentence(told), Table(lang.say("The strategies weighed"), header, rows, caption, 0)]
     return PageSection(lang.say("The daily choice"), blocks)
+
+
+def _on_the_charge(site: Site, lang: Language) -> str:
+    return " " + lang.say("The charge left over is valued too.") if site.has_battery else ""
 
 
 def _days_learnt_from(plan: Plan) -> int:

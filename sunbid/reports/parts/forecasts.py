@@ -123,8 +123,8 @@ def _pv(account: Account) -> list[Block]:
 def _error_costs(account: Account) -> Table:
     lang = account.lang
     names = {BASELINE: lang.strategy(BASELINE)}
-    if account.has_battery:
-        names[account.main] = lang.say("With battery")
+    if account.has_gain:
+        names[account.main] = account.main_name
     ledgers = [account.periods(name) for name in names]
     sides = {-1: lang.say("Deficits, bought dearer"), 1: lang.say("Surpluses, sold cheaper")}
     rows = [

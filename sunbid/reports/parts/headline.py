@@ -10,6 +10,7 @@ from sunbid.reports.kit.blocks import tone_of
 from sunbid.reports.kit.calendar import months_of
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import imbalance_cost, ratio
+from sunbid.reports.parts.battery import reserve_availability
 from sunbid.reports.parts.choice import gain_parts
 from sunbid.reports.parts.words import digits_for, result_name
 from sunbid.strategies.registry import BASELINE
@@ -21,7 +22,7 @@ _LARGEST_PCT = 1000
 def headline(account: Account, previous: Account | None, simulated_run: bool) -> list[Block]:
     """The report's first sentence and figures. `simulated_run` words them as what would have been earned."""
     figures = [_result(account)]
-    if account.has_battery and account.site.market.role != "storage":
+    if account.has_gain:
         figures.append(_gain(account))
     if account.site.market.role == "producer":
         figures.append(_imbalances(account))
@@ -30,6 +31,8 @@ def headline(account: Account, previous: Account | None, simulated_run: bool) ->
     elif account.has_battery:
         cycles = account.total("cycles")
         figures.append(Figure(account.lang.say("Full cycles"), account.lang.number(cycles, 1)))
+    if account.site.market.role == "storage":
+        figures += reserve_availability(account)
     if not simulated_run or len(months_of(account.settled_days)) > 1:
         figures.append(_change(account, previous))
     return [Sentence(_lead(account, simulated_run), lead=True), Figures(figures, account.mark, _why(account))]
@@ -69,7 +72,7 @@ def _lead(account: Account, simulated_run: bool) -> str:
         first = lang.say("{days} the site would have earned {sum}.", **said)
     else:
         first = lang.say("{days} the site earned {sum}.", **said)
-    if not account.has_battery or account.site.market.role == "storage":
+    if not (account.has_gain and account.has_battery):
         return first
     if round(gain) < 0:
         return f"{first} {lang.say('That is {sum} worse than without the battery.', sum=lang.rough_money(-gain))}"
@@ -94,6 +97,10 @@ def _result(account: Account) -> Figure:
 def _gain(account: Account) -> Figure:
     lang = account.lang
     gain = account.total("gain")
+    if not account.has_battery:
+        return money_figure(
+            lang, account.gain_name, gain, lang.say("over following the forecast as it is"), signed=True
+        )
     share = 100 * ratio(gain, account.sign * account.total("net", BASELINE))
     if not abs(share) < _LARGEST_PCT:
         detail = ""

@@ -66,8 +66,10 @@ def last_day_section(site: Site, lang: Language, last: Settled, baseline: Settle
         if site.market.role != "storage":
             gain = last.net - baseline.net
             name = gain_name(site, lang, last.bid_gain)
-            figures.append(money_figure(lang, name, gain, *gain_parts(lang, gain, last.bid_gain), signed=True))
-        sentences.append(why_it_gained(site, lang, ledger, _ledger(baseline), last.opening_mwh, last.bid_gain))
+            parts = gain_parts(lang, gain, last.bid_gain) if site.has_battery else []
+            figures.append(money_figure(lang, name, gain, *parts, signed=True))
+        if site.has_battery:
+            sentences.append(why_it_gained(site, lang, ledger, _ledger(baseline), last.opening_mwh, last.bid_gain))
     sentences += in_hindsight(lang, last)
     if site.market.role == "producer":
         figures.append(money_figure(lang, lang.say("Cost of imbalances"), imbalance_cost(ledger)))
@@ -133,4 +135,6 @@ def _charts(site: Site, lang: Language, last: Settled) -> list[Chart]:
         first = compared(lang.say("PV output"), actuals.pv_mwh, forecast.pv.point, AMBER)
     else:
         first = hours.prices(lang.say("Prices"), actuals.dam_price, forecast.prices.dam)
+    if not site.has_battery:
+        return [first, hours.prices(lang.say("Prices"), actuals.dam_price, forecast.prices.dam)]
     return [first, hours.power_chart(lang.say("Battery: + out, − in"), battery)]

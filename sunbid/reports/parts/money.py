@@ -55,13 +55,15 @@ _ABOUT = {
     "daily-choice": message("what the daily run does"),
     "perfect": message("a ceiling that no one can reach"),
 }
+_ABOUT_WITHOUT_BATTERY = {"combined": message("bids the PV quantile that the expected prices call for")}
 
 
 def money_section(account: Account) -> PageSection:
     lang = account.lang
     title = lang.say("Where the saving came from") if account.consumer else lang.say("Where the money came from")
-    blocks: list[Block] = [Row([_waterfall(account), _ledger(account)] if account.has_battery else [_ledger(account)])]
-    if account.has_battery and not _has_rivals(account) and len(account.settled_days) > 1:
+    waterfall = [_waterfall(account)] if account.has_battery and account.has_gain else []
+    blocks: list[Block] = [Row([*waterfall, _ledger(account)])]
+    if account.main != BASELINE and not _has_rivals(account) and len(account.settled_days) > 1:
         blocks.append(_cumulative(account))
     return PageSection(title, blocks)
 
@@ -118,8 +120,8 @@ def _waterfall(account: Account) -> Bars:
 
 def _ledger(account: Account) -> Table:
     lang, site = account.lang, account.site
-    names = {account.main: lang.say("With battery"), BASELINE: lang.strategy(BASELINE)}
-    strategies = sorted(names, key=lambda name: name != BASELINE)
+    names = {account.main: account.main_name, BASELINE: lang.strategy(BASELINE)}
+    strategies = [name for name in account.strategies if name in names]
     rows = []
     for kind in LEDGER_LINES:
         sums = [account.sign * (1 if kind in MONEY_IN else -1) * account.total(kind, name) for name in strategies]
@@ -149,10 +151,11 @@ def _perfect_was_beaten(account: Account) -> bool:
 
 def _gains(account: Account) -> Bars:
     lang = account.lang
+    abouts = _ABOUT if account.has_battery else _ABOUT | _ABOUT_WITHOUT_BATTERY
     bars = []
     for name in _rivals(account):
         gain, low, high = (account.total(column, name) for column in ("gain", "gain_low", "gain_high"))
-        about = lang.say(_ABOUT[name]) if name in _ABOUT else ""
+        about = lang.say(abouts[name]) if name in abouts else ""
         if name == PERFECT and _perfect_was_beaten(account):
             about = lang.say("sells only day-ahead, so lucky imbalances or trades can earn more")
         bar = Bar(lang.strategy(name), gain, lang.number(gain, signed=True), about, interval=(low, high))
@@ -161,7 +164,12 @@ def _gains(account: Account) -> Bars:
         caption = lang.say("Fewer than four weeks are too few to tell how much of a gain is luck.")
     else:
         caption = lang.say("The thin line is the 95% confidence interval, found by resampling whole weeks.")
-    return Bars(lang.say("Gain over the site without a battery"), lang.currency, bars, caption)
+    title = (
+        lang.say("Gain over the site without a battery")
+        if account.has_battery and account.has_gain
+        else lang.say("Gain")
+    )
+    return Bars(title, lang.currency, bars, caption)
 
 
 def _cumulative(account: Account) -> Block:
@@ -217,9 +225,9 @@ def _gap(account: Account) -> Bars:
 def _comparison(account: Account) -> Table:
     lang = account.lang
     site = account.site
-    names = [*_rivals(account), BASELINE]
+    names = [name for name in (*_rivals(account), BASELINE) if name in account.strategies]
     rows = []
-    split = account.totals["bid_gain"].round().any()
+    split = account.splits_gain
     header = [result_name(site, lang), account.gains_name]
     if split:
         header += [lang.say("From the bid"), lang.say("From the battery")]
@@ -235,7 +243,7 @@ def _comparison(account: Account) -> Table:
     return Table(title, [lang.say("Strategy"), *header], rows, highlight=names.index(account.main))
 
 
-_CAUSES = {
+_LOSS_CAUSES = {
     "own-curtailment": message("Our own curtailment"),
     "grid-order": message("Orders of the grid operator"),
     "export-limit": message("The export limit"),
@@ -254,7 +262,7 @@ def curtailment_section(account: Account) -> PageSection | None:
             lang.number(days["mwh"].sum(), 1),
             lang.number(days["value"].sum()),
         ]
-        for cause, name in _CAUSES.items()
+        for cause, name in _LOSS_CAUSES.items()
         if len(days := lost[lost["cause"] == cause])
     ]
     if not rows:

@@ -63,9 +63,12 @@ class PlannedDay:
             figures.append(self._energy(lang.say("Bid to sell"), plan.bid_mwh.clip(min=0).sum(), detail))
         if site.pv:
             figures.append(self._energy(lang.say("PV forecast"), plan.forecast.pv.point.sum(), self._pv_range))
-        given = plan.schedule.discharge_mwh.sum()
-        cycles = lang.say("Full cycles: {cycles}", cycles=lang.number(given / site.battery.usable_mwh, 1))
-        figures.append(last or self._energy(lang.say("Battery gives out"), given, cycles))
+        if last:
+            figures.append(last)
+        elif site.has_battery:
+            given = plan.schedule.discharge_mwh.sum()
+            cycles = lang.say("Full cycles: {cycles}", cycles=lang.number(given / site.battery.usable_mwh, 1))
+            figures.append(self._energy(lang.say("Battery gives out"), given, cycles))
         lead = Sentence(what_was_chosen(site, lang, plan), lead=True)
         return [
             lead,
@@ -91,7 +94,7 @@ class PlannedDay:
 
     def main_charts(self) -> list[Block]:
         """The bid and the battery's schedule, for a page with little room."""
-        return [self._grid(), self._battery()[0]]
+        return [self._grid(), *self._battery()[:1]]
 
     def timetable(self) -> PageSection:
         lang = self.lang
@@ -103,19 +106,19 @@ class PlannedDay:
         def shown(mwh: float) -> str:
             return lang.number(mwh, 3 if round(mwh, 3) else 0)
 
+        columns = {name: amounts}
+        blocks: list[Block] = []
+        if self.site.has_battery:
+            columns[lang.say("Battery")] = plan.schedule.flow_mwh
+            blocks.append(Sentence(lang.say("The battery discharges at a plus, and charges at a minus.")))
         rows = [
-            [f"{time} ({number})", shown(amount), shown(flow)]
-            for number, (time, amount, flow) in enumerate(zip(times, amounts, plan.schedule.flow_mwh, strict=True), 1)
+            [f"{time} ({period + 1})", *(shown(column[period]) for column in columns.values())]
+            for period, time in enumerate(times)
         ]
-        header = [lang.say("Start (period)"), with_unit(name, mwh), with_unit(lang.say("Battery"), mwh)]
+        header = [lang.say("Start (period)"), *(with_unit(name, mwh) for name in columns)]
         half = math.ceil(len(rows) / 2)
-        return PageSection(
-            lang.say("Period by period"),
-            [
-                Sentence(lang.say("The battery discharges at a plus, and charges at a minus.")),
-                Row([Table("", header, rows[:half]), Table("", header, rows[half:])]),
-            ],
-        )
+        blocks.append(Row([Table("", header, rows[:half]), Table("", header, rows[half:])]))
+        return PageSection(lang.say("Period by period"), blocks)
 
     @property
     def _hours(self) -> Hours:
@@ -170,6 +173,8 @@ class PlannedDay:
         return self._hours.chart(lang.say("Expected prices"), series, lang.price_unit, 0)
 
     def _battery(self) -> list[Block]:
+        if not self.site.has_battery:
+            return []
         lang = self.lang
         hours = self._hours
         schedule = self.plan.schedule

@@ -6,7 +6,7 @@ import numpy as np
 
 from sunbid.common.periods import Floats
 from sunbid.engine.plan import Plan
-from sunbid.reports.kit import Language
+from sunbid.reports.kit import Language, message
 from sunbid.reports.parts.amounts import Ledger, gain_by_source, imbalance_cost, mean_price
 from sunbid.reports.parts.choice import gain_split
 from sunbid.reports.parts.words import energy, is_consumer, price
@@ -111,7 +111,9 @@ def what_was_chosen(site: Site, lang: Language, plan: Plan) -> str:
 
 
 def why_it_was_chosen(site: Site, lang: Language, plan: Plan) -> list[str]:
-    """What the battery is to do, and the expected prices that make it pay."""
+    """What the battery is to do, the expected prices that make it pay, and why the bid is not the forecast."""
+    if not site.has_battery:
+        return _on_the_bid(site, lang, plan) + _on_agreements(site, lang, plan)
     if not plan.forecast.complete:
         return [lang.say("A forecast that the plan needs is missing, so the battery rests.")]
     if site.green_tariff_on(plan.forecast.day):
@@ -128,9 +130,7 @@ def why_it_was_chosen(site: Site, lang: Language, plan: Plan) -> list[str]:
         sentences.append(lang.say("The battery discharges {when}, at about {price}.", when=said[0], price=said[1]))
     if not sentences:
         sentences.append(lang.say("No charging or discharging is planned."))
-    if plan.choice in ("combined", "intraday") and plan.forecast.pv.point.any():
-        sentences.append(_on_the_bid(lang, plan, plan.context(site).contracted_mwh))
-    return sentences + _on_agreements(site, lang, plan)
+    return sentences + _on_the_bid(site, lang, plan) + _on_agreements(site, lang, plan)
 
 
 def _on_agreements(site: Site, lang: Language, plan: Plan) -> list[str]:
@@ -152,21 +152,22 @@ def _on_balancing(lang: Language, plan: Plan) -> str:
     )
 
 
-def _on_the_bid(lang: Language, plan: Plan, contracted_mwh: Floats) -> str:
+def _on_the_bid(site: Site, lang: Language, plan: Plan) -> list[str]:
     """Why the PV part of the bid is not simply the forecast."""
     forecast, schedule = plan.forecast, plan.schedule
+    if plan.choice not in ("combined", "intraday") or not forecast.pv.point.any():
+        return []
+    contracted_mwh = plan.context(site).contracted_mwh
     net_output = forecast.pv.point - forecast.load.point[: len(plan.bid_mwh)]
     shift = float((plan.bid_mwh + contracted_mwh - schedule.flow_mwh + schedule.curtailed_mwh - net_output).sum())
     if abs(shift) <= _NEAR_THE_FORECAST * forecast.pv.point.sum():
-        return lang.say("The battery also re-plans during the day, to cover the forecast's errors.")
+        replans = lang.say("The battery also re-plans during the day, to cover the forecast's errors.")
+        return [replans] if site.has_battery else []
     if shift > 0:
-        return lang.say(
-            "The bid is {energy} above the PV forecast, to lower the risk of a poorly paid surplus.",
-            energy=energy(lang, shift),
-        )
-    return lang.say(
-        "The bid is {energy} below the PV forecast, to lower the risk of a costly deficit.", energy=energy(lang, -shift)
-    )
+        text = message("The bid is {energy} above the PV forecast, to lower the risk of a poorly paid surplus.")
+    else:
+        text = message("The bid is {energy} below the PV forecast, to lower the risk of a costly deficit.")
+    return [lang.say(text, energy=energy(lang, abs(shift)))]
 
 
 def _when(site: Site, lang: Language, plan: Plan, energy_mwh: Floats) -> str:

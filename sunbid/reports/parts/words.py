@@ -53,7 +53,7 @@ def gain_name(site: Site, lang: Language, bid_gain: float = 0.0) -> str:
     """The gain's name. It is called the battery's only if none of it came from the way that the PV was bid."""
     if is_consumer(site):
         return lang.say("Saving")
-    return lang.say("Gain") if round(bid_gain) else lang.say("Battery's gain")
+    return lang.say("Gain") if round(bid_gain) or not site.has_battery else lang.say("Battery's gain")
 
 
 def result_sign(site: Site) -> int:
@@ -69,6 +69,12 @@ def lacking(lang: Language, columns: Iterable[str]) -> str:
     """The missing columns in plain words. All the others that settlement needs are imbalance prices."""
     names = (lang.say(_COLUMNS[name]) if name in _COLUMNS else lang.say("imbalance prices") for name in columns)
     return ", ".join(dict.fromkeys(names))
+
+
+def signs_caption(site: Site, lang: Language) -> str:
+    if site.has_battery:
+        return lang.say("A plus sells or discharges, and a minus buys or charges.")
+    return "" if is_consumer(site) else lang.say("Above zero is sold, and below zero bought.")
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -46,7 +46,9 @@ def sizes_table(sizing: Sizing) -> pd.DataFrame:
 
 def _assumptions(sizing: Sizing, lang: Language) -> list[str]:
     items = [lang.say("Each size ran the site's own daily strategy on its history.")]
-    if sizing.site.market.role == "producer":
+    if not sizing.site.has_battery:
+        items.append(lang.say("The gain is over the site as it runs today, on its own daily strategy."))
+    elif sizing.site.market.role == "producer":
         items.append(lang.say("The gain is over the same plant with no battery that bids its PV forecast as it is."))
     if sizing.site.economics:
         items += assumptions_on_cash(sizing.site.economics, lang)

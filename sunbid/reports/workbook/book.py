@@ -13,6 +13,7 @@ from sunbid.reports.parts.caveats import assumptions, warnings
 from sunbid.reports.workbook.settings import settings_columns
 from sunbid.reports.workbook.sheet import SheetColumn, WorkbookSheet
 from sunbid.reports.workbook.tables import CUMULATIVE_COLUMN, GAIN_ROW, days_columns, periods_columns, summary_rows
+from sunbid.strategies.registry import BASELINE
 from sunbid.system.files import write_whole
 
 _HEADER_ROW = 3
@@ -63,8 +64,8 @@ def _title(sheet: WorkbookSheet, page: Page, account: Account | None) -> None:
 
 def _summary(sheet: WorkbookSheet, days: WorkbookSheet, account: Account) -> None:
     lang = account.lang
-    count = len(account.results.strategies)
-    sheet.header(_HEADER_ROW, [lang.say("Measure"), *map(lang.strategy, account.results.strategies)])
+    count = len(account.strategies)
+    sheet.header(_HEADER_ROW, [lang.say("Measure"), *map(lang.strategy, account.strategies)])
     sheet.cells.set_column(1, count, 19)
     for row, (name, number_format, values) in enumerate(summary_rows(account), _HEADER_ROW + 1):
         look = {"bold": row <= _HEADER_ROW + 1 + GAIN_ROW, "bottom": 1, "bottom_color": MIST}
@@ -82,10 +83,11 @@ def _summary(sheet: WorkbookSheet, days: WorkbookSheet, account: Account) -> Non
     chart = _chart(sheet, account, "line", lang.say("Running total of the gain"), running)
     chart.set_x_axis({"date_axis": True, "num_format": lang.say("dd/mm/yyyy"), "label_position": "low"})
     sheet.cells.insert_chart(row + 2, 0, chart)
-    if count > 2:
+    first_rival = 2 if BASELINE in account.strategies else 1
+    if count > first_rival:
         gains = {
-            "categories": [name, _HEADER_ROW, 2, _HEADER_ROW, count],
-            "values": [name, gain_row, 2, gain_row, count],
+            "categories": [name, _HEADER_ROW, first_rival, _HEADER_ROW, count],
+            "values": [name, gain_row, first_rival, gain_row, count],
             "fill": {"color": BLUE},
             "gap": 60,
         }

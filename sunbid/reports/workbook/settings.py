@@ -1,5 +1,6 @@
 """The settings that a report's figures rest on."""
 
+import re
 from collections.abc import Iterator
 from datetime import date, datetime, time
 
@@ -15,6 +16,8 @@ _SHOWN = (
     *("reserves", "contracts", "green_tariff", "economics"),
 )
 """Named one by one, since a workbook is sent around and other sections hold addresses and keys."""
+_OF_A_BATTERY = re.compile(r"battery\.|pv\.meter_includes|strategy\.(?!candidates|quantile_trust|solver_seconds)")
+"""The keys that have no effect at a site with no battery."""
 
 _UNITS = {
     message("MW"),
@@ -31,7 +34,10 @@ _UNITS = {
 
 
 def settings_columns(site: Site, lang: Language) -> list[SheetColumn]:
-    keys, values, units = zip(*(row for row in _rows(site, "") if row[0].split(".")[0] in _SHOWN), strict=True)
+    rows = [row for row in _rows(site, "") if row[0].split(".")[0] in _SHOWN]
+    if not site.has_battery:
+        rows = [row for row in rows if not _OF_A_BATTERY.match(row[0])]
+    keys, values, units = zip(*rows, strict=True)
     money = {"money": lang.currency, "per MWh": lang.price_unit, "per EUR": f"{lang.currency}/EUR"}
     money["per MW"] = f"{lang.currency}/{lang.say('MW')}"
     money["per MW and hour"] = f"{money['per MW']}/{lang.say('h')}"

@@ -49,8 +49,8 @@ def summary_rows(account: Account) -> Iterator[tuple[str, str, list[float]]]:
     """Each measure's name, its number format, and its value for every strategy."""
     lang = account.lang
     site = account.site
-    totals = account.totals
-    names = account.results.strategies
+    names = account.strategies
+    totals = account.totals.loc[names]
     result = totals["net"] * account.sign
     gain = totals["gain"]
 
@@ -62,7 +62,7 @@ def summary_rows(account: Account) -> Iterator[tuple[str, str, list[float]]]:
     if totals["gain_low"].notna().any():
         yield money(lang.say("95% interval from"), totals["gain_low"])
         yield money(lang.say("95% interval to"), totals["gain_high"])
-    if totals["bid_gain"].round().any():
+    if account.splits_gain:
         yield money(lang.say("From the bid"), totals["bid_gain"])
         yield money(lang.say("From the battery"), totals["battery_gain"])
     if lang.eur_rate:
@@ -74,10 +74,12 @@ def summary_rows(account: Account) -> Iterator[tuple[str, str, list[float]]]:
     for kind in _ledger_lines(account):
         yield money(line_name(site, lang, kind), totals[kind] * _line_sign(account, kind))
     for column in ("charge_mwh", "discharge_mwh", "curtailed_mwh", "over_limit_mwh"):
-        yield with_unit(lang.say(_ENERGY[column]), lang.say("MWh")), ENERGY, list(totals[column])
-    yield with_unit(lang.say("Energy lost"), lang.say("MWh")), ENERGY, [losses_mwh(account, name) for name in names]
-    yield lang.say("Full cycles"), "#,##0.0", list(totals["cycles"])
-    yield with_unit(lang.say("Health at the end"), "%"), "0.00", list(100 * totals["health"])
+        if column not in _lacking(account):
+            yield with_unit(lang.say(_ENERGY[column]), lang.say("MWh")), ENERGY, list(totals[column])
+    if not _lacking(account):
+        yield with_unit(lang.say("Energy lost"), lang.say("MWh")), ENERGY, [losses_mwh(account, name) for name in names]
+        yield lang.say("Full cycles"), "#,##0.0", list(totals["cycles"])
+        yield with_unit(lang.say("Health at the end"), "%"), "0.00", list(100 * totals["health"])
     yield lang.say("Settled days"), "0", [len(account.settled_days)] * len(names)
 
 
@@ -94,7 +96,7 @@ def days_columns(account: Account) -> list[SheetColumn]:
         account.gain_name: days["gain"],
         lang.say("Running total of the gain"): days["gain"].cumsum().ffill(),
     }
-    for name in account.results.strategies:
+    for name in account.strategies:
         if name != account.main:
             sums[f"{result}: {lang.strategy(name)}"] = account.nets[name] * account.sign
     return [
@@ -112,7 +114,7 @@ def periods_columns(account: Account) -> list[SheetColumn]:
     periods = account.all_periods()
     utc = pd.DatetimeIndex(periods.index)
     local = utc.tz_convert(site.timezone).tz_localize(None)
-    absent = _OF_TRADERS.copy() if account.consumer else set()
+    absent = _lacking(account) | (_OF_TRADERS if account.consumer else set())
     if periods["cleared_mwh"].equals(periods["bid_mwh"]):
         absent.add("cleared_mwh")
     if site.pv is None:
@@ -130,14 +132,23 @@ def periods_columns(account: Account) -> list[SheetColumn]:
     sums = {line_name(site, lang, kind): periods[kind] * _line_sign(account, kind) for kind in _ledger_lines(account)}
     result = result_name(site, lang)
     sums[result] = periods["net"] * account.sign
-    if account.has_battery:
+    if account.has_gain:
         sums[f"{result}: {lang.strategy(BASELINE)}"] = account.all_periods(BASELINE)["net"] * account.sign
     return columns + [SheetColumn(with_unit(name, lang.currency), values + 0.0, MONEY) for name, values in sums.items()]
 
 
+def _lacking(account: Account) -> set[str]:
+    """The columns that are a battery's, if the site has none."""
+    return (
+        set()
+        if account.site.has_battery or account.has_battery
+        else {"charge_mwh", "discharge_mwh", "stored_mwh", "wear"}
+    )
+
+
 def _ledger_lines(account: Account) -> list[str]:
     periods = account.results.periods
-    unused = {kind for kind in AGREED if not periods[kind].fillna(0).any()}
+    unused = _lacking(account) | {kind for kind in AGREED if not periods[kind].fillna(0).any()}
     if account.consumer:
         unused |= _OF_TRADERS
     return [kind for kind in LEDGER_LINES if kind not in unused]

@@ -10,7 +10,7 @@ from sunbid.common.errors import SolverError
 from sunbid.common.notes import Note
 from sunbid.common.periods import day_periods
 from sunbid.engine.doubts import with_warnings
-from sunbid.engine.plan import SAFE_PLAN, Health, Plan, choose_plan, day_context, plan_day
+from sunbid.engine.plan import Health, Plan, choose_plan, day_context, plan_day, safe_plan_note
 from sunbid.engine.settle import CarryOver
 from sunbid.models.forecasts import DayForecast
 from sunbid.models.simple import SIMPLE_MODEL
@@ -138,7 +138,7 @@ def plan_inputs(store: Store, site: Site, request: PlanRequest, known: AsOf) -> 
     inputs = PlanInputs(site, request, known, standing_plans(store, day, day).get(day), CarryOver.first(site).state)
     if inputs.is_closed:
         return inputs
-    inputs = _with_books(store, replace(inputs, strategies=candidates(site, DAILY_CHOICE)))
+    inputs = _with_books(store, replace(inputs, strategies=candidates(site.on(day), DAILY_CHOICE)))
     if site.pv and not known.holds("pv_mwh"):
         unmetered = Note("No PV meter reading is known, so the forecast cannot learn from the plant.")
         inputs = replace(inputs, faults=(unmetered, *inputs.faults))
@@ -146,7 +146,7 @@ def plan_inputs(store: Store, site: Site, request: PlanRequest, known: AsOf) -> 
         starts = day_periods(day, site.timezone, known.period_minutes)
         return replace(inputs, overrides=load_overrides(store, starts, known.period_minutes))
     except Exception as error:  # A schedule might go against what a trader has fixed.
-        return replace(inputs, strategies=(), faults=(*inputs.faults, _no_schedule(error)))
+        return replace(inputs, strategies=(), faults=(*inputs.faults, _no_schedule(inputs.declared_site, error)))
 
 
 def untrained(error: Exception, inputs: PlanInputs) -> TrainedModels:
@@ -172,7 +172,7 @@ def resting_draft(
 ) -> Draft:
     """The draft for a day on which the choice itself has failed."""
     resting = plan_day(inputs.declared_site, BASELINE, forecast, inputs.opening, inputs.health, evaluate=False)
-    return _draft(inputs, models, resting, (_no_schedule(error),))
+    return _draft(inputs, models, resting, (_no_schedule(inputs.declared_site, error),))
 
 
 def _draft(inputs: PlanInputs, models: TrainedModels, plan: Plan, schedule_faults: tuple[Note, ...]) -> Draft:
@@ -181,8 +181,8 @@ def _draft(inputs: PlanInputs, models: TrainedModels, plan: Plan, schedule_fault
     models.cache.prune()
     baseline = plan_day(site, BASELINE, forecast, CarryOver.first(site).state, inputs.health, evaluate=False)
     faults = (*_forecast_faults(forecast), *inputs.faults, *schedule_faults)
-    if SAFE_PLAN in plan.notes:
-        faults += (SAFE_PLAN,)
+    if (safe_plan := safe_plan_note(inputs.declared_site)) in plan.notes:
+        faults += (safe_plan,)
     plan = replace(plan, notes=(*plan.notes, *inputs.faults, *schedule_faults, *inputs.remarks))
     plan, unsound = _screened(site, inputs.known, plan)
     return Draft({DAILY_CHOICE: plan, BASELINE: baseline}, faults + unsound, models.notes)
@@ -196,7 +196,11 @@ def _forecast_faults(forecast: DayForecast) -> tuple[Note, ...]:
     return faults
 
 
-def _no_schedule(error: Exception) -> Note:
+def _no_schedule(site: Site, error: Exception) -> Note:
+    if not site.has_battery:
+        return Note(
+            "No schedule could be made, so the forecast is followed as it is. {cause}", {"cause": cause_of(error)}
+        )
     return Note("No schedule could be made, so the battery rests. {cause}", {"cause": cause_of(error)})
 
 
@@ -210,7 +214,7 @@ def _with_books(store: Store, inputs: PlanInputs) -> PlanInputs:
         opening = replay.expected(day, minutes)
     except Exception as error:
         note = Note("The battery's charge at midnight is not known. {cause}", {"cause": cause_of(error)})
-        return replace(inputs, health=CarryOver.first(site).health, faults=(note,))
+        return replace(inputs, health=CarryOver.first(site).health, faults=(note,) if site.has_battery else ())
     inputs = replace(inputs, opening=opening.state, health=opening.health)
     try:
         return replace(inputs, past=replay.track_record(day, minutes).before(day, inputs.known).get(DAILY_CHOICE, []))

@@ -86,7 +86,9 @@ def offer_of(store: Store, day: date, strategy: str, periods: int) -> tuple[Floa
 
 def assumptions(site: Site, day: Settled, record: DayRecord) -> tuple[Note, ...]:
     """Notes on what a settlement assumed in place of readings and fills that are not on record."""
-    notes = _on_the_battery(day, record)
+    notes = [Note("No plan was made for this day.")] if day.plan.choice == NO_PLAN else []
+    if site.has_battery:
+        notes += _on_the_battery(day, record)
     if site.market.role != "consumer":
         notes += _on_the_position(day, record)
     return (*notes, *_on_the_meter(record))
@@ -95,10 +97,8 @@ def assumptions(site: Site, day: Settled, record: DayRecord) -> tuple[Note, ...]
 def _on_the_battery(day: Settled, record: DayRecord) -> list[Note]:
     unmeasured = np.flatnonzero(~record.telemetry.measured).tolist()
     if day.plan.choice == NO_PLAN:
-        notes = [Note("No plan was made for this day.")]
-        if unmeasured:
-            notes.append(Note("Where it has no readings, the battery is taken to have rested.", warning=False))
-        return notes
+        rested = Note("Where it has no readings, the battery is taken to have rested.", warning=False)
+        return [rested] if unmeasured else []
     if record.battery_basis == "simulated":
         return [Note("The battery has no readings, so it was simulated.", warning=False)]
     notes = []

@@ -18,6 +18,7 @@ def price_case(
     site: Site, prices: Path, hints: Hints | None, first: date | None, last: date | None, skip_gaps: bool
 ) -> Case:
     site = site_on_record(require_single(site, "A study of a battery on prices"))
+    site.require_battery()
     file = read_prices(prices, site, hints)
     pv = None if site.battery.grid_charging else _pv_output(site, prices, hints)
     case = make_case(site, file.prices, pv, first=first, last=last, skip_gaps=skip_gaps, source=str(prices))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from datetime import date, datetime, time
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
@@ -41,7 +42,7 @@ class SiteForm(BaseModel):
     tilt_deg: float = Field(30.0, ge=0, le=90)
     azimuth_deg: float = Field(180.0, ge=0, le=360)
     battery_power_mw: float | None = Field(None, gt=0, le=1e5)
-    battery_energy_mwh: float = Field(gt=0, le=1e6)
+    battery_energy_mwh: float | None = Field(None, gt=0, le=1e6, description="Null: the site has no battery.")
     charge_efficiency: float = Field(0.94, gt=0, le=1)
     discharge_efficiency: float = Field(0.94, gt=0, le=1)
     soc_min: float = Field(0.05, ge=0, le=1)
@@ -98,20 +99,19 @@ KEYS = {
     "fetch_eur_rate": "feeds.national_bank.enabled",
 }
 """The key in `site.toml` of each field."""
+_SIZES = {"pv": ("pv_capacity_mw",), "battery": ("battery_energy_mwh", "battery_power_mw")}
+"""The tables that a site may lack, and the fields that give their size. The first is the one that each must have."""
 
 
 def form_of(site: Site, today: date) -> dict[str, Any]:
     """The settings that are in force today, by the form's fields."""
     site = site.on(today)
-    values = {}
+    values = {name: SiteForm.model_fields[name].default for table in _absent(site) for name in _fields_of(table)}
     for name, key in KEYS.items():
-        value: Any = site
-        for part in key.split("."):
-            value = getattr(value, part, None)
-        if value is None and key.startswith("pv."):
-            value = SiteForm.model_fields[name].default
-        values[name] = f"{value:%H:%M}" if isinstance(value, time) else value
-    return values
+        if name not in values:
+            value = attrgetter(key)(site)
+            values[name] = f"{value:%H:%M}" if isinstance(value, time) else value
+    return {name: values[name] for name in KEYS}
 
 
 def form_edit(site: Site, form: SiteForm, today: date) -> Edit:
@@ -119,15 +119,15 @@ def form_edit(site: Site, form: SiteForm, today: date) -> Edit:
     before = form_of(site, today)
     given = {name: getattr(form, name) for name in KEYS if name in form.model_fields_set}
     changes = {name: value for name, value in given.items() if value != before[name]}
-    if site.pv is None and changes.get("pv_capacity_mw"):
-        changes = {name: before[name] for name, key in KEYS.items() if key.startswith("pv.")} | changes
+    for table in _absent(site):
+        if any(map(changes.get, _SIZES[table])):
+            changes = {name: before[name] for name in _fields_of(table)} | changes
 
     def edit(document: tomlkit.TOMLDocument) -> None:
         dated = _rates_to_date(site, changes, today)
         _enter(document, {name: value for name, value in changes.items() if name not in dated})
         _enter_rates(document, site, dated, today)
-        if (before | changes)["pv_capacity_mw"] is None:
-            document.pop("pv", None)
+        _drop_empty_tables(document, before, changes)
 
     return edit
 
@@ -155,8 +155,7 @@ def _new_document(form: SiteForm, now: datetime) -> tomlkit.TOMLDocument:
     document.add(tomlkit.comment("""Made at the desk. The manual's page "Settings" has all the keys."""))
     values = {name: getattr(form, name) for name in KEYS}
     _enter(document, values)
-    if form.pv_capacity_mw is None:
-        document.pop("pv", None)
+    _drop_empty_tables(document, {}, values)
     if not form.ukraine_preset:
         return document
     if form.currency != "UAH":
@@ -168,6 +167,22 @@ def _new_document(form: SiteForm, now: datetime) -> tomlkit.TOMLDocument:
     own_rates = _rates_to_date(site, {name: value for name, value in values.items() if value}, today)
     _enter_rates(document, site, own_rates, today)
     return document
+
+
+def _absent(site: Site) -> list[str]:
+    """The tables of `_SIZES` that the site lacks."""
+    return [table for table, is_there in (("pv", site.pv), ("battery", site.has_battery)) if not is_there]
+
+
+def _fields_of(table: str) -> list[str]:
+    return [name for name, key in KEYS.items() if key.startswith(f"{table}.")]
+
+
+def _drop_empty_tables(document: tomlkit.TOMLDocument, before: Mapping[str, Any], changes: Mapping[str, Any]) -> None:
+    """A part with no capacity is not there. If its power was just entered, the check must ask for the capacity."""
+    for table, sizes in _SIZES.items():
+        if {**before, **changes}[sizes[0]] is None and not any(map(changes.get, sizes)):
+            document.pop(table, None)
 
 
 def _enter(document: tomlkit.TOMLDocument, values: Mapping[str, Any]) -> None:

@@ -19,6 +19,7 @@ from sunbid.engine.settle import Settled
 from sunbid.models.forecasts import DayForecast
 from sunbid.settlement.actuals import needed_columns
 from sunbid.site import Site
+from sunbid.site.battery import Battery
 from sunbid.site.contracts import reserve_fault
 from sunbid.site.history import History
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
@@ -30,9 +31,11 @@ from sunbid.studies.sizing.bounds import Bounds, bounds
 from sunbid.studies.sizing.life import SizedLife
 
 CAPACITY_SHARES = (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4)
-"""The capacities that are swept unless others are given, as multiples of the site's own battery."""
+"""The capacities that are swept unless others are given, as multiples of the `model_battery`."""
 C_RATES = (0.25, 0.5, 1.0)
 _LEARNING_DAYS = 60
+_ASSUMED_HOURS = 0.5
+"""The size of the battery that is assumed for a site with none, in hours of its PV capacity."""
 
 
 class Outcome(NamedTuple):
@@ -116,9 +119,25 @@ def default_span(site: Site, history: History, last: date | None = None) -> tupl
     return min(max(learnt, last - (DAYS_A_YEAR - 1) * DAY), last), last
 
 
+def model_battery(site: Site) -> Battery:
+    """The battery that every size is a copy of: the site's own, or else an assumed lithium one."""
+    if site.has_battery:
+        return site.battery
+    assert site.pv is not None
+    energy_mwh = float(f"{_ASSUMED_HOURS * site.pv.capacity_mw:.1g}")  # One digit, so that the sizes are round.
+    return Battery(
+        energy_mwh=energy_mwh,
+        power_mw=energy_mwh / 2,
+        charge_efficiency=0.94,
+        discharge_efficiency=0.94,
+        soc_min=0.05,
+        soc_max=0.95,
+    )
+
+
 def resized(site: Site, energy_mwh: float, c_rate: float) -> Site:
     """The site with a new battery of the same kind: losses and ramp follow its power, and its value its capacity."""
-    old = site.battery
+    old = model_battery(site)
     power_mw = energy_mwh * c_rate
     larger = energy_mwh / old.energy_mwh
     table = old.model_dump(exclude={"charge_power_mw", "discharge_power_mw", "health"})
@@ -150,7 +169,8 @@ def sweep(
     spread: Spread | None = None,
 ) -> Sizing:
     """Every capacity at every C-rate. Empty lists mean the defaults."""
-    capacities = capacities_mwh or [round(share * site.battery.energy_mwh, 6) for share in CAPACITY_SHARES]
+    model = model_battery(site)
+    capacities = capacities_mwh or [round(share * model.energy_mwh, 6) for share in CAPACITY_SHARES]
     sizes = list(product(sorted(set(capacities)), sorted(set(c_rates or C_RATES))))
     sites = [resized(site, *size) for size in sizes]
     days = checked_days(site, history, Request(first, last, (DAILY_CHOICE,)))
@@ -162,7 +182,9 @@ def sweep(
     outcomes = results_of_all[: len(sites)]
     further = iter(results_of_all[len(sites) :])
     trading = [next(further) if sized.reserves else outcome for sized, outcome in zip(sites, outcomes, strict=True)]
-    plain = [results[BASELINE] for results in walk_forward(site, history, forecasts, [BASELINE], evaluate=False)]
+    # A site with no battery already has what a better bid earns, so that is no reason to buy one.
+    without = BASELINE if site.has_battery else DAILY_CHOICE
+    plain = [results[without] for results in walk_forward(site, history, forecasts, [without], evaluate=False)]
     baseline = _summed(site, plain)
     settled = [day for day in plain if day.stage != "unsettled"]
     points = [_point(sized, size[1], run, baseline) for sized, size, run in zip(sites, sizes, outcomes, strict=True)]
@@ -185,7 +207,7 @@ def sweep(
     surplus = (
         day.actuals.pv_mwh - (day.actuals.load_mwh if consumer else day.plan.forecast.pv.point) for day in settled
     )
-    limits = bounds(surplus, history.period_minutes / 60, site.battery.soc_max - site.battery.soc_min)
+    limits = bounds(surplus, history.period_minutes / 60, model.soc_max - model.soc_min)
     sizing = Sizing(site, first, last, len(settled), baseline, limits, tuple(points), (), cases)
     warnings = _first_of_each(note for outcome in outcomes for note in outcome.warnings)
     if any(sized.reserves != site.reserves for sized in sites):
@@ -267,8 +289,18 @@ def _appraised(
     return appraised, leader.owners_cases
 
 
+def _on_the_assumed(battery: Battery) -> Note:
+    return Note(
+        "The site has no battery, so one is assumed: {efficiency:.0%} efficient each way, used from {lowest:.0%} to "
+        "{highest:.0%} of its capacity, free to charge from the grid, and with no cost of wear. To try another kind, "
+        "add [battery] to a copy of the site.",
+        {"efficiency": battery.charge_efficiency, "lowest": battery.soc_min, "highest": battery.soc_max},
+        warning=False,
+    )
+
+
 def _notes(sizing: Sizing, all_days: int) -> tuple[Note, ...]:
-    notes = []
+    notes = [] if sizing.site.has_battery else [_on_the_assumed(model_battery(sizing.site))]
     if sizing.best and (over := round(sizing.best.over_limit_mwh, 3)):
         notes.append(
             Note("With the best size, the site still draws {energy} MWh past its import limit.", {"energy": over})

@@ -22,7 +22,10 @@ _INTENDED = message("To discharge"), message("To charge")
 
 
 def battery_panel(request: PageRequest, today: DayState, in_short: bool = False) -> Block:
+    """Empty at a site with no battery."""
     at, lang = request.at, request.lang
+    if not at.site.has_battery:
+        return Stack([])
     link = battery_now(at.site, at.now)
     blocks: list[Block] = []
     is_live = link.is_measuring

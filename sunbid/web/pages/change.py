@@ -8,7 +8,7 @@ from fastapi import APIRouter, Response
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.reports.kit import Block, Row, Sentence, Warnings, message, warnings_of
-from sunbid.reports.parts.words import is_consumer
+from sunbid.reports.parts.words import is_consumer, signs_caption
 from sunbid.services.changes import Override, in_force
 from sunbid.site.plant import Outage
 from sunbid.web.jobs import Job
@@ -35,7 +35,7 @@ def changes_page(request: SiteRequest) -> Response:
         except SunbidError as error:
             blocks.append(Warnings([request.error_text(error)]))
     if request.trades:
-        blocks.append(Row([_outage_form(request), _override_form(request)]))
+        blocks.append(Row([_outage_form(request), *_override_form(request)]))
     blocks.append(_in_force(request))
     blocks.append(facts_panel(request, say("Outages and overrides on the record"), ("outage", "override")))
     if not is_consumer(request.at.site):
@@ -118,16 +118,26 @@ def _form(request: PageRequest, kind: str, parts: dict[str, str], value: FormFie
 
 def _outage_form(request: PageRequest) -> Panel:
     say = request.lang.say
-    parts = {part: name for part, name in _OUT.items() if part != "pv" or request.at.site.pv}
+    parts = _offered(request, _OUT)
     form = _form(request, "outage", parts, FormField("value", say("Power that is left, %"), "number", 0), (9, 15))
-    return Panel(say("Declare an outage"), [form], say("Plans and set-points count on less power from then on."))
+    return Panel(say("Declare an outage"), [form], say("Plans count on less power from then on."))
 
 
-def _override_form(request: PageRequest) -> Panel:
+def _override_form(request: PageRequest) -> list[Panel]:
+    """Empty for a site with neither a bid nor a battery."""
     say = request.lang.say
-    parts = {part: name for part, name in _OVERRIDDEN.items() if part != "bid" or not is_consumer(request.at.site)}
+    parts = _offered(request, _OVERRIDDEN)
+    if not parts:
+        return []
     form = _form(request, "override", parts, FormField("value", say("Value"), "number"), (19, 20))
-    return Panel(say("Override a period"), [form], say("A plus sells or discharges, and a minus buys or charges."))
+    return [Panel(say("Override a period"), [form], signs_caption(request.at.site, request.lang))]
+
+
+def _offered(request: PageRequest, parts: dict[str, str]) -> dict[str, str]:
+    """Those of the parts that the site has."""
+    site = request.at.site
+    has = {"pv": site.pv is not None, "battery": site.has_battery, "bid": not is_consumer(site)}
+    return {part: name for part, name in parts.items() if has[part]}
 
 
 def _in_force(request: PageRequest) -> Panel:

@@ -7,7 +7,7 @@ from sunbid.engine.plan import Plan
 from sunbid.market.orders import Order
 from sunbid.reports.kit import Block, Language, Table
 from sunbid.reports.kit.charts import clock_labels
-from sunbid.reports.parts.words import is_consumer, with_unit
+from sunbid.reports.parts.words import is_consumer, signs_caption, with_unit
 from sunbid.services.day_view import DayView
 from sunbid.web.pages.blocks import Copy, Link, Listing, Panel, Steps, Toolbar, plain_number
 from sunbid.web.pages.request import PageRequest
@@ -45,13 +45,15 @@ def _priced(lang: Language, orders: Sequence[Order], names: list[str]) -> tuple[
 
 def _volumes(request: PageRequest, plan: Plan, names: list[str]) -> tuple[Block, list[list[object]]]:
     lang = request.lang
-    bids = not is_consumer(request.at.site)
-    columns = {lang.say("Bid"): plan.bid_mwh} if bids else {}
-    columns[lang.say("Battery")] = plan.schedule.flow_mwh
+    site = request.at.site
+    columns = {} if is_consumer(site) else {lang.say("Bid"): plan.bid_mwh}
+    if site.has_battery:
+        columns[lang.say("Battery")] = plan.schedule.flow_mwh
+    columns = columns or {lang.say("PV curtailed"): plan.schedule.curtailed_mwh}
     amounts = list(zip(*(column.tolist() for column in columns.values()), strict=True))
     header = [lang.say("Start (period)"), *(with_unit(name, lang.say("MWh")) for name in columns)]
     rows = [[name, *(_amount(lang, mwh) for mwh in row)] for name, row in zip(names, amounts, strict=True)]
-    table = Table("", header, rows, lang.say("A plus sells or discharges, and a minus buys or charges."))
+    table = Table("", header, rows, signs_caption(site, lang))
     return table, [[number, row[0]] for number, row in enumerate(amounts, 1)]
 
 

@@ -44,8 +44,8 @@ _GROUPS = {
 """The fields of `SiteForm`, in their order on the page."""
 _CHOICES = {
     "role": {
-        "producer": message("A solar plant with a battery"),
-        "consumer": message("A consumer with a battery"),
+        "producer": message("A solar plant, with or without a battery"),
+        "consumer": message("A consumer with PV, a battery or both"),
         "storage": message("A battery alone"),
     },
     "language": {"uk": "Українська", "en": "English"},
@@ -72,6 +72,7 @@ _CHOICES = {
 _HINTS = {
     "eur_rate": message("With it, reports give the main sums in euros too."),
     "pv_capacity_mw": message("Leave it empty if there is no PV."),
+    "battery_energy_mwh": message("Leave it and the power empty if there is no battery."),
     "max_cycles_per_day": message("Empty: no limit."),
     "export_limit_mw": message("Empty: no limit, but a consumer exports nothing."),
     "import_limit_mw": message("Empty: no limit."),
@@ -193,7 +194,8 @@ def _field(say: Callable[[str], str], name: str, value: Any) -> FormField:
         return FormField(name, label, "text", value, dict.fromkeys(sorted(zones), ""), hint)
     field = number_field(name, label, about, value)
     low, high = field.bounds
-    return replace(field, hint=hint, bounds=(max(low, _LOWEST.get(name, -math.inf)), high))
+    required = field.required and not KEYS[name].startswith("battery.")
+    return replace(field, hint=hint, required=required, bounds=(max(low, _LOWEST.get(name, -math.inf)), high))
 
 
 def _site_form(form: Form, values: Mapping[str, Value], present: Mapping[str, Any]) -> SiteForm:
@@ -206,6 +208,13 @@ def _site_form(form: Form, values: Mapping[str, Value], present: Mapping[str, An
             entered[name] = int(str(value)) if value else None
         else:
             entered[name] = stored_value(name, value)
+    if entered["battery_energy_mwh"] is None:
+        # With no battery, what was left empty of its settings does not matter.
+        entered |= {
+            name: SiteForm.model_fields[name].default
+            for name in values
+            if entered[name] is None and KEYS[name].startswith("battery.")
+        }
     try:
         return SiteForm.model_validate(entered)
     except ValidationError as error:

@@ -121,7 +121,7 @@ def _day_ahead(request: PageRequest, effect: DayEffect) -> list[Block]:
         basis = lang.say("The gate is open, so the day is planned again, as a new version.")
     else:
         basis = lang.say("The gate has closed, so the bid stays. The sums are for the whole day.")
-    titles = {"battery_mwh": lang.say("The battery's schedule")}
+    titles = {"battery_mwh": lang.say("The battery's schedule")} if site.has_battery else {}
     if not is_consumer(site):
         titles = {"bid_mwh": lang.say("Bid") if effect.gate_open else lang.say("Sold less bought"), **titles}
     starts = day_periods(day, site.timezone, effect.minutes)
