@@ -217,23 +217,34 @@ class ScreenedView(AsOf):
     def values(self, column: str, starts: pd.DatetimeIndex) -> Floats:
         """The value for each of `starts`, or NaN where it is missing or this view leaves it out."""
         with_flags = self._for_learning and COLUMNS[column].timing != "forecast"
-        if column == "pv_mwh" and not with_flags and (values := self._pv_from_whole_day(starts)) is not None:
+        if not with_flags and (values := self._from_whole_day(column, starts)) is not None:
             return values
         values, verdicts = self._screener.read(self.raw, column, starts, with_flags)
         return np.where(LEARNT[verdicts], values, np.nan)
 
-    def _pv_from_whole_day(self, starts: pd.DatetimeIndex) -> Floats | None:
-        """The PV readings so far, with the verdicts that the latest view gave them. None if those might differ.
+    def _from_whole_day(self, column: str, starts: pd.DatetimeIndex) -> Floats | None:
+        """The PV or load readings so far, with the verdicts that the latest view gave them. None if those might differ.
 
-        Control reads the day anew in every period. A plain PV reading is set aside for its own value alone, so the day
-        need be screened only once, unless a reading has been revised since.
+        Control reads the day anew in every period. A plain PV reading is set aside for its own value alone, and a load
+        reading also by the week before its day. So the day need be screened only once, unless one of those has changed.
         """
-        if self._latest is self.raw or not is_metered_directly(self.site, self._latest):
+        if self._latest is self.raw or column not in ("pv_mwh", "load_mwh") or not len(starts):
             return None
-        so_far = self.raw.values("pv_mwh", starts)
-        in_the_end, verdicts = self._screener.read(self._latest, "pv_mwh", starts, with_flags=False)
+        if not is_metered_directly(self.site, self._latest):
+            return None
+        if column == "load_mwh" and self._earlier_days_change(column, starts):
+            return None
+        so_far = self.raw.values(column, starts)
+        in_the_end, verdicts = self._screener.read(self._latest, column, starts, with_flags=False)
         revised = (so_far != in_the_end) & ~np.isnan(so_far)
         return None if revised.any() else np.where(verdicts, np.nan, so_far)
+
+    def _earlier_days_change(self, column: str, starts: pd.DatetimeIndex) -> bool:
+        """Whether the latest view knows more of the days that `starts` are compared with than this view does."""
+        first, last = first_and_last_day(to_seconds(starts), self.site.timezone)
+        earlier = site_days(self.site, first - WEEK * DAY, last - DAY, self.period_minutes).seconds
+        last_change, _ = self._latest.unchanged_between(column, earlier[0], earlier[-1])
+        return last_change > self.seconds
 
     def unscreened(self, column: str, starts: pd.DatetimeIndex) -> Floats:
         """The values that the verdicts are about, with none left out."""

@@ -100,6 +100,15 @@ def test_a_reading_that_is_corrected_later_keeps_its_own_verdict_until_then():
     np.testing.assert_array_equal(seen, [6, np.nan, np.nan, 6])
 
 
+def test_a_load_is_not_judged_by_earlier_days_whose_readings_came_after_it():
+    noon = hours(12, 12)
+    week = span_periods(BAD_DAY - 7 * DAY, BAD_DAY - DAY, SITE.timezone, 60)
+    sources = [issued("load_mwh", noon, [500.0], at(13)), issued("load_mwh", week, np.full(len(week), 0.3), at(15))]
+    afterwards = ScreenedHistory(SITE, History(sources, 60)).hindsight()
+    seen = [afterwards.earlier(at(hour)).values("load_mwh", noon).item() for hour in (16, 14)]
+    np.testing.assert_array_equal(seen, [np.nan, 500])
+
+
 @pytest.mark.parametrize(("age", "warns"), [(1, False), (8, True)])
 def test_a_stale_forecast_is_used_with_a_warning(age, warns):
     forecast = sound().loc[hours(), "ghi_wm2"]
