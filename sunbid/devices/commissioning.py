@@ -151,7 +151,10 @@ def _command_that_fits(limits: OperatingLimits, sample: Sample, small: float, re
     for command in (small, -small) if fuller else (-small, small):
         if lowest <= command <= highest:
             return command
-    raise _failed(f"the limits leave no room for {small:g} MW either way, at a charge of {sample.soc:.1%}.")
+    raise _failed(
+        f"the limits leave no room for {small:g} MW either way, at a charge of {sample.soc:.1%}. They allow "
+        f"{lowest:.3g} to {highest:.3g} MW. Check the power limits that the device reports, and the grid's limits."
+    )
 
 
 def _advice(battery: float, grid: float) -> str | None:

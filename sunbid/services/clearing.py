@@ -107,6 +107,14 @@ def show_position(site: Site, now: datetime, day: date) -> Cleared:
         return _shown(store, read_day(store, site, now, day), now)
 
 
+def show_position_with_inbox(site: Site, now: datetime, day: date) -> Cleared:
+    """The same for a command, beside which nothing may be reading the inbox. Its files go into a copy of the store."""
+    with read_store(site) as copy:
+        warnings = [note for note in Intake(copy, site, now).run().notes if note.warning]
+        position = _shown(copy, read_day(copy, site, now, day), now)
+    return replace(position, notes=(*warnings, *position.notes))
+
+
 def clear(site: Site, now: datetime, day: date | None = None, *, give: bool = True, lang: str | None = None) -> Cleared:
     """Imports the inbox, and gives the position of `day` (tomorrow if unset). It exports `cleared.csv` and its page.
 

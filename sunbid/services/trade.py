@@ -1,6 +1,6 @@
 """Recording what a trader did: which bid was submitted, and which trades were really made."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -14,12 +14,12 @@ from sunbid.services.bidding.pages import write_the_rest
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.data.fills_file import EnteredFill, read_fills
 from sunbid.services.data.sources import market_period, source_name
-from sunbid.services.running.clock import stamp, tomorrow
+from sunbid.services.running.clock import shown, stamp, tomorrow
 from sunbid.services.running.lock import site_lock
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, transaction
-from sunbid.store.encoding import seconds
-from sunbid.store.fills import StoredFill, add_fills
+from sunbid.store.encoding import moment_at, seconds
+from sunbid.store.fills import StoredFill, add_fills, standing_fills
 from sunbid.store.plans import (
     PlanHead,
     add_submission,
@@ -36,6 +36,7 @@ from sunbid.strategies.registry import DAILY_CHOICE
 class Recorded:
     days: tuple[str, ...]
     changed_values: int
+    notes: tuple[Note, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -97,8 +98,12 @@ def _write_files(store: Store, site: Site, head: PlanHead) -> tuple[Note, ...]:
 def mark_not_submitted(site: Site, now: datetime, day: date | None = None, *, by: str = "") -> Submitted:
     """Records that no bid was entered at the exchange, so the day's only position is that of its recorded fills."""
     _check_bids(site)
+    named = day is not None
     day = day or tomorrow(site, now)
     with open_store(site) as store, transaction(store):
+        if not named and not plan_versions(store, day, day):
+            note = Note("No bid has been made for {day} yet. Name the day that you mean.", {"day": str(day)})
+            raise MissingDataError(note, file=site.folder, shell_advice="Give it with --day.")
         if not no_bid_entered(store, day):
             add_submission(store, day, None, stamp(now), by)
     return Submitted(str(day), None)
@@ -145,8 +150,21 @@ def record_fills(site: Site, now: datetime, fills: Sequence[EnteredFill], source
                     )
                 )
             earlier.append(StoredFill(fill.venue, start, fill.mwh, fill.price))
+        notes = [note for day, rows in by_day.items() for note in _replaced_trades(store, site, day, rows)]
         changed = sum(add_fills(store, day, rows, stamp(now), source) for day, rows in by_day.items())
-    return Recorded(tuple(sorted(map(str, by_day))), changed)
+    return Recorded(tuple(sorted(map(str, by_day))), changed, tuple(notes))
+
+
+def _replaced_trades(store: Store, site: Site, day: date, fills: Sequence[StoredFill]) -> Iterator[Note]:
+    """A warning for each intraday trade that these fills replace, since the trader may have meant to add to it."""
+    periods = {fill.start for fill in fills if fill.venue == "intraday"}
+    for earlier in standing_fills(store, day):
+        if earlier.venue == "intraday" and earlier.start in periods and earlier.mwh and earlier not in fills:
+            yield Note(
+                "This replaces the intraday trade of {mwh:+g} MWh at {time}. If both were made, record them together, "
+                "or give their total.",
+                {"mwh": earlier.mwh, "time": shown(site, moment_at(earlier.start))},
+            )
 
 
 def _period_minutes(store: Store, site: Site, now: datetime, day: date, place: str) -> int:

@@ -52,7 +52,7 @@ def position(
     as_json: Json = False,
 ) -> None:
     """Show a day's position. With FILE, record what really cleared and the intraday trades that were really made."""
-    from sunbid.services.clearing import show_position
+    from sunbid.services.clearing import show_position_with_inbox
     from sunbid.services.trade import record_position
 
     if file and day:
@@ -60,7 +60,8 @@ def position(
     site = daily_site(site_path)
     moment = parse_moment(now, "--now", site.timezone)
     if file is None:
-        shown = show_position(site, moment, parse_day(day, "--day") if day else local_day(moment, site.timezone))
+        wanted = parse_day(day, "--day") if day else local_day(moment, site.timezone)
+        shown = show_position_with_inbox(site, moment, wanted)
         print_result(site, shown, as_json, lambda: print_position(site, shown))
         return
     result = record_position(site, moment, file)

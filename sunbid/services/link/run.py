@@ -195,7 +195,9 @@ class _InboxReader:
             files = {path: file_stamp(path) for path in site.folder.glob("inbox/**/*")}
             if files != self._imported:
                 self._imported = files
-                self._worker.call(partial(import_inbox, site, datetime.now(UTC)), seconds=_IMPORT_SECONDS)
+                imported = self._worker.call(partial(import_inbox, site, datetime.now(UTC)), seconds=_IMPORT_SECONDS)
+                for cause in imported.refused:
+                    _log.warning("%s: a file of the inbox is left out. %s", site.name, cause)
         except (OSError, SunbidError) as error:
             _log.warning("%s: the link could not read the inbox. %s", site.name, cause_of(error))
         finally:

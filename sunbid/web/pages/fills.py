@@ -86,6 +86,7 @@ def upload_fills(request: SiteRequest) -> Response:
 
 def _recorded(request: PageRequest, recorded: Recorded) -> Response:
     text = request.lang.say("The fills are recorded. Periods changed: {count}.", count=recorded.changed_values)
+    text = " ".join([text, *map(request.lang.note, recorded.notes)])
     return request.go(request.address("fills", day=recorded.days[-1]), text)
 
 
