@@ -78,6 +78,11 @@ class Observation:
             parts = {key: cls.at(site.member(key), own, known.member(key), period) for key, own in members.items()}
             return cls._total(site, forecast, known.earlier(start), parts)
         pv, load = _readings(site, forecast, known.earlier(start + timedelta(minutes=forecast.minutes)))
+        if math.isnan(pv[period] - load[period]):
+            # The plant meets the period's real output and load even if their readings reach us only later.
+            real_pv, real_load = _readings(site, forecast, known)
+            pv[period] = real_pv[period]
+            load[period] = real_load[period]
         return cls(site, forecast, period, pv, load, known.earlier(start))._read_before(period + 1)
 
     def under(self, forecast: DayForecast) -> "Observation":

@@ -14,10 +14,12 @@ from sunbid.flows.wording import details, headline
 from sunbid.services import bid
 from sunbid.services.clearing import clear, clear_due
 from sunbid.services.control import control, correct_command, set_point
+from sunbid.services.data.history import load_history
 from sunbid.services.position import day_state
 from sunbid.services.settle import settle_one
 from sunbid.services.trade import record_fills
 from sunbid.store.database import open_store
+from sunbid.studies.backtest import Request, run_backtest
 from tests import steps
 from tests.flows.sites import run_day
 from tests.services.live import D1, D2, Live, at, eve, texts
@@ -299,3 +301,14 @@ def test_two_runs_at_once_leave_the_bid_file_at_the_version_that_is_settled(plan
     steps.plan(live.site, eve(D1, "11:00"), D1)
     settled(live)
     assert live.bid(D1).tolist() == live.settled(D1)["position_mwh"] == live.bid(D1).round().tolist()
+
+
+def test_a_backtests_battery_meets_the_real_output_though_the_readings_come_next_morning(planned, tmp_path):
+    live = planned(tmp_path, "intraday")
+    live.drop("meter.csv", live.part(D1, "pv_mwh").assign(issued_at=MORNING.isoformat()))
+    live.catch_up(LATER, without=["pv_mwh"])
+    results = run_backtest(live.site, load_history(live.site)[0], Request(D1, D1, ("intraday",)), workers=1)
+    periods = results.periods.query("strategy == 'intraday'")
+    night = periods["pv_forecast_mwh"] == 0
+    assert periods["intraday_mwh"][night].abs().sum() > 0
+    assert periods["imbalance_mwh"][night].abs().sum() == approx(0, abs=1e-4)
