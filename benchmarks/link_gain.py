@@ -51,7 +51,7 @@ def steered_days(site, history, forecasts, strategy, step, change_curve, progres
     plant = SimulatedPlant(site, carry_over.state.stored_mwh, step)
     nets, misses = [], []
     for forecast in forecasts:
-        plan = plan_day(site, strategy, forecast, foreseen.state, foreseen.ageing.health, {}, False)
+        plan = plan_day(site, strategy, forecast, foreseen.state, foreseen.health, {}, False)
         record = DayRecord.of(plan)
         position = clear_day(site, plan, record, reality)
         followed = replanned(site, plan, position, reality)

@@ -1,7 +1,7 @@
 """Reading files, and running backtests and forecasts, from a notebook."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any, Literal
@@ -34,6 +34,8 @@ class Backtest:
     """The rows of `days.csv`."""
     summary: dict[str, Any]
     """What `summary.json` holds."""
+    members: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Of a company, the rows of `members.csv`. A single site has none."""
 
 
 def read(path: str | Path, site: Site | str | Path | None = None) -> pd.DataFrame:
@@ -84,8 +86,12 @@ def backtest(
     with progress_bar() as progress:
         results = run_backtest(settings, history, request, notes, workers, progress)
     summary = plain_summary(results) if out is None else write_backtest(results, Path(out), lang)
-    periods = results.periods.drop(columns="day")
-    return Backtest(periods.assign(start=periods["start"].dt.tz_convert(settings.timezone)), results.days, summary)
+    members = results.members if results.members.empty else _in_local_time(results.members, settings)
+    return Backtest(_in_local_time(results.periods, settings), results.days, summary, members)
+
+
+def _in_local_time(table: pd.DataFrame, site: Site) -> pd.DataFrame:
+    return table.drop(columns="day").assign(start=table["start"].dt.tz_convert(site.timezone))
 
 
 def forecast(

@@ -1,8 +1,8 @@
 """What is on record of one day: what was offered, filled, commanded and measured. A backtest has none of it."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
@@ -34,6 +34,17 @@ class Command:
     unknown: bool = False
     """True if the link lost touch with the battery, so that `flow_mwh` is only an estimate."""
 
+    @classmethod
+    def total(cls, commands: Sequence["Command"]) -> "Command":
+        """One period's commands to a company's members. The company's trades are advised again with each of them."""
+        return cls(
+            flow_mwh=sum(command.flow_mwh for command in commands),
+            trades_mwh=max((command.trades_mwh for command in commands), key=np.count_nonzero),
+            curtails=any(command.curtails for command in commands),
+            setpoint_mw=sum(command.setpoint_mw or 0.0 for command in commands),
+            unknown=any(command.unknown for command in commands),
+        )
+
 
 @dataclass(frozen=True)
 class DayRecord:
@@ -58,11 +69,27 @@ class DayRecord:
     """The intraday sales that were advised on the day before. None if no advice was given then."""
     members: Mapping[str, "DayRecord"] = field(default_factory=dict)
     """Of a company: what is on record of each member's battery and meters. Its own are the sums of those."""
+    steered: Sequence[str] = (ALONE,)
+    """The members that take set-points."""
 
     @classmethod
     def of(cls, plan: Plan) -> Self:
         """The record of a day on which nothing is known but that this plan was offered."""
         return cls(plan.bid_mwh, orders=plan.orders)
+
+    def with_members(self, parts: Mapping[str, "DayRecord"], steered: Sequence[str]) -> "DayRecord":
+        """A party's record of its trades, with its members' records of their batteries and meters."""
+        if ALONE in parts:
+            return parts[ALONE]
+        batteries = [parts[key] for key in steered]
+        commands = {}
+        for period in sorted({period for own in parts.values() for period in own.commands}):
+            commands[period] = Command.total([own.commands[period] for own in parts.values() if period in own.commands])
+        readings = [
+            (own.telemetry.charge_mwh, own.telemetry.discharge_mwh, own.telemetry.stored_mwh) for own in batteries
+        ]
+        telemetry = Telemetry(*np.sum(readings, axis=0))
+        return replace(self, commands=commands, readings=telemetry, members=parts, steered=steered)
 
     def member(self, key: str) -> "DayRecord":
         """That member's record, which may be blank. A single site is its own only member."""
@@ -83,6 +110,11 @@ class DayRecord:
     @cached_property
     def battery_basis(self) -> BatteryBasis:
         """The best that is known of what the battery did: measured before commanded before simulated."""
+        if self.members:
+            bases = {self.members[key].battery_basis for key in self.steered}
+            if len(bases) == 1:
+                return bases.pop()
+            return "partly measured" if bases & {"measured", "partly measured"} else "partly commanded"
         if self.telemetry.measured.all():
             return "measured"
         if self.telemetry.measured.any() or not np.isnan(self.telemetry.stored_mwh).all():

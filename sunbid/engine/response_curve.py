@@ -14,6 +14,7 @@ import numpy as np
 
 from sunbid.battery.physics import Headroom, State
 from sunbid.battery.steering import OperatingLimits, ResponseCurve
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.periods import Floats
 from sunbid.engine.control import Decision, control_period
 from sunbid.engine.plan import Plan
@@ -29,17 +30,33 @@ _ROUNDING_MWH = 1e-7
 
 
 def response_curve(
-    context: DayContext, plan: Plan, observation: Observation, state: State, position_mwh: Floats, decision: Decision
+    context: DayContext,
+    plan: Plan,
+    observation: Observation,
+    state: State,
+    position_mwh: Floats,
+    decision: Decision,
+    key: str = ALONE,
 ) -> ResponseCurve:
-    """The response curve of a period. `decision` is what `control_period` gave for the same arguments."""
+    """The response curve of a period. `decision` is what `control_period` gave for the same arguments.
+
+    In a company it is the curve of the member `key`. Its fast loop sees only its own meter, so the other members are
+    taken to deliver their latest forecast.
+    """
+    party = context
+    context = by_member(party)[key]
     period, hours = observation.period, context.physics.hours
-    blind = observation.blind
+    blind = by_member(observation.blind)[key]
+    trades = decision.trades_mwh
+    decision = by_member(decision)[key]
     pv = float(blind.pv.point[period])
     load = float(blind.load_mwh[period])
 
     def decide(net_mwh: float) -> Decision:
-        outcome = _with_net_output(blind, pv, load, net_mwh)
-        return control_period(context, plan, outcome, state, position_mwh, live=True, advised=decision.trades_mwh)
+        outcome = observation.blind.with_each(
+            lambda own: _with_net_output(own, pv, load, net_mwh) if own is blind else own
+        )
+        return by_member(control_period(party, plan, outcome, state, position_mwh, live=True, advised=trades))[key]
 
     reacts = context.site.control.reacts
     decisions = _explored(decide, context, blind, pv, load) if reacts else {pv - load: decision}
@@ -56,7 +73,7 @@ def response_curve(
         battery_mw=tuple(flows[net] / hours for net in nets),
         most_net_mw=nets[-1] / hours if curtails else math.inf,
         reacts=reacts,
-        limits=_operating_limits(context.known_in(period), period, state, decision),
+        limits=_operating_limits(context.known_in(period), period, party.split(state)[key], decision),
     )
 
 

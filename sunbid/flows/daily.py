@@ -18,6 +18,7 @@ from sunbid.flows.run_state import RunFailedError, RunRequest, RunState, time_le
 from sunbid.flows.steps import (
     PREFECT_SECONDS,
     Journal,
+    as_one_step,
     flow_run_name,
     in_flow_run,
     journal_notes,
@@ -25,6 +26,7 @@ from sunbid.flows.steps import (
     prefect_is_loaded,
     step,
 )
+from sunbid.models.company import MemberForecast, company_forecast
 from sunbid.models.forecasts import DayForecast, EnergyForecast
 from sunbid.models.simple import require_finite
 from sunbid.reports.portfolio import folder_of, placeholder_site
@@ -113,13 +115,15 @@ def make_bid(run: Run, settled: Settlements) -> Planned:
     """From the record to the bid. `sunbid plan`, the desk and the Python API take these steps too."""
     inputs = read_history(run, settled)
     if inputs.is_closed:
-        return write_bid(inputs, None, run.request.lang)
+        return _with_green_plans(run, inputs, write_bid(inputs, None, run.request.lang))
     models = train_models(inputs)
     pv = forecast_pv(inputs, models)
     forecast = forecast_prices_and_load(inputs, models, pv)
+    if members := [forecast_member(inputs, member) for member in inputs.site.members_on(inputs.day)]:
+        forecast = join_forecasts(inputs, forecast, members)
     candidates = [schedule_candidate(inputs, forecast, strategy) for strategy in inputs.strategies]
     draft = choose_best(inputs, models, forecast, candidates)
-    return write_bid(inputs, draft, run.request.lang)
+    return _with_green_plans(run, inputs, write_bid(inputs, draft, run.request.lang))
 
 
 @flow(name="sunbid-settle", flow_run_name=flow_run_name, persist_result=False)
@@ -316,6 +320,20 @@ def forecast_prices_and_load(inputs: PlanInputs, models: TrainedModels, pv: Ener
     return forecast
 
 
+@step(seconds=_patience, only_computes=True, otherwise=fallback.simple_member)
+@task(name="forecast-member", task_run_name="forecast-{member}-member")
+def forecast_member(inputs: PlanInputs, member: str) -> MemberForecast:
+    """The PV and load of one of a company's members. If it fails or hangs, that member alone falls back."""
+    return drafting.member_forecast(inputs, member)
+
+
+@step(seconds=_patience)
+@task(name="join-forecasts")
+def join_forecasts(inputs: PlanInputs, priced: DayForecast, members: Sequence[MemberForecast]) -> DayForecast:
+    """The distribution of the members' sum, which the company bids on."""
+    return company_forecast(inputs.site, priced, dict(zip(inputs.site.members_on(inputs.day), members, strict=True)))
+
+
 @step(seconds=_share_of_patience, only_computes=True, otherwise=drafting.failed_candidate)
 @task(name="schedule", task_run_name="schedule-{strategy}")
 def schedule_candidate(inputs: PlanInputs, forecast: DayForecast, strategy: str) -> Candidate:
@@ -337,6 +355,29 @@ def choose_best(
 def write_bid(inputs: PlanInputs, draft: Draft | None, lang: str | None) -> Planned:
     """Store the draft unless the bid that is there must stand, and write the bid, the schedule and the pages."""
     return bid.write_bid(inputs, draft, lang)
+
+
+def _with_green_plans(run: Run, inputs: PlanInputs, planned: Planned) -> Planned:
+    """A company's bid, once each green member has its own forecast for the Guaranteed Buyer."""
+    for member in inputs.site.green_members_on(inputs.day):
+        planned = plan_green_member(run, member, planned)
+    return planned
+
+
+def _green_member_failed(error: Exception, run: Run, member: str, planned: Planned) -> Planned:
+    return replace(planned, notes=(*planned.notes, failed(error).about(member)))
+
+
+@step(seconds=_wait_and_work, otherwise=_green_member_failed)
+@task(name="plan-green-member", task_run_name="plan-{member}-green")
+def plan_green_member(run: Run, member: str, planned: Planned) -> Planned:
+    """Plan the member as a single site, and add its expected net and its warnings to the company's."""
+    own_run = Run(run.site.member(member), run.request)
+    with as_one_step():
+        own = make_bid(own_run, Settlements((), ()))
+    notes = tuple(note.about(member) for note in own.notes if note.warning)
+    net = None if planned.expected_net is None else round(planned.expected_net + (own.expected_net or 0.0), 2)
+    return replace(planned, expected_net=net, notes=planned.notes + notes)
 
 
 def _state_of(run: Run, results: Sequence[_Result], error: str | None) -> RunState:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
+from zoneinfo import ZoneInfo
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
@@ -20,6 +21,8 @@ from sunbid.flows.run_state import RunRequest, RunState, time_left
 from sunbid.flows.steps import Journal
 from sunbid.flows.wording import bid_mwh
 from sunbid.reports.portfolio import Entry, entry_for, failed_entry, short_names
+from sunbid.services.bidding.drafting import train_member
+from sunbid.services.running.clock import tomorrow
 from sunbid.services.settings.last_good import working_site
 from sunbid.site import Site
 from sunbid.system.workers import Worker, map_on_workers
@@ -55,7 +58,10 @@ def run_sites(
             progress("Starting Prefect", 1, 1)
         states: dict[RunRequest, RunState] = {}
         if cluster and sites and not without:
-            states = _on_cluster(list(sites), cluster, workers, environment or {}, progress, without)
+            companies = {request: site for request, site in sites.items() if site.members}
+            _train_members(companies, cluster, workers, environment or {}, progress)
+            single = [request for request in sites if request not in companies]
+            states = _on_cluster(single, cluster, workers, environment or {}, progress, without)
         # One site shows its steps, and many show how many are done.
         steps, count = (progress, silent) if len(requests) == 1 else (silent, progress)
         rest = [request for request in sites if request not in states]
@@ -117,6 +123,31 @@ def _on_cluster(
     return {
         request: outcome for request, outcome in zip(requests, outcomes, strict=True) if isinstance(outcome, RunState)
     }
+
+
+def _train_members(
+    companies: Mapping[RunRequest, Site],
+    cluster: str,
+    workers: int | None,
+    environment: Mapping[str, str],
+    progress: Progress,
+) -> None:
+    """Has the cluster fit each member's models, which its company's run then finds in the member's folder.
+
+    Whatever the cluster fails to do, that run does itself.
+    """
+    jobs = []
+    for request, company in companies.items():
+        now = request.moment()
+        now = now if now.tzinfo else now.replace(tzinfo=ZoneInfo(company.timezone))
+        day = request.day or tomorrow(company, now)
+        jobs += [
+            (key, partial(train_member, member, now, day))
+            for key, member in company.members_on(day).items()
+            if member.pv
+        ]
+    with contextlib.suppress(SunbidError):
+        spread(cluster, "Members' forecasts", jobs, environment, progress, workers, _CLUSTER_SECONDS)
 
 
 def _supervised(request: RunRequest, without: list[Note], progress: Progress, worker: Worker) -> RunState:

@@ -12,7 +12,7 @@ import functools
 import inspect
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import SimpleNamespace
@@ -107,6 +107,11 @@ def keeping(journal: Journal | None) -> Iterator[None]:
         yield
     finally:
         _journal.reset(token)
+
+
+def as_one_step() -> AbstractContextManager[None]:
+    """Within a step: the steps that it calls in turn stay out of the journal, where their names are taken."""
+    return keeping(None)
 
 
 def journal_notes() -> tuple[Note, ...]:

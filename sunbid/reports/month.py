@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from sunbid.reports.kit import Block, Language, Page, Sentence, write_page
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.battery import measured_battery_table
+from sunbid.reports.parts.members import member_blocks
 from sunbid.reports.parts.report import report_blocks
 from sunbid.reports.workbook.book import write_workbook
 from sunbid.screening.measured_battery import MeasuredBattery
@@ -36,6 +37,17 @@ def write_month_report(books: MonthBooks, out: Path, lang: str | None = None) ->
     folder = out / f"{books.month:%Y-%m}"
     write_workbook(folder / "report.xlsx", page, account)
     return write_page(folder / "report.html", page, shared=out)
+
+
+def write_member_report(books: MonthBooks, key: str, out: Path, lang: str | None = None) -> Path:
+    """Writes out/YYYY-MM/report.html for one member, from its company's books."""
+    member = books.site.member(key)
+    language = Language.of(member, lang)
+    blocks = member_blocks(Account(books.results, language), key) if books.results else []
+    blocks = blocks or [Sentence(language.say("There is no record of any day in this month."), lead=True)]
+    subtitle = f"{language.say('Monthly report')} · {books.site.name}"
+    page = Page(member, language, language.month(books.month), subtitle, blocks)
+    return write_page(out / f"{books.month:%Y-%m}" / "report.html", page, shared=out)
 
 
 def month_page(books: MonthBooks, lang: Language) -> tuple[Page, Account | None]:

@@ -12,6 +12,7 @@ from typing import Any, Literal
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.site import Site, load_site
+from sunbid.site.load import COMPANY_FILE
 
 _MOST_NAMED = 5
 
@@ -64,9 +65,9 @@ def placeholder_site(name: str = "", simulated: bool = False) -> Site:
 
 
 def folder_of(path: Path) -> Path:
-    """The path that identifies a site: its folder, or its settings file where that is not `site.toml`."""
+    """The path that identifies a site: its folder, or its settings file where that has a name of its own."""
     path = Path(os.path.abspath(path))  # noqa: PTH100
-    return path.parent if path.name == "site.toml" else path
+    return path.parent if path.name in ("site.toml", COMPANY_FILE) else path
 
 
 def short_names(paths: Sequence[Path]) -> list[str]:

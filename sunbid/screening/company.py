@@ -38,7 +38,7 @@ class CompanyView(ScreenedView):
         return self._each(ScreenedView.for_learning)
 
     def under(self, site: Site) -> ScreenedView:
-        members = {key: view.under(site.members.get(key, view.site)) for key, view in self.members.items()}
+        members = {key: self.members[key].under(member) for key, member in site.members.items()}
         return CompanyView(self._own.under(site), members)
 
     def values(self, column: str, starts: pd.DatetimeIndex) -> Floats:

@@ -35,6 +35,7 @@ from sunbid.services.running.lock import BusyError, site_lock
 from sunbid.services.settings.last_good import keep_as_last_good
 from sunbid.services.settings.settings_check import settings_doubts, usable_site
 from sunbid.site import Site
+from sunbid.site.company import require_party
 from sunbid.site.history import AsOf
 from sunbid.store.database import NewerStoreError, Store, empty_store, open_store, read_store
 from sunbid.store.encoding import number, seconds
@@ -103,6 +104,7 @@ class Planned:
 
 def read_inputs(site: Site, request: PlanRequest) -> PlanInputs:
     """Imports the inbox, and reads what the day's plan rests on. It raises only for wrong settings or a newer store."""
+    require_party(site, request.day)
     return _on_any_store(site, request, lambda store, request: _read_inputs(store, site, request))
 
 

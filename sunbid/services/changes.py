@@ -19,6 +19,7 @@ from sunbid.services.effects import DayEffect, SettledEffect, effects_ahead, eff
 from sunbid.services.running.clock import midnight, shown, stamp
 from sunbid.services.settings.site_file import editing
 from sunbid.site import Site, load_site
+from sunbid.site.company import require_party, require_single
 from sunbid.site.plant import Outage
 from sunbid.store.database import Store, open_store, peek_store, read_store, transaction
 from sunbid.store.encoding import moment_at, seconds
@@ -146,7 +147,12 @@ def _record(store: Store, site: Site, now: datetime, change: Outage | Override, 
     end = _local(site, change.end)
     if seconds(end) <= seconds(start):
         raise SettingsError(Note("The change must end after it starts."))
+    if change.part != "bid":
+        require_single(site, "An outage, or an override of a battery,")
+    if change.part == "battery":
+        site.require_battery()
     if isinstance(change, Override):
+        require_party(site)
         rows = _override_rows(store, site, now, change)
         add_overrides(store, (row._replace(reason=reason, set_by=by) for row in rows))
         return

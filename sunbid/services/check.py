@@ -1,9 +1,10 @@
 """Screening a site's whole history and its settings. It writes a page, and nothing to the store."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
 
+from sunbid.common.columns import COLUMNS, SHARED_COLUMNS
 from sunbid.common.errors import SettingsError, StoreError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
@@ -20,7 +21,6 @@ from sunbid.services.rulings import ShownRuling, shown_rulings
 from sunbid.services.running.clock import midnight, shown, tomorrow
 from sunbid.services.settings.settings_check import settings_doubts
 from sunbid.site import Site
-from sunbid.site.company import require_single
 from sunbid.store.database import peek_store, read_store
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import file_notes
@@ -86,6 +86,8 @@ class Checked:
     page: str | None
     notes: tuple[Note, ...]
     """On the settings, and then on the files."""
+    members: dict[str, "Checked"] = field(default_factory=dict)
+    """Of a company, whose counts and notes include theirs."""
 
 
 def check(
@@ -99,13 +101,30 @@ def check(
     progress: Progress = silent,
 ) -> Checked:
     """Screens the store and the inbox as of `now`, and writes `check.html` into the folder `out`, if one is given."""
-    require_single(site, "A check")
     if first > last:
         raise SettingsError(f"--from {first} is after --to {last}.")
+    checked = _check_one(site.model_copy(update={"members": {}}), now, first, last, out, lang, progress)
+    members = {}
+    for key, member in site.members.items():
+        members[key] = _check_one(member, now, first, last, out and out / key, lang, progress)
+    return replace(
+        checked,
+        set_aside=checked.set_aside + sum(own.set_aside for own in members.values()),
+        flagged=checked.flagged + sum(own.flagged for own in members.values()),
+        notes=(*checked.notes, *(note.about(key) for key, own in members.items() for note in own.notes)),
+        members=members,
+    )
+
+
+def _check_one(
+    site: Site, now: datetime, first: date, last: date, out: Path | None, lang: str | None, progress: Progress
+) -> Checked:
+    """One store and its inbox. A member's prices are its company's to check."""
+    own_columns = [column for column in COLUMNS if not (site.company and column in SHARED_COLUMNS)]
     with read_store(site) as store:
         site = with_recorded_outages(store, site)
         imported = Intake(store, site, now, progress=progress).run()
-        known = stored_history(store, site, market_period(site, store)).as_of(now)
+        known = stored_history(store, site, market_period(site, store), columns=own_columns).as_of(now)
         battery = measure_battery(site, known, first, last)
         doubts = [*settings_doubts(site, known, now), *doubt_battery(site, battery)]
         notes = tuple(dict.fromkeys((*(doubt.note for doubt in doubts), *imported.notes, *file_notes(store))))
@@ -138,6 +157,7 @@ def recent_findings(site: Site, now: datetime) -> tuple[ShownFinding, ...]:
     last = tomorrow(site, now)
     first = last - (RECENT_DAYS + 1) * DAY
     span = seconds(midnight(site, first - DAYS_BEFORE * DAY)), seconds(midnight(site, last + DAY))
+    site = site.model_copy(update={"members": {}})
     with peek_store(site) as store:
         known = stored_history(store, site, market_period(site, store), span).as_of(now)
     return tuple(ShownFinding.of(site, finding) for finding in survey(site, known, first, last).findings)

@@ -14,27 +14,32 @@ import pandas as pd
 from sunbid.battery.physics import State
 from sunbid.battery.steering import ResponseCurve
 from sunbid.common.errors import MissingDataError, SettingsError, SolverError, StoreError
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, local_day
 from sunbid.engine.clear import intraday_opening, observe
 from sunbid.engine.control import Decision, control_period
 from sunbid.engine.day_state import DayState
 from sunbid.engine.doubts import SITE_READINGS
+from sunbid.engine.record import DayRecord
 from sunbid.engine.response_curve import response_curve
 from sunbid.models.observation import Observation
 from sunbid.screening.findings import doubts
 from sunbid.screening.settings import doubt_settings
 from sunbid.services.advice import Trade, advise_ahead, listed
-from sunbid.services.ingest import Intake
+from sunbid.services.ingest import Intake, import_inbox
 from sunbid.services.position import read_day
 from sunbid.services.running.clock import midnight, shown
 from sunbid.services.running.guard import not_kept
+from sunbid.services.settings.last_good import party_on
 from sunbid.services.settings.settings_check import usable_site
 from sunbid.site import Site
+from sunbid.site.company import require_single
 from sunbid.store.commands import ControlStep, add_control_step, control_steps
 from sunbid.store.database import NewerStoreError, Store, open_store, peek_store, read_store
 from sunbid.store.encoding import seconds
 from sunbid.store.plans import PlanHead, plan_strategies, standing_plans
+from sunbid.strategies.context import DayContext
 from sunbid.strategies.registry import DAILY_CHOICE, STRATEGIES
 
 _WAIT_SECONDS = 2.0
@@ -80,14 +85,15 @@ def set_point(
     reads. For any other period, or without `give`, it is only shown, and nothing is written.
 
     Args:
-        site: The present settings.
+        site: The present settings. A member's set-point is its part of one decision for its whole company.
         now: The moment of the call.
         at: A time in the period. Unset: the period under way, or in its last minute the next one.
         stored_mwh: The battery's charge at the period's start, if the caller knows it. It counts as a reading.
         give: False only shows the set-point.
     """
+    site, key = _party_at(site, now, at)
     with peek_store(site, frozen=False) as store:
-        asked = _ask(store, site, now, at, stored_mwh)
+        asked = _ask(store, site, key, now, at, stored_mwh)
         step = asked.step()
         if not (give and asked.is_due):
             return asked.reply(step, False, *_for_tomorrow(store, asked, give=False))
@@ -107,6 +113,13 @@ def control(
 ) -> SetPoint:
     """`set_point` after reading the inbox, for the command, which has no other process to do that for it."""
     _check_charge(site, stored_mwh)
+    party, key = _party_at(site, now, at)
+    if key != ALONE:
+        with peek_store(party, frozen=False) as store:
+            is_given = give and _is_due(party, *_period_at(store, party, now, at), now)
+        news = import_inbox(party, now).notes if is_given else ()
+        point = set_point(site, now, at, stored_mwh, give=give)
+        return replace(point, notes=(*(note for note in news if note.warning), *point.notes))
     with peek_store(site, frozen=False) as store:
         head, period = _period_at(store, site, now, at)
         looked = Intake(store, site, now).look()
@@ -122,7 +135,7 @@ def control(
     if looked is None:
         with read_store(site) as copy:  # The inbox has news, which a question must not write into the store.
             looked = Intake(copy, site, now).run()
-            asked = _ask(copy, site, now, at, stored_mwh)
+            asked = _ask(copy, site, ALONE, now, at, stored_mwh)
             point = asked.reply(asked.step(), False, *_for_tomorrow(copy, asked, give=False))
     else:
         point = set_point(site, now, at, stored_mwh, give=give)
@@ -136,32 +149,41 @@ def control_with_curve(
 
     Both are means over the whole period, since the loop itself counts what has been delivered of it.
     """
-    with peek_store(site, frozen=False) as store:
-        asked = _ask(store, site, now, now, stored_mwh)
+    party, key = _party_at(site, now, now)
+    with peek_store(party, frozen=False) as store:
+        asked = _ask(store, party, key, now, now, stored_mwh)
     state = asked.state
     point = asked.reply(asked.whole_step(), False, (), ())
     if give:
         given = set_point(site, now, now, stored_mwh)
         point = replace(point, given=given.given, intraday_trades=given.intraday_trades, notes=given.notes)
-    curve = response_curve(state.context, state.followed, asked.observation, asked.opening, asked.held, asked.decision)
+    curve = response_curve(
+        state.context, state.followed, asked.observation, asked.opening, asked.held, asked.decision, key
+    )
     return point, curve
 
 
 def correct_command(
-    store: Store, site: Site, now: datetime, start: datetime, flow_mwh: float | None, notes: tuple[Note, ...]
+    store: Store,
+    site: Site,
+    now: datetime,
+    start: datetime,
+    flow_mwh: float | None,
+    notes: tuple[Note, ...],
+    key: str = ALONE,
 ) -> bool:
     """Record the energy that was really commanded in a period, as when a fault put the battery to rest.
 
     A `flow_mwh` of None says that what the battery did is unknown. The last energy on record then stays as an
     estimate, and the day is not final until readings cover the period. The trades that were advised in it stand.
-    Gives False if the day has no plan, and so no record of commands.
+    Gives False if the day has no plan, and so no record of commands. In a company's store, `key` is the member.
     """
     day = local_day(start, site.timezone)
     if (head := standing_plans(store, day, day).get(day)) is None:
         return False
     no_trades = [0.0] * len(day_periods(day, site.timezone, head.minutes))
-    blank = ControlStep(seconds(start), 0, 0.0, "unknown", 0.0, 0.0, 0.0, 0.0, no_trades)
-    last = [blank, *control_steps(store, blank.start, blank.start)][-1]
+    blank = ControlStep(seconds(start), 0, 0.0, "unknown", 0.0, 0.0, 0.0, 0.0, no_trades, member=key)
+    last = [blank, *(step for step in control_steps(store, blank.start, blank.start) if step.member == key)][-1]
     # Of a step, settlement reads only the flow, the trades and a given opening. The rest stays as control expected it.
     energy = last.flow_mwh if flow_mwh is None else flow_mwh
     step = replace(last, made_at=seconds(now), flow_mwh=energy, unknown=flow_mwh is None)
@@ -181,6 +203,16 @@ class _Asked:
     held: Floats
     """The day-ahead and intraday position in MWh."""
     alarms: tuple[Note, ...]
+    key: str
+    """The member whose battery is asked about. The state and the decision are those of its whole party."""
+
+    @property
+    def context(self) -> DayContext:
+        return by_member(self.state.context)[self.key]
+
+    @property
+    def record(self) -> DayRecord:
+        return self.state.record.member(self.key)
 
     @property
     def start(self) -> pd.Timestamp:
@@ -218,7 +250,8 @@ class _Asked:
 
     def whole_step(self) -> ControlStep:
         """The command, as if it stood for the whole period."""
-        record, decision = self.state.record, self.decision
+        record = self.record
+        decision = by_member(self.decision)[self.key]
         if self.period in record.given_mwh:
             opening_from = "given"
         elif math.isnan(record.corrected(self.period, State(math.nan)).stored_mwh):
@@ -228,7 +261,7 @@ class _Asked:
         return ControlStep(
             start=seconds(self.start),
             made_at=seconds(self.now),
-            opening_mwh=self.opening.stored_mwh,
+            opening_mwh=self.state.context.split(self.opening)[self.key].stored_mwh,
             opening_from=opening_from,
             flow_mwh=decision.state.flow_mwh,
             stored_mwh=decision.state.stored_mwh,
@@ -236,6 +269,7 @@ class _Asked:
             export_mwh=decision.export_mwh,
             trades=decision.trades_mwh.tolist(),
             setpoint_mw=decision.state.flow_mwh / self.hours,
+            member=self.key,
         )
 
     def step(self) -> ControlStep:
@@ -243,14 +277,14 @@ class _Asked:
         whole = self.whole_step()
         if not self.is_due or self.now < self.start + _CLOCK_SLACK:
             return whole
-        site, physics = self.state.site, self.state.context.physics
+        site, physics = self.context.site, self.context.physics
         hours_left = self.hours - (seconds(self.now) - seconds(self.start)) / 3600
         minutes_left = math.ceil(60 * hours_left)
         available = site.availability("battery", pd.DatetimeIndex([self.now]), minutes_left).item()
         asked_mw = whole.flow_mwh / self.hours
         mw = min(max(asked_mw, -site.battery.max_charge_mw * available), site.battery.max_discharge_mw * available)
         flow_mwh = mw * hours_left
-        if earlier := self.state.record.commands.get(self.period):
+        if earlier := self.record.commands.get(self.period):
             earlier_mw = earlier.flow_mwh / self.hours if earlier.setpoint_mw is None else earlier.setpoint_mw
             flow_mwh += earlier.flow_mwh - earlier_mw * hours_left
         stored_mwh = physics.after_leak(whole.opening_mwh) + physics.change_from(flow_mwh, whole.opening_mwh)
@@ -285,17 +319,26 @@ class _Asked:
         )
 
 
-def _ask(store: Store, site: Site, now: datetime, at: datetime | None, stored_mwh: float | None) -> _Asked:
-    _check_charge(site, stored_mwh)
+def _party_at(site: Site, now: datetime, at: datetime | None) -> tuple[Site, str]:
+    require_single(site, "A set-point")
+    return party_on(site, local_day(_moment_meant(now, at), site.timezone))
+
+
+def _ask(store: Store, site: Site, key: str, now: datetime, at: datetime | None, stored_mwh: float | None) -> _Asked:
+    _check_charge(site.member(key), stored_mwh)
     head, period = _period_at(store, site, now, at)
-    stating = None if stored_mwh is None else {period: stored_mwh}
+    stating = None if stored_mwh is None else {key: {period: stored_mwh}}
     state = read_day(store, site, now, head.day, stating)
+    if key not in by_member(state.context):
+        raise MissingDataError(
+            f"{site.folder}: the plan for {head.day} was made without {key}, so it has no set-point."
+        )
     usable, alarms = usable_site(store, state.site, state.known, doubt_settings(state.site, state.known))
     if alarms:
         state = read_day(store, usable, now, head.day, stating)
     # A period that is over is shown as the books simulate it. One that is not builds on real advice alone.
     opening, held = state.before(period, simulate_trades=period < state.periods_over)
-    return _Asked(now, head, period, state, opening, held, alarms)
+    return _Asked(now, head, period, state, opening, held, alarms, key)
 
 
 def _check_charge(site: Site, stored_mwh: float | None) -> None:
@@ -309,10 +352,14 @@ def _check_charge(site: Site, stored_mwh: float | None) -> None:
         )
 
 
+def _moment_meant(now: datetime, at: datetime | None) -> datetime:
+    # A controller whose clock is a little fast must not get the period that is ending, and run a whole period behind.
+    return at or now + _CLOCK_SLACK - timedelta(seconds=1)
+
+
 def _period_at(store: Store, site: Site, now: datetime, at: datetime | None) -> tuple[PlanHead, int]:
     """The plan and the period that a call is about."""
-    # A controller whose clock is a little fast must not get the period that is ending, and run a whole period behind.
-    at = at or now + _CLOCK_SLACK - timedelta(seconds=1)
+    at = _moment_meant(now, at)
     day = local_day(at, site.timezone)
     if (head := standing_plans(store, day, day).get(day)) is None:
         raise MissingDataError(

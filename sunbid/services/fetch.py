@@ -36,8 +36,11 @@ class Fetched:
 
 
 def feed_names(site: Site) -> list[str]:
-    """The names of the feeds that the site has turned on."""
-    names = feeds.enabled(site)
+    """The names of the feeds that the site has turned on. Those of a company's members are named as `east/FEED`."""
+    names = [
+        *feeds.enabled(site),
+        *(f"{key}/{name}" for key, member in site.members.items() for name in feed_names(member)),
+    ]
     return [*names, RATES] if site.feeds.national_bank.enabled else names
 
 
@@ -55,6 +58,13 @@ def fetch_feeds(
     failed = []
     notes = list[Note]()
     for name in names or feed_names(site):
+        key, _, own_name = name.rpartition("/")
+        if key in site.members:
+            own = fetch_feeds(site.members[key], now, [own_name], since=since, until=until, progress=progress)
+            replies += own.replies
+            failed += [name] if own.failed else []
+            notes += [note.about(key) for note in own.notes]
+            continue
         with open_store(site) as store:
             try:
                 if name == RATES:
@@ -77,7 +87,7 @@ def _keep_reply(
     values = pd.util.hash_pandas_object(reading.frame).to_numpy().tobytes()
     sha256 = hashlib.sha256(",".join(reading.frame.columns).encode() + values).hexdigest()
     with transaction(store):
-        dating = dating_for(store, now, backfill)
+        dating = dating_for(store, site, now, backfill)
         minutes = market_period(site, store, [reading])
         seen = Seen(store).find(reading.name, sha256)
         if seen and seen.fits(minutes) and not (backfill and seen.dating == "arrival"):

@@ -129,12 +129,14 @@ def _bid_fault(site: Site, found: Status, now: datetime) -> Note | None:
 def _inputs_fault(site: Site, found: Status, now: datetime) -> Note | None:
     """An input that used to arrive has stopped. One that never came is a matter for `check`."""
     days = site.notify.stale_days
-    last_starts = {row.column: datetime.fromisoformat(row.last_start) for row in found.inputs if row.last_start}
     stale = []
-    for group in _WATCHED_INPUTS:
-        columns = [column for column in group if column in last_starts]
-        if all(now - last_starts[column] > timedelta(days=days) for column in columns):
-            stale += columns
+    for member in dict.fromkeys(row.member for row in found.inputs):
+        rows = [row for row in found.inputs if row.member == member]
+        last_starts = {row.column: datetime.fromisoformat(row.last_start) for row in rows if row.last_start}
+        for group in _WATCHED_INPUTS:
+            columns = [column for column in group if column in last_starts]
+            if all(now - last_starts[column] > timedelta(days=days) for column in columns):
+                stale += [f"{member} {column}".strip() for column in columns]
     if not (days and stale):
         return None
     return Note("These inputs are over {days} days old: {columns}.", {"days": days, "columns": ", ".join(stale)})

@@ -10,7 +10,7 @@ from itertools import combinations, groupby
 from pathlib import Path
 from typing import Any
 
-from sunbid.common.errors import InputError
+from sunbid.common.errors import InputError, StoreError
 from sunbid.common.notes import Note
 from sunbid.common.progress import Progress, silent
 from sunbid.common.translatable import Translatable
@@ -20,7 +20,7 @@ from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.inbox_watch import InboxWatch
 from sunbid.services.data.sources import digest_of, hints_in_force, hints_text, in_period_of, market_period, source_name
 from sunbid.services.running.clock import in_the_future
-from sunbid.services.running.guard import cause_of
+from sunbid.services.running.guard import cause_of, failed
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 from sunbid.store.database import Store, open_store, read_store, transaction
@@ -62,9 +62,20 @@ def import_inbox(
     dry_run: bool = False,
     progress: Progress = silent,
 ) -> Imported:
-    """Imports `files`, or else what is new in the inbox. A `dry_run` gives the same result and keeps nothing."""
+    """Imports `files`, or else what is new in the inbox. A `dry_run` gives the same result and keeps nothing.
+
+    A company's inbox is followed by those of its members. One that cannot be imported does not hold up the others.
+    """
     with read_store(site) if dry_run else open_store(site) as store:
-        return Intake(store, site, now, hints, backfill, progress).run(files)
+        imported = Intake(store, site, now, hints, backfill, progress).run(files)
+    for key, member in () if files or hints else site.members.items():
+        try:
+            own = import_inbox(member, now, backfill=backfill, dry_run=dry_run, progress=progress)
+        except StoreError as error:
+            own = Imported((), (str(error),), (failed(error),))
+        notes = tuple(note.about(key) for note in own.notes)
+        imported = Imported(imported.files + own.files, imported.refused + own.refused, imported.notes + notes)
+    return imported
 
 
 def left_out(cause: str) -> Note:
@@ -122,7 +133,7 @@ class Intake:
         self._progress = progress
         self._flags = flags.model_dump_json(by_alias=True, exclude_defaults=True) if flags else None
         self._seen = Seen(store)
-        self._dating = dating_for(store, now, backfill)
+        self._dating = dating_for(store, site, now, backfill)
         self._named: Sequence[Path] = ()
         self._contents: Mapping[Path, bytes] = {}
         self._only_again = False

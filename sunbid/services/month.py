@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
+from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, month_end
 from sunbid.reports.index import write_index
-from sunbid.reports.month import MonthBooks, write_month_report
+from sunbid.reports.month import MonthBooks, write_member_report, write_month_report
 from sunbid.screening.measured_battery import MeasuredBattery, doubt_battery, measure_battery
 from sunbid.screening.wiring import BATTERY_READINGS
 from sunbid.services.bidding.pages import with_euro_rate
@@ -17,8 +18,9 @@ from sunbid.services.data.sources import market_period
 from sunbid.services.running.clock import midnight, shown
 from sunbid.services.settle import DayMoney, day_money
 from sunbid.site import Site
+from sunbid.site.load import load_site, member_key
 from sunbid.store.database import Store, peek_store
-from sunbid.store.encoding import moment_at, seconds
+from sunbid.store.encoding import moment_at, number, seconds
 from sunbid.store.settlements import SettlementHead, latest_settlements
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 from sunbid.studies.results import Results, collect
@@ -48,9 +50,14 @@ def report_month(site: Site, month: date, out: Path, lang: str | None = None) ->
     """Writes the page for the month that begins on that day. The store is only read."""
     name = f"{month:%Y-%m}"
     last = month_end(month)
-    books, days, notes = month_books(site, month)
+    party, key = books_of(site, month)
+    books, days, notes = month_books(party, month)
+    if key == ALONE:
+        page = write_month_report(books, out, lang)
+    else:
+        days = _member_days(books.results, key, days)
+        page = write_member_report(books, key, out, lang)
     counted = [day for day in days if day.net is not None]
-    page = write_month_report(books, out, lang)
     write_index(site, out, lang)
     if not counted:
         stage = "unsettled"
@@ -73,6 +80,27 @@ def report_month(site: Site, month: date, out: Path, lang: str | None = None) ->
         settled_at=shown(site, books.settled_at) if books.settled_at else None,
         notes=notes,
     )
+
+
+def books_of(site: Site, month: date) -> tuple[Site, str]:
+    """Whose books have the site's month, and the site's key in them. A green member's whole months are in its own."""
+    if site.company is None or (site.green_tariff_on(month) and site.green_tariff_on(month_end(month))):
+        return site, ALONE
+    return load_site(site.company), member_key(site.path)
+
+
+def _member_days(results: Results | None, key: str, days: tuple[DayMoney, ...]) -> tuple[DayMoney, ...]:
+    """The company's days with one member's share as their money."""
+    if results is None or results.members.empty:
+        return ()
+    rows = results.members[results.members["member"] == key]
+    nets = rows.groupby(["strategy", "day"])["net"].sum(min_count=1).round(2)
+    own = []
+    for day in days:
+        if (DAILY_CHOICE, when := date.fromisoformat(day.day)) in nets:
+            net = nets[DAILY_CHOICE, when]
+            own.append(replace(day, net=number(net), gain=number(round(net - nets[BASELINE, when], 2))))
+    return tuple(own)
 
 
 def month_books(site: Site, month: date) -> tuple[MonthBooks, tuple[DayMoney, ...], tuple[Note, ...]]:
@@ -109,6 +137,8 @@ def _coverage(month: str, days: int, settled: int, planned: int) -> tuple[Note, 
 
 
 def _measured_battery(store: Store, site: Site, month: date) -> MeasuredBattery | None:
+    if site.members:
+        return None
     last = month_end(month)
     span = seconds(midnight(site, month - DAY)), seconds(midnight(site, last + DAY))
     history = stored_history(store, site, market_period(site, store), span, BATTERY_READINGS)

@@ -4,7 +4,6 @@ It only reads. A day that is over is the one that settlement counts. Any other s
 """
 
 import threading
-from collections.abc import Mapping
 from dataclasses import replace
 from datetime import date, datetime
 from functools import cache
@@ -16,7 +15,7 @@ from sunbid.common.periods import DAY, local_day
 from sunbid.engine.day_state import DayState
 from sunbid.engine.plan import no_plan
 from sunbid.engine.settle import CarryOver
-from sunbid.services.books.day_record import load_record
+from sunbid.services.books.day_record import Stating, load_record
 from sunbid.services.books.open_days import dispatch_digest
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.books.replay import DAY_COLUMNS, SettlementReplay, handed_over, span_needed
@@ -46,9 +45,7 @@ def day_state(site: Site, now: datetime, day: date) -> DayState:
     return state
 
 
-def read_day(
-    store: Store, site: Site, now: datetime, day: date, stating: Mapping[int, float] | None = None
-) -> DayState:
+def read_day(store: Store, site: Site, now: datetime, day: date, stating: Stating | None = None) -> DayState:
     """The same from an open store, which must stay open while the state is used.
 
     Args:
@@ -81,7 +78,7 @@ class _Days:
         self._span = span_needed(site, self._first, day)
         self._known: dict[int, AsOf] = {}
 
-    def state(self, day: date, stating: Mapping[int, float] | None = None) -> DayState:
+    def state(self, day: date, stating: Stating | None = None) -> DayState:
         store, site = self._store, self._site
         if head := self._plans.get(day):
             plan = load_plans(store, site, head)[DAILY_CHOICE]
@@ -89,7 +86,9 @@ class _Days:
             plan = no_plan(site, day, market_period(site, store), site.battery.wear_per_mwh())
         minutes = plan.forecast.minutes
         if minutes not in self._known:
-            held = [column for column in DAY_COLUMNS if last_start(store, column, self._span[1]) is not None]
+            held = DAY_COLUMNS
+            if not (site.members or site.company):  # Their columns lie in several stores.
+                held = [column for column in held if last_start(store, column, self._span[1]) is not None]
             self._known[minutes] = stored_history(store, site, minutes, self._span, held).as_of(self._now)
         known = self._known[minutes]
         record = load_record(store, site, day, known, stating)

@@ -46,7 +46,7 @@ def record_readings(site: Site, now: datetime, readings: Sequence[PostedReading]
         reading = Reading(source, "plain", frame, own, timezone=site.timezone)
         sha256 = hashlib.sha256(frame.to_csv().encode()).hexdigest()
         with transaction(store):
-            entry = Import(source, sha256, seconds(now), dating_for(store, now, False), period, own, False, "{}")
+            entry = Import(source, sha256, seconds(now), dating_for(store, site, now, False), period, own, False, "{}")
             return keep(store, site, reading, entry)[0]
 
 

@@ -14,7 +14,7 @@ from sunbid.services.bidding.bid_files import confirm_written
 from sunbid.services.books.open_days import OpenDays
 from sunbid.services.books.replay import Review, SettlementReplay
 from sunbid.services.books.settled_record import position_basis, without_shadows
-from sunbid.services.books.snapshot import check_same_market, snapshot_of, under
+from sunbid.services.books.snapshot import check_same_market, snapshot_of, under, with_outages_of
 from sunbid.services.running.clock import midnight, shown
 from sunbid.services.running.lock import site_lock
 from sunbid.site import Site
@@ -91,7 +91,8 @@ def settle_one(site: Site, now: datetime, day: date, *, force: bool = False, pro
         review = reviews[day]
         money = day_money(store, review.head, review.strategies)
     notes = [note for note in settlements.notes if note.values.get("day") == str(day)]
-    if snapshot_of(under(site, review.snapshot)) | {"outages": []} != snapshot_of(site) | {"outages": []}:
+    present = snapshot_of(site)
+    if with_outages_of(snapshot_of(under(site, review.snapshot)), present) != present:
         notes.append(Note("The settings have changed since {day}, which keeps its own.", {"day": str(day)}, False))
     return replace(money, notes=tuple(dict.fromkeys((*money.notes, *notes))))
 
@@ -121,13 +122,13 @@ def _settle(
     """Reviews the days that can have changed, and the `wanted` one, which takes the present settings if `renew`."""
     check_same_market(store, site)
     confirm_written(store, site)
+    notes = _settle_green_members(site, now)
     open_days = OpenDays(store, site, now, everything=renew)
     replay = SettlementReplay(store, site, now, since=min(open_days.first, wanted))
     today = local_day(now, site.timezone)
     due = len(replay.days(today))
     reviews = {}
     days = []
-    notes = []
     up_to_date = True
     for done, review in enumerate(replay.reviews(today, wanted if renew else None), 1):
         reviews[review.head.day] = review
@@ -145,6 +146,12 @@ def _settle(
     return Settlements(tuple(days), tuple(notes)), reviews
 
 
+def _settle_green_members(company: Site, now: datetime) -> list[Note]:
+    """They keep books of their own, which the company's totals include. Gives the notes on that."""
+    members = {key: member for key, member in company.members.items() if member.green_tariff}
+    return [note.about(key) for key, member in members.items() for note in settle_due(member, now).notes]
+
+
 def _keep_shadows(store: Store, replay: SettlementReplay, reviews: Collection[Review], progress: Progress) -> None:
     """Simulates the candidates of the days that lack that, now that their money is on the record."""
     for done, review in enumerate(reviews, 1):
@@ -159,7 +166,14 @@ def _keep(store: Store, review: Review, strategies: dict[str, Any]) -> bool:
     stored = review.stored
     with transaction(store):
         head = replace(review.head, settings_id=settings_id(store, review.snapshot))
-        same = ("plan_id", "settings_id", "stage", "gaps", "closing")
+        same = (
+            "plan_id",
+            "settings_id",
+            "stage",
+            "gaps",
+            "closing",
+            *(("net", "baseline_net") if "members" in review.snapshot else ()),
+        )
         if (
             stored
             and all(getattr(stored, name) == getattr(head, name) for name in same)

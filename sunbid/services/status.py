@@ -1,12 +1,14 @@
 """Whether a site is in order: its next bid, how fresh each input is, and its latest days."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
 import pandas as pd
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, SHARED_COLUMNS
+from sunbid.common.errors import StoreError
+from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, local_day
 from sunbid.engine.day_state import DayState
@@ -43,6 +45,8 @@ class Freshness:
     last_start: str | None
     arrived_at: str | None
     stale: bool
+    member: str = ALONE
+    """In a company, whose column it is. The company's own have none."""
 
 
 @dataclass(frozen=True)
@@ -124,7 +128,7 @@ def status(site: Site, now: datetime) -> Status:
             choice=plan_body(store, head.id).strategies[DAILY_CHOICE]["choice"] if head else None,
             last_run=shown(site, moment_at(run[1])) if run else None,
             currency=site.currency,
-            inputs=_freshness(site, latest_history(store, site, minutes, now), last_arrivals(store), now),
+            inputs=_inputs(store, site, minutes, now),
             days=tuple(day_money(store, settlement) for settlement in settled),
             notes=tuple(dict.fromkeys(notes)),
             not_entered=not_entered,
@@ -156,6 +160,21 @@ def _in_short(state: DayState) -> PositionInShort:
 def _plan_notes(store: Store, day: date) -> tuple[Note, ...]:
     head = standing_plans(store, day, day).get(day)
     return to_notes(plan_body(store, head.id).strategies[DAILY_CHOICE]["notes"]) if head else ()
+
+
+def _inputs(store: Store, site: Site, minutes: int, now: datetime) -> tuple[Freshness, ...]:
+    """A company answers for the prices, and each member for its meters and weather."""
+    rows = _freshness(site, latest_history(store, site, minutes, now), last_arrivals(store), now)
+    if site.members or site.company:
+        rows = tuple(row for row in rows if (row.column in SHARED_COLUMNS) == bool(site.members))
+    for key, member in site.members.items():
+        if member.is_member_on(tomorrow(site, now)):
+            try:
+                with peek_store(member) as own:
+                    rows += tuple(replace(row, member=key) for row in _inputs(own, member, minutes, now))
+            except StoreError:
+                rows += (Freshness("pv_mwh" if member.pv else "stored_mwh", None, None, True, key),)
+    return rows
 
 
 def _freshness(site: Site, history: ScreenedHistory, arrivals: dict[str, int], now: datetime) -> tuple[Freshness, ...]:

@@ -64,6 +64,14 @@ def require_single(site: Site, purpose: str) -> Site:
     return site
 
 
+def require_party(site: Site, day: date | None = None) -> None:
+    """Raises for a member whose company bids and settles for it: on that day, or else on all days."""
+    if site.company and not (site.green_tariff_on(day) if day else site.green_tariff):
+        raise SettingsError(
+            f"{site.path}: its company holds its position. Name the company's folder, {site.company.parent}."
+        )
+
+
 def _sizes(sites: Collection[Site]) -> dict[str, Any]:
     plants = [site.pv for site in sites if site.pv]
     batteries = [site.battery for site in sites if site.has_battery]

@@ -60,13 +60,22 @@ def site_from(table: Table, file: Path, name_file: bool = True) -> Site:
         company, names = company_from(table, file, name_file)
         files = {name: file.parent / name / "site.toml" for name in names}
         return company.with_members({name: member_from(read_table(own), own, company) for name, own in files.items()})
-    folder = Path(os.path.normpath(file.parent.absolute()))
-    above = Path(os.path.normpath(file.parent / os.pardir / COMPANY_FILE))
-    if file.name == "site.toml" and above.exists():
+    if above := company_file_above(file):
         company, names = company_from(read_table(above), above)
-        if folder.name in names:
+        if member_key(file) in names:
             return member_from(table, file, company, name_file)
     return _checked(Site, table, {"path": file}, name_file)
+
+
+def company_file_above(file: Path) -> Path | None:
+    """The `company.toml` that may list this file's folder among its members."""
+    above = Path(os.path.normpath(file.parent / os.pardir / COMPANY_FILE))
+    return above if file.name == "site.toml" and above.exists() else None
+
+
+def member_key(file: Path) -> str:
+    """The name by which a company knows the member with this `site.toml`: that of its folder."""
+    return Path(os.path.normpath(file.parent.absolute())).name
 
 
 def party_of(site: Site) -> Site:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import lru_cache
 
+from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
 from sunbid.store.database import Store
 from sunbid.store.encoding import from_notes, to_json
@@ -27,6 +28,8 @@ class ControlStep:
     """The power that was asked for. `flow_mwh` is the period's energy, which has any earlier set-points in it too."""
     unknown: bool = False
     """True if the link lost touch with the battery, so that `flow_mwh` is only an estimate."""
+    member: str = ALONE
+    """In a company's store, whose battery it was for."""
 
 
 _STEP = [field.name for field in fields(ControlStep) if field.name != "trades"]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from sunbid.common.members import ALONE
 from sunbid.screening.view import Context, Ruling
 from sunbid.store.database import Store, next_batch
 from sunbid.store.inputs import ALWAYS, Span
@@ -35,9 +36,13 @@ def rulings(store: Store, span: Span = ALWAYS) -> list[Ruling]:
 
 def screening_context(store: Store, span: Span = ALWAYS) -> Context:
     """What screening needs besides the values: the users' rulings, and the periods with commanded curtailment."""
+    return Context(rulings(store, span), curtailed_periods(store, span))
+
+
+def curtailed_periods(store: Store, span: Span, member: str = ALONE) -> dict[int, int]:
+    """The start of each period in which the site, or that member, was told to curtail, and when it was told."""
     query = (
-        "SELECT start, min(made_at) FROM control_steps WHERE start BETWEEN ? AND ? AND given AND curtailed_mwh > ? "
-        "GROUP BY start"
+        "SELECT start, min(made_at) FROM control_steps "
+        "WHERE start BETWEEN ? AND ? AND given AND curtailed_mwh > ? AND member = ? GROUP BY start"
     )
-    curtailed = {row[0]: row[1] for row in store.execute(query, (*span, _LEAST_CURTAILED_MWH))}
-    return Context(rulings(store, span), curtailed)
+    return {row[0]: row[1] for row in store.execute(query, (*span, _LEAST_CURTAILED_MWH, member))}

@@ -278,6 +278,7 @@ UPDATE rulings SET batch = entry.first
     WHERE entry.id = rulings.id;
 ALTER TABLE control_steps ADD COLUMN setpoint_mw REAL;
 ALTER TABLE control_steps ADD COLUMN unknown INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE control_steps ADD COLUMN member TEXT NOT NULL DEFAULT '';
 CREATE VIEW imports_in_force AS SELECT * FROM imports
     WHERE NOT withdrawn AND id NOT IN (SELECT fact_id FROM withdrawals WHERE fact_table = 'imports');
 CREATE VIEW positions_in_force AS SELECT * FROM positions

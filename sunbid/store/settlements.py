@@ -24,7 +24,7 @@ class SettlementHead:
     net: float | None
     baseline_net: float | None
     gaps: dict[str, int]
-    closing: dict[str, dict[str, float]]
+    closing: dict[str, dict[str, Any]]
     dispatch_digest: str
     """A hash of all that the battery's dispatch depends on. Until it changes, the dispatch is not worked out again."""
     money_digest: str

@@ -15,6 +15,7 @@ from sunbid.services.backup import ACCOUNTS_FILE
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settings.site_form import SiteForm, make_site
 from sunbid.site import Site
+from sunbid.site.load import COMPANY_FILE
 from sunbid.web.refusals import Refusal
 
 
@@ -77,4 +78,4 @@ class Sites:
 
 
 def _holds_site(path: Path) -> bool:
-    return path.is_file() or (path / "site.toml").exists() or (path / ".site.last-good.toml").exists()
+    return path.is_file() or any((path / name).exists() for name in ("site.toml", ".site.last-good.toml", COMPANY_FILE))

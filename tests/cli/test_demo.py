@@ -27,7 +27,7 @@ def test_the_demo_runs_from_a_built_wheel_outside_the_checkout(tmp_path):
     assert python("-c", "import sunbid; print(sunbid.__file__)").startswith(str(tmp_path))
     made = json.loads(python("-m", "sunbid", "demo", "--json"))
     assert len((tmp_path / made["bid"]).read_text().splitlines()) == 25
-    for page in ("day_page", "month_report", "report"):
+    for page in ("day_page", "month_report", "report", "company_report"):
         assert "Simulated data" in Path(tmp_path, made[page]).read_text(encoding="utf-8")
 
 

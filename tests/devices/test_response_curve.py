@@ -23,7 +23,7 @@ def periods_of(site, strategy):
     frame = frame_for(site.market.role)
     forecast = outlook_from(site, frame, DAY_ONE)
     known = History.from_frame(site, frame, 60).hindsight()
-    plan = plan_day(site, strategy, forecast, HALF_FULL, 1.0, evaluate=False)
+    plan = plan_day(site, strategy, forecast, HALF_FULL, evaluate=False)
     context = plan.context(site)
     for period in range(24):
         seen = Observation.at(site, forecast, known, period)

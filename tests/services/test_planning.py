@@ -247,3 +247,10 @@ def test_status_of_a_missing_bid_does_not_say_that_a_plan_stands(live, cli):
     assert "stands" in texts(live.run(D1, "12:30"))
     ran = cli("status", live.folder, "--now", eve(D2, "12:30").isoformat())
     assert (ran.code, "plan that was made stands" in ran.out) == (1, False)
+
+
+def test_a_day_under_way_with_no_plan_does_not_cost_the_next_bid_its_charge(tmp_path):
+    live = Live(tmp_path)
+    live.run(D1)
+    planned = live.run(D3, "10:00")
+    assert not [note for note in planned.notes if "charge at midnight" in note.template]

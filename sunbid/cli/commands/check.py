@@ -66,3 +66,6 @@ def _print(result: "Checked") -> None:
         print(finding.note)
     if result.page:
         print(f"Page: {result.page}")
+    for key, own in result.members.items():
+        print(f"\nMember {key}:")
+        _print(own)

@@ -44,7 +44,9 @@ def command(
         raise SettingsError("Give only one of --check, --status and --simulate.")
     if simulate != (day is not None):
         raise SettingsError("--simulate and --day go together, as in --simulate --day 2025-05-14.")
-    site = daily_site(site_path)
+    from sunbid.site.company import require_single
+
+    site = require_single(daily_site(site_path), "The link")
     site.require_battery()
     if day is not None:
         _simulate(site, day, as_json)

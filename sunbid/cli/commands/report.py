@@ -28,7 +28,7 @@ def command(
 ) -> None:
     """Write the manager's report on a month of daily runs."""
     from sunbid.services.ingest import import_inbox
-    from sunbid.services.month import report_month
+    from sunbid.services.month import books_of, report_month
     from sunbid.services.settle import settle_due
     from sunbid.site import load_site
     from sunbid.store.database import NewerStoreError, store_path
@@ -37,11 +37,12 @@ def command(
     site = load_site(site_path)
     moment = parse_moment(now, "--now", site.timezone)
     inbox: tuple[Note, ...] = ()
-    if store_path(site).exists():
+    party, _ = books_of(site, first)
+    if store_path(party).exists():
         try:
             with progress_bar() as progress:
-                inbox = import_inbox(site, moment, progress=progress).notes
-                settle_due(site, moment, progress=progress)
+                inbox = import_inbox(party, moment, progress=progress).notes
+                settle_due(party, moment, progress=progress)
         except NewerStoreError:
             raise
         except StoreError as error:

@@ -94,7 +94,7 @@ class _ServedSites:
             try:
                 self._sites[path] = working_site(path)[0]
             except SunbidError as error:
-                awaits_site = self._has_desk and path.suffix != ".toml" and not (folder_of(path) / "site.toml").exists()
+                awaits_site = self._has_desk and path.suffix != ".toml" and not any(folder_of(path).glob("*.toml"))
                 if path not in self._sites and not awaits_site:
                     self.faults[path] = error
         names = zip(short_names(paths), paths, strict=True)

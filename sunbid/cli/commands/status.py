@@ -23,8 +23,10 @@ def command(site_path: SitePath, now: Now = None, as_json: Json = False) -> None
     from sunbid.services.health import StatusWithAlarms, check_health
     from sunbid.services.settings.last_good import working_site
     from sunbid.services.status import positions_in_short
+    from sunbid.site.company import require_party
 
     site, notes = working_site(site_path)
+    require_party(site)
     moment = parse_moment(now, "--now", site.timezone)
     health = check_health(site, moment)
     if health.status is None:
@@ -56,6 +58,6 @@ def _print(site: "Site", status: "StatusWithAlarms") -> None:
         state = "fresh"
         if row.stale:
             state = "stale" if row.last_start else "missing"
-        rows.append((row.column, row.last_start or "-", row.arrived_at or "-", state))
+        rows.append((f"{row.member} {row.column}".strip(), row.last_start or "-", row.arrived_at or "-", state))
     print_table(("Input", "Last period", "Arrived", "State"), rows)
     print_days(site, status.days)

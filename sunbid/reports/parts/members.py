@@ -1,9 +1,33 @@
 """A company's members, each with its share of the money and the reasons for it."""
 
-from sunbid.reports.kit import PageSection, Remarks, Table
+import pandas as pd
+
+from sunbid.reports.kit import Block, Figures, Language, PageSection, Remarks, Table, message, money_figure
 from sunbid.reports.parts.account import Account
 from sunbid.settlement.group import SHARE_OUT
 from sunbid.studies.summary import member_totals
+
+_LINES = {
+    "energy_value": (
+        message("Energy"),
+        message("Energy: what passed the member's meter, at the day-ahead price or at its green tariff."),
+    ),
+    "imbalance_cost": (
+        message("Forecast errors"),
+        message("Forecast errors: the members' errors are netted, and those on the side of the net share its cost."),
+    ),
+    "balancing_gain": (
+        message("Balancing"),
+        message("Balancing: what leaving the plan saved the company, shared by how far each member moved."),
+    ),
+    "trading_gain": (
+        message("Trading"),
+        message("Trading: contracts and trades against the day-ahead price, less market fees, shared by energy."),
+    ),
+    "reserve_income": (message("Reserves"), message("Reserves: the member's own, less their penalties.")),
+    "own_costs": (message("Own costs"), message("Own costs: the member's network tariff and its battery's wear.")),
+}
+"""Each line's heading, and what it means."""
 
 
 def members_section(account: Account) -> PageSection | None:
@@ -12,39 +36,39 @@ def members_section(account: Account) -> PageSection | None:
         return None
     lang = account.lang
     totals = member_totals(account.results, account.main).sort_values("net", ascending=False)
-    totals[list(SHARE_OUT)] *= -1
-    lines = {
-        "energy_value": (
-            lang.say("Energy"),
-            lang.say("Energy: what passed the member's meter, at the day-ahead price or at its green tariff."),
-        ),
-        "imbalance_cost": (
-            lang.say("Forecast errors"),
-            lang.say(
-                "Forecast errors: the members' errors are netted, and those on the side of the net share its cost."
-            ),
-        ),
-        "balancing_gain": (
-            lang.say("Balancing"),
-            lang.say("Balancing: what leaving the plan saved the company, shared by how far each member moved."),
-        ),
-        "trading_gain": (
-            lang.say("Trading"),
-            lang.say("Trading: contracts and trades against the day-ahead price, less market fees, shared by energy."),
-        ),
-        "reserve_income": (lang.say("Reserves"), lang.say("Reserves: the member's own, less their penalties.")),
-        "own_costs": (
-            lang.say("Own costs"),
-            lang.say("Own costs: the member's network tariff and its battery's wear."),
-        ),
-    }
-    shown = {name: words for name, words in lines.items() if totals[name].abs().max() >= 0.5}
-    columns = ["net", *shown]
-    names = {key: member.name for key, member in account.site.members.items()}
-    rows = [[lang.say("The company"), *(lang.number(total) for total in totals[columns].sum())]]
-    for key, amounts in zip(totals.index, totals[columns].to_numpy().tolist(), strict=True):
-        rows.append([names.get(key, key), *map(lang.number, amounts)])
-    header = [lang.say("Member"), lang.say("Result"), *(label for label, _ in shown.values())]
+    totals.index = pd.Index([account.site.member(key).name for key in totals.index])
     title = lang.say("Each member's share, {currency}", currency=lang.currency)
-    explanations = Remarks([explanation for _, explanation in shown.values()])
-    return PageSection(lang.say("The members"), [Table(title, header, rows, highlight=0), explanations])
+    return PageSection(
+        lang.say("The members"), _shares(lang, title, lang.say("Member"), lang.say("The company"), totals)
+    )
+
+
+def member_blocks(account: Account, key: str) -> list[Block]:
+    """One member's share of the settled days. Empty if it has none."""
+    rows = account.results.members
+    if rows.empty:
+        return []
+    rows = rows[(rows["strategy"] == account.main) & (rows["member"] == key)].dropna(subset="net")
+    if rows.empty:
+        return []
+    lang = account.lang
+    days = rows.groupby("day")[["net", *_LINES]].sum()
+    figures = [
+        money_figure(lang, lang.say("The member's share"), float(days["net"].sum()), mark=account.mark),
+        money_figure(lang, lang.say("The company"), account.total("net"), mark=account.mark),
+    ]
+    days.index = pd.Index([lang.day(day, "d MMMM") for day in days.index])
+    title = lang.say("Its share of each day, {currency}", currency=lang.currency)
+    return [Figures(figures), *_shares(lang, title, lang.say("Day"), lang.say("Total"), days)]
+
+
+def _shares(lang: Language, title: str, heading: str, total_name: str, shares: pd.DataFrame) -> list[Block]:
+    """A table of nets and the lines that explain them, under their total. Costs are negative, so each row adds up."""
+    lines = [name for name in _LINES if shares[name].abs().max() >= 0.5]
+    amounts = shares[["net", *lines]] * [1, *(-1 if name in SHARE_OUT else 1 for name in lines)]
+    rows = [[total_name, *map(lang.number, amounts.sum())]]
+    rows += [
+        [name, *map(lang.number, row)] for name, row in zip(amounts.index, amounts.to_numpy().tolist(), strict=True)
+    ]
+    header = [heading, lang.say("Result"), *(lang.say(_LINES[name][0]) for name in lines)]
+    return [Table(title, header, rows, highlight=0), Remarks([lang.say(_LINES[name][1]) for name in lines])]

@@ -16,6 +16,7 @@ from sunbid.common.periods import Floats, day_periods, local_text
 from sunbid.engine.clear import planned_delivery
 from sunbid.engine.plan import Plan
 from sunbid.market.orders import Order
+from sunbid.reports.csv_text import csv_text
 from sunbid.services.bidding.nord_pool import nord_pool_csv, nord_pool_notes
 from sunbid.services.bidding.order_files import orders_csv, orders_workbook, read_orders_csv
 from sunbid.services.books.plan_record import to_orders
@@ -133,7 +134,11 @@ def _remove_orders(site: Site, day: date, *names: str) -> None:
 
 
 def write_schedule(site: Site, plan: Plan) -> Path:
-    return _write(day_folder(site, plan.forecast.day) / "schedule.csv", _schedule(site, plan))
+    """Writes `schedule.csv`, and for a company `members.csv` beside it."""
+    folder = day_folder(site, plan.forecast.day)
+    if plan.forecast.members:
+        _write(folder / "members.csv", _member_schedules(site, plan))
+    return _write(folder / "schedule.csv", _schedule(site, plan))
 
 
 def bid_on_disk(site: Site, day: date, minutes: int) -> Floats | None:
@@ -193,6 +198,18 @@ def _schedule(site: Site, plan: Plan) -> str:
         "export_mwh": delivery.export_mwh,
     }
     return _csv(site, forecast.starts, columns)
+
+
+def _member_schedules(site: Site, plan: Plan) -> str:
+    starts = local_text(plan.forecast.starts, site.timezone)
+    tables = []
+    for key, schedule in planned_delivery(site, plan).schedule.members.items():
+        columns = {"pv_forecast_mwh": plan.forecast.members[key].pv.point, **schedule.columns}
+        tables.append(
+            pd.DataFrame({"member": key, "start": starts} | {name: mwh.round(6) + 0.0 for name, mwh in columns.items()})
+        )
+    table = pd.concat(tables)
+    return csv_text(table.assign(simulated=True) if site.simulated else table)
 
 
 def _csv(site: Site, starts: pd.DatetimeIndex, columns: dict[str, Floats]) -> str:

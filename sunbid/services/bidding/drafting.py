@@ -7,18 +7,21 @@ from typing import TYPE_CHECKING, Self
 
 from sunbid.battery.physics import State
 from sunbid.common.errors import SolverError
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import day_periods
 from sunbid.engine.doubts import with_warnings
 from sunbid.engine.plan import Health, Plan, choose_plan, day_context, plan_day, safe_plan_note
 from sunbid.engine.settle import CarryOver
+from sunbid.models.company import MemberForecast, forecast_member
 from sunbid.models.forecasts import DayForecast
 from sunbid.models.simple import SIMPLE_MODEL
 from sunbid.screening.settings import doubt_settings
+from sunbid.screening.view import learning_view
 from sunbid.services.bidding.model_cache import DiskCache
 from sunbid.services.books.plan_record import Plans, load_overrides
 from sunbid.services.books.replay import SettlementReplay
-from sunbid.services.data.history import stored_history
+from sunbid.services.data.history import load_history, stored_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.running.guard import cause_of
 from sunbid.site import Site
@@ -139,14 +142,32 @@ def plan_inputs(store: Store, site: Site, request: PlanRequest, known: AsOf) -> 
     if inputs.is_closed:
         return inputs
     inputs = _with_books(store, replace(inputs, strategies=candidates(site.on(day), DAILY_CHOICE)))
-    if site.pv and not known.holds("pv_mwh"):
-        unmetered = Note("No PV meter reading is known, so the forecast cannot learn from the plant.")
-        inputs = replace(inputs, faults=(unmetered, *inputs.faults))
+    for key, own in (site.members_on(day) if site.members else {ALONE: site}).items():
+        if own.pv and not known.member(key).holds("pv_mwh"):
+            unmetered = Note("No PV meter reading is known, so the forecast cannot learn from the plant.")
+            inputs = replace(inputs, faults=(unmetered.about(key), *inputs.faults))
     try:
         starts = day_periods(day, site.timezone, known.period_minutes)
         return replace(inputs, overrides=load_overrides(store, starts, known.period_minutes))
     except Exception as error:  # A schedule might go against what a trader has fixed.
         return replace(inputs, strategies=(), faults=(*inputs.faults, _no_schedule(inputs.declared_site, error)))
+
+
+def member_forecast(inputs: PlanInputs, key: str) -> MemberForecast:
+    """The forecast of one of a company's members, from the models in its own folder."""
+    member = inputs.declared_site.member(key)
+    cache = DiskCache(member)
+    [forecast] = forecast_member(
+        member, {inputs.day: learning_view(member, inputs.known.member(key), inputs.day)}, cache
+    )
+    cache.prune()
+    return forecast
+
+
+def train_member(member: Site, now: datetime, day: date) -> None:
+    """Fits a member's models for `day` ahead of its company's run. It writes only to the member's `models` folder."""
+    known = load_history(member)[0].as_of(min(now, member.gate_closure(day)))
+    list(forecast_member(member, {day: learning_view(member, known, day)}, DiskCache(member)))
 
 
 def untrained(error: Exception, inputs: PlanInputs) -> TrainedModels:
@@ -190,7 +211,8 @@ def _draft(inputs: PlanInputs, models: TrainedModels, plan: Plan, schedule_fault
 
 def _forecast_faults(forecast: DayForecast) -> tuple[Note, ...]:
     """The notes on the forecasts that are missing, or for which a simple one stands in."""
-    faults = forecast.pv.notes if forecast.pv.model == SIMPLE_MODEL else ()
+    plants = by_member(forecast).items()
+    faults = tuple(note.about(key) for key, own in plants if own.pv.model == SIMPLE_MODEL for note in own.pv.notes)
     if forecast.prices.model == SIMPLE_MODEL or not forecast.complete:
         faults += forecast.load.notes + forecast.prices.notes
     return faults

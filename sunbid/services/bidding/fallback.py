@@ -7,6 +7,7 @@ import numpy as np
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, day_periods, span_periods
 from sunbid.models import simple
+from sunbid.models.company import MemberForecast, fallback_for
 from sunbid.models.forecasts import DayForecast, EnergyForecast, PriceForecast, certain
 from sunbid.models.simple import SIMPLE_MODEL, usual_day
 from sunbid.services.bidding.drafting import PlanInputs, TrainedModels
@@ -19,6 +20,10 @@ from sunbid.site.history import AsOf
 
 def simple_pv(error: Exception, inputs: PlanInputs, models: TrainedModels) -> EnergyForecast:
     return simple.simple_pv(inputs.declared_site, inputs.known, inputs.day, cause_of(error))
+
+
+def simple_member(error: Exception, inputs: PlanInputs, key: str) -> MemberForecast:
+    return fallback_for(inputs.declared_site.member(key), inputs.known.member(key), inputs.day, cause_of(error))
 
 
 def simple_prices_and_load(

@@ -1,11 +1,13 @@
 """A day's record, gathered from the store, and what it leaves to be assumed."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, day_periods, to_seconds
 from sunbid.engine.plan import NO_PLAN
@@ -18,22 +20,19 @@ from sunbid.settlement.meters import RevenueMeter, Telemetry
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.store.advice import advice_for
-from sunbid.store.commands import control_steps
+from sunbid.store.commands import ControlStep, control_steps
 from sunbid.store.database import Store
 from sunbid.store.encoding import floats
 from sunbid.store.fills import standing_fills
 from sunbid.store.plans import no_bid_entered, offered_plan, plan_strategies
 from sunbid.strategies.registry import DAILY_CHOICE
 
+Stating = Mapping[str, Mapping[int, float]]
+"""By member and period: the stored energy in MWh that a present caller of control states for the period's start."""
 
-def load_record(
-    store: Store, site: Site, day: date, known: AsOf, stating: Mapping[int, float] | None = None
-) -> DayRecord:
-    """All that was on record of the day at the moment of `known`.
 
-    `stating` is the stored energy in MWh that the present caller of control states for the start of a period.
-    """
-    length = pd.Timedelta(minutes=known.period_minutes)
+def load_record(store: Store, site: Site, day: date, known: AsOf, stating: Stating | None = None) -> DayRecord:
+    """All that was on record of the day at the moment of `known`."""
     starts = day_periods(day, site.timezone, known.period_minutes)
     periods = {start: period for period, start in enumerate(to_seconds(starts).tolist())}
     fills = tuple(
@@ -41,10 +40,40 @@ def load_record(
         for fill in standing_fills(store, day, known.seconds)
         if fill.start in periods
     )
+    steps = control_steps(store, min(periods), max(periods) + 60 * known.period_minutes, known.seconds)
+    offered, orders = offer_of(store, day, DAILY_CHOICE, len(periods))
+    advised = [advice.trades_mwh for advice in advice_for(store, day, len(periods), known.seconds)]
+    traded = DayRecord(
+        offered_mwh=offered,
+        orders=orders,
+        not_entered=no_bid_entered(store, day),
+        advised_ahead_mwh=np.sum(advised, axis=0) if advised else None,
+        fills=fills,
+        live=True,
+    )
+    sites = site.members_on(day) or {ALONE: site}
+    parts = {}
+    for key, own in sites.items():
+        own_steps = [step for step in steps if step.member == key]
+        parts[key] = _with_battery(traded, own, known.member(key), starts, own_steps, (stating or {}).get(key, {}))
+    return traded.with_members(parts, [key for key, own in sites.items() if own.has_battery] or list(sites))
+
+
+def _with_battery(
+    record: DayRecord,
+    site: Site,
+    known: AsOf,
+    starts: pd.DatetimeIndex,
+    steps: list[ControlStep],
+    stating: Mapping[int, float],
+) -> DayRecord:
+    """The record with one site's set-points and readings."""
+    length = pd.Timedelta(minutes=known.period_minutes)
+    periods = {start: period for period, start in enumerate(to_seconds(starts).tolist())}
     next_midnight = max(periods) + 60 * known.period_minutes
     commands = {}
     stated_mwh = np.full(len(periods) + 1, np.nan)
-    for step in control_steps(store, min(periods), next_midnight, known.seconds):
+    for step in steps:
         if step.start == next_midnight and step.setpoint_mw is not None:
             period = len(periods)
         elif step.start in periods and len(step.trades) == len(periods):
@@ -55,23 +84,16 @@ def load_record(
             continue  # The market's period has changed since, or format 2 left the next day's statement out.
         if step.opening_from == "given":
             stated_mwh[period] = step.opening_mwh
-    for period, mwh in (stating or {}).items():
+    for period, mwh in stating.items():
         stated_mwh[period] = mwh
     stated = np.flatnonzero(~np.isnan(stated_mwh)).tolist()
-    offered, orders = offer_of(store, day, DAILY_CHOICE, len(periods))
-    advised = [advice.trades_mwh for advice in advice_for(store, day, len(periods), known.seconds)]
-    return DayRecord(
-        offered_mwh=offered,
-        orders=orders,
-        not_entered=no_bid_entered(store, day),
-        advised_ahead_mwh=np.sum(advised, axis=0) if advised else None,
-        fills=fills,
+    return replace(
+        record,
         commands=commands,
         given_mwh={period: stated_mwh.item(period) for period in stated},
         midnight_mwh=float(known.values("stored_mwh", starts[:1] - length).clip(0, site.battery.capacity_mwh)[0]),
         readings=Telemetry.read(site, known, starts, stated_mwh if stated else None),
         meter=RevenueMeter.read(known, starts),
-        live=True,
     )
 
 
@@ -87,11 +109,12 @@ def offer_of(store: Store, day: date, strategy: str, periods: int) -> tuple[Floa
 def assumptions(site: Site, day: Settled, record: DayRecord) -> tuple[Note, ...]:
     """Notes on what a settlement assumed in place of readings and fills that are not on record."""
     notes = [Note("No plan was made for this day.")] if day.plan.choice == NO_PLAN else []
-    if site.has_battery:
-        notes += _on_the_battery(day, record)
+    for key in record.steered:
+        if site.member(key).has_battery:
+            notes += [note.about(key) for note in _on_the_battery(day, record.member(key))]
     if site.market.role != "consumer":
         notes += _on_the_position(day, record)
-    return (*notes, *_on_the_meter(record))
+    return (*notes, *(note.about(key) for key, own in by_member(record).items() for note in _on_the_meter(own)))
 
 
 def _on_the_battery(day: Settled, record: DayRecord) -> list[Note]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from sunbid.common.periods import Floats, day_periods
 from sunbid.models.forecasts import (
@@ -55,6 +56,14 @@ def from_forecast(forecast: DayForecast) -> tuple[dict[str, Any], Arrays]:
         arrays |= _under(f"{kind}/benchmarks", part.benchmarks)
         arrays |= _under(f"{kind}/learning", learning[kind])
     arrays |= _under(_MADE_ON, forecast.made_on or {})
+    for key, member in forecast.members.items():
+        own_document, own_arrays = from_forecast(member)
+        del own_document["prices"]
+        document.setdefault("members", []).append([key, own_document])
+        own_arrays = {name: values for name, values in own_arrays.items() if not name.startswith("prices/")}
+        arrays |= _under(f"members/{key}", own_arrays)
+    if forecast.correlation is not None:
+        arrays["correlation"] = forecast.correlation
     return document, {name: np.asarray(values, dtype=float) for name, values in arrays.items()}
 
 
@@ -69,13 +78,22 @@ def to_forecast(body: PlanBody, site: Site, head: PlanHead) -> DayForecast:
         imbalance=_if_stored(_to_imbalance, _within(body, "prices/learning")),
         notes=to_notes(body.forecasts["prices"]["notes"]),
     )
-    starts = day_periods(head.day, site.timezone, head.minutes)
+    return _at_prices(body, head, day_periods(head.day, site.timezone, head.minutes), prices)
+
+
+def _at_prices(body: PlanBody, head: PlanHead, starts: pd.DatetimeIndex, prices: PriceForecast) -> DayForecast:
+    """The forecasts of a site, a company or one of its members, which all have the same prices."""
     pv = _to_energy(body, "pv")
     if _WHOLE_PLANT in body.forecasts:
         pv = replace(pv, whole_plant=_to_energy(body, _WHOLE_PLANT))
     load = _to_energy(body, "load")
     complete = body.forecasts["complete"]
-    return DayForecast(head.day, starts, head.minutes, pv, load, prices, complete, _within(body, _MADE_ON))
+    members = {
+        key: _at_prices(PlanBody(document, {}, _within(body, f"members/{key}")), head, starts, prices)
+        for key, document in body.forecasts.get("members", ())
+    }
+    forecast = DayForecast(head.day, starts, head.minutes, pv, load, prices, complete, _within(body, _MADE_ON))
+    return replace(forecast, members=members, correlation=body.arrays.get("correlation"))
 
 
 def _from_energy(forecast: EnergyForecast) -> Arrays:

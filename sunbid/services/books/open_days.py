@@ -7,7 +7,9 @@ series with no value leaves a digest as it is, which lets a release add inputs.
 
 import hashlib
 import sqlite3
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date, datetime
 from typing import Any
 
@@ -25,7 +27,8 @@ from sunbid.screening.rules import DAYS_AFTER
 from sunbid.screening.view import screened
 from sunbid.site import Site
 from sunbid.site.history import AsOf
-from sunbid.store.database import Store
+from sunbid.site.load import party_of
+from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import moment_at, seconds, to_json
 from sunbid.store.reviewed import (
     LATE_SECONDS,
@@ -40,6 +43,7 @@ from sunbid.store.reviewed import (
 )
 
 _CONTROLLING = [name for name, column in COLUMNS.items() if column.timing in ("metered", "day-ahead", "intraday")]
+_METERED = [name for name, column in COLUMNS.items() if column.timing == "metered"]
 _PRICING = [name for name, column in COLUMNS.items() if column.timing == "imbalance"]
 
 
@@ -48,6 +52,12 @@ def dispatch_digest(site: Site, plan: Plan, known: AsOf, record: DayRecord, cont
     day = plan.forecast.day
     starts = day_periods(day, site.timezone, known.period_minutes)
     series = {column: known.values(column, starts) for column in _CONTROLLING}
+    for key, own in record.members.items():
+        series |= {f"{key}/{column}": known.member(key).values(column, starts) for column in _METERED}
+        series[f"{key}/commands"] = np.array(
+            [(period, one.flow_mwh, one.curtails) for period, one in sorted(own.commands.items())]
+        )
+        series[f"{key}/given"] = np.array(sorted(own.given_mwh.items()), dtype=float)
     series["next_day_price"] = known.values("dam_price", day_periods(day + DAY, site.timezone, known.period_minutes))
     for venue in ("day-ahead", "intraday"):
         series[venue] = net_mwh((fill for fill in record.fills if fill.venue == venue), len(starts))
@@ -97,20 +107,48 @@ class OpenDays:
 
     def __init__(self, store: Store, site: Site, now: datetime, everything: bool = False) -> None:
         self._store = store
-        terms = hashlib.sha256(f"{__version__} {site.model_dump_json()}".encode()).hexdigest()[:32]
-        self._present = Reviewed(seconds(now), terms, last_rows(store))
+        self._others = dict(site.members) or ({"company": party_of(site)} if site.company else {})
+        """The other stores that the days rest on: those of a company's members, or that of a member's company."""
+        settings = " ".join(
+            [site.model_dump_json(), *(key + own.model_dump_json() for key, own in site.members.items())]
+        )
+        terms = hashlib.sha256(f"{__version__} {settings}".encode()).hexdigest()[:32]
+        rows = {prefix + table: row for prefix, each in self._stores() for table, row in last_rows(each).items()}
+        self._present = Reviewed(seconds(now), terms, rows)
         last = last_reviewed(store)
-        if last and (everything or last.terms != terms or last.at > seconds(now) or any_withdrawn_since(store, last)):
+        if last and (everything or last.terms != terms or last.at > seconds(now) or self._any_withdrawn(last)):
             forget_reviewed(store)  # This run may stop halfway through changing the books.
             last = None
         self._last = last
-        self.first = _first_open_day(store, site, last) if last else date.min
+        self.first = date.min
+        if last:
+            self.first = min(_first_open_day(each, site, _part_of(last, prefix)) for prefix, each in self._stores())
 
     def close(self) -> None:
         present = self._present
-        if present != self._last and not late_news_ahead(self._store, self._last, present.at):
-            with suppress(sqlite3.OperationalError):  # The next run then looks further back.
-                keep_reviewed(self._store, present)
+        last = self._last
+        if present == last or any(
+            late_news_ahead(each, last and _part_of(last, prefix), present.at) for prefix, each in self._stores()
+        ):
+            return
+        with suppress(sqlite3.OperationalError):  # The next run then looks further back.
+            keep_reviewed(self._store, present)
+
+    def _any_withdrawn(self, last: Reviewed) -> bool:
+        return any(any_withdrawn_since(each, _part_of(last, prefix)) for prefix, each in self._stores())
+
+    def _stores(self) -> Iterator[tuple[str, Store]]:
+        """Each store, with what the names of its tables begin with in a review."""
+        yield "", self._store
+        for key, other in self._others.items():
+            with peek_store(other) as store:
+                yield f"{key}/", store
+
+
+def _part_of(reviewed: Reviewed, prefix: str) -> Reviewed:
+    """The review of one of the stores."""
+    rows = {name.removeprefix(prefix): row for name, row in reviewed.last_rows.items() if name.startswith(prefix)}
+    return replace(reviewed, last_rows=rows)
 
 
 def _first_open_day(store: Store, site: Site, last: Reviewed) -> date:

@@ -30,11 +30,15 @@ _SCHEDULE = ("charge_mwh", "discharge_mwh", "curtailed_mwh", "stored_mwh")
 
 
 def from_schedule(schedule: Schedule) -> dict[str, Any]:
-    return {name: numbers(getattr(schedule, name)) for name in _SCHEDULE}
+    document: dict[str, Any] = {name: numbers(getattr(schedule, name)) for name in _SCHEDULE}
+    if schedule.members:
+        document["member_schedules"] = {key: from_schedule(own) for key, own in schedule.members.items()}
+    return document
 
 
 def to_schedule(document: dict[str, Any]) -> Schedule:
-    return Schedule(**{name: floats(document[name]) for name in _SCHEDULE}, members={})
+    members = {key: to_schedule(own) for key, own in document.get("member_schedules", {}).items()}
+    return Schedule(**{name: floats(document[name]) for name in _SCHEDULE}, members=members)
 
 
 def _from_plan(plan: Plan) -> dict[str, Any]:
@@ -51,6 +55,11 @@ def _from_plan(plan: Plan) -> dict[str, Any]:
     }
     if plan.orders is not None:
         document["orders"] = [[order.period, order.side, order.mwh, order.limit_price] for order in plan.orders]
+    if plan.opening.members:
+        document["member_openings"] = [
+            [key, float(own.stored_mwh), float(own.flow_mwh)] for key, own in plan.opening.members
+        ]
+        document["member_wear"] = dict(plan.member_wear)
     if plan.corrections:
         document["corrections"] = {
             name: {"amount": each.amount, "days": each.days, "mean_result": each.mean_result}
@@ -65,10 +74,12 @@ def _from_plan(plan: Plan) -> dict[str, Any]:
 
 def _to_plan(document: dict[str, Any], forecast: DayForecast) -> Plan:
     corrections = document.get("corrections", {})
+    openings = tuple((key, State(stored, flow)) for key, stored, flow in document.get("member_openings", ()))
     return Plan(
         choice=document["choice"],
         forecast=forecast,
-        opening=State(document["opening_mwh"], document["opening_flow_mwh"]),
+        opening=State(document["opening_mwh"], document["opening_flow_mwh"], members=openings),
+        member_wear=document.get("member_wear", {}),
         wear_per_mwh=document["wear_per_mwh"],
         bid_mwh=floats(document["bid_mwh"]),
         schedule=to_schedule(document),

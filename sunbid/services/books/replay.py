@@ -10,7 +10,9 @@ import numpy as np
 from sunbid.battery.ageing import Ageing
 from sunbid.battery.physics import State
 from sunbid.common.columns import COLUMNS
-from sunbid.common.periods import DAY, day_periods, days_between, span_periods
+from sunbid.common.members import ALONE
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, day_periods, days_between, local_day, span_periods
 from sunbid.engine.clear import auction_of
 from sunbid.engine.day_state import DayState, Done
 from sunbid.engine.loop import run_day
@@ -26,16 +28,19 @@ from sunbid.services.books.day_record import assumptions, load_record, offer_of
 from sunbid.services.books.open_days import dispatch_digest, money_digest
 from sunbid.services.books.plan_record import Plans, load_plans
 from sunbid.services.books.settled_record import (
+    GreenDays,
     from_carry_over,
     from_settled,
     from_shadows,
+    green_days,
     to_actuals,
     to_carry_over,
     to_dispatch,
     to_position,
     to_shadows,
+    with_green_days,
 )
-from sunbid.services.books.snapshot import outages_on, snapshot_of, under
+from sunbid.services.books.snapshot import outages_on, snapshot_of, under, with_outages_of
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.running.clock import midnight, stamp
@@ -90,6 +95,7 @@ class _Inputs:
     baseline_opening: CarryOver
     dispatch_digest: str
     money_digest: str
+    green: GreenDays
 
 
 def span_needed(site: Site, first: date, last: date) -> Span:
@@ -100,15 +106,31 @@ def span_needed(site: Site, first: date, last: date) -> Span:
 
 def handed_over(name: str, day: date, site: Site, known: AsOf, last: SettlementHead | None) -> CarryOver:
     """The battery of the strategy `name` at the start of `day`, after `last`, the last day before it in the books."""
+    parts = {}
+    for key, own in (site.members_on(day) or {ALONE: site}).items():
+        closing = last and last.closing[name]
+        if closing and key != ALONE:
+            closing = closing.get("members", {}).get(key)
+        parts[key] = _one_handed_over(
+            name, day, own, known.member(key), (last.day, closing) if last and closing else None
+        )
+    return CarryOver.total(site, parts)
+
+
+def _one_handed_over(
+    name: str, day: date, site: Site, known: AsOf, last: tuple[date, dict[str, Any]] | None
+) -> CarryOver:
+    """One site's battery. `last` is its last day in the books, and how that day closed."""
     battery = site.battery
     carry_over = CarryOver.first(site)
     unsettled_from = day - _READING_LASTS_DAYS * DAY
     if last is not None:
-        carry_over = to_carry_over(last.closing[name])
-        unsettled_from = max(last.day + DAY, unsettled_from)
-        if last.closing[name]["stated_health"] != battery.health:
+        last_day, closing = last
+        carry_over = to_carry_over(closing)
+        unsettled_from = max(last_day + DAY, unsettled_from)
+        if closing["stated_health"] != battery.health:
             carry_over = replace(carry_over, ageing=Ageing.of(battery))
-        if last.day.replace(day=1) != day.replace(day=1):
+        if last_day.replace(day=1) != day.replace(day=1):
             carry_over = replace(carry_over, month_intake_mwh=0.0, state=carry_over.state._replace(peak_mwh=0.0))
     state = carry_over.state
     if unsettled_from < day:
@@ -118,6 +140,16 @@ def handed_over(name: str, day: date, site: Site, known: AsOf, last: SettlementH
         state = State(float(np.r_[state.stored_mwh, read[~np.isnan(read)]][-1]), peak_mwh=state.peak_mwh)
     stored = min(max(state.stored_mwh, 0.0), battery.capacity_mwh)
     return replace(carry_over, state=state._replace(stored_mwh=stored))
+
+
+def _without_unsettled_members(day: Settled, green: GreenDays) -> Settled:
+    """The day, marked as provisional if the books of a green member do not have it."""
+    note = Note("Its own books do not have this day, so the company's totals leave it out.")
+    notes = tuple(note.about(key) for key, own in green.items() if own is None)
+    if not notes:
+        return day
+    basis = replace(day.basis, notes=day.basis.notes + notes, doubted=True)
+    return replace(day, basis=basis, stage="provisional" if day.stage == "final" else day.stage)
 
 
 class SettlementReplay:
@@ -163,6 +195,7 @@ class SettlementReplay:
         Those are the planned days, and the days after the first of them that have readings but no plan. The days
         after the last plan count only at a site that runs live: elsewhere they are history that nobody has replayed.
         """
+        before = min(before, local_day(self._now, self._site.timezone))  # A day that is not over cannot be settled.
         days = {day: head.minutes for day, head in self.plans.items() if day < before}
         last = before - DAY if first_live_day(self._store) else min(before - DAY, max(self.plans, default=date.min))
         first = max(self._first, last_day_of_format_1(self._store) + DAY)
@@ -175,6 +208,12 @@ class SettlementReplay:
                 has_readings = any(not np.isnan(known.values(column, starts)).all() for column in columns)
                 if has_readings or day in self._settled:  # Its readings may have been withdrawn since.
                     days[day] = minutes
+        if self._site.company:  # Its other days are in its company's books.
+            days = {
+                day: minutes
+                for day, minutes in days.items()
+                if self._site.is_member_on(day) and self._site.green_tariff_on(day)
+            }
         return dict(sorted(days.items()))
 
     def reviews(self, before: date, renewed: date | None = None) -> Iterator[Review]:
@@ -257,7 +296,7 @@ class SettlementReplay:
             return present
         else:
             own = settings_content(self._store, planned.settings_id)
-        return own | {"outages": present["outages"]}
+        return with_outages_of(own, present)
 
     def _review(self, day: date, minutes: int, last: SettlementHead | None, renewed: bool) -> Review:
         stored = self._settled.get(day)
@@ -297,12 +336,19 @@ class SettlementReplay:
         plan_id = self.plans[day].id if day in self.plans else None
         states = [(float(each.state.stored_mwh), float(each.state.flow_mwh)) for each in openings.values()]
         peaks = [each.state.peak_mwh for each in openings.values() if each.state.peak_mwh]
+        members = [
+            [(key, own.stored_mwh, own.flow_mwh) for key, own in each.state.members]
+            for each in openings.values()
+            if each.members
+        ]
         digested = plans[DAILY_CHOICE] if overrides else replace(plans[DAILY_CHOICE], overrides=None)
-        of_dispatch = dispatch_digest(site, digested, known, record, [plan_id, snapshot, states, *peaks])
+        of_dispatch = dispatch_digest(site, digested, known, record, [plan_id, snapshot, states, *peaks, *members])
         carried = [from_carry_over(opening, site) for opening in openings.values()]
-        of_money = money_digest(site, day, known, [of_dispatch, carried])
+        green = green_days(site, day, plans[DAILY_CHOICE])
+        added = [(key, own and [(each.stage, number(each.net)) for each in own.values()]) for key, own in green.items()]
+        of_money = money_digest(site, day, known, [of_dispatch, carried, *added])
         state = DayState(site, plans[DAILY_CHOICE], record, known, lambda: openings[DAILY_CHOICE])
-        return _Inputs(snapshot, state, plans[BASELINE], openings[BASELINE], of_dispatch, of_money)
+        return _Inputs(snapshot, state, plans[BASELINE], openings[BASELINE], of_dispatch, of_money, green)
 
     def _standing(self, stored: SettlementHead, inputs: _Inputs) -> Review:
         document = settlement_body(self._store, stored.id)[DAILY_CHOICE]
@@ -323,17 +369,19 @@ class SettlementReplay:
         if not kept:
             notes = own.dispatch.notes + assumptions(site, own, state.record)
             own = replace(own, dispatch=replace(own.dispatch, notes=notes))
+        own = _without_unsettled_members(own, inputs.green)
         days = {DAILY_CHOICE: own, BASELINE: self._baseline(inputs, own, done.get(BASELINE))}
+        totals = with_green_days(days, inputs.green)
         head = SettlementHead(
             day=day,
             settled_at=stamp(self._now),
             plan_id=planned.id if planned else None,
             settings_id=planned.settings_id if planned else 0,
-            stage=own.stage,
+            stage=totals[DAILY_CHOICE].stage,
             battery=own.basis.battery,
-            net=number(own.net),
-            baseline_net=number(days[BASELINE].net),
-            gaps=own.gaps,
+            net=number(totals[DAILY_CHOICE].net),
+            baseline_net=number(totals[BASELINE].net),
+            gaps=totals[DAILY_CHOICE].gaps,
             closing={name: from_carry_over(settled.closing, site) for name, settled in days.items()},
             dispatch_digest=inputs.dispatch_digest,
             money_digest=inputs.money_digest,
@@ -347,7 +395,7 @@ class SettlementReplay:
             return dict.fromkeys((DAILY_CHOICE, BASELINE), no_plan(site, day, minutes, wear))
         plans = load_plans(self._store, site, planned)
         if site.battery != under(site, settings_content(self._store, planned.settings_id)).battery:
-            plans[DAILY_CHOICE] = replace(plans[DAILY_CHOICE], wear_per_mwh=wear)
+            plans[DAILY_CHOICE] = replace(plans[DAILY_CHOICE], wear_per_mwh=wear, member_wear={})
         return plans
 
     def _baseline(self, inputs: _Inputs, own: Settled, done: Done | None) -> Settled:

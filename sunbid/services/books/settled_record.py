@@ -1,5 +1,6 @@
 """Settled days to and from the store's documents."""
 
+from datetime import date
 from typing import Any, cast
 
 import numpy as np
@@ -9,7 +10,8 @@ from sunbid.battery.physics import State
 from sunbid.common.periods import day_periods
 from sunbid.engine.control import ActualDispatch
 from sunbid.engine.doubts import Lost
-from sunbid.engine.plan import no_plan
+from sunbid.engine.green_members import with_green
+from sunbid.engine.plan import Plan, no_plan
 from sunbid.engine.record import BatteryBasis
 from sunbid.engine.settle import Basis, CarryOver, Settled, Shadow, Stage
 from sunbid.market.clearing import Position, PositionBasis
@@ -18,17 +20,20 @@ from sunbid.services.books.plan_record import from_schedule, load_plans, to_sche
 from sunbid.settlement.actuals import Actuals
 from sunbid.settlement.ledger import AGREED, MONEY_IN, MONEY_OUT
 from sunbid.site import Site
-from sunbid.store.database import Store
+from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import floats, from_notes, number, numbers, to_notes
 from sunbid.store.plans import plan_versions
-from sunbid.store.settlements import SettlementHead, settlement_body
+from sunbid.store.settlements import SettlementHead, latest_settlements, settlement_body
 from sunbid.strategies.registry import DAILY_CHOICE
 
 _ACTUALS = ("pv_mwh", "load_mwh", "dam_price", "idm_price", "surplus_price", "deficit_price", "loss_mwh")
+_METERED = ("pv_mwh", "load_mwh", "loss_mwh")
 
 
-def from_carry_over(carry_over: CarryOver, site: Site) -> dict[str, float]:
+def from_carry_over(carry_over: CarryOver, site: Site) -> dict[str, Any]:
+    members = {key: from_carry_over(carry_over.member(site, key), site.member(key)) for key in carry_over.members}
     return {
+        **({"members": members} if members else {}),
         "stored_mwh": float(carry_over.state.stored_mwh),
         "flow_mwh": float(carry_over.state.flow_mwh),
         "calendar_fade": float(carry_over.ageing.calendar_fade),
@@ -39,16 +44,26 @@ def from_carry_over(carry_over: CarryOver, site: Site) -> dict[str, float]:
     }
 
 
-def to_carry_over(document: dict[str, float]) -> CarryOver:
+def to_carry_over(document: dict[str, Any]) -> CarryOver:
+    members = {key: to_carry_over(own) for key, own in document.get("members", {}).items()}
     ageing = Ageing(calendar_fade=document["calendar_fade"], cycle_fade=document["cycle_fade"])
     state = State(document["stored_mwh"], document["flow_mwh"], peak_mwh=document.get("peak_mwh", 0.0))
-    return CarryOver(state, ageing, document["month_intake_mwh"])
+    state = state._replace(members=tuple((key, own.state) for key, own in members.items()))
+    return CarryOver(state, ageing, document["month_intake_mwh"], members)
 
 
 def from_settled(day: Settled) -> dict[str, Any]:
     position = day.position
     priced = {"day-ahead": position.day_ahead_priced, "intraday": position.intraday_priced}
+    members = {
+        key: {
+            "facts": {name: numbers(getattr(own, name)) for name in _METERED},
+            "share": {name: numbers(column) for name, column in day.shares[key].items()},
+        }
+        for key, own in day.actuals.members.items()
+    }
     return {
+        **({"members": members} if members else {}),
         "opening_mwh": float(day.opening_mwh),
         "notes": from_notes(day.dispatch.notes),
         "money_notes": from_notes(day.basis.notes),
@@ -115,7 +130,12 @@ def position_basis(document: dict[str, Any]) -> PositionBasis:
 def to_actuals(document: dict[str, Any]) -> Actuals:
     """A loss that the ledger learnt of later was not counted then."""
     nothing = np.zeros(len(document["position_mwh"]))
-    return Actuals(**{column: floats(document["facts"].get(column, nothing)) for column in _ACTUALS}, members={})
+    facts = {column: floats(document["facts"].get(column, nothing)) for column in _ACTUALS}
+    members = {
+        key: Actuals(**facts | {column: floats(mwh) for column, mwh in own["facts"].items()}, members={})
+        for key, own in document.get("members", {}).items()
+    }
+    return Actuals(**facts, members=members)
 
 
 def to_dispatch(document: dict[str, Any]) -> ActualDispatch:
@@ -123,7 +143,10 @@ def to_dispatch(document: dict[str, Any]) -> ActualDispatch:
 
 
 def load_settled(store: Store, site: Site, head: SettlementHead) -> dict[str, Settled]:
-    """The day as it was settled, for each strategy. Nothing is worked out again."""
+    """The day as it was settled, for each strategy. Nothing is worked out again.
+
+    A company's includes its green members' days, from their own books.
+    """
     documents = settlement_body(store, head.id)
     nothing = np.zeros(len(documents[DAILY_CHOICE]["position_mwh"]))
     if head.plan_id is None:
@@ -132,7 +155,7 @@ def load_settled(store: Store, site: Site, head: SettlementHead) -> dict[str, Se
     else:
         planned = next(plan for plan in plan_versions(store, head.day, head.day) if plan.id == head.plan_id)
         plans = load_plans(store, site, planned)
-    return {
+    days = {
         name: Settled(
             plan=plans[name],
             position=to_position(document),
@@ -154,6 +177,30 @@ def load_settled(store: Store, site: Site, head: SettlementHead) -> dict[str, Se
             lost={cause: Lost(*lost) for cause, lost in document.get("lost", {}).items()},
             shadows=to_shadows(document),
             bid_gain=document.get("bid_gain") or 0.0,
+            shares={
+                key: {line: floats(column) for line, column in own["share"].items()}
+                for key, own in document.get("members", {}).items()
+            },
         )
         for name, document in documents.items()
     }
+    return with_green_days(days, green_days(site, head.day, days[DAILY_CHOICE].plan))
+
+
+GreenDays = dict[str, dict[str, Settled] | None]
+"""For each of a company's green members, its day under each strategy. None if its books do not have the day."""
+
+
+def green_days(site: Site, day: date, plan: Plan) -> GreenDays:
+    """The day in the books of the members that were outside the position of the company's `plan`."""
+    found: GreenDays = {}
+    for key, member in site.green_members_on(day).items():
+        if key not in plan.forecast.members:
+            with peek_store(member) as store:
+                head = latest_settlements(store, day, day).get(day)
+                found[key] = load_settled(store, member, head) if head else None
+    return found
+
+
+def with_green_days(days: dict[str, Settled], green: GreenDays) -> dict[str, Settled]:
+    return {name: with_green(day, {key: own[name] for key, own in green.items() if own}) for name, day in days.items()}

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from sunbid.common.errors import SettingsError
 from sunbid.common.periods import DAY, local_moment
 from sunbid.site import Site
+from sunbid.site.company import require_party
 from sunbid.site.load import section_in
 from sunbid.site.section import Section
 from sunbid.store.database import Store
@@ -28,12 +29,28 @@ _KEYS = (
     "reserves",
     "contracts",
     "green_tariff",
+    "joined",
+    "left",
 )
 
 
 def snapshot_of(site: Site) -> dict[str, Any]:
     """With defaults written out, since a later release may change them. Nothing here can hold a secret."""
-    return site.model_dump(mode="json", include=set(_KEYS), exclude_none=True)
+    snapshot = site.model_dump(mode="json", include=set(_KEYS), exclude_none=True)
+    if site.members:
+        snapshot["members"] = {key: snapshot_of(member) for key, member in site.members.items()}
+    return snapshot
+
+
+def with_outages_of(snapshot: dict[str, Any], other: dict[str, Any]) -> dict[str, Any]:
+    """The snapshot with the other's outages, also those of a company's members."""
+    changed = snapshot | {"outages": other["outages"]}
+    if "members" in snapshot:
+        others = other.get("members", {})
+        changed["members"] = {
+            key: with_outages_of(own, others.get(key, own)) for key, own in snapshot["members"].items()
+        }
+    return changed
 
 
 def under(site: Site, snapshot: dict[str, Any]) -> Site:
@@ -41,12 +58,16 @@ def under(site: Site, snapshot: dict[str, Any]) -> Site:
 
     They were checked when they were stored, and are not checked again: a later release may have tightened a bound.
     """
-    then = _restored(Site, snapshot)
-    return site.model_copy(update={key: getattr(then, key) for key in _KEYS})
+    then = _restored(Site, {key: value for key, value in snapshot.items() if key in _KEYS})
+    known = snapshot.get("members", {})
+    members = {key: under(member, known[key]) for key, member in site.members.items() if key in known}
+    return site.model_copy(update={key: getattr(then, key) for key in _KEYS} | {"members": members})
 
 
 def outages_on(site: Site, day: date) -> list[tuple[object, ...]]:
     """Each outage that touches the day: its part, its span within the day, its share, and when it was declared."""
+    if site.members:
+        return [(key, *outage) for key, member in site.members.items() for outage in outages_on(member, day)]
     zone = ZoneInfo(site.timezone)
     begin, end = (local_moment(each, time(), site.timezone).timestamp() for each in (day, day + DAY))
 
@@ -91,8 +112,7 @@ def _adapter(annotation: Any) -> TypeAdapter[Any]:
 
 def check_same_market(store: Store, site: Site) -> None:
     """Stored days cannot be added up with days in another currency or time zone."""
-    if site.members or site.company:
-        raise SettingsError(f"{site.path}: a company can be backtested, but not run from day to day.")
+    require_party(site)
     if (first := store.execute("SELECT settings_id FROM plans LIMIT 1").fetchone()) is None:
         return
     snapshot = settings_content(store, first[0])

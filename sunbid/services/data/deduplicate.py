@@ -19,7 +19,8 @@ from sunbid.services.data.sources import market_period
 from sunbid.services.running.clock import on_the_clock
 from sunbid.site import Site
 from sunbid.site.history import Values
-from sunbid.store.database import Store
+from sunbid.site.load import party_of
+from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import Dating, Import, Seen, about_import, add_import, drop_if_empty, keep_notes, supersede
 from sunbid.store.inputs import Versions, add_repeats, add_values, latest_price, period_starts, restore_repeats
@@ -39,12 +40,19 @@ class Kept:
     """Short readings that are kept, and count once the rest of their period has come."""
 
 
-def dating_for(store: Store, now: datetime, backfill: bool) -> Dating:
+def dating_for(store: Store, site: Site, now: datetime, backfill: bool) -> Dating:
     """From when new values count as known: their arrival at a live site, or else the timing table's time."""
-    if not backfill and first_live_day(store):
+    if not backfill and (first_live_day(store) or _company_is_live(site)):
         return "arrival"
     # What is really in hand is known, even ahead of the table. A replay may hold files that run past its `now`.
     return "earlier" if on_the_clock(now) else "table"
+
+
+def _company_is_live(site: Site) -> bool:
+    if site.company is None:
+        return False
+    with peek_store(party_of(site)) as store:
+        return first_live_day(store) is not None
 
 
 def keep(store: Store, site: Site, reading: Reading, entry: Import, in_full: bool = False) -> tuple[Kept, list[Note]]:

@@ -1,7 +1,7 @@
 """A site's history, from everything that the site holds, with the time at which each value arrived."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
 from typing import NamedTuple
@@ -23,13 +23,13 @@ from sunbid.services.data.sources import market_period
 from sunbid.services.ingest import Intake
 from sunbid.site import Site
 from sunbid.site.history import AsOf, History, Values
-from sunbid.site.load import party_of
+from sunbid.site.load import member_key, party_of
 from sunbid.store.database import Store, peek_store, read_store
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import file_notes
 from sunbid.store.inputs import ALWAYS, Span, Versions, last_start
 from sunbid.store.outages import with_recorded_outages
-from sunbid.store.rulings import screening_context
+from sunbid.store.rulings import curtailed_periods, screening_context
 
 _PLANNED_ON = ("pv_mwh", "load_mwh", "dam_price", "ghi_wm2", "pv_forecast_mwh")
 _DOUBTED_DAYS = 7
@@ -85,7 +85,7 @@ def load_history(site: Site) -> tuple[History, tuple[Note, ...]]:
 
     @contextmanager
     def with_inbox(own: Site) -> Iterator[Store]:
-        key = own.folder.name if own.company and site.members else ALONE
+        key = member_key(own.path) if own.company and site.members else ALONE
         with read_store(own) as store:
             imported = Intake(store, own, datetime.now(UTC)).run()
             if imported.refused and key == ALONE:  # One member's file does not stop its company.
@@ -94,13 +94,10 @@ def load_history(site: Site) -> tuple[History, tuple[Note, ...]]:
             yield store
 
     party = party_of(site)
-    with with_inbox(party) as store:
-        minutes = market_period(party, store)
-        history = stored_history(store, party, minutes, opener=with_inbox)
-        shared = _Record.read(store, party, minutes, ALWAYS, SHARED_COLUMNS) if site.company else None
-    if shared:
-        with with_inbox(site) as store:
-            history = _Record.read(store, site, minutes, ALWAYS, COLUMNS).beside(shared).screened()
+    with with_inbox(party) as party_store, ExitStack() as held:
+        store = held.enter_context(with_inbox(site)) if site.company else party_store
+        opener = with_inbox if site.members else lambda _: nullcontext(party_store)
+        history = stored_history(store, site, market_period(party, party_store), opener=opener)
     return history, tuple(dict.fromkeys(notes))
 
 
@@ -153,7 +150,8 @@ def stored_history(
     if site.company:
         party = party_of(site)
         with opener(party) as shared:
-            own = own.beside(_Record.read(shared, party, minutes, span, SHARED_COLUMNS.intersection(columns)))
+            prices = _Record.read(shared, party, minutes, span, SHARED_COLUMNS.intersection(columns))
+            own = own.beside(prices, curtailed_periods(shared, span, member_key(site.path)))
     members = {}
     for key, member in site.members.items():
         try:
@@ -161,7 +159,7 @@ def stored_history(
                 record = _Record.read(its_store, member, minutes, span, columns)
         except StoreError:
             record = _Record(member, minutes, [], Context())
-        members[key] = record.beside(own).screened()
+        members[key] = record.beside(own, curtailed_periods(store, span, key)).screened()
     return CompanyHistory(own.screened(), members) if members else own.screened()
 
 
@@ -178,12 +176,12 @@ class _Record(NamedTuple):
         parts = _stored(store, site, minutes, dict.fromkeys(columns, span))
         return cls(with_recorded_outages(store, site), minutes, parts, screening_context(store, span))
 
-    def beside(self, company: "_Record") -> "_Record":
-        """A member's record, with the company's prices and rulings on them in place of any of its own."""
+    def beside(self, company: "_Record", curtailed: Mapping[int, int]) -> "_Record":
+        """A member's record with what its company holds: the prices, rulings on them, and its set-points to curtail."""
         shared = [part for part in company.parts if part.values.column in SHARED_COLUMNS]
         own = [part for part in self.parts if part.values.column not in SHARED_COLUMNS]
         rulings = [*company.context.rulings, *self.context.rulings]
-        return self._replace(parts=shared + own, context=replace(self.context, rulings=rulings))
+        return self._replace(parts=shared + own, context=Context(rulings, {**self.context.curtailed, **curtailed}))
 
     def screened(self) -> ScreenedHistory:
         return ScreenedHistory(self.site, Arrivals(self.parts, self.minutes), self.context)

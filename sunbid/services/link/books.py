@@ -13,11 +13,13 @@ from pydantic import TypeAdapter
 
 from sunbid.common.errors import InputError, MissingDataError, SettingsError, StoreError
 from sunbid.common.notes import Note
+from sunbid.common.periods import local_day
 from sunbid.devices.plant import Instant
 from sunbid.services.control import correct_command, set_point
 from sunbid.services.link.periods import PeriodRecord
 from sunbid.services.readings import PostedReading, record_readings
 from sunbid.services.running.guard import cause_of
+from sunbid.services.settings.last_good import party_on
 from sunbid.site import Site
 from sunbid.store.database import open_store, transaction
 from sunbid.store.encoding import moment_at
@@ -125,8 +127,9 @@ def _write_flow(site: Site, now: datetime, period: PeriodRecord) -> bool:
         return True
     start = moment_at(period.start)
     notes = (period.note,) if period.note else ()
+    site, key = party_on(site, local_day(start, site.timezone))
     with open_store(site, _WAIT_SECONDS) as store:
-        has_plan = correct_command(store, site, now, start, period.flow_mwh, notes)
+        has_plan = correct_command(store, site, now, start, period.flow_mwh, notes, key)
         if has_plan and not period.is_known:
-            correct_command(store, site, now, start, None, notes)
+            correct_command(store, site, now, start, None, notes, key)
     return has_plan

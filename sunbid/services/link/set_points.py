@@ -69,8 +69,11 @@ class SetPoints:
     def work(self, now: Instant) -> None:
         question = self.question
         self._reload_settings()
-        store = store_path(self.site)
-        task = question, self._settings_stamp, file_stamp(store), file_stamp(store.with_name(f"{store.name}-wal"))
+        stores = [store_path(self.site)]
+        if self.site.company:
+            stores.append(self.site.company.with_name(stores[0].name))
+        stamps = [file_stamp(store.with_name(store.name + log)) for store in stores for log in ("", "-wal")]
+        task = question, self._settings_stamp, stamps
         if task == self._worked_on and now.monotonic < self._retry_at:
             return
         self._worked_on = task

@@ -18,7 +18,7 @@ _EARLIER_SETTINGS_TRIED = 5
 
 def settings_doubts(site: Site, known: AsOf, now: datetime) -> list[SettingDoubt]:
     """The doubts on the site's settings, the grave ones first."""
-    if site.pv and not known.holds("pv_mwh"):
+    if site.pv and not site.members and not known.holds("pv_mwh"):
         # A meter file that does not fit the plant's size is refused, though it is the size that may be wrong.
         unsized = site.model_copy(update={"pv": None})
         with read_store(site) as store:

@@ -119,7 +119,10 @@ def settings_page(request: SiteRequest) -> Response:
     request.at.need("trader")
     say = request.lang.say
     blocks: list[Block] = [Sentence(say("Days that are planned keep the settings that they were planned with."))]
-    blocks += [_settings_form(request), *dated_panels(request), _retirement(request)]
+    if request.at.site.members or request.at.site.company:
+        blocks.append(Sentence(say("The settings of a company and of its members are changed in their TOML files.")))
+    else:
+        blocks += [_settings_form(request), *dated_panels(request), _retirement(request)]
     return request.page(say("Settings"), blocks, tab="settings")
 
 

@@ -34,6 +34,7 @@ from sunbid.web.downloads import download
 from sunbid.web.pages.battery import battery_panel
 from sunbid.web.pages.blocks import Button, Form, Link, Listing, Panel, Stack, Task, Tasks, Toolbar
 from sunbid.web.pages.forms import ask_first
+from sunbid.web.pages.members import members_panel
 from sunbid.web.pages.money import gain_label
 from sunbid.web.pages.orders import orders_panel
 from sunbid.web.pages.position import position_task
@@ -95,6 +96,7 @@ def today(request: SiteRequest) -> Response:
         why.append(Toolbar(tools))
         beside = Stack([battery_panel(request, days.today), Panel(lang.say("The day ahead"), why)])
         blocks.append(Row([orders_panel(request, view), beside]))
+    blocks += members_panel(request, state, view.plan)
     subtitle = lang.say("Now: {time}, {zone}", time=request.when(at.now), zone=at.site.timezone)
     return request.page(_title(request, view.day), blocks, subtitle)
 
