@@ -95,7 +95,7 @@ def _solution(problem: Problem, exact_periods: int) -> Solution:
     for soft in (False, True):
         if found := solve(limits_of(problem, soft), partial(_objective, problem), exact_periods, problem.seconds):
             return found
-    raise SolverError("no schedule meets the battery's and the grid's limits")
+    raise SolverError(Note("no schedule meets the battery's and the grid's limits"))
 
 
 def _by_milp(problem: Problem, count: int, exact_periods: int) -> Optimum:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.common.plugins import Registry
 from sunbid.site import Site
@@ -60,7 +61,13 @@ IMBALANCE_RULES = Registry[ImbalanceRule](
 def rule_of(site: Site) -> ImbalanceRule:
     name = site.market.imbalance_rule
     if name not in IMBALANCE_RULES:
-        raise SettingsError(f"{site.path}: market.imbalance_rule: {name!r} is not one of {', '.join(IMBALANCE_RULES)}.")
+        raise SettingsError(
+            Note(
+                "market.imbalance_rule: {name} is not one of {known}.",
+                {"name": repr(name), "known": ", ".join(IMBALANCE_RULES)},
+            ),
+            file=site.path,
+        )
     return IMBALANCE_RULES[name]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import day_periods, days_between, local_day
 from sunbid.common.progress import Progress, silent
+from sunbid.common.translatable import Translatable
 from sunbid.engine.doubts import with_warnings
 from sunbid.engine.green_members import with_green_runs
 from sunbid.engine.loop import Walk, walk_forward, walk_together
@@ -70,22 +71,43 @@ def checked_days(site: Site, history: History, request: Request) -> list[date]:
     last = request.last
     everything = history.hindsight()
     if last < first:
-        raise SettingsError(f"The last day ({last}) is before the first ({first}).")
+        raise SettingsError(
+            Note("The last day ({last}) is before the first ({first}).", {"last": str(last), "first": str(first)})
+        )
     refuse_grave(site, doubt_settings(site, everything, own_battery=False))
     spans = {}
     inbox = site.folder / "inbox"
     for column in needed_columns(site, everything):
         if (extent := everything.extent(column)) is None:
-            raise MissingDataError(f"{inbox}: no file has the column {column}, which settlement needs.")
+            raise MissingDataError(
+                Note("no file has the column {column}, which settlement needs.", {"column": column}), file=inbox
+            )
         spans[column] = [local_day(moment, site.timezone) for moment in extent]
     begin = min(span[0] for span in spans.values())
     end = max(span[1] for span in spans.values())
-    reach = "; ".join(f"{column} runs from {span[0]} to {span[1]}" for column, span in spans.items())
+    reaches = (
+        Translatable(
+            Note(
+                "{column} runs from {first} to {last}", {"column": column, "first": str(span[0]), "last": str(span[1])}
+            )
+        )
+        for column, span in spans.items()
+    )
+    reach = reduce(lambda one, other: Translatable(Note("{one}; {other}", {"one": one, "other": other})), reaches)
     if first < begin or last > end:
-        raise MissingDataError(f"{inbox}: {first if first < begin else last} is outside the data: {reach}.")
+        raise MissingDataError(
+            Note("{day} is outside the data: {reach}.", {"day": str(first if first < begin else last), "reach": reach}),
+            file=inbox,
+        )
     days = days_between(first, last)
     if all(gaps(site, everything, day_periods(day, site.timezone, history.period_minutes)) for day in days):
-        raise MissingDataError(f"{inbox}: no day from {first} to {last} has all that settlement needs: {reach}.")
+        raise MissingDataError(
+            Note(
+                "no day from {first} to {last} has all that settlement needs: {reach}.",
+                {"first": str(first), "last": str(last), "reach": reach},
+            ),
+            file=inbox,
+        )
     return days
 
 

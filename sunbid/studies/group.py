@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sunbid.common.errors import InputError, MissingDataError, SettingsError
+from sunbid.common.notes import Note
 from sunbid.engine.green_members import with_green_runs
 from sunbid.engine.loop import walk_forward
 from sunbid.models.company import company_forecast, with_past_errors
@@ -80,12 +81,14 @@ class Group:
 def check_members(sites: Sequence[Site]) -> None:
     """Raises unless the sites can be netted against each other."""
     if len(sites) < 2:
-        raise SettingsError("A balancing group needs two sites or more.")
+        raise SettingsError(Note("A balancing group needs two sites or more."))
     first = sites[0]
     for site in sites:
         require_single(site, "A place in a balancing group")
         if site.market.role == "consumer":
-            raise SettingsError(f"{site.path}: a consumer has no imbalance of its own, so it cannot join a group.")
+            raise SettingsError(
+                Note("{site}: a consumer has no imbalance of its own, so it cannot join a group.", {"site": site.name})
+            )
         for key, own, other in (
             ("currency", site.currency, first.currency),
             ("timezone", site.timezone, first.timezone),
@@ -94,7 +97,10 @@ def check_members(sites: Sequence[Site]) -> None:
         ):
             if own != other:
                 raise SettingsError(
-                    f"{site.path}: {key} is {own}, but {other} in {first.path}. A group has one market."
+                    Note(
+                        "{site}: {key} is {own}, but {other} in {first}. A group has one market.",
+                        {"site": site.name, "key": key, "own": str(own), "other": str(other), "first": first.name},
+                    )
                 )
 
 
@@ -168,8 +174,16 @@ def _common_starts(results: Sequence[Results]) -> pd.Index:
     for each in results:
         if each.period_minutes != results[0].period_minutes:
             raise SettingsError(
-                f"{each.site.path}: its periods have {each.period_minutes} minutes, but those of "
-                f"{results[0].site.path} have {results[0].period_minutes}. Set market.period_minutes alike."
+                Note(
+                    "{site}: its periods have {own} minutes, but those of {first} have {other}. "
+                    "Set market.period_minutes alike.",
+                    {
+                        "site": each.site.name,
+                        "own": each.period_minutes,
+                        "first": results[0].site.name,
+                        "other": results[0].period_minutes,
+                    },
+                )
             )
 
     def settled(each: Results) -> pd.Index:
@@ -178,7 +192,7 @@ def _common_starts(results: Sequence[Results]) -> pd.Index:
 
     starts = reduce(pd.Index.intersection, map(settled, results))
     if starts.empty:
-        raise MissingDataError("No day is settled at every site of the group.")
+        raise MissingDataError(Note("No day is settled at every site of the group."))
     return starts
 
 
@@ -191,8 +205,10 @@ def _common_prices(results: Sequence[Results], starts: pd.Index) -> pd.DataFrame
             start, column = differs.stack().idxmax()  # type: ignore[misc]
             when = pd.Timestamp(start).tz_convert(first.timezone).isoformat(timespec="minutes")
             raise InputError(
-                f"{each.site.folder}: its {column} at {when} is not that of {first.folder}. "
-                "A group settles on one set of prices."
+                Note(
+                    "{site}: its {column} at {when} is not that of {first}. A group settles on one set of prices.",
+                    {"site": each.site.name, "column": column, "when": when, "first": first.name},
+                )
             )
     return prices
 

@@ -15,6 +15,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from sunbid.common.errors import StoreError
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 
 if sys.platform != "win32":
     import fcntl
@@ -41,8 +43,11 @@ def write_whole(path: Path, content: str | bytes) -> Path:
             if pauses and (in_use or isinstance(error, FileNotFoundError)):
                 time.sleep(pauses.pop(0))
                 continue
-            cause = "it is read-only, or open in another program such as Excel" if in_use else error.strerror or error
-            raise StoreError(f"{path}: cannot be written: {cause}.") from error
+            cause = error.strerror or str(error)
+            if in_use:
+                cause = Translatable(Note("it is read-only, or open in another program such as Excel"))
+            note = Note("{place}: cannot be written: {cause}.", {"place": path.name, "cause": cause})
+            raise StoreError(Translatable(note, f"{path}: cannot be written: {cause}.")) from error
         return path
 
 

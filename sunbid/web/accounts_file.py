@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sunbid.common.errors import StoreError
+from sunbid.common.notes import Note
 
 _FORMAT_1 = (
     "CREATE TABLE IF NOT EXISTS signing (secret TEXT NOT NULL)",
@@ -73,12 +74,14 @@ def open_accounts(path: Path | None) -> sqlite3.Connection:
             db.execute("BEGIN IMMEDIATE")
             found = db.execute("PRAGMA user_version").fetchone()[0]
             if found > len(_STEPS):
-                raise StoreError(f"{path}: a newer release of sunbid wrote these accounts. Upgrade sunbid.")
+                raise StoreError(Note("a newer release of sunbid wrote these accounts. Upgrade sunbid."), file=path)
             for step in _STEPS[found:]:
                 step(db)
             db.execute(f"PRAGMA user_version = {len(_STEPS)}")
             query = "INSERT INTO signing SELECT ? WHERE NOT EXISTS (SELECT 1 FROM signing)"
             db.execute(query, (secrets.token_urlsafe(32),))
     except (OSError, sqlite3.Error) as error:
-        raise StoreError(f"{path}: the accounts cannot be kept here: {error}.") from error
+        raise StoreError(
+            Note("the accounts cannot be kept here: {cause}.", {"cause": str(error)}), file=path
+        ) from error
     return db

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pvlib import atmosphere, clearsky, iam, irradiance, pvsystem, solarposition, temperature, tracking
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.site import Site
 from sunbid.site.plant import Pv, PvArray
@@ -45,7 +46,7 @@ class Sun(NamedTuple):
 
 def plant_of(site: Site) -> Pv:
     if site.pv is None:
-        raise SettingsError(f"{site.path}: a PV forecast needs a [pv] table.")
+        raise SettingsError(Note("a PV forecast needs a [pv] table."), file=site.path)
     return site.pv
 
 

@@ -19,6 +19,7 @@ import pulp
 from numpy.typing import NDArray
 
 from sunbid.common.errors import SolverError
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.optimize.formulation import Expression, Variables, add_constraints
 from sunbid.optimize.limits import Limits
@@ -69,7 +70,7 @@ class KeptModel:
     def set_limits(self, numbers: Floats) -> None:
         """Puts the real numbers in place of the placeholders."""
         if math.isnan(numbers.min()):
-            raise SolverError("a price or an amount of energy is missing")
+            raise SolverError(Note("a price or an amount of energy is missing"))
         lower, upper = np.concatenate([numbers, self._constants])[self._bound_places]
         self.highs.clearSolver()
         self.highs.changeColsBounds(len(lower), self._all_columns, lower, upper)
@@ -82,7 +83,7 @@ class KeptModel:
         for term in terms:
             self.costs[self.columns(term)] -= np.fromiter(term.values(), float, len(term))
         if not math.isfinite(self.costs.sum()):
-            raise SolverError("a price or an amount of energy is missing")
+            raise SolverError(Note("a price or an amount of energy is missing"))
         self.highs.changeColsCost(len(self.costs), self._all_columns, self.costs)
 
     def _find_bounds(self, columns: list[pulp.LpVariable], placeholders: list[pulp.LpVariable]) -> None:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sunbid.common.errors import InputError
 from sunbid.common.periods import from_seconds
+from sunbid.inputs.faults import unreadable
 from sunbid.inputs.inbox import hints_for, site_period
 from sunbid.inputs.read import Reading
 from sunbid.site import Site
@@ -48,7 +48,7 @@ def digest_of(path: Path) -> str:
         with path.open("rb") as file:
             return hashlib.file_digest(file, "sha256").hexdigest()
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+        raise unreadable(path, error) from None
 
 
 def hints_text(site: Site, path: Path) -> str:
