@@ -1,5 +1,6 @@
 """Text that passes through code which knows only strings, and can still be translated when it reaches a page."""
 
+from pathlib import Path
 from typing import Self
 
 from sunbid.common.notes import Note
@@ -25,3 +26,8 @@ class Translatable(str):
 
     def __reduce__(self) -> tuple[type[Self], tuple[Note, str]]:
         return type(self), (self.note, super().__str__())
+
+
+def path_called(path: Path, name: str) -> Translatable:
+    """A path as commands give it, which pages show as `name`: a path on the server means nothing to their readers."""
+    return Translatable(Note("{name}", {"name": name}), str(path))

@@ -9,7 +9,7 @@ from pathlib import Path
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError, Question
 from sunbid.common.notes import Note
-from sunbid.common.translatable import Translatable
+from sunbid.common.translatable import Translatable, path_called
 
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 250_000_000
@@ -87,9 +87,9 @@ def reporting_damage(name: str) -> Iterator[None]:
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
-    """The error for a file or folder that cannot be opened. The desk names it without its path on the server."""
-    note = Note("{place}: cannot be read: {cause}.", {"place": path.name, "cause": str(error.strerror)})
-    return InputError(Translatable(note, f"{path}: cannot be read: {error.strerror}."))
+    """The error for a file or folder that cannot be opened."""
+    place = path_called(path, path.name)
+    return InputError(Note("{place}: cannot be read: {cause}.", {"place": place, "cause": str(error.strerror)}))
 
 
 def hint(key: str, example: str, *others: str) -> Question:

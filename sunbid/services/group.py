@@ -5,6 +5,7 @@ from datetime import date
 
 from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import Note
+from sunbid.common.translatable import path_called
 from sunbid.reports.portfolio import short_names
 from sunbid.services.books.settled_record import load_settled
 from sunbid.site import Site
@@ -34,7 +35,7 @@ def _settled(site: Site, first: date, last: date) -> Results:
         raise MissingDataError(
             Note(
                 "{site}: no day from {first} to {last} is settled on published prices yet.",
-                {"site": site.name, "first": str(first), "last": str(last)},
+                {"site": path_called(site.folder, site.name), "first": str(first), "last": str(last)},
             )
         )
     return collect(site, {name: [day[name] for day in days] for name in (BASELINE, DAILY_CHOICE)})

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sunbid.common.errors import InputError, MissingDataError, SettingsError
 from sunbid.common.notes import Note
+from sunbid.common.translatable import path_called
 from sunbid.engine.green_members import with_green_runs
 from sunbid.engine.loop import walk_forward
 from sunbid.models.company import company_forecast, with_past_errors
@@ -87,7 +88,10 @@ def check_members(sites: Sequence[Site]) -> None:
         require_single(site, "A place in a balancing group")
         if site.market.role == "consumer":
             raise SettingsError(
-                Note("{site}: a consumer has no imbalance of its own, so it cannot join a group.", {"site": site.name})
+                Note(
+                    "{site}: a consumer has no imbalance of its own, so it cannot join a group.",
+                    {"site": path_called(site.path, site.name)},
+                )
             )
         for key, own, other in (
             ("currency", site.currency, first.currency),
@@ -99,7 +103,13 @@ def check_members(sites: Sequence[Site]) -> None:
                 raise SettingsError(
                     Note(
                         "{site}: {key} is {own}, but {other} in {first}. A group has one market.",
-                        {"site": site.name, "key": key, "own": str(own), "other": str(other), "first": first.name},
+                        {
+                            "site": path_called(site.path, site.name),
+                            "key": key,
+                            "own": str(own),
+                            "other": str(other),
+                            "first": path_called(first.path, first.name),
+                        },
                     )
                 )
 
@@ -178,9 +188,9 @@ def _common_starts(results: Sequence[Results]) -> pd.Index:
                     "{site}: its periods have {own} minutes, but those of {first} have {other}. "
                     "Set market.period_minutes alike.",
                     {
-                        "site": each.site.name,
+                        "site": path_called(each.site.path, each.site.name),
                         "own": each.period_minutes,
-                        "first": results[0].site.name,
+                        "first": path_called(results[0].site.path, results[0].site.name),
                         "other": results[0].period_minutes,
                     },
                 )
@@ -207,7 +217,12 @@ def _common_prices(results: Sequence[Results], starts: pd.Index) -> pd.DataFrame
             raise InputError(
                 Note(
                     "{site}: its {column} at {when} is not that of {first}. A group settles on one set of prices.",
-                    {"site": each.site.name, "column": column, "when": when, "first": first.name},
+                    {
+                        "site": path_called(each.site.folder, each.site.name),
+                        "column": column,
+                        "when": when,
+                        "first": path_called(first.folder, first.name),
+                    },
                 )
             )
     return prices

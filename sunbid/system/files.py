@@ -16,7 +16,7 @@ from pathlib import Path
 
 from sunbid.common.errors import StoreError
 from sunbid.common.notes import Note
-from sunbid.common.translatable import Translatable
+from sunbid.common.translatable import Translatable, path_called
 
 if sys.platform != "win32":
     import fcntl
@@ -46,8 +46,8 @@ def write_whole(path: Path, content: str | bytes) -> Path:
             cause = error.strerror or str(error)
             if in_use:
                 cause = Translatable(Note("it is read-only, or open in another program such as Excel"))
-            note = Note("{place}: cannot be written: {cause}.", {"place": path.name, "cause": cause})
-            raise StoreError(Translatable(note, f"{path}: cannot be written: {cause}.")) from error
+            place = path_called(path, path.name)
+            raise StoreError(Note("{place}: cannot be written: {cause}.", {"place": place, "cause": cause})) from error
         return path
 
 
