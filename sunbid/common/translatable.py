@@ -1,5 +1,7 @@
 """Text that passes through code which knows only strings, and can still be translated when it reaches a page."""
 
+from collections.abc import Iterable
+from functools import reduce
 from pathlib import Path
 from typing import Self
 
@@ -26,6 +28,11 @@ class Translatable(str):
 
     def __reduce__(self) -> tuple[type[Self], tuple[Note, str]]:
         return type(self), (self.note, super().__str__())
+
+
+def linked(link: Note, texts: Iterable[str]) -> str:
+    """One or more texts as one that can still be translated. `link` says how `{one}` leads to the `{other}`."""
+    return reduce(lambda one, other: Translatable(Note(link.template, {"one": one, "other": other})), texts)
 
 
 def path_called(path: Path, name: str) -> Translatable:

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import InputError, Question
 from sunbid.common.notes import Note
-from sunbid.common.translatable import Translatable, path_called
+from sunbid.common.translatable import Translatable, linked, path_called
 
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 250_000_000
@@ -110,12 +109,12 @@ def in_sheet(place: str, title: str) -> str:
 
 def any_of(items: Iterable[str]) -> str:
     """One or more items, with "or" between them."""
-    return reduce(lambda one, other: Translatable(Note("{one} or {other}", {"one": one, "other": other})), items)
+    return linked(Note("{one} or {other}"), items)
 
 
 def all_of(items: Iterable[str]) -> str:
     """One or more items, with "and" between them."""
-    return reduce(lambda one, other: Translatable(Note("{one} and {other}", {"one": one, "other": other})), items)
+    return linked(Note("{one} and {other}"), items)
 
 
 def quoted(cell: object) -> str:

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats
-from sunbid.common.translatable import Translatable
+from sunbid.common.translatable import Translatable, linked
 from sunbid.screening.rules.pv import WIRING_KEY, shows_battery
 from sunbid.screening.sun import daily_shifts, solar_time
 from sunbid.screening.view import ScreenedView, screened
@@ -70,10 +69,7 @@ def refuse_grave(site: Site, doubts: Iterable[SettingDoubt]) -> None:
     """Raises if any doubt is so grave that no result should rest on these settings."""
     if grave := [doubt for doubt in doubts if doubt.grave]:
         keys = ", ".join(f'"{doubt.key}"' for doubt in grave)
-        causes = reduce(
-            lambda one, other: Translatable(Note("{cause} {advice}", {"cause": one, "advice": other})),
-            (Translatable(doubt.note) for doubt in grave),
-        )
+        causes = linked(Note("{one} {other}"), (Translatable(doubt.note) for doubt in grave))
         advice = f"Correct that, or if it is right, write confirmed = [{keys}] under [screening]."
         raise SettingsError(causes, file=site.path, shell_advice=advice)
 

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from sunbid.common.notes import Note
 from sunbid.site.section import Clock, Section, setting
 
 HourlyRates = Annotated[tuple[Annotated[float, Field(ge=0)], ...], Field(min_length=24, max_length=24)]
@@ -40,7 +41,7 @@ DATED_KEYS = tuple(key for key in Rates.model_fields if key != "from_day")
 def _in_order(rates: tuple[Rates, ...]) -> tuple[Rates, ...]:
     days = [entry.from_day for entry in rates]
     if days != sorted(days):
-        raise ValueError("put the entries in the order of their from_day")
+        raise ValueError(Note("put the entries in the order of their from_day"))
     return rates
 
 
@@ -113,18 +114,18 @@ class Market(Section):
     @model_validator(mode="after")
     def _is_a_market(self) -> Self:
         if not self.forecast_time <= self.gate_closure < self.results_time:
-            raise ValueError("forecast_time, gate_closure and results_time must come in that order")
+            raise ValueError(Note("forecast_time, gate_closure and results_time must come in that order"))
         if self.time_of_use_prices is not None and (len(self.time_of_use_prices) != 24 or self.role != "consumer"):
-            raise ValueError("time_of_use_prices is for a consumer, and takes 24 prices, the first for 00:00")
+            raise ValueError(Note("time_of_use_prices is for a consumer, and takes 24 prices, the first for 00:00"))
         for rates in self.all_rates:
             if self.network_tariff_basis == "monthly-net" and rates.network_tariff_sell_per_mwh is not None:
-                raise ValueError("the monthly-net basis has one rate; remove network_tariff_sell_per_mwh")
+                raise ValueError(Note("the monthly-net basis has one rate; remove network_tariff_sell_per_mwh"))
             if self.network_tariff_basis == "monthly-net" and rates.network_tariff_by_hour is not None:
-                raise ValueError("the monthly-net basis has one rate; remove network_tariff_by_hour")
+                raise ValueError(Note("the monthly-net basis has one rate; remove network_tariff_by_hour"))
             if rates.peak_charge_per_mw and self.role != "consumer":
-                raise ValueError("peak_charge_per_mw is for a consumer")
+                raise ValueError(Note("peak_charge_per_mw is for a consumer"))
             if rates.time_of_use_prices and self.time_of_use_prices is None:
-                raise ValueError("time_of_use_prices can change on a day only if [market] itself gives them")
+                raise ValueError(Note("time_of_use_prices can change on a day only if [market] itself gives them"))
         return self
 
     def on(self, day: date) -> Self:
@@ -202,5 +203,5 @@ class OrderFiles(Section):
     @classmethod
     def _lowest_first(cls, limits: tuple[float, float] | None) -> tuple[float, float] | None:
         if limits and limits[0] >= limits[1]:
-            raise ValueError("give the lowest price and then the highest, as in [-500, 4000]")
+            raise ValueError(Note("give the lowest price and then the highest, as in [-500, 4000]"))
         return limits

@@ -17,6 +17,7 @@ from sunbid.common.errors import SettingsError
 from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, clock_hours, local_moment, to_seconds
+from sunbid.common.translatable import Translatable
 from sunbid.site.battery import NO_BATTERY, Battery
 from sunbid.site.contracts import Contract, GreenTariff, Reserve, reserve_fault
 from sunbid.site.economics import Economics
@@ -85,7 +86,9 @@ class Site(Section):
     @classmethod
     def _is_a_code(cls, code: str) -> str:
         if not re.fullmatch("[A-Z]{3}", code):
-            raise ValueError(f"{code!r} is not a currency's code; write one such as UAH or EUR")
+            raise ValueError(
+                Note("{code} is not a currency's code; write one such as UAH or EUR", {"code": repr(code)})
+            )
         return code
 
     @field_validator("timezone")
@@ -94,57 +97,91 @@ class Site(Section):
         try:
             ZoneInfo(name)
         except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not a time zone; write one such as Europe/Kyiv") from None
+            raise ValueError(
+                Note("{zone} is not a time zone; write one such as Europe/Kyiv", {"zone": repr(name)})
+            ) from None
         return name
 
     @model_validator(mode="after")
     def _assets_agree(self) -> Self:
         if self.pv is None and not self.has_battery:
-            raise ValueError("a site needs a [pv] table, a [battery] table or both")
+            raise ValueError(
+                Translatable(
+                    Note("a site needs PV, a battery or both"), "a site needs a [pv] table, a [battery] table or both"
+                )
+            )
         if self.market.role == "producer" and self.pv is None:
-            raise ValueError('a producer needs a [pv] table; for a battery alone, set role = "storage" in [market]')
+            raise ValueError(
+                Translatable(
+                    Note("a producer needs PV; a battery alone is a storage site"),
+                    'a producer needs a [pv] table; for a battery alone, set role = "storage" in [market]',
+                )
+            )
         if self.market.role == "storage" and self.pv is not None:
-            raise ValueError('a site with [pv] has the role "producer" or "consumer", not "storage"')
+            raise ValueError(
+                Translatable(
+                    Note("a site with PV is a producer or a consumer, not a storage site"),
+                    'a site with [pv] has the role "producer" or "consumer", not "storage"',
+                )
+            )
         if self.pv is None and not self.battery.grid_charging:
-            raise ValueError("battery.grid_charging = false needs a [pv] table, or the battery can never charge")
+            raise ValueError(Note("battery.grid_charging = false needs a [pv] table, or the battery can never charge"))
         for key in ("required_soc", "blackout_reserve_soc", "reference_soc"):
             if (getattr(self.strategy, key) or 0) > self.battery.soc_max:
-                raise ValueError(f"strategy.{key} cannot be above battery.soc_max")
+                raise ValueError(Note("strategy.{key} cannot be above battery.soc_max", {"key": key}))
         if (self.joined or self.left) and self.company is None:
-            raise ValueError("joined and left are for a site that a company.toml lists among its members")
+            raise ValueError(Note("joined and left are for a site that a company.toml lists among its members"))
         if self.joined and self.left and self.left < self.joined:
-            raise ValueError(f"left ({self.left}) is before joined ({self.joined})")
+            raise ValueError(
+                Note("left ({left}) is before joined ({joined})", {"left": str(self.left), "joined": str(self.joined)})
+            )
         return self
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         for cap in self.prices.caps:
             if self.market.floor_price is not None and min(cap.by_hour) <= self.market.floor_price:
-                raise ValueError(f"the price caps from {cap.from_day} must be above market.floor_price")
+                raise ValueError(
+                    Note(
+                        "the price caps from {from_day} must be above market.floor_price",
+                        {"from_day": str(cap.from_day)},
+                    )
+                )
         for number, outage in enumerate(self.outages, 1):
             if self._seconds(outage.end) <= self._seconds(outage.start):
-                raise ValueError(f"outage {number} must end after it starts")
+                raise ValueError(Note("outage {number} must end after it starts", {"number": number}))
         return self
 
     @model_validator(mode="after")
     def _agreements_can_be_kept(self) -> Self:
         if self.reserves and not self.has_battery:
-            raise ValueError("[[reserves]] need a [battery] table")
+            raise ValueError(Note("[[reserves]] need a [battery] table"))
         if fault := reserve_fault(self.reserves, self.battery):
             raise ValueError(fault)
         if not self.green_tariff:
             return self
         if self.market.role != "producer" or self.market.imbalance_rule not in ("ukraine", "published"):
-            raise ValueError('[[green_tariff]] is for a producer whose imbalance_rule is "ukraine" or "published"')
+            raise ValueError(
+                Translatable(
+                    Note(
+                        "the green tariff is for a producer under Ukraine's imbalance rule or published imbalance "
+                        "prices"
+                    ),
+                    '[[green_tariff]] is for a producer whose imbalance_rule is "ukraine" or "published"',
+                )
+            )
         days = [entry.from_day for entry in self.green_tariff]
         if days != sorted(set(days)):
-            raise ValueError("each [[green_tariff]] must have a later from_day than the one before")
+            raise ValueError(Note("each [[green_tariff]] must have a later from_day than the one before"))
         for agreement in (*self.reserves, *self.contracts):
             begins = [agreement.from_day, *(day for day in days if agreement.from_day < day <= agreement.to_day)]
             if clash := next(filter(self.green_tariff_on, begins), None):
                 raise ValueError(
-                    f"on {clash} the green tariff sells all of the plant's output, so no reserve or contract can "
-                    "hold then; end the tariff with its to_day"
+                    Note(
+                        "on {clash} the green tariff sells all of the plant's output, so no reserve or contract can "
+                        "hold then; end the tariff with its to_day",
+                        {"clash": str(clash)},
+                    )
                 )
         return self
 
@@ -169,7 +206,11 @@ class Site(Section):
             return self
         if key not in self.members:
             raise SettingsError(
-                f"{self.path}: members: the books have days with {key!r}. Put it back, and give its last day as left."
+                Note(
+                    "members: the books have days with {key}. Put it back, and give its last day as left.",
+                    {"key": repr(key)},
+                ),
+                file=self.path,
             )
         return self.members[key]
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.common.plugins import Registry, load_plugins
 from sunbid.site import Site
 from sunbid.strategies.arbitrage import ARBITRAGE
@@ -79,6 +80,12 @@ def _of_use(site: Site, names: list[str]) -> list[str]:
 def _check(wanted: Iterable[str], allowed: list[str], site: Site, place: str) -> None:
     for name in wanted:
         if name not in allowed:
-            exists = name in (*STRATEGIES, BEST_OF_TWO, DAILY_CHOICE, PERFECT)
-            cause = f"is not open to a {site.market.role} site" if exists else "is not a strategy"
-            raise SettingsError(f"{place}: {name!r} {cause}. Choose from {', '.join(allowed)}.")
+            about: dict[str, str | int | float] = {"place": place, "name": repr(name), "known": ", ".join(allowed)}
+            if name in (*STRATEGIES, BEST_OF_TWO, DAILY_CHOICE, PERFECT):
+                raise SettingsError(
+                    Note(
+                        "{place}: {name} is not open to a {role} site. Choose from {known}.",
+                        about | {"role": site.market.role},
+                    )
+                )
+            raise SettingsError(Note("{place}: {name} is not a strategy. Choose from {known}.", about))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import day_periods, days_between, local_day
 from sunbid.common.progress import Progress, silent
-from sunbid.common.translatable import Translatable
+from sunbid.common.translatable import Translatable, linked
 from sunbid.engine.doubts import with_warnings
 from sunbid.engine.green_members import with_green_runs
 from sunbid.engine.loop import Walk, walk_forward, walk_together
@@ -85,15 +85,16 @@ def checked_days(site: Site, history: History, request: Request) -> list[date]:
         spans[column] = [local_day(moment, site.timezone) for moment in extent]
     begin = min(span[0] for span in spans.values())
     end = max(span[1] for span in spans.values())
-    reaches = (
-        Translatable(
-            Note(
-                "{column} runs from {first} to {last}", {"column": column, "first": str(span[0]), "last": str(span[1])}
+    reaches = []
+    for column, (since, until) in spans.items():
+        reaches.append(
+            Translatable(
+                Note(
+                    "{column} runs from {first} to {last}", {"column": column, "first": str(since), "last": str(until)}
+                )
             )
         )
-        for column, span in spans.items()
-    )
-    reach = reduce(lambda one, other: Translatable(Note("{one}; {other}", {"one": one, "other": other})), reaches)
+    reach = linked(Note("{one}; {other}"), reaches)
     if first < begin or last > end:
         raise MissingDataError(
             Note("{day} is outside the data: {reach}.", {"day": str(first if first < begin else last), "reach": reach}),

@@ -21,6 +21,7 @@ from babel.numbers import format_decimal, get_decimal_symbol, get_group_symbol
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 from sunbid.site import Site
 from sunbid.site.service import LanguageCode
 
@@ -104,7 +105,7 @@ class Language:
                 values[key] = self.say("“{name}”", name=self.strategy(str(value)))
             elif key == "currency" and value == self.currency_code:
                 values[key] = self.currency
-            elif isinstance(value, str) and _ISO_TIME.fullmatch(value):
+            elif type(value) is str and _ISO_TIME.fullmatch(value):
                 with contextlib.suppress(ValueError):
                     values[key] = datetime.fromisoformat(value) if ":" in value else date.fromisoformat(value)
         return note.with_member(self.say(note.template, **values))
@@ -210,6 +211,8 @@ class Language:
         return filled[:-1] if text.endswith("}.") and filled.endswith("..") else filled
 
     def _shown(self, value: Any, spec: str | None) -> str:
+        if isinstance(value, Translatable):
+            return self.note(value.note)
         if isinstance(value, datetime):
             return f"{self.day(value.date(), 'short')} {value:%H:%M}"
         if isinstance(value, date):
