@@ -135,7 +135,7 @@ def test_a_failed_job_is_told_in_ukrainian_without_the_servers_paths(desk, perso
     failed = desk.desk.jobs.get("plant", job.rpartition("/")[2], wait_seconds=120)
     assert str(desk.folder) in failed.error
     page = Tab.open(person, job).text
-    assert "поза межами даних" in page
+    assert "У жодному файлі немає стовпця «Ціна небалансу»" in page
     assert str(desk.folder) not in page
 
 
