@@ -26,7 +26,7 @@ SPANS = {
     "factory": (date(2025, 1, 1), date(2025, 6, 30)),
     "belgium": (date(2025, 4, 1), date(2025, 5, 31)),
 }
-MODES = ("grid-target", "set-point")
+MODES = ("set-point", "grid-target")
 Runs = dict[tuple[str, float], Results]
 """By control mode and lot."""
 
@@ -77,7 +77,7 @@ def money_table(case: str, runs: Runs, lot: float) -> str:
             gain = "" if name == BASELINE else with_interval(row["gain"], row["gain_low"], row["gain_high"])
             cells += [f"{row['net']:,.0f}".replace("-", "−"), gain]
         rows.append([f"`{name}`", *cells])
-    return markdown([f"`{case}`, {unit}", "Net, `grid-target`", "Gain", "Net, `set-point`", "Gain"], rows)
+    return markdown([f"`{case}`, {unit}", "Net, `set-point`", "Gain", "Net, `grid-target`", "Gain"], rows)
 
 
 def choice_row(results: Results) -> list[str]:
