@@ -5,14 +5,11 @@ from sunbid.flows.run_state import RunRequest
 from sunbid.services.clearing import clear_due
 from sunbid.services.fetch import fetch_feeds
 from sunbid.services.ingest import import_inbox
-from sunbid.services.running.clock import tomorrow
-from sunbid.services.running.guard import failed
-from sunbid.services.running.lock import site_lock
-from sunbid.services.running.plain import as_json
+from sunbid.services.running import failed, site_lock, tomorrow
 from sunbid.services.settle import Settlements, settle_due
 from sunbid.services.status import status
 
-__all__ = ["as_json", "clear_due", "failed", "fetch_feeds", "import_inbox", "plan", "settle_due", "site_lock", "status"]
+__all__ = ["clear_due", "failed", "fetch_feeds", "import_inbox", "plan", "settle_due", "site_lock", "status"]
 
 
 def plan(site, now, day=None, *, notes=(), force=False, lang=None):

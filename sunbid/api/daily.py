@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import to_plain
 from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.flows.daily import catch_up, plan_now
 from sunbid.services.ingest import import_inbox
-from sunbid.services.running.plain import as_json
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settle import settle_one
 from sunbid.site import Site
@@ -36,7 +36,7 @@ def plan(
     moment = None if now is None else _moment(settings, now)
     with progress_bar() as progress:
         planned = plan_now(settings, moment, _day(day), alarms=alarms, force=force, progress=progress)
-    return {"simulated": settings.simulated, **as_json(planned)}
+    return {"simulated": settings.simulated, **to_plain(planned)}
 
 
 def settle(
@@ -57,10 +57,10 @@ def settle(
     wanted = _day(day)
     with progress_bar() as progress:
         if wanted is None:
-            return {"simulated": settings.simulated, **as_json(catch_up(settings, moment, progress=progress))}
+            return {"simulated": settings.simulated, **to_plain(catch_up(settings, moment, progress=progress))}
         inbox = import_inbox(settings, moment, progress=progress).notes
-        result = as_json(settle_one(settings, moment, wanted, progress=progress))
-    return {"simulated": settings.simulated, **result, "notes": as_json(inbox) + result["notes"]}
+        result = to_plain(settle_one(settings, moment, wanted, progress=progress))
+    return {"simulated": settings.simulated, **result, "notes": to_plain(inbox) + result["notes"]}
 
 
 def _path(site: object) -> Path:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sunbid.cli.terminal import print_json, print_table, print_warnings, warn
-from sunbid.common.notes import Note
+from sunbid.common.notes import Note, to_plain
 
 if TYPE_CHECKING:
     from sunbid.services.advice import Trade
@@ -47,12 +47,10 @@ def user_name() -> str:
 
 def print_result(site: "Site", result: object, as_json: bool, in_words: Callable[[], None]) -> None:
     """A result as JSON or in words. Its warnings go to standard error either way."""
-    from sunbid.services.running import plain
-
     notes: Sequence[Note] = getattr(result, "notes", ())
     print_warnings(notes)
     if as_json:
-        print_json({**plain.as_json(result), "simulated": site.simulated})
+        print_json({**to_plain(result), "simulated": site.simulated})
         return
     if site.simulated:
         print("Simulated data.")

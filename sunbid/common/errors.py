@@ -84,11 +84,15 @@ class StoreError(SunbidError):
 
 
 def describe(error: BaseException) -> str:
-    """An error in one line: a `SunbidError`'s message as it is, and any other error with its type."""
+    """An error in one line, for a note or the log.
+
+    One that sunbid did not raise on purpose gives its type and its first line. Later lines may quote a secret.
+    """
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
     if isinstance(error, SunbidError):
-        return str(error)
+        text = " ".join(str(error).split())
+        return Translatable(error.note, text) if error.note else text
     return ": ".join([type(error).__name__, *str(error).strip().splitlines()[:1]])[:300]
 
 

@@ -1,6 +1,8 @@
 """Remarks that travel with a result: a fallback that was used, an assumption that was made."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -30,3 +32,14 @@ class Note:
     def with_member(self, sentence: str) -> str:
         """The note's sentence in any language, after the name of the member that it is about."""
         return f"{self.values['member']}: {sentence}" if "member" in self.values else sentence
+
+
+def to_plain(result: object) -> Any:
+    """A result in the dicts and lists that JSON can hold. A note becomes its `text` and whether it is a `warning`."""
+    if isinstance(result, Note):
+        return {"text": str(result), "warning": result.warning}
+    if is_dataclass(result):
+        return {field.name: to_plain(getattr(result, field.name)) for field in fields(result)}
+    if isinstance(result, Mapping):
+        return {key: to_plain(value) for key, value in result.items()}
+    return [to_plain(item) for item in result] if isinstance(result, list | tuple) else result

@@ -36,8 +36,7 @@ from sunbid.services.bidding import drafting, fallback
 from sunbid.services.bidding.drafting import Candidate, Draft, PlanInputs, PlanRequest, TrainedModels
 from sunbid.services.clearing import Cleared, clear_due
 from sunbid.services.ingest import Imported, import_inbox
-from sunbid.services.running.clock import tomorrow
-from sunbid.services.running.guard import failed
+from sunbid.services.running import failed, tomorrow
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settle import Settlements, settle_due
 from sunbid.site import Site

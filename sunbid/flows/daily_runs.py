@@ -22,7 +22,7 @@ from sunbid.flows.steps import Journal
 from sunbid.flows.wording import bid_mwh
 from sunbid.reports.portfolio import Entry, entry_for, failed_entry, short_names
 from sunbid.services.bidding.drafting import train_member
-from sunbid.services.running.clock import tomorrow
+from sunbid.services.running import tomorrow
 from sunbid.services.settings.last_good import working_site
 from sunbid.site import Site
 from sunbid.system.workers import Worker, map_on_workers

@@ -9,7 +9,7 @@ from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.services.bid import Planned
 from sunbid.services.clearing import Cleared
-from sunbid.services.running.clock import tomorrow
+from sunbid.services.running import tomorrow
 from sunbid.services.settle import DayMoney
 from sunbid.site import Site
 from sunbid.site.service import Event

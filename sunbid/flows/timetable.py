@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
 from sunbid.services.bidding.bid_files import bids
-from sunbid.services.running.clock import tomorrow
+from sunbid.services.running import tomorrow
 from sunbid.site import Site
 
 _AFTER_FORECASTS, _BEFORE_GATE, _AFTER_RESULTS = (timedelta(minutes=minutes) for minutes in (15, 45, 30))

@@ -8,7 +8,7 @@ from sunbid.reports.parts.words import STAGES, trade_words
 from sunbid.services.alarms import AlarmMessage
 from sunbid.services.bid import Planned
 from sunbid.services.clearing import Cleared
-from sunbid.services.running.clock import shown
+from sunbid.services.running import shown
 from sunbid.services.settle import DayMoney
 from sunbid.site import Site
 

@@ -29,9 +29,7 @@ from sunbid.services.bidding.versions import Outcome, commit
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.books.snapshot import check_same_market
 from sunbid.services.ingest import Intake
-from sunbid.services.running.clock import shown
-from sunbid.services.running.guard import failed, not_kept
-from sunbid.services.running.lock import BusyError, site_lock
+from sunbid.services.running import BusyError, failed, not_kept, shown, site_lock
 from sunbid.services.settings.last_good import keep_as_last_good
 from sunbid.services.settings.settings_check import settings_doubts, usable_site
 from sunbid.site import Site

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sunbid.common.errors import MissingDataError, SettingsError, SolverError
+from sunbid.common.errors import MissingDataError, SettingsError, SolverError, describe
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, local_text
 from sunbid.engine.day_state import Action, DayState, IntradayBasis
@@ -22,9 +22,7 @@ from sunbid.services.books.day_record import no_position
 from sunbid.services.books.snapshot import check_same_market
 from sunbid.services.ingest import Intake
 from sunbid.services.position import read_day
-from sunbid.services.running.clock import shown, tomorrow
-from sunbid.services.running.guard import cause_of
-from sunbid.services.running.lock import site_lock
+from sunbid.services.running import shown, site_lock, tomorrow
 from sunbid.services.settle import DayMoney, day_money
 from sunbid.site import Site
 from sunbid.store.advice import Advice
@@ -273,7 +271,7 @@ def _exported(state: DayState, advice: Advice | None, cleared: Cleared, lang: st
         page = write_position_page(state, trades, site.folder / "out", cleared.notes, lang)
         return replace(cleared, page=str(page))
     except Exception as error:
-        failure = Note("A page could not be written. {cause}", {"cause": cause_of(error)})
+        failure = Note("A page could not be written. {cause}", {"cause": describe(error)})
         return replace(cleared, notes=(*cleared.notes, failure))
 
 

@@ -29,8 +29,7 @@ from sunbid.screening.settings import doubt_settings
 from sunbid.services.advice import Trade, advise_ahead, listed
 from sunbid.services.ingest import Intake, import_inbox
 from sunbid.services.position import read_day
-from sunbid.services.running.clock import midnight, shown
-from sunbid.services.running.guard import not_kept
+from sunbid.services.running import midnight, not_kept, shown
 from sunbid.services.settings.last_good import party_on
 from sunbid.services.settings.settings_check import usable_site
 from sunbid.site import Site

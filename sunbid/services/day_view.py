@@ -22,7 +22,7 @@ from sunbid.services.books.settled_record import load_settled
 from sunbid.services.data.sources import market_period
 from sunbid.services.link.state import BatteryNow, battery_now
 from sunbid.services.position import day_state
-from sunbid.services.running.clock import midnight, shown
+from sunbid.services.running import midnight, shown
 from sunbid.services.settle import DayMoney, day_money
 from sunbid.settlement.meters import Telemetry
 from sunbid.site import Site

@@ -10,7 +10,7 @@ from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import local_day
 from sunbid.services.data.sources import source_name
-from sunbid.services.running.clock import shown
+from sunbid.services.running import shown
 from sunbid.site import Site
 from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import moment_at

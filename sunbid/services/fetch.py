@@ -7,7 +7,7 @@ from datetime import date, datetime
 
 import pandas as pd
 
-from sunbid.common.errors import SunbidError
+from sunbid.common.errors import SunbidError, describe
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
 from sunbid.common.progress import Progress, silent
@@ -15,8 +15,7 @@ from sunbid.inputs import feeds
 from sunbid.inputs.read import NotPublishedError, Reading
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.sources import market_period
-from sunbid.services.running.clock import tomorrow
-from sunbid.services.running.guard import cause_of
+from sunbid.services.running import tomorrow
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import seconds
@@ -73,10 +72,10 @@ def fetch_feeds(
                 for reading in feeds.fetch(site, name, now, since, progress, until):
                     replies += _keep_reply(store, site, now, reading, since is not None, notes)
             except NotPublishedError as error:
-                notes.append(Note("A feed had nothing new. {cause}", {"cause": cause_of(error)}, warning=False))
+                notes.append(Note("A feed had nothing new. {cause}", {"cause": describe(error)}, warning=False))
             except SunbidError as error:
                 failed.append(name)
-                notes.append(Note("A feed failed. {cause}", {"cause": cause_of(error)}))
+                notes.append(Note("A feed failed. {cause}", {"cause": describe(error)}))
     return Fetched(tuple(replies), tuple(failed), tuple(dict.fromkeys(notes)))
 
 

@@ -10,7 +10,7 @@ from itertools import combinations, groupby
 from pathlib import Path
 from typing import Any
 
-from sunbid.common.errors import InputError, StoreError
+from sunbid.common.errors import InputError, StoreError, describe
 from sunbid.common.notes import Note
 from sunbid.common.progress import Progress, silent
 from sunbid.common.translatable import Translatable
@@ -19,8 +19,7 @@ from sunbid.inputs.read import NotPublishedError, Reading, read_bytes, read_file
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.inbox_watch import InboxWatch
 from sunbid.services.data.sources import digest_of, hints_in_force, hints_text, in_period_of, market_period, source_name
-from sunbid.services.running.clock import in_the_future
-from sunbid.services.running.guard import cause_of, failed
+from sunbid.services.running import failed, in_the_future
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 from sunbid.store.database import Store, open_store, read_store, transaction
@@ -262,11 +261,11 @@ class Intake:
             cause = None
             _report(found, path, cause)
         except InputError as error:
-            cause = cause_of(error)
+            cause = describe(error)
             found.errors.append(error)
         except Exception as error:  # No file may take the others down with it.
             cause = Translatable(
-                Note("{place}: it cannot be read ({cause}).", {"place": path.name, "cause": cause_of(error)})
+                Note("{place}: it cannot be read ({cause}).", {"place": path.name, "cause": describe(error)})
             )
             _report(found, path, cause)
         if found.watch:
@@ -326,7 +325,7 @@ def _report(found: _Round, path: Path, cause: str | None) -> None:
 
 
 def _result(found: _Round, kept: tuple[KeptFile, ...]) -> Imported:
-    refused = tuple(dict.fromkeys(map(cause_of, found.errors)))
+    refused = tuple(dict.fromkeys(map(describe, found.errors)))
     return Imported(kept, refused, tuple(dict.fromkeys((*map(left_out, refused), *found.notes))))
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import groupby
 
-from sunbid.services.running.clock import shown
+from sunbid.services.running import shown
 from sunbid.site import Site
 from sunbid.store.database import peek_store
 from sunbid.store.encoding import moment_at

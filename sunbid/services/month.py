@@ -15,7 +15,7 @@ from sunbid.services.bidding.pages import with_euro_rate
 from sunbid.services.books.settled_record import load_settled
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
-from sunbid.services.running.clock import midnight, shown
+from sunbid.services.running import midnight, shown
 from sunbid.services.settle import DayMoney, day_money
 from sunbid.site import Site
 from sunbid.site.load import load_site, member_key

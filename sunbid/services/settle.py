@@ -15,8 +15,7 @@ from sunbid.services.books.open_days import OpenDays
 from sunbid.services.books.replay import Review, SettlementReplay
 from sunbid.services.books.settled_record import position_basis, without_shadows
 from sunbid.services.books.snapshot import check_same_market, snapshot_of, under, with_outages_of
-from sunbid.services.running.clock import midnight, shown
-from sunbid.services.running.lock import site_lock
+from sunbid.services.running import midnight, shown, site_lock
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import seconds, to_notes

@@ -65,7 +65,7 @@ def run_desk(options: DeskOptions, ready: Callable[[Listening], None]) -> None:
     """Serves until it is interrupted."""
     import uvicorn  # `serve` imports this module too, and should not load the desk.
 
-    from sunbid.services.running.lock import give_way_to_runs
+    from sunbid.services.running import give_way_to_runs
     from sunbid.web.accounts import SHARED_TOKEN, Accounts
     from sunbid.web.admin import invitation_link
     from sunbid.web.app import make_app

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from sunbid.services.running.lock import BusyError
+from sunbid.services.running import BusyError
 from tests import steps
 from tests.helpers import ROOT
 from tests.services.live import D1, D2, D3, at, eve
@@ -71,9 +71,9 @@ def test_work_that_hangs_at_the_desk_does_not_hold_up_a_run(live):
     live.run(D1)
     live.set(daily={"patience_seconds": 60})
     script = (
-        "import sys; from sunbid.services.running import lock; from sunbid.site import load_site\n"
-        "lock.give_way_to_runs()\n"
-        "with lock.site_lock(load_site(sys.argv[1])): print('held', flush=True); sys.stdin.read()"
+        "import sys; from sunbid.services import running; from sunbid.site import load_site\n"
+        "running.give_way_to_runs()\n"
+        "with running.site_lock(load_site(sys.argv[1])): print('held', flush=True); sys.stdin.read()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", script, live.folder], **pipes) as desk:

@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from sunbid.common.errors import SettingsError
-from sunbid.common.notes import Note
+from sunbid.common.notes import Note, to_plain
 from sunbid.common.periods import DAY
 from sunbid.flows import daily
 from sunbid.models.prices.forecaster import PriceForecaster
@@ -48,7 +48,7 @@ def test_results_can_be_pickled_and_written_as_json(live):
     for step in (steps.import_inbox, steps.fetch_feeds, steps.settle_due, steps.plan, steps.status):
         result = step(site, now)
         assert pickle.loads(pickle.dumps(result)) == result
-        assert "notes" in json.loads(json.dumps(steps.as_json(result), allow_nan=False))
+        assert "notes" in json.loads(json.dumps(to_plain(result), allow_nan=False))
 
 
 def test_a_bid_is_replaced_only_by_news_before_the_gate_or_by_force(live):

@@ -8,6 +8,7 @@ from sunbid.cli.daily_text import daily_site, print_facts
 from sunbid.cli.options import STEPS, Json, SitePath
 from sunbid.cli.terminal import print_json
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import to_plain
 from sunbid.common.parsing import parse_day
 
 PANEL = STEPS
@@ -29,7 +30,6 @@ def command(
 ) -> None:
     """List what has been entered on the record, with the ids that `withdraw` takes."""
     from sunbid.services.facts import list_facts
-    from sunbid.services.running import plain
     from sunbid.store.facts import KINDS
 
     kinds = [known for known in KINDS if known == kind]
@@ -38,7 +38,7 @@ def command(
     site = daily_site(site_path)
     facts = list_facts(site, kinds, parse_day(day, "--day") if day else None)
     if as_json:
-        print_json({"facts": plain.as_json(facts), "simulated": site.simulated})
+        print_json({"facts": to_plain(facts), "simulated": site.simulated})
     elif facts:
         print_facts(facts)
     else:

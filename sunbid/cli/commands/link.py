@@ -17,6 +17,7 @@ import typer
 from sunbid.cli.daily_text import daily_site, print_result
 from sunbid.cli.options import DAILY, Json, SitePath
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import to_plain
 from sunbid.common.parsing import parse_day
 
 if TYPE_CHECKING:
@@ -105,7 +106,6 @@ def _check(site: "Site", as_json: bool) -> None:
 def _run(site: "Site", as_json: bool) -> None:
     from sunbid.flows.alarm_sender import sending_alarms
     from sunbid.services.link.run import run_link
-    from sunbid.services.running.plain import as_json as plain
 
     shown: list[object] = []
 
@@ -115,7 +115,7 @@ def _run(site: "Site", as_json: bool) -> None:
         news: list[object] = [state.state, state.alarm, minute]
         if state.updated_at and news != shown:
             shown[:] = news
-            line = json.dumps({**plain(state), "simulated": site.simulated}, default=str)
+            line = json.dumps({**to_plain(state), "simulated": site.simulated}, default=str)
             with suppress(OSError):  # A closed terminal must not end the steering.
                 print(line if as_json else _line(site, state), flush=True)
 
@@ -128,7 +128,7 @@ def _run(site: "Site", as_json: bool) -> None:
 
 
 def _line(site: "Site", state: "BatteryNow") -> str:
-    from sunbid.services.running.clock import shown
+    from sunbid.services.running import shown
 
     if state.updated_at is None:
         return f"Link: {state.state}"

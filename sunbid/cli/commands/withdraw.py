@@ -8,6 +8,7 @@ import typer
 from sunbid.cli.daily_text import daily_site, print_facts, user_name
 from sunbid.cli.options import STEPS, By, Json, Now, SitePath
 from sunbid.cli.terminal import print_json, print_notes, print_table, print_warnings
+from sunbid.common.notes import to_plain
 from sunbid.common.parsing import parse_moment
 from sunbid.system.progress_bar import progress_bar
 
@@ -35,7 +36,6 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Take back a file, readings, fills, a submission, an outage, an override or a ruling, after showing the effect."""
-    from sunbid.services.running import plain
     from sunbid.services.withdraw import weigh_withdrawal, withdraw
 
     site = daily_site(site_path)
@@ -50,7 +50,7 @@ def command(
         withdraw(site, moment, [fact.id for fact in effect.facts], by or user_name(), reason)
     if as_json:
         print_warnings(effect.notes)
-        print_json({**plain.as_json(effect), "withdrawn": goes_ahead, "simulated": site.simulated})
+        print_json({**to_plain(effect), "withdrawn": goes_ahead, "simulated": site.simulated})
     elif goes_ahead:
         print("Withdrawn." + (" `sunbid settle` brings the books up to date." if effect.settled_days else ""))
         for day in effect.plan_again:

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import TYPE_CHECKING, Self
 
 from sunbid.battery.physics import State
-from sunbid.common.errors import SolverError
+from sunbid.common.errors import SolverError, describe
 from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import day_periods
@@ -23,7 +23,6 @@ from sunbid.services.books.plan_record import Plans, load_overrides
 from sunbid.services.books.replay import SettlementReplay
 from sunbid.services.data.history import load_history, stored_history
 from sunbid.services.data.sources import market_period
-from sunbid.services.running.guard import cause_of
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.store.database import Store
@@ -171,13 +170,13 @@ def train_member(member: Site, now: datetime, day: date) -> None:
 
 
 def untrained(error: Exception, inputs: PlanInputs) -> TrainedModels:
-    return TrainedModels.of(inputs, Note("Training failed. {cause}", {"cause": cause_of(error)}))
+    return TrainedModels.of(inputs, Note("Training failed. {cause}", {"cause": describe(error)}))
 
 
 def failed_candidate(error: Exception, inputs: PlanInputs, forecast: DayForecast, strategy: str) -> Candidate:
     if isinstance(error, SolverError):
         return Candidate(strategy, None)
-    values: dict[str, str | int | float] = {"strategy": strategy, "cause": cause_of(error)}
+    values: dict[str, str | int | float] = {"strategy": strategy, "cause": describe(error)}
     return Candidate(strategy, None, Note("No schedule could be made for {strategy}. {cause}", values))
 
 
@@ -221,9 +220,9 @@ def _forecast_faults(forecast: DayForecast) -> tuple[Note, ...]:
 def _no_schedule(site: Site, error: Exception) -> Note:
     if not site.has_battery:
         return Note(
-            "No schedule could be made, so the forecast is followed as it is. {cause}", {"cause": cause_of(error)}
+            "No schedule could be made, so the forecast is followed as it is. {cause}", {"cause": describe(error)}
         )
-    return Note("No schedule could be made, so the battery rests. {cause}", {"cause": cause_of(error)})
+    return Note("No schedule could be made, so the battery rests. {cause}", {"cause": describe(error)})
 
 
 def _with_books(store: Store, inputs: PlanInputs) -> PlanInputs:
@@ -235,13 +234,13 @@ def _with_books(store: Store, inputs: PlanInputs) -> PlanInputs:
         replay = SettlementReplay(store, site, min(inputs.request.now, site.gate_closure(day)), near=day)
         opening = replay.expected(day, minutes)
     except Exception as error:
-        note = Note("The battery's charge at midnight is not known. {cause}", {"cause": cause_of(error)})
+        note = Note("The battery's charge at midnight is not known. {cause}", {"cause": describe(error)})
         return replace(inputs, health=CarryOver.first(site).health, faults=(note,) if site.has_battery else ())
     inputs = replace(inputs, opening=opening.state, health=opening.health)
     try:
         return replace(inputs, past=replay.track_record(day, minutes).before(day, inputs.known).get(DAILY_CHOICE, []))
     except Exception as error:
-        cause = cause_of(error)
+        cause = describe(error)
         note = Note("Past results could not be read, so the expected nets are not corrected. {cause}", {"cause": cause})
         return replace(inputs, remarks=(note,))
 
@@ -252,6 +251,6 @@ def _screened(site: Site, known: AsOf, plan: Plan) -> tuple[Plan, tuple[Note, ..
         settings = tuple(doubt.note for doubt in doubt_settings(site, known))
         warned, unsound = with_warnings(site, known, plan, settings)
     except Exception as error:
-        note = Note("The bid could not be checked. {cause}", {"cause": cause_of(error)})
+        note = Note("The bid could not be checked. {cause}", {"cause": describe(error)})
         return replace(plan, notes=(note, *plan.notes)), (note,)
     return warned, unsound

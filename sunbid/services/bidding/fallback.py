@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 
+from sunbid.common.errors import describe
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, day_periods, span_periods
 from sunbid.models import simple
@@ -11,7 +12,6 @@ from sunbid.models.company import MemberForecast, fallback_for
 from sunbid.models.forecasts import DayForecast, EnergyForecast, PriceForecast, certain
 from sunbid.models.simple import SIMPLE_MODEL, usual_day
 from sunbid.services.bidding.drafting import PlanInputs, TrainedModels
-from sunbid.services.running.guard import cause_of
 from sunbid.settlement.actuals import energy_price, has_load
 from sunbid.settlement.rules import assumed_imbalance_prices
 from sunbid.site import Site
@@ -19,18 +19,18 @@ from sunbid.site.history import AsOf
 
 
 def simple_pv(error: Exception, inputs: PlanInputs, models: TrainedModels) -> EnergyForecast:
-    return simple.simple_pv(inputs.declared_site, inputs.known, inputs.day, cause_of(error))
+    return simple.simple_pv(inputs.declared_site, inputs.known, inputs.day, describe(error))
 
 
 def simple_member(error: Exception, inputs: PlanInputs, key: str) -> MemberForecast:
-    return fallback_for(inputs.declared_site.member(key), inputs.known.member(key), inputs.day, cause_of(error))
+    return fallback_for(inputs.declared_site.member(key), inputs.known.member(key), inputs.day, describe(error))
 
 
 def simple_prices_and_load(
     error: Exception, inputs: PlanInputs, models: TrainedModels, pv: EnergyForecast
 ) -> DayForecast:
     """Last week's means."""
-    note = Note("The price or load model failed, so recent days stand in. {cause}", {"cause": cause_of(error)})
+    note = Note("The price or load model failed, so recent days stand in. {cause}", {"cause": describe(error)})
     return _simple_forecast(inputs.declared_site, inputs.known, inputs.day, pv, note)
 
 

@@ -3,12 +3,12 @@
 from datetime import date
 from pathlib import Path
 
+from sunbid.common.errors import describe
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
 from sunbid.engine.plan import Plan
 from sunbid.services.bidding.bid_files import write_order_layouts, write_schedule
 from sunbid.services.books.settled_record import load_settled
-from sunbid.services.running.guard import cause_of
 from sunbid.site import Site
 from sunbid.store.database import Store
 from sunbid.store.rates import stored_rates
@@ -29,16 +29,16 @@ def write_the_rest(
     try:
         schedule = write_schedule(site, plan)
     except Exception as error:
-        new_notes.append(Note("The schedule could not be written. {cause}", {"cause": cause_of(error)}))
+        new_notes.append(Note("The schedule could not be written. {cause}", {"cause": describe(error)}))
     try:
         new_notes += write_order_layouts(site, plan)
     except Exception as error:
-        cause = cause_of(error)
+        cause = describe(error)
         new_notes.append(Note("Submit orders.csv: its other layouts may be out of date. {cause}", {"cause": cause}))
     try:
         page = _write_pages(store, site, plan, (*notes, *new_notes), lang)
     except Exception as error:
-        new_notes.append(Note("A page could not be written. {cause}", {"cause": cause_of(error)}))
+        new_notes.append(Note("A page could not be written. {cause}", {"cause": describe(error)}))
     clear_drafts(site.folder)
     return schedule, page, tuple(new_notes)
 

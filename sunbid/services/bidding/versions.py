@@ -16,7 +16,7 @@ from sunbid.services.bidding.bid_files import bid_on_disk, bids, files_agree, or
 from sunbid.services.bidding.drafting import Draft, PlanInputs
 from sunbid.services.books.plan_record import body_of, same_body, to_orders
 from sunbid.services.books.snapshot import snapshot_of
-from sunbid.services.running.clock import by_now, midnight
+from sunbid.services.running import by_now, midnight
 from sunbid.site import Site
 from sunbid.store.database import Store, transaction
 from sunbid.store.encoding import floats, seconds

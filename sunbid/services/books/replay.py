@@ -43,7 +43,7 @@ from sunbid.services.books.settled_record import (
 from sunbid.services.books.snapshot import outages_on, snapshot_of, under, with_outages_of
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
-from sunbid.services.running.clock import midnight, stamp
+from sunbid.services.running import midnight, stamp
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.store.database import Store

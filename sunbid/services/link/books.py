@@ -11,14 +11,13 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from sunbid.common.errors import InputError, MissingDataError, SettingsError, StoreError
+from sunbid.common.errors import InputError, MissingDataError, SettingsError, StoreError, describe
 from sunbid.common.notes import Note
 from sunbid.common.periods import local_day
 from sunbid.devices.plant import Instant
 from sunbid.services.control import correct_command, set_point
 from sunbid.services.link.periods import PeriodRecord
 from sunbid.services.readings import PostedReading, record_readings
-from sunbid.services.running.guard import cause_of
 from sunbid.services.settings.last_good import party_on
 from sunbid.site import Site
 from sunbid.store.database import open_store, transaction
@@ -74,7 +73,7 @@ class LinkBooks:
         try:
             self._write_waiting(site, now)
         except Exception as error:
-            cause = cause_of(error)
+            cause = describe(error)
             self.failure = Note("The link cannot write to the store, and keeps trying. {cause}", {"cause": cause})
             self._next_try_at = now.monotonic + site.link.stale_seconds
         else:

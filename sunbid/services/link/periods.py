@@ -6,7 +6,7 @@ from sunbid.battery.steering import HOUR, Sample, Tally
 from sunbid.common.notes import Note
 from sunbid.common.periods import local_day
 from sunbid.devices.plant import Instant
-from sunbid.services.running.clock import midnight
+from sunbid.services.running import midnight
 from sunbid.site import Site
 from sunbid.store.encoding import moment_at
 

@@ -17,7 +17,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 from pydantic import TypeAdapter
 
-from sunbid.common.errors import SettingsError, StoreError, SunbidError, missing_extra
+from sunbid.common.errors import SettingsError, StoreError, SunbidError, describe, missing_extra
 from sunbid.common.notes import Note
 from sunbid.devices.commissioning import TIMER_UNPROVEN, Commissioned, CommissioningCheck
 from sunbid.devices.plant import DeviceError, Instant, Plant
@@ -30,7 +30,6 @@ from sunbid.services.link.loop import LinkLoop
 from sunbid.services.link.measurement import RESTARTED
 from sunbid.services.link.set_points import SetPoints, file_stamp
 from sunbid.services.link.state import BatteryNow, battery_now, keep_state
-from sunbid.services.running.guard import cause_of
 from sunbid.site import Site
 from sunbid.system.files import write_whole
 from sunbid.system.workers import ONE_THREAD, Worker
@@ -62,7 +61,7 @@ def run_link(site: Site, stop: threading.Event, show: Callable[[BatteryNow], Non
             with closing(_plant_of(site)) as plant:
                 return _steer(site, plant, _is_seen_to_revert(site, plant, stop), stop, show)
         except Exception as error:
-            note = Note("The link has given up. {cause}", {"cause": cause_of(error)})
+            note = Note("The link has given up. {cause}", {"cause": describe(error)})
             with suppress(StoreError):
                 keep_state(site, replace(battery_now(site, datetime.now(UTC)), state="stopped", alarm=note))
             set_alarm(site, "link", note, datetime.now(UTC))
@@ -199,7 +198,7 @@ class _InboxReader:
                 for cause in imported.refused:
                     _log.warning("%s: a file of the inbox is left out. %s", site.name, cause)
         except (OSError, SunbidError) as error:
-            _log.warning("%s: the link could not read the inbox. %s", site.name, cause_of(error))
+            _log.warning("%s: the link could not read the inbox. %s", site.name, describe(error))
         finally:
             self._worker.stop()
 

@@ -7,12 +7,11 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from sunbid.battery.steering import ResponseCurve
-from sunbid.common.errors import SettingsError
+from sunbid.common.errors import SettingsError, describe
 from sunbid.common.notes import Note
 from sunbid.devices.plant import Instant
 from sunbid.services.control import SetPoint, control_with_curve
 from sunbid.services.data.sources import market_period
-from sunbid.services.running.guard import cause_of
 from sunbid.site import Site, load_site
 from sunbid.store.database import peek_store, store_path
 from sunbid.store.encoding import moment_at
@@ -85,7 +84,7 @@ class SetPoints:
         except Exception as error:
             self._retry_at = now.monotonic + self.site.link.stale_seconds
             if question:
-                cause = cause_of(error)
+                cause = describe(error)
                 note = Note("The link has no set-point, so the battery is to rest. {cause}", {"cause": cause})
                 self.failure = question, note
 

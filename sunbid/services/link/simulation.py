@@ -34,7 +34,7 @@ from sunbid.services.link.books import LinkBooks
 from sunbid.services.link.loop import LinkLoop
 from sunbid.services.link.run import need_link_extra
 from sunbid.services.link.set_points import Question, SetPoints
-from sunbid.services.running.clock import midnight
+from sunbid.services.running import midnight
 from sunbid.settlement.actuals import metered
 from sunbid.site import Site
 from sunbid.site.history import AsOf
