@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunbid.battery.taper import energy_share, largest, power_share
+from sunbid.battery.taper import energy_share, largest_allowed, power_share
 from sunbid.common.members import ALONE, by_member
 from sunbid.common.periods import Floats
 from sunbid.site import Site
@@ -28,7 +28,7 @@ class State(NamedTuple):
     peak_mwh: float = 0.0
     """The month's highest import in a period so far. The engine keeps it, and only under a peak charge."""
     members: tuple[tuple[str, "State"], ...] = ()
-    """Of a company: each member's key and state. They are pairs, so that a state can be a key itself."""
+    """In a company, each member's key and state. They are pairs and not a dict, so that a state can be hashed."""
 
     @classmethod
     def total(cls, parts: Mapping[str, "State"]) -> "State":
@@ -44,9 +44,9 @@ class Headroom(NamedTuple):
     """What a reserve holds back from one period."""
 
     up_mwh: float
-    """Of the discharging power, and of the export limit."""
+    """The energy that is kept free of the discharging power, and of the export limit."""
     down_mwh: float
-    """Of the charging power, and of the import limit."""
+    """The energy that is kept free of the charging power, and of the import limit."""
     lowest_mwh: float
     """The least that may be stored at the period's end."""
     highest_mwh: float
@@ -70,7 +70,7 @@ class Schedule:
     stored_mwh: Floats
     """At the period's end."""
     members: Mapping[str, "Schedule"] = field(default_factory=dict)
-    """Of a company, whose own columns are the sums of these."""
+    """In a company, each member's schedule. The columns above are their sums."""
 
     @classmethod
     def total(cls, parts: Mapping[str, "Schedule"]) -> "Schedule":
@@ -365,7 +365,7 @@ class BatteryModel:
             charge_share, discharge_share = self.power_shares(stored + self.change_from(sign * size, stored))
             return size + reserved <= rated * (discharge_share if sign > 0 else charge_share)
 
-        return largest(leaves_reserve, untapered)
+        return largest_allowed(leaves_reserve, untapered)
 
     def _charge_limit(self, state: State, held: float, available: float) -> float:
         """The most that can be charged in this period. `held` is the stored energy after self-discharge."""
@@ -393,7 +393,7 @@ class BatteryModel:
         def can_stop(beyond_ramp: float) -> bool:
             return self._can_stop(state, math.copysign(self.ramp + beyond_ramp, flow))
 
-        return math.copysign(self.ramp + largest(can_stop, abs(flow) - self.ramp), flow)
+        return math.copysign(self.ramp + largest_allowed(can_stop, abs(flow) - self.ramp), flow)
 
     def _can_stop(self, state: State, flow: float) -> bool:
         """Whether the battery can ramp from `flow` down to rest without passing a limit on its power or charge."""

@@ -21,9 +21,9 @@ _CLOUD_SECONDS = 300.0
 _EVIDENCE_SECONDS = 600.0
 """After this long, half of the forecast's error so far is expected to last for the rest of the period."""
 _PROBE_SHARE = 0.15
-"""Of the charging power: how much more the battery takes at each step while the PV is at its ceiling."""
+"""The share of its power by which the battery charges harder at each step, while the PV is at its ceiling."""
 _HEADROOM_SHARE = 0.02
-"""Of the same: how far the ceiling is kept above the PV while the battery takes what cannot be exported."""
+"""The ceiling stays this share of the charging power above the PV, while the battery takes what cannot be exported."""
 
 
 class Sample(NamedTuple):
@@ -58,7 +58,7 @@ class OperatingLimits:
     lowest_mwh: float
     highest_mwh: float
     discharge_efficiency: float
-    """At full power, where it is worst."""
+    """The efficiency at full power, where it is lowest."""
     discharge_left_mwh: float
     """What the daily cap on cycles leaves at the period's start."""
     export_mw: float
@@ -151,7 +151,7 @@ class Tally:
     assumed_mwh: float = 0.0
     """The battery's likely net discharge in the time that no reading covers."""
     unknown_hours: float = 0.0
-    """The time in which the battery was in the link's charge, and could not be read."""
+    """The time in which the link was steering the battery, but could not read it."""
 
     @property
     def hours(self) -> float:

@@ -42,7 +42,7 @@ def energy_share(past: float, width: float, full_speed: float) -> float:
 
     if power_share(past + full_speed, width) > 1 - 1e-9:
         return 1.0
-    return largest(can_deliver, 1.0)
+    return largest_allowed(can_deliver, 1.0)
 
 
 def _periods_to_move(past: float, distance: float, asked_share: float, width: float, full_speed: float) -> float:
@@ -57,7 +57,7 @@ def _periods_to_move(past: float, distance: float, asked_share: float, width: fl
     return (steady + tapered) / full_speed
 
 
-def largest(is_allowed: Callable[[float], bool], most: float) -> float:
+def largest_allowed(is_allowed: Callable[[float], bool], most: float) -> float:
     """The largest allowed number from 0 to `most`, by bisection. Control calls this, and must not wait for SciPy."""
     if is_allowed(most):
         return most

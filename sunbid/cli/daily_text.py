@@ -99,11 +99,11 @@ def print_plan(planned: "Planned") -> None:
 
 
 def print_position(site: "Site", result: "Cleared") -> None:
+    from sunbid.market.fills import sold_and_bought
+
     if not result.periods:
         return
-    cleared = [period.cleared_mwh for period in result.periods]
-    sold = sum(mwh for mwh in cleared if mwh > 0)
-    bought = sum(-mwh for mwh in cleared if mwh < 0)
+    sold, bought = sold_and_bought(period.cleared_mwh for period in result.periods)
     print(f"Cleared for {result.day} ({result.position}): {sold:,.3f} MWh sold and {bought:,.3f} MWh bought")
     if result.expected_net is not None:
         print(f"Expected net as of {result.as_of}: {result.expected_net:,.2f} {site.currency}")

@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""Arguments that several commands share, and their check."""
 
 from pathlib import Path
 from typing import Annotated
@@ -17,3 +17,25 @@ LastDay = Annotated[str, typer.Option("--to", metavar="DAY", help="The last deli
 Now = Annotated[
     str | None, typer.Option("--now", metavar="TIME", help="Use this time in place of the clock, for replays.")
 ]
+Cluster = Annotated[
+    str | None, typer.Option("--cluster", metavar="local|ADDRESS", help="Spread the work over a Dask cluster.")
+]
+Workers = Annotated[
+    int | None, typer.Option("--workers", metavar="N", min=1, help="Processes to use. Unset: one for each core.")
+]
+
+
+def check_options(lang: str | None, out: Path | None = None, cluster: str | None = None) -> None:
+    """Raise before any work begins if the language, the output folder or the cluster cannot be used."""
+    if lang is not None:
+        from sunbid.reports.kit.language import check_language
+
+        check_language(lang)
+    if cluster is not None:
+        from sunbid.flows.cluster import check_cluster
+
+        check_cluster(cluster)
+    if out is not None:
+        from sunbid.reports.folder import check_folder
+
+        check_folder(out)

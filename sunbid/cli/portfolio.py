@@ -17,26 +17,9 @@ if TYPE_CHECKING:
 SitePaths = Annotated[
     list[Path], typer.Argument(metavar="SITE...", help="A site folder, or its TOML file. Several make a portfolio.")
 ]
-Cluster = Annotated[
-    str | None, typer.Option("--cluster", metavar="local|ADDRESS", help="Spread the work over a Dask cluster.")
-]
-Workers = Annotated[
-    int | None, typer.Option("--workers", metavar="N", min=1, help="Processes to use. Unset: one for each core.")
-]
 
 
-def check_options(cluster: str | None, lang: str | None) -> None:
-    """Raise before any work begins if the cluster or the language cannot be used."""
-    from sunbid.flows.cluster import check_cluster
-    from sunbid.reports.kit.language import check_language
-
-    if lang is not None:
-        check_language(lang)
-    if cluster is not None:
-        check_cluster(cluster)
-
-
-def distinct(paths: Sequence[Path]) -> list[Path]:
+def distinct_sites(paths: Sequence[Path]) -> list[Path]:
     """List each site once, however its path is spelt, so that none is run or counted twice."""
     from sunbid.reports.portfolio import folder_of
 
@@ -47,7 +30,7 @@ def distinct(paths: Sequence[Path]) -> list[Path]:
     return list(sites.values())
 
 
-def finish(
+def report_portfolio(
     entries: Sequence["Entry"],
     about: dict[str, Any],
     out: Path,

@@ -1,1 +1,1 @@
-"""The words that every package shares: errors, notes, periods, columns, progress and plug-ins."""
+"""What every package shares: errors, notes, periods, columns, progress and plug-ins."""

@@ -26,7 +26,7 @@ Whole = TypeVar("Whole", bound=_HasMembers)
 
 
 def by_member(whole: Whole) -> Mapping[str, Whole]:
-    """A company's parts, or else the single site's whole."""
+    """A company's parts by member. For a single site, it gives the whole under the key `ALONE`."""
     return whole.members or {ALONE: whole}
 
 

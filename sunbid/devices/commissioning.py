@@ -10,11 +10,11 @@ from sunbid.battery.steering import OperatingLimits, Sample, at_rest, battery_ra
 from sunbid.common.notes import Note
 from sunbid.common.translatable import Translatable
 from sunbid.devices.plant import DeviceError, Instant, Plant
-from sunbid.devices.watch import impossible
+from sunbid.devices.watch import impossible_reading
 from sunbid.site import Site
 
 _SHARE = 0.05
-"""Of the battery's power, so that a scale that is wrong tenfold still stays within it."""
+"""The share of the battery's power that is commanded. Even a scale that is wrong tenfold then stays within it."""
 _TOLERANCE = 0.25
 _METER_TOLERANCE = 0.5
 _SAMPLES = 3
@@ -137,7 +137,7 @@ class CommissioningCheck:
 
     def _read_once(self) -> Sample:
         sample = self._plant.read(self._wait(0))
-        if cause := impossible(self._limits, sample):
+        if cause := impossible_reading(self._limits, sample):
             raise DeviceError(cause)
         return sample
 

@@ -18,7 +18,9 @@ _SLACK = 1e-3
 """A limit counts as passed by more than this share of the battery's power, or of its energy in one step."""
 
 
-def cloudy(mean_mw: Floats, clear_mw: Floats, capacity_mw: float, steps: int, seconds: float, seed: int) -> Floats:
+def pv_with_clouds(
+    mean_mw: Floats, clear_mw: Floats, capacity_mw: float, steps: int, seconds: float, seed: int
+) -> Floats:
     """PV power in `steps` steps for each period, with the period's mean kept.
 
     The further a period is below its clear-sky output, the more it swings: up to 60% either way, within minutes.
@@ -27,8 +29,8 @@ def cloudy(mean_mw: Floats, clear_mw: Floats, capacity_mw: float, steps: int, se
     return _varied(mean_mw, swing, np.maximum(mean_mw, capacity_mw), steps, seconds / _CLOUD_SECONDS, (seed, 0))
 
 
-def restless(mean_mw: Floats, steps: int, seconds: float, seed: int) -> Floats:
-    """The same for a load, which swings by up to 20%."""
+def load_with_swings(mean_mw: Floats, steps: int, seconds: float, seed: int) -> Floats:
+    """The load in `steps` steps for each period. It swings by up to 20% around the period's mean."""
     swing = np.full(len(mean_mw), _LOAD_SWING)
     return _varied(mean_mw, swing, np.full(len(mean_mw), np.inf), steps, seconds / _LOAD_SECONDS, (seed, 1))
 

@@ -28,7 +28,7 @@ _MOST_MISSED_HOURS = 0.1
 """Brief failures are a fault once they add up to this long at full power, within about an hour."""
 
 
-def impossible(limits: OperatingLimits, sample: Sample) -> str | None:
+def impossible_reading(limits: OperatingLimits, sample: Sample) -> str | None:
     """Say which reading this site cannot have, or return None. The cause is usually a wrong scale or word order."""
     power = limits.rated_mw
     if not math.isfinite(sample.soc + sample.battery_mw + sample.pv_mw + sample.grid_mw):
@@ -55,8 +55,8 @@ def is_near_the_end(limits: OperatingLimits, soc: float, battery_mw: float) -> b
     return room < _NEAR_THE_END * limits.capacity_mwh
 
 
-class Persistence:
-    """Says when a condition has lasted. Time without it counts back at half the pace, so a flicker adds up too."""
+class Debounce:
+    """Says when a condition has lasted. Its timer runs back at half the pace, so one that flickers trips it too."""
 
     def __init__(self, needed_seconds: float) -> None:
         self._needed = needed_seconds
@@ -153,7 +153,7 @@ class MeterWatch:
         self._patience = patience_seconds
         self._at_grid_change: Sample | None = None
         self._grid_still_seconds = 0.0
-        self._grid_doubted = Persistence(patience_seconds)
+        self._grid_doubted = Debounce(patience_seconds)
         self.frozen: str | None = None
 
     def look(self, sample: Sample, pv_ceiling_mw: float, seconds: float) -> None:
@@ -188,7 +188,7 @@ class ResponseWatch:
     """Notices a battery that does not do as it is told, and sees it recover.
 
     A battery that does less than it is told, as when it has tripped, may safely go on being told. One that runs the
-    wrong way or harder than told may not. Nor may one whose reading never stirs, because that reading may be frozen.
+    wrong way or harder than told may not. Nor may one whose reading never moves, because that reading may be frozen.
 
     Args:
         limits: The site's own limits.
@@ -200,15 +200,15 @@ class ResponseWatch:
         self._lag = lag_seconds
         self._clock = 0.0
         self._commands: deque[tuple[float, PowerRange]] = deque()
-        self._missing = Persistence(2 * lag_seconds)
-        self._following = Persistence(lag_seconds)
+        self._missing = Debounce(2 * lag_seconds)
+        self._following = Debounce(lag_seconds)
         self._first_miss_mw = 0.0
         self._missed_mwh = 0.0
         self._last_mw = math.nan
         self._still_seconds = 0.0
         self._failed_at_rest = False
         self.fault: str | None = None
-        """It stands until the battery is seen to follow again. A battery that is told to rest proves nothing."""
+        """What the battery did wrong. It is cleared once the battery follows a command other than rest."""
         self.is_unsafe = False
         """Whether the battery must not be given its full command."""
         self.reading_doubted = False

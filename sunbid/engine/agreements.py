@@ -1,4 +1,4 @@
-"""What a day's steps must keep track of for reserves, the green tariff and a peak charge."""
+"""A day's warnings on its reserves and green tariff, and the month's peak import that a peak charge is paid on."""
 
 from datetime import date
 
@@ -30,7 +30,7 @@ def after_midnight(state: State, day: date) -> State:
 def notes_on(
     terms: Terms, known: AsOf, starts: pd.DatetimeIndex, stored_mwh: Floats, money: dict[str, Floats]
 ) -> tuple[Note, ...]:
-    """What a reader must know of the money that the day's agreements brought."""
+    """The notes on a day's reserves and green tariff: the penalties that were charged, and what was assumed."""
     notes = []
     if reserve := terms.reserve:
         outside = np.maximum(reserve.lowest_mwh - stored_mwh, stored_mwh - reserve.highest_mwh) > _NOTICEABLE_MWH

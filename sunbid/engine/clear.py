@@ -1,4 +1,4 @@
-"""The second step of a day: what the auction made of the offer, and what is done about that before midnight."""
+"""The second step of a day: find what the auction filled of the bid, and schedule the battery to deliver that."""
 
 from dataclasses import replace
 from datetime import date, datetime
@@ -71,7 +71,7 @@ def auction_of(site: Site, plan: Plan, known: AsOf) -> Auction:
 
 
 def clear_day(site: Site, plan: Plan, record: DayRecord, known: AsOf) -> Position:
-    """The fills on record, and elsewhere what should have cleared."""
+    """The day's position: the recorded fills where there are any, and elsewhere what should have cleared."""
     if record.orders is None:
         return clear(record.offered_mwh, record.fills)
     return clear(record.offered_mwh, record.fills, record.orders, auction_of(site, plan, known))

@@ -32,6 +32,8 @@ from sunbid.strategies.expectation import by_rule
 from sunbid.strategies.intraday import limit_prices
 from sunbid.strategies.strategy import ControlContext, Strategy, under_ceiling
 
+NO_TRADES_IN_TIME = Note("The solver gave no intraday trades in time, so none were advised.")
+
 
 class Decision(NamedTuple):
     """What is done in one period, within all limits."""
@@ -40,14 +42,14 @@ class Decision(NamedTuple):
     """At the period's end. Its `flow_mwh` is the set-point."""
     curtailed_mwh: float
     export_mwh: float
-    """What this sends through the grid meter, on the reading or else on the latest forecast."""
+    """The energy through the grid meter, with the period's PV and load as read, or else as last forecast."""
     trades_mwh: Floats
     """Sold on the intraday market at the period's start, for each period of the day."""
     notes: tuple[Note, ...] = ()
     limit_prices: Floats | None = None
     """The worst price worth taking for each of those trades. It is worked out only for a live site."""
     members: Mapping[str, "Decision"] = MappingProxyType({})
-    """Of a company, whose state and energy are the sums of these. The trades are its own."""
+    """Each member's part of a company's decision. The state and energy are their sums, and the trades are shared."""
 
     @classmethod
     def total(cls, parts: Mapping[str, "Decision"]) -> "Decision":
@@ -73,7 +75,7 @@ class ActualDispatch:
 
 
 def observations_of(site: Site, forecast: DayForecast, known: AsOf) -> list[Observation]:
-    """What each of a day's periods can see of `known`. Strategies can share these."""
+    """What control knows in each period of the day. It is the same for every strategy, so they can share it."""
     # Once the whole day has been screened, each period's part of it is quick to read.
     metered(site, known, forecast.starts)
     energy_price(site, known, forecast.starts)
@@ -218,7 +220,7 @@ def control_period(
     limits = limit_prices(current._replace(observation=observation.blind), trades) if live and trades.any() else None
     if strategy.trade or advised is not None:
         current = current._replace(position_mwh=position_mwh + trades)
-    outcome = observation if observation.is_read else observation.with_forecast_as_reading()
+    outcome = _with_readings(observation)
     blind = False
     if not (priced and (observation.has_news or live or observation.forecast.updated)):
         targets = {key: own.target(period) for key, own in by_member(plan.schedule).items()}
@@ -271,7 +273,7 @@ def _trades(strategy: Strategy, current: ControlContext, notes: list[Note]) -> F
         try:
             return strategy.trade(current._replace(observation=current.observation.blind))
         except SolverError:
-            notes.append(Note("The solver gave no intraday trades in time, so none were advised."))
+            notes.append(NO_TRADES_IN_TIME)
     return np.zeros(current.context.periods)
 
 
@@ -324,7 +326,7 @@ def _under_order(context: DayContext, observation: Observation, state: State, de
 def _to_meet_call(
     context: DayContext, planned: Schedule, called: Activation, decision: Decision, due_mwh: float, period: int
 ) -> float:
-    """What to add to the decision's flow. A call comes first, so a battery that was recharging stops that as well."""
+    """The MWh to add to the flow to meet a reserve call. A battery that was recharging must stop that as well."""
     imbalance = np.full(context.periods, decision.export_mwh - due_mwh)
     has_position = context.site.market.role != "consumer"
     flow = decision.state.flow_mwh + called.mwh
@@ -364,7 +366,7 @@ def _after_flows(context: DayContext, state: State, charge_mwh: float, discharge
 
 
 def _forced_curtailment(context: DayContext, observation: Observation, flow_mwh: float) -> float:
-    """A real PV meter reads after any curtailment, so only what the export limit cannot have let through is taken."""
+    """The PV that must have been curtailed to keep the export limit. A real meter already reads without any other."""
     pv, load = _pv_and_load(observation)
     over_limit_mwh = pv - load + flow_mwh - context.physics.export_limit
     return min(over_limit_mwh, max(pv, 0.0)) if over_limit_mwh > 0 else 0.0

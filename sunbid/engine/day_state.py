@@ -68,7 +68,7 @@ class BatteryDay:
     """One battery in each period, in MWh with discharge positive. None of these is ever shown as another."""
 
     planned: Schedule
-    """As the bid had it."""
+    """The schedule that the bid was made on."""
     commanded_mwh: Floats
     """NaN where no set-point was given, or the link cannot tell what the battery was following."""
     measured_mwh: Floats
@@ -85,13 +85,13 @@ class DayState:
     plan: Plan
     record: DayRecord
     known: AsOf
-    """The history as of the moment. A backtest's holds everything, so that the day is over."""
+    """The history as of the moment. A backtest passes the whole history, so that the day counts as over."""
     opening: Callable[[], CarryOver]
     """Gives what the day before hands over. It is called only if needed, since it may have to simulate that day."""
     done: Done | None = None
     """The day's result if it is known already, as it is for a day that has been settled."""
     observations: Sequence[Observation] | None = None
-    """Those of another run on the same forecasts and history, to save working them out again."""
+    """What control saw in another run on the same forecasts and history. It saves working that out again."""
 
     @property
     def day(self) -> date:
@@ -130,7 +130,7 @@ class DayState:
 
     @cached_property
     def so_far(self) -> ActualDispatch:
-        """The periods that are over, and the one under way if it has its set-point. Settlement counts this."""
+        """What the battery has done so far, which settlement counts. The period under way counts once commanded."""
         if self.done:
             return self.done[1]
         count = self.periods_over + (self.periods_over in self.record.commands)
@@ -202,7 +202,7 @@ class DayState:
 
     @cached_property
     def actions(self) -> tuple[Action, ...]:
-        """For each period: trade the open volume, or else what has changed since the bid, if anything."""
+        """What to do in each period: trade its open volume, or else curtail or move the battery unlike the plan."""
         [battery] = self.batteries
         ahead = np.arange(len(self.starts)) >= self.periods_over
         curtails = battery.expected.curtailed_mwh - battery.planned.curtailed_mwh > NOTICEABLE_MWH
@@ -213,7 +213,7 @@ class DayState:
 
     @cached_property
     def forecast_to_send_mwh(self) -> Floats | None:
-        """On the green tariff: the latest forecast where an update is still in time, and elsewhere the last sent."""
+        """A green plant's forecast for the Buyer: the latest where it can still be updated, else the last sent."""
         if self.context.green is None or self.plan.choice == NO_PLAN:
             return None
         in_time = to_seconds(update_deadlines(self.context)) >= self.known.seconds
@@ -270,7 +270,7 @@ class DayState:
         return next(known, None)
 
     def _updates_sent(self) -> Floats:
-        """A green plant's last forecast of each period in a backtest, which sends an update after a later forecast."""
+        """What a green plant last sent for each period in a backtest. It sends an update after a later forecast."""
         sent_mwh = self.plan.bid_mwh.copy()
         for period, deadline in enumerate(update_deadlines(self.context)):
             outlook = replace(self, known=self.known.earlier(deadline)).outlook

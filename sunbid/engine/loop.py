@@ -1,4 +1,7 @@
-"""The one loop of a day. A live site's books run it on their record, and a backtest on a blank one."""
+"""Runs a planned day through clearing, control and settlement, and a backtest through one day after another.
+
+A live site runs a day on its record of fills, commands and readings. A backtest runs it on a blank record.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -65,7 +68,7 @@ class Walk(NamedTuple):
 
 
 def walk_together(site: Site, history: History, walks: Sequence[Walk]) -> Iterator[list[dict[str, Settled]]]:
-    """Each day's results of several walks over the same days. They share only the work of reading each day."""
+    """Run several walks through the same days side by side, so that each day's data are read only once."""
     reality = history.hindsight()
     walkers = [_Walker(site, history, reality, walk) for walk in walks]
     for forecasts in zip(*(walk.forecasts for walk in walks), strict=True):
@@ -91,7 +94,7 @@ class _Walker:
         site, reality = self._site, self._reality
         past = self._track_record.before(forecast.day, self._history.as_of(site.gate_closure(forecast.day)))
         evaluations: Evaluations = {}
-        # A choice often runs the very day that its candidate does.
+        # The daily choice often runs the same day as the candidate that it chose, so this is worked out only once.
         midnights: dict[tuple[str, State, float, State], State] = {}
         results: dict[str, Settled] = {}
         for name, carry_over in self._carry_overs.items():

@@ -39,9 +39,9 @@ from sunbid.strategies.single_price import has_single_price
 
 
 def perfect_days(site: Site, forecasts: Sequence[DayForecast], hindsight: AsOf) -> list[Settled]:
-    """Bids what it delivers, but for lucky errors under a single imbalance price.
+    """Run and settle the days under `perfect`.
 
-    Energy is free on unsettled days, as it is for every other strategy.
+    A day that cannot be settled counts no money, so energy is free on it, as it is for every other strategy.
     """
     minutes = hindsight.period_minutes
     days = tuple(len(forecast.starts) for forecast in forecasts)

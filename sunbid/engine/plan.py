@@ -37,7 +37,7 @@ NO_PLAN = "none"
 Health = Mapping[str, float]
 """Each member's battery's capacity, as a share of that when new."""
 Evaluations = dict[tuple[str, State, float], "Plan"]
-"""One day's plans of single candidates, kept so that strategies with a candidate in common work it out once."""
+"""A cache of one day's candidate plans, so that strategies with a candidate in common work it out only once."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,9 @@ class Plan:
     bid_mwh: Floats
     schedule: Schedule
     expected_nets: dict[str, float]
-    """Of each candidate, with its correction. NaN where there was nothing to base it on."""
+    """Each candidate's expected net, with its correction. It is NaN if the forecasts were incomplete."""
     notes: tuple[Note, ...] = ()
-    """Includes the forecast's."""
+    """The plan's own notes, and those of its forecasts."""
     orders: tuple[Order, ...] | None = None
     """The bid as orders with limit prices, which give `bid_mwh` at the forecast price. None if it has no prices."""
     corrections: dict[str, Correction] = field(default_factory=dict)
@@ -67,7 +67,7 @@ class Plan:
     overrides: Overrides | None = None
     """What a trader has fixed for the day, be it before the plan was made or since."""
     member_wear: Mapping[str, float] = field(default_factory=dict)
-    """Of a company: each member's wear per MWh. `wear_per_mwh` is their mean."""
+    """In a company, each member's cost of wear per MWh. `wear_per_mwh` is their mean."""
 
     @property
     def expected_net(self) -> float:
@@ -210,7 +210,10 @@ def cutoff_period(site: Site, forecast: DayForecast) -> int:
 
 
 def expected_opening(site: Site, plan: Plan, known: AsOf, state: State, position_mwh: Floats) -> State:
-    """The battery as the day after `plan` is expected to find it, from its `state` before period `cutoff_period`."""
+    """The battery as it is expected to be at the end of the plan's day, when the next day's bid is made.
+
+    `state` is the battery at the last reading that this bid may use, which is just before period `cutoff_period`.
+    """
     site = site.declared_by(site.gate_closure(plan.forecast.day + DAY).timestamp())
     context = plan.context(site)
     period = cutoff_period(site, plan.forecast)

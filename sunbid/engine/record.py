@@ -24,7 +24,7 @@ class Command:
     """What the battery was told to do in a period."""
 
     flow_mwh: float
-    """The energy of all the period's set-points, each for as long as it stood. Discharge is positive."""
+    """The energy of all the period's set-points, each for as long as it was in force. Discharge is positive."""
     trades_mwh: Floats
     """The intraday sales that were advised with it, for each period of the day."""
     curtails: bool = False
@@ -52,7 +52,7 @@ class DayRecord:
     """The bid that could be submitted by gate closure. All NaN if there was none."""
     fills: tuple[Fill, ...] = ()
     commands: Mapping[int, Command] = field(default_factory=dict)
-    """By period."""
+    """The commands that were given, by the number of their period."""
     given_mwh: Mapping[int, float] = field(default_factory=dict)
     """The stored energy at the start of a period, or at the day's end, where the caller of control stated it."""
     midnight_mwh: float = math.nan
@@ -109,7 +109,7 @@ class DayRecord:
 
     @cached_property
     def battery_basis(self) -> BatteryBasis:
-        """The best that is known of what the battery did: measured before commanded before simulated."""
+        """How well the battery's day is known. Readings count before commands, and commands before a simulation."""
         if self.members:
             bases = {self.members[key].battery_basis for key in self.steered}
             if len(bases) == 1:

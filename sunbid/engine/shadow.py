@@ -24,7 +24,7 @@ from sunbid.strategies.registry import BASELINE, STRATEGIES
 
 
 class _Run(NamedTuple):
-    """All that tells one simulated run of a day from another."""
+    """The key of a simulated run. Two runs of a day with the same key have the same result."""
 
     choice: str
     bid: bytes
@@ -62,7 +62,7 @@ class DaySimulator:
         return observations_of(self._site, forecast, self._known)
 
     def carry_out(self, site: Site, plan: Plan, opening: CarryOver) -> Done:
-        """`site` may differ from the simulator's own in holding no reserves."""
+        """Clear and control the plan. `site` is the simulator's own, or the same without its reserves."""
         run = _Run.of(site, plan, opening.state)
         if run not in self._done:
             state = DayState(site, plan, DayRecord.of(plan), self._known, lambda: opening, None, self._observations)
@@ -102,7 +102,7 @@ class DaySimulator:
         return with_it - without
 
     def _result(self, site: Site, plan: Plan, done: Done, actuals: Actuals, opening: CarryOver) -> RunResult:
-        """Several strategies often have the very same run among their candidates, and it is counted once."""
+        """What a run earned. It is cached, because several strategies often have the same run as a candidate."""
         key = _Run.of(site, plan, opening.state), opening.month_intake_mwh
         if key not in self._results:
             self._results[key] = result_of(site, plan, *done, actuals, self._known, opening)

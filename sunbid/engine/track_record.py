@@ -84,7 +84,7 @@ def _count(days: Mapping[date, _TrackedDay], known: AsOf) -> None:
 
 
 def _volumes(run: Shadow) -> bytes:
-    """All that the run traded and did, by which two runs can be told to be the same."""
+    """The run's trades and flows as bytes, by which two identical runs are recognised."""
     flows = [mwh for own in by_member(run.dispatch.schedule).values() for mwh in own.columns.values()]
     return np.concatenate([run.position.day_ahead_mwh, run.dispatch.intraday_mwh, *flows]).tobytes()
 

@@ -49,7 +49,7 @@ class BacktestInputs:
 
 @dataclass(frozen=True)
 class Backtested:
-    """What is small enough to send between processes."""
+    """A finished backtest's summary, which is small enough to send between processes."""
 
     summary: dict[str, Any]
     entry: Entry

@@ -10,9 +10,9 @@ from typing import Any
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.progress import Progress, silent
-from sunbid.flows.api import PrefectError, check_api, configured_api, hosted, prefect_api
 from sunbid.flows.backtest import Backtested, BacktestJob, backtest
 from sunbid.flows.cluster import on_cluster, spread
+from sunbid.flows.prefect_api import PrefectError, check_api, configured_api, hosted, prefect_api
 from sunbid.reports.portfolio import Entry, failed_entry
 from sunbid.site import load_site
 from sunbid.strategies.registry import suitable
@@ -25,50 +25,49 @@ from sunbid.system.workers import Worker, map_on_workers
 Warn = Callable[[str], None]
 
 
-def backtest_one(order: BacktestJob, prefect: bool, cluster: str | None, progress: Progress, warn: Warn) -> Backtested:
-    """Through Prefect if that is asked for or an API is configured. Otherwise in this process.
+def backtest_one(job: BacktestJob, prefect: bool, cluster: str | None, progress: Progress, warn: Warn) -> Backtested:
+    """Backtest one site: through Prefect if that is asked for or an API is configured, and else in this process.
 
     A company stays in this process, and has the cluster make its members' forecasts.
     """
-    if cluster and load_site(order.site).members:
+    if cluster and load_site(job.site).members:
         on_workers = partial(on_cluster, cluster, "Members' forecasts", progress=progress)
-        return backtest(replace(order, spread=on_workers), progress).written
+        return backtest(replace(job, spread=on_workers), progress).written
     with _api(prefect or bool(cluster), warn) as environment:
         if environment is None:
-            return backtest(order, progress).written
+            return backtest(job, progress).written
         if cluster:
-            job = _as_flow("run_backtest_flow", replace(order, workers=1))
-            [outcome] = spread(cluster, "Sites", [(order.site.name, job)], environment, progress)
+            task = _as_flow("run_backtest_flow", replace(job, workers=1))
+            [outcome] = spread(cluster, "Sites", [(job.site.name, task)], environment, progress)
             if isinstance(outcome, SunbidError):
                 raise outcome
             return outcome
         with Worker(environment) as worker:
-            return worker.call(_as_flow("run_backtest_flow", order), progress)
+            return worker.call(_as_flow("run_backtest_flow", job), progress)
 
 
 def backtest_many(
-    orders: Sequence[BacktestJob],
+    jobs: Sequence[BacktestJob],
     prefect: bool,
     cluster: str | None,
     workers: int | None,
     progress: Progress,
     warn: Warn,
 ) -> list[Entry]:
-    """An entry for each site, also for one that fails. Each site gets one core."""
-    orders = [replace(order, workers=1) for order in orders]
+    """Backtest the sites side by side, each on one core. A site that fails gets an entry too."""
+    jobs = [replace(job, workers=1) for job in jobs]
     with _api(prefect or bool(cluster), warn) as environment:
-        jobs = [
-            partial(_entry, order) if environment is None else _as_flow("run_backtest_for_entry", order)
-            for order in orders
+        tasks = [
+            partial(_entry, job) if environment is None else _as_flow("run_backtest_for_entry", job) for job in jobs
         ]
         if cluster:
-            labelled = [(order.out.name, job) for order, job in zip(orders, jobs, strict=True)]
+            labelled = [(job.out.name, task) for job, task in zip(jobs, tasks, strict=True)]
             outcomes = spread(cluster, "Sites", labelled, environment or {}, progress, workers)
         else:
-            outcomes = map_on_workers([partial(_caught, job) for job in jobs], workers, environment or {}, progress)
+            outcomes = map_on_workers([partial(_caught, task) for task in tasks], workers, environment or {}, progress)
     return [
-        failed_entry(order.site, str(outcome)) if isinstance(outcome, SunbidError) else outcome
-        for order, outcome in zip(orders, outcomes, strict=True)
+        failed_entry(job.site, str(outcome)) if isinstance(outcome, SunbidError) else outcome
+        for job, outcome in zip(jobs, outcomes, strict=True)
     ]
 
 
@@ -122,31 +121,31 @@ def _api(asked: bool, warn: Warn) -> Iterator[dict[str, str] | None]:
         yield environment
 
 
-def _as_flow(function: str, order: BacktestJob) -> Callable[[], Any]:
+def _as_flow(function: str, job: BacktestJob) -> Callable[[], Any]:
     def whole(path: Path) -> str:
         return str(path.absolute())
 
-    request = order.request
+    request = job.request
     return hosted(
         "client",
         function,
-        site=whole(order.site),
+        site=whole(job.site),
         first_day=request.first,
         last_day=request.last,
-        out=whole(order.out),
+        out=whole(job.out),
         strategies=list(request.strategies),
         prices_known=request.prices_known,
-        lang=order.lang,
-        workers=order.workers,
+        lang=job.lang,
+        workers=job.workers,
     )
 
 
-def _entry(order: BacktestJob) -> Entry:
-    return backtest(order).written.entry
+def _entry(job: BacktestJob) -> Entry:
+    return backtest(job).written.entry
 
 
-def _caught(job: Callable[[], Entry], worker: Worker) -> Entry | SunbidError:
+def _caught(task: Callable[[], Entry], worker: Worker) -> Entry | SunbidError:
     try:
-        return worker.call(job)
+        return worker.call(task)
     except SunbidError as error:
         return error

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from sunbid.common.errors import SettingsError, SunbidError, missing_extra
 from sunbid.common.progress import Progress, silent
-from sunbid.flows.api import check_api, hosted, prefect_api
+from sunbid.flows.prefect_api import check_api, hosted, prefect_api
 from sunbid.system.workers import ONE_THREAD, Worker, worker_count
 
 Result = TypeVar("Result")

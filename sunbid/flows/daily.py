@@ -111,7 +111,7 @@ def read_new_data(run: Run) -> list[Imported | FeedNews]:
 
 
 def make_bid(run: Run, settled: Settlements) -> Planned:
-    """From the record to the bid. `sunbid plan`, the desk and the Python API take these steps too."""
+    """Forecast, schedule each candidate, and bid the best. `sunbid plan`, the desk and the API call this too."""
     inputs = read_history(run, settled)
     if inputs.is_closed:
         return _with_green_plans(run, inputs, write_bid(inputs, None, run.request.lang))
@@ -220,7 +220,7 @@ def _share_of_patience(inputs: PlanInputs) -> float:
 
 
 def _wait_and_work(given: Run | PlanInputs) -> float:
-    """For a step that may first have to wait for another run, or for a service."""
+    """The time limit of a step that may first have to wait for another run, or for a web service."""
     return 2 * given.site.daily.patience_seconds + given.site.feeds.timeout_seconds + 60
 
 
@@ -285,7 +285,7 @@ def check_position(run: Run, news: Sequence[Imported | FeedNews]) -> PositionNew
 @step(seconds=_wait_and_work)
 @task(name="read-history")
 def read_history(run: Run, settled: Settlements) -> PlanInputs:
-    """All that is known by now or by gate closure, whichever is earlier, and the battery's charge at midnight."""
+    """Read what is known by now or by gate closure, whichever is earlier, and expect the battery's midnight charge."""
     request = run.request
     run.progress("Plan", 0, 1)
     now = request.moment()
@@ -305,6 +305,7 @@ def train_models(inputs: PlanInputs) -> TrainedModels:
 @step(seconds=_patience, only_computes=True, otherwise=fallback.simple_pv)
 @task(name="forecast-pv")
 def forecast_pv(inputs: PlanInputs, models: TrainedModels) -> EnergyForecast:
+    """Forecast the PV output with the ensemble, and give its quantiles and scenarios."""
     pv = models.forecasters().pv(inputs.known, inputs.day)
     require_finite(pv.point, pv.quantiles, pv.scenarios)
     return pv
@@ -313,6 +314,7 @@ def forecast_pv(inputs: PlanInputs, models: TrainedModels) -> EnergyForecast:
 @step(seconds=_patience, only_computes=True, otherwise=fallback.simple_prices_and_load)
 @task(name="forecast-prices-and-load")
 def forecast_prices_and_load(inputs: PlanInputs, models: TrainedModels, pv: EnergyForecast) -> DayForecast:
+    """Forecast the day-ahead price, the surplus and deficit prices, and the load."""
     forecast = models.forecasters().forecast(inputs.known, inputs.day, pv)
     prices = forecast.prices
     require_finite(forecast.load.point, prices.dam, prices.surplus, prices.deficit)

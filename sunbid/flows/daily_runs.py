@@ -14,9 +14,9 @@ from zoneinfo import ZoneInfo
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.common.progress import Progress, silent
-from sunbid.flows.api import IMPORT_SECONDS, check_api, hosted, prefect_api
 from sunbid.flows.cluster import spread
 from sunbid.flows.daily import run_directly
+from sunbid.flows.prefect_api import IMPORT_SECONDS, check_api, hosted, prefect_api
 from sunbid.flows.run_state import RunRequest, RunState, time_left
 from sunbid.flows.steps import Journal
 from sunbid.flows.wording import bid_mwh
@@ -112,7 +112,7 @@ def _on_cluster(
     progress: Progress,
     without: list[Note],
 ) -> dict[RunRequest, RunState]:
-    """The runs that came back. For the others, `without` gains the reason why they are made here."""
+    """Run the sites on the cluster, and give the runs that came back. If any did not, add the reason to `without`."""
     jobs = list(zip(short_names([request.site for request in requests]), map(_as_flow, requests), strict=True))
     try:
         outcomes = spread(cluster, "Sites", jobs, environment, progress, workers, _CLUSTER_SECONDS)

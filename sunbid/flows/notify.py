@@ -18,8 +18,6 @@ from sunbid.services.alarms import Alarm, AlarmMessage, mark_told, raised_alarms
 from sunbid.services.health import raise_what_is_seen
 from sunbid.site import Site
 
-__all__ = ["LIMITS", "BlockSender", "notify", "remind"]
-
 LIMITS = Limits(seconds=30, retries=3, reply_bytes=1_000_000)
 
 _Reached = Callable[[str], None]

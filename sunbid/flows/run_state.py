@@ -52,7 +52,7 @@ class RunState:
     planned: Planned | None = None
     error: str | None = None
     alarms: tuple[Note, ...] = ()
-    """What someone must see to as urgently as a failure, though the run went on."""
+    """The notes that are as urgent as a failure, although the run went on."""
     positions: tuple[Cleared, ...] = ()
 
     @property

@@ -16,7 +16,8 @@ import httpx
 from sunbid.common.errors import SettingsError, SunbidError, describe
 from sunbid.common.notes import Note
 from sunbid.flows.alarm_sender import sending_alarms
-from sunbid.flows.api import (
+from sunbid.flows.gate_watch import GateWatch
+from sunbid.flows.prefect_api import (
     IMPORT_SECONDS,
     PrefectError,
     check_api,
@@ -25,7 +26,6 @@ from sunbid.flows.api import (
     hosted,
     start_server,
 )
-from sunbid.flows.gate_watch import GateWatch
 from sunbid.flows.timetable import Timetable, timetable
 from sunbid.services.alarms import set_alarm
 from sunbid.site import Site
@@ -73,7 +73,7 @@ class PrefectKeeper:
 
     def __init__(self, sites: dict[str, Site], port: int, workers: int | None, ready: Ready) -> None:
         self.sites = sites
-        """May be replaced. The runner then takes up any change in their timetables."""
+        """The sites by name. If the caller replaces them, the runner takes up any change in their timetables."""
         self.is_up = False
         self.refusal: SettingsError | None = None
         """A wrong setting that was met at the start, when whoever starts the service can mend it at once."""

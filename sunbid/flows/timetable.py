@@ -24,10 +24,6 @@ class Timetable:
     watch: tuple[str, ...]
 
 
-def trades_intraday(site: Site) -> bool:
-    return "intraday" in (site.strategy.candidates or ())
-
-
 def timetable(site: Site, name: str) -> Timetable:
     market = site.market
     own = site.schedule
@@ -44,7 +40,7 @@ def timetable(site: Site, name: str) -> Timetable:
     last = max(at(market.gate_closure) - _BEFORE_GATE, at(time()))
     bid = cron(min(at(market.forecast_time) + _AFTER_FORECASTS, last), last) if own.bid is None else own.bid
     afternoon = [at(market.results_time) + _AFTER_RESULTS]
-    if trades_intraday(site):
+    if "intraday" in (site.strategy.candidates or ()):
         afternoon.append(max(at(market.intraday_opens), afternoon[0]))
     settle = cron(*afternoon) if own.settle is None else own.settle
     return Timetable(

@@ -3,6 +3,7 @@
 from datetime import datetime
 
 from sunbid.flows.run_state import RunState
+from sunbid.market.fills import sold_and_bought
 from sunbid.reports.kit.language import Language, message
 from sunbid.reports.parts.words import STAGES, trade_words
 from sunbid.services.alarms import AlarmMessage
@@ -95,13 +96,13 @@ def plan_lines(site: Site, state: RunState, lang: Language) -> list[str]:
     choice = planned.choice if lang.code == "en" else lang.strategy(planned.choice)
     lines = [lang.say("Version {version}, strategy {choice}.", version=planned.version, choice=choice)]
     if planned.bid_file:
-        mwh = [period.bid_mwh or 0.0 for period in planned.periods]
+        sold, bought = sold_and_bought(period.bid_mwh for period in planned.periods)
         lines.append(
             lang.say(
                 "Sell {sold:.3f} MWh and buy {bought:.3f} MWh in {count} periods, due by {gate}.",
-                sold=sum(each for each in mwh if each > 0),
-                bought=sum(-each for each in mwh if each < 0),
-                count=len(mwh),
+                sold=sold,
+                bought=bought,
+                count=len(planned.periods),
                 gate=datetime.fromisoformat(planned.gate_closure),
             )
         )
@@ -130,13 +131,11 @@ def _position_lines(cleared: Cleared, lang: Language) -> list[str]:
     if updates := [period for period in cleared.periods if period.update_mwh]:
         line = message("{start}: send {mwh:.3f} MWh in place of {sent:.3f} MWh.")
         return [lang.say(line, start=one.start, mwh=one.forecast_to_send_mwh, sent=one.position_mwh) for one in updates]
-    mwh = [period.cleared_mwh for period in cleared.periods]
-    sold = sum(each for each in mwh if each > 0)
-    bought = sum(-each for each in mwh if each < 0)
+    sold, bought = sold_and_bought(period.cleared_mwh for period in cleared.periods)
     text = message("Sold {sold:.3f} MWh and bought {bought:.3f} MWh.")
     if cleared.position != "recorded":
         text = message("By its prices, {sold:.3f} MWh should be sold and {bought:.3f} MWh bought.")
-    # Advice of an earlier run counts as made, and to list it again would have it made twice.
+    # An earlier run's advice counts as made. If it were listed again, the trader might make those trades twice.
     advised = cleared.intraday_trades if cleared.advised_at == cleared.as_of else ()
     trades = [(trade.start, trade.mwh, trade.limit_price) for trade in advised]
     trades += [(period.start, period.open_mwh, period.limit_price) for period in cleared.periods if period.open_mwh]

@@ -44,6 +44,12 @@ class PricedFills(NamedTuple):
         return sums if sums.sold_mwh.any() or sums.bought_mwh.any() else None
 
 
+def sold_and_bought(mwh: Iterable[float | None]) -> tuple[float, float]:
+    """The sum of the sales and that of the purchases, both positive, among volumes in which a purchase is negative."""
+    volumes = [volume for volume in mwh if volume]
+    return sum(volume for volume in volumes if volume > 0), sum(-volume for volume in volumes if volume < 0)
+
+
 def net_mwh(fills: Iterable[Fill], periods: int) -> Floats:
     """Sold less bought in each period, with NaN where no fill is on record."""
     total = np.full(periods, np.nan)

@@ -113,7 +113,7 @@ class Problem:
     final_mwh: float | None = None
     """Charge to be met at each day's end, if it can be."""
     open_ended: bool = False
-    """The horizon stops short of its last day's end."""
+    """True if the horizon stops before the end of its last day."""
     closing_value: float = 0.0
     """What a MWh that is left in the battery at the horizon's end is worth."""
     terminal_penalty: TerminalPenalty | None = None
@@ -125,7 +125,7 @@ class Problem:
     fixed_flow_mwh: Floats | None = None
     """The flows that a person has overridden, to be met if they can be. NaN in the other periods."""
     members: Mapping[str, "Problem"] = field(default_factory=dict)
-    """Of a company: each site's battery and connection. Only the position, trading and objective are then its own."""
+    """In a company, each site's battery and connection. The position, trading and objective are shared by all."""
 
     @classmethod
     def together(cls, sites: Mapping[str, "Problem"]) -> "Problem":
@@ -134,7 +134,7 @@ class Problem:
 
     @property
     def sites(self) -> list["Problem"]:
-        """In the order of the MILP's variables."""
+        """Each site's own problem, in the order of the MILP's variables."""
         return list(by_member(self).values())
 
     @property
@@ -250,7 +250,7 @@ def behind_meter(
 ) -> Problem:
     """A battery with PV and load, which pays tariff and wear. The other arguments are those of `battery_alone`.
 
-    The energy has no price yet. It gets one from `at_price`, from `against`, or from a strategy's own objective.
+    The energy has no price yet. It gets one from `at_price`, from `with_position`, or from a strategy's own objective.
     """
     tariffs = charges(site, days, dates, hourly_tariff)
     peak_charge = None
@@ -278,6 +278,6 @@ def at_price(problem: Problem, price: Floats, fee_per_mwh: Floats | float) -> Pr
     return replace(problem, connection=Connection(meter.pv_mwh, meter.load_mwh, value, cost))
 
 
-def against(problem: Problem, position: Exposure, trading: Trading | None = None) -> Problem:
+def with_position(problem: Problem, position: Exposure, trading: Trading | None = None) -> Problem:
     """The problem with a position to deliver: any difference at the meter is settled as imbalance."""
     return replace(problem, position=position, trading=trading)

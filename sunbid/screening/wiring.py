@@ -23,7 +23,7 @@ from sunbid.site import Site
 from sunbid.site.history import AsOf
 
 WIRED = ("pv_mwh", "load_mwh")
-"""The columns that may differ from the record."""
+"""The columns whose screened values may differ from the stored ones, because of how the meters are wired."""
 _REGISTERS = ("export_mwh", "import_mwh")
 BATTERY_READINGS = ("charge_mwh", "discharge_mwh", "stored_mwh")
 _DECIMALS = 9

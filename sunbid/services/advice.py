@@ -25,7 +25,7 @@ class Trade:
     """The lowest price worth selling at, or the highest worth buying at."""
 
 
-def listed(state: DayState, trades_mwh: Floats, limits: Floats | None) -> tuple[Trade, ...]:
+def listed_trades(state: DayState, trades_mwh: Floats, limits: Floats | None) -> tuple[Trade, ...]:
     """The periods that have a trade."""
     periods = np.flatnonzero(trades_mwh.round(6))
     starts = local_text(state.starts[periods], state.site.timezone)

@@ -42,7 +42,7 @@ class Alarm:
 
 @dataclass(frozen=True)
 class AlarmRecord:
-    """The latest alarm of one name, and how far its telling has come."""
+    """The latest alarm of one name, and which channels have been told of it."""
 
     alarm: Alarm
     ended_at: datetime | None = None
@@ -139,7 +139,7 @@ def _changes(
                 changes[name] = AlarmRecord(Alarm(name, note, now))
         elif note is None:
             changes[name] = replace(record, ended_at=now)
-        elif note.template != record.alarm.note.template:  # Another fault is news, and other figures are not.
+        elif note.template != record.alarm.note.template:  # A new fault is sent anew, but new figures are not.
             changes[name] = AlarmRecord(replace(record.alarm, note=note))
         elif note != record.alarm.note:
             changes[name] = replace(record, alarm=replace(record.alarm, note=note))

@@ -12,6 +12,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import local_text
 from sunbid.engine.clear import planned_delivery
 from sunbid.engine.plan import Plan
+from sunbid.market.fills import sold_and_bought
 from sunbid.services.bidding.bid_files import (
     OutputError,
     bids,
@@ -72,10 +73,10 @@ class PlannedPeriod:
 class Planned:
     day: str
     outcome: Outcome
-    """The plan that was there stands if the gate had `closed`, or if it was `kept` as submitted or as the sounder."""
+    """`closed` and `kept` mean that the earlier plan stands: the gate had closed, or it was submitted or sounder."""
     version: int
     late: bool
-    """The bid was made after gate closure, so it cannot be submitted."""
+    """True if the bid was made after gate closure, so that it cannot be submitted."""
     submitted: bool
     gate_closure: str
     choice: str
@@ -94,10 +95,9 @@ class Planned:
     @property
     def in_short(self) -> str:
         """The bid's sums, for a trader to check against the exchange's."""
-        mwh = [period.bid_mwh or 0.0 for period in self.periods]
-        sold = sum(each for each in mwh if each > 0)
-        bought = sum(-each for each in mwh if each < 0)
-        return f"Sell {sold:,.3f} MWh and buy {bought:,.3f} MWh in {len(mwh)} periods, due by {self.gate_closure}"
+        sold, bought = sold_and_bought(period.bid_mwh for period in self.periods)
+        count = len(self.periods)
+        return f"Sell {sold:,.3f} MWh and buy {bought:,.3f} MWh in {count} periods, due by {self.gate_closure}"
 
 
 def read_inputs(site: Site, request: PlanRequest) -> PlanInputs:
@@ -180,7 +180,7 @@ def _write_bid(store: Store, inputs: PlanInputs, draft: Draft | None, lang: str 
     if outcome == "closed":
         notes += (_CLOSED,)
     notes = tuple(note for note in dict.fromkeys(notes) if note not in chosen.notes)
-    # A run that keeps a bid which the store did not know has less of the plan behind it than the files there do.
+    # If the bid was kept from a file that the store did not know, the other files there know more than this run does.
     rewrite = not is_aside and (outcome != "kept" or bool(head.written))
     schedule, page, failures = write_the_rest(store, site, chosen, notes, lang) if rewrite else (None, None, ())
     if is_aside:
@@ -188,7 +188,7 @@ def _write_bid(store: Store, inputs: PlanInputs, draft: Draft | None, lang: str 
     if is_written:
         failures += _yield_to_other_runs(store, site, head, lang)
     with suppress(sqlite3.Error):
-        # `status` repeats a run's notes on later days, when that one would seem to speak of the next bid.
+        # `status` shows a run's notes on later days too, when "the gate has closed" would seem to mean the next bid.
         add_run(store, day, seconds(request.now), tuple(note for note in notes + failures if note != _CLOSED))
     forecast = chosen.forecast
     net = number(chosen.expected_net)

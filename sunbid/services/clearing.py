@@ -12,11 +12,12 @@ import pandas as pd
 from sunbid.common.errors import MissingDataError, SettingsError, SolverError, describe
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, local_text
+from sunbid.engine.control import NO_TRADES_IN_TIME
 from sunbid.engine.day_state import Action, DayState, IntradayBasis
 from sunbid.engine.open_volume import full_power_mwh, intraday_gates
 from sunbid.engine.plan import NO_PLAN
 from sunbid.market.clearing import PositionBasis
-from sunbid.services.advice import Trade, advise_ahead, listed
+from sunbid.services.advice import Trade, advise_ahead, listed_trades
 from sunbid.services.bidding.bid_files import bids, day_folder
 from sunbid.services.books.day_record import no_position
 from sunbid.services.books.snapshot import check_same_market
@@ -70,12 +71,14 @@ class PositionPeriod:
 
     @property
     def update_mwh(self) -> float:
-        """By how much that differs from the last forecast sent."""
+        """By how much the forecast to send differs from the one that was last sent."""
         return 0.0 if self.forecast_to_send_mwh is None else round(self.forecast_to_send_mwh - self.position_mwh, 3)
 
 
 @dataclass(frozen=True)
 class Cleared:
+    """A day's position, period by period, with its expected money and any intraday advice."""
+
     day: str
     outcome: Literal["cleared", "waiting"]
     """`waiting` until the day-ahead prices are out. `clear` gives no periods then."""
@@ -106,7 +109,7 @@ def show_position(site: Site, now: datetime, day: date) -> Cleared:
 
 
 def show_position_with_inbox(site: Site, now: datetime, day: date) -> Cleared:
-    """The same for a command, beside which nothing may be reading the inbox. Its files go into a copy of the store."""
+    """The position with the inbox's new files counted in. They go into a copy of the store, so nothing is written."""
     with read_store(site) as copy:
         warnings = [note for note in Intake(copy, site, now).run().notes if note.warning]
         position = _shown(copy, read_day(copy, site, now, day), now)
@@ -131,7 +134,7 @@ def clear(site: Site, now: datetime, day: date | None = None, *, give: bool = Tr
 
 
 def clear_due(site: Site, now: datetime, lang: str | None = None) -> tuple[Cleared, ...]:
-    """The same for a scheduled run: today, and tomorrow once its gate has closed, as far as they have a plan.
+    """Clear today, and tomorrow once its gate has closed, if they have a plan. Scheduled runs call this.
 
     The auction's result is news only for tomorrow's priced orders. A bid without prices clears as it was made.
     """
@@ -186,7 +189,7 @@ def _clear(store: Store, site: Site, now: datetime, day: date, give: bool, lang:
     try:
         advice = advise_ahead(store, state, now)
     except SolverError:
-        notes.append(Note("The solver gave no intraday trades in time, so none were advised."))
+        notes.append(NO_TRADES_IN_TIME)
     is_new_advice = advice is not None and advice.made_at == seconds(now) and bool(advice.trades_mwh.any())
     if is_new_advice:
         state = read_day(store, site, now, day)
@@ -194,7 +197,7 @@ def _clear(store: Store, site: Site, now: datetime, day: date, give: bool, lang:
     cleared = replace(
         cleared,
         outcome="cleared",
-        intraday_trades=listed(state, advice.trades_mwh, advice.limit_prices) if advice else (),
+        intraday_trades=listed_trades(state, advice.trades_mwh, advice.limit_prices) if advice else (),
         advised_at=shown(site, moment_at(advice.made_at)) if advice else None,
         is_news=give and is_new_advice,
         notes=(*notes, *cleared.notes),
@@ -254,7 +257,7 @@ def _periods(state: DayState) -> tuple[PositionPeriod, ...]:
 
 
 def _exported(state: DayState, advice: Advice | None, cleared: Cleared, lang: str | None) -> Cleared:
-    """The advice is on the record by now, so a file that cannot be written must not keep it from the trader."""
+    """Write `cleared.csv` and the page. A failure is only a warning, since the trader must still get the advice."""
     site = state.site
     path = day_folder(site, state.day) / "cleared.csv"
     table = pd.DataFrame(map(vars, cleared.periods)).assign(as_of=cleared.as_of)

@@ -18,7 +18,7 @@ from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, local_day
 from sunbid.engine.clear import intraday_opening, observe
-from sunbid.engine.control import Decision, control_period
+from sunbid.engine.control import NO_TRADES_IN_TIME, Decision, control_period
 from sunbid.engine.day_state import DayState
 from sunbid.engine.doubts import SITE_READINGS
 from sunbid.engine.record import DayRecord
@@ -26,7 +26,7 @@ from sunbid.engine.response_curve import response_curve
 from sunbid.models.observation import Observation
 from sunbid.screening.findings import doubts
 from sunbid.screening.settings import doubt_settings
-from sunbid.services.advice import Trade, advise_ahead, listed
+from sunbid.services.advice import Trade, advise_ahead, listed_trades
 from sunbid.services.ingest import Intake, import_inbox
 from sunbid.services.position import read_day
 from sunbid.services.running import midnight, not_kept, shown
@@ -110,7 +110,7 @@ def set_point(
 def control(
     site: Site, now: datetime, at: datetime | None = None, stored_mwh: float | None = None, *, give: bool = True
 ) -> SetPoint:
-    """`set_point` after reading the inbox, for the command, which has no other process to do that for it."""
+    """Import the inbox, and then give `set_point`. The command calls this, since no other process imports for it."""
     _check_charge(site, stored_mwh)
     party, key = _party_at(site, now, at)
     if key != ALONE:
@@ -141,10 +141,8 @@ def control(
     return replace(point, notes=(*faults, *(note for note in looked.notes if note.warning), *point.notes))
 
 
-def control_with_curve(
-    site: Site, now: datetime, stored_mwh: float | None, *, give: bool
-) -> tuple[SetPoint, ResponseCurve]:
-    """`set_point` for the present period, and what a fast loop needs to carry it out.
+def control_with_curve(site: Site, now: datetime, stored_mwh: float | None) -> tuple[SetPoint, ResponseCurve]:
+    """The present period's set-point, and the curve by which a fast loop carries it out. It writes nothing.
 
     Both are means over the whole period, since the loop itself counts what has been delivered of it.
     """
@@ -153,9 +151,6 @@ def control_with_curve(
         asked = _ask(store, party, key, now, now, stored_mwh)
     state = asked.state
     point = asked.reply(asked.whole_step(), False, (), ())
-    if give:
-        given = set_point(site, now, now, stored_mwh)
-        point = replace(point, given=given.given, intraday_trades=given.intraday_trades, notes=given.notes)
     curve = response_curve(
         state.context, state.followed, asked.observation, asked.opening, asked.held, asked.decision, key
     )
@@ -191,8 +186,8 @@ def correct_command(
 
 
 @dataclass(frozen=True)
-class _Asked:
-    """One call of control: the day's state, and what the strategy makes of one period in it."""
+class _ControlCall:
+    """One request for a set-point: the day's state, and what the strategy decides for one period of it."""
 
     now: datetime
     head: PlanHead
@@ -248,7 +243,7 @@ class _Asked:
         return (*self.alarms, *(finding.note for finding in doubted), *self.decision.notes)
 
     def whole_step(self) -> ControlStep:
-        """The command, as if it stood for the whole period."""
+        """The command to record, as if the set-point were in force for the whole period."""
         record = self.record
         decision = by_member(self.decision)[self.key]
         if self.period in record.given_mwh:
@@ -272,7 +267,7 @@ class _Asked:
         )
 
     def step(self) -> ControlStep:
-        """The command. Late in a period, it adds only the time that is left to what earlier set-points did."""
+        """The command to record. A late one counts only for the time that is left, on top of earlier set-points."""
         whole = self.whole_step()
         if not self.is_due or self.now < self.start + _CLOCK_SLACK:
             return whole
@@ -313,7 +308,7 @@ class _Asked:
             opening_mwh=_tidy(step.opening_mwh),
             opening_from=step.opening_from,
             stored_mwh=_tidy(step.stored_mwh),
-            intraday_trades=listed(self.state, decision.trades_mwh, decision.limit_prices) + more_trades,
+            intraday_trades=listed_trades(self.state, decision.trades_mwh, decision.limit_prices) + more_trades,
             notes=first_notes + self.notes,
         )
 
@@ -323,7 +318,9 @@ def _party_at(site: Site, now: datetime, at: datetime | None) -> tuple[Site, str
     return party_on(site, local_day(_moment_meant(now, at), site.timezone))
 
 
-def _ask(store: Store, site: Site, key: str, now: datetime, at: datetime | None, stored_mwh: float | None) -> _Asked:
+def _ask(
+    store: Store, site: Site, key: str, now: datetime, at: datetime | None, stored_mwh: float | None
+) -> _ControlCall:
     _check_charge(site.member(key), stored_mwh)
     head, period = _period_at(store, site, now, at)
     stating = None if stored_mwh is None else {key: {period: stored_mwh}}
@@ -337,7 +334,7 @@ def _ask(store: Store, site: Site, key: str, now: datetime, at: datetime | None,
         state = read_day(store, usable, now, head.day, stating)
     # A period that is over is shown as the books simulate it. One that is not builds on real advice alone.
     opening, held = state.before(period, simulate_trades=period < state.periods_over)
-    return _Asked(now, head, period, state, opening, held, alarms, key)
+    return _ControlCall(now, head, period, state, opening, held, alarms, key)
 
 
 def _check_charge(site: Site, stored_mwh: float | None) -> None:
@@ -374,7 +371,7 @@ def _is_due(site: Site, head: PlanHead, period: int, now: datetime) -> bool:
     return bool(start - _LEAD <= now < start + timedelta(minutes=head.minutes))
 
 
-def _for_tomorrow(store: Store, asked: _Asked, give: bool) -> tuple[tuple[Trade, ...], tuple[Note, ...]]:
+def _for_tomorrow(store: Store, asked: _ControlCall, give: bool) -> tuple[tuple[Trade, ...], tuple[Note, ...]]:
     """Tomorrow's intraday advice if it is new in the period that was asked for, or a note on why there is none."""
     site, now = asked.state.site, asked.now
     day = asked.head.day + DAY
@@ -388,10 +385,10 @@ def _for_tomorrow(store: Store, asked: _Asked, give: bool) -> tuple[tuple[Trade,
     try:
         advice = advise_ahead(store, state, now, give=give)
     except SolverError:
-        return (), (Note("The solver gave no intraday trades in time, so none were advised."),)
+        return (), (NO_TRADES_IN_TIME,)
     if advice is None or advice.made_at < seconds(asked.start - _LEAD):
         return (), ()
-    return listed(state, advice.trades_mwh, advice.limit_prices), ()
+    return listed_trades(state, advice.trades_mwh, advice.limit_prices), ()
 
 
 def _tidy(value: float) -> float:

@@ -20,11 +20,12 @@ from sunbid.services.data.history import load_history
 from sunbid.site import Site
 from sunbid.store.outages import site_on_record
 from sunbid.strategies.registry import DAILY_CHOICE, PERFECT
+from sunbid.studies.day_forecasts import Spread
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.economics import OwnersCase, economics_of
 from sunbid.studies.lifetime.study import Lifetime
 from sunbid.studies.pool import ProcessPool
-from sunbid.studies.sizing.sweep import Sizing, Spread, default_span, sweep
+from sunbid.studies.sizing.sweep import Sizing, default_span, sweep
 
 
 @dataclass(frozen=True)

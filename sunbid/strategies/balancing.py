@@ -65,7 +65,7 @@ def _bid(context: DayContext, opening: State) -> Proposal:
 
 
 def _imbalance_prices(context: DayContext) -> tuple[Floats, Floats]:
-    """Under a single price, energy that is bought in order to be released as a surplus would be a bet on it."""
+    """The surplus and deficit prices to plan on. Under a single price a surplus is penalised, since it is a bet."""
     prices = context.forecast.prices
     if context.single_price:
         surplus_price = prices.dam - prohibitive_penalty(context.site, prices.dam)

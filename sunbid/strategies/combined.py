@@ -12,7 +12,7 @@ from sunbid.battery.physics import State
 from sunbid.common.periods import Floats
 from sunbid.models.forecasts import LEVELS, EnergyForecast
 from sunbid.models.prices.expected import best_level, imbalance_given, trust_in
-from sunbid.optimize.problem import Exposure, Problem, against
+from sunbid.optimize.problem import Exposure, Problem, with_position
 from sunbid.strategies.arbitrage import sell_day_ahead
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.single_price import within_the_error
@@ -70,11 +70,11 @@ def hold_position(current: ControlContext) -> Problem:
     problem = current.rest_of_day()
     if context.single_price:
         error = pv - load - (context.forecast.pv.point - context.load_mwh)[rest]
-        return against(problem, within_the_error(context.site, current.position_mwh[rest], error, prices.dam))
+        return with_position(problem, within_the_error(context.site, current.position_mwh[rest], error, prices.dam))
     errors = likely_errors(observation.pv)[:, rest]
     unsure = errors if np.count_nonzero(errors) else None
     position = Exposure(current.position_mwh[rest], prices.surplus[rest], prices.deficit[rest], unsure)
-    return against(problem, position)
+    return with_position(problem, position)
 
 
 COMBINED = Strategy(("producer", "storage"), _bid, predict=hold_position, pv_at=pv_to_offer)

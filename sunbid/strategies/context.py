@@ -33,14 +33,14 @@ class Proposal:
 
 @dataclass(frozen=True)
 class DayContext:
-    """The site or the company, its forecasts and its wear price on one day."""
+    """What every strategy plans one day on: the site or company, its forecasts, and its cost of wear."""
 
     site: Site
     forecast: DayForecast
     wear_per_mwh: float
     overrides: Overrides | None = None
     member_wear: Mapping[str, float] = field(default_factory=dict)
-    """Of a company: each member's wear per MWh, where it is not the one at the battery's stated health."""
+    """In a company, each member's cost of wear per MWh. One that is left out has that of its stated health."""
 
     def __post_init__(self) -> None:
         # Whatever reads a fee or a tariff from this site gets the one of this day.
@@ -48,7 +48,7 @@ class DayContext:
 
     @cached_property
     def members(self) -> dict[str, "DayContext"]:
-        """Of a company: the day of each member that delivers its position."""
+        """In a company, the context of each member that delivers the position. A single site has none."""
         contexts = {}
         for key, forecast in self.forecast.members.items():
             site = self.site.member(key)
@@ -137,7 +137,7 @@ class DayContext:
         return has_single_price(self.site)
 
     def least_surplus_price(self, period: int) -> float:
-        """Below this, curtailing a surplus is better than paying the tariff to deliver it."""
+        """The surplus price below which it is better to curtail than to pay the tariff on delivering."""
         market = self.site.market
         if market.tariff_at_battery:
             return 0.0

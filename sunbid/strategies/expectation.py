@@ -98,7 +98,7 @@ class _Scenarios(NamedTuple):
 
 
 def _as_seen_at_each_start(scenarios: Floats, point: Floats) -> Floats:
-    """Each scenario as set-point control expects it at each period's start: the last period's error carries on."""
+    """What set-point control expects in each scenario at each period's start: the forecast plus the last error."""
     last_error = np.zeros_like(scenarios)
     last_error[:, 1:] = (scenarios - point)[:, :-1]
     return np.clip(point + last_error, scenarios.min(axis=0), scenarios.max(axis=0))

@@ -1,4 +1,4 @@
-"""`combined`, and it also corrects its position on the intraday market.
+"""The strategy `intraday`, which bids as `combined` does, and then corrects its position on the intraday market.
 
 At each period's start, the same problem is solved with trading allowed wherever the gate is still open. Only the period
 whose gate is closing is traded, since a better forecast is still to come for the others. A trade does not see the
@@ -21,7 +21,7 @@ from sunbid.common.errors import SolverError
 from sunbid.common.periods import Floats
 from sunbid.market.orders import limit_in_ticks, whole_lots
 from sunbid.optimize.optimise import least_cost, next_steps
-from sunbid.optimize.problem import Exposure, Problem, Trading, against
+from sunbid.optimize.problem import Exposure, Problem, Trading, with_position
 from sunbid.strategies.combined import COMBINED, hold_position
 from sunbid.strategies.context import DayContext
 from sunbid.strategies.strategy import ControlContext
@@ -62,7 +62,7 @@ def _with_trading(current: ControlContext, closed: int) -> Problem:
     deficit_price[shut] = held.deficit_price[shut]
     most_sold[shut] = most_bought[shut] = 0.0
     held = Exposure(held.mwh, surplus_price, deficit_price, held.errors_mwh)
-    return against(problem, held, Trading(price - costs, price + costs, most_sold, most_bought))
+    return with_position(problem, held, Trading(price - costs, price + costs, most_sold, most_bought))
 
 
 def _best_trades(current: ControlContext, first: int, end: int) -> Floats:
@@ -85,7 +85,7 @@ def _trade(current: ControlContext) -> Floats:
 
 
 def _trade_ahead(current: ControlContext, moment: datetime) -> Floats:
-    """On the day before, trades the periods up to sunrise, about which no reading of the sun can say more.
+    """On the day before, trade the periods up to sunrise, since no later PV reading can change them.
 
     Those whose gates close before midnight are always among them, since this is their only chance.
     """

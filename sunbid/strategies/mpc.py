@@ -10,7 +10,7 @@ from sunbid.battery.reserve import held_reserve
 from sunbid.common.periods import DAY, Floats, day_periods
 from sunbid.models.forecasts import LEVELS
 from sunbid.optimize.optimise import optimise
-from sunbid.optimize.problem import Exposure, Problem, TerminalPenalty, against, at_price, behind_meter
+from sunbid.optimize.problem import Exposure, Problem, TerminalPenalty, at_price, behind_meter, with_position
 from sunbid.settlement.terms import hourly_tariff
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.self_consumption import cover_load
@@ -92,11 +92,11 @@ def _on_average(problem: Problem, less_load_mwh: Floats) -> Problem:
     nothing = np.zeros(problem.periods)
     worth = nothing + meter.export_value if problem.physics.export_limit > 0 else nothing
     unpriced = replace(problem, connection=replace(meter, export_value=0.0, import_cost=0.0))
-    return against(unpriced, Exposure(nothing, worth, nothing + meter.import_cost, less_load_mwh))
+    return with_position(unpriced, Exposure(nothing, worth, nothing + meter.import_cost, less_load_mwh))
 
 
 def _control(current: ControlContext) -> Target:
-    """Without the solver: the plan, but storing any surplus, and giving out no more than the load."""
+    """The rule for when the solver fails: follow the plan, but store any surplus and give no more than the load."""
     return Target(min(current.schedule.target(current.period).flow_mwh, cover_load(current).flow_mwh))
 
 

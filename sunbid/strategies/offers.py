@@ -9,7 +9,7 @@ from sunbid.common.members import by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.market.orders import whole_lots
-from sunbid.optimize.problem import Exposure, Problem, against
+from sunbid.optimize.problem import Exposure, Problem, with_position
 from sunbid.site.market import Market
 from sunbid.strategies.context import DayContext, Proposal
 from sunbid.strategies.single_price import prohibitive_penalty
@@ -41,7 +41,7 @@ def _site_problem(context: DayContext, opening: State, pv_mwh: Floats, reserve_s
 def delivering(
     context: DayContext, problem: Problem, position_mwh: Floats, dam: Floats, surplus: Floats, deficit: Floats
 ) -> Problem:
-    """The problem of delivering a position at the least cost. An imbalance is never priced better than a trade.
+    """The problem of delivering a position at the least cost. No imbalance may pay better than the day-ahead price.
 
     `dam`, `surplus` and `deficit` are the day-ahead and the imbalance prices per MWh, for the problem's periods.
     """
@@ -50,7 +50,9 @@ def delivering(
         beyond = prohibitive_penalty(context.site, dam)
         surplus = dam - beyond
         deficit = dam + beyond
-    return against(problem, Exposure(position_mwh, np.minimum(surplus, dam - fee), np.maximum(deficit, dam + fee)))
+    return with_position(
+        problem, Exposure(position_mwh, np.minimum(surplus, dam - fee), np.maximum(deficit, dam + fee))
+    )
 
 
 def cost_of_selling(market: Market) -> float:

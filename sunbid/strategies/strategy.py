@@ -1,4 +1,4 @@
-"""What a strategy is."""
+"""A `Strategy`, what it may see when it controls a period, and the simple rules that strategies share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class ControlContext(NamedTuple):
 
     context: DayContext
     schedule: Schedule
-    """As planned the day before."""
+    """The schedule that was planned on the day before."""
     position_mwh: Floats
     """All that is to be delivered: contracts, the bid, and the intraday trades so far."""
     observation: Observation
@@ -36,7 +36,7 @@ class ControlContext(NamedTuple):
 
     @property
     def members(self) -> dict[str, "ControlContext"]:
-        """Of a company: each member's own, but with the whole company's position."""
+        """In a company, each member's part of this context. Each keeps the whole company's position."""
         states = self.context.split(self.state)
         return {
             key: self._replace(
@@ -104,7 +104,7 @@ def curtailed_for(current: ControlContext, flow_mwh: float) -> Target:
 
 
 def under_ceiling(target: Target, expected_pv_mwh: float, pv_mwh: float) -> Target:
-    """The target as the real PV output turns it out.
+    """The target with the curtailment that really results when the PV differs from what was expected.
 
     A set-point curtails by a ceiling on the PV, so the curtailed energy changes with that output.
     """
@@ -124,7 +124,7 @@ class Strategy:
     roles: tuple[str, ...]
     """The kinds of site that it suits."""
     bid: Callable[[DayContext, State], Proposal]
-    """From the forecasts and the battery as expected at midnight."""
+    """Makes the bid and the schedule, from the forecasts and the battery as expected at midnight."""
     control: Callable[[ControlContext], Target] = follow_schedule
     """The rule for one site in one period. Under predictive control it stands in when the solver fails."""
     predict: Callable[[ControlContext], Problem] | None = None

@@ -26,7 +26,7 @@ from sunbid.site.history import History
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, PERFECT, STRATEGIES, suitable
 from sunbid.strategies.single_price import has_single_price
 from sunbid.studies.day_forecasts import forecast_days
-from sunbid.studies.oracles import causes, knowing_dam
+from sunbid.studies.oracles import error_causes, knowing_dam
 from sunbid.studies.pool import DAYS_WORTH_A_PROCESS, ProcessPool, Task, Tick
 from sunbid.studies.results import Results, StrategyTables, joined
 
@@ -129,7 +129,9 @@ def run_strategies(
     # A trading strategy takes as long as all the others, which share much of their work.
     alone = [name for name in names if name in STRATEGIES and STRATEGIES[name].trade]
     together = [name for name in names if name not in (*alone, PERFECT)]
-    diagnostic_runs = [_Run(name) for name in alone] + [_Run(controlled, cause) for cause in causes(site) if controlled]
+    diagnostic_runs = [_Run(name) for name in alone] + [
+        _Run(controlled, cause) for cause in error_causes(site) if controlled
+    ]
     tasks: list[Task[_Outcome]] = [partial(_walk, site, history, forecasts, together)]
     tasks += [
         partial(_walk_diagnostics, site, history, forecasts, share)
@@ -145,7 +147,7 @@ def run_strategies(
     results = replace(results, prices_known=request.prices_known)
     if controlled is None:
         return results
-    steps = [_Run(controlled), *(_Run(controlled, cause) for cause in causes(site)), _Run(PERFECT)]
+    steps = [_Run(controlled), *(_Run(controlled, cause) for cause in error_causes(site)), _Run(PERFECT)]
     gap = _gap(site, [outcome.earnings[step] for step in steps])
     return replace(results, gap=gap, gap_strategy=controlled)
 
@@ -155,7 +157,7 @@ class _Run(NamedTuple):
 
     strategy: str
     cause: str | None = None
-    """If given, the forecasts are rid of this error, and of those that come before it in `causes`."""
+    """If given, the forecasts are rid of this error, and of those that come before it in `error_causes`."""
 
 
 class _Earnings(NamedTuple):
@@ -213,11 +215,11 @@ def _gap(site: Site, runs: Sequence[_Earnings]) -> dict[str, float]:
     """
     nets, luck = np.transpose(runs)
     if not has_single_price(site):
-        return dict(zip([*causes(site), "other"], np.diff(nets).tolist(), strict=True))
+        return dict(zip([*error_causes(site), "other"], np.diff(nets).tolist(), strict=True))
     # No honest strategy acts on a single price, so knowing it is worth only the lucky imbalances that were missed.
     *steps, other = np.diff(nets - luck).tolist()
     missed = float(luck[-1] - luck[0])
-    return {**dict(zip(causes(site), steps, strict=True)), "imbalance_price_error": missed, "other": other}
+    return {**dict(zip(error_causes(site), steps, strict=True)), "imbalance_price_error": missed, "other": other}
 
 
 def _walk(site: Site, history: History, forecasts: Sequence[DayForecast], names: list[str], tick: Tick) -> _Outcome:
@@ -240,7 +242,7 @@ def _walk_diagnostics(
 ) -> _Outcome:
     """Run the trading strategies, and the runs that measure each forecast error's cost by removing that error."""
     informed: dict[str | None, Sequence[DayForecast]] = {None: forecasts}
-    for cause, oracle in causes(site).items() if any(run.cause for run in diagnostic_runs) else ():
+    for cause, oracle in error_causes(site).items() if any(run.cause for run in diagnostic_runs) else ():
         forecasts = informed[cause] = [oracle(site, forecast, history.hindsight()) for forecast in forecasts]
     walks = [Walk(informed[run.cause], [run.strategy], evaluate=run.cause is None) for run in diagnostic_runs]
     days: dict[_Run, list[Settled]] = {run: [] for run in diagnostic_runs}

@@ -53,7 +53,7 @@ def knowing_load(site: Site, forecast: DayForecast, hindsight: AsOf) -> DayForec
     return replace(forecast, load=replace(certain(_actual_or(actual, forecast.load.point)), loss_mwh=loss))
 
 
-def causes(site: Site) -> dict[str, Oracle]:
+def error_causes(site: Site) -> dict[str, Oracle]:
     """The forecast errors that keep a site from `perfect`, in the order in which they are removed.
 
     Imbalance prices come before PV, since without PV errors there would be no imbalance to price. Under a single price,

@@ -49,7 +49,7 @@ class Results:
     """What lies between `gap_strategy` and `perfect`, by cause."""
     gap_strategy: str | None = None
     members: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """Of a company, a row for each strategy, member and period: the columns of `members.csv`, with `start` in UTC."""
+    """In a company, a row for each strategy, member and period: the columns of `members.csv`, with `start` in UTC."""
 
     @property
     def strategies(self) -> list[str]:

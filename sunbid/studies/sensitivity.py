@@ -19,7 +19,7 @@ COSTS = {"wear": "wear_cost_per_mwh", "tariff": "network_tariff_per_mwh"}
 _STEPS = 32
 _EDGE_HALVINGS = 7
 _SAME_SHARE, _NEARLY_SAME_SHARE = 1e-6, 0.02
-"""Of the energy moved. With curved losses the best spread of power shifts a little with every change of cost."""
+"""Schedules are the same if the energy that they move differs by less. Curved losses shift it a little at any cost."""
 _NOTHING_MWH = 1e-6
 
 
@@ -50,7 +50,7 @@ class Range(NamedTuple):
 class Sensitivity:
     varied: str
     own: SensitivityPoint
-    """At the site's own setting. Of a dated tariff, that is the last day's."""
+    """The result at the site's own setting. For a dated tariff, that is the setting on the last day."""
     points: tuple[SensitivityPoint, ...]
     ranges: tuple[Range, ...]
     idle_from: float | None

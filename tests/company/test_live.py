@@ -74,7 +74,7 @@ def test_each_member_gets_its_own_part_of_one_decision(folder, cli):
     assert 0 < points["east"]["setpoint_mw"] <= 1
     assert 0 < points["store"]["setpoint_mw"] <= 2
     store = sunbid.load_site(folder / "store")
-    point, curve = control_with_curve(store, parse_moment(now, "now", store.timezone), 6.0, give=False)
+    point, curve = control_with_curve(store, parse_moment(now, "now", store.timezone), 6.0)
     assert curve.setpoint_mw == approx(point.setpoint_mw, abs=1e-6) == approx(points["store"]["setpoint_mw"])
     assert cli("settle", folder, "--day", DAYS[0], *LATER, "--json").json["battery"] == "partly commanded"
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 from sunbid.battery.physics import Headroom
 from sunbid.battery.steering import OperatingLimits, PowerCommand, ResponseCurve, Sample, Tally, steer
-from sunbid.devices.simulator import PeriodTruth, SimulatedPlant, cloudy, restless
+from sunbid.devices.simulator import PeriodTruth, SimulatedPlant, load_with_swings, pv_with_clouds
 from tests.helpers import make_site
 
 SITE = make_site()
@@ -83,9 +83,9 @@ def test_no_aim_makes_it_pass_a_limit(seed):
     }
     grid = {"export_limit_mw": random.uniform(0, 5), "import_limit_mw": random.uniform(0, 1.5)}
     site = make_site(battery=battery, grid=grid)
-    sun = cloudy(random.uniform(0, [[0.5], [6]][seed % 2]), np.array([9.0]), 9.5, 360, 10, seed)
+    sun = pv_with_clouds(random.uniform(0, [[0.5], [6]][seed % 2]), np.array([9.0]), 9.5, 360, 10, seed)
     curve = holding(random.uniform(-3, 7), site, most_net_mw=random.choice([math.inf, -2.0, 2.0]))
-    _, plant = an_hour(curve, sun, restless(random.uniform(0, [1.0]), 360, 10, seed), site)
+    _, plant = an_hour(curve, sun, load_with_swings(random.uniform(0, [1.0]), 360, 10, seed), site)
     assert plant.breaches == 0
 
 
@@ -109,7 +109,7 @@ def test_the_simulator_counts_eating_into_a_reserve(stored, battery_mw):
 
 def test_clouds_keep_each_periods_mean_and_the_capacity():
     means = np.array([0, 1, 4, 9.2, 3, 0])
-    sun = cloudy(means, np.array([0, 1, 9, 12, 9, 0]), 9.5, 120, 30, 1)
+    sun = pv_with_clouds(means, np.array([0, 1, 9, 12, 9, 0]), 9.5, 120, 30, 1)
     assert sun.mean(axis=1) == approx(means, abs=0.01)
     assert sun.max() <= 9.5
     assert np.abs(np.diff(sun[2])).max() > 1

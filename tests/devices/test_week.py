@@ -165,7 +165,7 @@ def test_a_week_of_random_faults(tmp_path, monkeypatch, seed):
         """What control wants of the hour, asked with the true charge, and not through the link."""
         soc, sun = hours[hour]
         stored_mwh = 2 * min(max(soc, 0), 1)
-        _, curve = control_with_curve(site.site, datetime.fromtimestamp(hour, UTC), stored_mwh, give=False)
+        _, curve = control_with_curve(site.site, datetime.fromtimestamp(hour, UTC), stored_mwh)
         return curve.battery_for(sun)
 
     harmful, untold = 0, []

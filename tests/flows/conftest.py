@@ -7,7 +7,7 @@ import time
 import httpx
 import pytest
 
-from sunbid.flows.api import environment_for, start_server
+from sunbid.flows.prefect_api import environment_for, start_server
 from sunbid.system.workers import Worker
 from tests.helpers import ROOT
 

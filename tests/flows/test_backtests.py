@@ -11,10 +11,10 @@ from functools import partial
 
 import pytest
 
-from sunbid.flows.api import DEFAULTS
 from sunbid.flows.backtest import BacktestJob, backtest
 from sunbid.flows.backtest_runs import backtest_many
 from sunbid.flows.cluster import on_cluster
+from sunbid.flows.prefect_api import DEFAULTS
 from sunbid.studies.backtest import Request
 from sunbid.system.workers import ONE_THREAD
 from tests.flows.conftest import eventually, free_port

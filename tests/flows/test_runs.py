@@ -9,7 +9,7 @@ import pytest
 from sunbid.common.errors import SunbidError
 from sunbid.common.progress import silent
 from sunbid.flows import daily_runs
-from sunbid.flows.api import hosted
+from sunbid.flows.prefect_api import hosted
 from sunbid.system.workers import Worker
 from tests.flows.conftest import eventually, free_port
 from tests.flows.sites import TOMORROW, order_for, small_site

@@ -13,7 +13,15 @@ from sunbid.battery.physics import BatteryModel, State
 from sunbid.common.errors import SolverError
 from sunbid.optimize.fast import solver
 from sunbid.optimize.optimise import optimise
-from sunbid.optimize.problem import Exposure, TerminalPenalty, Trading, against, at_price, battery_alone, behind_meter
+from sunbid.optimize.problem import (
+    Exposure,
+    TerminalPenalty,
+    Trading,
+    at_price,
+    battery_alone,
+    behind_meter,
+    with_position,
+)
 from tests.batteries import LOSSLESS, assert_physical, price_lists, sites, storage
 from tests.helpers import make_site
 
@@ -174,7 +182,9 @@ def test_a_consumer_discharges_no_more_than_its_load():
 
 def test_scarce_energy_covers_the_dearest_deficit():
     position = Exposure(np.ones(2), surplus_price=np.zeros(2), deficit_price=np.array([100.0, 300]))
-    problem = against(metered(make_site(battery=LOSSLESS | {"grid_charging": False}), [0, 0], stored=0.5), position)
+    problem = with_position(
+        metered(make_site(battery=LOSSLESS | {"grid_charging": False}), [0, 0], stored=0.5), position
+    )
     assert optimise(problem).schedule.discharge_mwh.tolist() == approx([0, 0.5])
 
 
@@ -183,9 +193,9 @@ def test_with_errors_the_best_sale_is_the_quantile_that_the_prices_call_for(pric
     one, errors = np.ones(1), np.array([[-1.0], [0.0], [1.0]])
     problem = replace(metered(make_site(), [5]), available=0 * one)
     trading = Trading(price * one, price * one, 9 * one, 0 * one)
-    assert optimise(against(problem, Exposure(0 * one, 0 * one, 100 * one, errors), trading)).traded_mwh[0] == approx(
-        sold
-    )
+    assert optimise(with_position(problem, Exposure(0 * one, 0 * one, 100 * one, errors), trading)).traded_mwh[
+        0
+    ] == approx(sold)
 
 
 def test_a_schedule_that_is_not_proven_to_be_the_best_says_so(monkeypatch):

@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from sunbid.cli.options import STUDIES, FirstDay, Json, Lang, LastDay
-from sunbid.cli.portfolio import Cluster, SitePaths, Workers, check_options, distinct, finish
+from sunbid.cli.options import STUDIES, Cluster, FirstDay, Json, Lang, LastDay, Workers, check_options
+from sunbid.cli.portfolio import SitePaths, distinct_sites, report_portfolio
 from sunbid.cli.terminal import print_json, warn
 from sunbid.common.errors import SettingsError
 from sunbid.common.parsing import parse_day
@@ -47,18 +47,16 @@ def command(
     from sunbid.cli.backtest_table import print_summary
     from sunbid.flows.backtest import BacktestJob
     from sunbid.flows.backtest_runs import backtest_group, backtest_many, backtest_one
-    from sunbid.reports.folder import check_folder
     from sunbid.reports.portfolio import short_names
     from sunbid.site import load_site
     from sunbid.studies.backtest import Request
 
     request = Request(parse_day(first, "--from"), parse_day(last, "--to"), tuple(strategy or ()), prices == "known")
-    check_options(cluster, lang)
-    check_folder(out)
+    check_options(lang, out, cluster)
     if group and (prefect or cluster):
         raise SettingsError("--group runs its sites together in this process. Leave out --prefect and --cluster.")
     if len(sites) > 1 or group:
-        sites = distinct(sites)
+        sites = distinct_sites(sites)
         jobs = [
             BacktestJob(site, request, out / name, lang, workers)
             for site, name in zip(sites, short_names(sites), strict=True)
@@ -70,7 +68,7 @@ def command(
             else:
                 entries = backtest_many(jobs, prefect, cluster, workers, progress, warn)
         about = {"from": request.first, "to": request.last, "prices": prices.value}
-        finish(entries, about, out, lang, as_json, figures)
+        report_portfolio(entries, about, out, lang, as_json, figures)
         return
     load_site(sites[0])  # A wrong setting is told before any server starts.
     job = BacktestJob(sites[0], request, out, lang, workers)

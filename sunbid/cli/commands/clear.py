@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from sunbid.cli.daily_text import daily_site, print_position, print_result
-from sunbid.cli.options import STEPS, DeliveryDay, Json, Lang, Now, SitePath
+from sunbid.cli.options import STEPS, DeliveryDay, Json, Lang, Now, SitePath, check_options
 from sunbid.common.parsing import parse_day, parse_moment
 
 PANEL = STEPS
@@ -23,10 +23,7 @@ def command(
     from sunbid.services.clearing import clear
 
     site = daily_site(site_path)
-    if lang is not None:
-        from sunbid.reports.kit.language import check_language
-
-        check_language(lang)
+    check_options(lang)
     wanted = parse_day(day, "--day") if day else None
     result = clear(site, parse_moment(now, "--now", site.timezone), wanted, give=not show, lang=lang)
     print_result(site, result, as_json, lambda: print_position(site, result))

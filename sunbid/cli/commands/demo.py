@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from sunbid.cli.desk import DESK_PORT, run_here
-from sunbid.cli.options import START, Json, Lang
+from sunbid.cli.options import START, Json, Lang, check_options
 from sunbid.cli.terminal import print_json, print_warnings
 from sunbid.common.errors import SunbidError
 from sunbid.system.progress_bar import progress_bar
@@ -29,7 +29,6 @@ def command(
 ) -> None:
     """Make a simulated plant, run it daily for a week, and backtest it. Then run a small company. Needs no network."""
     from sunbid.cli.backtest_table import print_summary
-    from sunbid.cli.portfolio import check_options
     from sunbid.common.periods import DAY, days_between, local_moment
     from sunbid.flows.backtest import BacktestJob, backtest
     from sunbid.flows.daily import plan_now
@@ -39,7 +38,7 @@ def command(
     from sunbid.services.month import report_month
     from sunbid.studies.backtest import Request
 
-    check_options(None, lang)
+    check_options(lang)
     site = simulated_site(folder, *_DATA)
     days = days_between(*_LIVE)
     mornings = [local_moment(day - DAY, time(10), site.timezone) for day in days]

@@ -5,8 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from sunbid.cli.options import STUDIES, FirstDay, Json, Lang, LastDay, SitePath
-from sunbid.cli.portfolio import Workers
+from sunbid.cli.options import STUDIES, FirstDay, Json, Lang, LastDay, SitePath, Workers
 from sunbid.cli.terminal import print_json, print_table, warn
 from sunbid.common.parsing import parse_day
 from sunbid.system.progress_bar import progress_bar

@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sunbid.cli.battery_case import check_outputs
-from sunbid.cli.options import STUDIES, FirstDay, Json, Lang, LastDay, SitePath
-from sunbid.cli.portfolio import Workers
+from sunbid.cli.options import STUDIES, FirstDay, Json, Lang, LastDay, SitePath, Workers, check_options
 from sunbid.cli.terminal import print_json, print_notes, print_table, print_warnings
 from sunbid.common.parsing import parse_day
 from sunbid.system.progress_bar import progress_bar
@@ -37,7 +35,7 @@ def command(
     from sunbid.studies.green_tariff import check_span, study_green_tariff
     from sunbid.studies.pool import ProcessPool
 
-    check_outputs(out, lang)
+    check_options(lang, out)
     settings = site_on_record(require_single(load_site(site), "A study of the green tariff"))
     request = Request(parse_day(first, "--from"), parse_day(last, "--to"))
     check_span(settings, request.first, request.last)

@@ -12,14 +12,13 @@ from sunbid.cli.battery_case import (
     Out,
     PricesPath,
     SkipGaps,
-    check_outputs,
     heading,
     load_case,
     print_owners_cases,
     print_study,
 )
 from sunbid.cli.hints import with_hints
-from sunbid.cli.options import STUDIES, Json, Lang, SitePath
+from sunbid.cli.options import STUDIES, Json, Lang, SitePath, check_options
 from sunbid.cli.terminal import print_json, print_table
 from sunbid.system.progress_bar import progress_bar
 
@@ -56,7 +55,7 @@ def command(
     from sunbid.services.investment import lifetime_result, with_foresight_of
     from sunbid.studies.lifetime.study import lifetime
 
-    check_outputs(out, lang)
+    check_options(lang, out)
     case = load_case(site, prices, hints, first, last, skip_gaps)
     if backtest:
         case = replace(case, site=with_foresight_of(case.site, backtest))

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from sunbid.cli.daily_text import print_plan, print_result
-from sunbid.cli.options import STEPS, DeliveryDay, Json, Lang, Now, SitePath
+from sunbid.cli.options import STEPS, DeliveryDay, Json, Lang, Now, SitePath, check_options
 from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.system.garbage import collect_seldom
 from sunbid.system.progress_bar import progress_bar
@@ -31,10 +31,7 @@ def command(
     site, alarms = working_site(site_path)
     wanted = parse_day(day, "--day") if day else None
     moment = None if now is None else parse_moment(now, "--now", site.timezone)
-    if lang is not None:
-        from sunbid.reports.kit.language import Language
-
-        Language.of(site, lang)  # A wrong flag is refused before any work.
+    check_options(lang)
     with progress_bar() as progress:
         planned = plan_now(site, moment, wanted, alarms=alarms, force=force, lang=lang, progress=progress)
     print_result(site, planned, as_json, lambda: print_plan(planned))

@@ -10,8 +10,8 @@ from typing import Annotated
 import typer
 
 from sunbid.cli.daily_text import print_days, print_plan, print_result
-from sunbid.cli.options import DAILY, DeliveryDay, Json, Lang, Now
-from sunbid.cli.portfolio import Cluster, SitePaths, Workers, check_options, distinct, finish
+from sunbid.cli.options import DAILY, Cluster, DeliveryDay, Json, Lang, Now, Workers, check_options
+from sunbid.cli.portfolio import SitePaths, distinct_sites, report_portfolio
 from sunbid.common.errors import SunbidError
 from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.common.progress import silent
@@ -35,18 +35,16 @@ def command(
     """The daily flow: read, settle, train, write tomorrow's bid, and notify. Exits 1 if one of several sites fails."""
     from sunbid.flows.daily_runs import entry_of, run_sites
     from sunbid.flows.run_state import RunRequest
-    from sunbid.reports.folder import check_folder
     from sunbid.services.settings.last_good import working_site
 
     wanted = parse_day(day, "--day") if day else None
-    check_options(cluster, lang)
-    check_folder(out if len(sites) > 1 else None)
-    requests = [RunRequest(path, wanted, _moment(path, now), force, lang) for path in distinct(sites)]
+    check_options(lang, out if len(sites) > 1 else None, cluster)
+    requests = [RunRequest(path, wanted, _moment(path, now), force, lang) for path in distinct_sites(sites)]
     with progress_bar() as progress:
         # A log gets no line for each step of a single site.
         states = run_sites(requests, progress if len(sites) > 1 or sys.stderr.isatty() else silent, cluster, workers)
     if len(sites) > 1:
-        finish(list(map(entry_of, requests, states)), {}, out, lang, as_json)
+        report_portfolio(list(map(entry_of, requests, states)), {}, out, lang, as_json)
         return
     [state] = states
     if state.planned is None:

@@ -10,13 +10,12 @@ from sunbid.cli.battery_case import (
     Out,
     PricesPath,
     SkipGaps,
-    check_outputs,
     heading,
     load_case,
     print_study,
 )
 from sunbid.cli.hints import with_hints
-from sunbid.cli.options import STUDIES, Json, Lang, SitePath
+from sunbid.cli.options import STUDIES, Json, Lang, SitePath, check_options
 from sunbid.cli.terminal import print_table
 from sunbid.system.progress_bar import progress_bar
 
@@ -50,7 +49,7 @@ def command(
     from sunbid.studies.reserve_value import reserve_values
     from sunbid.studies.sensitivity import sensitivity
 
-    check_outputs(out, lang)
+    check_options(lang, out)
     case = load_case(site, prices, hints, first, last, skip_gaps)
     page = None
     with progress_bar() as progress:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from sunbid.cli.desk import DESK_PORT, LOOPBACK, AccountsFile, Host, PublicUrl, run_beside, with_desk_sites
-from sunbid.cli.options import DAILY, Json
-from sunbid.cli.portfolio import SitePaths, Workers, distinct
+from sunbid.cli.options import DAILY, Json, Workers
+from sunbid.cli.portfolio import SitePaths, distinct_sites
 from sunbid.cli.terminal import print_json, print_table, warn
 from sunbid.common.errors import SunbidError
 
@@ -50,7 +50,7 @@ def command(
     desk: AbstractContextManager[None] = nullcontext()
     if has_desk:
         desk = run_beside(paths, web_port or DESK_PORT, as_json, host=host, public_url=public_url, accounts=accounts)
-    served = _ServedSites(distinct(paths), has_desk)
+    served = _ServedSites(distinct_sites(paths), has_desk)
 
     def ready(address: str | None, tables: Sequence["Timetable"]) -> None:
         if as_json:

@@ -7,8 +7,7 @@ import typer
 
 from sunbid.cli.backtest_table import counted
 from sunbid.cli.battery_case import Out, print_owners_cases
-from sunbid.cli.options import STUDIES, Json, Lang, SitePath
-from sunbid.cli.portfolio import Cluster, Workers, check_options
+from sunbid.cli.options import STUDIES, Cluster, Json, Lang, SitePath, Workers, check_options
 from sunbid.cli.terminal import print_json, print_notes, print_table, print_warnings
 from sunbid.common.parsing import parse_day
 from sunbid.system.progress_bar import progress_bar
@@ -41,14 +40,12 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Find how large a battery to buy, by running each size on the site's history."""
-    from sunbid.reports.folder import check_folder
     from sunbid.reports.kit import Language
     from sunbid.services.investment import size_battery, sizing_result
     from sunbid.site import load_site
     from sunbid.site.company import require_single
 
-    check_options(cluster, lang)
-    check_folder(out)
+    check_options(lang, out, cluster)
     settings = require_single(load_site(site), "A study of sizes")
     language = Language.of(settings, lang)
     first_day = parse_day(first, "--from") if first else None

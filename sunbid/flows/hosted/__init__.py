@@ -2,7 +2,7 @@
 
 import os
 
-from sunbid.flows.api import DEFAULTS
+from sunbid.flows.prefect_api import DEFAULTS
 
 for _name, _value in DEFAULTS.items():
     os.environ.setdefault(_name, _value)

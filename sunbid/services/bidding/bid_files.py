@@ -222,7 +222,7 @@ def _csv(site: Site, starts: pd.DatetimeIndex, columns: dict[str, Floats]) -> st
 
 
 def _write(path: Path, content: str | bytes) -> Path:
-    """Leaves a file that is already right alone, so that a program that watches it sees no change."""
+    """Write a file unless it has this content already, so that a program that watches it sees no needless change."""
     with suppress(OSError):
         if path.read_bytes() == (content.encode() if isinstance(content, str) else content):
             return path

@@ -44,7 +44,7 @@ class PlanRequest:
     now: datetime
     force: bool
     notes: tuple[Note, ...] = ()
-    """For the day's page."""
+    """The notes of the earlier steps, for the day's page."""
     store_failures: tuple[Note, ...] = ()
     """One for each way of opening the store that has failed."""
 
@@ -114,7 +114,7 @@ class Candidate:
     plan: Plan | None
     """None if no schedule could be made."""
     fault: Note | None = None
-    """Why, unless the solver merely found none in its time."""
+    """Why there is no plan. It is None if the solver only ran out of time, or found no schedule."""
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,7 @@ class DiskCache:
 
 
 def _seal(key: str, content: bytes) -> bytes:
-    """Changes with any damage, and with any code or library that the model was made by."""
+    """A checksum that changes if the file is damaged, or if the code or a library that made the model changes."""
     digest = hashlib.sha256(f"{code_digest()} {library_versions()} {key}".encode())
     digest.update(content)
     return digest.digest()
@@ -67,7 +67,7 @@ def _seal(key: str, content: bytes) -> bytes:
 
 @cache
 def code_digest(package: Path = Path(models.__file__).parent) -> str:
-    """Of the forecasts' source. An install from git can change what a model holds without a new version number."""
+    """A digest of the forecasts' source code, which an install from git can change without a new version number."""
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(package.rglob("*.py")))).hexdigest()
 
 

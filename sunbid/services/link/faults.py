@@ -10,7 +10,7 @@ import math
 from sunbid.battery.steering import OperatingLimits, Sample
 from sunbid.common.notes import Note
 from sunbid.devices.plant import CeilingError, DeviceError
-from sunbid.devices.watch import ChargeTracker, MeterWatch, Persistence, ResponseWatch, is_at_rest, is_near_the_end
+from sunbid.devices.watch import ChargeTracker, Debounce, MeterWatch, ResponseWatch, is_at_rest, is_near_the_end
 from sunbid.services.link.state import FAULT_NAMES
 
 _TRIAL_SHARE = 0.1
@@ -28,7 +28,7 @@ class Faults:
 
     Args:
         limits: The site's own limits.
-        stale_seconds: The unit of all patience. A fault must last once or twice as long, and stay away twice as long.
+        stale_seconds: A fault counts once it has lasted this long, or twice as long. It ends after twice as long.
         others_steer: True if the link does not itself decide the battery's power at each step.
         now: When the link starts.
     """
@@ -40,11 +40,11 @@ class Faults:
         self.charge = ChargeTracker(limits, stale_seconds)
         self.meter = MeterWatch(limits, 2 * stale_seconds, others_steer)
         self.response = ResponseWatch(limits, stale_seconds)
-        self._unconfirmed = Persistence(stale_seconds)
-        self._no_ceiling = Persistence(2 * stale_seconds)
-        self._over_export = Persistence(2 * stale_seconds)
-        self._derated = Persistence(2 * stale_seconds)
-        self._unwritten = Persistence(2 * stale_seconds)
+        self._unconfirmed = Debounce(stale_seconds)
+        self._no_ceiling = Debounce(2 * stale_seconds)
+        self._over_export = Debounce(2 * stale_seconds)
+        self._derated = Debounce(2 * stale_seconds)
+        self._unwritten = Debounce(2 * stale_seconds)
         self._refusal: str | None = None
         """Why commands are not taken, once that has lasted."""
         self._suspended_at: float | None = None
@@ -65,14 +65,14 @@ class Faults:
         return self._suspended_at is not None
 
     def permitted_mw(self, now: float) -> float:
-        """The most that the battery may be told: all, nothing, or a little on a trial."""
+        """The most power that may be commanded: any, none while the battery is suspended, or a little on a trial."""
         if self._suspended_at is None:
             return math.inf
         spans = (now - self._suspended_at) / self._stale % (_REST_SPANS + _TRIAL_SPANS)
         return 0.0 if spans < _REST_SPANS else max(_TRIAL_SHARE * self._limits.rated_mw, self._limits.least_mw)
 
     def see(self, name: str, note: Note, now: float) -> None:
-        """The fault is there now. It keeps its first figures, so that its alarm does not change at every step."""
+        """Note that a fault is there now. It keeps its first figures, so that its alarm does not change each step."""
         earlier = self.present(now).get(name)
         self._seen[name] = earlier if earlier and earlier.template == note.template else note, now
 

@@ -59,7 +59,7 @@ class LinkLoop:
         self.faults = Faults(self._limits, self._stale, plant.steers_itself or not self._writing, now.monotonic)
         self.measured = Measurement(site, plant, self.faults, books, reverts, now)
         self.answer: Answer | None = None
-        """Control's latest, which may be for the period before."""
+        """Control's latest answer, which may be for the period before."""
         self._stepped_at = now
         self._asked_at = now.monotonic
         self._mode_read_at = -math.inf
@@ -258,7 +258,7 @@ class LinkLoop:
         curve: ResponseCurve | None = None,
         expected: PowerRange | None = None,
     ) -> DeviceError | None:
-        """Gives the error if the command, or only its PV ceiling, was not taken."""
+        """Send a command, unless in shadow mode. Gives the error if it, or only its PV ceiling, was not taken."""
         refusal = None
         try:
             if self._writing:

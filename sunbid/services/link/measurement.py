@@ -5,7 +5,7 @@ import math
 from sunbid.battery.steering import HOUR, OperatingLimits, PowerCommand, Sample, Tally, at_rest, seconds_to_limit
 from sunbid.common.notes import Note
 from sunbid.devices.plant import DeviceError, Instant, Plant
-from sunbid.devices.watch import impossible
+from sunbid.devices.watch import impossible_reading
 from sunbid.services.link.books import LinkBooks
 from sunbid.services.link.faults import Faults
 from sunbid.services.link.periods import PeriodCounter, record_of
@@ -22,7 +22,7 @@ class Measurement:
     Args:
         site: The settings at the start.
         plant: The devices.
-        faults: Has the watches.
+        faults: Holds the watches that judge the readings.
         books: Takes what is to be written.
         reverts: Whether the battery has been seen to come to rest by itself when commands stop.
         now: The start.
@@ -40,7 +40,7 @@ class Measurement:
         self._period_fault: Note | None = None
         self.counter = PeriodCounter(site, 60, now)
         self.command = at_rest(self._limits)
-        """The last that the device took. In shadow mode, the last that would have been sent."""
+        """The last command that the device took. In shadow mode, it is the last that would have been sent."""
         self.sample: Sample | None = None
         """The last good readings, with the charge that the link believes."""
         self.correction_mwh = 0.0
@@ -72,7 +72,7 @@ class Measurement:
         self._period_fault = self._faults.gravest(now.monotonic) or self._period_fault
         try:
             sample = self._plant.read(now)
-            if cause := impossible(self._limits, sample):
+            if cause := impossible_reading(self._limits, sample):
                 raise DeviceError(cause)
         except DeviceError as error:
             self._faults.charge.run(assumed_mw, seconds, is_measured=not self.is_stale(now))

@@ -17,7 +17,7 @@ _METER_NOISE = 0.0025
 _CLOCK_STEP_SECONDS = 1.0
 """If the two clocks part by more than this between two steps, the time of day has been set."""
 _LONGEST_GAP_SECONDS = 7 * 86_400
-"""After a longer gap, as when the clock is set by years, only so much is put on the record as unknown."""
+"""At most this much of a gap is booked as unknown, since a wrong clock can make one of years."""
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class PeriodCounter:
         return ended
 
     def _set_back(self, was: float, now: float) -> list[Tally]:
-        """Nobody knows to which period the time that is lived twice belongs, so it counts as unknown."""
+        """Handle a clock that was set back. The time that comes twice fits no one period, so it counts as unknown."""
         left = self.tally
         _rewind(left, was, max(now, left.start))
         if now >= left.start:

@@ -93,7 +93,7 @@ class Reporter:
         self.state = BatteryNow("starting")
 
     def take_over(self, now: Instant) -> BatteryNow:
-        """The state that the last link left. If that one was killed, it is told, as an alarm that ends at once."""
+        """The state that the last link left. If that link was killed, an alarm is raised and at once ended."""
         moment = datetime.fromtimestamp(now.unix, UTC)
         before = battery_now(self._site, moment)
         if before.writing and before.state != "stopped":
@@ -149,7 +149,7 @@ def _steer(site: Site, plant: Plant, reverts: bool, stop: threading.Event, show:
 
 
 def _put_to_rest(site: Site, link: LinkLoop) -> Note | None:
-    """Gives what is wrong, unless the battery is measured at rest within `stale_seconds`."""
+    """Command rest until the battery is measured at rest. After `stale_seconds`, give up and say what is wrong."""
     deadline = time.monotonic() + site.link.stale_seconds
     while (failure := link.rest(Instant.now())) and time.monotonic() < deadline:
         time.sleep(min(site.link.step_seconds, 1.0))

@@ -1,4 +1,4 @@
-"""Asking control what each period needs. This only reads, so a store that takes no writes stops no sale."""
+"""Asking control what each period needs. This only reads, so the battery runs on if the store takes no writes."""
 
 import math
 from contextlib import suppress
@@ -101,7 +101,7 @@ class SetPoints:
 
     def _answer(self, question: Question, now: Instant) -> None:
         within_period = min(max(now.unix, question.start), question.end - 1)
-        point, curve = control_with_curve(self.site, moment_at(within_period), question.opening_mwh, give=False)
+        point, curve = control_with_curve(self.site, moment_at(within_period), question.opening_mwh)
         self.minutes = point.minutes
         self.answer = Answer(question, point, curve)
         self.failure = None

@@ -22,7 +22,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, local_text
 from sunbid.common.progress import Progress, silent
 from sunbid.devices.plant import Instant
-from sunbid.devices.simulator import PeriodTruth, SimulatedPlant, cloudy, restless
+from sunbid.devices.simulator import PeriodTruth, SimulatedPlant, load_with_swings, pv_with_clouds
 from sunbid.devices.table import load_table
 from sunbid.models.forecasts import DayForecast
 from sunbid.services.books.plan_record import load_plans
@@ -137,8 +137,8 @@ def sun_and_load(
     clear = np.nanmax([pv, *earlier], axis=0)
     steps = round(forecast.minutes * 60 / step_seconds)
     seed = forecast.day.toordinal()
-    sun = cloudy(pv / hours, clear / hours, site.pv.capacity_mw if site.pv else 0.0, steps, step_seconds, seed)
-    return sun, restless(load / hours, steps, step_seconds, seed), notes
+    sun = pv_with_clouds(pv / hours, clear / hours, site.pv.capacity_mw if site.pv else 0.0, steps, step_seconds, seed)
+    return sun, load_with_swings(load / hours, steps, step_seconds, seed), notes
 
 
 def limits_in(context: DayContext, period: int) -> tuple[float, Headroom | None]:

@@ -54,10 +54,10 @@ class BatteryNow:
     """The mean that the period is heading for at the meter."""
     period_start: datetime | None = None
     commanded_mwh: float = 0.0
-    """In that period so far."""
+    """The energy that has been commanded in that period so far."""
     alarm: Note | None = None
     notes: tuple[Note, ...] = ()
-    """Control's, on the present period."""
+    """Control's notes on the present period."""
     period_minutes: int | None = None
     battery_mwh: float = 0.0
     """The net discharge in the period so far: measured, but for `unknown_seconds`, in which it is assumed."""

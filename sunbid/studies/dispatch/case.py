@@ -37,7 +37,7 @@ class Case:
     """What the battery studies run on. The arrays hold the periods of `days` only, and have no gaps."""
 
     site: Site
-    """With the role `storage`, whatever role it was given."""
+    """The site with the role `storage`, whatever its own role is."""
     minutes: int
     days: tuple[Day, ...]
     starts: pd.DatetimeIndex
@@ -186,7 +186,7 @@ def _gap(source: str, day: Day, starts: pd.DatetimeIndex, columns: dict[str, Flo
 
 
 def _as_storage(site: Site) -> Site:
-    """A consumer's battery offsets its load, so the ban on exports does not hold it back."""
+    """The site as a battery alone. A consumer's export limit is lifted, since its battery offsets the load."""
     grid = site.grid.model_copy(update={"export_limit_mw": None}) if site.market.role == "consumer" else site.grid
     # A plant or a factory pays its monthly fee with or without the battery.
     market = site.market if site.market.role == "storage" else site.market.throughout("monthly_fee", 0.0)

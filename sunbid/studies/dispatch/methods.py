@@ -1,4 +1,4 @@
-"""The Python call, and how it runs a case by the MILP or by a rule of thumb."""
+"""`sunbid.dispatch`, which runs a battery on known prices by the MILP or by a rule of thumb."""
 
 import time
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from sunbid.studies.dispatch.run import DispatchRun
 METHODS = ("milp", *RULES)
 LONGEST_LOOK_AHEAD = 31
 _NEAR_SHARE = 1e-3
-"""Of the capacity: a day that ends within this of `soc_final` has met it."""
+"""A day that ends within this share of the capacity from `soc_final` has met it."""
 
 
 def dispatch(
@@ -88,7 +88,7 @@ def run_methods(
 
 
 def optimal_run(case: Case, look_ahead: int = 1, progress: Progress = silent) -> DispatchRun:
-    """Every day by the MILP."""
+    """Schedule every day of the case by the MILP."""
     battery = case.site.battery
     run = DispatchRun(case, BatteryModel.of(case.site, case.minutes), battery.initial_mwh)
     wear = battery.wear_per_mwh()

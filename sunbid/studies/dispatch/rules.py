@@ -25,7 +25,7 @@ class RuleSchedule(NamedTuple):
     """What a rule of thumb asks for, before the battery's limits are applied."""
 
     shares: Floats
-    """Of full power in each period: discharging if positive, charging if negative."""
+    """The share of full power in each period: discharging if positive, and charging if negative."""
     ranks: Floats
     """From 0 to 1. Where the battery cannot do all of it, the periods with the lowest rank come first."""
 

@@ -29,7 +29,7 @@ class Life:
     """The arrays have a value for each day."""
 
     cash: Floats
-    """Before upkeep. Wear is no cash: it shows as a shorter life."""
+    """The gain before upkeep. Wear is not taken off, because it shows as a shorter life."""
     cycles: Floats
     health: Floats
     ageing: Ageing
@@ -75,7 +75,7 @@ def repeatable(case: Case) -> Case:
 
 
 def nth_lap(case: Case, lap: int) -> Case:
-    """The case as it is run for that time, counted from 0: with the reserves that hold so long after its first day."""
+    """The case for one repeat of its prices, counted from 0. It has only the reserves that are in force by then."""
     first, last = case.days[0].date, case.days[-1].date
     elapsed = lap * (last - first + DAY)
     reserves = []
@@ -94,7 +94,7 @@ def daily_cash(run: DispatchRun) -> Floats:
     return run.by_day(fees + economics_of(run.case.site).foresight_share * (money["net"] - fees))
 
 
-def live(case: Case, policy: Policy, report: Callable[[float], None]) -> Life:
+def run_life(case: Case, policy: Policy, report: Callable[[float], None]) -> Life:
     """Run `policy` to the end of life (Shabani, section 2.3). `report` is told the share of the life that is spent."""
     site = case.site
     battery = case.site.battery

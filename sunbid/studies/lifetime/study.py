@@ -8,7 +8,7 @@ from sunbid.common.notes import Note
 from sunbid.common.progress import Progress, silent
 from sunbid.studies.dispatch.case import Case
 from sunbid.studies.economics import OwnersCase, economics_of, owners_cases
-from sunbid.studies.lifetime.life import LONGEST_YEARS, Life, Policy, live, repeatable
+from sunbid.studies.lifetime.life import LONGEST_YEARS, Life, Policy, repeatable, run_life
 from sunbid.studies.lifetime.search import CycleSearch
 from sunbid.studies.lifetime.wear import Estimate, estimates
 
@@ -56,7 +56,7 @@ def lifetime(case: Case, policy: str = "milp", wear: float | None = None, progre
         progress("Running to the end of life, %", int(100 * (len(lives) + share) / len(policies)), 100)
 
     for price, control in policies.items():
-        lives[price] = live(case, control, report)
+        lives[price] = run_life(case, control, report)
     report(0.0)
     wear, life = max(lives.items(), key=lambda pair: pair[1].appraisal.npv)
     notes = (*case.notes, *life.notes)

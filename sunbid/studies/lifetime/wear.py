@@ -33,7 +33,10 @@ class Estimate(NamedTuple):
 
 
 def estimates(case: Case, progress: Progress) -> list[Estimate]:
-    """By rising price. A cycle's true cost is the later cycles that it uses up, so their margin sets the scale."""
+    """The estimated NPV at each of many wear prices, from the lowest up.
+
+    A cycle's true cost is the later cycles that it uses up, so the prices are tried in steps of what a cycle earns.
+    """
     tried = {0.0: estimate(case, 0.0)}
     step = _STEP * max(tried[0.0].margin_per_mwh, 0.0)
     total = _FIRST_STEPS + 2 * _PEAKS

@@ -23,7 +23,7 @@ class SizedLife:
 
     site: Site
     first_day: date
-    """Of the run, and of the life."""
+    """The first day of the run, on which the life begins too."""
     days_run: int
     closing_health: float
     trading_gain: pd.Series
@@ -33,7 +33,7 @@ class SizedLife:
 
     @cached_property
     def daily_gain(self) -> Floats:
-        """For each day of the life. The reserves add their gain in proportion to the fees contracted for that day."""
+        """The gain on each day of the life. Reserves add to it in proportion to the fees contracted for that day."""
         fees = self._contracted_fees(self.first_day.toordinal() + np.arange(len(self._health)))
         fees_run = self._contracted_fees(np.array([day.toordinal() for day in self.reserve_gain.index])).sum()
         gain_per_fee = self.reserve_gain.sum() / fees_run if fees_run else 0.0
@@ -65,7 +65,7 @@ class SizedLife:
 
     @cached_property
     def _health(self) -> Floats:
-        """On each day of the life. Under steady use, both kinds of fade grow with the square root of time."""
+        """The health on each day of the life. Under steady use, both kinds of fade grow with the root of time."""
         fade_rate = (1 - self.closing_health) / math.sqrt(self.days_run)
         days = math.ceil(((1 - economics_of(self.site).end_of_life_soh) / fade_rate) ** 2)
         return 1 - fade_rate * np.sqrt(np.arange(min(days, _LONGEST_LIFE_YEARS * DAYS_A_YEAR)))

@@ -1,6 +1,6 @@
 """Runs the site's daily choice on its history with batteries of many sizes, all on the same forecasts."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -24,7 +24,7 @@ from sunbid.site.contracts import reserve_fault
 from sunbid.site.history import History
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 from sunbid.studies.backtest import Request, checked_days
-from sunbid.studies.day_forecasts import forecast_days
+from sunbid.studies.day_forecasts import Spread, forecast_days
 from sunbid.studies.economics import DAYS_A_YEAR, OwnersCase
 from sunbid.studies.pool import ProcessPool, Tick
 from sunbid.studies.sizing.bounds import Bounds, bounds
@@ -47,7 +47,7 @@ class Outcome(NamedTuple):
     over_limit_mwh: float
     health: float
     warnings: tuple[Note, ...]
-    """The first of each kind."""
+    """The first warning of each kind."""
     daily_cash: pd.Series
     """Each settled day's net before wear. Wear is no cash: the battery's price stands for it."""
 
@@ -62,7 +62,7 @@ class SizePoint:
     net: float
     gain: float
     gain_pct: float | None
-    """Of the bill or the net without a battery."""
+    """The gain in per cent of the bill, or of the net, without a battery."""
     curtailed_mwh: float
     over_limit_mwh: float
     cycles: float
@@ -88,7 +88,7 @@ class Sizing:
     points: tuple[SizePoint, ...]
     notes: tuple[Note, ...]
     owners_cases: tuple[OwnersCase, ...] = ()
-    """Of the size with the highest NPV."""
+    """The owner's cash in each scenario, for the size with the highest NPV."""
     file_notes: tuple[Note, ...] = ()
 
     @property
@@ -100,10 +100,6 @@ class Sizing:
     def best(self) -> SizePoint | None:
         """The size with the highest NPV, even if that is a loss. None without `[economics]`."""
         return max(self.points, key=lambda point: point.npv or 0.0) if self.site.economics else None
-
-
-Spread = Callable[[Sequence[Callable[[], Outcome]]], list[Outcome]]
-"""Runs the sizes on a cluster, in place of the process pool."""
 
 
 def default_span(site: Site, history: History, last: date | None = None) -> tuple[date, date]:

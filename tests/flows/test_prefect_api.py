@@ -1,6 +1,6 @@
 import pytest
 
-from sunbid.flows.api import configured_api
+from sunbid.flows.prefect_api import configured_api
 
 URL = "http://127.0.0.1:1/api"
 
