@@ -1,5 +1,6 @@
 """Days and times as a user types them, on the command line, in the desk or in Python."""
 
+import re
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,18 @@ def parse_day(text: str, flag: str) -> date:
     if not 1980 <= day.year <= 2200:
         raise SettingsError(Note("{text} is outside the years 1980 to 2200.", {"text": text}), file=flag, field=flag)
     return day
+
+
+def is_month(text: str) -> bool:
+    return re.fullmatch(r"(19[89]|2[01][0-9])[0-9]-(0[1-9]|1[0-2])", text) is not None
+
+
+def parse_month(text: str, flag: str) -> date:
+    """The first day of a month, as given to `flag`."""
+    if not is_month(text):
+        note = Note("{text} is not a month. Write it as 2025-03.", {"text": repr(text)})
+        raise SettingsError(note, file=flag, field=flag)
+    return date.fromisoformat(f"{text}-01")
 
 
 def parse_moment(text: str | None, flag: str, timezone: str) -> datetime:

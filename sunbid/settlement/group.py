@@ -63,8 +63,8 @@ def member_shares(ledger: Ledger, prices: Actuals, conduct: Mapping[str, Conduct
     - `imbalance_cost`: its part, by `share_costs`, of what the forecasts' errors would have cost together had every
       battery kept to its plan. What the position differs from the plans by is put down to the plants, by their output.
     - `balancing_gain`: what leaving the plans saved of that cost, shared by how far each member moved.
-    - `trading_gain`: what contracts and trades brought beyond the day-ahead price, less the market's fees. It is shared
-      by the energy that passed each meter in the day.
+    - `trading_gain`: what contracts and trades brought beyond the day-ahead price, less the market's fees and any levy.
+      It is shared by the energy that passed each meter in the day.
     - `reserve_income`, `own_costs`: its own reserves, less their penalties; and its own network tariff and wear.
     """
     total = ledger.total
@@ -98,7 +98,7 @@ def green_share(money: Mapping[str, Floats]) -> dict[str, Floats]:
     lines = dict.fromkeys(SHARE_IN + SHARE_OUT, 0 * money["net"])
     lines["energy_value"] = money["green_tariff_revenue"] + money["dam_sales"] - money["dam_purchases"]
     lines["imbalance_cost"] = money["green_tariff_charge"]
-    lines["own_costs"] = money["tariff"] + money["wear"] + money["fees"]
+    lines["own_costs"] = money["tariff"] + money["wear"] + money["fees"] + money["revenue_levy"]
     return _with_net(lines)
 
 

@@ -15,7 +15,14 @@ from sunbid.settlement.terms import Terms
 from sunbid.site.market import Market
 
 _AGREED_IN = ("contract_sales", "green_tariff_revenue", "reserve_fee", "reserve_energy")
-_AGREED_OUT = ("contract_purchases", "green_tariff_charge", "reserve_penalty", "monthly_fee", "peak_charge")
+_AGREED_OUT = (
+    "contract_purchases",
+    "green_tariff_charge",
+    "reserve_penalty",
+    "monthly_fee",
+    "peak_charge",
+    "revenue_levy",
+)
 AGREED_MWH = ("contract_mwh", "activated_mwh", "deviation_mwh", "peak_mwh")
 """Sold by contract or at the green tariff; called from a reserve; charged for by the Guaranteed Buyer; and the
 month's highest import so far."""
@@ -141,7 +148,10 @@ def settle_party(party: SiteDay) -> Ledger:
         "wear": metered["wear"],
         **agreed,
     }
-    net = sum(money[kind] for kind in MONEY_IN) - sum(money[kind] for kind in MONEY_OUT)
+    revenue = sum(money[kind] for kind in MONEY_IN)
+    if market.revenue_levy_share:
+        money["revenue_levy"] = np.asarray(revenue * market.revenue_levy_share)
+    net = revenue - sum(money[kind] for kind in MONEY_OUT)
     energy = {"export_mwh": export, "imbalance_mwh": imbalance, "intake_mwh": metered["intake_mwh"]}
     return Ledger({**energy, **money, "net": np.asarray(net)}, sites)
 

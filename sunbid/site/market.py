@@ -23,6 +23,8 @@ class Rates(Section):
     peak_charge_per_mw: float | None = Field(None, ge=0)
     intraday_spread_per_mwh: float | None = Field(None, ge=0)
     imbalance_margin: float | None = Field(None, ge=0, lt=1)
+    revenue_levy_share: float | None = Field(None, ge=0, lt=1)
+    vat_share: float | None = Field(None, ge=0, lt=1)
     time_of_use_prices: tuple[float, ...] | None = Field(None, min_length=24, max_length=24)
 
     @property
@@ -107,6 +109,10 @@ class Market(Section):
     peak_charge_per_mw: float = setting(
         0.0, "per MW", "A consumer's charge on each month's highest import, as the mean of a period.", ge=0
     )
+    revenue_levy_share: float = setting(
+        0.0, "share", "A levy on all money that comes in, such as an excise. It lowers the net.", ge=0, lt=1
+    )
+    vat_share: float = setting(0.0, "share", "The VAT that a month's account adds. No net includes it.", ge=0, lt=1)
     rates: DatedRates = setting(
         (), "", f"Rates that change on a day. An entry may give {', '.join(f'`{key}`' for key in DATED_KEYS)}."
     )

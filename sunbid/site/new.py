@@ -20,6 +20,7 @@ _CAPS = (
     ("2026-05-01", "15000", _CHECKED),
 )
 _FLOOR = f"floor_price = 10.0  # {_CHECKED}"
+_VAT = "vat_share = 0.2  # For the month's account. Prices and rates are given without it."
 
 
 class _Tariffs(NamedTuple):
@@ -76,9 +77,10 @@ def without_battery(settings: str) -> str:
 
 
 def with_ukraine(settings: str, role: str, distribution_per_mwh: float = 0.0) -> str:
-    """An example's text with Ukraine's price floor, caps and dated rates."""
+    """An example's text with Ukraine's VAT, price floor, caps and dated rates."""
     if "\nfloor_price" not in settings:
         settings = settings.replace("\n[market]\n", f"\n[market]\n{_FLOOR}\n")
+    settings = settings.replace("\n[market]\n", f"\n[market]\n{_VAT}\n")
     return f"{settings}\n{_ukraine_tables(distribution_per_mwh, on_exchange=role != 'consumer')}"
 
 

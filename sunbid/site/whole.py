@@ -19,6 +19,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, clock_hours, local_moment, to_seconds
 from sunbid.common.translatable import Translatable
 from sunbid.site.battery import NO_BATTERY, Battery
+from sunbid.site.budget import Budgets
 from sunbid.site.contracts import Contract, GreenTariff, Reserve, reserve_fault
 from sunbid.site.economics import Economics
 from sunbid.site.feeds import Feeds
@@ -54,6 +55,7 @@ class Site(Section):
     forecast: ForecastSettings = Field(default_factory=ForecastSettings)
     prices: PriceSettings = Field(default_factory=PriceSettings)
     economics: Economics | None = None
+    budget: Budgets = ()
     outages: tuple[Outage, ...] = ()
     reserves: tuple[Reserve, ...] = ()
     contracts: tuple[Contract, ...] = ()

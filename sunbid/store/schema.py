@@ -279,6 +279,15 @@ UPDATE rulings SET batch = entry.first
 ALTER TABLE control_steps ADD COLUMN setpoint_mw REAL;
 ALTER TABLE control_steps ADD COLUMN unknown INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE control_steps ADD COLUMN member TEXT NOT NULL DEFAULT '';
+CREATE TABLE closings (
+    id INTEGER PRIMARY KEY,
+    month TEXT NOT NULL,
+    closed_at INTEGER NOT NULL,
+    closed_by TEXT NOT NULL,
+    last_rows TEXT NOT NULL,
+    settings_id INTEGER NOT NULL REFERENCES settings,
+    battery TEXT NOT NULL
+);
 CREATE VIEW imports_in_force AS SELECT * FROM imports
     WHERE NOT withdrawn AND id NOT IN (SELECT fact_id FROM withdrawals WHERE fact_table = 'imports');
 CREATE VIEW positions_in_force AS SELECT * FROM positions

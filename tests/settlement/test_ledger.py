@@ -21,6 +21,12 @@ def ledger(market=None, wear=0.0, intake=0.0, **given):
     return settle(Market(**(market or {})), trades, actuals, wear, intake)
 
 
+def test_the_levy_is_a_share_of_all_that_comes_in_and_vat_is_no_part_of_the_net():
+    money = ledger({"revenue_levy_share": 0.032, "vat_share": 0.2}, bid_mwh=[10, -1], pv_mwh=[15, 0], load_mwh=[0, 1])
+    assert money["revenue_levy"] == approx([0.032 * (10 * 100 + 5 * 40), 0])
+    assert money["net"] == approx([1200 - 38.4, -100])
+
+
 def random_day(seed):
     random = np.random.default_rng(seed)
     flow, pv, dam = random.uniform(-1, 1, 24), random.uniform(0, 5, 24), random.uniform(-50, 200, 24)

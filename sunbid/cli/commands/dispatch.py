@@ -35,6 +35,7 @@ _ROWS = {
     "monthly_fee": "Monthly fee",
     "fees": "Market fees",
     "tariff": "Network tariff",
+    "revenue_levy": "Levy on revenue",
     "wear": "Wear",
     "net": "Net",
 }

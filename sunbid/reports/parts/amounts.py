@@ -58,7 +58,7 @@ def _sources(ledger: Ledger) -> dict[str, float]:
         "reserve": reserve - ledger["activated_mwh"] * dam,
         "contracts": contracts - ledger["contract_mwh"] * dam,
         "peak": -ledger["peak_charge"],
-        "charges": -ledger["fees"] - ledger["tariff"] - ledger["monthly_fee"],
+        "charges": -ledger["fees"] - ledger["tariff"] - ledger["monthly_fee"] - ledger["revenue_levy"],
         "wear": -ledger["wear"],
     }
     return {source: float(np.sum(amounts)) for source, amounts in sources.items()}

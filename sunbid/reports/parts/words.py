@@ -25,6 +25,7 @@ LEDGER_LINES = {
     "monthly_fee": message("Monthly fee"),
     "tariff": message("Network tariff"),
     "peak_charge": message("Charge on peak demand"),
+    "revenue_levy": message("Levy on revenue"),
     "wear": message("Battery wear"),
 }
 _CONSUMER_LINES = {"dam_sales": message("Energy sold"), "dam_purchases": message("Energy bought")}

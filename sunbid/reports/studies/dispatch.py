@@ -43,6 +43,7 @@ _COSTS = {
     "tariff": message("Network tariff"),
     "monthly_fee": message("Monthly fee"),
     "reserve_penalty": message("Penalty for reserve not held"),
+    "revenue_levy": message("Levy on revenue"),
     "wear": message("Battery wear"),
 }
 

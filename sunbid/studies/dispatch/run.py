@@ -173,6 +173,8 @@ def _settled(
         kinds += _RESERVE_MONEY
     if charged_monthly:
         kinds.append("monthly_fee")
+    if any(rates.revenue_levy_share for rates in market.all_rates):
+        kinds.append("revenue_levy")
     kinds.append("net")
     return {kind: np.concatenate([ledger[kind] for ledger in ledgers]) for kind in kinds}
 

@@ -44,6 +44,8 @@ SETTING_NAMES = {
     "market.peak_charge_per_mw": message("Charge for each MW of the month's peak"),
     "market.intraday_spread_per_mwh": message("Cost of each MWh traded intraday"),
     "market.imbalance_margin": message("Imbalance margin, %"),
+    "market.revenue_levy_share": message("Levy on revenue, %"),
+    "market.vat_share": message("VAT, %"),
     "market.rates": message("Dated rates"),
     "prices.caps": message("Price caps"),
     "prices.caps.by_hour": message("Cap"),
