@@ -1,8 +1,11 @@
 """The manual stays true: its examples run, its links lead somewhere, and its commands and settings exist."""
 
 import re
+import sqlite3
 import subprocess
 import sys
+import tomllib
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -10,25 +13,65 @@ import typer
 from pytest import approx
 
 import sunbid
-from scripts import settings
+from scripts import one_day, settings
 from sunbid.cli.app import build
+from sunbid.devices.table import RegisterTable, load_table
+from sunbid.services.data.fills_file import read_fills
 from sunbid.settlement.actuals import Actuals
 from sunbid.settlement.ledger import MONEY_OUT, Volumes, settle
 from sunbid.settlement.rules import rule_of
-from tests.helpers import ROOT, make_site
+from tests.helpers import ROOT, SHARED, make_site, needs_shared
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
 TEXTS = {page: page.read_text(encoding="utf-8") for page in PAGES}
-EXAMPLES = {page: re.findall(r"```python\n(.*?)```", text, re.DOTALL) for page, text in TEXTS.items()}
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLES[page]], ids=lambda page: page.name)
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", TEXTS[page], re.DOTALL)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page, "python")], ids=lambda page: page.name)
 def test_the_examples_run(page):
     # In a process of their own, since they add strategies and rules to it.
-    program = "\n".join(f"exec({example!r}, {{'__name__': '__main__'}})" for example in EXAMPLES[page])
+    program = "\n".join(f"exec({example!r}, {{'__name__': '__main__'}})" for example in examples(page, "python"))
     ran = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if examples(page, "toml")], ids=lambda page: page.name)
+def test_the_examples_of_settings_load(page):
+    for table in map(tomllib.loads, examples(page, "toml")):
+        if "project" in table:
+            assert list(table["project"]["entry-points"]) == ["sunbid.plugins"]
+        elif "read" in table:
+            assert RegisterTable.model_validate(table).write
+        else:
+            assert set(table) <= make_site(**table).model_fields_set
+
+
+def test_the_example_of_fills_is_read(tmp_path):
+    file = tmp_path / "fills.csv"
+    file.write_text(examples(DOCS / "how-to" / "orders.md", "csv")[-1], encoding="utf-8")
+    fills = [(fill.venue, fill.mwh, fill.price) for fill in read_fills(make_site(), file)]
+    assert fills == [("day-ahead", 1.5, None), ("intraday", -0.2, 3150)]
+
+
+def test_the_example_query_gives_each_settled_day_once(tmp_path):
+    [query] = examples(DOCS / "reference" / "store.md", "sql")
+    copy = tmp_path / "sunbid.db"
+    copy.write_bytes((ROOT / "tests" / "fixtures" / "format-3" / "sunbid.db").read_bytes())
+    with closing(sqlite3.connect(copy)) as store:
+        days = [row[0] for row in store.execute(query)]
+        assert days == sorted({row[0] for row in store.execute("SELECT day FROM settlements")}) != []
+
+
+def test_the_smartloggers_registers_are_those_of_its_table():
+    table = load_table("smartlogger", ROOT)
+    written = [register for registers in table.write.values() for register in registers]
+    uses = {"Reads": table.read.values(), "Writes": written, "Checks": table.require}
+    listed = re.findall(r"^\| (\d{5}) \| `(\w+)` \| (\w+)", TEXTS[DOCS / "reference" / "devices.md"], re.MULTILINE)
+    assert listed == [(str(each.address), each.type, use) for use, registers in uses.items() for each in registers]
 
 
 def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
@@ -111,3 +154,13 @@ def test_the_day_worked_by_hand_is_what_the_ledger_counts(name, comma):
             assert sum(np.prod(numbers_in(term, comma)) for term in working.split("+")) == approx(written[0]), line
     gain = re.search(r"\*\*(.*)\*\*", text)[1]
     assert numbers_in(gain, comma) == approx([money["net"].sum() - baseline["net"].sum()])
+
+
+@needs_shared
+def test_the_real_day_earns_what_the_page_says():
+    text = TEXTS[DOCS / "how-it-works.md"]
+    money = one_day.money(one_day.run_day(SHARED / "cases" / "plant")[0])
+    for line, amounts in money.iterrows():
+        written = np.abs(numbers_in(re.search(rf"^\| `{line}` (.*)", text, re.MULTILINE)[1], ""))
+        # The forecasts differ a little between machines.
+        assert written == approx(amounts[["daily-choice", "no-battery"]].tolist(), abs=2000), "run scripts/one_day.py"
