@@ -98,7 +98,8 @@ def test_alarms_work_on_a_disk_that_takes_no_new_file(site, hook, monkeypatch, r
     assert '"battery"' in (site.folder / ".alarms.json").read_text()
 
 
-def test_a_damaged_file_of_alarms_stops_none(site):
+def test_a_damaged_file_of_alarms_stops_none(site, caplog):
+    caplog.set_level("ERROR", "sunbid.alarms")  # pytest's workers cannot pass on a log that is not valid UTF-8.
     (site.folder / ".alarms.json").write_bytes(b"\xff{")
     note = Note("{file} is bad.", {"file": "caf\udce9.csv"})
     set_alarm(site, "battery", note, NOW)
