@@ -205,11 +205,18 @@ def limit_power_by_taper(model: pulp.LpProblem, site: SiteVariables, rates: Coef
 
     The first period needs no lines: its opening charge is known, so its limit is exact.
     """
+    filling = rates.charge_taper
+    emptying = rates.discharge_taper
     for t, before in enumerate(site.stored[:-1], 1):
-        most_charged = rates.charge_taper * (taper.charging_ends - before)
-        most_discharged = rates.discharge_taper * (before - taper.discharging_ends)
-        model += site.charge[t] <= most_charged, f"{site.name}_charge_taper_{t}"
-        model += site.discharge[t] <= most_discharged, f"{site.name}_discharge_taper_{t}"
+        charging_ends = taper.charging_ends
+        discharging_ends = taper.discharging_ends
+        if rates.least_flow and site.binaries:
+            # Binaries say when the battery rests, so a line need only be moved out of its way then.
+            charging, discharging, *_ = site.binaries
+            charging_ends = filling.end + filling.beyond_end * (1 - charging[t])
+            discharging_ends = emptying.end - emptying.beyond_end * (1 - discharging[t])
+        model += site.charge[t] <= filling.slope * (charging_ends - before), f"{site.name}_charge_taper_{t}"
+        model += site.discharge[t] <= emptying.slope * (before - discharging_ends), f"{site.name}_discharge_taper_{t}"
 
 
 def store_near_limits(model: pulp.LpProblem, site: SiteVariables, battery: BatteryLimits) -> None:

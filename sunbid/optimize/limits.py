@@ -13,6 +13,7 @@ import numpy as np
 
 from sunbid.battery.physics import BatteryModel
 from sunbid.battery.reserve import grid_limits
+from sunbid.battery.taper import largest
 from sunbid.common.periods import Floats
 from sunbid.optimize.problem import Connection, Exposure, Problem, Trading
 
@@ -20,8 +21,20 @@ _LOSS_SEGMENTS = 16
 """Chords of a quadratic loss. They overstate it by at most a thousandth of the loss at full power."""
 _TAPER_END_WIDTHS = 2
 """A plan goes no further than this past the level at which the power has halved. Under 2% of it is left there."""
+_LEAST_FLOW_MARGIN = 1.03
+"""A run is planned only where the taper leaves a little more than the least power, since the replay can lag the plan."""
 _DISTANCE_EDGES = np.linspace(0, 1, 6) ** 2
 """The chords of the terminal penalty, as shares of the capacity. They are shorter near the reference."""
+
+
+@dataclass(frozen=True)
+class TaperLine:
+    """The MWh that a period can move, which is `slope` times the distance from the store's level to `end`."""
+
+    slope: float = 0.0
+    end: float = 0.0
+    beyond_end: float = 0.0
+    """How far past `end` the store's level can lie."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +50,8 @@ class Coefficients:
     rated_charge: float
     rated_discharge: float
     least_flow: float
-    charge_taper: float
-    """How much less can be charged for each MWh more in the store, along the taper's line."""
-    discharge_taper: float
-    """How much more can be discharged for each."""
+    charge_taper: TaperLine
+    discharge_taper: TaperLine
 
 
 class CycleLimits(NamedTuple):
@@ -170,7 +181,7 @@ def _battery_limits(problem: Problem, soft: bool) -> BatteryLimits:
     physics = problem.physics
     least_stored, most_stored = _stored_range(problem)
     most_charged, most_discharged = _most_flows(problem)
-    charge_line, discharge_line = _taper_lines(physics) if physics.taper else (_NO_LINE, _NO_LINE)
+    charge_line, discharge_line = _taper_lines(physics) if physics.taper else (TaperLine(), TaperLine())
     coefficients = Coefficients(
         gains=_chords(physics.charge_efficiency, -physics.charge_loss * physics.max_charge),
         draws=_chords(1 / physics.discharge_efficiency, physics.discharge_loss * physics.max_discharge),
@@ -178,8 +189,8 @@ def _battery_limits(problem: Problem, soft: bool) -> BatteryLimits:
         rated_charge=physics.max_charge,
         rated_discharge=physics.max_discharge,
         least_flow=physics.least_flow,
-        charge_taper=charge_line.slope,
-        discharge_taper=discharge_line.slope,
+        charge_taper=charge_line,
+        discharge_taper=discharge_line,
     )
     tariff = problem.monthly_net
     penalty = problem.terminal_penalty
@@ -272,37 +283,45 @@ def _ramp_limits(problem: Problem, soft: bool) -> RampLimits | None:
     return RampLimits(float(problem.opening.flow_mwh), float(problem.final_flow_mwh or 0.0), most_change)
 
 
-class _Line(NamedTuple):
-    """The MWh that a period can move, which is `slope` times the distance from the store's level to `end`."""
-
-    slope: float
-    end: float
-
-
-_NO_LINE = _Line(0.0, 0.0)
-
-
 @lru_cache(maxsize=16)
-def _taper_lines(physics: BatteryModel) -> tuple[_Line, _Line]:
+def _taper_lines(physics: BatteryModel) -> tuple[TaperLine, TaperLine]:
     """The lines for charging and for discharging. Where they allow more than the curve, the replay cuts the flow."""
     taper = physics.taper
     assert taper is not None
     tail = _TAPER_END_WIDTHS * taper.width * physics.capacity
     charge_halved = taper.charge_soc * physics.capacity
     discharge_halved = taper.discharge_soc * physics.capacity
+    least = physics.least_flow
+    charge_slope, charge_end = _line_to(physics.most_charged, least, physics.lowest, charge_halved, tail)
+    discharge_slope, discharge_end = _line_to(physics.most_discharged, least, physics.highest, discharge_halved, -tail)
     return (
-        _line_to(physics.most_charged, physics.lowest, charge_halved, charge_halved + tail),
-        _line_to(physics.most_discharged, physics.highest, discharge_halved, discharge_halved - tail),
+        TaperLine(charge_slope, charge_end, max(physics.capacity - charge_end, 0.0)),
+        TaperLine(discharge_slope, discharge_end, max(discharge_end, 0.0)),
     )
 
 
-def _line_to(most_moved: Callable[[float], float], start: float, halved: float, end: float) -> _Line:
-    """The lowest line to `end` that lies above the curve all the way from `start` to where the power has halved."""
-    levels = [level for level in np.linspace(start, halved, 60).tolist() if (level - halved) * (end - halved) <= 0]
-    return _Line(max(most_moved(level) / abs(end - level) for level in levels), end)
+def _line_to(
+    most_moved: Callable[[float], float], least: float, start: float, halved: float, tail: float
+) -> tuple[float, float]:
+    """The slope and end of the lowest line that lies above the curve from `start` to where the power has halved.
+
+    It ends `tail` past that level. For a battery with a least power, it falls to the `least` flow just before the curve
+    does, so that no run is planned at a level where the real battery would have to rest.
+    """
+    last_run = halved + tail
+    needed = least * _LEAST_FLOW_MARGIN
+    if most_moved(last_run) < needed < most_moved(start):
+        way = last_run - start
+        last_run = start + way * largest(lambda share: most_moved(start + share * way) >= needed, 1.0)
+    else:
+        least = 0.0
+    levels = np.linspace(start, halved, 60).tolist()
+    before_end = [level for level in levels if (level - halved) * tail <= 0 < (last_run - level) * tail]
+    slope = max((most_moved(level) - least) / abs(last_run - level) for level in before_end)
+    return slope, last_run + math.copysign(least / slope, tail)
 
 
-def _taper_limits(problem: Problem, charge_line: _Line, discharge_line: _Line) -> TaperLimits:
+def _taper_limits(problem: Problem, charge_line: TaperLine, discharge_line: TaperLine) -> TaperLimits:
     """A battery that starts beyond the end of a line must be able to rest there, so the line is moved out to it."""
     physics = problem.physics
     opening = float(problem.opening.stored_mwh)

@@ -151,6 +151,16 @@ def test_the_milp_shares_the_energy_so_that_no_hour_is_below_the_least_power():
     assert (schedule["discharge_mwh"] - schedule["charge_mwh"]).tolist() == approx([-0.8, -0.4, 0.8, 0.4])
 
 
+@pytest.mark.parametrize("least_mw", [0.1, 0.4, 0.7])
+def test_a_tapered_battery_is_never_planned_where_less_than_its_least_power_is_left(least_mw):
+    prices = series([10, 11, 12, 198, 199, 200])
+    free = dispatch(prices, storage(taper={})).schedule["discharge_mwh"].sum()
+    limited = dispatch(prices, storage(taper={}, min_power_mw=least_mw)).schedule["discharge_mwh"]
+    assert limited[limited > 0].min() >= least_mw - 1e-6
+    # Dropping a planned run in the replay would lose at least a quarter.
+    assert limited.sum() > 0.85 * free
+
+
 @pytest.mark.parametrize("role", ["producer", "consumer"])
 def test_no_strategy_plans_or_runs_below_the_least_power(role):
     site = make_site(role, battery={"min_power_mw": 0.15})

@@ -71,7 +71,9 @@ def _impossible(solution: Solution, limits: Limits, exact_periods: int) -> Perio
         discharge = solution[site.discharge]
         wrong |= np.minimum(charge, discharge) > _TOLERANCE_MWH
         if least := own.battery.coefficients.least_flow:
-            wrong |= (charge + discharge > _TOLERANCE_MWH) & (charge + discharge < least - _TOLERANCE_MWH)
+            # Under a taper, only binaries can tell whether that power is left where the battery runs.
+            too_small = (charge + discharge < least - _TOLERANCE_MWH) | bool(own.battery.taper)
+            wrong |= (charge + discharge > _TOLERANCE_MWH) & too_small
         for segments in site.segments:
             parts = np.array([solution[segment] for segment in segments])
             unfilled = parts[:-1] < segments[0][0].upBound - _TOLERANCE_MWH
