@@ -79,7 +79,7 @@ def moved(before, after, columns, rows):
 def bids_that_move(role, prices_known=False):
     one = decisions(role, data_for(role), true_forecasts(role), prices_known)
     two = decisions(role, *after_gate_closure(role), prices_known)
-    assert not one.periods["net"].equals(two.periods["net"]) or role == "storage"
+    assert not one.periods["net"].equals(two.periods["net"])
     bids = moved(one.periods, two.periods, ["bid_mwh", "pv_forecast_mwh"], True)
     return bids | moved(one.days, two.days, ["choice", "expected_net"], True)
 
@@ -91,7 +91,7 @@ def control_that_moves(role, hour):
     one = decisions(role, data_for(role), forecasts).periods
     two = decisions(role, scrambled(role, end, start), forecasts).periods
     blind = decisions(role, scrambled(role, start, start), forecasts).periods
-    assert not one[DONE].equals(two[DONE]) or role == "storage"
+    assert moved(one, two, [*DONE, "intraday_mwh"], True)
     traded = moved(one, blind, ["intraday_mwh"], one["start"] <= start + timedelta(hours=1))
     return moved(one, two, DONE, one["start"] <= start) | traded
 
@@ -107,8 +107,9 @@ def test_no_step_of_control_moves_when_the_rest_of_the_day_is_scrambled(role, ho
     assert control_that_moves(role, hour) == set()
 
 
-def test_the_bid_test_catches_a_leak_of_prices():
-    assert bids_that_move("producer", prices_known=True) >= {"arbitrage", "combined", "intraday", "daily-choice"}
+@pytest.mark.parametrize("role", ["producer", "storage"])
+def test_the_bid_test_catches_a_leak_of_prices(role):
+    assert bids_that_move(role, prices_known=True) >= {"arbitrage", "combined", "intraday", "daily-choice"}
 
 
 def test_the_bid_test_catches_a_leak_of_the_true_charge_at_midnight(monkeypatch):
@@ -127,6 +128,18 @@ def test_the_control_test_catches_a_leak_of_later_readings(monkeypatch, role, ca
 
     monkeypatch.setattr(Observation, "at", all_seeing)
     assert caught in control_that_moves(role, 9) | control_that_moves(role, 13)
+
+
+def test_the_control_test_catches_a_battery_that_sees_later_intraday_prices(monkeypatch):
+    def all_seeing(site, forecast, known, period):
+        return Observation(site, forecast, period, *metered(site, known, forecast.starts), known)
+
+    def true_prices(seen):
+        return seen.known.values("idm_price", seen.forecast.starts) if seen.known else seen.prices.dam
+
+    monkeypatch.setattr(Observation, "at", all_seeing)
+    monkeypatch.setattr(Observation, "idm_price", property(true_prices))
+    assert "intraday" in control_that_moves("storage", 9)
 
 
 def test_the_control_test_catches_a_trade_that_sees_its_own_period(monkeypatch):
