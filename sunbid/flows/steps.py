@@ -11,6 +11,7 @@ import contextvars
 import functools
 import inspect
 import sys
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
@@ -160,6 +161,7 @@ def _call(prefect_task: Any, name: str, arguments: tuple[Any, ...], limit: float
 
     if in_flow_run() and not isinstance(prefect_task, SimpleNamespace):
         from prefect.cache_policies import NO_CACHE
+        from prefect.context import FlowRunContext
         from prefect.utilities.annotations import opaque
 
         try:
@@ -169,7 +171,10 @@ def _call(prefect_task: Any, name: str, arguments: tuple[Any, ...], limit: float
             )
             limited.fn = function
             # Prefect draws an edge from the task that made each argument, and need not search the arguments' insides.
-            return limited(*(list(map(opaque, one)) if isinstance(one, list) else opaque(one) for one in arguments))
+            result = limited(*(list(map(opaque, one)) if isinstance(one, list) else opaque(one) for one in arguments))
+            # It knows a result by its address, so one that is freed before the run ends could leave a false edge.
+            weakref.finalize(FlowRunContext.get(), id, result)
+            return result
         except Exception:
             if begun:
                 raise
