@@ -9,7 +9,6 @@ from sunbid.cli.daily_text import daily_site, print_position, print_result, user
 from sunbid.cli.options import STEPS, DeliveryDay, Json, Now, SitePath
 from sunbid.common.errors import SettingsError
 from sunbid.common.parsing import parse_day, parse_moment
-from sunbid.common.periods import local_day
 
 PANEL = STEPS
 
@@ -52,6 +51,7 @@ def position(
     as_json: Json = False,
 ) -> None:
     """Show a day's position. With FILE, record what really cleared and the intraday trades that were really made."""
+    from sunbid.common.periods import local_day
     from sunbid.services.clearing import show_position_with_inbox
     from sunbid.services.trade import record_position
 
