@@ -384,7 +384,8 @@ def _unknown_position(site: Site, plan: Plan, known: AsOf, record: DayRecord) ->
         note = Note("No forecast for the Guaranteed Buyer is on record. Import the one that was sent.")
         return ({"sent_forecast_mwh": unsent}, note) if unsent else None
     note = Note(
-        "This day has no plan and no fills, so it was probably traded elsewhere. Record its fills to settle it."
+        "This day has no plan and no fills, so it was probably traded elsewhere. "
+        "To settle it, record its fills, or that no bid was entered."
     )
     return ({"bid_mwh": len(starts)}, note) if plan.choice == NO_PLAN else None
 
