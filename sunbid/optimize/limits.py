@@ -22,7 +22,7 @@ _LOSS_SEGMENTS = 16
 _TAPER_END_WIDTHS = 2
 """A plan goes no further than this past the level at which the power has halved. Under 2% of it is left there."""
 _LEAST_FLOW_MARGIN = 1.03
-"""A run is planned only where the taper leaves a little more than the least power, since the replay can lag the plan."""
+"""A run is planned only where the taper leaves a little more than the least power, as the replay can lag the plan."""
 _DISTANCE_EDGES = np.linspace(0, 1, 6) ** 2
 """The chords of the terminal penalty, as shares of the capacity. They are shorter near the reference."""
 
