@@ -159,7 +159,7 @@ def _write_bid(store: Store, inputs: PlanInputs, draft: Draft | None, lang: str 
     chosen = load_plans(store, site, head)[DAILY_CHOICE]
     version = [each.id for each in plan_versions(store, day, day)].index(head.id) + 1
     offered = offered_plan(store, day)
-    is_aside = offered is not None and offered.id != head.id and bool(offered.submitted or head.late)
+    is_aside = offered is not None and offered.id != head.id and offered.submitted
     folder = day_folder(site, day)
     is_written = False
     if is_aside:
