@@ -13,7 +13,7 @@ import numpy as np
 
 from sunbid.battery.physics import BatteryModel
 from sunbid.battery.reserve import grid_limits
-from sunbid.battery.taper import largest
+from sunbid.battery.taper import largest_allowed
 from sunbid.common.periods import Floats
 from sunbid.optimize.problem import Connection, Exposure, Problem, Trading
 
@@ -312,7 +312,7 @@ def _line_to(
     needed = least * _LEAST_FLOW_MARGIN
     if most_moved(last_run) < needed < most_moved(start):
         way = last_run - start
-        last_run = start + way * largest(lambda share: most_moved(start + share * way) >= needed, 1.0)
+        last_run = start + way * largest_allowed(lambda share: most_moved(start + share * way) >= needed, 1.0)
     else:
         least = 0.0
     levels = np.linspace(start, halved, 60).tolist()
