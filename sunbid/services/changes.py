@@ -11,11 +11,12 @@ from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from sunbid.common.errors import MissingDataError, SettingsError
+from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, day_periods, days_between, local_day, to_seconds
 from sunbid.services.bidding.bid_files import bids
 from sunbid.services.data.sources import market_period
-from sunbid.services.effects import DayEffect, SettledEffect, effects_ahead, effects_on_the_books
+from sunbid.services.effects import DayEffect, SettledEffect, effects_ahead, effects_on_the_books, plans_ahead
 from sunbid.services.running.clock import midnight, shown, stamp
 from sunbid.services.settings.site_file import editing
 from sunbid.site import Site, load_site
@@ -63,6 +64,8 @@ class OutageInForce:
     available_share: float
     reason: str | None
     by: str | None
+    member: str = ALONE
+    """In a company, whose outage it is."""
 
 
 @dataclass(frozen=True)
@@ -105,7 +108,8 @@ def checked_reason(reason: str, required: bool = True) -> str:
     """The reason on one line, as the record keeps it."""
     reason = " ".join(reason.split()).encode(errors="replace").decode()
     if len(reason) > LONGEST_REASON or (required and not reason):
-        raise SettingsError(Note("A change needs a reason, of at most {most} characters.", {"most": LONGEST_REASON}))
+        note = Note("A change needs a reason, of at most {most} characters.", {"most": LONGEST_REASON})
+        raise SettingsError(note, field="reason")
     return reason
 
 
@@ -130,15 +134,33 @@ def in_force(site: Site, now: datetime) -> InForce:
     """The outages and the overrides that are not over. Periods in a row with the same override are given as one."""
     overrides: list[OverrideInForce] = []
     with peek_store(site) as store:
-        declared = with_recorded_outages(store, site).outages
+        on_record = with_recorded_outages(store, site)
         for row in standing_overrides(store, seconds(now) - 3600, ALWAYS[1]):
             if row.start + 60 * row.minutes > now.timestamp():
                 one = _shown_override(store, site, now, row)
                 if overrides and overrides[-1] == replace(one, start=overrides[-1].start, end=one.start):
                     one = replace(one, start=overrides.pop().start)
                 overrides.append(one)
-    outages = (_shown_outage(site, outage) for outage in declared if _local(site, outage.end) > now)
+    outages = (
+        replace(_shown_outage(site, outage), member=key)
+        for key, own in (on_record.members or {ALONE: on_record}).items()
+        for outage in own.outages
+        if _local(site, outage.end) > now
+    )
     return InForce(tuple(outages), tuple(overrides))
+
+
+def overridden_values(site: Site, change: Override) -> list[float]:
+    """The different values, in the unit of `change`, that its periods are fixed at so far."""
+    with peek_store(site) as store:
+        rows = standing_overrides(store, seconds(change.start), seconds(change.end))
+    own = (row for row in rows if row.part == change.part and row.start < seconds(change.end))
+    return list(dict.fromkeys(_override_value(row) for row in own))
+
+
+def _override_value(row: StoredOverride) -> float:
+    mwh = row.mwh or 0.0
+    return round(mwh * 60 / row.minutes if row.part == "battery" else mwh, 6)
 
 
 def _record(store: Store, site: Site, now: datetime, change: Outage | Override, reason: str, by: str) -> None:
@@ -146,7 +168,7 @@ def _record(store: Store, site: Site, now: datetime, change: Outage | Override, 
     start = _local(site, change.start)
     end = _local(site, change.end)
     if seconds(end) <= seconds(start):
-        raise SettingsError(Note("The change must end after it starts."))
+        raise SettingsError(Note("The change must end after it starts."), field="end")
     if change.part != "bid":
         require_single(site, "An outage, or an override of a battery,")
     if change.part == "battery":
@@ -190,13 +212,13 @@ def _shown_override(store: Store, site: Site, now: datetime, row: StoredOverride
     mwh = row.mwh or 0.0
     span = shown(site, start), shown(site, start + timedelta(minutes=row.minutes))
     if row.part == "battery":
-        return OverrideInForce(row.part, *span, round(mwh * 60 / row.minutes, 6), row.reason, row.set_by, True, True)
+        return OverrideInForce(row.part, *span, _override_value(row), row.reason, row.set_by, True, True)
     gate_open = now < site.gate_closure(day)
     applies = gate_open
     if (head := offered_plan(store, day)) and (head.submitted or not gate_open):
         period = (row.start - seconds(midnight(site, day))) // (60 * head.minutes)
         applies = math.isclose(plan_strategies(store, head.id)[DAILY_CHOICE]["bid_mwh"][period], mwh, abs_tol=1e-6)
-    return OverrideInForce(row.part, *span, round(mwh, 6), row.reason, row.set_by, gate_open, applies)
+    return OverrideInForce(row.part, *span, _override_value(row), row.reason, row.set_by, gate_open, applies)
 
 
 def _local(site: Site, moment: datetime) -> datetime:
@@ -216,7 +238,9 @@ def _shown_outage(site: Site, outage: Outage) -> OutageInForce:
 def _override_rows(store: Store, site: Site, now: datetime, change: Override) -> list[StoredOverride]:
     """A row for each period. It raises for an override that cannot be made."""
     if change.end - change.start > _LONGEST_OVERRIDE:
-        raise SettingsError(Note("An override lasts at most {days} days.", {"days": _LONGEST_OVERRIDE.days}))
+        raise SettingsError(
+            Note("An override lasts at most {days} days.", {"days": _LONGEST_OVERRIDE.days}), field="end"
+        )
     rows = []
     for day in days_between(*_days_of(site, change)):
         head = standing_plans(store, day, day).get(day)
@@ -225,13 +249,11 @@ def _override_rows(store: Store, site: Site, now: datetime, change: Override) ->
         for start in to_seconds(day_periods(day, site.timezone, minutes)).tolist():
             if start < seconds(change.end) and start + 60 * minutes > seconds(change.start):
                 if start < seconds(change.start) or start + 60 * minutes > seconds(change.end):
-                    raise SettingsError(
-                        Note("An override must start and end with a {minutes}-minute period.", {"minutes": minutes})
-                    )
+                    note = Note("An override must start and end with a {minutes}-minute period.", {"minutes": minutes})
+                    raise SettingsError(note, field="start" if start < seconds(change.start) else "end")
                 if start + 60 * minutes <= seconds(now):
-                    raise SettingsError(
-                        Note("The period from {when} is over.", {"when": shown(site, moment_at(start))})
-                    )
+                    note = Note("The period from {when} is over.", {"when": shown(site, moment_at(start))})
+                    raise SettingsError(note, field="start")
                 rows.append(StoredOverride(change.part, start, minutes, mwh, "", "", stamp(now)))
     return rows
 
@@ -246,7 +268,8 @@ def _override_mwh(site: Site, now: datetime, change: Override, day: date, minute
                 Note(
                     "{value:g} MW is outside the battery's {least:g} to {most:g} MW.",
                     {"value": value, "least": -battery.max_charge_mw, "most": battery.max_discharge_mw},
-                )
+                ),
+                field="value",
             )
         return value and value * hours
     if not bids(site):
@@ -265,12 +288,12 @@ def _override_mwh(site: Site, now: datetime, change: Override, day: date, minute
                 Note(
                     "{value:g} MWh is outside the {least:g} to {most:g} MWh that a period can have.",
                     {"value": value, "least": least, "most": most},
-                )
+                ),
+                field="value",
             )
         if (lot := site.market.lot_mwh) and abs(value / lot - round(value / lot)) > 1e-6:
-            raise SettingsError(
-                Note("{value:g} MWh is not a whole number of lots of {lot:g} MWh.", {"value": value, "lot": lot})
-            )
+            note = Note("{value:g} MWh is not a whole number of lots of {lot:g} MWh.", {"value": value, "lot": lot})
+            raise SettingsError(note, field="value")
     return value
 
 
@@ -282,7 +305,7 @@ def _days_of(site: Site, change: Outage | Override) -> tuple[date, date]:
 
 def _planned_days(store: Store, site: Site, now: datetime, change: Outage | Override) -> list[date]:
     first, last = _days_of(site, change)
-    return list(standing_plans(store, max(first, local_day(now, site.timezone)), last))
+    return [day for day in plans_ahead(store, site, now) if first <= day <= last]
 
 
 def _open_days(store: Store, site: Site, now: datetime, change: Outage | Override) -> list[date]:

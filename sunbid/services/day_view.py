@@ -29,7 +29,7 @@ from sunbid.site import Site
 from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import moment_at, seconds
 from sunbid.store.fills import StoredFill, standing_fills
-from sunbid.store.plans import PlanHead, last_submission, plan_strategies, plan_versions, standing_plans
+from sunbid.store.plans import PlanHead, last_submission, no_bid_entered, plan_strategies, plan_versions, standing_plans
 from sunbid.store.settlements import latest_settlements
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 
@@ -94,6 +94,8 @@ class DayView:
     money: DayMoney | None
     settled: Settled | None
     baseline: Settled | None
+    not_entered: bool
+    """Whether a person has recorded that no bid was entered at the exchange."""
 
     @property
     def submitted(self) -> bool:
@@ -167,6 +169,7 @@ def view_day(site: Site, day: date, version: int | None = None) -> DayView:
             money=day_money(store, settlement) if settlement else None,
             settled=settled.get(DAILY_CHOICE),
             baseline=settled.get(BASELINE),
+            not_entered=no_bid_entered(store, day),
         )
 
 

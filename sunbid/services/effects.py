@@ -1,11 +1,15 @@
 """What a change to the record would do, found by making it on a copy of the store. Nothing is written."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
+from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, local_day
 from sunbid.common.progress import Progress, silent
@@ -14,14 +18,19 @@ from sunbid.engine.plan import plan_day
 from sunbid.models.later import latest_forecast
 from sunbid.screening.rules import DAYS_AFTER
 from sunbid.services.books.replay import SettlementReplay
+from sunbid.services.data.resolution import period_versions
 from sunbid.services.position import read_day
+from sunbid.services.settings.last_good import working_site
 from sunbid.site import Site
-from sunbid.store.database import Store
+from sunbid.store.database import Store, peek_store, read_store, standing_in
 from sunbid.store.encoding import number
-from sunbid.store.plans import standing_plans
+from sunbid.store.inputs import ALWAYS, Span
+from sunbid.store.plans import PlanHead, standing_plans
 from sunbid.store.settlements import last_settlement
 from sunbid.strategies.learning import best_of
 from sunbid.strategies.registry import DAILY_CHOICE
+
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -54,21 +63,41 @@ class SettledEffect:
     after: float | None
 
 
+@contextmanager
+def books_of(store: Store, site: Site, now: datetime) -> Iterator[tuple[Store, Site]]:
+    """The store and the site whose bids and money rest on `store`. For a member, those are its company's."""
+    if site.company is None or site.green_tariff_on(local_day(now, site.timezone)):
+        yield store, site
+        return
+    company = working_site(site.company)[0]
+    with standing_in(site, store), peek_store(company) as shared:
+        yield shared, company
+
+
+def plans_ahead(store: Store, site: Site, now: datetime) -> dict[date, PlanHead]:
+    """The plans that stand for the days that are not over."""
+    with books_of(store, site, now) as (books, _):
+        return standing_plans(books, local_day(now, site.timezone))
+
+
 def effects_ahead(
     before: Store, after: Store, site: Site, now: datetime, days: Iterable[date]
 ) -> tuple[tuple[DayEffect, ...], tuple[Note, ...]]:
     """The expected money of those planned days on the record `before` and `after` a change, with any warnings."""
     effects = []
     notes = []
+    plans = plans_ahead(after, site, now)
     for day in days:
         gate_open = now < site.gate_closure(day)
-        old = read_day(before, site, now, day)
-        new = read_day(after, site, now, day)
         expect = _planned_again if gate_open else _as_it_stands
-        effect = DayEffect(str(day), new.plan.forecast.minutes, gate_open, expect(old), expect(new))
-        effects.append(effect)
-        notes += _missed_overrides(new, effect.after)
-        if gate_open and standing_plans(after, day, day)[day].submitted:
+        with books_of(before, site, now) as books:
+            old = expect(read_day(*books, now, day))
+        with books_of(after, site, now) as books:
+            state = read_day(*books, now, day)
+            new = expect(state)
+        effects.append(DayEffect(str(day), plans[day].minutes, gate_open, old, new))
+        notes += _missed_overrides(state, new)
+        if gate_open and plans[day].submitted:
             notes.append(Note("The submitted bid stands until you submit the new version, and mark it."))
     return tuple(effects), tuple(dict.fromkeys(notes))
 
@@ -82,20 +111,43 @@ def effects_on_the_books(
         return ()
     # A value bears on the verdicts of some days before its own, and a price on the control of the day before.
     since = first - (DAYS_AFTER + 1) * DAY
-    settled = last_settlement(before, today - DAY)
-    last = max([settled.day if settled else date.min, *standing_plans(before, last=today - DAY)])
+    with books_of(before, site, now) as (books, _):
+        settled = last_settlement(books, today - DAY)
+        last = max([settled.day if settled else date.min, *standing_plans(books, last=today - DAY)])
+    if last < since:
+        return ()
     nets: list[dict[date, float | None]] = []
     for store, label in ((before, "The books as they are"), (after, "The books as they would be")):
-        replay = SettlementReplay(store, site, now, since=since)
-        count = len(replay.days(last + DAY))
-        nets.append({})
-        for done, review in enumerate(replay.reviews(last + DAY), 1):
-            progress(label, done, count)
-            nets[-1][review.head.day] = _rounded(review.head.net)
+        with books_of(store, site, now) as (books, party):
+            replay = SettlementReplay(books, party, now, since=since)
+            count = len(replay.days(last + DAY))
+            nets.append({})
+            for done, review in enumerate(replay.reviews(last + DAY), 1):
+                progress(label, done, count)
+                nets[-1][review.head.day] = _rounded(review.head.net)
     old, new = nets
     return tuple(
         SettledEffect(str(day), old.get(day), new.get(day)) for day in sorted(old | new) if old.get(day) != new.get(day)
     )
+
+
+def try_on_the_books(
+    site: Site, now: datetime, first: date, change: Callable[[Store], Result]
+) -> tuple[Result, tuple[SettledEffect, ...]]:
+    """Makes a change to the days from `first` on in a copy of the store. Gives its result, and the nets that move."""
+    with peek_store(site) as before, read_store(site) as after:
+        result = change(after)
+        return result, effects_on_the_books(before, after, site, now, first)
+
+
+def money_unknown(error: SunbidError) -> Note:
+    return Note("The effect on the money could not be worked out. {cause}", {"cause": str(error)})
+
+
+def standing_values(store: Store, site: Site, column: str, minutes: int, span: Span = ALWAYS) -> pd.Series:
+    """The value of each market period that counts now, before screening, by the Unix time of the period's start."""
+    rows = period_versions(store, site, column, minutes, span)
+    return pd.Series(rows["value"]).groupby(rows["start"]).last()
 
 
 def _as_it_stands(state: DayState) -> Expected:

@@ -1,25 +1,29 @@
 """Recording what a trader did: which bid was submitted, and which trades were really made."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
+
+import numpy as np
 
 from sunbid.common.errors import InputError, MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import day_periods, local_day, to_seconds
 from sunbid.screening.rules.prices import is_impossible_fill
+from sunbid.screening.sun import solar_time
 from sunbid.services.bidding.bid_files import bids, confirm_written, version_folder, write_main
 from sunbid.services.bidding.pages import write_the_rest
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.data.fills_file import EnteredFill, read_fills
 from sunbid.services.data.sources import market_period, source_name
+from sunbid.services.effects import SettledEffect, try_on_the_books
 from sunbid.services.running.clock import shown, stamp, tomorrow
 from sunbid.services.running.lock import site_lock
 from sunbid.site import Site
-from sunbid.store.database import Store, open_store, transaction
+from sunbid.store.database import Store, open_store, peek_store, transaction
 from sunbid.store.encoding import moment_at, seconds
-from sunbid.store.fills import StoredFill, add_fills, standing_fills
+from sunbid.store.fills import StoredFill, add_fills, by_period, standing_fills
 from sunbid.store.plans import (
     PlanHead,
     add_submission,
@@ -31,12 +35,18 @@ from sunbid.store.plans import (
 )
 from sunbid.strategies.registry import DAILY_CHOICE
 
+_MOST_ALIKE = 3
+_TWILIGHT_SINE = -0.1
+"""With the sun further below the horizon, about 6°, no plant gives anything."""
+
 
 @dataclass(frozen=True)
 class Recorded:
     days: tuple[str, ...]
     changed_values: int
     notes: tuple[Note, ...] = ()
+    changes: tuple[str, ...] = ()
+    """Each period that changed, with the old fills and the new."""
 
 
 @dataclass(frozen=True)
@@ -81,6 +91,24 @@ def mark_submitted(
     return Submitted(str(day), version, notes)
 
 
+def marked_version(site: Site, day: date) -> str:
+    """What is on record as submitted for the day, in short: `v2`, `none`, or a dash if nothing is marked."""
+    with peek_store(site) as store:
+        if no_bid_entered(store, day):
+            return "none"
+        return next((f"v{n}" for n, head in enumerate(plan_versions(store, day, day), 1) if head.submitted), "—")
+
+
+def weigh_submission(site: Site, now: datetime, day: date, version: int | None) -> tuple[SettledEffect, ...]:
+    """The days that are over whose net would change, were that version marked, or with None no bid at all."""
+
+    def mark(copy: Store) -> None:
+        head = plan_versions(copy, day, day)[version - 1] if version else None
+        add_submission(copy, day, head.id if head else None, stamp(now), "")
+
+    return try_on_the_books(site, now, day, mark)[1]
+
+
 def write_standing_bid(site: Site, day: date) -> None:
     """After a day's submission was withdrawn: puts the version that stands in its place into the bid files."""
     with site_lock(site), open_store(site) as store:
@@ -118,41 +146,70 @@ def record_position(site: Site, now: datetime, path: Path) -> Recorded:
 def record_fills(site: Site, now: datetime, fills: Sequence[EnteredFill], source: str) -> Recorded:
     """Keeps all the fills, or none. They replace those on record for their periods; other periods stay as they were."""
     _check_bids(site)
-    by_day: dict[date, list[StoredFill]] = {}
     with site_lock(site), open_store(site) as store, transaction(store):
-        for fill in fills:
-            day = local_day(fill.start, site.timezone)
-            start = seconds(fill.start)
-            minutes = _period_minutes(store, site, now, day, fill.place)
-            if start not in to_seconds(day_periods(day, site.timezone, minutes)):
-                raise InputError(
-                    Note(
-                        "{place}: no {minutes}-minute period starts at {start}.",
-                        {"place": fill.place, "minutes": minutes, "start": f"{fill.start:%H:%M}"},
-                    )
-                )
-            _check_size(site, fill, minutes)
-            if fill.price is not None and is_impossible_fill(site, fill.price):
-                raise InputError(
-                    Note(
-                        "{place}: a price of {price:g} is far outside the market's range. "
-                        "Give it in {currency} per MWh.",
-                        {"place": fill.place, "price": fill.price, "currency": site.currency},
-                    )
-                )
-            earlier = by_day.setdefault(day, [])
-            twins = [other for other in earlier if (other.venue, other.start) == (fill.venue, start)]
-            if twins and (fill.price is None or twins[0].price is None):
-                raise InputError(
-                    Note(
-                        "{place}: the period is listed twice. Give its total once, or each fill's price.",
-                        {"place": fill.place},
-                    )
-                )
-            earlier.append(StoredFill(fill.venue, start, fill.mwh, fill.price))
-        notes = [note for day, rows in by_day.items() for note in _replaced_trades(store, site, day, rows)]
-        changed = sum(add_fills(store, day, rows, stamp(now), source) for day, rows in by_day.items())
-    return Recorded(tuple(sorted(map(str, by_day))), changed, tuple(notes))
+        return _add_fills(store, site, now, fills, source)
+
+
+def weigh_fills(site: Site, now: datetime, fills: Sequence[EnteredFill]) -> tuple[Recorded, tuple[SettledEffect, ...]]:
+    """What recording the fills would give, and the days that are over whose net it would change. It writes nothing."""
+    _check_bids(site)
+    first = min(local_day(fill.start, site.timezone) for fill in fills)
+    return try_on_the_books(site, now, first, lambda copy: _add_fills(copy, site, now, fills, ""))
+
+
+def _add_fills(store: Store, site: Site, now: datetime, fills: Sequence[EnteredFill], source: str) -> Recorded:
+    by_day: dict[date, list[StoredFill]] = {}
+    doubts: list[Note] = []
+    for fill in fills:
+        day = local_day(fill.start, site.timezone)
+        start = seconds(fill.start)
+        minutes = _period_minutes(store, site, now, day, fill.place)
+        _check_fill(site, fill, day, minutes)
+        doubts += _doubts(site.on(day), fill, minutes)
+        earlier = by_day.setdefault(day, [])
+        twins = [other for other in earlier if (other.venue, other.start) == (fill.venue, start)]
+        if twins and (fill.price is None or twins[0].price is None):
+            note = Note("{place}: the period is listed twice. Give its total once, or each fill's price.")
+            raise InputError(replace(note, values={"place": fill.place}))
+        earlier.append(StoredFill(fill.venue, start, fill.mwh, fill.price))
+    notes = [note for day, rows in by_day.items() for note in _replaced_trades(store, site, day, rows)]
+    changes = [change for day, rows in by_day.items() for change in _changes(store, site, day, rows)]
+    changed = sum(add_fills(store, day, rows, stamp(now), source) for day, rows in by_day.items())
+    return Recorded(tuple(sorted(map(str, by_day))), changed, (*_first_of_each(doubts), *notes), tuple(changes))
+
+
+def _changes(store: Store, site: Site, day: date, fills: Sequence[StoredFill]) -> Iterator[str]:
+    def in_short(group: Sequence[StoredFill]) -> str:
+        return " + ".join(f"{one.mwh:g}" if one.price is None else f"{one.mwh:g} @ {one.price:g}" for one in group)
+
+    held = by_period(standing_fills(store, day))
+    for (venue, start), new in by_period(fills).items():
+        old = held.get((venue, start), [])
+        if old != new:
+            yield f"{shown(site, moment_at(start))} {venue}: {in_short(old) or '—'} → {in_short(new)}"
+
+
+def _doubts(site: Site, fill: EnteredFill, minutes: int) -> Iterator[Note]:
+    """A fill that looks like a slip is kept all the same, since such a trade may really have been made."""
+    about: dict[str, str | int | float] = {"place": fill.place, "mwh": fill.mwh}
+    most_mw = _battery_mw(site) + sum(contract.mw for contract in site.contracts)
+    if site.pv:
+        ends = seconds(fill.start) + np.array([0, 60 * minutes])
+        if (solar_time(ends, site.pv.latitude, site.pv.longitude).sine > _TWILIGHT_SINE).any():
+            most_mw += site.pv.capacity_mw
+    most_mwh = round(most_mw * minutes / 60, 6)
+    if abs(fill.mwh) > most_mwh + site.market.lot_mwh + 1e-6:
+        note = Note("{place}: {mwh:g} MWh is more than the {most:g} MWh that the site can deliver or take then.")
+        yield replace(note, values=about | {"most": most_mwh})
+    lot = site.market.lot_mwh
+    if fill.venue == "day-ahead" and lot and abs(fill.mwh / lot - round(fill.mwh / lot)) > 1e-6:
+        yield Note("{place}: {mwh:g} MWh is not a whole number of lots of {lot:g} MWh.", about | {"lot": lot})
+
+
+def _first_of_each(doubts: Sequence[Note]) -> list[Note]:
+    """The first few doubts of each kind, since a file in the wrong unit would raise one in every row."""
+    templates = dict.fromkeys(note.template for note in doubts)
+    return [note for one in templates for note in [each for each in doubts if each.template == one][:_MOST_ALIKE]]
 
 
 def _replaced_trades(store: Store, site: Site, day: date, fills: Sequence[StoredFill]) -> Iterator[Note]:
@@ -187,15 +244,26 @@ def _check_bids(site: Site) -> None:
         raise SettingsError(Note("a consumer has no position to record."), file=site.path)
 
 
-def _check_size(site: Site, fill: EnteredFill, minutes: int) -> None:
+def _check_fill(site: Site, fill: EnteredFill, day: date, minutes: int) -> None:
     """Catches kWh written for MWh. Twice the site's power leaves room for a position and its correction."""
-    battery = site.battery
     mw = fill.mwh * 60 / minutes
-    most = (site.pv.capacity_mw if site.pv else 0.0) + max(battery.max_charge_mw, battery.max_discharge_mw)
+    most = (site.pv.capacity_mw if site.pv else 0.0) + _battery_mw(site)
+    if seconds(fill.start) not in to_seconds(day_periods(day, site.timezone, minutes)):
+        note = Note("{place}: no {minutes}-minute period starts at {start}.")
+        raise _at_fault(fill, "start", note, minutes=minutes, start=f"{fill.start:%H:%M}")
     if not abs(mw) <= 2 * most:
-        raise InputError(
-            Note(
-                "{place}: that is {mw:g} MW, and the site has {most:g} MW. Give the energy in MWh.",
-                {"place": fill.place, "mw": mw, "most": most},
-            )
-        )
+        note = Note("{place}: that is {mw:g} MW, and the site has {most:g} MW. Give the energy in MWh.")
+        raise _at_fault(fill, "mwh", note, mw=mw, most=most)
+    if fill.price is not None and is_impossible_fill(site, fill.price):
+        note = Note("{place}: a price of {price:g} is far outside the market's range. Give it in {currency} per MWh.")
+        raise _at_fault(fill, "price", note, price=fill.price, currency=site.currency)
+
+
+def _at_fault(fill: EnteredFill, part: str, note: Note, **values: str | float) -> InputError:
+    error = InputError(replace(note, values={"place": fill.place, **values}))
+    error.field = f"{fill.venue}-{part}"
+    return error
+
+
+def _battery_mw(site: Site) -> float:
+    return max(site.battery.max_charge_mw, site.battery.max_discharge_mw)

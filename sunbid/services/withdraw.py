@@ -5,17 +5,22 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 import numpy as np
-import pandas as pd
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
-from sunbid.common.periods import local_day
 from sunbid.common.progress import Progress, silent
 from sunbid.inputs.reading import differ
 from sunbid.services.changes import checked_reason
-from sunbid.services.data.resolution import period_versions
 from sunbid.services.data.sources import market_period
-from sunbid.services.effects import DayEffect, SettledEffect, effects_ahead, effects_on_the_books
+from sunbid.services.effects import (
+    DayEffect,
+    SettledEffect,
+    effects_ahead,
+    effects_on_the_books,
+    money_unknown,
+    plans_ahead,
+    standing_values,
+)
 from sunbid.services.facts import Fact, days_of, find_facts, shown_fact
 from sunbid.services.ingest import Intake
 from sunbid.services.running.clock import stamp
@@ -25,7 +30,6 @@ from sunbid.store.database import Store, open_store, peek_store, read_store, tra
 from sunbid.store.facts import StoredFact, Withdrawal, add_withdrawal
 from sunbid.store.imports import about_import
 from sunbid.store.inputs import repeated_by
-from sunbid.store.plans import standing_plans
 
 _IMPORTS = ("file", "readings", "import")
 _MOST_SOURCES_NAMED = 5
@@ -71,9 +75,9 @@ def weigh_withdrawal(site: Site, now: datetime, names: Sequence[str], progress: 
         ahead = tuple[DayEffect, ...]()
         try:
             settled = effects_on_the_books(before, after, site, now, first, progress)
-            ahead, _ = effects_ahead(before, after, site, now, standing_plans(after, local_day(now, site.timezone)))
+            ahead, _ = effects_ahead(before, after, site, now, plans_ahead(after, site, now))
         except SunbidError as error:  # A wrong fact must not be able to block its own withdrawal.
-            notes.append(Note("The effect on the money could not be worked out. {cause}", {"cause": str(error)}))
+            notes.append(money_unknown(error))
         return WithdrawalEffect(
             facts=tuple(shown_fact(site, fact) for fact in facts),
             currency=site.currency,
@@ -114,7 +118,7 @@ def _take_back(store: Store, site: Site, now: datetime, facts: Sequence[StoredFa
 
 def _days_to_plan_again(store: Store, site: Site, now: datetime, facts: Sequence[StoredFact]) -> list[date]:
     """Data of any day can bear on a bid through the forecasts. An outage or an override bears on its own days."""
-    open_days = [day for day in standing_plans(store, local_day(now, site.timezone)) if now < site.gate_closure(day)]
+    open_days = [day for day in plans_ahead(store, site, now) if now < site.gate_closure(day)]
     if any(fact.kind in (*_IMPORTS, "ruling") for fact in facts):
         return open_days
     spans = [days_of(site, fact) for fact in facts if fact.kind in ("outage", "override")]
@@ -126,15 +130,10 @@ def _values_changed(before: Store, after: Store, site: Site, facts: Sequence[Sto
     minutes = market_period(site, after)
     effects = []
     for column in dict.fromkeys(name for fact in imports for name in fact.subject.split(",") if name):
-        old = _standing_values(before, site, column, minutes)
-        new = _standing_values(after, site, column, minutes).reindex(old.index).to_numpy()
+        old = standing_values(before, site, column, minutes)
+        new = standing_values(after, site, column, minutes).reindex(old.index).to_numpy()
         effects.append(ColumnEffect(column, int(np.isnan(new).sum()), int(differ(old.to_numpy(), new).sum())))
     return tuple(effects)
-
-
-def _standing_values(store: Store, site: Site, column: str, minutes: int) -> pd.Series:
-    rows = period_versions(store, site, column, minutes)
-    return pd.Series(rows["value"]).groupby(rows["start"]).last()
 
 
 def _on_the_inputs(before: Store, after: Store, site: Site, facts: Sequence[StoredFact]) -> list[Note]:

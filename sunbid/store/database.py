@@ -7,6 +7,7 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path, PurePath
 
 from sunbid.common.errors import StoreError
@@ -18,6 +19,7 @@ from sunbid.store.schema import APPLICATION_ID, MIGRATIONS
 Store = sqlite3.Connection
 
 WAIT_SECONDS = 30.0
+_STAND_IN: ContextVar[tuple[Path, Store] | None] = ContextVar("stand_in", default=None)
 
 
 class NewerStoreError(StoreError):
@@ -70,6 +72,9 @@ def peek_store(site: Site, *, frozen: bool = True) -> Iterator[Store]:
     If it is `frozen`, all queries see the store as it stood at one instant. If not, each sees what writers have added.
     """
     path = store_path(site)
+    if (stand_in := _STAND_IN.get()) and stand_in[0] == path.resolve():
+        yield stand_in[1]
+        return
     with _explained(path), ExitStack() as held:
         store = held.enter_context(_reader(path)) if path.exists() else None
         if store is None or _format_of(store, path) < len(MIGRATIONS):
@@ -78,6 +83,16 @@ def peek_store(site: Site, *, frozen: bool = True) -> Iterator[Store]:
         elif not frozen:
             store.execute("COMMIT")
         yield store
+
+
+@contextmanager
+def standing_in(site: Site, store: Store) -> Iterator[None]:
+    """Meanwhile, in this thread, `peek_store(site)` gives `store`. So a company can read a member's changed copy."""
+    token = _STAND_IN.set((store_path(site).resolve(), store))
+    try:
+        yield
+    finally:
+        _STAND_IN.reset(token)
 
 
 @contextmanager

@@ -30,8 +30,8 @@ def add_fills(store: Store, day: date, fills: Sequence[StoredFill], recorded_at:
 
     Unless none changed, all are kept, so that they stand even if the entry that they repeat is withdrawn.
     """
-    held = _by_period(standing_fills(store, day))
-    changed = sum(held.get(key) != group for key, group in _by_period(fills).items())
+    held = by_period(standing_fills(store, day))
+    changed = sum(held.get(key) != group for key, group in by_period(fills).items())
     if changed:
         batch = next_batch(store, "positions")
         store.executemany(
@@ -42,7 +42,7 @@ def add_fills(store: Store, day: date, fills: Sequence[StoredFill], recorded_at:
     return changed
 
 
-def _by_period(fills: Iterable[StoredFill]) -> dict[tuple[Venue, int], list[StoredFill]]:
+def by_period(fills: Iterable[StoredFill]) -> dict[tuple[Venue, int], list[StoredFill]]:
     groups: dict[tuple[Venue, int], list[StoredFill]] = {}
     for fill in fills:
         groups.setdefault((fill.venue, fill.start), []).append(fill)

@@ -134,6 +134,22 @@ def lost_its_repeats(store: Store, entry: Import) -> bool:
     return store.execute(query, (entry.id,)).fetchone() is not None
 
 
+def keep_headings(store: Store, source: str, headings: str) -> None:
+    store.execute("UPDATE imports SET headings = ? WHERE source = ?", (headings, source))
+
+
+def imports_with_headings(store: Store, headings: str) -> list[Import]:
+    """The imports in force of the files that were handed over with that digest of their headings."""
+    query = f"{_SELECT} AND source IN (SELECT source FROM imports WHERE headings = ?)"
+    return [entry for row in store.execute(query, (headings,)) if (entry := Import(*row)).in_force]
+
+
+def columns_of_content(store: Store, sha256: str) -> list[str]:
+    """The columns that a file with this content has given."""
+    rows = store.execute("SELECT names FROM imports_in_force WHERE sha256 = ?", (sha256,))
+    return [name for (names,) in rows for name in names.split(",") if name]
+
+
 def any_ahead(store: Store) -> bool:
     """Whether some import was made by a run whose `--now` lay in the future."""
     return store.execute("SELECT 1 FROM imports WHERE ahead").fetchone() is not None

@@ -243,6 +243,7 @@ ALTER TABLE imports ADD COLUMN format INTEGER NOT NULL DEFAULT 2;
 ALTER TABLE imports ADD COLUMN names TEXT NOT NULL DEFAULT '';
 ALTER TABLE imports ADD COLUMN first_start INTEGER;
 ALTER TABLE imports ADD COLUMN last_start INTEGER;
+ALTER TABLE imports ADD COLUMN headings TEXT;
 UPDATE imports SET names = held.names, first_start = held.first_start, last_start = held.last_start
     FROM (
         SELECT import_id, group_concat(DISTINCT name) AS names, min(start) AS first_start, max(start) AS last_start

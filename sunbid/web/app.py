@@ -25,17 +25,22 @@ from sunbid.web.api.bodies import ErrorBody
 from sunbid.web.desk import Desk
 from sunbid.web.guard import MOST_BODY_MB, MOST_UPLOAD_MB, Guard, Guesses, address_of
 from sunbid.web.pages import (
+    backtests,
     change,
     data,
     dated_settings,
+    day,
     fills,
     log,
     login,
+    members,
     money,
     people,
     position,
     setup,
     today,
+    upload,
+    values,
     withdraw,
     work,
 )
@@ -61,7 +66,6 @@ def make_app(desk: Desk, shared_token: str = "") -> FastAPI:
     app.state.desk = desk
     app.state.notices = Notices()
     app.state.form_turns = defaultdict(asyncio.Lock)
-    app.state.uploads = data.WaitingFiles()
     app.state.guesses_by_address = Guesses(20)
     app.state.guesses_by_name = Guesses(5)
     app.include_router(routes.router)
@@ -71,10 +75,15 @@ def make_app(desk: Desk, shared_token: str = "") -> FastAPI:
     for pages in (
         login,
         today,
+        day,
         position,
         change,
         fills,
         data,
+        upload,
+        values,
+        members,
+        backtests,
         withdraw,
         money,
         work,

@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
@@ -15,16 +15,15 @@ from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.flows.backtest import BacktestJob
 from sunbid.screening.settings import SettingDoubt
-from sunbid.services import changes, trade, uploads, withdraw
+from sunbid.services import backtests, changes, corrections, trade, uploads, withdraw
 from sunbid.services.bidding.bid_files import bids
 from sunbid.services.control import SetPoint, set_point
-from sunbid.services.data.deduplicate import Kept
 from sunbid.services.data.fills_file import EnteredFill, fills_in
 from sunbid.services.facts import Fact
 from sunbid.services.group import settled_group
 from sunbid.services.health import present_alarms
 from sunbid.services.ingest import Imported, import_inbox
-from sunbid.services.readings import PostedReading, record_readings
+from sunbid.services.readings import KeptReadings, PostedReading, record_readings, with_doubts
 from sunbid.services.rulings import Ruled, rule_on
 from sunbid.services.running.clock import shown, tomorrow
 from sunbid.services.settings import site_file, site_form
@@ -38,9 +37,11 @@ from sunbid.web.accounts import Accounts, Caller, Role
 from sunbid.web.jobs import Job, JobKind, Jobs
 from sunbid.web.refusals import NOT_FOUND, Refusal
 from sunbid.web.sites import Sites
+from sunbid.web.waiting_files import WaitingFiles
 
 NOT_ALLOWED = Note("Your role does not allow this.")
 _INBOX_SECONDS = 60.0
+_MOST_VALUES_LOGGED = 24
 _SERVED = (".html", ".csv", ".xlsx", ".json", ".js")
 
 
@@ -52,6 +53,7 @@ class Desk:
         self.accounts = accounts
         self.replayed = now
         self.public_url = public_url.rstrip("/")
+        self.waiting_files = WaitingFiles()
         self.jobs = Jobs(self._job_ended)
         # Each thread builds its own solver, so set-points keep to a few. One that is given never waits for one shown.
         self.giving_threads = ThreadPoolExecutor(2)
@@ -72,6 +74,11 @@ class Desk:
             self._inbox_read_at[key] = time.monotonic()
             self._inbox_thread.submit(lambda: import_inbox(site, self.now))
 
+    def log(self, who: str, key: str, action: str, detail: str) -> None:
+        """What is done at a member is logged under its company, whose people may read it."""
+        owner = self.sites.owner_of(key)
+        self.accounts.log(who, owner, action, detail if owner == key else f"{key[len(owner) + 1 :]}: {detail}")
+
     def close(self) -> None:
         self._inbox_thread.shutdown(cancel_futures=True)
         self.jobs.close()
@@ -82,7 +89,7 @@ class Desk:
         outcome = job.error or getattr(job.result, "outcome", "")
         if job.kind == "plan" and job.result:
             outcome = f"v{job.result.version}, {outcome}"
-        self.accounts.log(job.by, job.site, job.kind, f"{job.subject} {outcome}".strip())
+        self.log(job.by, job.site, job.kind, f"{job.subject} {outcome}".strip())
 
 
 @dataclass(frozen=True)
@@ -100,7 +107,7 @@ class AuthorisedUser:
         return [key for key in self.desk.sites.names() if self.caller.may_see(key)]
 
     def at(self, key: str) -> "SiteUser":
-        if not self.caller.may_see(key):
+        if not self.caller.may_see(self.desk.sites.owner_of(key)):
             raise Refusal(403, Note("You have no access to this site."))
         self.desk.sites.path(key)
         return SiteUser(self.desk, self.caller, key, self.desk.now)
@@ -141,6 +148,12 @@ class SiteUser(AuthorisedUser):
     def site(self) -> Site:
         return self.desk.sites.load(self.key)[0]
 
+    @cached_property
+    def company(self) -> "SiteUser | None":
+        """The same person at the company, if the site was reached as one of its members."""
+        owner = self.desk.sites.owner_of(self.key)
+        return None if owner == self.key else SiteUser(self.desk, self.caller, owner, self.now)
+
     @property
     def alarms(self) -> tuple[Note, ...]:
         return tuple(alarm.note for alarm in present_alarms(self.site, self.now))
@@ -177,28 +190,30 @@ class SiteUser(AuthorisedUser):
             self.desk.read_inbox_soon(self.key, self.site)
         return point
 
-    def add_readings(self, readings: Sequence[PostedReading], minutes: int | None) -> Kept:
+    def add_readings(self, readings: Sequence[PostedReading], minutes: int | None) -> KeptReadings:
         self.need("trader", "device")
         kept = record_readings(self.site, self.now, readings, minutes, self.caller.name)
         self._log("readings", f"{', '.join(kept.columns)}: {kept.new_values + kept.revised_values}")
-        return kept
+        return with_doubts(self.site, self.now, readings, kept)
 
     def submit(self, day: date, version: int | None) -> trade.Submitted:
         self.need("trader")
+        old = trade.marked_version(self.site, day)
         marked = trade.mark_submitted(self.site, self.now, day, version, by=self.caller.name)
-        self._log("submission", f"{day} v{marked.version}")
+        self._log("submission", f"{day}: {old} → v{marked.version}")
         return marked
 
     def submit_none(self, day: date) -> trade.Submitted:
         self.need("trader")
+        old = trade.marked_version(self.site, day)
         marked = trade.mark_not_submitted(self.site, self.now, day, by=self.caller.name)
-        self._log("submission", f"{day} none")
+        self._log("submission", f"{day}: {old} → none")
         return marked
 
     def add_fills(self, fills: Sequence[EnteredFill], file_name: str = "") -> trade.Recorded:
         self.need("trader")
         recorded = trade.record_fills(self.site, self.now, fills, f"{self.caller.name} {file_name}".strip())
-        self._log("fills", f"{', '.join(recorded.days)}: {recorded.changed_values} {file_name}".strip())
+        self._log("fills", f"{'; '.join(recorded.changes) or ', '.join(recorded.days)} {file_name}".strip())
         return recorded
 
     def add_fills_file(self, name: str, content: bytes) -> trade.Recorded:
@@ -213,18 +228,20 @@ class SiteUser(AuthorisedUser):
     def make_change(self, change: Outage | changes.Override, reason: str) -> list[Job]:
         """Gives the jobs that plan again the days whose gate is still open."""
         self.need("trader")
+        replaced = changes.overridden_values(self.site, change) if isinstance(change, changes.Override) else []
         made = changes.make_change(self.site, self.now, change, reason, self.caller.name)
         span = f"{shown(self.site, change.start)} – {shown(self.site, change.end)}"
         if isinstance(change, Outage):
             self._log("outage", f"{change.part} {change.available_share:.0%}, {span}: {reason}")
         else:
-            self._log("override", f"{change.part} {'—' if change.value is None else change.value}, {span}: {reason}")
+            old, new = (", ".join(map(_value, values)) for values in (replaced, [change.value]))
+            self._log("override", f"{change.part} {old or '—'} → {new}, {span}: {reason}")
         return [self.plan(day, force=True) for day in made]
 
     def end_outage(self, outage: str) -> list[Job]:
         self.need("trader")
         ended, days = changes.end_outage(self.site, self.now, outage, self.caller.name)
-        self._log("outage ended", f"{ended.part}, {ended.start} – {ended.end}")
+        self._log("outage ended", f"{ended.part}, {ended.start} – {ended.end} → {shown(self.site, self.now)}")
         return [self.plan(day, force=True) for day in days]
 
     def weigh_withdrawal(self, names: Sequence[str]) -> withdraw.WithdrawalEffect:
@@ -240,18 +257,26 @@ class SiteUser(AuthorisedUser):
         jobs = [self.plan(day, force=True) for day in days]
         return facts, jobs or ([self.settle()] if facts else [])
 
-    def keep_file(self, name: str, content: bytes, answers: dict[str, Any], backfill: bool) -> Imported:
+    def keep_file(self, name: str, content: bytes, answers: dict[str, Any] | None, backfill: bool) -> Imported:
         self.need("trader")
         imported = uploads.keep_file(self.site, self.now, name, content, answers, backfill)
-        self._log("file", uploads.safe_name(name))
+        counts = (f": +{file.new_values}, ~{file.revised_values}" for file in imported.files)
+        self._log("file", uploads.safe_name(name) + "".join(counts))
         return imported
 
     def rule(self, column: str, first: datetime, last: datetime, accept: bool, comment: str) -> Ruled:
         self.need("trader")
         ruled = rule_on(self.site, self.now, column, first, last, accept=accept, by=self.caller.name, comment=comment)
         span = f"{shown(self.site, first)} – {shown(self.site, last)}"
-        self._log("acceptance" if accept else "rejection", f"{column}, {span} {comment}".strip())
+        values = ", ".join(list(dict.fromkeys(_value(one.value) for one in ruled.rulings))[:_MOST_VALUES_LOGGED])
+        self._log("acceptance" if accept else "rejection", f"{column}, {span}: {values} {comment}".strip())
         return ruled
+
+    def correct(self, column: str, old: Mapping[datetime, float | None], new: Mapping[datetime, float]) -> None:
+        self.need("trader")
+        corrections.correct(self.site, self.now, column, new, self.caller.name)
+        made = (f"{shown(self.site, start)}: {_value(old[start])} → {_value(new[start])}" for start in new)
+        self._log("correction", f"{column} {'; '.join(made)}")
 
     def change_settings(self, edit: site_file.Edit) -> bool:
         """Returns whether anything changed."""
@@ -261,14 +286,21 @@ class SiteUser(AuthorisedUser):
         return bool(changed)
 
     def plan(self, day: date, force: bool = False) -> Job:
-        task = partial(jobs.plan_task, self.site.path, self.desk.replayed, day, force, self.now)
+        """A member's plan is its company's, unless the member is on the green tariff."""
+        is_own = self.site.green_tariff_on(day)
+        if self.company and not is_own:
+            return self.company.plan(day, force)
+        path = self.site.path if is_own else self.site.company or self.site.path
+        task = partial(jobs.plan_task, path, self.desk.replayed, day, force, self.now)
         return self._start("plan", f"{day} --force" if force else str(day), task)
 
     def clear(self, day: date, lang: str | None) -> Job:
         return self._start("clear", str(day), partial(jobs.clear_task, self.site.path, self.now, day, lang))
 
     def settle(self) -> Job:
-        return self._start("settle", "", partial(jobs.settle_task, self.site.path, self.now))
+        if self.company:
+            return self.company.settle()
+        return self._start("settle", "", partial(jobs.settle_task, self.site.company or self.site.path, self.now))
 
     def report(self, month: date, lang: str | None) -> Job:
         return self._start("report", f"{month:%Y-%m}", partial(jobs.report_task, self.site.path, self.now, month, lang))
@@ -278,16 +310,30 @@ class SiteUser(AuthorisedUser):
 
     def backtest(self, first: date, last: date, strategies: Sequence[str], lang: str | None) -> Job:
         """Start a backtest. It leaves one core free for the scheduled runs."""
-        suitable(self.site, strategies)
-        subject = f"{first}_{last}"
-        workers = max((os.cpu_count() or 1) - 1, 1)
-        out = self.site.folder / "out" / "backtests" / subject
-        order = BacktestJob(self.site.path, Request(first, last, tuple(strategies)), out, lang, workers)
-        return self._start("backtest", subject, partial(jobs.backtest_task, order), (*strategies, lang))
-
-    def _start(self, kind: JobKind, subject: str, task: Callable[[], object], options: object = None) -> Job:
         self.need("trader")
-        return self.desk.jobs.start(self.key, kind, subject, self.caller.name, task, options)
+        suitable(self.site, strategies)
+        workers = max((os.cpu_count() or 1) - 1, 1)
+        order = backtests.Order(first, last, tuple(strategies), self.caller.name, self.now)
+        folder = backtests.begin(self.site, order)
+        request = Request(first, last, order.strategies)
+        task = partial(jobs.backtest_task, BacktestJob(self.site.path, request, folder, lang, workers))
+        job = None
+        try:
+            job = self._start("backtest", order.span, task, (*strategies, lang), order.id)
+        finally:
+            if job is None or job.id != order.id:  # It was refused, or the same one is waiting already.
+                backtests.discard(folder)
+        return job
+
+    def _start(
+        self, kind: JobKind, subject: str, task: Callable[[], object], options: object = None, number: str = ""
+    ) -> Job:
+        self.need("trader")
+        return self.desk.jobs.start(self.key, kind, subject, self.caller.name, task, options, number)
 
     def _log(self, action: str, detail: str) -> None:
-        self.desk.accounts.log(self.caller.name, self.key, action, detail)
+        self.desk.log(self.caller.name, self.key, action, detail)
+
+
+def _value(number: float | None) -> str:
+    return "—" if number is None else f"{number:.10g}"

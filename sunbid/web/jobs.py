@@ -13,10 +13,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from sunbid.common.errors import describe
+from sunbid.common.errors import SunbidError, describe
 from sunbid.common.notes import Note
 from sunbid.flows.backtest import BacktestJob, backtest
 from sunbid.flows.daily import catch_up, plan_now
+from sunbid.services import backtests
 from sunbid.services.bid import Planned
 from sunbid.services.check import Checked, check
 from sunbid.services.clearing import Cleared, clear
@@ -67,7 +68,14 @@ class Jobs:
         self._workers = {queue: (ThreadPoolExecutor(1), Worker(ONE_THREAD)) for queue in ("daily", "backtest")}
 
     def start(
-        self, site: str, kind: JobKind, subject: str, by: str, task: Callable[[], object], options: object = None
+        self,
+        site: str,
+        kind: JobKind,
+        subject: str,
+        by: str,
+        task: Callable[[], object],
+        options: object = None,
+        number: str = "",
     ) -> Job:
         """Queue a job and return it. If one with the same subject and `options` is waiting already, return that one."""
         with self._changed:
@@ -80,7 +88,7 @@ class Jobs:
             for old in [job.id for job in self._jobs.values() if job.over][:-_MOST_KEPT]:
                 del self._jobs[old]
                 del self._options[old]
-            job = Job(secrets.token_hex(8), site, kind, subject, by)
+            job = Job(number or secrets.token_hex(8), site, kind, subject, by)
             self._jobs[job.id] = job
             self._options[job.id] = options
         threads, worker = self._workers["backtest" if kind == "backtest" else "daily"]
@@ -171,4 +179,10 @@ def check_task(path: Path, now: datetime, lang: str | None) -> Checked:
 
 
 def backtest_task(job: BacktestJob) -> dict[str, Any]:
-    return backtest(job, _progress).written.summary
+    try:
+        summary = backtest(job, _progress).written.summary
+    except SunbidError:
+        backtests.discard(job.out)  # Whoever asked is told why, and the log has it.
+        raise
+    backtests.finish(job.out)
+    return summary

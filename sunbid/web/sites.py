@@ -18,6 +18,9 @@ from sunbid.site import Site
 from sunbid.site.load import COMPANY_FILE
 from sunbid.web.refusals import Refusal
 
+MEMBER_MARK = ":"
+"""Parts a company's key from the name of a member's folder, in the key of that member."""
+
 
 def home_of(paths: Sequence[Path]) -> Path:
     """The folder of the accounts, and of further sites: the first that has accounts, or else the first of all."""
@@ -47,7 +50,15 @@ class Sites:
     def names(self) -> list[str]:
         return [key for key, path in list(self._paths.items()) if _holds_site(path)]
 
+    def owner_of(self, key: str) -> str:
+        """The company's key for a key of the form `company:member`, and else the key itself."""
+        return key if key in self._paths else key.partition(MEMBER_MARK)[0]
+
     def path(self, key: str) -> Path:
+        if (owner := self.owner_of(key)) != key:
+            member = self.load(owner)[0].members.get(key.partition(MEMBER_MARK)[2])
+            if member:
+                return member.path
         if key not in self._paths or not _holds_site(self._paths[key]):
             raise Refusal(404, Note("There is no site called {name}.", {"name": key}))
         return self._paths[key]

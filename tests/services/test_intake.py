@@ -334,5 +334,5 @@ def test_an_upload_on_a_busy_store_leaves_nothing_behind(live, monkeypatch):
     assert take(live).files == ()
     assert live.known("pv_mwh", D1)[12:14].tolist() == [1, 2]
     # Dropped again with no answers, it is shown as the store would keep it.
-    _, reading = uploads.preview_upload(live.site, eve(D2), "m.csv", content, {})
+    reading = uploads.preview_upload(live.site, eve(D2), "m.csv", content, None).reading
     assert reading.starts[0] == at(D1, "12:00")

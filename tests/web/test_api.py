@@ -96,7 +96,7 @@ def test_further_sites_are_found_again(tmp_path):
 def fuzzed(planned_folder, tmp_path_factory):
     with serving(tmp_path_factory.mktemp("fuzzed"), plant=planned_folder) as desk:
         # Plans and backtests for random days would take minutes, so the work that is asked for is not begun.
-        desk.desk.jobs.start = lambda site, kind, subject, by, task, options: Job("0", site, kind, subject, by)
+        desk.desk.jobs.start = lambda site, kind, subject, by, *rest: Job("0", site, kind, subject, by)
         desk.desk.jobs.get = lambda site, number, wait=0: Job("0", site, "plan", "", "")
         yield desk
 

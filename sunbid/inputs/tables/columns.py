@@ -91,7 +91,7 @@ def choose_columns(
     known = meanings or {index: name for index in others if (name := _meaning(table, index))}
     numeric = [index for index in others if _holds_values(table, index)]
     loose = {index: name for index in numeric if (name := _phrase(table, index, _WEAK_PHRASES))}
-    units = hints.unit or (None,) * max(len(hints.as_), 1)
+    units = tuple(unit or None for unit in hints.unit) or (None,) * max(len(hints.as_), 1)
     if hints.column:
         wanted = zip(hints.column, hints.as_ or [None], strict=True)
         indexes = [

@@ -84,6 +84,12 @@ def clock_labels(starts: pd.DatetimeIndex, timezone: str) -> list[str]:
     return [f"{moment:%H:%M}{'*' if moment.fold else ''}" for moment in starts.tz_convert(timezone).to_pydatetime()]
 
 
+def star_note(lang: Language, labels: Sequence[str]) -> str:
+    """What the star in some of those `clock_labels` means, or nothing if none has one."""
+    has_star = any("*" in label for label in labels)
+    return lang.say("A star marks the hour that comes again when the clocks go back.") if has_star else ""
+
+
 def heat_map(
     lang: Language,
     title: str,

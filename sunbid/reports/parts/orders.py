@@ -4,7 +4,7 @@ import math
 
 from sunbid.engine.plan import Plan
 from sunbid.reports.kit import Language, PageSection, Row, Sentence, Table
-from sunbid.reports.kit.charts import clock_labels
+from sunbid.reports.kit.charts import clock_labels, star_note
 from sunbid.reports.parts.words import with_unit
 from sunbid.site import Site
 
@@ -34,4 +34,4 @@ def orders_section(site: Site, lang: Language, plan: Plan) -> list[PageSection]:
         "A sale is filled at its limit or above, and a purchase at its limit or below. A period's orders add up."
     )
     tables = [Table("", header, part) for part in (rows[:half], rows[half:]) if part]
-    return [PageSection(lang.say("Orders"), [Sentence(words), Row(tables)])]
+    return [PageSection(lang.say("Orders"), [Sentence(f"{words} {star_note(lang, times)}".strip()), Row(tables)])]

@@ -42,17 +42,20 @@ class Kept:
 
 def dating_for(store: Store, site: Site, now: datetime, backfill: bool) -> Dating:
     """From when new values count as known: their arrival at a live site, or else the timing table's time."""
-    if not backfill and (first_live_day(store) or _company_is_live(site)):
+    if not backfill and is_live(store, site):
         return "arrival"
     # What is really in hand is known, even ahead of the table. A replay may hold files that run past its `now`.
     return "earlier" if on_the_clock(now) else "table"
 
 
-def _company_is_live(site: Site) -> bool:
+def is_live(store: Store, site: Site) -> bool:
+    """Whether the site, or its company, has planned a day before that day was over."""
+    if first_live_day(store):
+        return True
     if site.company is None:
         return False
-    with peek_store(party_of(site)) as store:
-        return first_live_day(store) is not None
+    with peek_store(party_of(site)) as shared:
+        return first_live_day(shared) is not None
 
 
 def keep(store: Store, site: Site, reading: Reading, entry: Import, in_full: bool = False) -> tuple[Kept, list[Note]]:

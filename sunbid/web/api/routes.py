@@ -14,13 +14,12 @@ from sunbid.services import changes, day_view, uploads
 from sunbid.services.alarms import Alarm
 from sunbid.services.clearing import Cleared, show_position
 from sunbid.services.control import SetPoint
-from sunbid.services.data.deduplicate import Kept
 from sunbid.services.data.fills_file import EnteredFill
 from sunbid.services.health import StatusWithAlarms, present_alarms, status_with_alarms
 from sunbid.services.ingest import Imported
 from sunbid.services.link.state import BatteryNow
 from sunbid.services.money import SiteMoney, site_money
-from sunbid.services.readings import PostedReading
+from sunbid.services.readings import KeptReadings, PostedReading
 from sunbid.services.rulings import Ruled
 from sunbid.services.running.plain import as_json
 from sunbid.services.settings.site_form import SiteForm, form_edit, form_of
@@ -73,7 +72,7 @@ def labelled(user: SiteUser, result: object) -> Response:
 
 
 def _job(user: SiteUser, job: Job, wait: float) -> Response:
-    return answer(user.desk.jobs.get(user.key, job.id, wait), 202)
+    return answer(user.desk.jobs.get(job.site, job.id, wait), 202)
 
 
 @router.get("/sites", response_model=list[ListedSite], tags=["Sites"])
@@ -140,9 +139,12 @@ def give_set_point(user: DeviceAtSite, asked: SetPointRequest | None = None) -> 
     return labelled(user, user.set_point(asked.at, asked.soc, asked.stored_mwh, give=True))
 
 
-@router.post("/sites/{site}/readings", response_model=Kept, tags=["Devices"])
+@router.post("/sites/{site}/readings", response_model=KeptReadings, tags=["Devices"])
 def post_readings(user: DeviceAtSite, posted: Readings) -> Response:
-    """Energy in MWh for periods that are over. `stored_mwh` is the charge at a period's end. A repeat adds nothing."""
+    """Energy in MWh for periods that are over. `stored_mwh` is the charge at a period's end. A repeat adds nothing.
+
+    A value that is impossible is kept but not used, and `notes` says so.
+    """
     rows = [vars(reading) for reading in posted.readings]
     readings = [
         PostedReading(row["start"], {name: row[name] for name in METERED_FIELDS if row[name] is not None})
@@ -242,17 +244,23 @@ def override_periods(user: AtSite, asked: OverrideRequest) -> Response:
     return answer(user.make_change(asked.change(), asked.reason))
 
 
-Answers = Annotated[str, Form(description='JSON with the keys of `[[files]]`, such as {"as": "pv_mwh"}.')]
+Answers = Annotated[
+    str,
+    Form(
+        description='JSON with the keys of `[[files]]`, such as {"as": "pv_mwh"}. '
+        "With none, those of the last file like it are used."
+    ),
+]
 
 
-def _answers(text: str) -> dict[str, Any]:
+def _answers(text: str) -> dict[str, Any] | None:
     try:
         answers = json.loads(text)
     except (ValueError, RecursionError):
         answers = None
     if not isinstance(answers, dict):
         raise SettingsError('hints: give a JSON object, such as {"as": "pv_mwh"}.')
-    return answers
+    return answers or None
 
 
 @router.post("/sites/{site}/files/preview", response_model=dict[str, Any], tags=["Data"])
@@ -260,8 +268,9 @@ def preview_file(user: AtSite, file: Annotated[UploadFile, File()], hints: Answe
     """How the file would be read, and its `effect`. A refusal has the `questions` that `hints` can answer."""
     user.need("trader")
     content = file.file.read()
-    imported, reading = uploads.preview_upload(user.site, user.now, file.filename or "", content, _answers(hints))
-    return answer({**reading.describe(), "effect": imported})
+    found = uploads.preview_upload(user.site, user.now, file.filename or "", content, _answers(hints))
+    moved = {"replaced": found.replaced, "settled_days": found.settled_days}
+    return answer({**found.reading.describe(), "effect": found.imported, **moved})
 
 
 @router.post("/sites/{site}/files", response_model=Imported, tags=["Data"])
@@ -315,7 +324,7 @@ def make_report(
 
 @router.post("/sites/{site}/backtests", response_model=Job, status_code=202, tags=["Money"])
 def start_backtest(user: AtSite, asked: BacktestRequest, wait: Wait = 0) -> Response:
-    """Writes into `out/backtests/FIRST_LAST/`."""
+    """Writes into `out/backtests/FIRST_LAST/`. An earlier one of those days moves to `FIRST_LAST_ID/`."""
     return _job(user, user.backtest(asked.first, asked.last, asked.strategies, asked.lang), wait)
 
 

@@ -69,6 +69,8 @@ class Form(Block):
     """Whether its fields show stored values, which someone else may change while the page is open."""
     basis: Mapping[str, str] = field(default_factory=dict)
     """What else the person acts on, as a label and its text. The form is refused if that changes meanwhile."""
+    name: str = ""
+    """Tells it from the page's other forms with the same action. It is sent as `kind`."""
 
     @property
     def fields(self) -> Iterator[FormField]:
@@ -143,6 +145,14 @@ class Panel(Block):
     title: str
     blocks: Sequence[Block]
     caption: str = ""
+
+
+@dataclass(frozen=True)
+class Folded(Block):
+    """Blocks that stay hidden until their title is clicked."""
+
+    title: str
+    blocks: Sequence[Block]
 
 
 @dataclass(frozen=True)

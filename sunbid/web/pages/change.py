@@ -1,27 +1,36 @@
 """Declaring outages, and overriding periods."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from datetime import datetime, time
+from datetime import UTC, datetime, time
+from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Response
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
-from sunbid.reports.kit import Block, Row, Sentence, Warnings, message, warnings_of
+from sunbid.common.periods import local_day
+from sunbid.reports.kit import Block, Row, Sentence, message, or_nan, warnings_of
 from sunbid.reports.parts.words import is_consumer, signs_caption
 from sunbid.services.changes import Override, in_force
 from sunbid.site.plant import Outage
 from sunbid.web.jobs import Job
-from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar, plain_number
-from sunbid.web.pages.request import PageRequest, SiteRequest
-from sunbid.web.pages.withdraw import facts_panel, money_effects
+from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
+from sunbid.web.pages.effects import money_effects
+from sunbid.web.pages.forms import submitted
+from sunbid.web.pages.members import member_chooser, member_request
+from sunbid.web.pages.request import PageRequest, SiteRequest, job_address, local_address
+from sunbid.web.pages.typed import Value
+from sunbid.web.pages.withdraw import facts_panel
 from sunbid.web.refusals import Refusal
 
 router = APIRouter()
 
 _OUT = {"pv": message("The PV plant"), "battery": message("Battery")}
 _OVERRIDDEN = {"battery": message("The battery's power, MW"), "bid": message("The bid, MWh in each period")}
-_KEYS = ("kind", "part", "start", "end", "value", "reason")
+_EDGES = {"start": message("From"), "end": message("Until")}
+_PASSES = {"first": message("Before the clocks go back"), "second": message("After the clocks go back")}
 
 
 @router.get("/sites/{site}/change")
@@ -33,19 +42,26 @@ def changes_page(request: SiteRequest) -> Response:
         try:
             blocks.append(_preview(request))
         except SunbidError as error:
-            blocks.append(Warnings([request.error_text(error)]))
+            request.refuse_here(error)
     if request.trades:
-        blocks.append(Row([_outage_form(request), *_override_form(request)]))
+        blocks.append(Row([_outage_panel(request), *_override_panel(request)]))
     blocks.append(_in_force(request))
     blocks.append(facts_panel(request, say("Outages and overrides on the record"), ("outage", "override")))
-    if not is_consumer(request.at.site):
+    if not (is_consumer(request.at.site) or request.only_a_member):
         blocks.append(facts_panel(request, say("Bids marked as submitted or not entered"), ("submission",)))
     return request.page(say("Outages and overrides"), blocks, tab="change")
 
 
 @router.post("/sites/{site}/change")
 def make_change(request: SiteRequest) -> Response:
-    return _changed(request, request.at.make_change(_entered_change(request), request.text("reason")))
+    """An override with no value lifts the one that is in force."""
+    at = request.at
+    at.need("trader")
+    change = _entered_change(request, may_lift=True)
+    jobs = at.make_change(change, request.text("reason"))
+    if not jobs and local_day(change.start, at.site.timezone) < at.today:
+        at.settle()
+    return _changed(request, jobs)
 
 
 @router.post("/sites/{site}/change/end")
@@ -54,22 +70,44 @@ def end_outage(request: SiteRequest) -> Response:
 
 
 def _changed(request: PageRequest, jobs: list[Job]) -> Response:
-    if jobs:
-        return request.go(request.address(f"jobs/{jobs[-1].id}"), request.lang.say("The change is on record."))
-    return request.go(request.address("change"), request.lang.say("The change is on record."))
+    back = local_address(request.text("back").partition("?")[0] or request.address("change"))
+    return request.go(job_address(jobs[-1]) if jobs else back, request.lang.say("The change is on record."))
 
 
-def _entered_change(request: PageRequest) -> Outage | Override:
-    say = request.lang.say
-    part = request.text("part")
-    start = request.moment("start")
-    end = request.moment("end")
-    if request.text("kind") == "outage" and part in _OUT:
-        left = request.number("value", say("Power that is left, %")) or 0.0
-        if not 0 <= left < 100:
-            raise Refusal(400, Note("The power that is left must be from 0 to below 100%."))
-        return Outage.model_validate({"part": part, "start": start, "end": end, "available_share": left / 100})
-    return Override("bid" if part == "bid" else "battery", start, end, request.number("value", say("Value")))
+def _entered_change(request: PageRequest, may_lift: bool = False) -> Outage | Override:
+    is_outage = request.text("kind") == "outage"
+    form = _outage_form(request) if is_outage else _override_form(request, value_required=not may_lift)
+    values = submitted(request, form).values
+    start, end = (_moment(request, edge, values) for edge in _EDGES)
+    value = values["value"] if isinstance(values["value"], float | int) else None
+    if not is_outage:
+        return Override("bid" if values["part"] == "bid" else "battery", start, end, value)
+    if not 0 <= (value or 0) < 100:
+        raise Refusal(400, Note("The power that is left must be from 0 to below 100%."), field="value")
+    if end <= start:
+        raise Refusal(400, Note("The change must end after it starts."), field="end")
+    return Outage.model_validate(
+        {"part": values["part"], "start": start, "end": end, "available_share": (value or 0) / 100}
+    )
+
+
+def _moment(request: PageRequest, edge: str, values: Mapping[str, Value]) -> datetime:
+    """A time in the hour that the clocks skip is read as the hour after, so 02:00 to 03:00 is then one hour."""
+    typed = values[edge]
+    assert isinstance(typed, datetime)
+    which = values.get(f"{edge}-pass")
+    if _comes_twice(request, typed) and not which:
+        note = Note(
+            "The clocks go back that night, so {time} comes twice. Say which you mean.", {"time": f"{typed:%H:%M}"}
+        )
+        raise Refusal(400, note, field=f"{edge}-pass")
+    zone = typed.tzinfo or ZoneInfo(request.at.site.timezone)
+    return typed.replace(tzinfo=zone, fold=int(which == "second")).astimezone(UTC)
+
+
+def _comes_twice(request: PageRequest, typed: datetime) -> bool:
+    local = typed.replace(tzinfo=ZoneInfo(request.at.site.timezone))
+    return typed.tzinfo is None and local.timestamp() < local.replace(fold=1).timestamp()
 
 
 def _preview(request: PageRequest) -> Panel:
@@ -79,17 +117,16 @@ def _preview(request: PageRequest) -> Panel:
     blocks = warnings_of(lang, weighed.notes)
     blocks += money_effects(request, weighed.settled_days, weighed.days)
     if not (weighed.days or weighed.settled_days):
-        blocks.append(
-            Sentence(lang.say("No day that it touches has a plan yet. Later plans will take it into account."))
-        )
-    entered = {key: request.text(key) for key in _KEYS}
+        blocks.append(Sentence(lang.say("No planned or settled day changes. Later plans will take it into account.")))
+    entered = {key: request.text(key) for key in ("kind", "part", "value", "reason")}
+    entered |= {"start": change.start.isoformat(), "end": change.end.isoformat()}
     confirm = Form(request.address("change"), [Button(lang.say("Confirm the change"), main=True)], hidden=entered)
     blocks.append(Toolbar([confirm, Link(lang.say("Cancel"), request.address("change"), True)]))
-    span = f"{request.when(request.moment('start'))} – {request.when(request.moment('end'))}"
+    span = f"{request.when(change.start)} – {request.when(change.end)}"
     if isinstance(change, Outage):
         what = _in_words(request, change.part, change.available_share)
     else:
-        what = f"{lang.say(_OVERRIDDEN[change.part])}: {plain_number(change.value) or '—'}"
+        what = f"{lang.say(_OVERRIDDEN[change.part])}: {lang.number(or_nan(change.value), 3)}"
     return Panel(lang.say("What it would do"), blocks, " · ".join([what, span, request.text("reason")]))
 
 
@@ -101,43 +138,63 @@ def _in_words(request: PageRequest, part: str, share: float) -> str:
 
 
 def _form(request: PageRequest, kind: str, parts: dict[str, str], value: FormField, hours: tuple[int, int]) -> Form:
+    """A time that was entered and comes twice gets a further field, which asks which of the two is meant."""
     say = request.lang.say
-    mine = request.text("kind") == kind
-    start, end = (f"{datetime.combine(request.at.tomorrow, time(hour)):%Y-%m-%dT%H:%M}" for hour in hours)
     entries = [
         FormField("part", say("What"), "select", choices={part: say(name) for part, name in parts.items()}),
         value,
-        FormField("start", say("From"), "datetime-local", start),
-        FormField("end", say("Until"), "datetime-local", end),
-        FormField("reason", say("Reason"), wide=True),
     ]
-    if mine:
-        entries = [replace(entry, value=request.text(entry.name)) for entry in entries]
-    return Form(request.address("change"), [Button(say("See the effect"))], entries, {"kind": kind}, "get")
+    for (edge, label), hour in zip(_EDGES.items(), hours, strict=True):
+        usual = datetime.combine(request.at.tomorrow, time(hour))
+        entries.append(FormField(edge, say(label), "datetime-local", f"{usual:%Y-%m-%dT%H:%M}"))
+        with suppress(ValueError, OverflowError):
+            if request.text("kind") == kind and _comes_twice(request, datetime.fromisoformat(request.text(edge))):
+                passes = {"": "—"} | {which: say(text) for which, text in _PASSES.items()}
+                entries.append(
+                    FormField(
+                        f"{edge}-pass", f"{say(label)}: {say('which of the two')}", "select", "", passes, required=False
+                    )
+                )
+    entries.append(FormField("reason", say("Reason"), wide=True))
+    return Form(request.address("change"), [Button(say("See the effect"))], entries, method="get", name=kind)
 
 
-def _outage_form(request: PageRequest) -> Panel:
+def _outage_form(request: PageRequest) -> Form:
+    left = FormField("value", request.lang.say("Power that is left, %"), "number", 0, required=False)
+    return _form(request, "outage", _offered(request, _OUT), left, (9, 15))
+
+
+def _override_form(request: PageRequest, value_required: bool = True) -> Form:
+    value = FormField("value", request.lang.say("Value"), "number", required=value_required)
+    return _form(request, "override", _offered(request, _OVERRIDDEN), value, (19, 20))
+
+
+def _as_entered(request: PageRequest, form: Form) -> Form:
+    """Beside its preview, a form keeps what was typed into it."""
+    if request.text("kind") != form.name:
+        return form
+    return replace(form, entries=[replace(entry, value=request.text(entry.name)) for entry in form.fields])
+
+
+def _outage_panel(request: PageRequest) -> Panel:
     say = request.lang.say
-    parts = _offered(request, _OUT)
-    form = _form(request, "outage", parts, FormField("value", say("Power that is left, %"), "number", 0), (9, 15))
+    form = member_chooser(request, "change") if request.at.site.members else _as_entered(request, _outage_form(request))
     return Panel(say("Declare an outage"), [form], say("Plans count on less power from then on."))
 
 
-def _override_form(request: PageRequest) -> list[Panel]:
-    """Empty for a site with neither a bid nor a battery."""
-    say = request.lang.say
-    parts = _offered(request, _OVERRIDDEN)
-    if not parts:
+def _override_panel(request: PageRequest) -> list[Panel]:
+    """Empty for a site with neither a bid nor a battery that it can override."""
+    if not _offered(request, _OVERRIDDEN) or request.only_a_member:
         return []
-    form = _form(request, "override", parts, FormField("value", say("Value"), "number"), (19, 20))
-    return [Panel(say("Override a period"), [form], signs_caption(request.at.site, request.lang))]
+    form = _as_entered(request, _override_form(request))
+    return [Panel(request.lang.say("Override a period"), [form], signs_caption(request.at.site, request.lang))]
 
 
 def _offered(request: PageRequest, parts: dict[str, str]) -> dict[str, str]:
-    """Those of the parts that the site has."""
+    """Those of the parts that the site has. A company's plants and batteries are its members'."""
     site = request.at.site
     has = {"pv": site.pv is not None, "battery": site.has_battery, "bid": not is_consumer(site)}
-    return {part: name for part, name in parts.items() if has[part]}
+    return {part: name for part, name in parts.items() if has[part] and (part == "bid" or not site.members)}
 
 
 def _in_force(request: PageRequest) -> Panel:
@@ -146,7 +203,10 @@ def _in_force(request: PageRequest) -> Panel:
     rows: list[list[str | Block]] = []
     for outage in found.outages:
         what = _in_words(request, outage.part, outage.available_share)
-        end = Form(request.address("change/end"), [Button(lang.say("End it"))], hidden={"outage": outage.id})
+        owner = member_request(request, outage.member) if outage.member else request
+        if outage.member:
+            what = f"{request.at.site.members[outage.member].name}. {what}"
+        end = Form(owner.address("change/end"), [Button(lang.say("End it"))], hidden={"outage": outage.id})
         span = f"{request.when(outage.start)} – {request.when(outage.end)}"
         rows.append([what, span, outage.reason or "", outage.by or "", end if request.trades else ""])
     for one in found.overrides:

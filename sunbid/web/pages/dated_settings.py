@@ -23,7 +23,7 @@ from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Pane
 from sunbid.web.pages.forms import ask_first, submitted
 from sunbid.web.pages.plain_names import SETTING_NAMES, setting_name
 from sunbid.web.pages.request import PageRequest, SiteRequest
-from sunbid.web.pages.setting_fields import marking_the_field, number_field, save_checked, stored_value
+from sunbid.web.pages.setting_fields import is_own_setting, marking_the_field, number_field, save_checked, stored_value
 from sunbid.web.pages.typed import Value, at_fault, read_number
 from sunbid.web.refusals import NOT_FOUND, Refusal
 
@@ -66,7 +66,7 @@ def dated_panels(request: PageRequest) -> list[Block]:
     """A panel for each list that the site has or can have."""
     site = request.at.site
     suitable = [name for name, one in _LISTS.items() if site.market.role in one.roles or one.entries(site)]
-    return [_panel(request, name) for name in suitable]
+    return [_panel(request, name) for name in suitable if is_own_setting(site, _LISTS[name].key)]
 
 
 @router.get("/sites/{site}/settings/{name}")
@@ -105,7 +105,7 @@ def remove_entry(request: SiteRequest, name: str) -> Response:
 def _chosen(request: PageRequest, name: str) -> tuple[_DatedList, int | None]:
     """The list that the address names, and the index of the entry, which is None for a new one."""
     request.at.need("trader")
-    if name not in _LISTS:
+    if name not in _LISTS or not is_own_setting(request.at.site, _LISTS[name].key):
         raise Refusal(404, NOT_FOUND)
     index = request.whole("index")
     if index is not None and index >= len(_LISTS[name].entries(request.at.site)):

@@ -5,20 +5,23 @@ from datetime import datetime
 
 from fastapi import APIRouter, Response
 
+from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, day_periods
 from sunbid.market.fills import Venue
-from sunbid.reports.kit import Block, message
-from sunbid.reports.kit.charts import clock_labels
-from sunbid.services.data.fills_file import EnteredFill
+from sunbid.reports.kit import Block, Sentence, message, warnings_of
+from sunbid.reports.kit.charts import clock_labels, star_note
+from sunbid.services.data.fills_file import EnteredFill, fills_in
 from sunbid.services.day_view import DayView, view_day
 from sunbid.services.facts import list_facts
-from sunbid.services.trade import Recorded
+from sunbid.services.trade import weigh_fills
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
-from sunbid.web.pages.forms import submitted
+from sunbid.web.pages.effects import money_effects, settle_again
+from sunbid.web.pages.forms import ask_first, submitted
 from sunbid.web.pages.request import PageRequest, SiteRequest
 from sunbid.web.pages.withdraw import facts_panel, withdraw_link
 from sunbid.web.refusals import Refusal
+from sunbid.web.waiting_files import WaitingFile
 
 router = APIRouter()
 
@@ -37,13 +40,14 @@ def fills_page(request: SiteRequest) -> Response:
     blocks: list[Block] = [
         Toolbar([Link(text.format(lang.day(day, "d MMMM")), request.address("fills", day=day)) for day, text in around])
     ]
+    starts = day_periods(view.day, at.site.timezone, view.minutes)
+    if star := star_note(lang, clock_labels(starts, at.site.timezone)):
+        blocks.append(Sentence(star))
     if request.trades:
         hint = lang.say("The layout of bid.csv. It may also have price, intraday_mwh and intraday_price.")
         file = FormField("file", lang.say("A table of fills"), "files", hint=hint)
         upload = Form(request.address("fills/file"), [Button(lang.say("Record the file"))], [file])
-        caption = lang.say(
-            "A plus is sold, and a minus bought. An empty cell stays as it was. No price: the published one."
-        )
+        caption = lang.say("A plus is sold, and a minus bought. With no price, the published one counts.")
         by_hand = Panel(lang.say("By hand"), [_by_hand(request, view)], caption)
         blocks += [Panel(lang.say("From a file"), [upload]), by_hand]
     else:
@@ -60,8 +64,9 @@ def enter_fills(request: SiteRequest) -> Response:
     view = view_day(site, request.day("day"))
     entered = submitted(request, _by_hand(request, view))
     starts = day_periods(view.day, site.timezone, view.minutes)
+    clocks = clock_labels(starts, site.timezone)
     fills = []
-    for period, clock in enumerate(clock_labels(starts, site.timezone)):
+    for period, clock in enumerate(clocks):
         for venue in _VENUES:
             names = _field_names(venue, period)
             if not any(name in entered.edits for name in names):
@@ -69,25 +74,48 @@ def enter_fills(request: SiteRequest) -> Response:
             mwh, price = (value if isinstance(value := entered.values[name], float) else None for name in names)
             if mwh is not None:
                 fills.append(EnteredFill(clock, starts[period].to_pydatetime(), venue, mwh, price))
+            elif view.filled(venue, period)[0] is not None:
+                note = Note("{time}: to take a fill away, use Remove. If nothing cleared, type 0.", {"time": clock})
+                raise Refusal(400, note, field=names[0])
             elif price is not None:
                 note = Note("{time}: there is a price, but no energy.", {"time": clock})
                 raise Refusal(400, note, field=names[0])
     if not fills:
         return request.go(request.address("fills", day=view.day), request.lang.say("Nothing was changed."))
-    return _recorded(request, request.at.add_fills(fills))
+    try:
+        return _record(request, fills)
+    except InputError as error:
+        if error.field and error.note:
+            error.field += f"-{clocks.index(str(error.note.values['place']))}"
+        raise
 
 
 @router.post("/sites/{site}/fills/file")
 def upload_fills(request: SiteRequest) -> Response:
-    if not request.files:
+    """While the person is asked, the file waits in memory."""
+    request.at.need("trader")
+    waiting = request.desk.waiting_files
+    place = f"{request.key}/fills"
+    if request.files:
+        file = waiting.add(place, request.files[0].filename or "", request.files[0].file.read())
+    elif request.text("waiting"):
+        file = waiting.get(place, request.text("waiting"))
+    else:
         raise Refusal(400, Note("Choose a file."))
-    return _recorded(request, request.at.add_fills_file(request.files[0].filename or "", request.files[0].file.read()))
+    return _record(request, fills_in(request.at.site, file.name, file.content), file)
 
 
-def _recorded(request: PageRequest, recorded: Recorded) -> Response:
-    text = request.lang.say("The fills are recorded. Periods changed: {count}.", count=recorded.changed_values)
-    text = " ".join([text, *map(request.lang.note, recorded.notes)])
-    return request.go(request.address("fills", day=recorded.days[-1]), text)
+def _record(request: PageRequest, fills: list[EnteredFill], file: WaitingFile | None = None) -> Response:
+    """Asks first if a fill looks like a slip, replaces a trade, or changes the money of a day that is over."""
+    at, say = request.at, request.lang.say
+    tried, settled = weigh_fills(at.site, at.now, fills)
+    effect = [*warnings_of(request.lang, tried.notes), *money_effects(request, settled)]
+    also = {"waiting": file.id} if file else {}
+    if question := ask_first(request, say("Are these fills right?"), effect, say("Record the fills"), also):
+        return question
+    recorded = at.add_fills(fills, file.name if file else "")
+    text = say("The fills are recorded. Periods changed: {count}.", count=recorded.changed_values)
+    return request.go(request.address("fills", day=recorded.days[-1]), f"{text} {settle_again(request, settled)}")
 
 
 def _by_hand(request: PageRequest, view: DayView) -> Form:

@@ -9,7 +9,7 @@ The handler builds the form again from the data as they are now, just as the pag
 A refusal at any step leads back to the form, with the person's edits kept and the field at fault marked.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from fastapi import Response
@@ -53,18 +53,21 @@ def submitted(request: PageRequest, form: Form) -> Submission:
     return Submission(values, edits)
 
 
-def ask_first(request: PageRequest, title: str, effect: Sequence[str], button: str) -> Response | None:
+def ask_first(
+    request: PageRequest, title: str, effect: Sequence[str | Block], button: str, also: Mapping[str, str] | None = None
+) -> Response | None:
     """The page that states `effect` and asks, or None once the person has confirmed just that effect.
 
     If the effect has changed in the meantime, they are asked again. With no effect, there is nothing to ask.
+    The confirmation sends the posted fields again, and those in `also`.
     """
-    mark = digest("\n".join(effect))
+    mark = digest("\n".join(map(str, effect)))
     if not effect or request.text("confirmed") == mark:
         return None
-    again = {name: value for name, value in request.entered.items() if name != "csrf"}
+    again = {name: value for name, value in request.entered.items() if name != "csrf"} | dict(also or {})
     confirm = Form(request.path, [Button(button, main=True)], hidden=again | {"confirmed": mark})
     back = Link(request.lang.say("Cancel"), local_address(request.text("back")), button=True)
-    blocks: list[Block] = [Sentence(text) for text in effect]
+    blocks: list[Block] = [Sentence(one) if isinstance(one, str) else one for one in effect]
     return request.page(title, [*blocks, Toolbar([confirm, back])], request.lang.say("Nothing has been saved yet."))
 
 

@@ -33,6 +33,7 @@ _ACTIONS = {
     "file": message("Kept a file"),
     "acceptance": message("Accepted values"),
     "rejection": message("Rejected values"),
+    "correction": message("Corrected values"),
     "plan": message("Made a plan"),
     "clear": message("Worked out what cleared"),
     "settle": message("Settled the days"),

@@ -1,15 +1,42 @@
-"""A company's members on its own page: one line for each, beneath the company's figures."""
+"""A company's members: a line for each on the company's pages, which leads to the member's own."""
 
+from collections.abc import Sequence
 from datetime import date
+
+from fastapi import APIRouter, Response
 
 from sunbid.engine.plan import Plan
 from sunbid.reports.kit import Block
 from sunbid.services.day_view import view_day
 from sunbid.services.link.state import battery_now
-from sunbid.services.status import Status
+from sunbid.services.status import Freshness, Status
 from sunbid.site import Site
-from sunbid.web.pages.blocks import Listing, Panel
-from sunbid.web.pages.request import PageRequest
+from sunbid.web.pages.blocks import Button, Folded, Form, FormField, Link, Listing, Panel
+from sunbid.web.pages.plain_names import column_name
+from sunbid.web.pages.request import PageRequest, SiteRequest
+from sunbid.web.sites import MEMBER_MARK
+
+router = APIRouter()
+
+_MEMBERS_UNFOLDED = 10
+
+
+def member_request(request: PageRequest, key: str) -> PageRequest:
+    """The same request, at one of the company's members."""
+    return PageRequest(request.http, f"{request.key}{MEMBER_MARK}{key}")
+
+
+@router.get("/sites/{site}/member/{page}")
+def open_member(request: SiteRequest, page: str) -> Response:
+    return request.go(member_request(request, request.text("member")).address(page))
+
+
+def member_chooser(request: PageRequest, page: str) -> Form:
+    """Leads to that page of the member that is chosen."""
+    say = request.lang.say
+    names = {key: member.name for key, member in request.at.site.members.items()}
+    field = FormField("member", say("Member"), "select", choices=dict(sorted(names.items(), key=lambda one: one[1])))
+    return Form(request.address(f"member/{page}"), [Button(say("Open"))], [field], method="get")
 
 
 def members_panel(request: PageRequest, state: Status, plan: Plan | None) -> list[Block]:
@@ -27,7 +54,7 @@ def members_panel(request: PageRequest, state: Status, plan: Plan | None) -> lis
         member = site.members[key]
         rows.append(
             [
-                member.name,
+                Link(member.name, member_request(request, key).address()),
                 lang.number(member.pv.capacity_mw, 1) if member.pv else "",
                 lang.number(member.battery.capacity_mwh, 1) if member.has_battery else "",
                 lang.number(float(forecasts[key].pv.point.sum()), 1) if member.pv and key in forecasts else "",
@@ -43,7 +70,31 @@ def members_panel(request: PageRequest, state: Status, plan: Plan | None) -> lis
         lang.say("Share of {day}", day=lang.day(last, "d MMMM")) if last else lang.say("The member's share"),
         "",
     ]
-    return [Panel(lang.say("The members"), [Listing(header, rows)])]
+    return [Panel(lang.say("The members"), _listed(request, header, rows))]
+
+
+def members_data_panel(request: PageRequest, inputs: Sequence[Freshness]) -> list[Block]:
+    """Each member with what it lacks. Those that lack something come first."""
+    site, lang = request.at.site, request.lang
+    if not site.members:
+        return []
+    late = {
+        key: [column_name(lang, one.column) for one in inputs if one.stale and one.member == key]
+        for key in site.members
+    }
+    rows: list[list[str | Block]] = [
+        [Link(site.members[key].name, member_request(request, key).address("data")), ", ".join(late[key]) or "—"]
+        for key in sorted(site.members, key=lambda key: not late[key])
+    ]
+    blocks = _listed(request, [lang.say("Member"), lang.say("Late or missing")], rows)
+    return [Panel(lang.say("The members"), blocks, lang.say("Open a member to add its meter and weather files."))]
+
+
+def _listed(request: PageRequest, header: Sequence[str], rows: Sequence[Sequence[str | Block]]) -> list[Block]:
+    blocks: list[Block] = [Listing(header, rows[:_MEMBERS_UNFOLDED])]
+    if rest := rows[_MEMBERS_UNFOLDED:]:
+        blocks.append(Folded(request.lang.say("Further members: {count}", count=len(rest)), [Listing(header, rest)]))
+    return blocks
 
 
 def _troubles(request: PageRequest, state: Status, key: str) -> list[str]:

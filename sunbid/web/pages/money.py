@@ -9,7 +9,7 @@ from fastapi import APIRouter, Response
 
 from sunbid.common.errors import SunbidError
 from sunbid.common.parsing import parse_day
-from sunbid.common.periods import DAY, month_end
+from sunbid.common.periods import month_end
 from sunbid.reports.kit import (
     BLUE,
     NAVY,
@@ -34,14 +34,12 @@ from sunbid.reports.parts.words import STAGES, is_consumer, result_name, result_
 from sunbid.services.money import MonthSum, SiteMoney, site_money
 from sunbid.services.month import month_books
 from sunbid.site import Site
-from sunbid.strategies.registry import DAILY_CHOICE, suitable
 from sunbid.web.downloads import output
-from sunbid.web.pages.blocks import Button, Form, FormField, Link, Panel, Toolbar
+from sunbid.web.pages.backtests import backtests_panel
+from sunbid.web.pages.blocks import Button, Form, Link, Toolbar
 from sunbid.web.pages.request import DeskRequest, PageRequest, SiteRequest, site_address
 
 router = APIRouter()
-
-_BACKTESTS_LISTED = 12
 
 
 @router.get("/sites/{site}/money")
@@ -65,7 +63,7 @@ def money_page(request: SiteRequest) -> Response:
         blocks += [Sentence(lang.say("No day has been settled yet. A day is settled once it is over."), lead=True)]
         if request.trades:
             blocks.append(settle)
-    return request.page(title, [*blocks, _backtests(request)], subtitle, "money")
+    return request.page(title, [*blocks, backtests_panel(request)], subtitle, "money")
 
 
 @router.get("/sites/{site}/money/{month}")
@@ -191,30 +189,6 @@ def _months(request: PageRequest, money: SiteMoney) -> Table:
     caption = f"* {lang.say(STAGES['provisional'])}" if _star(months) else ""
     links = [request.address("money", month=one.month) for one in months]
     return Table("", [lang.say("Month"), *sums, lang.say("Days settled")], rows, caption, cards=False, links=links)
-
-
-def _backtests(request: PageRequest) -> Panel:
-    lang, at = request.lang, request.at
-    blocks: list[Block] = []
-    if request.trades:
-        last = at.tomorrow - 2 * DAY
-        strategies = {name: lang.strategy(name) for name in suitable(at.site)[1:]} | {"all": lang.say("All of them")}
-        entries = [
-            FormField("first", lang.say("First day"), "date", last - 29 * DAY),
-            FormField("last", lang.say("Last day"), "date", last),
-            FormField("strategy", lang.say("Strategy"), "select", DAILY_CHOICE, strategies),
-        ]
-        blocks.append(Form(request.address("backtest"), [Button(lang.say("Start the backtest"))], entries))
-    links = [
-        Link(lang.say("Running: {span}", span=job.subject.replace("_", " – ")), request.address(f"jobs/{job.id}"))
-        for job in at.desk.jobs.of_site(at.key)
-        if job.kind == "backtest" and not job.over
-    ]
-    reports = sorted((at.site.folder / "out").glob("backtests/*/report.html"), key=lambda file: -file.stat().st_mtime)
-    for name in [file.parent.name for file in reports[:_BACKTESTS_LISTED]]:
-        links.append(Link(name.replace("_", " – "), request.address(f"out/backtests/{name}/report.html")))
-    caption = lang.say("What the strategies would have earned on the site's history. The books stay as they are.")
-    return Panel(lang.say("Backtests"), [*blocks, Toolbar(links)], caption)
 
 
 def _group(lang: Language, group: dict[str, tuple[Site, SiteMoney]], months: list[str], chosen: str) -> list[Block]:

@@ -5,8 +5,8 @@ from itertools import groupby
 
 from sunbid.engine.plan import Plan
 from sunbid.market.orders import Order
-from sunbid.reports.kit import Block, Language, Table
-from sunbid.reports.kit.charts import clock_labels
+from sunbid.reports.kit import Block, Language, Sentence, Table
+from sunbid.reports.kit.charts import clock_labels, star_note
 from sunbid.reports.parts.words import is_consumer, signs_caption, with_unit
 from sunbid.services.day_view import DayView
 from sunbid.web.pages.blocks import Copy, Link, Listing, Panel, Steps, Toolbar, plain_number
@@ -24,7 +24,25 @@ def orders_panel(request: PageRequest, view: DayView) -> Panel:
     tools: list[Block] = [Copy(lang.say("Copy"), copied)]
     tools += [Link(name, request.address(f"days/{view.day}/{name}", version=view.version), True) for name in view.files]
     title = lang.say("Schedule") if is_consumer(site) else lang.say("Bid")
-    return Panel(title, [Toolbar(tools), table], lang.say("Version {number}", number=view.version))
+    remarks = [Sentence(text) for text in (_totals(request, plan), star_note(lang, names)) if text]
+    return Panel(title, [*remarks, Toolbar(tools), table], lang.say("Version {number}", number=view.version))
+
+
+def _totals(request: PageRequest, plan: Plan) -> str:
+    """What the exchange shows once all the orders are in. With limit prices, that is more than is expected to clear."""
+    lang = request.lang
+    if is_consumer(request.at.site):
+        return ""
+    amounts = plan.bid_mwh.tolist() if plan.orders is None else [order.sign * order.mwh for order in plan.orders]
+    sales = [round(mwh, 6) for mwh in amounts if round(mwh, 6) > 0]
+    purchases = [-round(mwh, 6) for mwh in amounts if round(mwh, 6) < 0]
+    return lang.say(
+        "Orders to sell: {sales}, for {sold} MWh in all. Orders to buy: {purchases}, for {bought} MWh in all.",
+        sales=len(sales),
+        sold=_short(lang, sum(sales), 3),
+        purchases=len(purchases),
+        bought=_short(lang, sum(purchases), 3),
+    )
 
 
 def _priced(lang: Language, orders: Sequence[Order], names: list[str]) -> tuple[Block, list[list[object]]]:

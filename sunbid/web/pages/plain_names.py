@@ -2,6 +2,7 @@
 
 import re
 
+from sunbid.common.columns import COLUMNS
 from sunbid.common.translatable import Translatable
 from sunbid.reports.kit import Language, message
 
@@ -125,6 +126,11 @@ def column_name(lang: Language, column: str) -> str:
     return f"{lang.say(_COLUMN_NAMES[column])} ({column})" if column in _COLUMN_NAMES else column
 
 
+def unit_name(lang: Language, column: str) -> str:
+    unit = COLUMNS[column].unit
+    return {"per MWh": lang.price_unit, "MWh": lang.say("MWh")}.get(unit, unit)
+
+
 def setting_name(key: str) -> str | None:
     """The untranslated name of a setting, by its dotted key or else by that key's last part."""
     key = re.sub(r"\[\d+]", "", key)
@@ -134,8 +140,7 @@ def setting_name(key: str) -> str | None:
 
 
 def in_plain_words(lang: Language, text: str) -> str:
-    """A message in the reader's language, with the keys of settings and columns replaced by what the desk calls "
-    "them."""
+    """A message in the reader's language, with the keys of settings and columns replaced by their plain names."""
     if isinstance(text, Translatable):
         sentence = lang.note(text.note)
         # A command's message may go on in small letters after the name of a file, which the desk leaves out.

@@ -11,6 +11,7 @@ from sunbid.engine.clear import intraday_opening
 from sunbid.engine.day_state import DayState
 from sunbid.engine.plan import NO_PLAN
 from sunbid.reports.kit import Block, Figures, remarks_of, warnings_of
+from sunbid.reports.kit.charts import clock_labels, star_note
 from sunbid.reports.parts.words import is_consumer
 from sunbid.reports.position import PositionPage
 from sunbid.services.advice import last_advice
@@ -35,7 +36,8 @@ def position_page(request: SiteRequest) -> Response:
     advice = last_advice(state)
     blocks: list[Block] = [Toolbar(_days(request, day)), *warnings_of(lang, (*at.alarms, *notes))]
     blocks += [page.lead(), Figures(page.figures()), Toolbar(_tools(request, state, page))]
-    blocks += [*page.details(advice), *remarks_of(lang, notes)]
+    star = star_note(lang, clock_labels(state.starts, at.site.timezone))
+    blocks += [*page.details(advice), *remarks_of(lang, notes, *filter(None, [star]))]
     title = lang.say("The position for {day}", day=lang.day(day, "d MMMM"))
     return request.page(title, blocks, page.as_of(), "position")
 

@@ -26,9 +26,9 @@ from sunbid.reports.kit.page import templates
 from sunbid.site.service import LanguageCode
 from sunbid.web.desk import AuthorisedUser, Desk, SiteUser
 from sunbid.web.guard import MOST_UPLOAD_MB, READING, check_form_token, too_large
-from sunbid.web.pages.blocks import FormField, Link, Panel, Stack
+from sunbid.web.jobs import Job
+from sunbid.web.pages.blocks import Link, Panel, Stack
 from sunbid.web.pages.plain_names import in_plain_words
-from sunbid.web.pages.typed import read_number
 
 TEMPLATES = Path(__file__).parent.parent / "templates"
 _LANGUAGES = {"en": "English", "uk": "Українська"}
@@ -74,12 +74,16 @@ def local_address(address: str) -> str:
 
 
 def site_address(key: str, page: str = "", **query: object) -> str:
-    address = f"/sites/{quote(key, safe='')}"
+    address = f"/sites/{quote(key, safe=':')}"
     if page:
         address += f"/{quote(page)}"
     if query:
         address += f"?{urlencode(query)}"
     return address
+
+
+def job_address(job: Job) -> str:
+    return site_address(job.site, f"jobs/{job.id}")
 
 
 class PageRequest:
@@ -101,6 +105,11 @@ class PageRequest:
     @property
     def trades(self) -> bool:
         return self.user.caller.acts_as("trader")
+
+    @property
+    def only_a_member(self) -> bool:
+        """Whether the site has no bids and books of its own, since its company has them."""
+        return self.at.company is not None and not self.at.site.green_tariff
 
     @cached_property
     def code(self) -> str:
@@ -124,14 +133,15 @@ class PageRequest:
         moment = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
         local = moment.astimezone(ZoneInfo(zone or self.at.site.timezone))
         this_year = local.year == self.desk.now.year
-        return f"{self.lang.day(local.date(), 'd MMM' if this_year else 'd MMM y')}, {local:%H:%M}"
+        text = f"{self.lang.day(local.date(), 'd MMM' if this_year else 'd MMM y')}, {local:%H:%M}"
+        return self.lang.say("{time}, after the clocks go back", time=text) if local.fold else text
 
     def text(self, name: str) -> str:
         return self.entered.get(name, "").strip()
 
     @property
     def path(self) -> str:
-        return quote(self.http.scope["path"])
+        return quote(self.http.scope["path"], safe="/:")
 
     @cached_property
     def drawn(self) -> Mapping[str, str]:
@@ -140,10 +150,6 @@ class PageRequest:
             return {name: str(text) for name, text in json.loads(self.text("drawn")).items()}
         except (ValueError, AttributeError, RecursionError):
             return {}
-
-    def number(self, name: str, label: str) -> float | None:
-        """The entered number, or None if it was left empty."""
-        return read_number(FormField(name, label), self.text(name), self.lang) if self.text(name) else None
 
     def whole(self, name: str) -> int | None:
         """The entered whole number, or None if there is none."""
@@ -161,8 +167,13 @@ class PageRequest:
     def go(self, address: str, text: str = "", secret: str = "") -> Response:
         """Redirect to `address`. That page shows `text`, and `secret` for copying, once."""
         if text:
-            self.http.app.state.notices.leave(self.http, Notice(text, secret=secret))
+            self.http.app.state.notices.leave(self.http, Notice(text.strip(), secret=secret))
         return RedirectResponse(address, 303)
+
+    def refuse_here(self, error: SunbidError) -> None:
+        """For a form that only asks: the page that is drawn next tells of the error, and marks the field at fault."""
+        notice = Notice(self.error_text(error), True, self.path, dict(self.entered), at_fault=error.field)
+        self.http.app.state.notices.leave(self.http, notice)
 
     def page(
         self, title: str, blocks: Sequence[Block], subtitle: str = "", tab: str = "", simulated: bool = False
@@ -170,6 +181,7 @@ class PageRequest:
         http, lang = self.http, self.lang
         caller = getattr(http.state, "caller", None)
         site = self.at.site if self.key else None
+        company = self.at.company if self.key else None
         labels = []
         if simulated or (site and site.simulated):
             labels.append(lang.say("Simulated data"))
@@ -185,6 +197,7 @@ class PageRequest:
             labels=labels,
             blocks=[_with_plain_warnings(lang, block) for block in blocks],
             site=site,
+            company=Link(company.site.name, site_address(company.key)) if company else None,
             caller=caller,
             menu=self._menu() if caller else [],
             tabs=self._tabs() if site else [],
@@ -231,6 +244,8 @@ class PageRequest:
         tabs |= {"data": say("Data"), "money": say("Money"), "settings": say("Settings")}
         if self.at.site.market.role == "consumer":
             del tabs["fills"]
+        if self.only_a_member:
+            tabs = {page: tabs[page] for page in ("data", "change", "settings")}
         if not self.trades:
             del tabs["settings"]
         return [Link(label, self.address(page)) for page, label in tabs.items()]
@@ -264,7 +279,7 @@ async def _site_request(site: str, request: DeskRequest) -> AsyncIterator[PageRe
         yield PageRequest(request.http, site)
         return
     request.user.at(site)
-    async with request.http.app.state.form_turns[site]:
+    async with request.http.app.state.form_turns[request.desk.sites.owner_of(site)]:
         yield PageRequest(request.http, site)
 
 

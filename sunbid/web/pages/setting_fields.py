@@ -11,6 +11,8 @@ from pydantic.fields import FieldInfo
 from sunbid.common.errors import SettingsError
 from sunbid.screening.settings import SettingDoubt
 from sunbid.services.settings.site_file import Edit, confirming, doubts_raised, edited
+from sunbid.site import Site
+from sunbid.site.company import ASSET_KEYS
 from sunbid.web.pages.blocks import Form, FormField
 from sunbid.web.pages.forms import ask_first
 from sunbid.web.pages.plain_names import in_plain_words
@@ -19,6 +21,14 @@ from sunbid.web.pages.typed import Value
 
 _SHARE = re.compile(r".*_(efficiency|share|margin)|soc_.*")
 """The settings that are shares in the site file, and percentages at the desk."""
+
+
+def is_own_setting(site: Site, key: str) -> bool:
+    """Whether the site's own page has the setting. A company's plants are set at its members, and all else once."""
+    if key == "name" or not (site.members or site.company):
+        return True
+    of_a_member = key.partition(".")[0] in ASSET_KEYS or key.startswith("feeds.open_meteo")
+    return key != "market.role" and of_a_member == bool(site.company)
 
 
 def number_field(name: str, label: str, about: FieldInfo, value: float | None) -> FormField:

@@ -17,10 +17,12 @@ from sunbid.services.settings.site_form import KEYS, SiteForm
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField, Panel
 from sunbid.web.pages.dated_settings import dated_panels
 from sunbid.web.pages.forms import ask_first, submitted
+from sunbid.web.pages.members import member_chooser
 from sunbid.web.pages.plain_names import SETTING_NAMES
 from sunbid.web.pages.request import DeskRequest, PageRequest, SiteRequest, site_address
 from sunbid.web.pages.setting_fields import (
     ask_about_doubts,
+    is_own_setting,
     marking_the_field,
     number_field,
     save_checked,
@@ -119,10 +121,12 @@ def settings_page(request: SiteRequest) -> Response:
     request.at.need("trader")
     say = request.lang.say
     blocks: list[Block] = [Sentence(say("Days that are planned keep the settings that they were planned with."))]
-    if request.at.site.members or request.at.site.company:
-        blocks.append(Sentence(say("The settings of a company and of its members are changed in their TOML files.")))
-    else:
-        blocks += [_settings_form(request), *dated_panels(request), _retirement(request)]
+    if request.at.site.members:
+        caption = say("Each member has its own plant, battery and connection.")
+        blocks.append(Panel(say("The members"), [member_chooser(request, "settings")], caption))
+    blocks += [_settings_form(request), *dated_panels(request)]
+    if not request.at.site.company:
+        blocks.append(_retirement(request))
     return request.page(say("Settings"), blocks, tab="settings")
 
 
@@ -165,6 +169,7 @@ def _new_site_form(request: PageRequest) -> Form:
 
 def _settings_form(request: PageRequest) -> Form:
     values = site_form.form_of(request.at.site, request.at.today)
+    values = {name: value for name, value in values.items() if is_own_setting(request.at.site, KEYS[name])}
     form = _form(request, request.address("settings"), values, request.lang.say("Save the settings"))
     return replace(form, edits_stored_values=True)
 
@@ -173,7 +178,8 @@ def _form(request: PageRequest, action: str, values: Mapping[str, Any], button: 
     groups = []
     for title, names in _GROUPS.items():
         fields = [_field(request.lang.say, name, values[name]) for name in names.split() if name in values]
-        groups.append(FieldGroup(request.lang.say(title), fields))
+        if fields:
+            groups.append(FieldGroup(request.lang.say(title), fields))
     return Form(action, [Button(button, main=True)], groups)
 
 

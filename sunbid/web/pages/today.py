@@ -1,4 +1,4 @@
-"""Today: what needs doing, tomorrow's orders, and the battery now. Also the page of any one day."""
+"""Today: what needs doing, tomorrow's orders, and the battery now."""
 
 from datetime import date, datetime
 from typing import NamedTuple, Self
@@ -7,33 +7,30 @@ from fastapi import APIRouter, Response
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import SunbidError
-from sunbid.common.parsing import parse_day
+from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
 from sunbid.engine.day_state import DayState
+from sunbid.engine.plan import NO_PLAN
 from sunbid.reports.kit import (
     Block,
     Figure,
     Figures,
-    PageSection,
     Row,
     Sentence,
     message,
     money_figure,
-    or_nan,
-    remarks_of,
     warnings_of,
 )
-from sunbid.reports.parts.last_day import last_day_section, last_day_warnings
 from sunbid.reports.parts.planned import PlannedDay
 from sunbid.reports.parts.words import STAGES, is_consumer, result_name, result_sign
 from sunbid.reports.position import PositionPage
-from sunbid.services.day_view import BidFile, DayView, view_day
+from sunbid.services.day_view import DayView, view_day
+from sunbid.services.health import StatusWithAlarms, status_with_alarms
 from sunbid.services.position import day_state
-from sunbid.services.status import Status, status
-from sunbid.web.downloads import download
+from sunbid.services.status import Status
 from sunbid.web.pages.battery import battery_panel
-from sunbid.web.pages.blocks import Button, Form, Link, Listing, Panel, Stack, Task, Tasks, Toolbar
-from sunbid.web.pages.forms import ask_first
+from sunbid.web.pages.blocks import Link, Panel, Stack, Task, Tasks, Toolbar
+from sunbid.web.pages.day import mark_form, plan_again, plan_form
 from sunbid.web.pages.members import members_panel
 from sunbid.web.pages.money import gain_label
 from sunbid.web.pages.orders import orders_panel
@@ -77,13 +74,14 @@ def all_sites(request: DeskRequest) -> Response:
 @router.get("/sites/{site}")
 def today(request: SiteRequest) -> Response:
     at, lang = request.at, request.lang
-    state = status(at.site, at.now)
+    if request.only_a_member:
+        return request.go(request.address("data"))
+    state = status_with_alarms(at.site, at.now)
     view = view_day(at.site, at.tomorrow)
     days = _Days.of(request)
     planned = PlannedDay(at.site, lang, view.plan) if view.plan else None
-    notes = (*at.alarms, *state.notes)
     blocks: list[Block] = [Figures(_figures(request, state, view, days)), Tasks(_tasks(request, state, view, days))]
-    blocks += warnings_of(lang, notes, *(planned.warnings() if planned else ()))
+    blocks += warnings_of(lang, _notes(state), *(planned.warnings() if planned else ()))
     if planned is None:
         blocks.append(battery_panel(request, days.today))
     else:
@@ -92,7 +90,7 @@ def today(request: SiteRequest) -> Response:
         why = [Sentence(lead.text), reasons, *planned.main_charts()]
         tools: list[Block] = [_open(request, view.day)]
         if request.trades and _seconds_left(request, state) > 0:
-            tools.append(_plan_again(request, view))
+            tools.append(plan_again(request, view))
         why.append(Toolbar(tools))
         beside = Stack([battery_panel(request, days.today), Panel(lang.say("The day ahead"), why)])
         blocks.append(Row([orders_panel(request, view), beside]))
@@ -101,78 +99,24 @@ def today(request: SiteRequest) -> Response:
     return request.page(_title(request, view.day), blocks, subtitle)
 
 
-@router.get("/sites/{site}/days/{day}")
-def one_day(request: SiteRequest, day: str) -> Response:
-    site, lang = request.at.site, request.lang
-    view = view_day(site, parse_day(day, "day"), request.whole("version"))
-    around = [(view.day - DAY, "← {}"), (view.day + DAY, "{} →")]
-    links = [Link(text.format(lang.day(other, "d MMMM")), request.address(f"days/{other}")) for other, text in around]
-    links.append(Link(lang.say("See the position"), request.address("position", day=view.day)))
-    blocks: list[Block] = [Toolbar(links)]
-    if view.settled:
-        blocks += warnings_of(lang, view.settled.basis.notes, *last_day_warnings(site, lang, view.settled))
-        if view.settled.stage != "unsettled":
-            blocks.append(last_day_section(site, lang, view.settled, view.baseline))
-    if view.plan:
-        planned = PlannedDay(site, lang, view.plan)
-        headline = [*warnings_of(lang, view.plan.notes, *planned.warnings()), *planned.headline(None)]
-        blocks += [PageSection(lang.say("Plan for the day"), headline)] if view.settled else headline
-        blocks += [
-            _versions(request, view),
-            planned.section(),
-            orders_panel(request, view),
-            *remarks_of(lang, view.plan.notes),
-        ]
-    else:
-        blocks.append(Sentence(lang.say("No plan was made for this day."), lead=True))
-    if request.trades and request.at.now < site.gate_closure(view.day) and view.day <= request.at.tomorrow:
-        blocks.append(_plan_again(request, view))
-    subtitle = lang.day(view.day, "cccc").capitalize()
-    return request.page(lang.day(view.day, "d MMMM y"), blocks, subtitle, "money" if view.settled else "")
-
-
-@router.get("/sites/{site}/days/{day}/{name}")
-def bid_file(request: SiteRequest, day: str, name: BidFile) -> Response:
-    return download(request.at, parse_day(day, "day"), name, request.whole("version"))
-
-
-@router.post("/sites/{site}/plan")
-def make_plan(request: SiteRequest) -> Response:
-    job = request.at.plan(request.day("day"), bool(request.text("force")))
-    return request.go(request.address(f"jobs/{job.id}"))
-
-
-@router.post("/sites/{site}/submit")
-def submit(request: SiteRequest) -> Response:
-    day = request.day("day")
-    say = request.lang.say
-    if request.text("version") == "none":
-        request.at.need("trader")
-        effect = say("Nothing will count as sold for {day} but the fills that you record.", day=request.lang.day(day))
-        if question := ask_first(request, say("No bid was entered"), [effect], say("Record that")):
-            return question
-        request.at.submit_none(day)
-        text = say("It is on record that no bid was entered. Only recorded fills count as sold.")
-    else:
-        marked = request.at.submit(day, request.whole("version"))
-        text = say("Version {number} is marked as submitted.", number=marked.version)
-    return request.go(request.address("" if day == request.at.tomorrow else f"days/{day}"), text)
-
-
 def _site_in_short(request: PageRequest) -> Panel:
     """One site's panel on the page of all sites. An error shows inside it, so that the others still appear."""
     try:
         at, lang = request.at, request.lang
-        state, view = status(at.site, at.now), view_day(at.site, at.tomorrow)
+        state, view = status_with_alarms(at.site, at.now), view_day(at.site, at.tomorrow)
         days = _Days.of(request)
     except SunbidError as error:
-        return Panel(request.key or "", [Tasks([Task(request.error_text(error), "urgent")])])
+        return Panel(request.key or "", [Tasks([Task(PageRequest(request.http).error_text(error), "urgent")])])
     blocks = [Figures(_figures(request, state, view, days)), Tasks(_tasks(request, state, view, days, in_short=True))]
-    blocks += [*warnings_of(lang, (*at.alarms, *state.notes)), battery_panel(request, days.today, in_short=True)]
+    blocks += [*warnings_of(lang, _notes(state)), battery_panel(request, days.today, in_short=True)]
     caption = _title(request, view.day)
     if at.site.simulated:
         caption += f" · {lang.say('Simulated data')}"
     return Panel(at.site.name, [*blocks, Link(lang.say("Open the site"), site_address(at.key), True, True)], caption)
+
+
+def _notes(state: StatusWithAlarms) -> list[Note]:
+    return [*(alarm.note for alarm in state.alarms), *state.notes]
 
 
 def _title(request: PageRequest, day: date) -> str:
@@ -227,6 +171,9 @@ def _tasks(request: PageRequest, state: Status, view: DayView, days: _Days, in_s
         text = lang.say("There are no data yet. Add the meter's readings, prices and a weather forecast.")
         return [Task(text, action=data), *_bid_tasks(request, state, view, days.tomorrow, in_short)]
     tasks = _bid_tasks(request, state, view, days.tomorrow, in_short)
+    if days.today.plan.choice == NO_PLAN and state.last_run and at.site.has_battery:
+        form = plan_form(request, at.today, lang.say("Plan today")) if request.trades else None
+        tasks.append(Task(lang.say("Today has no plan, so the battery gets no set-points."), action=form))
     tasks += [*position_task(request, days.today), *position_task(request, days.tomorrow)]
     for job in at.desk.jobs.of_site(at.key):
         if job.kind == "plan" and not job.over:
@@ -256,7 +203,7 @@ def _bid_tasks(request: PageRequest, state: Status, view: DayView, tomorrow: Day
     if state.not_entered:
         return [Task(lang.say("It is on record that no bid was entered. Only recorded fills count as sold."), "done")]
     if view.version is None:
-        form = _plan_form(request, view.day, lang.say("Make the plan"), main=True) if request.trades else None
+        form = plan_form(request, view.day, lang.say("Make the plan"), main=True) if request.trades else None
         return [Task(lang.say("Tomorrow has no plan yet."), "urgent" if left < _URGENT_SECONDS else "due", form)]
     if is_consumer(site):
         return [Task(lang.say("Tomorrow's schedule is ready."), "done")]
@@ -275,7 +222,7 @@ def _bid_tasks(request: PageRequest, state: Status, view: DayView, tomorrow: Day
             text = lang.say(assumed, number=shown.number)
         else:
             text = lang.say("Submit version {number} to the exchange, then mark it here.", number=shown.number)
-        marks = [_mark_form(request, view.day, shown.number, main=True), _no_bid_form(request, view.day)]
+        marks = [mark_form(request, view, shown.number, main=True), mark_form(request, view, None)]
         mark = Toolbar(marks) if request.trades and not in_short else None
         return [Task(text, "urgent" if left < _URGENT_SECONDS else "due", mark)]
     said = {"number": shown.number, "name": shown.submitted_by or "—", "time": request.when(shown.submitted_at)}
@@ -291,45 +238,3 @@ def _bid_tasks(request: PageRequest, state: Status, view: DayView, tomorrow: Day
     elif basis == "assumed" and left <= 0:
         tasks.append(Task(lang.say("Until the fills are recorded, the bid is assumed to have cleared."), action=fills))
     return tasks
-
-
-def _plan_form(request: PageRequest, day: date, label: str, force: bool = False, main: bool = False) -> Form:
-    return Form(
-        request.address("plan"), [Button(label, main=main)], hidden={"day": day, "force": "on" if force else ""}
-    )
-
-
-def _plan_again(request: PageRequest, view: DayView) -> Form:
-    """A submitted version stands beside the new one, until that is marked."""
-    return _plan_form(request, view.day, request.lang.say("Plan again on the latest data"), force=view.submitted)
-
-
-def _mark_form(request: PageRequest, day: date, number: int, main: bool = False) -> Form:
-    button = Button(request.lang.say("Mark as submitted"), main=main)
-    return Form(request.address("submit"), [button], hidden={"day": day, "version": number})
-
-
-def _no_bid_form(request: PageRequest, day: date) -> Form:
-    button = Button(request.lang.say("No bid was entered"))
-    return Form(request.address("submit"), [button], hidden={"day": day, "version": "none"})
-
-
-def _versions(request: PageRequest, view: DayView) -> Panel:
-    lang, site = request.lang, request.at.site
-    rows: list[list[str | Block]] = []
-    for one in view.versions:
-        name = lang.say("Version {number}", number=one.number)
-        state: str | Block = ""
-        if one.submitted_at:
-            state = lang.say("Submitted: {name}, {time}", name=one.submitted_by, time=request.when(one.submitted_at))
-        elif request.trades and not is_consumer(site):
-            state = _mark_form(request, view.day, one.number)
-        link = Link(name, request.address(f"days/{view.day}", version=one.number))
-        made = request.when(one.made_at)
-        if one.late:
-            made += f" ({lang.say('after gate closure')})"
-        net = lang.money(or_nan(one.expected_net))
-        rows.append([name if one.number == view.version else link, made, lang.number(one.net_sale_mwh, 3), net, state])
-    header = [lang.say("Version"), lang.say("Made"), lang.say("Net sale, MWh"), lang.say("Expected net income"), ""]
-    caption = lang.say("This page shows version {number}.", number=view.version)
-    return Panel(lang.say("Versions"), [Listing(header, rows)], caption)

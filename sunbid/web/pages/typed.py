@@ -2,7 +2,8 @@
 
 import math
 import re
-from datetime import date, time
+from contextlib import suppress
+from datetime import date, datetime, time
 
 from sunbid.common.notes import Note
 from sunbid.reports.kit import Language
@@ -28,6 +29,8 @@ def read_field(field: FormField, text: str, lang: Language) -> Value:
         return _within_bounds(field, read_number(field, text, lang))
     if field.kind == "date":
         return _read_day(field, text)
+    if field.kind == "datetime-local":
+        return _read_moment(field, text)
     if field.kind == "clock":
         return _read_clock(field, text)
     if field.kind == "select" and text not in field.choices:
@@ -79,6 +82,14 @@ def _read_day(field: FormField, text: str) -> date:
     except ValueError:
         pass
     raise at_fault(field, Note("{field}: choose a day between the years 1980 and 2200."))
+
+
+def _read_moment(field: FormField, text: str) -> datetime:
+    """It has no zone, unless the text gives an offset."""
+    day, _, clock = text.replace(" ", "T", 1).partition("T")
+    with suppress(ValueError):
+        return datetime.combine(_read_day(field, day), time.fromisoformat(clock))
+    return datetime.combine(_read_day(field, day), _read_clock(field, clock))
 
 
 def _read_clock(field: FormField, text: str) -> time:

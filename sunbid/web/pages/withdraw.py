@@ -1,32 +1,18 @@
 """Lists of the facts on the record, and the page that shows what withdrawing one would do before it is done."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 
 from fastapi import APIRouter, Response
 
-from sunbid.common.periods import day_periods
-from sunbid.reports.kit import (
-    AMBER,
-    NAVY,
-    Block,
-    Figures,
-    Row,
-    Sentence,
-    Series,
-    money_figure,
-    or_nan,
-    period_chart,
-    remarks_of,
-    warnings_of,
-)
-from sunbid.reports.parts.words import is_consumer
-from sunbid.services.effects import DayEffect, SettledEffect
+from sunbid.reports.kit import Block, Sentence, remarks_of, warnings_of
 from sunbid.services.facts import Fact, list_facts
 from sunbid.store.facts import Kind
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
-from sunbid.web.pages.plain_names import column_name
-from sunbid.web.pages.request import PageRequest, SiteRequest, local_address
+from sunbid.web.pages.effects import money_effects
+from sunbid.web.pages.plain_names import column_name, in_plain_words
+from sunbid.web.pages.request import PageRequest, SiteRequest, job_address, local_address
 
 router = APIRouter()
 
@@ -66,7 +52,7 @@ def withdrawal_page(request: SiteRequest) -> Response:
 def withdraw(request: SiteRequest) -> Response:
     _, jobs = request.at.withdraw(request.text("facts").split(), request.text("reason"))
     plans = [job for job in jobs if job.kind == "plan"]
-    then = request.address(f"jobs/{plans[-1].id}") if plans else _back(request)
+    then = job_address(plans[-1]) if plans else _back(request)
     return request.go(then, request.lang.say("It is withdrawn, and stays on the record."))
 
 
@@ -87,54 +73,6 @@ def withdraw_link(request: PageRequest, label: str, fact_id: str) -> Link:
     return Link(label, request.address("withdraw", fact=fact_id, then=here), button=True)
 
 
-def money_effects(request: PageRequest, settled: Sequence[SettledEffect], ahead: Sequence[DayEffect]) -> list[Block]:
-    """What a change does to the days that are over, as a table, and to those ahead, as figures and charts."""
-    lang = request.lang
-    blocks: list[Block] = []
-    if settled:
-        header = [lang.say("Day"), lang.say("Before"), lang.say("After"), lang.say("Difference")]
-        rows = []
-        for one in settled:
-            before = or_nan(one.before)
-            after = or_nan(one.after)
-            amounts = [lang.number(amount, 2) for amount in (before, after, after - before)]
-            rows.append([lang.day(date.fromisoformat(one.day)), *amounts])
-        text = lang.say("The net of these days changes, in {currency}:", currency=request.at.site.currency)
-        blocks += [Sentence(text), Listing(header, rows, cards=False)]
-    for effect in ahead:
-        blocks += _day_ahead(request, effect)
-    return blocks
-
-
-def _day_ahead(request: PageRequest, effect: DayEffect) -> list[Block]:
-    lang = request.lang
-    site = request.at.site
-    day = date.fromisoformat(effect.day)
-    before = or_nan(effect.before.net)
-    after = or_nan(effect.after.net)
-    figures = [
-        money_figure(lang, lang.say("Expected before"), before),
-        money_figure(lang, lang.say("Expected after"), after),
-        money_figure(lang, lang.say("Difference"), after - before, signed=True),
-    ]
-    if effect.gate_open:
-        basis = lang.say("The gate is open, so the day is planned again, as a new version.")
-    else:
-        basis = lang.say("The gate has closed, so the bid stays. The sums are for the whole day.")
-    titles = {"battery_mwh": lang.say("The battery's schedule")} if site.has_battery else {}
-    if not is_consumer(site):
-        titles = {"bid_mwh": lang.say("Bid") if effect.gate_open else lang.say("Sold less bought"), **titles}
-    starts = day_periods(day, site.timezone, effect.minutes)
-    charts = []
-    for name, title in titles.items():
-        series = [
-            Series(lang.say("Before"), getattr(effect.before, name), "bars", AMBER),
-            Series(lang.say("After"), getattr(effect.after, name), "steps", NAVY),
-        ]
-        charts.append(period_chart(lang, title, starts, site.timezone, series, y_title=lang.say("MWh"), digits=3))
-    return [Sentence(basis, title=lang.day(day)), Figures(figures), Row(charts)]
-
-
 def _back(request: PageRequest) -> str:
     return local_address(request.text("then") or request.address())
 
@@ -145,12 +83,13 @@ def _header(request: PageRequest) -> list[str]:
 
 
 def _described(request: PageRequest, fact: Fact) -> list[str | Block]:
-    what = request.lang.note(fact.what)
+    what = in_plain_words(request.lang, request.lang.note(fact.what))
     if fact.kind == "submission" and fact.first:
         span = request.lang.day(date.fromisoformat(fact.first))
     else:
         span = " – ".join(dict.fromkeys(request.when(time) for time in (fact.first, fact.last) if time))
-    return [fact.source, f"{what}: {fact.reason}" if fact.reason else what, span, request.when(fact.entered_at)]
+    source = re.sub(r"^inbox/(uploads/[0-9a-f]{12}/)?|^(/|[A-Z]:\\).*[/\\]", "", fact.source)
+    return [source, f"{what}: {fact.reason}" if fact.reason else what, span, request.when(fact.entered_at)]
 
 
 def _state(request: PageRequest, fact: Fact) -> str | Block:

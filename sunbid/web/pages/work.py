@@ -6,9 +6,10 @@ from sunbid.common.parsing import parse_day
 from sunbid.reports.kit import Block, Warnings, message, warnings_of
 from sunbid.services.check import Checked, findings_now
 from sunbid.web.jobs import Job
-from sunbid.web.pages.blocks import Link, Meter, Panel, Toolbar
-from sunbid.web.pages.data import findings_listing
-from sunbid.web.pages.request import PageRequest, SiteRequest
+from sunbid.web.pages.blocks import Folded, Link, Meter, Panel, Toolbar
+from sunbid.web.pages.members import member_request
+from sunbid.web.pages.request import PageRequest, SiteRequest, job_address
+from sunbid.web.pages.values import findings_listing
 
 router = APIRouter()
 
@@ -58,12 +59,6 @@ def check(request: SiteRequest) -> Response:
     return _watch(request, request.at.check(request.code))
 
 
-@router.post("/sites/{site}/backtest")
-def backtest(request: SiteRequest) -> Response:
-    strategies = [] if request.text("strategy") in ("", "all") else [request.text("strategy")]
-    return _watch(request, request.at.backtest(request.day("first"), request.day("last"), strategies, request.code))
-
-
 @router.get("/sites/{site}/jobs/{number}")
 def job_page(request: SiteRequest, number: str) -> Response:
     job = request.desk.jobs.get(request.at.key, number)
@@ -87,7 +82,7 @@ def job_page(request: SiteRequest, number: str) -> Response:
 
 
 def _watch(request: PageRequest, job: Job) -> Response:
-    return request.go(request.address(f"jobs/{job.id}"))
+    return request.go(job_address(job))
 
 
 def _to_the_result(request: PageRequest, job: Job) -> Response:
@@ -109,4 +104,9 @@ def _checked(request: PageRequest, checked: Checked) -> list[Block]:
     lang = request.lang
     left = findings_listing(request, findings_now(request.at.site, checked))
     report = Link(lang.say("The full report"), request.address("out/check.html"), True)
-    return [*warnings_of(lang, checked.notes), Toolbar([report]), Panel(lang.say("Values in doubt"), left)]
+    blocks = [*warnings_of(lang, checked.notes), Toolbar([report]), Panel(lang.say("Values in doubt"), left)]
+    for key, own in checked.members.items():
+        at_member = member_request(request, key)
+        if found := [one for one in findings_now(at_member.at.site, own) if one.grade != "explained"]:
+            blocks.append(Folded(f"{at_member.at.site.name}: {len(found)}", findings_listing(at_member, found)))
+    return blocks
