@@ -68,7 +68,7 @@ class Schedule:
     discharge_mwh: Floats
     curtailed_mwh: Floats
     stored_mwh: Floats
-    """At the period's end."""
+    """The energy in the battery at the period's end."""
     members: Mapping[str, "Schedule"] = field(default_factory=dict)
     """In a company, each member's schedule. The columns above are their sums."""
 
@@ -103,7 +103,7 @@ class Schedule:
 
     @classmethod
     def of_rows(cls, rows: Sequence[tuple[float, float, float, float]]) -> "Schedule":
-        """From each period's charge, discharge, curtailment and stored energy."""
+        """Make a schedule from each period's charge, discharge, curtailment and stored energy."""
         charge, discharge, curtailed, stored = np.array(rows, dtype=float).reshape(-1, 4).T.copy()
         return cls(charge, discharge, curtailed, stored)
 
@@ -238,7 +238,7 @@ class BatteryModel:
         return rated * energy_share(stored / self.capacity - self.taper.charge_soc, self.taper.width, speed)
 
     def most_discharged(self, stored: float, available: float = 1.0) -> float:
-        """The same for a discharge."""
+        """The MWh that the power and its taper allow to be discharged in a period that begins with `stored` MWh."""
         rated = self.max_discharge * available
         if self.taper is None or not rated:
             return rated

@@ -33,9 +33,9 @@ class HeldReserve:
     highest_mwh: Floats
     fee: Floats
     penalty: Floats
-    """Charged where the battery or its connection cannot hold what was promised. The battery is then free to trade."""
+    """The penalty where the battery or its connection cannot hold the reserve. The battery is then free to trade."""
     call_penalty: Floats
-    """Charged in the other periods if a call is not met."""
+    """The penalty in the other periods, which is due only if a call is not met."""
 
     def __getitem__(self, periods: slice) -> "HeldReserve":
         return HeldReserve(*(column[periods] for column in vars(self).values()))
@@ -116,7 +116,7 @@ class _Promise(NamedTuple):
     up_mwh: Floats
     down_mwh: Floats
     stock_mwh: Floats
-    """Kept in the cells, to give the upward reserve for its holding time."""
+    """The energy that is kept in the cells, to give the upward reserve for its holding time."""
     room_mwh: Floats
     fee: Floats
     penalty: Floats

@@ -22,17 +22,6 @@ Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write th
 SkipGaps = Annotated[bool, typer.Option("--skip-gaps", help="Leave out and list the days that lack a price.")]
 
 
-def check_outputs(out: Path | None, lang: str | None) -> None:
-    """Raise before the work begins if the folder or the language cannot be used."""
-    from sunbid.reports.folder import check_folder
-
-    check_folder(out)
-    if lang is not None:
-        from sunbid.reports.kit.language import check_language
-
-        check_language(lang)
-
-
 def load_case(
     site: Path, prices: Path, hints: "Hints | None", first: str | None, last: str | None, skip_gaps: bool
 ) -> "Case":

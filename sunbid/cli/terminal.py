@@ -43,7 +43,7 @@ def print_notes(notes: Iterable[Note]) -> None:
 
 
 def print_warnings(notes: Iterable[Note]) -> None:
-    """Only the notes that are warnings, so that standard output can be JSON."""
+    """Print only the notes that are warnings, so that standard output can be JSON."""
     print_notes(note for note in notes if note.warning)
 
 

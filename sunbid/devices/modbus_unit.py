@@ -161,7 +161,7 @@ class ModbusUnit:
         return register.decode(words), None if power is None or abs(power) > 10 else register.scale * 10.0**power
 
     def _address(self, register: Register) -> int | None:
-        """None if the device lacks the register's SunSpec model, or has too short a one."""
+        """The register's address on the wire. None if the device lacks its SunSpec model, or has too short a one."""
         if register.model is None:
             return register.address
         if self._models is None:

@@ -99,7 +99,7 @@ class MqttPlant:
         return latest.sample._replace(at=now.unix - age)
 
     def send(self, command: PowerCommand, now: Instant, curve: ResponseCurve | None = None) -> None:
-        """At QoS 0, so that nothing is queued during an outage and delivered late. The next step sends it again.
+        """Publish at QoS 0, so that nothing is queued in an outage and delivered late. The next step sends again.
 
         Nothing is waited for. Only the readings can show that a set-point has arrived.
         """

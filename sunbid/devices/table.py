@@ -25,7 +25,7 @@ _NO_DATA = 0x7FFF_FFFF
 
 class Register(Section):
     address: int = Field(ge=0, le=0xFFFF)
-    """As sent on the wire. With `model`, the offset from that SunSpec model's ID register."""
+    """The address as it is sent on the wire. With `model`, it is the offset from that SunSpec model's ID register."""
     type: Literal["int16", "uint16", "int32", "uint32"] = "uint16"
     scale: float = 1.0
     """MW, or share of the charge, for one count. A negative scale turns the sign."""
@@ -89,12 +89,12 @@ class RegisterTable(Section):
     """The unit id, unless the site gives another."""
     timeout_seconds: float = Field(2.0, gt=0, le=30)
     query_pause_seconds: float = Field(0.0, ge=0, le=5)
-    """Between any two requests."""
+    """The wait between any two requests."""
     pause_seconds: float = Field(0.0, ge=0, le=5)
-    """Between two writes."""
+    """The wait between two writes."""
     read: dict[Quantity, Register] = Field(default_factory=dict)
     write: dict[Output, tuple[WrittenRegister, ...]] = Field(default_factory=dict)
-    """In the order in which they are written."""
+    """Each output's registers, in the order in which they are written."""
     require: tuple[Requirement, ...] = ()
 
     @model_validator(mode="after")

@@ -39,12 +39,12 @@ class Decision(NamedTuple):
     """What is done in one period, within all limits."""
 
     state: State
-    """At the period's end. Its `flow_mwh` is the set-point."""
+    """The battery at the period's end. Its `flow_mwh` is the set-point."""
     curtailed_mwh: float
     export_mwh: float
     """The energy through the grid meter, with the period's PV and load as read, or else as last forecast."""
     trades_mwh: Floats
-    """Sold on the intraday market at the period's start, for each period of the day."""
+    """What is sold intraday at this period's start, with a value for each period of the day."""
     notes: tuple[Note, ...] = ()
     limit_prices: Floats | None = None
     """The worst price worth taking for each of those trades. It is worked out only for a live site."""

@@ -68,7 +68,7 @@ class DayRecord:
     advised_ahead_mwh: Floats | None = None
     """The intraday sales that were advised on the day before. None if no advice was given then."""
     members: Mapping[str, "DayRecord"] = field(default_factory=dict)
-    """Of a company: what is on record of each member's battery and meters. Its own are the sums of those."""
+    """In a company, the record of each member's battery and meters. The company's commands and readings sum these."""
     steered: Sequence[str] = (ALONE,)
     """The members that take set-points."""
 

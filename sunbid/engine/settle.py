@@ -44,18 +44,18 @@ class CarryOver:
     state: State
     ageing: Ageing
     month_intake_mwh: float = 0.0
-    """For the `monthly-net` tariff."""
+    """The month's energy taken less that given, on which the `monthly-net` tariff is paid."""
     members: Mapping[str, "CarryOver"] = field(default_factory=dict)
-    """Of a company: each member's ageing and intake. Read them with `member`, which gives the state of `state`."""
+    """In a company, each member's ageing and intake. Read them with `member`, which also fills in their `state`."""
 
     @classmethod
     def first(cls, site: Site) -> Self:
-        """Of a company, it names no member yet, so each starts from its own `first`."""
+        """What a site's first day starts from. A company's names no member yet, so each starts from its own."""
         return cls(State(site.battery.initial_mwh), Ageing.of(site.battery))
 
     @classmethod
     def total(cls, site: Site, parts: Mapping[str, "CarryOver"]) -> "CarryOver":
-        """A company's. Its fade is the mean of its batteries', by their size."""
+        """A company's carry-over from its members'. Its fade is the mean of theirs, weighted by battery size."""
         if ALONE in parts:
             return parts[ALONE]
         sizes = pro_rata(np.array([site.member(key).battery.energy_mwh for key in parts]))
@@ -123,11 +123,11 @@ class Settled:
     lost: dict[str, Lost] = field(default_factory=dict)
     """What curtailment and outages cost, by cause."""
     shadows: dict[str, Shadow] = field(default_factory=dict)
-    """By candidate, the chosen one among them."""
+    """Each candidate's simulated day, including that of the chosen one."""
     bid_gain: float = 0.0
     """The part of the gain over the baseline that the bid for the PV would have earned with no battery."""
     shares: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
-    """Of a company: each member's `export_mwh`, and its part of the money as `member_shares` explains it."""
+    """In a company, each member's `export_mwh`, and its part of the money as `member_shares` explains it."""
 
     @property
     def position_mwh(self) -> Floats:

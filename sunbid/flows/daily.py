@@ -22,9 +22,9 @@ from sunbid.flows.steps import (
     flow_run_name,
     in_flow_run,
     journal_notes,
-    keeping,
     prefect_is_loaded,
     step,
+    with_journal,
 )
 from sunbid.models.company import MemberForecast, company_forecast
 from sunbid.models.forecasts import DayForecast, EnergyForecast
@@ -203,7 +203,7 @@ def catch_up(site: Site, now: datetime, *, progress: Progress = silent) -> Settl
 def run_directly(request: RunRequest, journal: Journal | None = None) -> RunState:
     """The daily flow without Prefect. A failure is recorded in the returned state, and never raised."""
     try:
-        with keeping(journal):
+        with with_journal(journal):
             return daily_flow.fn(
                 str(request.site), request.day, request.now, request.force, request.lang, request.repeat
             )

@@ -23,7 +23,7 @@ class RunRequest:
     site: Path
     day: date | None = None
     now: datetime | None = None
-    """None follows the clock."""
+    """The time of a replay. With None, the run follows the clock."""
     force: bool = False
     lang: str | None = None
     repeat: bool = False

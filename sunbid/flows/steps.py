@@ -41,7 +41,7 @@ class Journal:
     """How far a run has come. With it, another worker can finish a run whose worker was lost."""
 
     results: dict[str, Any] = field(default_factory=dict)
-    """Of the steps that are done, by name."""
+    """The results of the steps that are done, by name."""
     losses: list[WorkerLostError] = field(default_factory=list)
     notes: tuple[Note, ...] = ()
     """What the parent has to add to the run's notes."""
@@ -101,7 +101,7 @@ def step(
 
 
 @contextmanager
-def keeping(journal: Journal | None) -> Iterator[None]:
+def with_journal(journal: Journal | None) -> Iterator[None]:
     """In a worker: skip the steps that `journal` has, time the others, and report their results to the parent."""
     token = _journal.set(journal)
     try:
@@ -112,7 +112,7 @@ def keeping(journal: Journal | None) -> Iterator[None]:
 
 def as_one_step() -> AbstractContextManager[None]:
     """Within a step: the steps that it calls in turn stay out of the journal, where their names are taken."""
-    return keeping(None)
+    return with_journal(None)
 
 
 def journal_notes() -> tuple[Note, ...]:

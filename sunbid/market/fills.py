@@ -21,7 +21,7 @@ class Fill:
     mwh: float
     """Sold if positive, bought if negative."""
     price: float | None = None
-    """Per MWh. Unset: the venue's published price."""
+    """The price per MWh. None stands for the venue's published price."""
 
 
 class PricedFills(NamedTuple):

@@ -48,9 +48,9 @@ class Auction:
     floor: Floats
     cap: Floats
     share_at_limit: float = 1.0
-    """Of a sale when the price is on the floor, and of a purchase when it is on the cap."""
+    """The share that is filled of a sale when the price is on the floor, and of a purchase when it is on the cap."""
     share_at_tie: float = 1.0
-    """Of any other order whose limit is the clearing price."""
+    """The share that is filled of any other order whose limit is the clearing price."""
     lot_mwh: float = 0.0
 
     @classmethod

@@ -69,7 +69,7 @@ class MonthlyNetTariff:
     """A tariff on the size of each month's charge less discharge."""
 
     per_mwh: Floats | float
-    """For each month."""
+    """The rate in each month."""
     intake_mwh: float
     """Charge less discharge so far in the first month."""
     months: tuple[int, ...]
@@ -81,7 +81,7 @@ class PeakCharge:
     """A charge on each month's highest import in a period."""
 
     per_mwh: Floats
-    """For each month."""
+    """The rate in each month."""
     reached_mwh: float
     """The highest import so far in the first month."""
     months: tuple[int, ...]

@@ -222,7 +222,7 @@ def _usual_extreme(daily: Floats, capacity_mwh: float) -> tuple[float, bool]:
 
 
 def _from_flows_alone(site: Site, readings: _Readings) -> MeasuredBattery | None:
-    """Over many whole days, the energy left in the battery hardly matters. Its limits do not show."""
+    """Measure the battery without readings of its charge. Over many whole days, what is left in it hardly matters."""
     battery = site.battery
     days = readings.days
     whole_days = days.total(np.isnan(readings.charge + readings.discharge)) == 0

@@ -55,7 +55,7 @@ class AlarmRecord:
 class AlarmMessage:
     alarm: Alarm
     ended_at: datetime | None = None
-    """Given in the message that tells of the alarm's end."""
+    """When the alarm ended, in the message that tells of its end."""
 
 
 _RECORDS = TypeAdapter(dict[str, AlarmRecord])

@@ -25,7 +25,7 @@ from sunbid.services.bidding.bid_files import (
     write_main,
 )
 from sunbid.services.bidding.drafting import Draft, PlanInputs, PlanRequest, known_for, plan_inputs
-from sunbid.services.bidding.pages import write_the_rest
+from sunbid.services.bidding.pages import write_schedule_and_pages
 from sunbid.services.bidding.versions import Outcome, commit
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.books.snapshot import check_same_market
@@ -182,7 +182,9 @@ def _write_bid(store: Store, inputs: PlanInputs, draft: Draft | None, lang: str 
     notes = tuple(note for note in dict.fromkeys(notes) if note not in chosen.notes)
     # If the bid was kept from a file that the store did not know, the other files there know more than this run does.
     rewrite = not is_aside and (outcome != "kept" or bool(head.written))
-    schedule, page, failures = write_the_rest(store, site, chosen, notes, lang) if rewrite else (None, None, ())
+    schedule, page, failures = (
+        write_schedule_and_pages(store, site, chosen, notes, lang) if rewrite else (None, None, ())
+    )
     if is_aside:
         schedule = folder / "schedule.csv"
     if is_written:
@@ -226,7 +228,7 @@ def _yield_to_other_runs(store: Store, site: Site, written: PlanHead, lang: str 
         if standing.id == written.id and files_agree(site, plan):
             break
         write_main(site, plan)
-        failures = write_the_rest(store, site, plan, (), lang)[2]
+        failures = write_schedule_and_pages(store, site, plan, (), lang)[2]
         written = standing
     return failures
 

@@ -17,7 +17,7 @@ from sunbid.common.periods import DAY, day_periods, days_between, local_day, to_
 from sunbid.services.bidding.bid_files import bids
 from sunbid.services.data.sources import market_period
 from sunbid.services.effects import DayEffect, SettledEffect, effects_ahead, effects_on_the_books, plans_ahead
-from sunbid.services.running.clock import midnight, shown, stamp
+from sunbid.services.running import midnight, shown, stamp
 from sunbid.services.settings.site_file import editing
 from sunbid.site import Site, load_site
 from sunbid.site.company import require_party, require_single

@@ -13,7 +13,7 @@ from sunbid.common.periods import DAY, Floats, local_day, to_seconds
 from sunbid.screening.reasons import Grade, Reason
 from sunbid.services.effects import SettledEffect, standing_values, try_on_the_books
 from sunbid.services.readings import PostedReading, doubts_between, keep_values, known_around
-from sunbid.services.running.clock import midnight
+from sunbid.services.running import midnight
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, peek_store
 from sunbid.store.encoding import seconds

@@ -148,7 +148,7 @@ class DayView:
 
 
 def view_day(site: Site, day: date, version: int | None = None) -> DayView:
-    """With no `version`, the one that stands: the submitted one, or else the last."""
+    """A day with one version of its bid. By default that is the submitted one, or else the last."""
     with peek_store(site) as store:
         heads = plan_versions(store, day, day)
         head = standing_plans(store, day, day).get(day)
@@ -202,7 +202,7 @@ class BatteryReport:
     setpoint_mw: float | None
     """If one was given for the period."""
     planned_mw: float | None
-    """As planned anew on the latest forecast, outages and overrides."""
+    """The power as it is planned anew on the latest forecast, outages and overrides."""
 
 
 def battery_report(today: DayState) -> BatteryReport:

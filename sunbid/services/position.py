@@ -46,7 +46,7 @@ def day_state(site: Site, now: datetime, day: date) -> DayState:
 
 
 def read_day(store: Store, site: Site, now: datetime, day: date, stating: Stating | None = None) -> DayState:
-    """The same from an open store, which must stay open while the state is used.
+    """The day's state from an open store, which must stay open while the state is used.
 
     Args:
         store: The site's store, or a changed copy of it to see what a change would do.

@@ -19,7 +19,7 @@ from sunbid.screening.view import ScreenedView
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
-from sunbid.services.running.clock import midnight, shown
+from sunbid.services.running import midnight, shown
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, peek_store, transaction
 from sunbid.store.encoding import seconds

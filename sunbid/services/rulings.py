@@ -16,7 +16,7 @@ from sunbid.services.data.deduplicate import is_live
 from sunbid.services.effects import SettledEffect, try_on_the_books
 from sunbid.services.ingest import Intake
 from sunbid.services.readings import known_around
-from sunbid.services.running.clock import shown, stamp
+from sunbid.services.running import shown, stamp
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import moment_at

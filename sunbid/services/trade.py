@@ -13,7 +13,7 @@ from sunbid.common.periods import day_periods, local_day, to_seconds
 from sunbid.screening.rules.prices import is_impossible_fill
 from sunbid.screening.sun import solar_time
 from sunbid.services.bidding.bid_files import bids, confirm_written, version_folder, write_main
-from sunbid.services.bidding.pages import write_the_rest
+from sunbid.services.bidding.pages import write_schedule_and_pages
 from sunbid.services.books.plan_record import load_plans
 from sunbid.services.data.fills_file import EnteredFill, read_fills
 from sunbid.services.data.sources import market_period, source_name
@@ -120,7 +120,7 @@ def _write_files(store: Store, site: Site, head: PlanHead) -> tuple[Note, ...]:
     plan = load_plans(store, site, head)[DAILY_CHOICE]
     write_main(site, plan)
     mark_written(store, head.id)
-    return write_the_rest(store, site, plan, (), None)[2]
+    return write_schedule_and_pages(store, site, plan, (), None)[2]
 
 
 def mark_not_submitted(site: Site, now: datetime, day: date | None = None, *, by: str = "") -> Submitted:

@@ -26,7 +26,7 @@ from sunbid.services.data.sources import market_period, source_name
 from sunbid.services.effects import SettledEffect, effects_on_the_books, money_unknown, standing_values
 from sunbid.services.ingest import Imported, Intake
 from sunbid.services.readings import doubts_between
-from sunbid.services.running.clock import shown
+from sunbid.services.running import shown
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 from sunbid.site.section import cause_in_words

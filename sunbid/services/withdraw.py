@@ -23,7 +23,7 @@ from sunbid.services.effects import (
 )
 from sunbid.services.facts import Fact, days_of, find_facts, shown_fact
 from sunbid.services.ingest import Intake
-from sunbid.services.running.clock import stamp
+from sunbid.services.running import stamp
 from sunbid.services.trade import write_standing_bid
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, peek_store, read_store, transaction

@@ -26,7 +26,7 @@ class PastResult(NamedTuple):
     """One candidate on one earlier day. Both sums include the worth of the change in stored energy."""
 
     expected: float
-    """Before any correction."""
+    """The net that was expected, before any correction."""
     settled: float
     revision: float | None = 0.0
     """What the published imbalance prices added to the provisional result. None while they are awaited."""

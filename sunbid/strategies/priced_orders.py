@@ -177,7 +177,7 @@ def _curve(period: _Period, shared: Floats, lot_mwh: float) -> tuple[Floats, Flo
 
 
 class BreakEven(NamedTuple):
-    """For each period. Both are NaN where the battery does not do that."""
+    """The battery's break-even prices in each period. Each is NaN where the battery does not run that way."""
 
     charge: Floats
     """The highest price at which its charge still pays."""

@@ -176,7 +176,7 @@ class _Outcome(NamedTuple):
     """The results of the runs in one task."""
 
     tables: dict[str, StrategyTables]
-    """By strategy, of the runs on the real forecasts."""
+    """Each strategy's tables, from the runs on the real forecasts."""
     earnings: dict[_Run, _Earnings]
     baseline: list[Settled]
     """Empty unless the task ran the baseline."""

@@ -35,7 +35,7 @@ class Results:
     inputs: pd.DataFrame
     """By UTC `start`: `day`, what was metered and published, the forecasts, and benchmarks named as `pv:naive`."""
     unsettled: dict[date, dict[str, int]]
-    """For each such day, how many periods each needed column lacks."""
+    """For each unsettled day, how many periods each needed column lacks."""
     notes: dict[Note, tuple[date, ...]]
     """Fallbacks and assumptions, with the days that they touch; none for those on the input files."""
     doubted: frozenset[date]

@@ -5,7 +5,7 @@ import gc
 
 
 def collect_seldom(short_lived: bool = False) -> None:
-    """For a process of sunbid's own. It saves a sixth of the time of imports, and most of the time of exiting.
+    """Collect less often, in a process of sunbid's own. That saves a sixth of the import time, and most of the exit.
 
     A `short_lived` one will most likely end before its first collection.
     """

@@ -25,7 +25,7 @@ from sunbid.services.health import present_alarms
 from sunbid.services.ingest import Imported, import_inbox
 from sunbid.services.readings import KeptReadings, PostedReading, record_readings, with_doubts
 from sunbid.services.rulings import Ruled, rule_on
-from sunbid.services.running.clock import shown, tomorrow
+from sunbid.services.running import shown, tomorrow
 from sunbid.services.settings import site_file, site_form
 from sunbid.site import Site
 from sunbid.site.plant import Outage

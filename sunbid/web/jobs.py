@@ -22,7 +22,7 @@ from sunbid.services.bid import Planned
 from sunbid.services.check import Checked, check
 from sunbid.services.clearing import Cleared, clear
 from sunbid.services.month import MonthReport, report_month
-from sunbid.services.running.lock import give_way_to_runs
+from sunbid.services.running import give_way_to_runs
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settle import Settlements
 from sunbid.system.workers import ONE_THREAD, Worker, report, reset_watchdog

@@ -10,13 +10,12 @@ from sunbid.cli.battery_case import (
     Out,
     PricesPath,
     SkipGaps,
-    check_outputs,
     heading,
     load_case,
     print_study,
 )
 from sunbid.cli.hints import with_hints
-from sunbid.cli.options import STUDIES, Json, Lang, SitePath
+from sunbid.cli.options import STUDIES, Json, Lang, SitePath, check_options
 from sunbid.cli.terminal import print_table
 from sunbid.system.progress_bar import progress_bar
 
@@ -59,7 +58,7 @@ def command(
     """Schedule a battery alone on known prices, day by day."""
     from sunbid.studies.dispatch.methods import METHODS, run_methods
 
-    check_outputs(out, lang)
+    check_options(lang, out)
     case = load_case(site, prices, hints, first, last, skip_gaps)
     with progress_bar() as progress:
         results = run_methods(case, [*METHODS, method] if compare else [method], look_ahead, progress)

@@ -77,7 +77,7 @@ class _ServedSites:
         self._has_desk = has_desk
         self._sites: dict[Path, Site] = {}
         self.faults: dict[Path, SunbidError] = {}
-        """Of the sites that have never been readable."""
+        """The error of each site whose settings have never been readable."""
         if not self.read() and self.faults:
             raise next(iter(self.faults.values()))
         for fault in self.faults.values():

@@ -19,7 +19,7 @@ from sunbid.common.errors import SunbidError
 from sunbid.flows.backtest import Backtested, backtest_flow
 from sunbid.flows.daily import daily_flow
 from sunbid.flows.run_state import RunFailedError, RunRequest, RunState
-from sunbid.flows.steps import Journal, keeping
+from sunbid.flows.steps import Journal, with_journal
 from sunbid.flows.wording import details, headline
 from sunbid.reports.portfolio import Entry, folder_of
 from sunbid.site import Site
@@ -48,7 +48,7 @@ def check() -> None:
 def run_daily_flow(request: RunRequest, journal: Journal | None) -> RunState:
     """Run the daily flow, and give the run's state also if it fails."""
     try:
-        with keeping(journal):
+        with with_journal(journal):
             return daily_flow(str(request.site), request.day, request.now, request.force, request.lang, request.repeat)
     except RunFailedError as failed:
         return failed.state
@@ -59,7 +59,7 @@ def run_backtest_flow(**parameters: Any) -> Backtested:
 
 
 def run_backtest_for_entry(**parameters: Any) -> Entry:
-    """Only the entry travels back, so that the parent's memory does not grow with the sites' results."""
+    """Run the flow, and send back only its entry, so that the parent's memory does not grow with many sites."""
     return backtest_flow(**parameters).entry
 
 

@@ -117,7 +117,7 @@ class Solution:
 
     model: KeptModel
     values: Floats
-    """For each column."""
+    """The value of each of the model's columns."""
     objective: float
     proven: bool = True
     """False if the time ran out before the solver could show that no solution is better."""

@@ -97,7 +97,7 @@ def _waste_pays(model: KeptModel, limits: Limits) -> Periods:
 def _in_pieces(
     relaxed: Solution, limits: Limits, whole: Periods, exact_periods: int, seconds: float
 ) -> Solution | None:
-    """The same rounds for a long model whose LP has just been solved, in each piece that the LP got wrong."""
+    """Solve a long model in pieces. Only those in which the LP did what no battery can are searched with binaries."""
     from sunbid.optimize.fast.pieces import Cutter  # SciPy is slow to load.
 
     model = relaxed.model

@@ -46,7 +46,7 @@ class PlanRequest:
     notes: tuple[Note, ...] = ()
     """The notes of the earlier steps, for the day's page."""
     store_failures: tuple[Note, ...] = ()
-    """One for each way of opening the store that has failed."""
+    """A note for each way of opening the store that has failed."""
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,8 @@ class DiskCache:
         path = self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.model"
         with suppress(Exception):  # Unpickling can fail in any way.
             with path.open("rb") as file:
-                seal, content = file.read(_SEAL_BYTES), file.read()
+                seal = file.read(_SEAL_BYTES)
+                content = file.read()
             if seal == _seal(key, content):
                 model: Model = pickle.loads(content)
                 with suppress(OSError):

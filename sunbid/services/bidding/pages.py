@@ -20,7 +20,7 @@ _DAYS_BACK = 60
 """How far back the day's page looks for the last planned day that has a result."""
 
 
-def write_the_rest(
+def write_schedule_and_pages(
     store: Store, site: Site, plan: Plan, notes: tuple[Note, ...], lang: str | None
 ) -> tuple[Path | None, Path | None, tuple[Note, ...]]:
     """The schedule, the orders' other layouts, and the pages. Gives the schedule, the day's page, and notes."""

@@ -1,1 +1,1 @@
-"""A live site's record as the engine takes it: plans and settled days in the store, and their replay."""
+"""A live site's books: plans and settled days to and from the store, and the replay that settles days in order."""

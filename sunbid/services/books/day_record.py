@@ -1,4 +1,4 @@
-"""A day's record, gathered from the store, and what it leaves to be assumed."""
+"""Reads a day's fills, commands and readings from the store, and notes what settlement must assume without them."""
 
 from collections.abc import Mapping
 from dataclasses import replace

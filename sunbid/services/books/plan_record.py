@@ -135,7 +135,7 @@ def _with_whole_plant(store: Store, site: Site, head: PlanHead, forecast: DayFor
 def load_overrides(
     store: Store, starts: pd.DatetimeIndex, minutes: int, proposed: Iterable[StoredOverride] = ()
 ) -> Overrides | None:
-    """Those on record for the day with these periods, and then the `proposed` ones. None if it has none."""
+    """The overrides on record for these periods, with the `proposed` ones on top. None if there are none."""
     periods = {start: period for period, start in enumerate(to_seconds(starts).tolist())}
     found = Overrides.none(len(periods))
     for row in (*standing_overrides(store, min(periods), max(periods)), *proposed):

@@ -16,7 +16,7 @@ from sunbid.inputs.reading import differ
 from sunbid.services.data.repeats import Lineage, find_repeats, last_rows
 from sunbid.services.data.resolution import for_the_store, in_market_periods, period_versions, rows_around
 from sunbid.services.data.sources import market_period
-from sunbid.services.running.clock import on_the_clock
+from sunbid.services.running import on_the_clock
 from sunbid.site import Site
 from sunbid.site.history import Values
 from sunbid.site.load import party_of

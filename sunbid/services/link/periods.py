@@ -27,7 +27,7 @@ class PeriodRecord:
     start: float
     minutes: int
     readings: dict[str, float]
-    """By plain column. What was not measured is left out."""
+    """The period's readings, by their column in the plain layout. What was not measured is left out."""
     flow_mwh: float | None
     """The net discharge to book where there are no readings. None in shadow mode."""
     is_known: bool

@@ -53,7 +53,7 @@ _CLEAR_SKY_DAYS = 15
 class SimulatedPeriod:
     start: str
     target_mwh: float | None
-    """At the grid meter, for the PV and load that the period really had. None if the link had no set-point."""
+    """The grid meter's target for the PV and load that the period really had. None if the link had no set-point."""
     grid_mwh: float
     charge_mwh: float
     discharge_mwh: float
@@ -76,7 +76,7 @@ class SimulatedDay:
     """The energy missed at the meter in the periods with room, over the battery's rated power times their length."""
     periods_with_room: int
     tracking_error_all_pct: float | None
-    """The same over all periods."""
+    """The tracking error over all periods, also those without room."""
     by_period: tuple[SimulatedPeriod, ...]
     notes: tuple[Note, ...]
 

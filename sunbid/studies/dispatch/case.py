@@ -44,7 +44,7 @@ class Case:
     """In local time."""
     dam_price: Floats
     pv_mwh: Floats | None
-    """Only for a battery that may not charge from the grid."""
+    """The PV output, which is given only for a battery that may not charge from the grid."""
     available: Floats | None
     hourly_tariff: HourlyTariff | None
     skipped: tuple[date, ...]

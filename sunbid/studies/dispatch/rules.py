@@ -27,7 +27,7 @@ class RuleSchedule(NamedTuple):
     shares: Floats
     """The share of full power in each period: discharging if positive, and charging if negative."""
     ranks: Floats
-    """From 0 to 1. Where the battery cannot do all of it, the periods with the lowest rank come first."""
+    """Each period's rank, from 0 to 1. If the battery cannot do it all, the periods with the lowest rank come first."""
 
 
 Rule = Callable[[Floats, BatteryModel], RuleSchedule]

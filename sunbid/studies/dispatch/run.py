@@ -35,7 +35,7 @@ class DispatchRun:
         tariffed = any(rates.network_tariff_per_mwh for rates in market.all_rates)
         self._netted = market.network_tariff_basis == "monthly-net" and tariffed
         self._reserves: list[HeldReserve | None] = []
-        """Of each day played. A battery that fades may come to be too small for one."""
+        """The reserve that was held on each day played. A battery that fades may become too small for it."""
         self._intake_mwh = 0.0
 
     def problem(self, wear_per_mwh: float, look_ahead: int = 1) -> Problem:

@@ -31,7 +31,7 @@ class _Cycles(NamedTuple):
     discharge_start: NDArray[np.int64]
     discharge_length: NDArray[np.int64]
     margin: Floats
-    """For each MWh that passes through the cells."""
+    """What the cycle earns on each MWh that passes through the cells."""
 
 
 class CycleSearch:

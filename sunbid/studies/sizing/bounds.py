@@ -25,7 +25,7 @@ class Bounds:
 
 
 def bounds(daily_surplus_mwh: Iterable[Floats], hours: float, window: float) -> Bounds:
-    """From each day's output less its need, in periods of `hours`. `window` is `soc_max` less `soc_min`."""
+    """The bounds for each day's output less its need, in periods of `hours`. `window` is `soc_max` less `soc_min`."""
     days = list(daily_surplus_mwh)
     surplus = max(float(day.clip(min=0).sum()) for day in days)
     return Bounds(

@@ -9,6 +9,7 @@ from fastapi.security import HTTPBearer
 from pydantic_core import to_json
 
 from sunbid.common.errors import SettingsError, SunbidError
+from sunbid.common.notes import to_plain
 from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.services import changes, day_view, uploads
 from sunbid.services.alarms import Alarm
@@ -21,7 +22,6 @@ from sunbid.services.link.state import BatteryNow
 from sunbid.services.money import SiteMoney, site_money
 from sunbid.services.readings import KeptReadings, PostedReading
 from sunbid.services.rulings import Ruled
-from sunbid.services.running.plain import as_json
 from sunbid.services.settings.site_form import SiteForm, form_edit, form_of
 from sunbid.services.status import positions_in_short
 from sunbid.services.trade import Recorded, Submitted
@@ -64,11 +64,11 @@ router = api_router()
 
 
 def answer(result: object, status_code: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return Response(to_json(as_json(result), inf_nan_mode="null"), status_code, headers, "application/json")
+    return Response(to_json(to_plain(result), inf_nan_mode="null"), status_code, headers, "application/json")
 
 
 def labelled(user: SiteUser, result: object) -> Response:
-    return answer({**as_json(result), "simulated": user.site.simulated})
+    return answer({**to_plain(result), "simulated": user.site.simulated})
 
 
 def _job(user: SiteUser, job: Job, wait: float) -> Response:
