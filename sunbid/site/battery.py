@@ -44,9 +44,13 @@ class Battery(Section):
     charge_power_mw: float | None = setting(None, "MW", "Charging power, in place of `power_mw`.", gt=0)
     discharge_power_mw: float | None = setting(None, "MW", "Discharging power, in place of `power_mw`.", gt=0)
     min_power_mw: float = setting(0.0, "MW", "The least power at which it runs, either way. Below it, it rests.", ge=0)
-    charge_efficiency: float = setting(1.0, "share", "Stored over taken in.", gt=0, le=1)
-    discharge_efficiency: float = setting(1.0, "share", "Given out over drawn from the store.", gt=0, le=1)
-    loss_at_full_charge_mw: float = setting(0.0, "MW", "A further loss that grows with power squared.", ge=0)
+    charge_efficiency: float = setting(1.0, "share", "The energy that is stored, over that taken in.", gt=0, le=1)
+    discharge_efficiency: float = setting(
+        1.0, "share", "The energy that is given out, over that drawn from the cells.", gt=0, le=1
+    )
+    loss_at_full_charge_mw: float = setting(
+        0.0, "MW", "A further loss at full charging power. It grows with the square of the power.", ge=0
+    )
     loss_at_full_discharge_mw: float = setting(0.0, "MW", "The same when discharging.", ge=0)
     soc_min: float = setting(0.0, "share", "The lowest charge, as a share of capacity.", ge=0, le=1)
     soc_max: float = setting(1.0, "share", "The highest charge.", ge=0, le=1)
@@ -62,7 +66,10 @@ class Battery(Section):
     grid_charging: bool = setting(True, "", "False lets the battery charge from the site's own PV only.")
     wear_cost_per_mwh: float | None = setting(None, "per MWh", "Wear for each MWh discharged. Unset: none.", ge=0)
     book_value: float | None = setting(
-        None, "money", "With `remaining_cycles`, gives wear in place of `wear_cost_per_mwh`.", ge=0
+        None,
+        "money",
+        "Its present worth. With `remaining_cycles`, it sets the cost of wear in place of `wear_cost_per_mwh`.",
+        ge=0,
     )
     remaining_cycles: float | None = setting(None, "cycles", "The cycles left at that book value.", gt=0)
     health: float = setting(1.0, "share", "Capacity now over capacity when new, as last measured.", gt=0, le=1)

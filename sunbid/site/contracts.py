@@ -59,7 +59,7 @@ class Reserve(Agreement):
     penalty_factor: float = setting(
         2.0,
         "",
-        "Times the fee: charged where the reserve cannot be held, or a call is not met (a reported rule).",
+        "The penalty, as a multiple of the fee, if the reserve cannot be held or a call is not met (a reported rule).",
         ge=0,
     )
 
@@ -73,7 +73,7 @@ class Reserve(Agreement):
 class Contract(Agreement):
     """A fixed volume that was sold or bought ahead of the day-ahead market."""
 
-    side: Literal["sell", "buy"] = setting("sell", "", "Whether the site sold or bought it.")
+    side: Literal["sell", "buy"] = setting("sell", "", "`sell` if the site sold the energy, and `buy` if it bought it.")
     mw: float = setting(..., "MW", "The power delivered throughout its hours.", gt=0)
     price_per_mwh: float = setting(..., "per MWh", "The fixed price, or the premium on an indexed one.")
     index_share: float = setting(0.0, "share", "The share of the period's day-ahead price that is added to it.", ge=0)

@@ -52,7 +52,7 @@ DatedRates = Annotated[tuple[Rates, ...], AfterValidator(_in_order)]
 
 class Market(Section):
     role: Literal["producer", "consumer", "storage"] = setting(
-        "producer", "", "A producer bids, a consumer pays for imports, and storage is a battery alone."
+        "producer", "", "A `producer` bids, a `consumer` pays for imports, and `storage` is a battery alone."
     )
     period_minutes: Literal[60, 30, 15] | None = setting(
         None, "min", "The market's period. Unset: that of the `dam_price` data."
@@ -84,17 +84,27 @@ class Market(Section):
         1.0, "share", "The same for any other order whose limit is just the clearing price.", ge=0, le=1
     )
     imbalance_rule: str = setting("ukraine", "", "`ukraine`, `up-down`, `single` or `published`.")
-    imbalance_margin: float = setting(0.05, "share", "The margin of the `ukraine` rule.", ge=0, lt=1)
+    imbalance_margin: float = setting(
+        0.05,
+        "share",
+        "The share by which the `ukraine` rule lowers the surplus price and raises the deficit price.",
+        ge=0,
+        lt=1,
+    )
     imbalance_lag_days: int = setting(20, "days", "How long after a day its imbalance prices come.", ge=0, le=366)
     intraday_opens: Clock = setting(
         time(15), "", "When intraday trading opens, on the day before. Advice waits for `results_time` too."
     )
     intraday_gate_minutes: int = setting(60, "min", "How long before a period intraday trading ends.", ge=0, le=480)
-    intraday_spread_per_mwh: float = setting(150.0, "per MWh", "Paid on every MWh traded intraday.", ge=0)
+    intraday_spread_per_mwh: float = setting(
+        150.0, "per MWh", "What each MWh traded intraday is assumed to lose against the published price.", ge=0
+    )
     fee_per_mwh: float = setting(0.0, "per MWh", "The market's fee on every MWh bought or sold.", ge=0)
     network_tariff_per_mwh: float = setting(0.0, "per MWh", "The network tariff.", ge=0)
     network_tariff_basis: Literal["import", "throughput", "monthly-net"] = setting(
-        "import", "", "What the tariff is paid on: imports, both directions, or the month's difference."
+        "import",
+        "",
+        "What the tariff is paid on: `import`, `throughput` (both ways) or `monthly-net` (their difference).",
     )
     network_tariff_sell_per_mwh: float | None = setting(
         None, "per MWh", "A separate tariff on energy given out. Unset: the same under `throughput`, else none.", ge=0

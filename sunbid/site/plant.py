@@ -87,7 +87,7 @@ class Grid(Section):
 
 
 class Outage(Section):
-    part: Literal["pv", "battery"] = setting(..., "", "What is out or derated.")
+    part: Literal["pv", "battery"] = setting(..., "", "What is out or derated: `pv` or `battery`.")
     start: datetime = setting(..., "", "When it begins: local time, unless it has an offset.")
     end: datetime = setting(..., "", "When it is over.")
     available_share: float = setting(0.0, "share", "The share of power that is left.", ge=0, le=1)

@@ -10,14 +10,16 @@ class StrategySettings(Section):
     candidates: tuple[str, ...] | None = setting(
         None,
         "",
-        "What the daily choice weighs. Unset: `arbitrage`, `balancing` and `combined`; for a consumer, `mpc`.",
+        "The strategies to choose from. Unset: `arbitrage`, `balancing` and `combined`; for a consumer, `mpc`.",
         min_length=1,
     )
     required_soc: float = setting(
         0.0, "share", "A day that starts below this charge buys up to it by `night_end`.", ge=0, le=1
     )
     night_end: Clock = setting(time(6), "", "When the night's charging is over.")
-    evening_start: Clock = setting(time(17), "", "From when `balancing` releases what it has left.")
+    evening_start: Clock = setting(
+        time(17), "", "The time from which `balancing` discharges what is left in the battery."
+    )
     balancing_reserve: float = setting(
         0.0, "share", "The share of usable capacity that `combined` keeps out of its bid, for deficits.", ge=0, le=1
     )
@@ -33,7 +35,10 @@ class StrategySettings(Section):
         None, "share", "The charge that `mpc` is pulled towards at its horizon's end.", ge=0, le=1
     )
     reference_weight: float = setting(
-        1.0, "", "That pull's cost for missing by the whole capacity, in batteries' worth of energy.", ge=0
+        1.0,
+        "",
+        "How strong that pull is. At 1, missing by the whole capacity costs as much as filling the battery.",
+        ge=0,
     )
     use_cost_per_mwh: float = setting(
         0.0, "per MWh", "A cost on each MWh through the battery that steers `mpc` but is not counted as money.", ge=0
