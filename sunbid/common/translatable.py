@@ -35,6 +35,11 @@ def linked(link: Note, texts: Iterable[str]) -> str:
     return reduce(lambda one, other: Translatable(Note(link.template, {"one": one, "other": other})), texts)
 
 
+def in_turn(*notes: Note) -> str:
+    """Sentences one after another, as one text that can still be translated."""
+    return linked(Note("{one} {other}"), map(Translatable, notes))
+
+
 def path_called(path: Path, name: str) -> Translatable:
     """A path as commands give it, which pages show as `name`: a path on the server means nothing to their readers."""
     return Translatable(Note("{name}", {"name": name}), str(path))

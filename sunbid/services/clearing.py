@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from sunbid.common.errors import MissingDataError, SettingsError, SolverError, describe
+from sunbid.common.errors import SettingsError, SolverError, describe
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, local_text
 from sunbid.engine.control import NO_TRADES_IN_TIME
@@ -25,6 +25,7 @@ from sunbid.services.ingest import Intake
 from sunbid.services.position import read_day
 from sunbid.services.running import shown, site_lock, tomorrow
 from sunbid.services.settle import DayMoney, day_money
+from sunbid.services.trade import no_plan
 from sunbid.site import Site
 from sunbid.store.advice import Advice
 from sunbid.store.database import Store, open_store, peek_store, read_store
@@ -122,10 +123,10 @@ def clear(site: Site, now: datetime, day: date | None = None, *, give: bool = Tr
     Without `give`, the result is only shown: no advice goes on the record, and nothing is written.
     """
     if not bids(site):
-        raise SettingsError(f"{site.path}: a consumer has no bid to clear.")
+        raise SettingsError(Note("a consumer has no bid to clear."), file=site.path)
     day = day or tomorrow(site, now)
     if not _has_plan(site, day):
-        raise MissingDataError(f"{site.folder}: {day} has no plan. `sunbid plan --day {day}` makes one.")
+        raise no_plan(site.folder, day)
     if not give:
         with read_store(site) as copy:
             return _clear(copy, site, now, day, give, lang)

@@ -326,9 +326,8 @@ def _ask(
     stating = None if stored_mwh is None else {key: {period: stored_mwh}}
     state = read_day(store, site, now, head.day, stating)
     if key not in by_member(state.context):
-        raise MissingDataError(
-            f"{site.folder}: the plan for {head.day} was made without {key}, so it has no set-point."
-        )
+        note = Note("the plan for {day} was made without {key}, so it has no set-point.")
+        raise MissingDataError(replace(note, values={"day": str(head.day), "key": key}), file=site.folder)
     usable, alarms = usable_site(store, state.site, state.known, doubt_settings(state.site, state.known))
     if alarms:
         state = read_day(store, usable, now, head.day, stating)

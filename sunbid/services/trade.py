@@ -70,7 +70,7 @@ def mark_submitted(
         confirm_written(store, site)
         versions = plan_versions(store, day, day)
         if not versions:
-            raise _no_plan(str(site.folder), day)
+            raise no_plan(site.folder, day)
         if version is None:
             on_disk = [head.written or version_folder(site, day, n).is_dir() for n, head in enumerate(versions, 1)]
             version = max(range(1, len(versions) + 1), key=lambda number: (on_disk[number - 1], number))
@@ -230,10 +230,10 @@ def _period_minutes(store: Store, site: Site, now: datetime, day: date, place: s
         return head.minutes
     if (first_live_day(store) or date.max) <= day and now >= site.gate_closure(day):
         return market_period(site, store)
-    raise _no_plan(place, day)
+    raise no_plan(place, day)
 
 
-def _no_plan(place: str, day: date) -> MissingDataError:
+def no_plan(place: Path | str, day: date) -> MissingDataError:
     return MissingDataError(
         Note("{day} has no plan.", {"day": str(day)}), file=place, shell_advice=f"`sunbid plan --day {day}` makes one."
     )

@@ -8,6 +8,8 @@ import numpy as np
 from pydantic import model_validator
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable
 from sunbid.site.battery import NO_BATTERY, Battery
 from sunbid.site.plant import Grid, Pv
 from sunbid.site.whole import Site
@@ -30,7 +32,7 @@ class Company(Site):
     @model_validator(mode="after")
     def _assets_agree(self) -> Self:
         if self.market.role == "consumer":
-            raise ValueError('a company trades on the market, so market.role cannot be "consumer"')
+            raise ValueError(Note('a company trades on the market, so market.role cannot be "consumer"'))
         return self
 
     def with_members(self, members: Mapping[str, Site]) -> Self:
@@ -60,16 +62,16 @@ def require_single(site: Site, purpose: str) -> Site:
     """The site, unless it is a company. `purpose` says what needs a single site, as in "A battery study"."""
     if site.members:
         example = site.folder / next(iter(site.members))
-        raise SettingsError(f"{site.path}: {purpose} is for one site. Name a member's folder, such as {example}.")
+        english = f"{site.path}: {purpose} is for one site. Name a member's folder, such as {example}."
+        raise SettingsError(Translatable(Note("This is done at one of the company's members."), english))
     return site
 
 
 def require_party(site: Site, day: date | None = None) -> None:
     """Raises for a member whose company bids and settles for it: on that day, or else on all days."""
     if site.company and not (site.green_tariff_on(day) if day else site.green_tariff):
-        raise SettingsError(
-            f"{site.path}: its company holds its position. Name the company's folder, {site.company.parent}."
-        )
+        advice = f"Name the company's folder, {site.company.parent}."
+        raise SettingsError(Note("its company holds its position."), file=site.path, shell_advice=advice)
 
 
 def _sizes(sites: Collection[Site]) -> dict[str, Any]:

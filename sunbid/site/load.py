@@ -13,15 +13,17 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
+from sunbid.common.translatable import Translatable, in_turn, path_called
 from sunbid.site.company import ASSET_KEYS, DEFAULT_KEYS, PARTY_KEYS, Company
-from sunbid.site.section import Section
+from sunbid.site.section import Section, cause_in_words
 from sunbid.site.whole import Site
 
 _COMMON_MISTAKES = {
-    r"(?i:true|false|yes|no)\b": "Write true or false, in small letters.",
-    r"-?\d+,\d": "Write decimals with a point.",
-    r"\d\d?:\d\d|[“”«»„]|[^\W\d]": 'Put text and times of day in straight quotes, as in "12:00".',
-    r"-?[\d.]+ *[\w%]": "Write the number alone, with no unit and no spaces.",
+    r"(?i:true|false|yes|no)\b": Note("Write true or false, in small letters."),
+    r"-?\d+,\d": Note("Write decimals with a point."),
+    r"\d\d?:\d\d|[“”«»„]|[^\W\d]": Note('Put text and times of day in straight quotes, as in "12:00".'),
+    r"-?[\d.]+ *[\w%]": Note("Write the number alone, with no unit and no spaces."),
 }
 """How a value that is not TOML often begins, and what to do about it."""
 
@@ -48,9 +50,8 @@ def settings_file(path: str | Path) -> Path:
     if not (path / COMPANY_FILE).exists():
         return path / "site.toml"
     if (path / "site.toml").exists():
-        raise SettingsError(
-            f"{path}: it has both site.toml and {COMPANY_FILE}. Move the site into a folder of its own."
-        )
+        note = Note("it has both site.toml and company.toml. Move the site into a folder of its own.")
+        raise SettingsError(note, file=path)
     return path / COMPANY_FILE
 
 
@@ -89,14 +90,17 @@ def company_from(table: Table, file: Path, name_file: bool = True) -> tuple[Comp
     own = dict(table)
     names = own.pop("members", None)
     if not (names and isinstance(names, list) and all(isinstance(name, str) for name in names)):
-        raise SettingsError('members: list the members\' folders, as in ["east", "west"].', file=shown, field="members")
+        note = Note('members: list the members\' folders, as in ["east", "west"].')
+        raise SettingsError(note, file=shown, field="members")
     for name in names:
         if name in ("", os.curdir, os.pardir) or name != Path(name).name:
-            raise SettingsError(f"members: {name!r} is not a folder beside this file.", file=shown, field="members")
+            note = Note("members: {name} is not a folder beside this file.", {"name": repr(name)})
+            raise SettingsError(note, file=shown, field="members")
         if sum(name.casefold() == other.casefold() for other in names) > 1:
-            raise SettingsError(f"members: {name!r} is listed twice.", file=shown, field="members")
+            note = Note("members: {name} is listed twice.", {"name": repr(name)})
+            raise SettingsError(note, file=shown, field="members")
     if key := next((key for key in ASSET_KEYS if key in own), None):
-        raise SettingsError(f"{key}: this belongs in a member's site.toml.", file=shown, field=key)
+        raise SettingsError(Note("{key}: this belongs in a member's site.toml.", {"key": key}), file=shown, field=key)
     return _checked(Company, own, {"path": file}, name_file), names
 
 
@@ -106,7 +110,8 @@ def member_from(table: Table, file: Path, company: Company, name_file: bool = Tr
     harmless = {"timezone": company.timezone, "currency": company.currency, "market": {"role": role}}
     for key in (*PARTY_KEYS, "contracts"):
         if key in table and table[key] != harmless.get(key):
-            cause = f"{key}: a member takes this from {company.path}. Give it there, once."
+            named: dict[str, str | int | float] = {"key": key, "file": path_called(company.path, COMPANY_FILE)}
+            cause = Note("{key}: a member takes this from {file}. Give it there, once.", named)
             raise SettingsError(cause, file=file if name_file else None, field=key)
     defaults = {key: getattr(company, key) for key in DEFAULT_KEYS}
     shared = {key: getattr(company, key) for key in PARTY_KEYS}
@@ -118,7 +123,7 @@ def _checked(kind: type[_Checked], table: Table, given: Table, name_file: bool) 
     """The settings of a file's `table`, with what is `given` from elsewhere in place of its own keys."""
     file = given["path"]
     if key := next((key for key in table if key in kind.model_fields and kind.model_fields[key].exclude), None):
-        raise SettingsError(f"{key}: unknown key.", file=file)
+        raise SettingsError(Note("{key}: unknown key.", {"key": key}), file=file)
     try:
         return kind.model_validate(table | given)
     except ValidationError as error:
@@ -150,45 +155,52 @@ def read_table(file: Path) -> Table:
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"^(?:Invalid value|Expected newline).*at line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else ""
-        advice = next(
-            (f" {advice}" for slip, advice in _COMMON_MISTAKES.items() if re.match(rf"[^=#]*=\s*({slip})", line)), ""
-        )
-        fault = SettingsError(f"{file}: not valid TOML: {error}.{advice}")
+        advice = [note for slip, note in _COMMON_MISTAKES.items() if re.match(rf"[^=#]*=\s*({slip})", line)]
+        cause = Note("{file}: not valid TOML: {cause}.", {"file": path_called(file, file.name), "cause": str(error)})
+        fault = SettingsError(in_turn(cause, *advice[:1]))
     raise fault if file.suffix == ".toml" else _no_site(file)
 
 
 def _no_site(file: Path) -> SettingsError:
-    return SettingsError(f"{file}: this is not a site. Name the site's folder or its TOML file first.")
+    advice = "Name the site's folder or its TOML file first."
+    return SettingsError(Note("this is not a site."), file=file, shell_advice=advice)
 
 
 def settings_text(file: Path) -> str:
     try:
         raw = file.read_bytes()
     except FileNotFoundError:
-        raise SettingsError(f"{file}: there is no such site. `sunbid init` makes one.") from None
+        raise SettingsError(
+            Note("there is no such site."), file=file, shell_advice="`sunbid init` makes one."
+        ) from None
     except OSError as error:
-        raise SettingsError(f"{file}: cannot be read: {error.strerror}.") from None
+        about: dict[str, str | int | float] = {"place": path_called(file, file.name), "cause": str(error.strerror)}
+        raise SettingsError(Note("{place}: cannot be read: {cause}.", about)) from None
     try:
         return raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
     except UnicodeDecodeError as error:
         if file.suffix != ".toml":
             raise _no_site(file) from None
         line = raw.count(b"\n", 0, error.start) + 1
-        raise SettingsError(f"{file}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+        about = {"file": path_called(file, file.name), "line": str(line)}
+        raise SettingsError(
+            Note("{file}, line {line}: the text is not UTF-8. Save the file as UTF-8.", about)
+        ) from None
 
 
 def _explain(fault: ErrorDetails) -> str:
     place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in fault["loc"]).lstrip(".")
     if fault["type"] == "extra_forbidden":
-        return f"{place}: unknown key.{_suggestion([part for part in fault['loc'] if isinstance(part, str)])}"
+        parts = [part for part in fault["loc"] if isinstance(part, str)]
+        return in_turn(Note("{key}: unknown key.", {"key": place}), *_suggestion(parts))
     if fault["type"] == "missing":
-        return f"{place}: this is required, but it is missing."
-    if fault["type"] == "value_error":
-        return f"{place}{': ' if place else ''}{fault['msg'].removeprefix('Value error, ')}."
-    return f"{place}: {fault['msg'].removeprefix('Input ')}, but it is {fault['input']!r}."
+        return Translatable(Note("{key}: this is required, but it is missing.", {"key": place}))
+    if not place:
+        return Translatable(Note("{cause}.", {"cause": cause_in_words(fault)}))
+    return Translatable(Note("{key}: {cause}.", {"key": place, "cause": cause_in_words(fault)}))
 
 
-def _suggestion(parts: list[str]) -> str:
+def _suggestion(parts: list[str]) -> list[Note]:
     """The nearest known key, from the same table where two are as near."""
 
     def nearness(dotted: str) -> tuple[float, bool]:
@@ -200,6 +212,7 @@ def _suggestion(parts: list[str]) -> str:
 
     best = max((dotted for dotted, _, _ in keys_of(Site)), key=nearness)
     table, _, name = best.rpartition(".")
+    question = Note("Did you mean {key}?", {"key": best})
     if table and name == parts[-1]:
-        return f" Did you mean {best}? It goes below that table's heading, which must have no # before it."
-    return f" Did you mean {best}?" if nearness(best)[0] >= 0.5 else ""
+        return [question, Note("It goes below that table's heading, which must have no # before it.")]
+    return [question] if nearness(best)[0] >= 0.5 else []

@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ import pandas as pd
 from sunbid.common.errors import StoreError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, day_periods, local_text
+from sunbid.common.translatable import linked, path_called
 from sunbid.engine.clear import planned_delivery
 from sunbid.engine.plan import Plan
 from sunbid.market.orders import Order
@@ -88,14 +90,20 @@ def write_main(site: Site, plan: Plan) -> Path:
             _write(path, text)
     except StoreError as error:
         try:
-            named = " and ".join(str(write_whole(spares[path], text)) for path, text in texts.items())
+            written = [write_whole(spares[path], text) for path, text in texts.items()]
         except StoreError:
-            raise OutputError(f"{error} Mend that, and run again.") from error
-        raise OutputError(f"{error} It is in {named} instead. Mend the folder, and run again.") from error
+            raise _not_written(error) from error
+        files = linked(Note("{one} and {other}"), (path_called(path, path.name) for path in written))
+        note = Note("{cause} It is in {files} instead. Mend the folder, and run again.")
+        raise OutputError(replace(note, values={"cause": str(error), "files": files})) from error
     for spare in spares.values():
         with suppress(OSError):
             spare.unlink()
     return main
+
+
+def _not_written(error: StoreError) -> OutputError:
+    return OutputError(Note("{cause} Mend that, and run again.", {"cause": str(error)}))
 
 
 def write_aside(site: Site, plan: Plan, version: int) -> Path:
@@ -105,7 +113,7 @@ def write_aside(site: Site, plan: Plan, version: int) -> Path:
         for name, content in plan_files(site, plan).items():
             _write(folder / name, content())
     except StoreError as error:
-        raise OutputError(f"{error} Mend that, and run again.") from error
+        raise _not_written(error) from error
     return folder
 
 
@@ -130,7 +138,9 @@ def _remove_orders(site: Site, day: date, *names: str) -> None:
             if path.is_file():
                 path.unlink()
         except OSError as error:
-            raise StoreError(f"{path}: is of an earlier bid, and cannot be removed: {error.strerror}.") from error
+            note = Note("{file}: is of an earlier bid, and cannot be removed: {cause}.")
+            about: dict[str, str | int | float] = {"file": path_called(path, path.name), "cause": str(error.strerror)}
+            raise StoreError(replace(note, values=about)) from error
 
 
 def write_schedule(site: Site, plan: Plan) -> Path:

@@ -47,9 +47,8 @@ def party_on(site: Site, day: date) -> tuple[Site, str]:
         return site, ALONE
     key = member_key(site.path)
     if not site.is_member_on(day):
-        raise MissingDataError(
-            f"{site.path}: {day} is not between its joined and left, so its company has no plan for it."
-        )
+        note = Note("{day} is not between its joined and left, so its company has no plan for it.", {"day": str(day)})
+        raise MissingDataError(note, file=site.path)
     return working_site(site.company)[0], key
 
 
