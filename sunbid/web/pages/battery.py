@@ -21,8 +21,8 @@ _INTENDED = message("To discharge"), message("To charge")
 """Only a reading may say that the battery is charging or discharging."""
 
 
-def battery_panel(request: PageRequest, today: DayState, in_short: bool = False) -> Block:
-    """Empty at a site with no battery."""
+def battery_panel(request: PageRequest, today: DayState | None, in_short: bool = False) -> Block:
+    """Empty at a site with no battery. A member has no `today` of its own, so it shows only what its link sees."""
     at, lang = request.at, request.lang
     if not at.site.has_battery:
         return Stack([])
@@ -32,8 +32,10 @@ def battery_panel(request: PageRequest, today: DayState, in_short: bool = False)
     if is_live and link.read_at:
         measured = lang.say("Measured: {time}", time=request.when(link.read_at))
         figures = [_charge(lang, link.soc, measured), _power(lang, lang.say("Power"), link.battery_mw, measured)]
-    else:
+    elif today:
         figures = _from_the_record(request, battery_report(today))
+    else:
+        return Panel(lang.say("The battery now"), [], lang.say(_LINK[link.state])) if link.state in _LINK else Stack([])
     if in_short:
         said = "; ".join(
             f"{one.label}: {one.value} {one.unit} ({', '.join(filter(None, one.details))})" for one in figures

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import date, time
+from datetime import date, datetime, time
 from typing import Literal
 
 from sunbid.reports.kit import Block, Language
@@ -34,6 +34,8 @@ class FormField:
         """The value as the field shows it, and as the browser sends it back if it is left alone."""
         if self.kind == "checkbox":
             return "on" if self.value else ""
+        if isinstance(self.value, datetime):
+            return f"{self.value:%Y-%m-%dT%H:%M}"
         if isinstance(self.value, time):
             return f"{self.value:%H:%M}"
         if self.kind == "number" and isinstance(self.value, int | float):

@@ -46,7 +46,8 @@ def changes_page(request: SiteRequest) -> Response:
     if request.trades:
         blocks.append(Row([_outage_panel(request), *_override_panel(request)]))
     blocks.append(_in_force(request))
-    blocks.append(facts_panel(request, say("Outages and overrides on the record"), ("outage", "override")))
+    title = say("Overrides on the record") if request.at.site.members else say("Outages and overrides on the record")
+    blocks.append(facts_panel(request, title, ("outage", "override")))
     if not (is_consumer(request.at.site) or request.only_a_member):
         blocks.append(facts_panel(request, say("Bids marked as submitted or not entered"), ("submission",)))
     return request.page(say("Outages and overrides"), blocks, tab="change")
@@ -146,7 +147,7 @@ def _form(request: PageRequest, kind: str, parts: dict[str, str], value: FormFie
     ]
     for (edge, label), hour in zip(_EDGES.items(), hours, strict=True):
         usual = datetime.combine(request.at.tomorrow, time(hour))
-        entries.append(FormField(edge, say(label), "datetime-local", f"{usual:%Y-%m-%dT%H:%M}"))
+        entries.append(FormField(edge, say(label), "datetime-local", usual))
         with suppress(ValueError, OverflowError):
             if request.text("kind") == kind and _comes_twice(request, datetime.fromisoformat(request.text(edge))):
                 passes = {"": "—"} | {which: say(text) for which, text in _PASSES.items()}

@@ -71,7 +71,7 @@ def _day_ahead(request: PageRequest, effect: DayEffect) -> list[Block]:
 
 def settle_again(request: PageRequest, settled: Sequence[SettledEffect]) -> str:
     """After a change: starts the settlement if the change has moved a day's net, and gives a sentence that says so."""
-    if not any(one.before is not None for one in settled):
+    if not settled:
         return ""
     request.at.settle()
     return request.lang.say("The days that it changes are being settled again.")

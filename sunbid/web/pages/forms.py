@@ -17,8 +17,8 @@ from fastapi import Response
 from sunbid.common.notes import Note
 from sunbid.reports.kit import Block, Sentence
 from sunbid.web.accounts import digest
-from sunbid.web.pages.blocks import Button, Form, Link, Toolbar
-from sunbid.web.pages.request import PageRequest, local_address
+from sunbid.web.pages.blocks import Button, Form, Toolbar
+from sunbid.web.pages.request import PageRequest
 from sunbid.web.pages.typed import Value, read_field
 from sunbid.web.refusals import Refusal
 
@@ -59,16 +59,19 @@ def ask_first(
     """The page that states `effect` and asks, or None once the person has confirmed just that effect.
 
     If the effect has changed in the meantime, they are asked again. With no effect, there is nothing to ask.
-    The confirmation sends the posted fields again, and those in `also`.
+    The confirmation sends the posted fields again, and those in `also`. Cancelling leads back to the form, with
+    the edits kept.
     """
+    if request.text("cancel"):
+        raise Refusal(409, Note("Nothing was saved."))
     mark = digest("\n".join(map(str, effect)))
     if not effect or request.text("confirmed") == mark:
         return None
     again = {name: value for name, value in request.entered.items() if name != "csrf"} | dict(also or {})
-    confirm = Form(request.path, [Button(button, main=True)], hidden=again | {"confirmed": mark})
-    back = Link(request.lang.say("Cancel"), local_address(request.text("back")), button=True)
+    buttons = [Button(button, main=True), Button(request.lang.say("Cancel"), ("cancel", "on"))]
+    confirm = Form(request.path, buttons, hidden=again | {"confirmed": mark})
     blocks: list[Block] = [Sentence(one) if isinstance(one, str) else one for one in effect]
-    return request.page(title, [*blocks, Toolbar([confirm, back])], request.lang.say("Nothing has been saved yet."))
+    return request.page(title, [*blocks, Toolbar([confirm])], request.lang.say("Nothing has been saved yet."))
 
 
 def _refuse_if_changed(request: PageRequest, form: Form) -> None:

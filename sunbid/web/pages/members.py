@@ -6,14 +6,16 @@ from datetime import date
 from fastapi import APIRouter, Response
 
 from sunbid.engine.plan import Plan
-from sunbid.reports.kit import Block
+from sunbid.reports.kit import Block, warnings_of
 from sunbid.services.day_view import view_day
 from sunbid.services.link.state import battery_now
-from sunbid.services.status import Freshness, Status
+from sunbid.services.status import Freshness, Status, status
 from sunbid.site import Site
-from sunbid.web.pages.blocks import Button, Folded, Form, FormField, Link, Listing, Panel
+from sunbid.site.load import member_key
+from sunbid.web.pages.battery import battery_panel
+from sunbid.web.pages.blocks import Button, Folded, Form, FormField, Link, Listing, Panel, Task, Tasks
 from sunbid.web.pages.plain_names import column_name
-from sunbid.web.pages.request import PageRequest, SiteRequest
+from sunbid.web.pages.request import PageRequest, SiteRequest, site_address
 from sunbid.web.sites import MEMBER_MARK
 
 router = APIRouter()
@@ -37,6 +39,30 @@ def member_chooser(request: PageRequest, page: str) -> Form:
     names = {key: member.name for key, member in request.at.site.members.items()}
     field = FormField("member", say("Member"), "select", choices=dict(sorted(names.items(), key=lambda one: one[1])))
     return Form(request.address(f"member/{page}"), [Button(say("Open"))], [field], method="get")
+
+
+def member_page(request: PageRequest) -> Response:
+    """What concerns one member. Its bid, its position and its money are its company's."""
+    at, lang = request.at, request.lang
+    assert at.company
+    key = member_key(at.site.path)
+    state = status(at.company.site, at.now)
+    about_it = [note for note in state.notes if note.values.get("member") == key]
+    tasks = [
+        Task(
+            lang.say("The company holds its bid, its position and its books."),
+            "done",
+            Link(lang.say("Open"), site_address(at.company.key), True),
+        )
+    ]
+    if late := [column_name(lang, one.column) for one in state.inputs if one.stale and one.member == key]:
+        text = lang.say("Late or missing data: {columns}.", columns=", ".join(late))
+        tasks.append(Task(text, action=Link(lang.say("Add files"), request.address("data"), True)))
+    blocks = [Tasks(tasks), *warnings_of(lang, [*at.alarms, *about_it]), battery_panel(request, None)]
+    if state.days:
+        month = state.days[-1].day[:7]
+        blocks.append(Link(lang.say("The month's report"), request.address(f"money/{month}"), True))
+    return request.page(at.site.name, blocks, _standing(request, at.site))
 
 
 def members_panel(request: PageRequest, state: Status, plan: Plan | None) -> list[Block]:

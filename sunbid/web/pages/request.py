@@ -245,7 +245,7 @@ class PageRequest:
         if self.at.site.market.role == "consumer":
             del tabs["fills"]
         if self.only_a_member:
-            tabs = {page: tabs[page] for page in ("data", "change", "settings")}
+            tabs = {page: tabs[page] for page in ("", "change", "data", "settings")}
         if not self.trades:
             del tabs["settings"]
         return [Link(label, self.address(page)) for page, label in tabs.items()]

@@ -31,7 +31,7 @@ from sunbid.services.status import Status
 from sunbid.web.pages.battery import battery_panel
 from sunbid.web.pages.blocks import Link, Panel, Stack, Task, Tasks, Toolbar
 from sunbid.web.pages.day import mark_form, plan_again, plan_form
-from sunbid.web.pages.members import members_panel
+from sunbid.web.pages.members import member_page, members_panel
 from sunbid.web.pages.money import gain_label
 from sunbid.web.pages.orders import orders_panel
 from sunbid.web.pages.position import position_task
@@ -75,7 +75,7 @@ def all_sites(request: DeskRequest) -> Response:
 def today(request: SiteRequest) -> Response:
     at, lang = request.at, request.lang
     if request.only_a_member:
-        return request.go(request.address("data"))
+        return member_page(request)
     state = status_with_alarms(at.site, at.now)
     view = view_day(at.site, at.tomorrow)
     days = _Days.of(request)

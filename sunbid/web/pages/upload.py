@@ -142,7 +142,8 @@ def keep_or_discard(request: SiteRequest, number: str) -> Response:
         at.keep_file(file.name, file.content, _answers(texts), bool(backfill))
         counts = {"new": effect.new_values, "revised": effect.replaced_values}
         text = say("{file} is kept. New values: {new}. Revised: {revised}.", file=file.name, **counts)
-        text += f" {settle_again(request, effect.settled_days)}"
+        # A day that can be settled for the first time is left to the next run, like the days in any other file.
+        text += f" {settle_again(request, [one for one in effect.settled_days if one.before is not None])}"
     request.desk.waiting_files.remove(file)
     left = request.desk.waiting_files.of_site(at.key)
     return request.go(_address(request, left[0]) if left else request.address("data"), text)

@@ -6,7 +6,7 @@ from datetime import date
 
 from fastapi import APIRouter, Response
 
-from sunbid.reports.kit import Block, Sentence, remarks_of, warnings_of
+from sunbid.reports.kit import Block, Sentence, message, remarks_of, warnings_of
 from sunbid.services.facts import Fact, list_facts
 from sunbid.store.facts import Kind
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
@@ -17,6 +17,7 @@ from sunbid.web.pages.request import PageRequest, SiteRequest, job_address, loca
 router = APIRouter()
 
 _LATEST_SHOWN = 20
+_GIVEN_BY = {"corrected": message("Corrected by {name}"), "posted": message("Sent by {name}")}
 
 
 @router.get("/sites/{site}/withdraw")
@@ -88,8 +89,19 @@ def _described(request: PageRequest, fact: Fact) -> list[str | Block]:
         span = request.lang.day(date.fromisoformat(fact.first))
     else:
         span = " – ".join(dict.fromkeys(request.when(time) for time in (fact.first, fact.last) if time))
-    source = re.sub(r"^inbox/(uploads/[0-9a-f]{12}/)?|^(/|[A-Z]:\\).*[/\\]", "", fact.source)
-    return [source, f"{what}: {fact.reason}" if fact.reason else what, span, request.when(fact.entered_at)]
+    return [
+        _source(request, fact),
+        f"{what}: {fact.reason}" if fact.reason else what,
+        span,
+        request.when(fact.entered_at),
+    ]
+
+
+def _source(request: PageRequest, fact: Fact) -> str:
+    """A file without its folder on the server, and values that came in no file by who gave them."""
+    if given := re.fullmatch(r"(corrected|posted) by (.*) [-0-9]{10}", fact.source):
+        return request.lang.say(_GIVEN_BY[given[1]], name=given[2])
+    return re.sub(r"^inbox/(uploads/[0-9a-f]{12}/)?|^(/|[A-Z]:\\).*[/\\]", "", fact.source)
 
 
 def _state(request: PageRequest, fact: Fact) -> str | Block:
