@@ -13,7 +13,9 @@ if TYPE_CHECKING:
     from sunbid.api.daily import plan, settle
     from sunbid.api.extend import add_imbalance_rule, add_layout, add_strategy
     from sunbid.api.investment import lifetime, size
+    from sunbid.api.month import Books, books, close, green, reconcile, reopen, report
     from sunbid.services.forecast import Forecasts
+    from sunbid.services.green import Green
     from sunbid.services.investment import Investment
     from sunbid.site import Battery, Site, load_site
     from sunbid.studies.dispatch import Dispatch, dispatch
@@ -22,8 +24,10 @@ __version__ = "1.2.0"
 __all__ = [
     "Backtest",
     "Battery",
+    "Books",
     "Dispatch",
     "Forecasts",
+    "Green",
     "Investment",
     "Site",
     "SunbidError",
@@ -31,12 +35,18 @@ __all__ = [
     "add_layout",
     "add_strategy",
     "backtest",
+    "books",
+    "close",
     "dispatch",
     "forecast",
+    "green",
     "lifetime",
     "load_site",
     "plan",
     "read",
+    "reconcile",
+    "reopen",
+    "report",
     "settle",
     "size",
 ]
@@ -47,6 +57,8 @@ _MODULES = {
     "sunbid.api.extend": ("add_imbalance_rule", "add_layout", "add_strategy"),
     "sunbid.services.forecast": ("Forecasts",),
     "sunbid.api.investment": ("lifetime", "size"),
+    "sunbid.api.month": ("Books", "books", "close", "green", "reconcile", "reopen", "report"),
+    "sunbid.services.green": ("Green",),
     "sunbid.services.investment": ("Investment",),
     "sunbid.site": ("Battery", "Site", "load_site"),
     "sunbid.studies.dispatch": ("Dispatch", "dispatch"),

@@ -86,11 +86,11 @@ def backtest(
     with progress_bar() as progress:
         results = run_backtest(settings, history, request, notes, workers, progress)
     summary = plain_summary(results) if out is None else write_backtest(results, Path(out), lang)
-    members = results.members if results.members.empty else _in_local_time(results.members, settings)
-    return Backtest(_in_local_time(results.periods, settings), results.days, summary, members)
+    members = results.members if results.members.empty else in_local_time(results.members, settings)
+    return Backtest(in_local_time(results.periods, settings), results.days, summary, members)
 
 
-def _in_local_time(table: pd.DataFrame, site: Site) -> pd.DataFrame:
+def in_local_time(table: pd.DataFrame, site: Site) -> pd.DataFrame:
     return table.drop(columns="day").assign(start=table["start"].dt.tz_convert(site.timezone))
 
 

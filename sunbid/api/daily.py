@@ -33,7 +33,7 @@ def plan(
         SunbidError: The settings cannot be used, or the bid cannot be written.
     """
     settings, alarms = (site, ()) if isinstance(site, Site) else working_site(_path(site))
-    moment = None if now is None else _moment(settings, now)
+    moment = None if now is None else as_moment(settings, now)
     with progress_bar() as progress:
         planned = plan_now(settings, moment, _day(day), alarms=alarms, force=force, progress=progress)
     return {"simulated": settings.simulated, **to_plain(planned)}
@@ -53,7 +53,7 @@ def settle(
         SunbidError: That day is not over, or is not in the books.
     """
     settings = site if isinstance(site, Site) else working_site(_path(site))[0]
-    moment = _moment(settings, now)
+    moment = as_moment(settings, now)
     wanted = _day(day)
     with progress_bar() as progress:
         if wanted is None:
@@ -73,5 +73,5 @@ def _day(day: date | str | None) -> date | None:
     return None if day is None else parse_day(str(day.date() if isinstance(day, datetime) else day), "day")
 
 
-def _moment(site: Site, now: datetime | str | None) -> datetime:
+def as_moment(site: Site, now: datetime | str | None) -> datetime:
     return parse_moment(now.isoformat() if isinstance(now, datetime) else now, "now", site.timezone)

@@ -49,7 +49,7 @@ def lifetime(
     settings = require_single(loaded_site(site), "A study of an investment")
     if backtest is not None:
         settings = with_foresight_of(settings, Path(backtest))
-    folder = _checked_folder(settings, out, lang)
+    folder = checked_folder(settings, out, lang)
     case = price_case(settings, Path(prices), None, _optional(first, "first"), _optional(last, "last"), skip_gaps)
     with progress_bar() as progress:
         result = study.lifetime(case, policy, wear, progress)
@@ -84,14 +84,14 @@ def size(
     """
     settings = require_single(loaded_site(site), "A study of an investment")
     check_workers(workers)
-    folder = _checked_folder(settings, out, lang)
+    folder = checked_folder(settings, out, lang)
     days = _optional(first, "first"), _optional(last, "last")
     with progress_bar() as progress:
         sizing = size_battery(settings, *days, tuple(capacities), tuple(c_rates), workers, progress)
     return sizing_result(sizing, folder, Language.of(settings, lang))
 
 
-def _checked_folder(site: Site, out: str | Path | None, lang: str | None) -> Path | None:
+def checked_folder(site: Site, out: str | Path | None, lang: str | None) -> Path | None:
     """A wrong language or folder is told now, not after the work."""
     Language.of(site, lang)
     folder = None if out is None else Path(out)

@@ -14,6 +14,10 @@ Lang = Annotated[str | None, typer.Option("--lang", metavar="en|uk", help="The p
 DeliveryDay = Annotated[str | None, typer.Option("--day", metavar="DAY", help="The delivery day. Unset: tomorrow.")]
 FirstDay = Annotated[str, typer.Option("--from", metavar="DAY", help="The first delivery day.")]
 LastDay = Annotated[str, typer.Option("--to", metavar="DAY", help="The last delivery day.")]
+Month = Annotated[str, typer.Option("--month", metavar="YYYY-MM", help="The month of delivery.")]
+PagesFolder = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="The pages' folder. Unset: the site's out.")
+]
 Now = Annotated[
     str | None, typer.Option("--now", metavar="TIME", help="Use this time in place of the clock, for replays.")
 ]

@@ -13,7 +13,7 @@ from sunbid.reports.csv_text import csv_text
 from sunbid.reports.kit import Block, Language, Page, write_page
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.report import report_blocks
-from sunbid.reports.workbook.book import write_workbook
+from sunbid.reports.workbook.book import workbook_content
 from sunbid.studies.pool import ProcessPool, Tick
 from sunbid.studies.results import Results
 from sunbid.studies.summary import summary
@@ -91,7 +91,7 @@ def write_backtest_page(results: Results, folder: Path, lang: str | None = None)
 
 def write_backtest_workbook(results: Results, folder: Path, lang: str | None = None) -> Path:
     account = Account(results, Language.of(results.site, lang))
-    return write_workbook(folder / "report.xlsx", _page(account, []), account, simulated_run=True)
+    return write_whole(folder / "report.xlsx", workbook_content(_page(account, []), account))
 
 
 def _page(account: Account, blocks: Sequence[Block]) -> Page:

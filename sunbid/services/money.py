@@ -4,8 +4,14 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import groupby
 
+from sunbid.common.notes import Note
+from sunbid.common.periods import month_end
+from sunbid.services.books.closed_months import closed_months, last_counted
+from sunbid.services.books.open_days import behind_the_record
 from sunbid.services.running import shown
+from sunbid.settlement.counterparties import cents
 from sunbid.site import Site
+from sunbid.store.closings import Closing
 from sunbid.store.database import peek_store
 from sunbid.store.encoding import moment_at
 from sunbid.store.settlements import day_nets
@@ -31,6 +37,8 @@ class MonthSum:
     days_unsettled: int
     settled_at: str
     """When one of its days was last settled."""
+    closed_at: str | None
+    closed_by: str | None
 
 
 @dataclass(frozen=True)
@@ -44,8 +52,16 @@ class SiteMoney:
 
 
 def site_money(site: Site, first: date | None = None, last: date | None = None) -> SiteMoney:
+    """The days of a closed month are as they were closed."""
+    first = first or date.min
+    last = last or date.max
     with peek_store(site) as store:
-        rows = day_nets(store, first or date.min, last or date.max)
+        closings = {f"{month:%Y-%m}": closing for month, closing in closed_months(store, site).items()}
+        rows = [row for row in day_nets(store, first, last) if row[0][:7] not in closings]
+        for closing in closings.values():
+            rows += day_nets(
+                store, max(first, closing.month), min(last, month_end(closing.month)), last_counted(closing)
+            )
     days = tuple(
         DayNet(
             day=day,
@@ -54,13 +70,20 @@ def site_money(site: Site, first: date | None = None, last: date | None = None) 
             gain=None if net is None or plain is None else _cents(net - plain),
             settled_at=shown(site, moment_at(settled_at)),
         )
-        for day, stage, net, plain, settled_at in rows
+        for day, stage, net, plain, settled_at in sorted(rows)
     )
-    months = tuple(_summed(month, list(own)) for month, own in groupby(days, lambda day: day.day[:7]))
+    by_month = groupby(days, lambda day: day.day[:7])
+    months = tuple(_summed(site, month, list(own), closings.get(month)) for month, own in by_month)
     return SiteMoney(site.currency, site.simulated, days, months)
 
 
-def _summed(month: str, days: list[DayNet]) -> MonthSum:
+def unsettled_changes(site: Site, month: date) -> tuple[Note, ...]:
+    """A warning if the month's sums were settled before something that has been entered or withdrawn since."""
+    with peek_store(site) as store:
+        return behind_the_record(store, site, month, month_end(month))
+
+
+def _summed(site: Site, month: str, days: list[DayNet], closing: Closing | None) -> MonthSum:
     nets = [day.net for day in days if day.net is not None]
     gains = [day.gain for day in days if day.gain is not None]
     return MonthSum(
@@ -71,8 +94,10 @@ def _summed(month: str, days: list[DayNet]) -> MonthSum:
         days_provisional=sum(day.stage == "provisional" for day in days),
         days_unsettled=len(days) - len(nets),
         settled_at=max((day.settled_at for day in days), key=datetime.fromisoformat),
+        closed_at=shown(site, moment_at(closing.closed_at)) if closing else None,
+        closed_by=closing.closed_by if closing else None,
     )
 
 
 def _cents(value: float | None) -> float | None:
-    return None if value is None else round(value, 2) + 0.0
+    return None if value is None else cents(value)

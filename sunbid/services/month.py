@@ -1,27 +1,43 @@
-"""A month's report, from the days as they were settled."""
+"""A month's report, from the days as they were last settled, or as they stood when the month was closed."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 
+from pydantic import TypeAdapter
+
+from sunbid.common.errors import StoreError
 from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, month_end
+from sunbid.common.progress import Progress
+from sunbid.engine.settle import Settled
 from sunbid.reports.index import write_index
-from sunbid.reports.month import MonthBooks, write_member_report, write_month_report
+from sunbid.reports.kit.calendar import months_of
+from sunbid.reports.month import MonthBooks, write_month_report
+from sunbid.reports.parts.accountant import DayCorrection
+from sunbid.reports.parts.budget import BudgetReview, SettledDay
 from sunbid.screening.measured_battery import MeasuredBattery, doubt_battery, measure_battery
 from sunbid.screening.wiring import BATTERY_READINGS
 from sunbid.services.bidding.pages import with_euro_rate
+from sunbid.services.books.closed_months import closed_months, corrections_between, corrections_carried, last_counted
 from sunbid.services.books.settled_record import load_settled
+from sunbid.services.books.snapshot import CLOSING_KEYS, under
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
+from sunbid.services.ingest import import_inbox
 from sunbid.services.running import midnight, shown
-from sunbid.services.settle import DayMoney, day_money
+from sunbid.services.settle import DayMoney, day_money, settle_due
+from sunbid.settlement.counterparties import MonthAccount, cents
 from sunbid.site import Site
+from sunbid.site.company import require_party
 from sunbid.site.load import load_site, member_key
-from sunbid.store.database import Store, peek_store
+from sunbid.store.closings import Closing
+from sunbid.store.database import NewerStoreError, Store, peek_store, store_path
 from sunbid.store.encoding import moment_at, number, seconds
-from sunbid.store.settlements import SettlementHead, latest_settlements
+from sunbid.store.plans import settings_content
+from sunbid.store.settlements import SettlementHead, day_nets, day_outputs, latest_settlements
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 from sunbid.studies.results import Results, collect
 
@@ -43,34 +59,33 @@ class MonthReport:
     """None where the month has too few readings of it."""
     settled_at: str | None
     """When a day of the month was last settled."""
+    closed_at: str | None
+    closed_by: str | None
+    account: MonthAccount | None
+    budget: BudgetReview | None
+    corrections: tuple[DayCorrection, ...]
+    """To earlier months, which are closed. They are no part of `net`."""
     notes: tuple[Note, ...]
 
 
 def report_month(site: Site, month: date, out: Path, lang: str | None = None) -> MonthReport:
     """Writes the page for the month that begins on that day. The store is only read."""
-    name = f"{month:%Y-%m}"
-    last = month_end(month)
-    party, key = books_of(site, month)
-    books, days, notes = month_books(party, month)
-    if key == ALONE:
-        page = write_month_report(books, out, lang)
-    else:
-        days = _member_days(books.results, key, days)
-        page = write_member_report(books, key, out, lang)
-    counted = [day for day in days if day.net is not None]
+    books, days, notes = month_books(site, month)
+    page = write_month_report(books, out, lang or site.report.language)
     write_index(site, out, lang)
+    counted = [day for day in days if day.net is not None]
     if not counted:
         stage = "unsettled"
     elif any(day.stage != "final" for day in days):
         stage = "provisional"
     else:
-        stage = "final" if len(counted) == last.day else "partial"
+        stage = "final" if len(counted) == month_end(month).day else "partial"
     return MonthReport(
-        month=name,
+        month=f"{month:%Y-%m}",
         page=str(page),
         currency=site.currency,
         stage=stage,
-        days_in_month=last.day,
+        days_in_month=month_end(month).day,
         days_planned=sum(day.planned for day in days),
         days_settled=len(counted),
         net=round(sum(day.net or 0 for day in counted), 2) if counted else None,
@@ -78,8 +93,42 @@ def report_month(site: Site, month: date, out: Path, lang: str | None = None) ->
         days=days,
         battery=books.battery,
         settled_at=shown(site, books.settled_at) if books.settled_at else None,
-        notes=notes,
+        closed_at=shown(site, books.closed_at) if books.closed_at else None,
+        closed_by=books.closed_by if books.closed_at else None,
+        account=books.account,
+        budget=books.budget,
+        corrections=tuple(books.corrections) if books.member == ALONE else (),
+        notes=notes + changed_since_closing(site, month),
     )
+
+
+def bring_up_to_date(site: Site, now: datetime, month: date, progress: Progress) -> tuple[Note, ...]:
+    """Read the inbox and settle what is due, ahead of a report. A store that cannot be written only gives a warning."""
+    party, _ = books_of(site, month)
+    if not store_path(party).exists():
+        return ()
+    try:
+        notes = import_inbox(party, now, progress=progress).notes
+        settle_due(party, now, progress=progress)
+    except NewerStoreError:
+        raise
+    except StoreError as error:
+        return (Note("{cause} The report shows the days as they were last settled.", {"cause": str(error)}),)
+    return notes
+
+
+def books_between(site: Site, first: date, last: date) -> Results | None:
+    """The days as their months' reports have them. None if there are none."""
+    require_party(site)
+    days = []
+    with peek_store(site) as store:
+        closings = closed_months(store, site)
+        for month in months_of(latest_settlements(store, first, last)):
+            closing = closings.get(month)
+            days += _loaded(
+                store, site, [head for head in _heads(store, month, closing) if first <= head.day <= last], closing
+            )
+    return _tables(site, days)
 
 
 def books_of(site: Site, month: date) -> tuple[Site, str]:
@@ -87,6 +136,81 @@ def books_of(site: Site, month: date) -> tuple[Site, str]:
     if site.company is None or (site.green_tariff_on(month) and site.green_tariff_on(month_end(month))):
         return site, ALONE
     return load_site(site.company), member_key(site.path)
+
+
+def month_books(site: Site, month: date) -> tuple[MonthBooks, tuple[DayMoney, ...], tuple[Note, ...]]:
+    """What the report of the month that begins on that day is drawn from, with its days and its notes."""
+    site, member = books_of(site, month)
+    last = month_end(month)
+    with peek_store(site, frozen=False) as store:
+        closing = closed_months(store, site).get(month)
+        if closing:
+            site = under(site, closing.settings, CLOSING_KEYS)
+            battery = TypeAdapter(MeasuredBattery).validate_python(closing.battery) if closing.battery else None
+        else:
+            site = with_euro_rate(store, site, last)
+            battery = battery_in_month(store, site, month)
+        heads = _heads(store, month, closing)
+        days = tuple(day_money(store, head) for head in heads)
+        notes = _coverage(month, days, closing) + _under_another_levy(store, site, heads)
+        notes += tuple(doubt.note for doubt in doubt_battery(site, battery))
+        books = MonthBooks(
+            site=site,
+            month=month,
+            results=settled_results(store, site, heads, closing, notes),
+            previous=settled_results(store, site, _heads(store, (month - DAY).replace(day=1), closing), closing),
+            battery=battery,
+            settled_at=moment_at(max(head.settled_at for head in heads)) if heads else None,
+            closed_at=moment_at(closing.closed_at) if closing else None,
+            closed_by=closing.closed_by if closing else "",
+            corrections=corrections_carried(store, site, month),
+            year=_year_up_to(store, site, last, closing) if site.budget_for(month) else (),
+            member=member,
+        )
+    return books, days if member == ALONE else _member_days(books.results, member, days), notes
+
+
+def changed_since_closing(site: Site, month: date) -> tuple[Note, ...]:
+    """A warning if the month is closed and has corrections. It stays off the report itself, which never changes."""
+    site, _ = books_of(site, month)
+    with peek_store(site) as store:
+        closing = closed_months(store, site).get(month)
+        corrections = corrections_between(store, site, month, closing) if closing else ()
+    note = Note(
+        "{month} is closed, and is shown as it was then. Days corrected since: {count}, by {sum:+,.2f} {currency}.",
+        {
+            "month": f"{month:%Y-%m}",
+            "count": len(corrections),
+            "sum": cents(sum(one.difference for one in corrections)),
+            "currency": site.currency,
+        },
+    )
+    return (note,) if corrections else ()
+
+
+def battery_in_month(store: Store, site: Site, month: date) -> MeasuredBattery | None:
+    if site.members:
+        return None
+    last = month_end(month)
+    span = seconds(midnight(site, month - DAY)), seconds(midnight(site, last + DAY))
+    history = stored_history(store, site, market_period(site, store), span, BATTERY_READINGS)
+    return measure_battery(site, history.hindsight(), month, last)
+
+
+def settled_results(
+    store: Store, site: Site, heads: list[SettlementHead], closing: Closing | None = None, notes: tuple[Note, ...] = ()
+) -> Results | None:
+    """Those days as tables, with any green members' days as they stood at the `closing`. None if there are none."""
+    return _tables(site, _loaded(store, site, heads, closing), notes)
+
+
+def _loaded(store: Store, site: Site, heads: list[SettlementHead], closing: Closing | None) -> list[dict[str, Settled]]:
+    return [load_settled(store, site, head, closing.last_settlements if closing else None) for head in heads]
+
+
+def _tables(site: Site, days: list[dict[str, Settled]], notes: tuple[Note, ...] = ()) -> Results | None:
+    runs = {name: [day[name] for day in days] for name in (BASELINE, DAILY_CHOICE)}
+    return collect(site, runs, notes) if days else None
 
 
 def _member_days(results: Results | None, key: str, days: tuple[DayMoney, ...]) -> tuple[DayMoney, ...]:
@@ -103,54 +227,46 @@ def _member_days(results: Results | None, key: str, days: tuple[DayMoney, ...]) 
     return tuple(own)
 
 
-def month_books(site: Site, month: date) -> tuple[MonthBooks, tuple[DayMoney, ...], tuple[Note, ...]]:
-    """What the report of the month that begins on that day is drawn from, with its days and its notes."""
-    last = month_end(month)
-    with peek_store(site, frozen=False) as store:
-        heads = _heads(store, month)
-        days = tuple(day_money(store, head) for head in heads)
-        settled = sum(day.net is not None for day in days)
-        notes = _coverage(f"{month:%Y-%m}", last.day, settled, sum(day.planned for day in days))
-        if elsewhere := [day.day for day in days if "bid_mwh" in day.missing]:
-            apart = Note("Days with no plan and no fills were probably traded elsewhere, and are left out: {days}.")
-            notes += (replace(apart, values={"days": ", ".join(elsewhere)}),)
-        battery = _measured_battery(store, site, month)
-        notes += tuple(doubt.note for doubt in doubt_battery(site, battery))
-        books = MonthBooks(
-            site=with_euro_rate(store, site, last),
-            month=month,
-            results=_results(store, site, heads, notes),
-            previous=_results(store, site, _heads(store, (month - DAY).replace(day=1))),
-            battery=battery,
-            settled_at=moment_at(max(head.settled_at for head in heads)) if heads else None,
-        )
-    return books, days, notes
-
-
-def _coverage(month: str, days: int, settled: int, planned: int) -> tuple[Note, ...]:
+def _coverage(month: date, days: tuple[DayMoney, ...], closing: Closing | None) -> tuple[Note, ...]:
+    length = month_end(month).day
+    settled = sum(day.net is not None for day in days)
+    planned = sum(day.planned for day in days)
+    notes = []
+    if closing and (count := length - sum(day.stage == "final" for day in days)):
+        notes.append(Note("The month was closed with days that are missing or not final: {count}.", {"count": count}))
     if not settled:
-        return (Note("No day of {month} has been planned and settled. A backtest can report on it.", {"month": month}),)
-    if settled == planned == days:
-        return ()
-    counts: dict[str, str | int | float] = {"settled": settled, "days": days, "planned": planned}
-    return (Note("The sums cover {settled} of the month's {days} days. Days with a plan: {planned}.", counts),)
+        name: dict[str, str | int | float] = {"month": f"{month:%Y-%m}"}
+        notes.append(Note("No day of {month} has been planned and settled. A backtest can report on it.", name))
+    elif not settled == planned == length:
+        counts: dict[str, str | int | float] = {"settled": settled, "days": length, "planned": planned}
+        notes.append(Note("The sums cover {settled} of the month's {days} days. Days with a plan: {planned}.", counts))
+    if elsewhere := [day.day for day in days if "bid_mwh" in day.missing]:
+        apart = Note("Days with no plan and no fills were probably traded elsewhere, and are left out: {days}.")
+        notes.append(replace(apart, values={"days": ", ".join(elsewhere)}))
+    return tuple(notes)
 
 
-def _measured_battery(store: Store, site: Site, month: date) -> MeasuredBattery | None:
-    if site.members:
-        return None
-    last = month_end(month)
-    span = seconds(midnight(site, month - DAY)), seconds(midnight(site, last + DAY))
-    history = stored_history(store, site, market_period(site, store), span, BATTERY_READINGS)
-    return measure_battery(site, history.hindsight(), month, last)
+def _under_another_levy(store: Store, site: Site, heads: list[SettlementHead]) -> tuple[Note, ...]:
+    """A day keeps the settings that it was planned with. One who sets a levy later would not expect that."""
+    markets = {each: under(site, settings_content(store, each)).market for each in {head.settings_id for head in heads}}
+    count = sum(
+        markets[head.settings_id].on(head.day).revenue_levy_share != site.market.on(head.day).revenue_levy_share
+        for head in heads
+    )
+    note = Note("Days that were planned under another levy on revenue, and keep it: {count}.", {"count": count})
+    return (note,) if count else ()
 
 
-def _heads(store: Store, month: date) -> list[SettlementHead]:
-    return list(latest_settlements(store, month, month_end(month)).values())
+def _heads(store: Store, month: date, closing: Closing | None) -> list[SettlementHead]:
+    return list(latest_settlements(store, month, month_end(month), last_counted(closing)).values())
 
 
-def _results(store: Store, site: Site, heads: list[SettlementHead], notes: tuple[Note, ...] = ()) -> Results | None:
-    if not heads:
-        return None
-    days = [load_settled(store, site, head) for head in heads]
-    return collect(site, {name: [day[name] for day in days] for name in (BASELINE, DAILY_CHOICE)}, notes)
+def _year_up_to(store: Store, site: Site, last: date, closing: Closing | None) -> list[SettledDay]:
+    first = last.replace(month=1, day=1)
+    outputs = Counter(day_outputs(store, first, last, last_counted(closing)))
+    for key, member in site.members.items():
+        if member.green_tariff:
+            with peek_store(member) as own:
+                outputs.update(day_outputs(own, first, last, last_counted(closing, key)))
+    nets = day_nets(store, first, last, last_counted(closing))
+    return [SettledDay(date.fromisoformat(day), net, outputs[day]) for day, _, net, *_ in nets if net is not None]

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
 
-from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_day
@@ -16,11 +15,13 @@ from sunbid.services.books.replay import Review, SettlementReplay
 from sunbid.services.books.settled_record import position_basis, without_shadows
 from sunbid.services.books.snapshot import check_same_market, snapshot_of, under, with_outages_of
 from sunbid.services.running import midnight, shown, site_lock
+from sunbid.settlement.actuals import blocking_gaps
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, transaction
-from sunbid.store.encoding import seconds, to_notes
+from sunbid.store.encoding import floats, seconds, to_notes
 from sunbid.store.plans import settings_id
 from sunbid.store.settlements import (
+    ALL_ROWS,
     SettlementHead,
     add_settlement,
     add_shadows,
@@ -110,7 +111,7 @@ def day_money(store: Store, head: SettlementHead, strategies: dict[str, Any] | N
         energy=document.get("energy", "computed"),
         planned=head.plan_id is not None,
         missing=head.gaps,
-        version=len(settlement_versions(store, head.day, head.day)),
+        version=sum(each.id <= (head.id or ALL_ROWS) for each in settlement_versions(store, head.day, head.day)),
         notes=to_notes([*document["notes"], *document.get("money_notes", ())]),
     )
 
@@ -138,7 +139,7 @@ def _settle(
                 up_to_date = False
             elif _keep(store, review, review.strategies):
                 days.append(day_money(store, review.head, review.strategies))
-                notes += _changes(review.stored, review.head, site.currency) + _doubts(review.strategies)
+                notes += _changes(review, review.strategies, site.currency) + _doubts(review.strategies)
     if up_to_date:
         _keep_shadows(store, replay, reviews.values(), progress)
         open_days.close()
@@ -184,14 +185,21 @@ def _keep(store: Store, review: Review, strategies: dict[str, Any]) -> bool:
     return True
 
 
-def _changes(old: SettlementHead | None, new: SettlementHead, currency: str) -> list[Note]:
+def _changes(review: Review, strategies: dict[str, Any], currency: str) -> list[Note]:
+    old = review.stored
+    new = review.head
     day = str(new.day)
     if new.net is None and "bid_mwh" in new.gaps:
         return [
             Note("{day} has no plan and no fills, so it is not counted. Record its fills to settle it.", {"day": day})
         ]
     if new.net is None:
-        return [Note("{day} cannot be settled yet: it lacks {columns}.", {"day": day, "columns": _lacking(new)})]
+        return [
+            Note(
+                "{day} cannot be settled yet: it lacks {columns}.",
+                {"day": day, "columns": _lacking(review, strategies)},
+            )
+        ]
     if old is None or old.net is None or old.stage != new.stage or abs(new.net - old.net) < 0.005:
         return []
     values: dict[str, str | int | float] = {"day": day, "change": round(new.net - old.net, 2), "currency": currency}
@@ -205,7 +213,9 @@ def _doubts(strategies: dict[str, Any]) -> list[Note]:
     return [note for note in notes if note.warning]
 
 
-def _lacking(head: SettlementHead) -> str:
-    """Imbalance prices are late as a rule, and do not hold up a provisional settlement."""
-    awaited = [name for name, column in COLUMNS.items() if column.timing == "imbalance"]
-    return ", ".join(column for column in head.gaps if column not in awaited)
+def _lacking(review: Review, strategies: dict[str, Any]) -> str:
+    """The columns that keep the day from being settled, each with its missing periods."""
+    facts = {column: floats(values) for column, values in strategies[DAILY_CHOICE]["facts"].items()}
+    state = review.state
+    gaps = blocking_gaps(state.site, review.head.gaps, state.plan.forecast.starts, facts)
+    return ", ".join(f"{column} ({times})" if times else column for column, times in gaps.items())

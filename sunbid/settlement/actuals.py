@@ -1,17 +1,20 @@
 """The metered energy and published prices that a day is settled on."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from sunbid.common.columns import COLUMNS
 from sunbid.common.members import ALONE
 from sunbid.common.periods import Floats, clock_hours
 from sunbid.settlement.meters import measured_losses
 from sunbid.settlement.rules import imbalance_prices, rule_of
 from sunbid.site import Site
 from sunbid.site.history import AsOf
+
+_MOST_TIMES_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -126,3 +129,21 @@ def gaps(site: Site, known: AsOf, starts: pd.DatetimeIndex, live: bool = False) 
     """The number of missing periods in each needed column. Columns with none are left out."""
     counts = {column: int(np.isnan(known.values(column, starts)).sum()) for column in needed_columns(site, known, live)}
     return {column: count for column, count in counts.items() if count}
+
+
+def blocking_gaps(
+    site: Site, columns: Collection[str], starts: pd.DatetimeIndex, values: Mapping[str, Floats]
+) -> dict[str, str]:
+    """Which of an unsettled day's missing `columns` to tell of, each with the local times at which it has no value.
+
+    Imbalance prices are late as a rule, so they are named only if nothing else is missing. A column that is missing all
+    day has no times.
+    """
+    blocking = [name for name in columns if name not in COLUMNS or COLUMNS[name].timing != "imbalance"]
+    found = dict.fromkeys(blocking or columns, "")
+    for name in found.keys() & values.keys():
+        missing = np.isnan(values[name])
+        times = list(starts[missing].tz_convert(site.timezone).strftime("%H:%M"))
+        if not missing.all():
+            found[name] = ", ".join(times[:_MOST_TIMES_NAMED]) + (", …" if len(times) > _MOST_TIMES_NAMED else "")
+    return found

@@ -19,7 +19,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, clock_hours, local_moment, to_seconds
 from sunbid.common.translatable import Translatable
 from sunbid.site.battery import NO_BATTERY, Battery
-from sunbid.site.budget import Budgets
+from sunbid.site.budget import Budget, Budgets
 from sunbid.site.contracts import Contract, GreenTariff, Reserve, reserve_fault
 from sunbid.site.economics import Economics
 from sunbid.site.feeds import Feeds
@@ -201,6 +201,11 @@ class Site(Section):
     def green_tariff_on(self, day: date) -> GreenTariff | None:
         entry = next((entry for entry in reversed(self.green_tariff) if entry.from_day <= day), None)
         return entry if entry and day <= (entry.to_day or day) else None
+
+    def budget_for(self, day: date) -> Budget | None:
+        """That of the day's month."""
+        month = f"{day:%Y-%m}"
+        return next((budget for budget in self.budget if budget.month == month), None)
 
     def member(self, key: str) -> "Site":
         """That member of a company. A single site is its own only member."""

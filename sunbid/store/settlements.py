@@ -1,6 +1,7 @@
 """The settled days. Every version is kept."""
 
 import json
+import sys
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -8,6 +9,9 @@ from typing import Any
 from sunbid.store.database import Store
 from sunbid.store.encoding import to_json
 from sunbid.store.schema import MIGRATIONS
+
+ALL_ROWS = sys.maxsize
+"""As `up_to`, the last row that counts: every version does. A closed month names an earlier row."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class SettlementHead:
 _PLAIN = ("settled_at", "plan_id", "settings_id", "stage", "battery", "net", "baseline_net", "money_digest", "format")
 _HEAD = ", ".join(("day", "gaps", "closing", "course_digest", *_PLAIN))
 """The column `course_digest` holds the dispatch's digest."""
+_LATEST = "id IN (SELECT max(id) FROM settlements WHERE day BETWEEN ? AND ? AND id <= ? GROUP BY day)"
 
 
 def settlement_versions(store: Store, first: date = date.min, last: date = date.max) -> list[SettlementHead]:
@@ -53,17 +58,25 @@ def settlement_versions(store: Store, first: date = date.min, last: date = date.
     ]
 
 
-def latest_settlements(store: Store, first: date = date.min, last: date = date.max) -> dict[date, SettlementHead]:
-    return {head.day: head for head in settlement_versions(store, first, last)}
+def latest_settlements(
+    store: Store, first: date = date.min, last: date = date.max, up_to: int = ALL_ROWS
+) -> dict[date, SettlementHead]:
+    return {head.day: head for head in settlement_versions(store, first, last) if head.id <= up_to}
 
 
-def day_nets(store: Store, first: date, last: date) -> list[tuple[str, str, float | None, float | None, int]]:
+def day_nets(
+    store: Store, first: date, last: date, up_to: int = ALL_ROWS
+) -> list[tuple[str, str, float | None, float | None, int]]:
     """Each day with the stage, the net, the baseline's net and the Unix time of its latest version."""
-    query = (
-        "SELECT day, stage, net, baseline_net, settled_at FROM settlements "
-        "WHERE id IN (SELECT max(id) FROM settlements WHERE day BETWEEN ? AND ? GROUP BY day) ORDER BY day"
-    )
-    return [tuple(row) for row in store.execute(query, (str(first), str(last)))]
+    query = f"SELECT day, stage, net, baseline_net, settled_at FROM settlements WHERE {_LATEST} ORDER BY day"
+    return [tuple(row) for row in store.execute(query, (str(first), str(last), up_to))]
+
+
+def day_outputs(store: Store, first: date, last: date, up_to: int = ALL_ROWS) -> dict[str, float]:
+    """Each day's PV output in MWh, after curtailment."""
+    total = """(SELECT total(value) FROM json_each(strategies, '$."daily-choice".{}'))"""
+    query = f"SELECT day, {total.format('facts.pv_mwh')} - {total.format('curtailed_mwh')} FROM settlements"
+    return dict(map(tuple, store.execute(f"{query} WHERE {_LATEST}", (str(first), str(last), up_to))))
 
 
 def first_of_last_days(store: Store, up_to: date, count: int) -> date:

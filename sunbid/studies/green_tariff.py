@@ -16,6 +16,7 @@ from sunbid.engine.settle import Settled
 from sunbid.models.forecasts import DayForecast
 from sunbid.settlement.green_tariff import BuyerFigures, GreenDay
 from sunbid.settlement.meters import RevenueMeter
+from sunbid.settlement.reconciliation import Reconciliation
 from sunbid.site import Site
 from sunbid.site.history import AsOf, History
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
@@ -34,6 +35,8 @@ class GreenTariffStudy:
     staying: dict[str, float]
     leaving: dict[str, float]
     notes: tuple[Note, ...]
+    reconciliation: Reconciliation | None = None
+    """The Buyer's own invoice beside ours, if it was given."""
 
     def total(self, column: str) -> float:
         return float(self.invoice[column].sum())

@@ -26,7 +26,9 @@ from sunbid.web.desk import Desk
 from sunbid.web.guard import MOST_BODY_MB, MOST_UPLOAD_MB, Guard, Guesses, address_of
 from sunbid.web.pages import (
     backtests,
+    budget,
     change,
+    closing,
     data,
     dated_settings,
     day,
@@ -86,6 +88,8 @@ def make_app(desk: Desk, shared_token: str = "") -> FastAPI:
         backtests,
         withdraw,
         money,
+        closing,
+        budget,
         work,
         setup,
         dated_settings,

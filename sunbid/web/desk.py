@@ -15,7 +15,7 @@ from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.flows.backtest import BacktestJob
 from sunbid.screening.settings import SettingDoubt
-from sunbid.services import backtests, changes, corrections, trade, uploads, withdraw
+from sunbid.services import backtests, changes, closing, corrections, trade, uploads, withdraw
 from sunbid.services.bidding.bid_files import bids
 from sunbid.services.control import SetPoint, set_point
 from sunbid.services.data.fills_file import EnteredFill, fills_in
@@ -23,6 +23,7 @@ from sunbid.services.facts import Fact
 from sunbid.services.group import settled_group
 from sunbid.services.health import present_alarms
 from sunbid.services.ingest import Imported, import_inbox
+from sunbid.services.month import report_month
 from sunbid.services.readings import KeptReadings, PostedReading, record_readings, with_doubts
 from sunbid.services.rulings import Ruled, rule_on
 from sunbid.services.running import shown, tomorrow
@@ -284,6 +285,17 @@ class SiteUser(AuthorisedUser):
         if changed := site_file.save(self.site, edit):
             self._log("settings", ", ".join(changed))
         return bool(changed)
+
+    def close_month(self, month: date) -> None:
+        self.need("trader")
+        closing.freeze_month(self.site, self.now, month, self.caller.name)
+        self._log("closing", f"{month:%Y-%m}")
+        report_month(self.site, month, self.site.folder / "out")
+
+    def reopen_month(self, month: date, reason: str) -> None:
+        self.need("trader")
+        closing.reopen_month(self.site, self.now, month, self.caller.name, reason)
+        self._log("reopening", f"{month:%Y-%m}: {reason}")
 
     def plan(self, day: date, force: bool = False) -> Job:
         """A member's plan is its company's, unless the member is on the green tariff."""

@@ -96,7 +96,7 @@ def test_a_month_is_compared_with_the_last_by_its_mean_day(browser, tmp_path):
     change = f"{100 * (sum(nets[2:]) / 3 / (sum(nets[:2]) / 2) - 1):+.1f}%"
     assert seen.figures["Травень проти квітня"] == change.replace("-", "−").replace(".", ",")
     assert page == tmp_path / "2025-05" / "report.html"
-    assert page.stat().st_size < 200_000
+    assert not (tmp_path / "assets").exists()
     assert "попередньо" not in seen.text
 
 

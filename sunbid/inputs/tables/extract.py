@@ -93,7 +93,7 @@ def extract(table: DataTable, profile: Profile, source: Source) -> Part:
         )
 
     # The period of each row.
-    rules = _time_rules(table, times, profile, source, some_offsets=not np.isnan(stamps.offset).all())
+    rules = time_rules(table, times, profile, source, some_offsets=not np.isnan(stamps.offset).all())
     if rules.stamps is None and _follows_a_total(table, stamps, values[:, 0], times):
         rules = replace(rules, stamps="end")
     timeline = timeline_of(stamps, values, rules)
@@ -228,9 +228,7 @@ def _follows_a_total(table: DataTable, stamps: Stamps, values: Floats, times: Ti
     return False
 
 
-def _time_rules(
-    table: DataTable, times: TimeColumns, profile: Profile, source: Source, some_offsets: bool
-) -> TimeRules:
+def time_rules(table: DataTable, times: TimeColumns, profile: Profile, source: Source, some_offsets: bool) -> TimeRules:
     """Gather what the layout, the headers, the hints and the site say about the table's times."""
     hints, site = source.hints, source.site
     stated, titled = _zones_named(table, times)

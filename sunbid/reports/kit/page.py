@@ -39,14 +39,18 @@ class Page:
 
 def write_page(path: Path, page: Page, shared: Path | None = None) -> Path:
     """Writes the page with the chart library inside it, or with one copy of that under the folder `shared`."""
+    address = ""
+    if shared and _has_chart(page.blocks):
+        address = Path(os.path.relpath(_shared_copy(shared), path.parent)).as_posix()
+    return write_whole(path, page_content(page, address))
+
+
+def page_content(page: Page, library_address: str = "") -> bytes:
+    """The page's file. Without an address for the chart library, it holds all that it needs."""
     lang = page.lang
     library = ""
-    address = ""
-    if _has_chart(page.blocks):
-        if shared is None:
-            library = chart_library().read_text(encoding="utf-8")
-        else:
-            address = Path(os.path.relpath(_shared_copy(shared), path.parent)).as_posix()
+    if not library_address and _has_chart(page.blocks):
+        library = chart_library().read_text(encoding="utf-8")
     footer = [lang.say("Made by sunbid {version}.", version=__version__)]
     if lang.eur_rate is not None:
         rate = lang.say("Euros are at the stated rate: 1 EUR = {rate} {unit}.", rate=lang.eur_rate, unit=lang.currency)
@@ -59,10 +63,10 @@ def write_page(path: Path, page: Page, shared: Path | None = None) -> Path:
         footer=footer,
         palette=palette,
         library=library,
-        library_address=address,
+        library_address=library_address,
     )
     # A file's name need not be valid Unicode.
-    return write_whole(path, text.encode(errors="replace"))
+    return text.encode(errors="replace")
 
 
 def _has_chart(blocks: Iterable[Block]) -> bool:

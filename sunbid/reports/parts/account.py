@@ -103,6 +103,12 @@ class Account:
     def settled_days(self) -> list[date]:
         return list(self.days.index[self.days["net"].notna()])
 
+    @property
+    def lost(self) -> pd.DataFrame:
+        """What curtailment and outages cost the main strategy on the settled days."""
+        lost = self.results.lost
+        return lost[(lost["strategy"] == self.main) & lost["day"].isin(self.settled_days)]
+
     @cached_property
     def provisional_days(self) -> list[date]:
         return list(self.days.index[self.days["stage"] == "provisional"])

@@ -30,6 +30,12 @@ def gain_by_source(ledger: Ledger, baseline: Ledger) -> dict[str, float]:
     return {source: amount - theirs[source] for source, amount in ours.items()}
 
 
+def battery_income(ledger: Ledger) -> float:
+    """What the battery earned by shifting energy, at day-ahead prices, and by its reserves, less its wear."""
+    sources = _sources(ledger)
+    return sum(sources[source] for source in ("discharge", "charge", "reserve", "wear"))
+
+
 def mean_price(price: ArrayLike, energy_mwh: ArrayLike) -> float:
     """The mean price weighted by energy, or NaN if there is no energy."""
     return ratio(float(np.dot(price, energy_mwh)), float(np.sum(energy_mwh)))
@@ -53,7 +59,8 @@ def _sources(ledger: Ledger) -> dict[str, float]:
         "discharge": ledger["discharge_mwh"] * dam,
         "charge": -ledger["charge_mwh"] * dam,
         "curtailment": -ledger["curtailed_mwh"] * dam,
-        "imbalances": np.sum(off_meter * dam) - imbalance_cost(ledger),
+        "meter": off_meter * dam,
+        "imbalances": -imbalance_cost(ledger),
         "intraday": intraday + day_ahead - (ledger["export_mwh"] - ledger["imbalance_mwh"] - agreed) * dam,
         "reserve": reserve - ledger["activated_mwh"] * dam,
         "contracts": contracts - ledger["contract_mwh"] * dam,

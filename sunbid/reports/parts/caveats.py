@@ -2,10 +2,13 @@
 
 from datetime import date
 
+import pandas as pd
+
 from sunbid.common.periods import days_between
 from sunbid.reports.kit import Block, Remarks, Warnings, remarks_of, warnings_of
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.words import energy, lacking, price
+from sunbid.settlement.actuals import blocking_gaps
 from sunbid.strategies.registry import BASELINE
 
 _MOST_AT_THE_TOP = 2
@@ -84,7 +87,10 @@ def _missing_days(account: Account) -> list[str]:
     lang = account.lang
     alike = dict[str, list[date]]()
     for day, gaps in account.results.unsettled.items():
-        alike.setdefault(lacking(lang, gaps), []).append(day)
+        inputs = account.results.inputs[account.results.inputs["day"] == day]
+        values = {name: inputs[name].to_numpy() for name in gaps if name in inputs}
+        blocking = blocking_gaps(account.site, gaps, pd.DatetimeIndex(inputs.index), values)
+        alike.setdefault(lacking(lang, blocking), []).append(day)
     items = [
         lang.plural(
             "{n} day is left out of all sums for lack of {what}: {days}.",

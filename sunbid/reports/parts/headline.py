@@ -89,6 +89,10 @@ def _result(account: Account) -> Figure:
     lang = account.lang
     result = account.sign * account.total("net")
     details = [lang.say("{sum} a day", sum=lang.money(result / len(account.settled_days)))]
+    if account.site.market.role == "producer":
+        periods = account.periods()
+        if math.isfinite(per_mwh := ratio(result, float((periods["pv_mwh"] - periods["curtailed_mwh"]).sum()))):
+            details.append(lang.say("{sum} for each MWh of PV output", sum=lang.money(per_mwh)))
     if account.consumer and (wear := account.total("wear")):
         details.append(lang.say("including {sum} of battery wear", sum=lang.money(wear)))
     return money_figure(lang, result_name(account.site, lang), result, *details)

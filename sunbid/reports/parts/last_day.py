@@ -24,6 +24,7 @@ from sunbid.reports.parts.choice import gain_parts, in_hindsight
 from sunbid.reports.parts.hours import Hours
 from sunbid.reports.parts.reasons import why_it_gained
 from sunbid.reports.parts.words import STAGES, energy, gain_name, is_consumer, lacking, price, result_name, result_sign
+from sunbid.settlement.actuals import blocking_gaps
 from sunbid.site import Site
 
 
@@ -34,7 +35,8 @@ def last_day_warnings(site: Site, lang: Language, last: Settled) -> list[str]:
 
 def _on_the_result(site: Site, lang: Language, last: Settled) -> list[str]:
     if last.stage == "unsettled":
-        return [lang.say("{day} is not settled, for lack of {what}.", day=last.day, what=lacking(lang, last.gaps))]
+        gaps = blocking_gaps(site, last.gaps, last.plan.forecast.starts, last.actuals.columns)
+        return [lang.say("{day} is not settled, for lack of {what}.", day=last.day, what=lacking(lang, gaps))]
     limit_mwh = site.import_limit_mw * last.plan.forecast.minutes / 60
     if over := float((-last.money["export_mwh"] - limit_mwh).clip(min=0).round(9).sum()):
         said = {"energy": energy(lang, over), "days": lang.days([last.day])}

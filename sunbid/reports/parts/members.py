@@ -4,6 +4,7 @@ import pandas as pd
 
 from sunbid.reports.kit import Block, Figures, Language, PageSection, Remarks, Table, message, money_figure
 from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.budget import SettledDay, against_budget
 from sunbid.settlement.group import SHARE_OUT
 from sunbid.studies.summary import member_totals
 
@@ -57,6 +58,11 @@ def member_blocks(account: Account, key: str) -> list[Block]:
         money_figure(lang, lang.say("The member's share"), float(days["net"].sum()), mark=account.mark),
         money_figure(lang, lang.say("The company"), account.total("net"), mark=account.mark),
     ]
+    settled = [SettledDay(day, net, 0.0) for day, net in zip(days.index, days["net"], strict=True)]
+    if (budget := against_budget(account.site.member(key), settled)).days:
+        detail = lang.say("{sum} for these days", sum=lang.money(budget.budget_net))
+        gap = budget.net - budget.budget_net
+        figures.insert(1, money_figure(lang, lang.say("Against the budget"), gap, detail, signed=True))
     days.index = pd.Index([lang.day(day, "d MMMM") for day in days.index])
     title = lang.say("Its share of each day, {currency}", currency=lang.currency)
     return [Figures(figures), *_shares(lang, title, lang.say("Day"), lang.say("Total"), days)]

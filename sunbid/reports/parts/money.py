@@ -21,14 +21,14 @@ from sunbid.reports.kit.palette import LINES
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import gain_by_source, ratio
 from sunbid.reports.parts.words import LEDGER_LINES, line_name, result_name, with_unit
-from sunbid.settlement.ledger import MONEY_IN
+from sunbid.settlement.counterparties import line_sign
 from sunbid.strategies.registry import BASELINE, PERFECT
 
 _SOURCES = {
-    "bid": message("A bid that differs from the PV forecast"),
     "discharge": message("Energy discharged"),
     "charge": message("Energy taken to charge"),
     "curtailment": message("Change in curtailed PV"),
+    "meter": message("The revenue meter against the site's own meters"),
     "imbalances": message("Change in the cost of imbalances"),
     "intraday": message("Intraday trading"),
     "reserve": message("Reserve for the grid operator"),
@@ -95,13 +95,16 @@ def _waterfall(account: Account) -> Bars:
         result = account.sign * account.total("net", strategy)
         return Bar(label, result, lang.number(result), style="total")
 
-    sources = {"bid": account.bid_gain, **gain_by_source(account.periods(), account.periods(BASELINE))}
-    sources["imbalances"] -= account.bid_gain  # A better bid earns by what its imbalances cost.
+    sources = gain_by_source(account.periods(), account.periods(BASELINE))
+    details = dict.fromkeys(sources, "")
+    if round(account.bid_gain):  # A better bid earns by what its imbalances cost.
+        details["imbalances"] = lang.say("of which {sum} from the bid", sum=lang.number(account.bid_gain, signed=True))
     steps = []
     reached = 0.0
     for source, amount in sources.items():
         if round(amount):
-            steps.append(Bar(lang.say(_SOURCES[source]), amount, lang.number(amount, signed=True), base=reached))
+            text = lang.number(amount, signed=True)
+            steps.append(Bar(lang.say(_SOURCES[source]), amount, text, details[source], base=reached))
         reached += amount
     bars = [
         total(lang.say("{name} without the battery", name=name), BASELINE),
@@ -124,7 +127,7 @@ def _ledger(account: Account) -> Table:
     strategies = [name for name in account.strategies if name in names]
     rows = []
     for kind in LEDGER_LINES:
-        sums = [account.sign * (1 if kind in MONEY_IN else -1) * account.total(kind, name) for name in strategies]
+        sums = [account.sign * line_sign(kind) * account.total(kind, name) for name in strategies]
         if any(map(round, sums)):
             rows.append([line_name(site, lang, kind), *map(lang.number, sums)])
     nets = [lang.number(account.sign * account.total("net", name)) for name in strategies]
@@ -253,8 +256,8 @@ _LOSS_CAUSES = {
 
 def curtailment_section(account: Account) -> PageSection | None:
     """The energy and money lost to curtailment and outages, by cause. None if no settled day lost any."""
-    lang, lost = account.lang, account.results.lost
-    lost = lost[(lost["strategy"] == account.main) & lost["day"].isin(account.settled_days)]
+    lang = account.lang
+    lost = account.lost
     rows = [
         [
             lang.say(name),

@@ -1,5 +1,7 @@
 """A month's or a backtest's report, put together."""
 
+from collections.abc import Sequence
+
 from sunbid.reports.kit import Block, PageSection, Remarks, Sentence
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.analyst import analyst_section
@@ -19,8 +21,12 @@ def report_blocks(
     previous: Account | None = None,
     simulated_run: bool = False,
     battery: MeasuredBattery | None = None,
+    of_a_month: Sequence[Block] = (),
 ) -> list[Block]:
-    """The report's blocks in order: the manager's summary first, and the analyst's tables last."""
+    """The report's blocks in order: the manager's summary first, and the analyst's tables last.
+
+    `of_a_month` are the sections that a backtest does not have. They follow the summary.
+    """
     lang = account.lang
     blocks = list[Block | None]()
     measured = measured_battery_table(lang, battery) if battery else None
@@ -29,6 +35,7 @@ def report_blocks(
         if account.consumer:
             blocks.append(Sentence(load_sentence(account)))
         blocks += [
+            *of_a_month,
             money_section(account),
             members_section(account),
             strategies_section(account),
@@ -40,7 +47,7 @@ def report_blocks(
         blocks += [measured, analyst_section(account)]
     else:
         blocks += [Sentence(lang.say("No day is settled yet, so there is no money to report."), lead=True)]
-        blocks += [*first_warnings(account), days_section(account), forecasts_section(account), measured]
+        blocks += [*first_warnings(account), *of_a_month, days_section(account), forecasts_section(account), measured]
     if caveats := [*warnings(account), *assumptions(account, simulated_run)]:
         blocks.append(PageSection(lang.say("Missing or assumed"), [Remarks(caveats)]))
     return [block for block in blocks if block is not None]

@@ -1,7 +1,7 @@
 """Names and phrases that several parts use."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Mapping
 
 from sunbid.reports.kit import Language, message
 from sunbid.site import Site
@@ -66,9 +66,12 @@ def line_name(site: Site, lang: Language, kind: str) -> str:
     return lang.say((LEDGER_LINES | _CONSUMER_LINES if is_consumer(site) else LEDGER_LINES)[kind])
 
 
-def lacking(lang: Language, columns: Iterable[str]) -> str:
-    """The missing columns in plain words. All the others that settlement needs are imbalance prices."""
-    names = (lang.say(_COLUMNS[name]) if name in _COLUMNS else lang.say("imbalance prices") for name in columns)
+def lacking(lang: Language, gaps: Mapping[str, str]) -> str:
+    """What `blocking_gaps` gives, in plain words. All the other columns that settlement needs are imbalance prices."""
+    names = []
+    for column, times in gaps.items():
+        name = lang.say(_COLUMNS[column]) if column in _COLUMNS else lang.say("imbalance prices")
+        names.append(f"{name} ({times})" if times else name)
     return ", ".join(dict.fromkeys(names))
 
 

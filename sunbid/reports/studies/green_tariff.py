@@ -5,6 +5,7 @@ from pathlib import Path
 from sunbid.reports import kit
 from sunbid.reports.csv_text import csv_text
 from sunbid.reports.kit import Language
+from sunbid.reports.reconciliation import reconciliation_blocks
 from sunbid.studies.green_tariff import GreenTariffStudy
 from sunbid.system.files import write_whole
 
@@ -28,10 +29,15 @@ def write_green_tariff(study: GreenTariffStudy, folder: Path, code: str | None) 
         lang.say("The Guaranteed Buyer's rules are those of a third party's account, and were not checked."),
         lang.say("Both sides are simulated, and the tariff counts as paid in full and on time."),
     ]
+    compared = []
+    if study.reconciliation:
+        title = lang.say("The Buyer's invoice beside ours")
+        compared.append(kit.PageSection(title, reconciliation_blocks(lang, study.reconciliation)))
     blocks = [
         kit.Sentence(lead, lead=True),
         kit.Figures(figures),
         *kit.warnings_of(lang, study.notes),
+        *compared,
         kit.PageSection(lang.say("Staying or leaving"), [_comparison(study, lang)]),
         kit.PageSection(lang.say("The invoice, day by day"), [_days(study, lang)]),
         *kit.remarks_of(lang, study.notes, *limits),

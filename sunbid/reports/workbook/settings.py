@@ -13,7 +13,7 @@ from sunbid.site import Site
 _SHOWN = (
     *("name", "timezone", "currency", "simulated"),
     *("pv", "battery", "grid", "market", "strategy", "forecast", "prices", "outages", "report"),
-    *("reserves", "contracts", "green_tariff", "economics"),
+    *("reserves", "contracts", "green_tariff", "economics", "budget"),
 )
 """Named one by one, since a workbook is sent around and other sections hold addresses and keys."""
 _OF_A_BATTERY = re.compile(r"battery\.|pv\.meter_includes|strategy\.(?!candidates|quantile_trust|solver_seconds)")

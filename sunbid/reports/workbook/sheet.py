@@ -5,12 +5,21 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
+
+from xlsxwriter.utility import quote_sheetname, xl_range_abs
 
 from sunbid.reports.kit import NAVY
 
 MONEY, ENERGY = "#,##0.00", "#,##0.000"
 _NUMBER = float | Real
+
+
+class Formula(NamedTuple):
+    text: str
+    """Without the equals sign."""
+    value: float
+    """Its result, for programs that show a workbook without working it out."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +29,28 @@ class SheetColumn:
     values: Iterable[Any]
     number_format: str = "General"
     width: int = 15
+    key: str = ""
+    """The name by which formulas find it."""
+
+
+class Ranges:
+    """Where the columns of a sheet's table lie, for formulas on other sheets."""
+
+    def __init__(self, sheet_name: str, columns: Sequence[SheetColumn], rows: int) -> None:
+        self._sheet = quote_sheetname(sheet_name)
+        self._columns = {column.key: number for number, column in enumerate(columns)}
+        self._rows = rows
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._columns
+
+    def __getitem__(self, key: str) -> str:
+        return self.part(key, 0, self._rows)
+
+    def part(self, key: str, skipped: int, count: int) -> str:
+        """`count` rows of the column, below the header and the `skipped` rows."""
+        column = self._columns[key]
+        return f"{self._sheet}!{xl_range_abs(skipped + 1, column, skipped + count, column)}"
 
 
 @dataclass(frozen=True)
@@ -30,7 +61,10 @@ class WorkbookSheet:
 
     def put(self, row: int, column: int, value: object, style: Any = None) -> None:
         """A missing value leaves its cell empty."""
-        if isinstance(value, bool):
+        if isinstance(value, Formula):
+            if math.isfinite(value.value):
+                self.cells.write_formula(row, column, f"={value.text}", style, float(value.value) + 0.0)
+        elif isinstance(value, bool):
             self.cells.write_boolean(row, column, value, style)
         elif isinstance(value, _NUMBER):
             if math.isfinite(value):

@@ -1,6 +1,6 @@
 """What the workbook's sheets hold."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -9,8 +9,9 @@ from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import imbalance_cost
 from sunbid.reports.parts.battery import losses_mwh
 from sunbid.reports.parts.words import LEDGER_LINES, STAGES, line_name, result_name, with_unit
-from sunbid.reports.workbook.sheet import ENERGY, MONEY, SheetColumn
-from sunbid.settlement.ledger import AGREED, MONEY_IN
+from sunbid.reports.workbook.sheet import ENERGY, MONEY, Formula, Ranges, SheetColumn
+from sunbid.settlement.counterparties import line_sign, vat_shares
+from sunbid.settlement.ledger import AGREED
 from sunbid.strategies.registry import BASELINE
 
 GAIN_ROW, CUMULATIVE_COLUMN = 1, 6
@@ -45,8 +46,14 @@ _OF_TRADERS = {
 }
 
 
-def summary_rows(account: Account) -> Iterator[tuple[str, str, list[float]]]:
-    """Each measure's name, its number format, and its value for every strategy."""
+SummaryRow = tuple[str, str, Iterable[float | Formula]]
+
+
+def summary_rows(account: Account, days: Ranges, periods: Ranges) -> Iterator[SummaryRow]:
+    """Each measure's name, its number format, and its value for every strategy.
+
+    A sum is a formula wherever the other sheets have its terms.
+    """
     lang = account.lang
     site = account.site
     names = account.strategies
@@ -54,11 +61,14 @@ def summary_rows(account: Account) -> Iterator[tuple[str, str, list[float]]]:
     result = totals["net"] * account.sign
     gain = totals["gain"]
 
-    def money(name: str, values: pd.Series, currency: str = lang.currency) -> tuple[str, str, list[float]]:
-        return with_unit(name, currency), MONEY, list(values)
+    def money(name: str, values: Iterable[float | Formula], currency: str = lang.currency) -> SummaryRow:
+        return with_unit(name, currency), MONEY, values
 
-    yield money(result_name(site, lang), result)
-    yield money(account.gains_name, gain)
+    def summed_for_main(values: pd.Series, terms: str) -> list[float | Formula]:
+        return [Formula(f"SUM({terms})", values[name]) if name == account.main else values[name] for name in names]
+
+    yield money(result_name(site, lang), [Formula(f"SUM({days[f'net:{name}']})", result[name]) for name in names])
+    yield money(account.gains_name, summed_for_main(gain, days["gain"]))
     if totals["gain_low"].notna().any():
         yield money(lang.say("95% interval from"), totals["gain_low"])
         yield money(lang.say("95% interval to"), totals["gain_high"])
@@ -72,7 +82,9 @@ def summary_rows(account: Account) -> Iterator[tuple[str, str, list[float]]]:
         costs = pd.Series([imbalance_cost(account.periods(name)) for name in names])
         yield money(lang.say("Cost of imbalances"), costs)
     for kind in _ledger_lines(account):
-        yield money(line_name(site, lang, kind), totals[kind] * _line_sign(account, kind))
+        yield money(
+            line_name(site, lang, kind), summed_for_main(totals[kind] * _line_sign(account, kind), periods[kind])
+        )
     for column in ("charge_mwh", "discharge_mwh", "curtailed_mwh", "over_limit_mwh"):
         if column not in _lacking(account):
             yield with_unit(lang.say(_ENERGY[column]), lang.say("MWh")), ENERGY, list(totals[column])
@@ -83,31 +95,36 @@ def summary_rows(account: Account) -> Iterator[tuple[str, str, list[float]]]:
     yield lang.say("Settled days"), "0", [len(account.settled_days)] * len(names)
 
 
-def days_columns(account: Account) -> list[SheetColumn]:
+def days_columns(account: Account, periods: Ranges) -> list[SheetColumn]:
     """A row for each day, so that a column's sum is a total. The other strategies stand at the right."""
     lang = account.lang
     site = account.site
     days = account.days
     result = result_name(site, lang)
     expected = lang.say("Expected bill") if account.consumer else lang.say("Expected net income")
-    sums = {
-        expected: days["expected_net"] * account.sign,
-        result: days["net"] * account.sign,
-        account.gain_name: days["gain"],
-        lang.say("Running total of the gain"): days["gain"].cumsum().ffill(),
+    lengths = account.all_periods().groupby("day").size()
+    nets = [
+        Formula(f"SUM({periods.part('net', end - length, length)})", net)
+        for net, length, end in zip(days["net"] * account.sign, lengths, lengths.cumsum(), strict=True)
+    ]
+    sums: dict[str, tuple[str, Iterable[float | Formula]]] = {
+        "expected": (expected, days["expected_net"] * account.sign),
+        f"net:{account.main}": (result, nets),
+        "gain": (account.gain_name, days["gain"]),
+        "running": (lang.say("Running total of the gain"), days["gain"].cumsum().ffill()),
     }
     for name in account.strategies:
         if name != account.main:
-            sums[f"{result}: {lang.strategy(name)}"] = account.nets[name] * account.sign
+            sums[f"net:{name}"] = f"{result}: {lang.strategy(name)}", account.nets[name] * account.sign
     return [
         SheetColumn(lang.say("Date"), days.index, lang.say("dd/mm/yyyy"), 12),
         SheetColumn(lang.say("Settlement"), [lang.say(STAGES[stage]) for stage in days["stage"]]),
         SheetColumn(lang.say("Strategy"), map(lang.strategy, days["choice"]), width=22),
-        *(SheetColumn(with_unit(name, lang.currency), values, MONEY, 17) for name, values in sums.items()),
+        *(SheetColumn(with_unit(name, lang.currency), values, MONEY, 17, key) for key, (name, values) in sums.items()),
     ]
 
 
-def periods_columns(account: Account) -> list[SheetColumn]:
+def periods_columns(account: Account, with_vat: bool) -> list[SheetColumn]:
     """A row for each period of the main strategy. Excel knows no time zones, so the offset has its own column."""
     lang = account.lang
     site = account.site
@@ -129,12 +146,19 @@ def periods_columns(account: Account) -> list[SheetColumn]:
     for names, unit, number_format in ((_ENERGY, lang.say("MWh"), ENERGY), (_PRICES, lang.price_unit, MONEY)):
         shown = [name for name in names if name not in absent]
         columns += [SheetColumn(with_unit(lang.say(names[name]), unit), periods[name], number_format) for name in shown]
-    sums = {line_name(site, lang, kind): periods[kind] * _line_sign(account, kind) for kind in _ledger_lines(account)}
+    sums = {
+        kind: (line_name(site, lang, kind), periods[kind] * _line_sign(account, kind))
+        for kind in _ledger_lines(account)
+    }
     result = result_name(site, lang)
-    sums[result] = periods["net"] * account.sign
+    sums["net"] = result, periods["net"] * account.sign
     if account.has_gain:
-        sums[f"{result}: {lang.strategy(BASELINE)}"] = account.all_periods(BASELINE)["net"] * account.sign
-    return columns + [SheetColumn(with_unit(name, lang.currency), values + 0.0, MONEY) for name, values in sums.items()]
+        sums["baseline"] = f"{result}: {lang.strategy(BASELINE)}", account.all_periods(BASELINE)["net"] * account.sign
+    for key, (name, values) in sums.items():
+        columns.append(SheetColumn(with_unit(name, lang.currency), values + 0.0, MONEY, key=key))
+    if with_vat:
+        columns.append(SheetColumn(lang.say("VAT"), vat_shares(site, periods["day"]), "0.0%", 10, "vat_share"))
+    return columns
 
 
 def _lacking(account: Account) -> set[str]:
@@ -156,4 +180,4 @@ def _ledger_lines(account: Account) -> list[str]:
 
 def _line_sign(account: Account, kind: str) -> int:
     """The sign that makes a ledger line add up to the net, or to a consumer's bill."""
-    return account.sign * (1 if kind in MONEY_IN else -1)
+    return account.sign * line_sign(kind)

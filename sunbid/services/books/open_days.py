@@ -10,14 +10,15 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, time
 from typing import Any
 
 import numpy as np
 
 from sunbid import __version__
 from sunbid.common.columns import COLUMNS
-from sunbid.common.periods import DAY, Floats, day_periods, local_day
+from sunbid.common.notes import Note
+from sunbid.common.periods import DAY, Floats, day_periods, local_day, local_moment
 from sunbid.engine.plan import Plan
 from sunbid.engine.record import DayRecord
 from sunbid.market.fills import net_mwh
@@ -41,6 +42,7 @@ from sunbid.store.reviewed import (
     last_rows,
     late_news_ahead,
 )
+from sunbid.store.settlements import last_settlement
 
 _CONTROLLING = [name for name, column in COLUMNS.items() if column.timing in ("metered", "day-ahead", "intraday")]
 _METERED = [name for name, column in COLUMNS.items() if column.timing == "metered"]
@@ -107,8 +109,7 @@ class OpenDays:
 
     def __init__(self, store: Store, site: Site, now: datetime, everything: bool = False) -> None:
         self._store = store
-        self._others = dict(site.members) or ({"company": party_of(site)} if site.company else {})
-        """The other stores that the days rest on: those of a company's members, or that of a member's company."""
+        self._others = _others(site)
         settings = " ".join(
             [site.model_dump_json(), *(key + own.model_dump_json() for key, own in site.members.items())]
         )
@@ -138,11 +139,33 @@ class OpenDays:
         return any(any_withdrawn_since(each, _part_of(last, prefix)) for prefix, each in self._stores())
 
     def _stores(self) -> Iterator[tuple[str, Store]]:
-        """Each store, with what the names of its tables begin with in a review."""
-        yield "", self._store
-        for key, other in self._others.items():
-            with peek_store(other) as store:
-                yield f"{key}/", store
+        return _stores(self._store, self._others)
+
+
+def behind_the_record(store: Store, site: Site, first: date, last: date) -> tuple[Note, ...]:
+    """A warning if something was entered or withdrawn since the last settlement that may change those days."""
+    if (latest := last_settlement(store, last)) is None or latest.day < first:
+        return ()
+    reviewed = last_reviewed(store)
+    end = local_moment(latest.day + DAY, time(), site.timezone).timestamp()
+    for prefix, each in _stores(store, _others(site)):
+        own = reviewed and _part_of(reviewed, prefix)
+        if not (own and "imports" in own.last_rows) or any_withdrawn_since(each, own) or earliest_news(each, own) < end:
+            return (Note("The record has changed since these days were last settled, so their sums may change."),)
+    return ()
+
+
+def _others(site: Site) -> dict[str, Site]:
+    """The other stores that the days rest on: those of a company's members, or that of a member's company."""
+    return dict(site.members) or ({"company": party_of(site)} if site.company else {})
+
+
+def _stores(store: Store, others: dict[str, Site]) -> Iterator[tuple[str, Store]]:
+    """Each store, with what the names of its tables begin with in a review."""
+    yield "", store
+    for key, other in others.items():
+        with peek_store(other) as own:
+            yield f"{key}/", own
 
 
 def _part_of(reviewed: Reviewed, prefix: str) -> Reviewed:

@@ -1,5 +1,6 @@
 """Settled days to and from the store's documents."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Any, cast
 
@@ -23,7 +24,7 @@ from sunbid.site import Site
 from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import floats, from_notes, number, numbers, to_notes
 from sunbid.store.plans import plan_versions
-from sunbid.store.settlements import SettlementHead, latest_settlements, settlement_body
+from sunbid.store.settlements import ALL_ROWS, SettlementHead, latest_settlements, settlement_body
 from sunbid.strategies.registry import DAILY_CHOICE
 
 _ACTUALS = ("pv_mwh", "load_mwh", "dam_price", "idm_price", "surplus_price", "deficit_price", "loss_mwh")
@@ -142,10 +143,13 @@ def to_dispatch(document: dict[str, Any]) -> ActualDispatch:
     return ActualDispatch(to_schedule(document), floats(document["intraday_mwh"]), to_notes(document["notes"]))
 
 
-def load_settled(store: Store, site: Site, head: SettlementHead) -> dict[str, Settled]:
+def load_settled(
+    store: Store, site: Site, head: SettlementHead, up_to: Mapping[str, int] | None = None
+) -> dict[str, Settled]:
     """The day as it was settled, for each strategy. Nothing is worked out again.
 
-    A company's includes its green members' days, from their own books.
+    A company's includes its green members' days, from their own books. `up_to` has the last settlement that
+    counts in each of those.
     """
     documents = settlement_body(store, head.id)
     nothing = np.zeros(len(documents[DAILY_CHOICE]["position_mwh"]))
@@ -184,20 +188,20 @@ def load_settled(store: Store, site: Site, head: SettlementHead) -> dict[str, Se
         )
         for name, document in documents.items()
     }
-    return with_green_days(days, green_days(site, head.day, days[DAILY_CHOICE].plan))
+    return with_green_days(days, green_days(site, head.day, days[DAILY_CHOICE].plan, up_to))
 
 
 GreenDays = dict[str, dict[str, Settled] | None]
 """For each of a company's green members, its day under each strategy. None if its books do not have the day."""
 
 
-def green_days(site: Site, day: date, plan: Plan) -> GreenDays:
+def green_days(site: Site, day: date, plan: Plan, up_to: Mapping[str, int] | None = None) -> GreenDays:
     """The day in the books of the members that were outside the position of the company's `plan`."""
     found: GreenDays = {}
     for key, member in site.green_members_on(day).items():
         if key not in plan.forecast.members:
             with peek_store(member) as store:
-                head = latest_settlements(store, day, day).get(day)
+                head = latest_settlements(store, day, day, up_to.get(key, 0) if up_to else ALL_ROWS).get(day)
                 found[key] = load_settled(store, member, head) if head else None
     return found
 

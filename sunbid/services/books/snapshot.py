@@ -32,13 +32,15 @@ _KEYS = (
     "joined",
     "left",
 )
+CLOSING_KEYS = (*_KEYS, "budget", "report")
+"""What a closed month keeps, since its report rests on these too."""
 
 
-def snapshot_of(site: Site) -> dict[str, Any]:
+def snapshot_of(site: Site, keys: tuple[str, ...] = _KEYS) -> dict[str, Any]:
     """With defaults written out, since a later release may change them. Nothing here can hold a secret."""
-    snapshot = site.model_dump(mode="json", include=set(_KEYS), exclude_none=True)
+    snapshot = site.model_dump(mode="json", include=set(keys), exclude_none=True)
     if site.members:
-        snapshot["members"] = {key: snapshot_of(member) for key, member in site.members.items()}
+        snapshot["members"] = {key: snapshot_of(member, keys) for key, member in site.members.items()}
     return snapshot
 
 
@@ -53,15 +55,15 @@ def with_outages_of(snapshot: dict[str, Any], other: dict[str, Any]) -> dict[str
     return changed
 
 
-def under(site: Site, snapshot: dict[str, Any]) -> Site:
+def under(site: Site, snapshot: dict[str, Any], keys: tuple[str, ...] = _KEYS) -> Site:
     """The site with the snapshot's settings in place of its own.
 
     They were checked when they were stored, and are not checked again: a later release may have tightened a bound.
     """
-    then = _restored(Site, {key: value for key, value in snapshot.items() if key in _KEYS})
+    then = _restored(Site, {key: value for key, value in snapshot.items() if key in keys})
     known = snapshot.get("members", {})
-    members = {key: under(member, known[key]) for key, member in site.members.items() if key in known}
-    return site.model_copy(update={key: getattr(then, key) for key in _KEYS} | {"members": members})
+    members = {key: under(member, known[key], keys) for key, member in site.members.items() if key in known}
+    return site.model_copy(update={key: getattr(then, key) for key in keys} | {"members": members})
 
 
 def outages_on(site: Site, day: date) -> list[tuple[object, ...]]:

@@ -66,6 +66,14 @@ def put_entry(document: tomlkit.TOMLDocument, key: str, index: int | None, entry
         table[name] = ordered
 
 
+def put_budgets(document: tomlkit.TOMLDocument, budgets: Mapping[str, Mapping[str, float] | None]) -> None:
+    """Replace the budgets of these months. None leaves a month without one."""
+    entries = {entry["month"]: dict(entry) for entry in document.pop("budget", [])}
+    entries |= {month: {"month": month, **given} if given else {} for month, given in budgets.items()}
+    if kept := [entries[month] for month in sorted(entries) if entries[month]]:
+        document["budget"] = kept
+
+
 def checked(document: tomlkit.TOMLDocument, path: Path) -> Site:
     """The settings that the document would give, were it the file at `path`."""
     return site_from(tomllib.loads(_text(document)), path, name_file=False)

@@ -38,6 +38,8 @@ _ACTIONS = {
     "clear": message("Worked out what cleared"),
     "settle": message("Settled the days"),
     "report": message("Made a report"),
+    "closing": message("Closed a month"),
+    "reopening": message("Reopened a month"),
     "check": message("Checked the history"),
     "backtest": message("Ran a backtest"),
 }

@@ -3,13 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import UTC, date, datetime
+from dataclasses import replace
+from datetime import date, datetime
 
 from fastapi import APIRouter, Response
 
 from sunbid.common.errors import SunbidError
-from sunbid.common.parsing import parse_day
-from sunbid.common.periods import month_end
+from sunbid.common.members import ALONE
+from sunbid.common.parsing import parse_month
+from sunbid.common.periods import DAY, days_between, month_end
 from sunbid.reports.kit import (
     BLUE,
     NAVY,
@@ -27,19 +29,27 @@ from sunbid.reports.kit import (
     message,
     money_figure,
     or_nan,
+    warnings_of,
 )
-from sunbid.reports.month import as_settled, month_page
+from sunbid.reports.kit.page import page_content
+from sunbid.reports.month import as_closed, as_settled, month_page, month_workbook
 from sunbid.reports.parts.group import group_section
 from sunbid.reports.parts.words import STAGES, is_consumer, result_name, result_sign, with_unit
-from sunbid.services.money import MonthSum, SiteMoney, site_money
-from sunbid.services.month import month_books
+from sunbid.services.money import MonthSum, SiteMoney, site_money, unsettled_changes
+from sunbid.services.month import changed_since_closing, month_books
 from sunbid.site import Site
-from sunbid.web.downloads import output
+from sunbid.web.downloads import attachment, named_for_site, output
 from sunbid.web.pages.backtests import backtests_panel
-from sunbid.web.pages.blocks import Button, Form, Link, Toolbar
+from sunbid.web.pages.blocks import Button, Folded, Form, Link, Toolbar
+from sunbid.web.pages.closing import closing_panels
+from sunbid.web.pages.members import member_request
 from sunbid.web.pages.request import DeskRequest, PageRequest, SiteRequest, site_address
+from sunbid.web.refusals import NOT_FOUND, Refusal
 
 router = APIRouter()
+
+_REPORTS = {"": message("The month's report"), ".html": message("The report as a file"), ".xlsx": "Excel"}
+"""The forms of a month's report, by the ending of their address."""
 
 
 @router.get("/sites/{site}/money")
@@ -52,12 +62,21 @@ def money_page(request: SiteRequest) -> Response:
     settle = Form(request.address("settle"), [Button(lang.say("Settle what is due"))])
     if money.months:
         month = next((one for one in money.months if one.month == request.text("month")), money.months[-1])
-        title = lang.month(_first_day(month.month))
+        first = _first_day(month.month)
+        title = lang.month(first)
         subtitle = as_settled(site, lang, datetime.fromisoformat(month.settled_at))
-        tools = _month_tools(request, month.month)
+        if month.closed_at:
+            subtitle = as_closed(site, lang, datetime.fromisoformat(month.closed_at), month.closed_by or "")
+        tools = _report_links(request, month.month, ("", ".html", ".xlsx"))
         if request.trades:
-            tools.append(settle)
-        blocks += [Figures(_month_figures(site, lang, month)), Toolbar(tools), *_days(request, money, month.month)]
+            tools += [settle, Link(lang.say("Budget"), request.address(f"budget/{first.year}"), True)]
+        notes = (*unsettled_changes(site, first), *changed_since_closing(site, first))
+        blocks += [
+            Figures(_month_figures(site, lang, month)),
+            *warnings_of(lang, notes, *_missing(request, money, first)),
+        ]
+        blocks += [Toolbar(tools), *_member_reports(request, month.month)]
+        blocks += [*_days(request, money, month.month), *closing_panels(request, month)]
         blocks.append(PageSection(lang.say("Month by month"), [_months(request, money)]))
     else:
         blocks += [Sentence(lang.say("No day has been settled yet. A day is settled once it is over."), lead=True)]
@@ -66,12 +85,33 @@ def money_page(request: SiteRequest) -> Response:
     return request.page(title, [*blocks, backtests_panel(request)], subtitle, "money")
 
 
+@router.get("/sites/{site}/money/{month}.html")
+def month_report_file(request: SiteRequest, month: str) -> Response:
+    """The report as one file that needs nothing else, to be kept or sent on."""
+    page = month_page(month_books(request.at.site, _first_day(month))[0], request.code)
+    desk = request.desk.public_url or str(request.http.base_url).rstrip("/")
+    link = request.lang.say("To the desk"), desk + request.address(f"money/{month}")
+    return attachment(named_for_site(request.at, f"{month}.html"), page_content(replace(page, links=[link])))
+
+
+@router.get("/sites/{site}/money/{month}.xlsx")
+def month_workbook_file(request: SiteRequest, month: str) -> Response:
+    books = month_books(request.at.site, _first_day(month))[0]
+    if books.member != ALONE:
+        raise Refusal(404, NOT_FOUND)
+    return attachment(named_for_site(request.at, f"{month}.xlsx"), month_workbook(books, request.code))
+
+
 @router.get("/sites/{site}/money/{month}")
 def month_report(request: SiteRequest, month: str) -> Response:
     """The month's report as the books have it now, in the reader's language."""
-    books = month_books(request.at.site, _first_day(month))[0]
-    page = month_page(books, Language.of(books.site, request.code))[0]
-    return request.page(page.title, page.blocks, page.subtitle, "money")
+    site = request.at.site
+    first = _first_day(month)
+    books = month_books(site, first)[0]
+    page = month_page(books, request.code)
+    files = Toolbar(_report_links(request, month, (".html", ".xlsx") if books.member == ALONE else (".html",)))
+    notes = (*unsettled_changes(books.site, first), *changed_since_closing(site, first))
+    return request.page(page.title, [files, *warnings_of(request.lang, notes), *page.blocks], page.subtitle, "money")
 
 
 @router.get("/money")
@@ -99,7 +139,7 @@ def group_page(request: DeskRequest) -> Response:
 
 @router.get("/sites/{site}/out/{name:path}")
 def output_file(request: SiteRequest, name: str) -> Response:
-    return output(request.at, name)
+    return output(request.at, name, (request.lang.say("To the desk"), request.address("money")))
 
 
 def _as_group(request: PageRequest, month: str) -> Block:
@@ -124,31 +164,39 @@ def _star(months: Sequence[MonthSum]) -> str:
 
 
 def _first_day(month: str) -> date:
-    return parse_day(f"{month}-01", "month")
+    return parse_month(month, "month")
 
 
 def _month_figures(site: Site, lang: Language, month: MonthSum) -> list[Figure]:
     mark = lang.say(STAGES["provisional"]) if month.days_provisional else ""
-    waiting = lang.say("Not settled: {count}", count=month.days_unsettled) if month.days_unsettled else ""
+    whole = lang.say("of the month's {count}", count=month_end(_first_day(month.month)).day)
     return [
         money_figure(lang, result_name(site, lang), result_sign(site) * or_nan(month.net), mark=mark),
         money_figure(lang, gain_label(site, lang), or_nan(month.gain), signed=True),
-        Figure(lang.say("Days settled"), lang.number(month.days_settled), details=[waiting]),
+        Figure(lang.say("Days settled"), lang.number(month.days_settled), details=[whole]),
     ]
 
 
-def _month_tools(request: PageRequest, month: str) -> list[Block]:
+def _report_links(request: PageRequest, month: str, suffixes: Sequence[str]) -> list[Block]:
     say = request.lang.say
-    out = request.at.site.folder / "out"
-    tools: list[Block] = [Link(say("The month's report"), request.address(f"money/{month}"), True, main=True)]
-    if request.trades:
-        tools.append(Form(request.address("report"), [Button(say("Export it"))], hidden={"month": month}))
-    exports = {"report.html": message("The export of {time}"), "report.xlsx": message("Excel, exported on {time}")}
-    for name, label in exports.items():
-        if (file := out / month / name).is_file():
-            made = request.when(datetime.fromtimestamp(file.stat().st_mtime, UTC))
-            tools.append(Link(say(label, time=made), request.address(f"out/{month}/{name}"), True))
-    return tools
+    return [Link(say(_REPORTS[one]), request.address(f"money/{month}{one}"), True, main=not one) for one in suffixes]
+
+
+def _member_reports(request: PageRequest, month: str) -> list[Block]:
+    members = request.at.site.members
+    links = [Link(members[key].name, member_request(request, key).address(f"money/{month}")) for key in members]
+    return [Folded(request.lang.say("The members' own reports"), [Toolbar(links)])] if links else []
+
+
+def _missing(request: PageRequest, money: SiteMoney, month: date) -> list[str]:
+    """A sentence on the month's days that are over, and are in none of its sums."""
+    settled = {day.day for day in money.days if day.net is not None}
+    over = days_between(month, min(month_end(month), request.at.today - DAY))
+    missing = [day for day in over if str(day) not in settled]
+    text = request.lang.say(
+        "These days are not settled, and are in none of the sums: {days}.", days=request.lang.days(missing)
+    )
+    return [text] if missing else []
 
 
 def _days(request: PageRequest, money: SiteMoney, month: str) -> list[Block]:
@@ -182,13 +230,14 @@ def _months(request: PageRequest, money: SiteMoney) -> Table:
             lang.number(result_sign(site) * or_nan(one.net)),
             lang.number(or_nan(one.gain), signed=True),
             lang.number(one.days_settled),
+            lang.say("closed") if one.closed_at else "",
         ]
         for one in months
     ]
     sums = [with_unit(name(site, lang), lang.currency) for name in (result_name, gain_label)]
     caption = f"* {lang.say(STAGES['provisional'])}" if _star(months) else ""
     links = [request.address("money", month=one.month) for one in months]
-    return Table("", [lang.say("Month"), *sums, lang.say("Days settled")], rows, caption, cards=False, links=links)
+    return Table("", [lang.say("Month"), *sums, lang.say("Days settled"), ""], rows, caption, cards=False, links=links)
 
 
 def _group(lang: Language, group: dict[str, tuple[Site, SiteMoney]], months: list[str], chosen: str) -> list[Block]:
