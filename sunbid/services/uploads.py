@@ -156,7 +156,8 @@ def _remembered(store: Store, site: Site, path: Path, content: bytes) -> Remembe
     if last is None or last.flags is None:
         return None
     same_file, same_name, _ = closeness(last)
-    answers = {key: value for key, value in json.loads(last.flags).items() if same_file or key not in _OF_ONE_FILE}
+    given = {key: value for key, value in json.loads(last.flags).items() if value != []}
+    answers = {key: value for key, value in given.items() if same_file or key not in _OF_ONE_FILE}
     return Remembered(PurePosixPath(last.source).name, answers, same_name) if answers else None
 
 

@@ -220,6 +220,8 @@ class Language:
         if not isinstance(value, Real):
             return str(value)
         plain = format(value, spec) if spec else f"{value:.6f}".rstrip("0")
+        if "e+" in plain:
+            plain = f"{value:.0f}"
         if plain.endswith("%"):
             return self.percent(100 * float(value), len(plain[:-1].partition(".")[2]))
         return self.number(float(value), len(plain.partition(".")[2]), signed=plain.startswith("+"))

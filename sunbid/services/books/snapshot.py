@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import TypeAdapter, ValidationError
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_moment
 from sunbid.site import Site
 from sunbid.site.company import require_party
@@ -120,7 +121,9 @@ def check_same_market(store: Store, site: Site) -> None:
     snapshot = settings_content(store, first[0])
     for key in ("timezone", "currency"):
         if snapshot[key] != getattr(site, key):
-            raise SettingsError(
-                f"{site.path}: {key}: the store's days are in {snapshot[key]}, not {getattr(site, key)}. "
-                "Put the setting back, or move sunbid.db away to start afresh."
+            note = Note(
+                "{key}: the store's days are in {old}, not {new}.",
+                {"key": key, "old": snapshot[key], "new": getattr(site, key)},
             )
+            advice = "Put the setting back, or move sunbid.db away to start afresh."
+            raise SettingsError(note, file=site.path, shell_advice=advice, field=key)

@@ -85,8 +85,9 @@ def edited(site: Site, edit: Edit) -> Site:
     document = tomlkit.parse(settings_text(site.path))
     edit(document)
     after = checked(document, site.path)
-    with peek_store(site) as store:
-        check_same_market(store, after)
+    if not site.company:  # A member's market is its company's.
+        with peek_store(site) as store:
+            check_same_market(store, after)
     return after
 
 

@@ -70,8 +70,9 @@ def ask_first(
     again = {name: value for name, value in request.entered.items() if name != "csrf"} | dict(also or {})
     buttons = [Button(button, main=True), Button(request.lang.say("Cancel"), ("cancel", "on"))]
     confirm = Form(request.path, buttons, hidden=again | {"confirmed": mark})
+    tab = request.path.removeprefix(request.address()).lstrip("/").partition("/")[0]
     blocks: list[Block] = [Sentence(one) if isinstance(one, str) else one for one in effect]
-    return request.page(title, [*blocks, Toolbar([confirm])], request.lang.say("Nothing has been saved yet."))
+    return request.page(title, [*blocks, Toolbar([confirm])], request.lang.say("Nothing has been saved yet."), tab)
 
 
 def _refuse_if_changed(request: PageRequest, form: Form) -> None:

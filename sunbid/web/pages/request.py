@@ -21,7 +21,7 @@ from starlette.responses import HTMLResponse, RedirectResponse
 from sunbid import __version__
 from sunbid.common.errors import SunbidError
 from sunbid.common.parsing import parse_day, parse_moment
-from sunbid.reports.kit import Block, Chart, Language, Sentence, Warnings, palette
+from sunbid.reports.kit import Block, Chart, Language, Remarks, Sentence, Warnings, palette
 from sunbid.reports.kit.page import templates
 from sunbid.site.service import LanguageCode
 from sunbid.web.desk import AuthorisedUser, Desk, SiteUser
@@ -305,8 +305,8 @@ def refused_page(http: Request, error: SunbidError, status: int, headers: Mappin
 
 
 def _with_plain_warnings(lang: Language, block: Block) -> Block:
-    if isinstance(block, Warnings):
-        return Warnings([in_plain_words(lang, item) for item in block.items])
+    if isinstance(block, Warnings | Remarks):
+        return replace(block, items=[in_plain_words(lang, item) for item in block.items])
     if isinstance(block, Panel | Stack):
         return replace(block, blocks=[_with_plain_warnings(lang, inner) for inner in block.blocks])
     return block

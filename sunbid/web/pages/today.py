@@ -8,7 +8,6 @@ from fastapi import APIRouter, Response
 from sunbid.common.columns import COLUMNS
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY
 from sunbid.engine.day_state import DayState
 from sunbid.engine.plan import NO_PLAN
 from sunbid.reports.kit import (
@@ -51,12 +50,14 @@ _KINDS = {
 
 class _Days(NamedTuple):
     today: DayState
-    tomorrow: DayState
+    tomorrow: DayState | None
+    """None until its gate has closed, since it has no position before that."""
 
     @classmethod
     def of(cls, request: PageRequest) -> Self:
         at = request.at
-        return cls(day_state(at.site, at.now, at.tomorrow - DAY), day_state(at.site, at.now, at.tomorrow))
+        is_closed = at.now >= at.site.gate_closure(at.tomorrow)
+        return cls(day_state(at.site, at.now, at.today), day_state(at.site, at.now, at.tomorrow) if is_closed else None)
 
 
 @router.get("/")
@@ -149,7 +150,7 @@ def _figures(request: PageRequest, state: Status, view: DayView, days: _Days) ->
             "bad" if left < _URGENT_SECONDS and not is_decided else "plain",
         )
     ]
-    if view.plan and left <= 0:
+    if view.plan and days.tomorrow:
         sold, *_, money = PositionPage(days.tomorrow, lang).figures()
         figures += [sold, money]
     elif view.plan:
@@ -174,7 +175,7 @@ def _tasks(request: PageRequest, state: Status, view: DayView, days: _Days, in_s
     if days.today.plan.choice == NO_PLAN and state.last_run and at.site.has_battery:
         form = plan_form(request, at.today, lang.say("Plan today")) if request.trades else None
         tasks.append(Task(lang.say("Today has no plan, so the battery gets no set-points."), action=form))
-    tasks += [*position_task(request, days.today), *position_task(request, days.tomorrow)]
+    tasks += [task for day in days if day for task in position_task(request, day)]
     for job in at.desk.jobs.of_site(at.key):
         if job.kind == "plan" and not job.over:
             watch = Link(lang.say("Watch"), request.address(f"jobs/{job.id}"), True)
@@ -195,7 +196,9 @@ def _kind_of(column: str) -> str:
     return _KINDS[COLUMNS[column].timing]
 
 
-def _bid_tasks(request: PageRequest, state: Status, view: DayView, tomorrow: DayState, in_short: bool) -> list[Task]:
+def _bid_tasks(
+    request: PageRequest, state: Status, view: DayView, tomorrow: DayState | None, in_short: bool
+) -> list[Task]:
     lang = request.lang
     site = request.at.site
     left = _seconds_left(request, state)
@@ -209,8 +212,8 @@ def _bid_tasks(request: PageRequest, state: Status, view: DayView, tomorrow: Day
         return [Task(lang.say("Tomorrow's schedule is ready."), "done")]
     shown = view.versions[view.version - 1]
     last = view.versions[-1]
-    basis = tomorrow.position.basis
-    if basis == "recorded" and left <= 0:
+    basis = tomorrow.position.basis if tomorrow else None
+    if basis == "recorded":
         return [Task(lang.say("The fills are recorded."), "done")]
     if not shown.submitted_at:
         if shown.late:
@@ -235,6 +238,6 @@ def _bid_tasks(request: PageRequest, state: Status, view: DayView, tomorrow: Day
         tasks.append(
             Task(lang.say("Some periods have no fill on record, and are assumed to have cleared."), action=fills)
         )
-    elif basis == "assumed" and left <= 0:
+    elif basis == "assumed":
         tasks.append(Task(lang.say("Until the fills are recorded, the bid is assumed to have cleared."), action=fills))
     return tasks
