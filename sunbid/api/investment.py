@@ -63,6 +63,7 @@ def size(
     *,
     capacities: Iterable[float] = (),
     c_rates: Iterable[float] = (),
+    member: str | None = None,
     out: str | Path | None = None,
     lang: str | None = None,
     workers: int | None = None,
@@ -75,6 +76,7 @@ def size(
         last: The last one, which is included. Unset: the data's last day.
         capacities: In MWh. Unset: eight sizes, as the command chooses them.
         c_rates: MW for each MWh. Unset: 0.25, 0.5 and 1.
+        member: In a company, the member whose battery it is. Its gain is what it adds to the company's net.
         out: A folder for the tables, the report and the workbook. Unset: nothing is written.
         lang: The report's language. Unset: the site's.
         workers: Processes to use. Unset: one for each core. The results do not depend on it.
@@ -82,12 +84,12 @@ def size(
     Raises:
         SunbidError: The settings or the data cannot be used. The message says why.
     """
-    settings = require_single(loaded_site(site), "A study of an investment")
+    settings = loaded_site(site)
     check_workers(workers)
     folder = checked_folder(settings, out, lang)
     days = _optional(first, "first"), _optional(last, "last")
     with progress_bar() as progress:
-        sizing = size_battery(settings, *days, tuple(capacities), tuple(c_rates), workers, progress)
+        sizing = size_battery(settings, *days, tuple(capacities), tuple(c_rates), workers, progress, member=member)
     return sizing_result(sizing, folder, Language.of(settings, lang))
 
 

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from sunbid.common.errors import InputError, SettingsError
+from sunbid.common.members import ALONE
 from sunbid.common.progress import Progress
 from sunbid.reports.kit import Language
 from sunbid.reports.studies.investment import cashflow_table
@@ -90,8 +91,16 @@ def size_battery(
     workers: int | None,
     progress: Progress,
     spread: Spread | None = None,
+    member: str | None = None,
 ) -> Sizing:
-    """Run each size on the site's history. Unset days and empty lists mean the defaults."""
+    """Run each size on the history of the site, or of a company for its `member`.
+
+    Unset days and empty lists mean the defaults.
+    """
+    if member and not site.members:
+        raise SettingsError(f"--member: {site.path} is a single site, and has no members.")
+    if site.members and member not in site.members:
+        raise SettingsError(f"--member: name the member whose battery is sized, one of {', '.join(site.members)}.")
     for flag, values in (("--capacity", capacities_mwh), ("--c-rate", c_rates)):
         if wrong := [value for value in values if not 0 < value < math.inf]:
             raise SettingsError(f"{flag}: {wrong[0]:g} is not a positive number.")
@@ -102,7 +111,7 @@ def size_battery(
         begin = first
         end = end if last else max(begin, end)
     with ProcessPool(workers, progress) as pool:
-        sizing = sweep(site, history, begin, end, capacities_mwh, c_rates, pool, spread)
+        sizing = sweep(site, history, begin, end, capacities_mwh, c_rates, pool, spread, member or ALONE)
     return replace(sizing, file_notes=file_notes)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sunbid.common.errors import SettingsError
+from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.site import Battery, Site
 from sunbid.site.economics import Economics, Scenario
@@ -49,7 +50,8 @@ class OwnersCase:
 
 def economics_of(site: Site) -> Economics:
     if site.economics is None:
-        raise SettingsError(f"{site.path}: this study needs the battery's price. Add [economics] with capex_per_mwh.")
+        note = Note("this study needs the battery's price.")
+        raise SettingsError(note, file=site.path, shell_advice="Add [economics] with capex_per_mwh.")
     return site.economics
 
 

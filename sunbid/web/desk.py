@@ -1,7 +1,6 @@
 """What a caller can do. The pages and the API both go through here, so they share the roles and the log."""
 
 import math
-import os
 import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -321,14 +320,12 @@ class SiteUser(AuthorisedUser):
         return self._start("check", "", partial(jobs.check_task, self.site.path, self.now, lang))
 
     def backtest(self, first: date, last: date, strategies: Sequence[str], lang: str | None) -> Job:
-        """Start a backtest. It leaves one core free for the scheduled runs."""
         self.need("trader")
         suitable(self.site, strategies)
-        workers = max((os.cpu_count() or 1) - 1, 1)
         order = backtests.Order(first, last, tuple(strategies), self.caller.name, self.now)
         folder = backtests.begin(self.site, order)
         request = Request(first, last, order.strategies)
-        task = partial(jobs.backtest_task, BacktestJob(self.site.path, request, folder, lang, workers))
+        task = partial(jobs.backtest_task, BacktestJob(self.site.path, request, folder, lang, jobs.study_workers()))
         job = None
         try:
             job = self._start("backtest", order.span, task, (*strategies, lang), order.id)
@@ -336,6 +333,15 @@ class SiteUser(AuthorisedUser):
             if job is None or job.id != order.id:  # It was refused, or the same one is waiting already.
                 backtests.discard(folder)
         return job
+
+    def size(
+        self, first: date | None, last: date | None, capacities: Sequence[float], c_rates: Sequence[float], lang: str
+    ) -> Job:
+        asked = (first, last), capacities, c_rates, lang
+        return self._start("size", "", partial(jobs.size_task, self.site.path, *asked), asked)
+
+    def lifetime(self, lang: str) -> Job:
+        return self._start("lifetime", "", partial(jobs.lifetime_task, self.site.path, lang), lang)
 
     def _start(
         self, kind: JobKind, subject: str, task: Callable[[], object], options: object = None, number: str = ""

@@ -5,7 +5,7 @@ import secrets
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
@@ -17,18 +17,23 @@ from sunbid.common.errors import SunbidError, describe
 from sunbid.common.notes import Note
 from sunbid.flows.backtest import BacktestJob, backtest
 from sunbid.flows.daily import catch_up, plan_now
+from sunbid.reports.kit import Language
 from sunbid.services import backtests
 from sunbid.services.bid import Planned
 from sunbid.services.check import Checked, check
 from sunbid.services.clearing import Cleared, clear
+from sunbid.services.data.price_case import last_years_case
+from sunbid.services.investment import lifetime_result, size_battery, sizing_result
 from sunbid.services.month import MonthReport, report_month
 from sunbid.services.running import give_way_to_runs
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.settle import Settlements
+from sunbid.site.load import member_key
+from sunbid.studies.lifetime.study import lifetime
 from sunbid.system.workers import ONE_THREAD, Worker, report, reset_watchdog
 from sunbid.web.refusals import NOT_FOUND, Refusal
 
-JobKind = Literal["plan", "clear", "settle", "report", "check", "backtest"]
+JobKind = Literal["plan", "clear", "settle", "report", "check", "backtest", "size", "lifetime"]
 
 _MOST_WAITING = 20
 _MOST_KEPT = 200
@@ -58,14 +63,14 @@ class Job:
 
 
 class Jobs:
-    """The queue of long work. Backtests have a process of their own, so that a bid never waits for one."""
+    """The queue of long work. Studies have a process of their own, so that a bid never waits for one."""
 
     def __init__(self, ended: Callable[[Job], None]) -> None:
         self._ended = ended
         self._jobs: dict[str, Job] = {}
         self._options: dict[str, object] = {}
         self._changed = threading.Condition()
-        self._workers = {queue: (ThreadPoolExecutor(1), Worker(ONE_THREAD)) for queue in ("daily", "backtest")}
+        self._workers = {queue: (ThreadPoolExecutor(1), Worker(ONE_THREAD)) for queue in ("daily", "study")}
 
     def start(
         self,
@@ -91,7 +96,7 @@ class Jobs:
             job = Job(number or secrets.token_hex(8), site, kind, subject, by)
             self._jobs[job.id] = job
             self._options[job.id] = options
-        threads, worker = self._workers["backtest" if kind == "backtest" else "daily"]
+        threads, worker = self._workers["study" if kind in ("backtest", "size", "lifetime") else "daily"]
         threads.submit(self._run, job.id, worker, task)
         return job
 
@@ -186,3 +191,27 @@ def backtest_task(job: BacktestJob) -> dict[str, Any]:
         raise
     backtests.finish(job.out)
     return summary
+
+
+def size_task(
+    path: Path, days: tuple[date | None, date | None], capacities: Sequence[float], c_rates: Sequence[float], lang: str
+) -> dict[str, Any]:
+    """A member's battery is sized within its company, unless the member is on the green tariff."""
+    party = site = working_site(path)[0]
+    member = None
+    if site.company and not site.green_tariff:
+        party = working_site(site.company)[0]
+        member = member_key(site.path)
+    sizing = size_battery(party, *days, capacities, c_rates, study_workers(), _progress, member=member)
+    return sizing_result(sizing, site.folder / "out" / "size", Language.of(site, lang)).summary
+
+
+def lifetime_task(path: Path, lang: str) -> dict[str, Any]:
+    site = working_site(path)[0]
+    case = last_years_case(site)
+    return lifetime_result(case, lifetime(case, progress=_progress), site.folder / "out" / "lifetime", lang).summary
+
+
+def study_workers() -> int:
+    """A study leaves one core free for the scheduled runs."""
+    return max((os.cpu_count() or 1) - 1, 1)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+from sunbid.common.periods import DAY
 from sunbid.site.history import History
 from sunbid.site.new import example, new_site
 from sunbid.studies.backtest import Request, run_backtest
@@ -14,6 +15,7 @@ from sunbid.studies.pool import ProcessPool
 from sunbid.studies.sizing.bounds import bounds
 from sunbid.studies.sizing.sweep import default_span, resized, sweep
 from sunbid.studies.summary import totals
+from tests.company.made_up import MEMBERS, frames_for, history_of, make_company
 from tests.helpers import make_site
 from tests.simulated import DAY_ONE, frame_for
 
@@ -74,3 +76,30 @@ def test_the_default_span_ends_on_the_day_asked_for():
     site = make_site("storage")
     history = History.from_frame(site, frame_for("storage", date(2023, 1, 1), date(2025, 5, 20)))
     assert default_span(site, history, date(2024, 3, 31)) == (date(2023, 4, 2), date(2024, 3, 31))
+
+
+def test_a_members_battery_gains_what_it_adds_to_its_companys_net():
+    north = MEMBERS["north"] | {"economics": {"capex_per_mwh": 5e6}}
+    with_one = north | {"battery": MEMBERS["east"]["battery"]}
+    nets = []
+    for table in (north, with_one):
+        company = make_company({"east": MEMBERS["east"], "north": table})
+        history = history_of(company, frames_for({"east": MEMBERS["east"], "north": table}))
+        results = run_backtest(company, history, Request(DAY_ONE, DAY_ONE, ("daily-choice",)), workers=1)
+        nets.append(totals(results).at["daily-choice", "net"])
+    [size] = sweep(company, history, DAY_ONE, DAY_ONE, [2], [0.5], ProcessPool(1), member="north").points
+    assert size.gain == approx(nets[1] - nets[0]) and size.gain > 0
+    assert size.capex == 1e7
+
+
+def test_a_reserve_adds_to_a_sizes_worth_only_until_its_last_day():
+    history = History.from_frame(make_site("storage"), frame_for("storage"))
+
+    def npv(*reserves):
+        site = make_site("storage", economics={"capex_per_mwh": 5e6, "discount_rate": 0.0}, reserves=reserves)
+        return sweep(site, history, DAY_ONE, DAY_ONE, [2], [0.5], ProcessPool(1)).best.npv
+
+    reserve = {"from_day": DAY_ONE, "up_mw": 0.1, "hold_minutes": 0, "price_per_mw_hour": 100_000}
+    ten_days = npv(reserve | {"to_day": DAY_ONE + 9 * DAY}) - npv()
+    fees = 10 * 24 * 0.1 * 100_000
+    assert ten_days == approx(fees, rel=0.01)

@@ -81,3 +81,24 @@ def test_a_statement_is_compared_and_a_budget_reaches_the_report(desk):
     assert "Budget 600,000" in Tab.open(person, f"{MONEY}/2025-05").text
     Tab.open(person, "/sites/plant/budget/2025").send("budget/2025", **{"pv_mwh-2025-05": "", "net-2025-05": ""})
     assert load_site(desk.folder / "plant").budget == ()
+
+
+def test_a_battery_is_priced_and_sized_at_the_desk(desk):
+    person = desk.logged_in()
+    page = "/sites/plant/investment"
+    assert Tab.open(person, page).send("/terms", tax_rate="18").marked == ["capex_per_mwh"]
+    terms = {"capex_per_mwh": "5 000 000", "tax_rate": "18", "horizon_years": "10"}
+    Tab.open(person, page).send("/terms", **terms, **{"0.name": "Narrow", "0.gain_trend_per_year": "-8"})
+    economics = load_site(desk.folder / "plant").economics
+    assert (economics.tax_rate, economics.horizon_years, economics.scenarios[0].gain_trend_per_year) == (
+        0.18,
+        10,
+        -0.08,
+    )
+    assert Tab.open(person, page).send("/size", capacities="2; 0").marked == ["capacities"]
+    asked = {"first": str(D1), "last": str(D1), "capacities": "2", "c_rates": "0,5"}
+    job = post_form(person, f"{page}/size", asked).headers["location"]
+    assert desk.desk.jobs.get("plant", job.rpartition("/")[2], wait_seconds=120).error is None
+    report = person.get(job, follow_redirects=True).text
+    assert "Narrow" in report and f'href="{page}"' in report
+    assert "cashflows.csv" in Tab.open(desk.logged_in("petro", "viewer"), page).text

@@ -33,12 +33,10 @@ NOT_AT_THE_DESK = (
     "services/investment.py",
     # Studies that only a command starts.
     "studies/dispatch/",
-    "studies/economics.py",
     "studies/forecasts/",
     "studies/green_tariff.py",
     "studies/lifetime/",
     "studies/sensitivity.py",
-    "studies/sizing/",
     # Installing and starting the service and the link.
     "common/errors.py",
     "common/plugins.py",

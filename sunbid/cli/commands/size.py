@@ -33,6 +33,9 @@ def command(
     c_rate: Annotated[
         list[float] | None, typer.Option(metavar="RATE", help="MW for each MWh, once for each. Unset: 0.25, 0.5 and 1.")
     ] = None,
+    member: Annotated[
+        str | None, typer.Option(metavar="NAME", help="In a company, the member whose battery it is.")
+    ] = None,
     out: Out = None,
     workers: Workers = None,
     cluster: Cluster = None,
@@ -43,10 +46,9 @@ def command(
     from sunbid.reports.kit import Language
     from sunbid.services.investment import size_battery, sizing_result
     from sunbid.site import load_site
-    from sunbid.site.company import require_single
 
     check_options(lang, out, cluster)
-    settings = require_single(load_site(site), "A study of sizes")
+    settings = load_site(site)
     language = Language.of(settings, lang)
     first_day = parse_day(first, "--from") if first else None
     last_day = parse_day(last, "--to") if last else None
@@ -56,7 +58,9 @@ def command(
             from sunbid.flows.cluster import on_cluster
 
             spread = partial(on_cluster, cluster, "Sizes", progress=progress)
-        sizing = size_battery(settings, first_day, last_day, capacity or (), c_rate or (), workers, progress, spread)
+        sizing = size_battery(
+            settings, first_day, last_day, capacity or (), c_rate or (), workers, progress, spread, member
+        )
     print_warnings(sizing.file_notes)
     summary = sizing_result(sizing, out, language).summary
     if as_json:
@@ -88,7 +92,7 @@ def _print(sizing: "Sizing", page: str | None) -> None:
     print_table(headers, rows, title)
     if sizing.owners_cases:
         print_owners_cases(sizing.owners_cases, site.currency)
-    if site.market.role != "storage":
+    if site.market.role != "storage" and not sizing.company:
         surplus = f"{bounds.charge_power_mw:.3g} MW and {bounds.energy_for_surplus_mwh:.3g} MWh"
         gap = f"{bounds.discharge_power_mw:.3g} MW and {bounds.energy_for_mismatch_mwh:.3g} MWh"
         print(f"Enough for the worst day: {surplus} for every surplus; {gap} for every gap.")

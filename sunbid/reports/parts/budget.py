@@ -18,7 +18,7 @@ GAP_PARTS = {
     "prices": (message("Prices"), message("what the PV's energy fetched, after fees and tariffs")),
     "sunshine": (message("Sunshine"), message("what the plant could have made, at the budget's price")),
     "outages_and_curtailment": (message("Outages and curtailment"), message("the energy lost, at the budget's price")),
-    "imbalances": (message("Imbalances"), message("their cost, less what the budget allows for")),
+    "imbalances": (message("Imbalances"), message("what the budget allows for, less their real cost")),
     "battery": (message("Battery"), message("energy shifted and reserves, less wear and what the budget counts on")),
 }
 
@@ -115,11 +115,13 @@ def budget_section(site: Site, lang: Language, review: BudgetReview) -> PageSect
     else:
         told = lang.say("The month is {sum} better than its budget.", **said)
     told += " " + lang.say("The budget counts only for the settled days, in equal shares.")
-    tables: list[Block] = [_table(site, lang, lang.say("This month"), month)]
+    meaning = lang.say("The price achieved is the net income for each MWh of PV output.") if month.budget_price else ""
+    blocks: list[Block] = [_table(site, lang, lang.say("This month"), month, meaning)]
     if review.year_to_date.days > month.days:
-        tables.append(_table(site, lang, lang.say("The year to date"), review.year_to_date))
-    parts = [_gap_bars(site, lang, review)] if review.gap else []
-    return PageSection(lang.say("Against the budget"), [Sentence(told), Row([*tables, *parts])])
+        scope = lang.say("It counts the months that have a budget, with any corrections to them.")
+        blocks.append(_table(site, lang, lang.say("The year to date"), review.year_to_date, scope))
+    bars = [_gap_bars(site, lang, review)] if review.gap else []
+    return PageSection(lang.say("Against the budget"), [Sentence(told), Row(blocks), *bars])
 
 
 def budget_rows(site: Site, lang: Language, sums: AgainstBudget) -> list[tuple[str, float, float]]:
@@ -133,16 +135,14 @@ def budget_rows(site: Site, lang: Language, sums: AgainstBudget) -> list[tuple[s
     return rows
 
 
-def _table(site: Site, lang: Language, title: str, sums: AgainstBudget) -> Table:
+def _table(site: Site, lang: Language, title: str, sums: AgainstBudget, remark: str) -> Table:
     rows = [
         [name, lang.number(actual), lang.number(budget), lang.number(actual - budget, signed=True)]
         for name, actual, budget in budget_rows(site, lang, sums)
     ]
     caption = lang.plural("Over {n} settled day.", "Over {n} settled days.", sums.days)
-    if sums.budget_price is not None:
-        caption += " " + lang.say("The price achieved is the net income for each MWh of PV output.")
     header = ["", lang.say("Actual"), lang.say("Budget"), lang.say("Difference")]
-    return Table(title, header, rows, caption, highlight=0)
+    return Table(title, header, rows, f"{caption} {remark}", highlight=0, cards=False)
 
 
 def _gap_bars(site: Site, lang: Language, review: BudgetReview) -> Bars:

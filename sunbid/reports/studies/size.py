@@ -46,7 +46,14 @@ def sizes_table(sizing: Sizing) -> pd.DataFrame:
 
 def _assumptions(sizing: Sizing, lang: Language) -> list[str]:
     items = [lang.say("Each size ran the site's own daily strategy on its history.")]
-    if not sizing.site.has_battery:
+    if sizing.company:
+        told = lang.say(
+            "Each size ran within the position of {company}. Its gain is what it adds to the company's net, beside "
+            "the other members' batteries.",
+            company=sizing.company,
+        )
+        items = [told]
+    elif not sizing.site.has_battery:
         items.append(lang.say("The gain is over the site as it runs today, on its own daily strategy."))
     elif sizing.site.market.role == "producer":
         items.append(lang.say("The gain is over the same plant with no battery that bids its PV forecast as it is."))
@@ -174,7 +181,7 @@ def _table(sizing: Sizing, lang: Language, gain: str) -> kit.Table:
 
 
 def _bounds(sizing: Sizing, lang: Language) -> list[kit.Block]:
-    if sizing.site.pv is None and sizing.site.market.role != "consumer":
+    if sizing.company or (sizing.site.pv is None and sizing.site.market.role != "consumer"):
         return []
     bounds = sizing.bounds
     mw = lang.say("MW")

@@ -47,7 +47,9 @@ def repeatable(case: Case) -> Case:
     """The case's whole days, without the outages that belong to their dates."""
     whole = [day for day in case.days if day.whole]
     if not whole:
-        raise MissingDataError("A lifetime needs at least one whole day of prices, and is best run on whole years.")
+        raise MissingDataError(
+            Note("A lifetime needs at least one whole day of prices, and is best run on whole years.")
+        )
     begin = whole[0].periods.start
     span = slice(begin, whole[-1].periods.stop)
     short = {str(day.date) for day in case.days if not day.whole}

@@ -38,7 +38,8 @@ def lifetime(case: Case, policy: str = "milp", wear: float | None = None, progre
     if wear is not None and (policy != "milp" or not 0 <= wear < math.inf):
         raise SettingsError("--wear takes a price of 0 or more, and goes with the milp policy only.")
     if site.battery.health <= end:
-        raise SettingsError(f"{site.path}: battery.health is already at or below economics.end_of_life_soh ({end}).")
+        note = Note("battery.health is already at or below economics.end_of_life_soh ({end}).", {"end": end})
+        raise SettingsError(note, file=site.path)
     case = repeatable(case)
     tried = list[Estimate]()
     policies: dict[float | None, Policy]

@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from sunbid.common.errors import MissingDataError, SettingsError
+from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_day
 from sunbid.engine.loop import walk_forward
@@ -19,9 +20,11 @@ from sunbid.engine.settle import Settled
 from sunbid.models.forecasts import DayForecast
 from sunbid.settlement.actuals import needed_columns
 from sunbid.site import Site
-from sunbid.site.battery import Battery
+from sunbid.site.battery import NO_BATTERY, Battery
+from sunbid.site.company import Company
 from sunbid.site.contracts import reserve_fault
 from sunbid.site.history import History
+from sunbid.site.section import cause_in_words
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 from sunbid.studies.backtest import Request, checked_days
 from sunbid.studies.day_forecasts import Spread, forecast_days
@@ -90,6 +93,8 @@ class Sizing:
     owners_cases: tuple[OwnersCase, ...] = ()
     """The owner's cash in each scenario, for the size with the highest NPV."""
     file_notes: tuple[Note, ...] = ()
+    company: str = ""
+    """The name of the company within which the site was run. The nets are then the company's."""
 
     @property
     def best_is_clear(self) -> bool:
@@ -107,7 +112,8 @@ def default_span(site: Site, history: History, last: date | None = None) -> tupl
     everything = history.hindsight()
     extents = {column: everything.extent(column) for column in needed_columns(site, everything)}
     if lacking := [column for column, extent in extents.items() if extent is None]:
-        raise MissingDataError(f"{site.folder / 'inbox'}: no file has the column {lacking[0]}, which sizing needs.")
+        note = Note("no file has the column {column}, which sizing needs.", {"column": lacking[0]})
+        raise MissingDataError(note, file=site.folder / "inbox")
     spans = [[local_day(moment, site.timezone) for moment in extent] for extent in extents.values() if extent]
     first = max(span[0] for span in spans)
     last = last or min(span[1] for span in spans)
@@ -149,13 +155,16 @@ def resized(site: Site, energy_mwh: float, c_rate: float) -> Site:
     try:
         sized = site.model_copy(update={"battery": type(old).model_validate(table)})
     except ValidationError as error:
-        cause = error.errors()[0]["msg"].removeprefix("Value error, ")
-        raise SettingsError(f"A battery of {energy_mwh:g} MWh at a C-rate of {c_rate:g}: {cause}.") from None
+        note = Note(
+            "A battery of {energy:g} MWh at a C-rate of {rate:g}: {cause}.",
+            {"energy": energy_mwh, "rate": c_rate, "cause": cause_in_words(error.errors()[0])},
+        )
+        raise SettingsError(note) from None
     return sized.without_reserves() if reserve_fault(site.reserves, sized.battery) else sized
 
 
 def sweep(
-    site: Site,
+    party: Site,
     history: History,
     first: date,
     last: date,
@@ -163,25 +172,35 @@ def sweep(
     c_rates: Sequence[float],
     pool: ProcessPool,
     spread: Spread | None = None,
+    member: str = ALONE,
 ) -> Sizing:
-    """Every capacity at every C-rate. Empty lists mean the defaults."""
+    """Every capacity at every C-rate. Empty lists mean the defaults.
+
+    In a company, the battery is that of `member`, and its gain is what it adds to the company's net.
+    """
+    site = party.member(member)
     model = model_battery(site)
     capacities = capacities_mwh or [round(share * model.energy_mwh, 6) for share in CAPACITY_SHARES]
     sizes = list(product(sorted(set(capacities)), sorted(set(c_rates or C_RATES))))
     sites = [resized(site, *size) for size in sizes]
-    days = checked_days(site, history, Request(first, last, (DAILY_CHOICE,)))
-    forecasts = forecast_days(site, history, days, pool)
+    days = checked_days(party, history, Request(first, last, (DAILY_CHOICE,)))
+    if outside := [day for day in days if member != ALONE and member not in party.members_on(day)]:
+        note = Note("It is outside its company's position on {day}. Name other days.", {"day": str(outside[0])})
+        raise SettingsError(note.about(member), file=party.path)
+    forecasts = forecast_days(party, history, days, pool)
     # A reserve ends on its day, so a size that holds one is also run without it.
     unreserved = [sized.without_reserves() for sized in sites if sized.reserves]
-    jobs = [partial(_run, sized, history, forecasts) for sized in sites + unreserved]
+    jobs = [partial(_run, _with_site(party, member, sized), member, history, forecasts) for sized in sites + unreserved]
     results_of_all = spread(jobs) if spread else pool.run("Sizes", jobs, len(jobs) * len(days))
     outcomes = results_of_all[: len(sites)]
     further = iter(results_of_all[len(sites) :])
     trading = [next(further) if sized.reserves else outcome for sized, outcome in zip(sites, outcomes, strict=True)]
     # A site with no battery already has what a better bid earns, so that is no reason to buy one.
-    without = BASELINE if site.has_battery else DAILY_CHOICE
-    plain = [results[without] for results in walk_forward(site, history, forecasts, [without], evaluate=False)]
-    baseline = _summed(site, plain)
+    # Nor is what a company's other batteries earn.
+    without = BASELINE if site.has_battery and member == ALONE else DAILY_CHOICE
+    bare = party if member == ALONE else _with_site(party, member, _without_battery(site))
+    plain = [results[without] for results in walk_forward(bare, history, forecasts, [without], evaluate=False)]
+    baseline = _summed(bare, member, plain)
     settled = [day for day in plain if day.stage != "unsettled"]
     points = [_point(sized, size[1], run, baseline) for sized, size, run in zip(sites, sizes, outcomes, strict=True)]
     cases: tuple[OwnersCase, ...] = ()
@@ -191,7 +210,8 @@ def sweep(
                 site=sized,
                 first_day=first,
                 days_run=len(days),
-                closing_health=run.health,
+                # A reserve spares the battery, but only until the contract ends.
+                closing_health=min(run.health, alone.health),
                 trading_gain=alone.daily_cash - baseline.daily_cash,
                 reserve_gain=run.daily_cash - alone.daily_cash,
             )
@@ -204,29 +224,59 @@ def sweep(
         day.actuals.pv_mwh - (day.actuals.load_mwh if consumer else day.plan.forecast.pv.point) for day in settled
     )
     limits = bounds(surplus, history.period_minutes / 60, model.soc_max - model.soc_min)
-    sizing = Sizing(site, first, last, len(settled), baseline, limits, tuple(points), (), cases)
+    sizing = Sizing(
+        site,
+        first,
+        last,
+        len(settled),
+        baseline,
+        limits,
+        tuple(points),
+        (),
+        cases,
+        company=party.name if member else "",
+    )
     warnings = _first_of_each(note for outcome in outcomes for note in outcome.warnings)
     if any(sized.reserves != site.reserves for sized in sites):
         warnings += (Note("Sizes that are too small to hold the reserves are run without them."),)
     return replace(sizing, notes=(*_notes(sizing, len(days)), *warnings))
 
 
-def _run(site: Site, history: History, forecasts: Sequence[DayForecast], tick: Tick = lambda: None) -> Outcome:
+def _with_site(party: Site, member: str, site: Site) -> Site:
+    """The company with `site` in place of that member. A single site is replaced as a whole."""
+    return party.with_members(party.members | {member: site}) if isinstance(party, Company) else site
+
+
+def _without_battery(site: Site) -> Site:
+    return site.model_copy(update={"battery": NO_BATTERY, "reserves": ()})
+
+
+def _run(
+    site: Site, member: str, history: History, forecasts: Sequence[DayForecast], tick: Tick = lambda: None
+) -> Outcome:
     days = []
     for results in walk_forward(site, history, forecasts, [DAILY_CHOICE], evaluate=False):
         days.append(results[DAILY_CHOICE])
         tick()
-    return _summed(site, days)
+    return _summed(site, member, days)
 
 
-def _summed(site: Site, days: Sequence[Settled]) -> Outcome:
+def _summed(site: Site, member: str, days: Sequence[Settled]) -> Outcome:
+    """The discharge, the health and the wear are those of the `member`'s battery."""
+
+    def discharged_mwh(day: Settled) -> float:
+        return float(by_member(day.dispatch.schedule)[member].discharge_mwh.sum())
+
+    def wear(day: Settled) -> float:
+        return discharged_mwh(day) * day.plan.member_wear.get(member, day.plan.wear_per_mwh)
+
     limit = site.import_limit_mw * days[0].plan.forecast.minutes / 60
     sums = np.sum(
         [
             [
                 day.net,
                 day.dispatch.schedule.curtailed_mwh.sum(),
-                day.dispatch.schedule.discharge_mwh.sum(),
+                discharged_mwh(day),
                 (-day.money["export_mwh"] - limit).clip(min=0).sum(),
             ]
             for day in days
@@ -236,8 +286,8 @@ def _summed(site: Site, days: Sequence[Settled]) -> Outcome:
     )
     warnings = _first_of_each(note for day in days for note in day.plan.notes + day.dispatch.notes if note.warning)
     settled = [day for day in days if day.stage != "unsettled"]
-    cash = {day.plan.forecast.day: day.net + day.money["wear"].sum() for day in settled}
-    return Outcome._make([*sums.round(6).tolist(), days[-1].closing.ageing.health, warnings, pd.Series(cash)])
+    cash = {day.plan.forecast.day: day.net + wear(day) for day in settled}
+    return Outcome._make([*sums.round(6).tolist(), days[-1].closing.health[member], warnings, pd.Series(cash)])
 
 
 def _first_of_each(notes: Iterable[Note]) -> tuple[Note, ...]:

@@ -40,6 +40,8 @@ _ACTIONS = {
     "report": message("Made a report"),
     "closing": message("Closed a month"),
     "reopening": message("Reopened a month"),
+    "size": message("Compared sizes of battery"),
+    "lifetime": message("Studied the battery's lifetime"),
     "check": message("Checked the history"),
     "backtest": message("Ran a backtest"),
 }

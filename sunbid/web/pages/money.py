@@ -50,6 +50,8 @@ router = APIRouter()
 
 _REPORTS = {"": message("The month's report"), ".html": message("The report as a file"), ".xlsx": "Excel"}
 """The forms of a month's report, by the ending of their address."""
+_MADE_ON = {"size": "investment", "lifetime": "investment", "check.html": "data"}
+"""The page that a file in `out` leads back to, where that is not Money."""
 
 
 @router.get("/sites/{site}/money")
@@ -82,7 +84,8 @@ def money_page(request: SiteRequest) -> Response:
         blocks += [Sentence(lang.say("No day has been settled yet. A day is settled once it is over."), lead=True)]
         if request.trades:
             blocks.append(settle)
-    return request.page(title, [*blocks, backtests_panel(request)], subtitle, "money")
+    investment = Toolbar([Link(lang.say("A battery as an investment"), request.address("investment"), True)])
+    return request.page(title, [*blocks, backtests_panel(request), investment], subtitle, "money")
 
 
 @router.get("/sites/{site}/money/{month}.html")
@@ -139,7 +142,8 @@ def group_page(request: DeskRequest) -> Response:
 
 @router.get("/sites/{site}/out/{name:path}")
 def output_file(request: SiteRequest, name: str) -> Response:
-    return output(request.at, name, (request.lang.say("To the desk"), request.address("money")))
+    page = _MADE_ON.get(name.partition("/")[0], "money")
+    return output(request.at, name, (request.lang.say("To the desk"), request.address(page)))
 
 
 def _as_group(request: PageRequest, month: str) -> Block:

@@ -19,7 +19,7 @@ from sunbid.web.pages.plain_names import in_plain_words
 from sunbid.web.pages.request import PageRequest
 from sunbid.web.pages.typed import Value
 
-_SHARE = re.compile(r".*_(efficiency|share|margin)|soc_.*")
+_SHARE = re.compile(r".*_(efficiency|share|margin|soh|per_year)|soc_.*|(discount|tax|debt)_rate")
 """The settings that are shares in the site file, and percentages at the desk."""
 
 
