@@ -48,6 +48,8 @@ class Observation:
     """The history at the period's start. None in a scenario, which has only the forecast's prices."""
     members: Mapping[str, "Observation"] = field(default_factory=dict)
     """Of a company, whose readings are the sums of these."""
+    original: "Observation | None" = None
+    """The same readings under another forecast, if this came from there. What both share is worked out only once."""
 
     @classmethod
     def of_readings(
@@ -88,7 +90,7 @@ class Observation:
     def under(self, forecast: DayForecast) -> "Observation":
         """The same readings, set against another forecast of the day that expects the same losses."""
         members = {key: own.under(forecast.members[key]) for key, own in self.members.items()}
-        return Observation(self.site, forecast, self.period, self.pv_read, self.load_read, self.known, members)
+        return Observation(self.site, forecast, self.period, self.pv_read, self.load_read, self.known, members, self)
 
     @property
     def is_read(self) -> bool:
@@ -116,6 +118,8 @@ class Observation:
             return joint_pv({key: own.pv for key, own in self.members.items()}, self.forecast.correlation)
         if self.site.pv is None:
             return self.forecast.pv
+        if self.original and self.original.forecast.pv is self.forecast.pv:
+            return self.original.pv
         if not np.isnan(self.pv_read).any():
             return certain(self.pv_read.copy())
         return revise(self.forecast.pv, self.pv_read)
@@ -144,12 +148,17 @@ class Observation:
         """The day-ahead prices that are out, with NaN for the others."""
         if self.known is None:
             return self.forecast.prices.dam
-        return energy_price(self.site, self.known, self.forecast.starts)
+        return self.original.published if self.original else energy_price(self.site, self.known, self.forecast.starts)
+
+    @cached_property
+    def dam_price(self) -> Floats:
+        """The day-ahead prices that are out, and the forecast for the others."""
+        return np.where(np.isnan(self.published), self.forecast.prices.dam, self.published)
 
     @cached_property
     def prices(self) -> Prices:
         forecast = self.forecast.prices
-        dam = np.where(np.isnan(self.published), forecast.dam, self.published)
+        dam = self.dam_price
         if forecast.imbalance and self.known is not None:
             return Prices(dam, *imbalance_given(forecast, dam))
         if forecast.imbalance or self.forecast.complete:
@@ -160,7 +169,7 @@ class Observation:
     @cached_property
     def idm_price(self) -> Floats:
         """The day-ahead price plus the latest premium of the intraday price over it, which fades."""
-        dam = self.prices.dam
+        dam = self.dam_price
         if self.known is None or not self.known.holds("idm_price"):
             return dam
         premiums = self.known.values("idm_price", self.forecast.starts) - dam
@@ -173,7 +182,7 @@ class Observation:
     def next_day_price(self) -> Floats:
         """Tomorrow's prices once they are out. Until then, halfway between today's and their forecast."""
         starts = day_periods(self.forecast.day + DAY, self.site.timezone, self.forecast.minutes)
-        guess = np.resize((self.prices.dam + self.forecast.prices.dam) / 2, len(starts))
+        guess = np.resize((self.dam_price + self.forecast.prices.dam) / 2, len(starts))
         published = guess if self.known is None else energy_price(self.site, self.known, starts)
         return np.where(np.isnan(published), guess, published)
 

@@ -66,11 +66,12 @@ def hold_position(current: ControlContext) -> Problem:
     rest = slice(current.period, context.periods)
     pv = observation.pv.point[rest]
     load = observation.load_mwh[rest]
-    prices = observation.prices
     problem = current.rest_of_day()
     if context.single_price:
         error = pv - load - (context.forecast.pv.point - context.load_mwh)[rest]
-        return with_position(problem, within_the_error(context.site, current.position_mwh[rest], error, prices.dam))
+        position = within_the_error(context.site, current.position_mwh[rest], error, observation.dam_price)
+        return with_position(problem, position)
+    prices = observation.prices
     errors = likely_errors(observation.pv)[:, rest]
     unsure = errors if np.count_nonzero(errors) else None
     position = Exposure(current.position_mwh[rest], prices.surplus[rest], prices.deficit[rest], unsure)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sunbid.common.errors import SolverError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
-from sunbid.optimize.fast.kept_model import LONG_COLUMNS, Columns, KeptModel, Solution, model_for, quiet_highs
+from sunbid.optimize.fast.kept_model import Columns, KeptModel, Solution, model_for, quiet_highs
 from sunbid.optimize.formulation import Expression, Variables
 from sunbid.optimize.limits import Limits
 
@@ -144,7 +144,6 @@ def _with_whole_binaries(lp: highspy.HighsLp, columns: Columns, binaries: Column
     highs = quiet_highs()
     highs.setOptionValue("mip_rel_gap", _GAP)
     highs.setOptionValue("mip_heuristic_run_feasibility_jump", False)
-    highs.setOptionValue("presolve", "on" if len(columns) > LONG_COLUMNS else "off")
     if len(integers) <= _FEW_BINARIES:
         for heuristic in ("rins", "rens", "root_reduced_cost"):
             highs.setOptionValue(f"mip_heuristic_run_{heuristic}", False)
