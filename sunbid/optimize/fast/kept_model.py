@@ -7,15 +7,16 @@ number of periods and the same coefficients.
 
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import lru_cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 import pulp
+from cachetools import LRUCache
 from numpy.typing import NDArray
 
 from sunbid.common.errors import SolverError
@@ -30,7 +31,9 @@ LONG_COLUMNS = 5000
 _MOST_KEPT_NUMBERS = 10_000
 """A model with more numbers in its limits takes much memory, so only the latest one is kept."""
 _DEVEX = 1
-_per_thread = threading.local()
+_idle: "LRUCache[Any, KeptModel]" = LRUCache(maxsize=256)
+_idle_large: "LRUCache[Any, KeptModel]" = LRUCache(maxsize=1)
+_lending = threading.Lock()
 
 
 class _Blank(NamedTuple):
@@ -130,18 +133,22 @@ class Solution:
         return self.values[self.model.columns(variables)]
 
 
-def model_for(limits: Limits, binaries: bool) -> KeptModel:
-    """This thread's model of that shape, set to these limits."""
+@contextmanager
+def model_for(limits: Limits, binaries: bool) -> Iterator[KeptModel]:
+    """Lends a model of that shape, set to these limits. A thread that finds it lent out builds another."""
     parts: list[Any] = []
     shape = _shape_of(limits, parts)
     numbers = np.concatenate(parts, axis=None)
-    if not hasattr(_per_thread, "model"):
-        _per_thread.model = lru_cache(maxsize=256)(KeptModel)
-        _per_thread.large_model = lru_cache(maxsize=1)(KeptModel)
-    build = _per_thread.large_model if len(numbers) > _MOST_KEPT_NUMBERS else _per_thread.model
-    model = build(shape, binaries)
-    model.set_limits(numbers)
-    return model
+    idle = _idle_large if len(numbers) > _MOST_KEPT_NUMBERS else _idle
+    with _lending:
+        model = idle.pop((shape, binaries), None)
+    model = model or KeptModel(shape, binaries)
+    try:
+        model.set_limits(numbers)
+        yield model
+    finally:
+        with _lending:
+            idle[shape, binaries] = model
 
 
 def quiet_highs() -> highspy.Highs:

@@ -38,12 +38,19 @@ def solve(
         seconds: How long each run of HiGHS may take.
     """
     for binaries in (False, True):
-        model = model_for(limits, binaries)
-        model.set_objective(objective(model.variables))
-        relaxed = _run(model, model.highs, seconds)
-        if relaxed is None or not (wrong := _impossible(relaxed, limits, exact_periods)).any():
-            return relaxed
-    assert relaxed is not None
+        with model_for(limits, binaries) as model:
+            model.set_objective(objective(model.variables))
+            solution = _run(model, model.highs, seconds)
+            if solution is None or not (wrong := _impossible(solution, limits, exact_periods)).any():
+                break
+            if binaries:
+                solution = _search(solution, wrong, limits, exact_periods, seconds)
+    return solution
+
+
+def _search(relaxed: Solution, wrong: Periods, limits: Limits, exact_periods: int, seconds: float) -> Solution | None:
+    """The MILP's optimum, when its LP has just been solved and is impossible in the `wrong` periods."""
+    model = relaxed.model
     whole = wrong | _waste_pays(model, limits)
     if not model.is_long and any(site.battery and site.battery.coefficients.least_flow for site in limits.sites):
         whole[:] = True  # Or a flow that is too small would just move on to the next period in each round.
