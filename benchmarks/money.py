@@ -16,9 +16,10 @@ from sunbid.site import Site, load_site
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, PERFECT, candidates, suitable
 from sunbid.studies.backtest import Request, checked_days, run_strategies
 from sunbid.studies.day_forecasts import forecast_days
+from sunbid.studies.intervals import gain_interval
 from sunbid.studies.pool import ProcessPool
 from sunbid.studies.results import Results
-from sunbid.studies.summary import gain_interval, totals
+from sunbid.studies.summary import totals
 
 SPANS = {
     "plant": (date(2025, 1, 1), date(2025, 6, 12)),

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sunbid.battery.physics import Schedule, State, Target
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, is_column, plain_of, source_of
 from sunbid.common.errors import InputError, SettingsError
 from sunbid.common.members import by_member
 from sunbid.common.periods import Floats
@@ -19,6 +19,7 @@ from sunbid.inputs.assemble import Part
 from sunbid.inputs.layouts import DOCUMENTS
 from sunbid.inputs.read import parts_of
 from sunbid.inputs.source import Source
+from sunbid.models.forecasts import DayForecast, benchmark_source
 from sunbid.settlement.rules import IMBALANCE_RULES, ImbalanceRule
 from sunbid.site.hints import Hints
 from sunbid.strategies.combined import hold_position
@@ -42,7 +43,8 @@ def add_strategy(name: str, plan: _Planner, *, predictive: bool = False) -> None
         name: Lower-case letters, digits and hyphens.
         plan: Gets one day's forecasts, indexed by local period starts, and the MWh expected in store at midnight.
             The columns are `pv_forecast_mwh`, its quantiles `pv_p05_mwh` to `pv_p95_mwh`, `load_forecast_mwh`, and the
-            expected `dam_price`, `surplus_price` and `deficit_price`. It gives `flow_mwh`, the battery's discharge
+            expected `dam_price`, `surplus_price` and `deficit_price`. Each source's own forecasts follow, named as
+            `pv_forecast_mwh@default` or `ghi_wm2@icon`. It gives `flow_mwh`, the battery's discharge
             less its charge in each period, and may give `pv_mwh`, the PV to bid in place of the forecast.
             sunbid holds these to the battery's and the grid's limits, and bids the result in lots.
         predictive: Control the battery as `combined` does, in place of following the plan.
@@ -85,7 +87,7 @@ def add_layout(name: str, read: Callable[[bytes], pd.DataFrame | None]) -> None:
             return None
         if not (isinstance(frame, pd.DataFrame) and isinstance(frame.index, pd.DatetimeIndex)):
             raise InputError(f"{source.name}: the layout {name!r} must give a table indexed by the periods' starts.")
-        if unknown := [column for column in frame.columns if column not in (*COLUMNS, "issued_at")]:
+        if unknown := [column for column in frame.columns if not _is_plain(str(column))]:
             known = ", ".join(COLUMNS)
             raise InputError(f"{source.name}: the layout {name!r} gives {unknown[0]!r}, which is not one of {known}.")
         plain = frame.to_csv(index_label="start").encode()
@@ -94,6 +96,10 @@ def add_layout(name: str, read: Callable[[bytes], pd.DataFrame | None]) -> None:
         return [replace(part, layout=name) for part in parts]
 
     DOCUMENTS.insert(0, document)
+
+
+def _is_plain(column: str) -> bool:
+    return column in ("issued_at", "source") or ("@" not in column and is_column(column))
 
 
 def _check_name(name: str, built_in: Container[str]) -> None:
@@ -133,6 +139,15 @@ def _proposal(name: str, plan: _Planner, context: DayContext, opening: State) ->
     return Proposal(in_lots(context, pv - context.load_mwh - schedule.curtailed_mwh + schedule.flow_mwh), schedule)
 
 
+def _sources(forecast: DayForecast) -> dict[str, Floats]:
+    """Every source's own columns, each with its source's name after an `@`."""
+    columns = {f"{plain_of(name)}@{source_of(name)}": values for name, values in (forecast.made_on or {}).items()}
+    for name, prices in forecast.prices.benchmarks.items():
+        if source := benchmark_source(name):
+            columns[f"dam_forecast@{source}"] = prices
+    return columns
+
+
 def _planned(name: str, plan: _Planner, context: DayContext, opening: State) -> tuple[Floats, Schedule]:
     """The PV that the user's function bids for one site, and its schedule within the limits."""
     forecast, load = context.forecast, context.load_mwh
@@ -143,6 +158,7 @@ def _planned(name: str, plan: _Planner, context: DayContext, opening: State) -> 
         "dam_price": forecast.prices.dam,
         "surplus_price": forecast.prices.surplus,
         "deficit_price": forecast.prices.deficit,
+        **_sources(forecast),
     }
     wanted = plan(pd.DataFrame(forecasts, forecast.starts.tz_convert(context.site.timezone)), opening.stored_mwh)
     place = f"{name}, {forecast.day}"

@@ -17,6 +17,7 @@ _FLAGS: dict[str, tuple[Any, str, str, str]] = {
     "as_": (list[str], "--as", "COLUMN", "The plain column that the file holds, such as pv_mwh. May be repeated."),
     "column": (list[str], "--column", "NAME", "The header of the file's column, once for each --as."),
     "unit": (list[str], "--unit", "U", "Its unit, where the header has none: kWh, kW, UAH/kWh and so on."),
+    "source": (str, "--source", "NAME", "Whose forecast the file holds. Sources never revise one another."),
     "timezone": (str, "--timezone", "TZ", "The zone of times that have no offset, such as Europe/Kyiv."),
     "stamps": (str, "--stamps", "start|end", "Whether a time marks the start or the end of its period."),
     "clock_change": (str, "--clock-change", "skip", "Leave out the hours that a clock change puts in doubt."),

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sunbid.battery.physics import Schedule
+from sunbid.common.columns import plain_of, source_of
 from sunbid.common.members import ALONE, by_member
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
@@ -15,7 +16,7 @@ from sunbid.engine.control import ActualDispatch
 from sunbid.engine.plan import Plan
 from sunbid.screening.bid import doubt_bid
 from sunbid.screening.curtailment import lost_energy
-from sunbid.screening.findings import doubts, doubts_for_plan
+from sunbid.screening.findings import Finding, doubts, doubts_for_plan
 from sunbid.screening.rules import GROUP_FIGURES
 from sunbid.screening.view import screened
 from sunbid.screening.wiring import WIRED
@@ -59,8 +60,17 @@ def with_warnings(
         on_bid += [note.about(key) for note in found]
     grave = (*on_bid, *on_settings)
     on_data = doubts_for_plan(site, known, forecast.day)
-    blind = [each.note for each in on_data if each.column in _SKY and each.reason.grade == "set aside"]
+    spoilt = [each for each in on_data if plain_of(each.column) in _SKY and each.reason.grade == "set aside"]
+    blind = [each.note for each in spoilt if not _has_another_source(known, forecast.starts, each, spoilt)]
     return replace(plan, notes=(*grave, *(each.note for each in on_data), *plan.notes)), (*grave, *blind)
+
+
+def _has_another_source(known: AsOf, starts: pd.DatetimeIndex, finding: Finding, spoilt: list[Finding]) -> bool:
+    """Whether the plant of this finding has a forecast of the sky from a source with nothing set aside."""
+    own = known.member(finding.member)
+    doubted = {source_of(each.column) for each in spoilt if each.member == finding.member}
+    others = [column for column in own.held_as(*_SKY) if source_of(column) not in doubted]
+    return any(np.isfinite(own.values(column, starts)).any() for column in others)
 
 
 def doubts_on_day(site: Site, known: AsOf, plan: Plan, dispatch: ActualDispatch, live: bool) -> tuple[Note, ...]:

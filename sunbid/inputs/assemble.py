@@ -1,12 +1,12 @@
 """Making one reading of a file's parts: its sheets, its series, or the members of an archive."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, from_source, in_usual_order, plain_of
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds
@@ -32,6 +32,12 @@ class Part:
     notes: tuple[Note, ...] = ()
     period_assumed: bool = False
     sheet: str = ""
+
+    def given_by(self, source: str) -> "Part":
+        """The part with its forecasts as those of that source."""
+        columns = {from_source(plain_of(name), source): values for name, values in self.columns.items()}
+        origins = {from_source(plain_of(name), source): origin for name, origin in self.origins.items()}
+        return replace(self, columns=columns, origins=origins)
 
 
 def assemble(name: str, parts: Sequence[Part], timezone: str | None) -> Reading:
@@ -62,7 +68,8 @@ def assemble(name: str, parts: Sequence[Part], timezone: str | None) -> Reading:
     zone = timezone or parts[0].timezone or "UTC"
     rows = pd.concat([_rows(number, part, step) for number, part in enumerate(parts)], ignore_index=True)
     rows = rows.iloc[np.lexsort((rows["issue"], rows["start"]))]
-    columns = [column for column in COLUMNS if column in rows and rows[column].notna().any()]
+    given = in_usual_order(column for part in parts for column in part.columns)
+    columns = [column for column in given if rows[column].notna().any()]
     _refuse_overlap(rows, step, parts)
     for column in columns:
         _refuse_conflict(rows[rows[column].notna()], column, parts, zone)

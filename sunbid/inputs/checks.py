@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from sunbid.common.columns import plain_of
 from sunbid.common.errors import InputError, Question
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, to_seconds
@@ -39,12 +40,13 @@ def check(reading: Reading, site: Site | None) -> list[Note]:
     notes: list[Note] = []
     for column in reading.frame.columns:
         values = reading.latest(column).tz_convert(reading.timezone)
-        if column in ("dam_price", "idm_price"):
+        plain = plain_of(column)
+        if plain in ("dam_price", "idm_price", "dam_forecast"):
             notes += _price_unit(reading, values, reading.currency or (site.currency if site else ""))
-        if site and site.pv and column in ("pv_mwh", "pv_forecast_mwh"):
+        if site and site.pv and plain in ("pv_mwh", "pv_forecast_mwh"):
             notes += _output_unit(reading, values, site.pv)
         follows_sun = column != "pv_mwh" or not (site and site.pv and site.pv.meter_includes)
-        if site and site.pv and follows_sun and column in ("pv_mwh", "pv_forecast_mwh", "ghi_wm2"):
+        if site and site.pv and follows_sun and plain in ("pv_mwh", "pv_forecast_mwh", "ghi_wm2"):
             notes += _clock(reading, values, site.pv)
         if site and column == "load_mwh":
             notes += _load_unit(reading, values, site)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sunbid.common.columns import plain_of
 from sunbid.common.errors import InputError, Question
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds, local_day, span_periods, to_seconds
@@ -124,7 +125,7 @@ def fill_nights_with_zero(reading: Reading, site: Site | None, listed: Ints) -> 
     Only days on which the file shows a third of the daylight are filled, so that a correction of a few periods
     changes nothing else. In the plain layout, a period that has no row stays missing too.
     """
-    columns = [column for column in _SOLAR_COLUMNS if column in reading.frame]
+    columns = [column for column in reading.frame.columns if plain_of(column) in _SOLAR_COLUMNS]
     if not (site and site.pv and columns) or reading.issued_at is not None or 60 % reading.period_minutes:
         return reading
     first, last = (local_day(start, site.timezone) for start in reading.starts[[0, -1]])

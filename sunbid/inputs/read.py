@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sunbid.common.columns import plain_of, takes_source
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.plugins import load_plugins
@@ -31,8 +32,10 @@ from sunbid.inputs.reading import Reading
 from sunbid.inputs.resample import to_period
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.extract import Profile, extract
+from sunbid.inputs.tables.forecast_sources import rows_by_source
 from sunbid.inputs.tables.grids import find_grids
 from sunbid.inputs.tables.table import find_tables
+from sunbid.inputs.tables.unread import unread_note
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 
@@ -74,7 +77,14 @@ def read_bytes(content: bytes, name: str, hints: Hints | None = None, site: Site
         )
     if every := source.hints.every:
         wanted = [part for part in wanted if part.lengths[0] == every * 60] or wanted
+    if given_by := source.hints.source:
+        wanted = [part.given_by(given_by) for part in wanted]
     reading = assemble(name, wanted, site.timezone if site else source.hints.timezone)
+    if given_by and not any(map(takes_source, reading.frame.columns)):
+        notes.append(Note("{file} holds no forecast of weather, PV or prices, so it has no source.", {"file": name}))
+    if unwanted := {column for part in parts for column in part.columns if not _is_wanted(column, source.hints)}:
+        notes.append(unread_note(name, sorted(unwanted)))
+    reading = _with_medians_as_points(reading)
     reading = bridge_short_gaps(reading, wanted)
     reading = fill_nights_with_zero(reading, site, np.concatenate([part.starts for part in wanted]))
     return replace(reading, notes=(*reading.notes, *notes, *check(reading, site)))
@@ -82,8 +92,21 @@ def read_bytes(content: bytes, name: str, hints: Hints | None = None, site: Site
 
 def _only(part: Part, hints: Hints) -> Part:
     """The part with only the columns that the `as` hint names, if it names any."""
-    wanted = hints.as_ or part.columns
-    return replace(part, columns={name: part.columns[name] for name in wanted if name in part.columns})
+    return replace(part, columns={name: values for name, values in part.columns.items() if _is_wanted(name, hints)})
+
+
+def _is_wanted(column: str, hints: Hints) -> bool:
+    return not hints.as_ or plain_of(column) in hints.as_
+
+
+def _with_medians_as_points(reading: Reading) -> Reading:
+    """A vendor that gives only quantiles has its median as its PV forecast."""
+    for median in [column for column in reading.frame.columns if plain_of(column) == "pv_p50_mwh"]:
+        point = median.replace("pv_p50_mwh", "pv_forecast_mwh", 1)
+        if point not in reading.frame:
+            frame = reading.frame.assign(**{point: reading.frame[median]})
+            reading = replace(reading, frame=frame, origins=reading.origins | {point: reading.origins[median]})
+    return reading
 
 
 def parts_of(source: Source) -> tuple[list[Part], list[Note]]:
@@ -129,7 +152,14 @@ def _tables(sheet: Sheet, source: Source) -> Iterator[Part | InputError]:
     for table in find_grids(sheet, source.hints) or find_tables(sheet, source.hints):
         try:
             profile = next(filter(None, (recognise(table, source) for recognise in TABLES)), Profile("table"))
-            yield extract(table, profile, source)
+            by_source = rows_by_source(table, profile, source.hints)
+            if not by_source:
+                yield extract(table, profile, source)
+            for name, rows in by_source.items():
+                try:
+                    yield extract(table, replace(profile, rows=rows), source).given_by(name)
+                except NotPublishedError as error:
+                    yield error
         except (NoSeriesError, NotPublishedError) as error:
             yield error
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, DEFAULT_SOURCE, plain_of, source_of
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds, local_text, to_seconds
 
@@ -63,10 +63,16 @@ class Reading:
     def plain_table(self) -> pd.DataFrame:
         """The rows as the plain layout writes them, without the last digits' float noise."""
         table = (self.frame.round(9) + 0.0).reset_index(drop=True)
-        table.insert(0, "start", local_text(self.starts, self.timezone))
+        sources = sorted(set(map(source_of, table.columns)))
+        if sources != [DEFAULT_SOURCE]:
+            # Each source has rows of its own. They keep their numbers, by which the times are joined to them.
+            parts = {name: table.loc[:, table.columns.map(source_of) == name].dropna(how="all") for name in sources}
+            table = pd.concat(part.rename(columns=plain_of).assign(source=name) for name, part in parts.items())
+        table.insert(0, "start", np.array(local_text(self.starts, self.timezone))[table.index])
         if self.issued_at is not None:
-            table["issued_at"] = [moment.isoformat() for moment in self.issued_at.tz_convert(self.timezone)]
-        return table
+            issued_at = self.issued_at[table.index].tz_convert(self.timezone)
+            table["issued_at"] = [moment.isoformat() for moment in issued_at]
+        return table.reset_index(drop=True)
 
     def describe(self) -> dict[str, Any]:
         """What was understood, as JSON can hold it."""

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, level_of, plain_of
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats, from_seconds, to_seconds
@@ -115,7 +115,7 @@ def _split(reading: Reading, minutes: int) -> Reading:
     for name in reading.frame.columns:
         whole = reading.frame[name].to_numpy()[order]
         pieces = np.repeat(whole[:, None], parts, axis=1)
-        if name in SUNLIT_FORECASTS:
+        if plain_of(name) in SUNLIT_FORECASTS or level_of(name):
             pieces += np.outer(_slopes(whole, adjoining), (np.arange(parts) + 0.5) / parts - 0.5)
         if COLUMNS[name].combine == "sum":
             pieces /= parts

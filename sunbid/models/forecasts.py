@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sunbid.common.columns import DEFAULT_SOURCE
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 
@@ -18,6 +19,8 @@ ALL_LEVELS = np.array([0.005, 0.02, *LEVELS, 0.98, 0.995])
 USUAL_LEVELS = ALL_LEVELS.searchsorted(LEVELS)
 TAIL_LEVELS = np.setdiff1d(np.arange(len(ALL_LEVELS)), USUAL_LEVELS)
 """Where `LEVELS` and the tails stand among `ALL_LEVELS`."""
+OWN_BLEND = "blend"
+"""The benchmark that holds sunbid's own forecast, where a source's is used in its place."""
 UNTRIED_TRUST = 0.5
 """Until results tell them apart, the point forecast and the best quantile have equal weight in a bid."""
 
@@ -156,7 +159,7 @@ class DayForecast:
     complete: bool = True
     """False if prices or load could not be forecast at all. The plan is then safe, but has no expected net."""
     made_on: dict[str, Floats] | None = None
-    """The vendor's and the sky's forecasts that the PV forecast rests on, by column. None if it is never updated."""
+    """Every source's forecasts of the weather and of PV as they stood, by column. None without a PV model."""
     updated: bool = False
     """True if it is no longer the plan's own, because later forecasts or outages have changed it (see `later`)."""
     members: Mapping[str, "DayForecast"] = field(default_factory=dict)
@@ -165,6 +168,10 @@ class DayForecast:
     """Of a company: between the PV errors of each two `members`."""
     green: Mapping[str, "DayForecast"] = field(default_factory=dict)
     """Of a company in a study: the forecasts of the members that are on the green tariff."""
+    trust: Mapping[str, float] = field(default_factory=dict)
+    """By source: the share of a later change in its forecast that is followed. If it is empty, all is followed."""
+    final: bool = False
+    """True in a study that sets the PV forecast itself, so that nothing later may update it."""
 
     def __post_init__(self) -> None:
         # A company has one forecast of prices, whichever was last put in its place.
@@ -183,6 +190,18 @@ class DayForecast:
     @property
     def notes(self) -> tuple[Note, ...]:
         return self.pv.notes + self.load.notes + self.prices.notes
+
+
+def source_benchmark(source: str) -> str:
+    """The name of a source's forecast among the benchmarks."""
+    return f"source:{source}"
+
+
+def benchmark_source(name: str) -> str | None:
+    """The source whose forecast a benchmark is, or None. The default source's PV forecast is called `vendor`."""
+    if name == "vendor":
+        return DEFAULT_SOURCE
+    return name.removeprefix("source:") if name.startswith("source:") else None
 
 
 def at_levels(quantiles: Floats, given: Floats, wanted: Floats) -> Floats:

@@ -5,30 +5,43 @@ forecast is moved by the change in its inputs. So it keeps what the models have 
 no model. The day's readings then revise it further (`nowcast`).
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sunbid.common.columns import from_source, is_shared, plain_of, source_of, takes_source
 from sunbid.common.periods import Floats, to_seconds
 from sunbid.models.forecasts import DayForecast, EnergyForecast
 from sunbid.models.joint import with_members
 from sunbid.models.nowcast import MEDIAN
+from sunbid.models.source_output import SKY, VENDOR, output_under
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
-_VENDOR = "pv_forecast_mwh"
-_SKY = ("ghi_wm2", "direct_wm2", "diffuse_wm2", "cloud_pct")
 _ORDER = "curtailment_order_mwh"
 _SUPERSEDED_SECONDS = 3 * 3600
 """About as long as the errors of the readings go on revising a forecast."""
+_DECISIVE_TRUST = 0.5
+"""An update from a source with less trust moves the forecast too little to stand in for those errors."""
+
+
+class _Change(NamedTuple):
+    """The output in MWh that a source implied at the plan, and implies now."""
+
+    then: Floats
+    """NaN in the periods that the plan had no value for."""
+    now: Floats
+    """NaN in the periods that have not changed."""
+    trust: float
 
 
 def forecast_inputs(known: AsOf, starts: pd.DatetimeIndex) -> dict[str, Floats]:
-    """The vendor's and the sky's forecasts for a day, by column, as a plan keeps them to recognise later ones."""
-    return {column: known.values(column, starts) for column in (_VENDOR, *_SKY)}
+    """Every source's forecasts of a day's weather and PV, by column. A plan keeps them to recognise later ones."""
+    columns = [column for column in known.columns if takes_source(column) and not is_shared(column)]
+    return {column: known.values(column, starts) for column in columns if known.holds(column)}
 
 
 def latest_forecast(site: Site, forecast: DayForecast, known: AsOf) -> DayForecast:
@@ -39,7 +52,7 @@ def latest_forecast(site: Site, forecast: DayForecast, known: AsOf) -> DayForeca
         }
         is_new = any(own.updated for own in latest.values())
         return replace(with_members(forecast, latest), updated=True) if is_new else forecast
-    if site.pv is None or forecast.made_on is None:
+    if site.pv is None or forecast.made_on is None or forecast.final:
         return forecast
     starts = forecast.starts
     whole_plant = forecast.pv.whole_plant or forecast.pv
@@ -68,15 +81,14 @@ def may_change(site: Site, forecast: DayForecast, known: AsOf) -> bool:
     """
     if forecast.members:
         return any(may_change(site.member(key), own, known.member(key)) for key, own in forecast.members.items())
-    if site.pv is None or forecast.made_on is None:
+    if site.pv is None or forecast.made_on is None or forecast.final:
         return False
     starts = forecast.starts
     gate = site.gate_closure(forecast.day).timestamp()
-    for column, then in forecast.made_on.items():
-        if known.holds(column):
-            came_late = (known.known_at(column, starts) > gate).any()
-            if came_late or _differs(known.values(column, starts), then).any():
-                return True
+    for column, then in _sky_inputs(forecast, known).items():
+        came_late = (known.known_at(column, starts) > gate).any()
+        if came_late or _differs(known.values(column, starts), then).any():
+            return True
     has_outage = forecast.pv.whole_plant or (site.availability("pv", starts, forecast.minutes) < 1).any()
     return bool(has_outage) or known.holds(_ORDER)
 
@@ -86,50 +98,50 @@ def _differs(now: Floats, then: Floats) -> NDArray[np.bool_]:
     return ~np.isnan(now) & (now != then)
 
 
-def _source_changes(site: Site, forecast: DayForecast, known: AsOf) -> list[tuple[Floats, Floats]]:
-    """For the vendor and for the weather, if it has changed: the output in MWh that it implied then, and now.
+def _sky_inputs(forecast: DayForecast, known: AsOf) -> dict[str, Floats]:
+    """What the plan had of each vendor's and each sky's forecast that is known by now, from a source that it trusts."""
+    nothing = np.full(len(forecast.starts), np.nan)
+    columns = [column for column in known.held_as(VENDOR, *SKY) if _trust(forecast, source_of(column))]
+    return {column: (forecast.made_on or {}).get(column, nothing) for column in columns}
 
-    Now is NaN in the periods that have not changed. Then is NaN in those that the plan had no value for.
-    """
-    then = forecast.made_on or {}
-    now = {column: known.values(column, forecast.starts) for column in then if known.holds(column)}
-    changed = {column: _differs(values, then[column]) for column, values in now.items()}
+
+def _trust(forecast: DayForecast, source: str) -> float:
+    return forecast.trust.get(source, 0.0) if forecast.trust else 1.0
+
+
+def _source_changes(site: Site, forecast: DayForecast, known: AsOf) -> list[_Change]:
+    """A change for each vendor's forecast and each source's weather that is no longer what the plan had."""
+    inputs = _sky_inputs(forecast, known)
     changes = []
-    if _VENDOR in changed and changed[_VENDOR].any():
-        changes.append((then[_VENDOR], np.where(changed[_VENDOR], now[_VENDOR], np.nan)))
-    new_weather = np.any([changed[column] for column in _SKY if column in changed], axis=0)
-    if new_weather.any():
-        latest = {column: np.where(np.isnan(values), then[column], values) for column, values in now.items()}
-        output_now = np.where(new_weather, _output_under(site, forecast, latest), np.nan)
-        changes.append((_output_under(site, forecast, then), output_now))
+    for source in dict.fromkeys(map(source_of, inputs)):
+        then = {plain_of(column): values for column, values in inputs.items() if source_of(column) == source}
+        now = {column: known.values(from_source(column, source), forecast.starts) for column in then}
+        changed = {column: _differs(values, then[column]) for column, values in now.items()}
+        trust = _trust(forecast, source)
+        if VENDOR in changed and changed[VENDOR].any():
+            changes.append(_Change(then[VENDOR], np.where(changed[VENDOR], now[VENDOR], np.nan), trust))
+        new_weather = np.any([changed[column] for column in SKY if column in changed], axis=0)
+        if new_weather.any() and not (site.forecast.use and VENDOR in then):
+            latest = {column: np.where(np.isnan(values), then[column], values) for column, values in now.items()}
+            before, after = (output_under(site, forecast.starts, forecast.minutes, sky) for sky in (then, latest))
+            changes.append(_Change(before, np.where(new_weather, after, np.nan), trust))
     return changes
 
 
-def _output_under(site: Site, forecast: DayForecast, inputs: Mapping[str, Floats]) -> Floats:
-    """The physical model's output in MWh under the sky that `inputs` forecast. NaN where they say nothing of it."""
-    from sunbid.models.pv.physical import weather_output  # pvlib is slow to load, and most set-points do without it.
-    from sunbid.models.pv.sun import plant_of, sun_in
+def _mean_change(changes: list[_Change], point: Floats) -> tuple[Floats, Floats]:
+    """The mean of then and of now, over the sources that have changed in each period, weighted by the trust in them.
 
-    plant = plant_of(site)
-    sky = {column: inputs[column] for column in _SKY if column in inputs and not np.isnan(inputs[column]).all()}
-    share = weather_output(plant, sun_in(plant, forecast.starts, forecast.minutes), sky)
-    if share is None:
-        return np.full(len(forecast.starts), np.nan)
-    return share * plant.capacity_mw * forecast.minutes / 60
-
-
-def _mean_change(changes: list[tuple[Floats, Floats]], point: Floats) -> tuple[Floats, Floats]:
-    """The mean of then and of now, over the sources that have changed in each period. Elsewhere both are `point`.
-
-    A source that the plan lacked is compared with the plan's own forecast, and so takes its place.
+    Where their trust adds up to less than 1, `point` makes up the rest. A source that the plan lacked is compared
+    with the plan's own forecast, and so takes its place.
     """
-    then, now = np.array(changes).transpose(1, 0, 2)
-    has_changed = ~np.isnan(now)
-    count = has_changed.sum(axis=0)
+    then = np.array([change.then for change in changes])
+    now = np.array([change.now for change in changes])
+    weights = ~np.isnan(now) * np.array([[change.trust] for change in changes])
+    total = weights.sum(axis=0)
 
     def mean(rows: Floats) -> Floats:
-        total = np.where(has_changed, rows, 0.0).sum(axis=0)
-        return np.where(count > 0, total / np.maximum(count, 1), point).clip(min=0)
+        weighted = (weights * np.nan_to_num(rows)).sum(axis=0) + (1 - total).clip(min=0) * point
+        return (weighted / np.maximum(total, 1)).clip(min=0)
 
     return mean(np.where(np.isnan(then), point, then)), mean(now)
 
@@ -156,10 +168,12 @@ def _without_superseded_errors(pv: EnergyForecast, forecast: DayForecast, known:
     morning's errors against the old forecast to revise it too, a dull day would be counted twice.
     """
     starts = forecast.starts
-    issued = np.fmax.reduce([known.known_at(column, starts) for column in forecast.made_on or ()])
-    newest = np.nanmax(issued)
+    columns = [name for name in _sky_inputs(forecast, known) if _trust(forecast, source_of(name)) >= _DECISIVE_TRUST]
+    issued = np.fmax.reduce([known.known_at(column, starts) for column in columns], initial=-np.inf)
+    newest = issued.max()
     readings = known.values("pv_mwh", starts)
-    superseded = (to_seconds(starts) < newest) & (issued < newest - _SUPERSEDED_SECONDS) & ~np.isnan(readings)
+    is_old = np.isfinite(issued) & (issued < newest - _SUPERSEDED_SECONDS)
+    superseded = (to_seconds(starts) < newest) & is_old & ~np.isnan(readings)
     errors = np.where(superseded, readings - pv.quantiles[MEDIAN], 0.0)
     return replace(pv, quantiles=pv.quantiles + errors)
 

@@ -8,6 +8,7 @@ import numpy as np
 from sunbid.common.periods import DAY, Floats, local_day, span_periods
 from sunbid.models.forecasts import DayForecast, EnergyForecast
 from sunbid.models.later import forecast_inputs
+from sunbid.models.source_output import trust_in_sources
 from sunbid.settlement.actuals import metered
 from sunbid.settlement.meters import apparent_losses
 from sunbid.site import Site
@@ -21,7 +22,11 @@ _ROUNDS = 40
 def with_pv(site: Site, known: AsOf, forecast: DayForecast, pv: EnergyForecast) -> DayForecast:
     """The forecasts of prices and load, completed by that of PV and by the losses that follow from it."""
     load = with_losses(site, known, forecast.day, pv, forecast.load)
-    return replace(forecast, pv=pv, load=load, made_on=forecast_inputs(known, forecast.starts) if site.pv else None)
+    forecast = replace(forecast, pv=pv, load=load)
+    if site.pv is None:
+        return forecast
+    made_on = forecast_inputs(known, forecast.starts)
+    return replace(forecast, made_on=made_on, trust=trust_in_sources(site, known, forecast.day, made_on))
 
 
 def with_losses(site: Site, known: AsOf, day: date, pv: EnergyForecast, load: EnergyForecast) -> EnergyForecast:

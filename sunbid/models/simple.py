@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from sunbid.common.columns import from_source
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, clock_hours, day_periods, local_day, span_periods
 from sunbid.models.forecasts import EnergyForecast, certain
@@ -48,6 +49,9 @@ def _simple_output(site: Site, known: AsOf, day: date) -> Floats:
         from sunbid.models.pv.sun import clear_sky_mwh
 
         usual = _USUAL_SHARE_OF_CLEAR_SKY * clear_sky_mwh(site, starts, minutes)
-    vendor = known.values("pv_forecast_mwh", starts)
+    vendor = known.from_any_source("pv_forecast_mwh", starts)
+    if site.forecast.use:
+        chosen = known.values(from_source("pv_forecast_mwh", site.forecast.use), starts)
+        vendor = np.where(np.isnan(chosen), vendor, chosen)
     output = np.where(np.isnan(vendor), usual, vendor).clip(0, site.pv.capacity_mw * minutes / 60)
     return output * site.declared_by(known.seconds).availability("pv", starts, minutes)

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from datetime import date, datetime, time
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.common.columns import COLUMNS, SHARED_COLUMNS
+from sunbid.common.columns import COLUMNS, in_usual_order, is_shared, plain_of
 from sunbid.common.members import ALONE
 from sunbid.common.periods import DAY, Floats, local_moment, to_seconds
 from sunbid.screening.view import ScreenedHistory, ScreenedView
@@ -27,6 +28,10 @@ class CompanyView(ScreenedView):
         super().__init__(own.raw, own._screener, own._for_learning, own._latest)
         self._own = own
         self.members = members
+
+    @cached_property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(in_usual_order(name for view in (self._own, *self.members.values()) for name in view.columns))
 
     def member(self, key: str) -> ScreenedView:
         return self if key == ALONE else self.members[key]
@@ -66,11 +71,11 @@ class CompanyView(ScreenedView):
         return (min(first for first, _ in extents), max(last for _, last in extents)) if extents else None
 
     def _is_own(self, column: str) -> bool:
-        return column in SHARED_COLUMNS or (COLUMNS[column].combine == "mean" and self._own.holds(column))
+        return is_shared(column) or (COLUMNS[column].combine == "mean" and self._own.holds(column))
 
     def _holding(self, column: str) -> list[ScreenedView]:
         """The members that count in a column. A plant counts in the PV even if it has no value at all."""
-        if column in _OF_EVERY_PLANT:
+        if plain_of(column) in _OF_EVERY_PLANT:
             return [view for view in self.members.values() if view.site.pv]
         return [view for view in self.members.values() if view.holds(column)]
 

@@ -102,8 +102,9 @@ def _uncurtailed_output(window: Window, held: Mask) -> Floats:
     week before.
     """
     days, full = window.days, window.full_output_mwh
-    shape = window.possible("pv_forecast_mwh")
-    for stand_in in (window.possible("ghi_wm2") / 1000 * full, _USUAL_CLEARNESS * days.sine.clip(min=0) * full):
+    shape = window.possible_from_any_source("pv_forecast_mwh")
+    irradiance = window.possible_from_any_source("ghi_wm2")
+    for stand_in in (irradiance / 1000 * full, _USUAL_CLEARNESS * days.sine.clip(min=0) * full):
         shape = np.where(np.isnan(shape), stand_in, shape)
     output = np.where(held, np.nan, window.possible("pv_mwh"))
     given = days.total(output)

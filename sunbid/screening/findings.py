@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sunbid.common.columns import COLUMNS, SHARED_COLUMNS
+from sunbid.common.columns import COLUMNS, is_shared
 from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, day_periods, local_day, span_periods
@@ -59,7 +59,7 @@ def findings(view: ScreenedView, columns: Iterable[str], starts: pd.DatetimeInde
                 last = local[begin + count - 1]
                 found.append(Finding(column, reason, local[begin], last, count, float(values[begin])))
     if view.members and len(starts):
-        own_columns = [column for column in columns if column not in SHARED_COLUMNS]
+        own_columns = [column for column in columns if not is_shared(column)]
         for key in view.site.members_on(local_day(starts[-1], view.site.timezone)):
             found += [replace(finding, member=key) for finding in findings(view.members[key], own_columns, starts)]
     return found
@@ -88,7 +88,7 @@ def doubts_for_plan(site: Site, known: AsOf, day: date) -> list[Finding]:
     known = known.earlier(site.gate_closure(day))
     recent = span_periods(day - (_RECENT_DAYS + 1) * DAY, day - DAY, zone, minutes)
     read = [name for name, column in COLUMNS.items() if column.timing == "metered"]
-    ahead = [name for name, column in COLUMNS.items() if column.timing == "forecast"]
+    ahead = [name for name in known.columns if COLUMNS[name].timing == "forecast"]
     found = doubts(site, known, ahead, day_periods(day, zone, minutes))
     found += doubts(site, known, ["dam_price"], recent)
     found += doubts(site, known.earlier(site.readings_cutoff(day)), read, recent)

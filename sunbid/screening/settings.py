@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sunbid.common.columns import source_of
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats
@@ -50,6 +51,7 @@ def doubt_settings(site: Site, known: AsOf, own_battery: bool = True) -> list[Se
     view = screened(site, known)
     found = [] if site.members else [*_plant(site, view), *_sizes(site), *_load(site, view)]
     found += [*_market(site, view), *_agreements(site), *_costs(site, view)]
+    found += _chosen_sources(site, view, is_study=not own_battery)
     if own_battery and site.has_battery and not site.members:
         found += _battery(site, view)
     if site.company:
@@ -131,7 +133,8 @@ def _plant(site: Site, view: ScreenedView) -> Iterator[SettingDoubt]:
     if (pv := site.pv) is None:
         return
     key = "pv.capacity_mw"
-    output = _Series.read(site, view, "pv_mwh", _YEAR) or _Series.read(site, view, "pv_forecast_mwh", _YEAR)
+    vendors = view.held_as("pv_forecast_mwh")
+    output = next(filter(None, (_Series.read(site, view, column, _YEAR) for column in ("pv_mwh", *vendors))), None)
     if output is None or not len(output.peaks):
         if pv.capacity_mw >= 1000:
             yield SettingDoubt(key, True, _in_kilowatts(key, pv.capacity_mw))
@@ -145,10 +148,26 @@ def _plant(site: Site, view: ScreenedView) -> Iterator[SettingDoubt]:
     miswired = list(_wiring(site, view))
     yield from miswired
     # A battery's evening discharge in the PV meter would pass for a late sunset.
-    for column in ("pv_forecast_mwh", "ghi_wm2") if miswired else ("pv_mwh", "pv_forecast_mwh", "ghi_wm2"):
+    forecasts = (*vendors, *view.held_as("ghi_wm2"))
+    for column in forecasts if miswired else ("pv_mwh", *forecasts):
         if (light := _Series.read(site, view, column, _MONTH)) and len(light.peaks) >= 3:
             yield from _place(pv, light)
             break
+
+
+def _chosen_sources(site: Site, view: ScreenedView, is_study: bool) -> Iterator[SettingDoubt]:
+    """A source that is chosen and has never given a forecast. A live site bids on, as its first file may yet come."""
+    chosen: dict[str, tuple[str | None, tuple[str, ...]]] = {"prices.use": (site.prices.use, ("dam_forecast",))}
+    if site.pv and not site.members:
+        chosen["forecast.use"] = (site.forecast.use, ("pv_forecast_mwh", "ghi_wm2", "direct_wm2", "cloud_pct"))
+    for key, (source, columns) in chosen.items():
+        if source and source not in (known := dict.fromkeys(map(source_of, view.held_as(*columns)))):
+            note = Note(
+                "The setting {key} names the source {source}, which has given no such forecast. "
+                "Those that have: {known}.",
+                {"key": key, "source": source, "known": ", ".join(known) or "–"},
+            )
+            yield SettingDoubt(key, is_study, note)
 
 
 def _wiring(site: Site, view: ScreenedView) -> Iterator[SettingDoubt]:

@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from sunbid.common.columns import COLUMNS
 from sunbid.common.periods import DAY, to_seconds
 from sunbid.screening.findings import Finding, findings
 from sunbid.screening.reasons import FLAGGED, SET_ASIDE
@@ -40,7 +39,7 @@ def survey(site: Site, known: AsOf, first: date = date.min, last: date = date.ma
     view = screened(site, known)
     tables = {}
     found = []
-    for column in COLUMNS:
+    for column in view.columns:
         if (extent := view.extent(column)) is None:
             continue
         ends = to_seconds(pd.DatetimeIndex(extent))

@@ -195,6 +195,10 @@ class ScreenedView(AsOf):
         self._latest = latest or raw
         """The view of the record that this one was wound back from."""
 
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.raw.columns
+
     def earlier(self, moment: datetime) -> "ScreenedView":
         if moment.timestamp() >= self.seconds:
             return self

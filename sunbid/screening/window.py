@@ -16,7 +16,7 @@ from sunbid.common.periods import DAY, Floats, span_periods, to_seconds
 from sunbid.screening.reasons import Verdicts
 from sunbid.screening.sun import highest_sine, solar_time
 from sunbid.site import Site
-from sunbid.site.history import AsOf
+from sunbid.site.history import AsOf, or_mean_of
 
 Mask = NDArray[np.bool_]
 Integers = NDArray[np.int64]
@@ -220,6 +220,11 @@ class Window:
         if column not in self._possible:
             self._possible[column] = np.where(self.set_aside(column), np.nan, self.raw(column))
         return self._possible[column]
+
+    def possible_from_any_source(self, column: str) -> Floats:
+        """The default source's `possible` values, and where it has none, the mean of the named sources'."""
+        named = [self.possible(name) for name in self._known.columns if name.startswith(f"{column}@")]
+        return or_mean_of(self.possible(column), named)
 
     def unchanged_between(self) -> tuple[float, float]:
         """The span of Unix times in which a view would have given the same for every column that was read so far."""

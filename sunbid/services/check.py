@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from pathlib import Path
 
-from sunbid.common.columns import COLUMNS, SHARED_COLUMNS
+from sunbid.common.columns import is_shared, plain_of
 from sunbid.common.errors import SettingsError, StoreError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY
@@ -24,6 +24,7 @@ from sunbid.site import Site
 from sunbid.store.database import peek_store, read_store
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import file_notes
+from sunbid.store.inputs import stored_columns
 from sunbid.store.outages import with_recorded_outages
 
 RECENT_DAYS = 7
@@ -120,10 +121,10 @@ def _check_one(
     site: Site, now: datetime, first: date, last: date, out: Path | None, lang: str | None, progress: Progress
 ) -> Checked:
     """One store and its inbox. A member's prices are its company's to check."""
-    own_columns = [column for column in COLUMNS if not (site.company and column in SHARED_COLUMNS)]
     with read_store(site) as store:
         site = with_recorded_outages(store, site)
         imported = Intake(store, site, now, progress=progress).run()
+        own_columns = {plain_of(name) for name in stored_columns(store) if not (site.company and is_shared(name))}
         known = stored_history(store, site, market_period(site, store), columns=own_columns).as_of(now)
         battery = measure_battery(site, known, first, last)
         doubts = [*settings_doubts(site, known, now), *doubt_battery(site, battery)]

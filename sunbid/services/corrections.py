@@ -7,7 +7,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from sunbid.common.columns import COLUMNS, SHARED_COLUMNS
+from sunbid.common.columns import is_column, is_shared
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, local_day, to_seconds
 from sunbid.screening.reasons import Grade, Reason
@@ -29,11 +29,9 @@ class DayValues:
     periods_over: int
 
 
-def own_columns(site: Site) -> list[str]:
-    """The columns that count in the site's own store. A company keeps the prices, and its members all else."""
-    if site.members or site.company:
-        return [column for column in COLUMNS if (column in SHARED_COLUMNS) == bool(site.members)]
-    return list(COLUMNS)
+def is_own_column(site: Site, column: str) -> bool:
+    """Whether a column counts in the site's own store. A company keeps the prices, and its members all else."""
+    return is_column(column) and (not (site.members or site.company) or is_shared(column) == bool(site.members))
 
 
 def day_values(site: Site, now: datetime, column: str, day: date) -> DayValues:

@@ -7,6 +7,7 @@ of alarms all look for such faults here, in the same way.
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
+from sunbid.common.columns import plain_of
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_day
@@ -134,7 +135,7 @@ def _inputs_fault(site: Site, found: Status, now: datetime) -> Note | None:
         rows = [row for row in found.inputs if row.member == member]
         last_starts = {row.column: datetime.fromisoformat(row.last_start) for row in rows if row.last_start}
         for group in _WATCHED_INPUTS:
-            columns = [column for column in group if column in last_starts]
+            columns = [column for column in last_starts if plain_of(column) in group]
             if all(now - last_starts[column] > timedelta(days=days) for column in columns):
                 stale += [f"{member} {column}".strip() for column in columns]
     if not (days and stale):

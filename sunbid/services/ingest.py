@@ -19,6 +19,7 @@ from sunbid.inputs.read import NotPublishedError, Reading, read_bytes, read_file
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.inbox_watch import InboxWatch
 from sunbid.services.data.sources import digest_of, hints_in_force, hints_text, in_period_of, market_period, source_name
+from sunbid.services.data.unnamed import UnnamedForecasts
 from sunbid.services.running import failed, in_the_future
 from sunbid.site import Site
 from sunbid.site.hints import Hints
@@ -171,11 +172,24 @@ class Intake:
         minutes = market_period(self._site, self._store, [file.reading for file in found.files])
         if minutes != found.minutes:
             found = self._read_all(minutes)
+        self._ask_whose(found)
         by_arrival = {file.arrived: file for file in found.files}
         found.files = [
             by_arrival[arrived] for arrived in _agreeing_in_order(self._site, list(by_arrival), found.errors)
         ]
         return found
+
+    def _ask_whose(self, found: _Round) -> None:
+        """Leaves out each file that looks like a second unnamed vendor's. Of two new files, the longer counts."""
+        unnamed = UnnamedForecasts(self._store, self._site, found.minutes)
+        for file in sorted(found.files, key=lambda file: -len(file.arrived.reading.frame)):
+            hints = hints_in_force(self._site, Path(self._site.folder, file.entry.source), file.entry.flags)
+            is_settled = bool((hints and hints.source) or self._seen.last_of(file.entry.source))
+            try:
+                found.notes += unnamed.admit(file.entry.source, file.arrived.reading, is_settled)
+            except InputError as error:
+                found.errors.append(error)
+                found.files = [other for other in found.files if other is not file]
 
     def _read_all(self, minutes: int) -> _Round:
         found = _Round(minutes)

@@ -24,7 +24,6 @@ from sunbid.site import Site
 from sunbid.store.database import Store, open_store, peek_store, transaction
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import Import
-from sunbid.store.inputs import last_start
 
 _WAIT_SECONDS = 5.0
 _CLOCK_SLACK = timedelta(minutes=1)
@@ -77,8 +76,7 @@ def known_around(
         seconds(midnight(site, first_day - DAYS_BEFORE * DAY)),
         seconds(midnight(site, last_day + (DAYS_AFTER + 1) * DAY)),
     )
-    held = [name for name in COLUMNS if name in columns or last_start(store, name, span[1]) is not None]
-    known = stored_history(store, site.model_copy(update={"members": {}}), minutes, span, held).as_of(now)
+    known = stored_history(store, site.model_copy(update={"members": {}}), minutes, span).as_of(now)
     starts = span_periods(first_day, last_day, site.timezone, minutes)
     begins = to_seconds(starts)
     return known, starts[(begins + 60 * minutes > seconds(first)) & (begins <= seconds(last))]

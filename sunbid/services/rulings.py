@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, is_column
 from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import local_day, to_seconds
@@ -69,7 +69,7 @@ def weigh_ruling(
 
 
 def _check(site: Site, column: str, first: datetime, last: datetime, by: str) -> None:
-    if column not in COLUMNS:
+    if not is_column(column):
         raise SettingsError(
             Note(
                 "There is no column {column}. The columns are: {known}.",

@@ -6,7 +6,7 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import pandas as pd
 
-from sunbid.common.columns import COLUMNS, SHARED_COLUMNS
+from sunbid.common.columns import COLUMNS, is_shared, plain_of, source_of, takes_source
 from sunbid.common.errors import StoreError
 from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
@@ -24,7 +24,7 @@ from sunbid.services.running.clock import shown, tomorrow
 from sunbid.services.settle import DayMoney, day_money
 from sunbid.settlement.actuals import needed_columns
 from sunbid.site import Site
-from sunbid.site.history import published_at
+from sunbid.site.history import AsOf, published_at
 from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import moment_at, number, to_notes
 from sunbid.store.fills import standing_fills
@@ -35,6 +35,7 @@ from sunbid.strategies.registry import DAILY_CHOICE
 
 _DAYS_SHOWN = 7
 _NO_NEWS = (Reason.STALE, Reason.ZERO_DAY, Reason.NO_LIGHT, Reason.REPEATED_DAY)
+_GIVEN_UP_AFTER = timedelta(days=14)
 _GRACE = {"metered": 2 * DAY, "intraday": 2 * DAY, "imbalance": 2 * DAY}
 """How long after the timing table's time the next value may still be awaited. The others are needed for a bid."""
 
@@ -166,7 +167,7 @@ def _inputs(store: Store, site: Site, minutes: int, now: datetime) -> tuple[Fres
     """A company answers for the prices, and each member for its meters and weather."""
     rows = _freshness(site, latest_history(store, site, minutes, now), last_arrivals(store), now)
     if site.members or site.company:
-        rows = tuple(row for row in rows if (row.column in SHARED_COLUMNS) == bool(site.members))
+        rows = tuple(row for row in rows if is_shared(row.column) == bool(site.members))
     for key, member in site.members.items():
         if member.is_member_on(tomorrow(site, now)):
             try:
@@ -177,14 +178,22 @@ def _inputs(store: Store, site: Site, minutes: int, now: datetime) -> tuple[Fres
     return rows
 
 
+def _has_given_way(known: AsOf, name: str, last_start: datetime) -> bool:
+    """Whether a forecast's source has long been silent while another goes on, as when a vendor's trial has ended."""
+    others = known.held_as(plain_of(name)) if is_shared(name) else known.held_as("pv_forecast_mwh", "ghi_wm2")
+    extents = (known.extent(other) for other in others if source_of(other) != source_of(name))
+    return any(extent[1] > last_start + _GIVEN_UP_AFTER for extent in extents if extent)
+
+
 def _freshness(site: Site, history: ScreenedHistory, arrivals: dict[str, int], now: datetime) -> tuple[Freshness, ...]:
     known = history.as_of(now)
     minutes = history.period_minutes
     needed = needed_columns(site, known)
-    if site.pv and "pv_forecast_mwh" not in arrivals:
+    if site.pv and not {"pv_forecast_mwh", "ghi_wm2"} & set(map(plain_of, arrivals)):
         needed.append("ghi_wm2")
     rows = []
-    for name, column in COLUMNS.items():
+    for name in known.columns:
+        column = COLUMNS[name]
         if extent := known.extent(name):
             following = pd.DatetimeIndex([extent[1] + timedelta(minutes=minutes)])
             stale = now > published_at(site, name, following, minutes)[0] + _GRACE.get(column.timing, timedelta(0))
@@ -192,6 +201,7 @@ def _freshness(site: Site, history: ScreenedHistory, arrivals: dict[str, int], n
             last_day = min(local_day(extent[1], site.timezone), tomorrow(site, now))
             verdicts = known.verdicts(name, day_periods(last_day, site.timezone, minutes))
             stale |= column.timing != "metered" and bool(np.isin(verdicts, _NO_NEWS).any())
+            stale &= not (takes_source(name) and _has_given_way(known, name, extent[1]))
             # What follows from other meters has no arrival of its own.
             arrived = shown(site, moment_at(arrivals[name])) if name in arrivals else None
             rows.append(Freshness(name, shown(site, extent[1]), arrived, bool(stale)))

@@ -21,7 +21,7 @@ from sunbid.inputs.inbox import hints_for, is_data
 from sunbid.inputs.reading import Reading, differ
 from sunbid.inputs.source import Source
 from sunbid.inputs.tables.table import find_tables
-from sunbid.services.corrections import own_columns
+from sunbid.services.corrections import is_own_column
 from sunbid.services.data.sources import market_period, source_name
 from sunbid.services.effects import SettledEffect, effects_on_the_books, money_unknown, standing_values
 from sunbid.services.ingest import Imported, Intake
@@ -201,7 +201,7 @@ def _out_of_place(site: Site, now: datetime, reading: Reading) -> Iterator[Note]
                 "zone. Periods: {count}.",
                 {"column": column, "when": f"{ahead[0].tz_convert(site.timezone):%Y-%m-%d %H:%M}", "count": len(ahead)},
             )
-        if column not in own_columns(site):
+        if not is_own_column(site, column):
             if site.members:
                 yield Note("{column} is not used here. Add this file on its member's page.", {"column": column})
             else:

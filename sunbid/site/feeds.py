@@ -8,6 +8,10 @@ from pydantic import AfterValidator, Field
 from sunbid.common.notes import Note
 from sunbid.site.section import Section, setting
 
+NEW_SITES_MODELS = ("icon_seamless", "ecmwf_ifs025", "gfs_seamless")
+"""The global models of three weather services, so that they cover any plant and err differently."""
+_MODEL = "^[a-z0-9][a-z0-9_]{0,39}$"
+
 
 def _is_an_address(url: str) -> str:
     parts = urlsplit(url)
@@ -33,7 +37,10 @@ class OpenMeteo(Feed):
         None, "", "Its host of past forecasts. Unset: `base_url` if that is set, else Open-Meteo's own."
     )
     model: str = setting(
-        "icon_seamless", "", "The one weather model of both its forecasts and its past ones.", pattern="^[a-z0-9_]+$"
+        "icon_seamless", "", "The one weather model, if `models` is empty. Its source is `default`.", pattern=_MODEL
+    )
+    models: tuple[Annotated[str, Field(pattern=_MODEL)], ...] = setting(
+        (), "", "Up to five weather models, each of which is a source of its name. New sites get three.", max_length=5
     )
 
 

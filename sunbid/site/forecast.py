@@ -5,10 +5,13 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from sunbid.common.notes import Note
-from sunbid.site.section import Section, setting
+from sunbid.site.section import Section, SourceName, setting
 
 
 class ForecastSettings(Section):
+    use: SourceName | None = setting(
+        None, "", "The source whose PV forecast is taken as it is. Unset: sunbid learns from all sources."
+    )
     point: Literal["calibrated", "ensemble"] = setting(
         "calibrated", "", "The PV point forecast: the ensemble blended with the calibrated median, or the plain one."
     )

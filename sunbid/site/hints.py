@@ -8,10 +8,10 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_serializer, field_validator, model_validator
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, is_column
 from sunbid.common.notes import Note
 from sunbid.common.translatable import Translatable
-from sunbid.site.section import Section, setting
+from sunbid.site.section import Section, SourceName, setting
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)]
 """One name, or a list of them."""
@@ -25,6 +25,9 @@ class Hints(Section):
     as_: Annotated[Names, Field(alias="as")] = setting((), "", "The plain column that the file holds, or a list.")
     column: Names = setting((), "", "The header of the file's column for each name in `as`.")
     unit: Names = setting((), "", "The unit of each, where its header has none. Unset: the plain column's own.")
+    source: SourceName | None = setting(
+        None, "", "Whose forecast the file holds. Unset: what its `source` column says, or else `default`."
+    )
     timezone: str | None = setting(None, "", "The zone of times that have no offset. Unset: the site's.")
     stamps: Literal["start", "end"] | None = setting(None, "", "Whether a time marks its period's `start` or `end`.")
     clock_change: Literal["skip"] | None = setting(
@@ -63,7 +66,7 @@ class Hints(Section):
     @classmethod
     def _are_plain_columns(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         for name in names:
-            if name not in COLUMNS:
+            if "@" in name or not is_column(name):
                 raise ValueError(
                     Note("{name} is not one of {known}", {"name": repr(name), "known": ", ".join(COLUMNS)})
                 )

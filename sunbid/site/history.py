@@ -1,7 +1,7 @@
 """Everything a site has been told, and when. Decisions get an `AsOf` view and have no other way to data."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, time
 from functools import cached_property
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, in_usual_order, is_column, plain_of
 from sunbid.common.errors import InputError
 from sunbid.common.periods import Floats, to_seconds
 from sunbid.site import Site
@@ -40,6 +40,14 @@ def published_at(site: Site, column: str, starts: pd.DatetimeIndex, minutes: int
     local = midnights + pd.Timedelta(days=days, hours=clock.hour, minutes=clock.minute)
     later = np.zeros(len(local), dtype=bool)
     return local.tz_localize(site.timezone, ambiguous=later, nonexistent="shift_forward").tz_convert("UTC")
+
+
+def or_mean_of(values: Floats, others: Sequence[Floats]) -> Floats:
+    """The values, with each gap filled by the mean of those of the `others` that have a value there."""
+    if not others:
+        return values
+    count = np.isfinite(others).sum(axis=0)
+    return np.where(np.isnan(values) & (count > 0), np.nansum(others, axis=0) / count.clip(min=1), values)
 
 
 @dataclass(frozen=True)
@@ -107,6 +115,7 @@ class History:
             rows = rows[np.argsort(starts[rows], kind="stable")]
             if len(rows):
                 self._tracks[column] = _Track(starts[rows], values[rows], known_at[rows])
+        self._columns = tuple(in_usual_order([*COLUMNS, *self._tracks]))
 
     @classmethod
     def from_frame(cls, site: Site, frame: pd.DataFrame, period_minutes: int = 60) -> "History":
@@ -114,7 +123,7 @@ class History:
         starts = frame.index
         if not isinstance(starts, pd.DatetimeIndex) or starts.tz is None:
             raise InputError("The frame's index must hold the periods' starts, with a time zone.")
-        if unknown := sorted(set(frame.columns) - set(COLUMNS)):
+        if unknown := sorted(name for name in frame.columns if not is_column(str(name))):
             raise InputError(f"The frame has the unknown column {unknown[0]!r}. Known columns: {', '.join(COLUMNS)}.")
         sources = (
             Values(name, starts, frame[name].to_numpy(dtype=float), published_at(site, name, starts, period_minutes))
@@ -143,6 +152,21 @@ class AsOf:
         self.seconds = seconds
         """The moment, as Unix time."""
         self.period_minutes = history.period_minutes
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The fixed columns, and all others that the history ever has. Only `holds` says which are known by now."""
+        return self.__history._columns
+
+    def held_as(self, *plain: str) -> list[str]:
+        """The known columns in which any source gives one of these plain columns, the default source's first."""
+        named = [column for column in self.columns[len(COLUMNS) :] if plain_of(column) in plain]
+        return list(filter(self.holds, dict.fromkeys((*plain, *named))))
+
+    def from_any_source(self, column: str, starts: pd.DatetimeIndex) -> Floats:
+        """The default source's `values`, and where it has none, the mean of the named sources'."""
+        named = [self.values(name, starts) for name in self.held_as(column) if name != column]
+        return or_mean_of(self.values(column, starts), named)
 
     def earlier(self, moment: datetime) -> "AsOf":
         """The view at `moment`, or this one if that lies ahead: a view can only be wound back."""

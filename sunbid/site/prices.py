@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import AfterValidator, field_validator
 
 from sunbid.common.notes import Note
-from sunbid.site.section import Section, setting
+from sunbid.site.section import Section, SourceName, setting
 
 
 class PriceCap(Section):
@@ -50,6 +50,9 @@ PriceCaps = Annotated[tuple[PriceCap, ...], AfterValidator(_in_order)]
 
 
 class PriceSettings(Section):
+    use: SourceName | None = setting(
+        None, "", "The source whose `dam_forecast` is taken as it is. Unset: sunbid blends all sources with its own."
+    )
     holiday_country: str | None = setting(
         None, "", "Whose public holidays the price and load forecasts use, such as `UA`. Unset: by the time zone."
     )

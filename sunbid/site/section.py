@@ -6,8 +6,20 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 from pydantic_core import ErrorDetails
 
+from sunbid.common.columns import is_source_name
 from sunbid.common.notes import Note
 from sunbid.common.translatable import Translatable
+
+
+def checked_source(name: str) -> str:
+    if not is_source_name(name):
+        raise ValueError(
+            Note("{name} cannot name a source; use up to 40 letters, digits, spaces and hyphens", {"name": repr(name)})
+        )
+    return name
+
+
+SourceName = Annotated[str, AfterValidator(checked_source)]
 
 
 class Section(BaseModel):

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, in_usual_order
 from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.site import Site
 from sunbid.site.history import Values, published_at
@@ -191,6 +191,16 @@ def in_precedence(rows: Versions) -> Versions:
     return rows[np.lexsort((rows["rank"], np.where(rows["dated"], rows["due"], undated), rows["start"]))]
 
 
+def stored_columns(store: Store) -> list[str]:
+    """The columns that have ever been given a value. The query hops from name to name along the index."""
+    query = (
+        "WITH RECURSIVE found(name) AS (SELECT min(name) FROM inputs UNION ALL "
+        "SELECT (SELECT min(name) FROM inputs WHERE inputs.name > found.name) FROM found WHERE name IS NOT NULL) "
+        "SELECT name FROM found WHERE name IS NOT NULL"
+    )
+    return in_usual_order(row[0] for row in store.execute(query))
+
+
 def last_start(store: Store, column: str, up_to: int) -> int | None:
     """The start of the column's last period, among those that start by `up_to`."""
     query = (
@@ -218,7 +228,7 @@ def last_arrivals(store: Store) -> dict[str, int]:
         "AND start >= :since)"
     )
     found = {}
-    for column in COLUMNS:
+    for column in stored_columns(store):
         if (last := last_start(store, column, ALWAYS[1])) is not None:
             found[column] = store.execute(query, {"name": column, "since": last - _RECENT_SECONDS}).fetchone()[0]
     return found

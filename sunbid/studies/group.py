@@ -173,7 +173,7 @@ def _as_company(members: Mapping[str, Member]) -> tuple[Site, History]:
 
 
 def _prices_alone(forecast: DayForecast) -> DayForecast:
-    return replace(forecast, pv=certain(0 * forecast.pv.point), load=certain(0 * forecast.load.point), made_on=None)
+    return replace(forecast, pv=certain(0 * forecast.pv.point), load=certain(0 * forecast.load.point), final=True)
 
 
 def _ledger(results: Results, strategy: str, starts: pd.Index) -> pd.DataFrame:

@@ -43,7 +43,7 @@ def knowing_pv(site: Site, forecast: DayForecast, hindsight: AsOf) -> DayForecas
         }
         return with_members(forecast, members)
     pv = certain(_actual_or(metered(site, hindsight, forecast.starts)[0], forecast.pv.point))
-    return replace(forecast, pv=pv, made_on=None)
+    return replace(forecast, pv=pv, final=True)
 
 
 def knowing_load(site: Site, forecast: DayForecast, hindsight: AsOf) -> DayForecast:

@@ -4,7 +4,6 @@ import math
 from dataclasses import asdict
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from sunbid.common.periods import Floats
@@ -12,10 +11,10 @@ from sunbid.models.accuracy import Accuracy, accuracy, coverage_pct, pinball_los
 from sunbid.settlement.group import SHARE_IN, SHARE_OUT
 from sunbid.settlement.ledger import MONEY_IN, MONEY_OUT
 from sunbid.strategies.registry import BASELINE, PERFECT
+from sunbid.studies.intervals import gain_interval
+from sunbid.studies.ranking import Ranking, imbalance_rates, rank_sources
 from sunbid.studies.results import QUANTILE_COLUMNS, Results
 
-_RESAMPLES = 4000
-_LEAST_WEEKS = 4
 _ENERGY = ("charge_mwh", "discharge_mwh", "curtailed_mwh", "over_limit_mwh")
 
 
@@ -56,19 +55,6 @@ def choice_totals(results: Results, strategy: str) -> pd.DataFrame:
     ].sum()
 
 
-def gain_interval(daily_gains: pd.DataFrame) -> Floats:
-    """The 95% confidence interval of each column's sum, by a bootstrap over whole weeks.
-
-    Weeks are resampled, and not days, since the days of a week are alike. Fewer than four weeks give NaN.
-    """
-    weeks = daily_gains.groupby([(day.toordinal() - 1) // 7 for day in daily_gains.index])
-    if weeks.ngroups < _LEAST_WEEKS:
-        return np.full((2, daily_gains.shape[1]), np.nan)
-    draws = np.random.default_rng(0).multinomial(weeks.ngroups, [1 / weeks.ngroups] * weeks.ngroups, _RESAMPLES)
-    daily_means = draws @ weeks.sum().to_numpy() / (draws @ weeks.size().to_numpy())[:, None]
-    return np.quantile(daily_means * len(daily_gains), [0.025, 0.975], axis=0)
-
-
 def pv_accuracy(results: Results, above_mw: float = -math.inf) -> dict[str, Accuracy]:
     """The errors of the PV forecast that was used, named `forecast`, and of each benchmark. Empty without PV."""
     if results.site.pv is None:
@@ -99,6 +85,28 @@ def price_errors(results: Results) -> dict[str, float]:
     return _mean_errors(results, "dam", "dam_forecast", "dam_price")
 
 
+def pv_ranking(results: Results) -> Ranking:
+    """The sources of PV forecasts beside sunbid's own. Only days with published imbalance prices count in the money."""
+    if results.site.pv is None:
+        return []
+    inputs = results.inputs
+    is_final = inputs["day"].isin(results.days.loc[results.days["stage"] == "final", "day"])
+    prices = inputs[["dam_price", "surplus_price", "deficit_price"]].where(is_final, axis=0).to_numpy().T
+    return rank_sources(
+        inputs["day"],
+        inputs["pv_mwh"].to_numpy(),
+        _forecasts(results, "pv", "pv_forecast_mwh"),
+        unit=100 / (results.site.pv.capacity_mw * results.period_minutes / 60),
+        rates=imbalance_rates(results.site, results.period_minutes, *prices),
+    )
+
+
+def price_ranking(results: Results) -> Ranking:
+    inputs = results.inputs
+    forecasts = {} if results.prices_known else _forecasts(results, "dam", "dam_forecast")
+    return rank_sources(inputs["day"], inputs["dam_price"].to_numpy(), forecasts)
+
+
 def summary(results: Results) -> dict[str, Any]:
     """What `summary.json` holds."""
     site = results.site
@@ -120,6 +128,7 @@ def summary(results: Results) -> dict[str, Any]:
         if results.inputs["load_mwh"].any()
         else None,
         "price_forecast": _with_benchmarks(price_errors(results), "mae_per_mwh"),
+        "sources": {"pv": pv_ranking(results), "prices": price_ranking(results)},
         "strategies": totals(results).to_dict("index"),
         "choices": {
             name: choice_totals(results, name).to_dict("index") for name in results.choices["strategy"].unique()

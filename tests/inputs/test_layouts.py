@@ -27,7 +27,7 @@ def test_every_sample_holds_the_same_day(path):
     assert list(hourly.index) == list(truth.index)
     column = next(name for name in truth if name in hourly)
     assert hourly[column].tolist() == pytest.approx(truth[column].tolist())
-    assert reading.notes == ()
+    assert [note for note in reading.notes if note.warning or "not read" not in note.template] == []
 
 
 def document(*series, kind="A44"):

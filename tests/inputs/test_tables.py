@@ -207,7 +207,20 @@ def test_a_column_that_says_what_it_is_is_not_taken_for_another():
 
 def test_a_misspelt_plain_column_is_pointed_out():
     reading = read(lines("start,pv_mwh,dam_prise,comment", "2025-06-18T10:00Z,1,2,fine"))
-    assert list(map(str, reading.notes)) == ["file.csv: dam_prise is not read. Was dam_price meant?"]
+    assert list(map(str, reading.notes)) == [
+        "file.csv: dam_prise is not read. Was dam_price meant?",
+        "file.csv: comment is not read.",
+    ]
+
+
+def test_columns_that_a_hint_leaves_out_are_named():
+    reading = read(
+        lines("t;kWh;Volts;Amps", "18.06.2025 10:00;1;230;4", "18.06.2025 11:00;2;231;8"),
+        timezone="UTC",
+        as_="load_mwh",
+        column="kWh",
+    )
+    assert list(map(str, reading.notes)) == ["file.csv: these columns are not read: 'Volts', 'Amps'."]
 
 
 def test_a_value_without_a_time_is_refused():

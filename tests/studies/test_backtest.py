@@ -13,7 +13,7 @@ from pytest import approx
 from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.site.history import History
 from sunbid.studies.backtest import Request, checked_days, run_backtest
-from sunbid.studies.summary import gain_interval
+from sunbid.studies.intervals import gain_interval
 from tests.helpers import SHARED, make_site, needs_shared
 from tests.simulated import DAY_ONE, frame_for
 

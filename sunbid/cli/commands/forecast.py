@@ -49,6 +49,8 @@ def command(
     for key, (title, *names) in _TABLES.items():
         if summary[key]:
             _print_scores(title.format(currency=summary["currency"]), summary[key], names)
+    _print_sources("Sources of PV forecasts", summary["sources"]["pv"], summary["currency"])
+    _print_sources("Sources of price forecasts", summary["sources"]["prices"], summary["currency"])
     if (pv := summary["pv_forecast"]) and pv["coverage_pct"] is not None:
         print(f"PV inside the 10-90% band in daylight, %: {_shown(pv, 'coverage_pct', 1)}")
         print(f"PV pinball loss over {len(pv['levels'])} levels, % of capacity: {_shown(pv, 'pinball_pct', 3)}")
@@ -62,7 +64,7 @@ def command(
 
 
 def _print_scores(title: str, scores: dict[str, Any], names: list[str]) -> None:
-    from sunbid.reports.studies.forecasts import digits_of
+    from sunbid.reports.parts.sources import digits_of
 
     if not scores["periods"]:
         print(f"{title}: there are no readings to score the forecast against.\n")
@@ -73,6 +75,29 @@ def _print_scores(title: str, scores: dict[str, Any], names: list[str]) -> None:
         for forecast, row in ({"sunbid": scores} | scores["benchmarks"]).items()
     ]
     print_table(["Forecast", "Periods", "MAE", "RMSE", "MAE above sunbid's"], rows, title)
+
+
+def _print_sources(title: str, ranking: list[dict[str, Any]], currency: str) -> None:
+    from sunbid.reports.parts.sources import digits_of
+
+    if not ranking:
+        return
+    error_digits = digits_of(ranking[0]["error"])
+    headings = {
+        "excess_error": "MAE above sunbid's",
+        "cost": f"Errors cost, {currency}/month",
+        "excess_cost": "Above sunbid's",
+        "worth": "Saves sunbid",
+    }
+    headings = {key: heading for key, heading in headings.items() if any(row.get(key) is not None for row in ranking)}
+    rows = [
+        [
+            row["source"] or "sunbid",
+            *(_shown(row, key, error_digits if key == "excess_error" else 0) for key in headings),
+        ]
+        for row in ranking
+    ]
+    print_table(["Best first", *headings.values()], rows, title)
 
 
 def _shown(scores: dict[str, Any], name: str, digits: int) -> str:

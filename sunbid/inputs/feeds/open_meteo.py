@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, datetime
 
 from sunbid.common.errors import SettingsError
@@ -10,6 +11,7 @@ from sunbid.common.periods import DAY, local_day
 from sunbid.inputs.feeds.query import Query, spans
 from sunbid.inputs.feeds.web import Call, Reply, json_fault
 from sunbid.site import Site
+from sunbid.site.hints import Hints
 
 _VARIABLES = (
     "shortwave_radiation",
@@ -27,6 +29,8 @@ _BEFORE_GATE_CLOSURE = "_previous_day2"
 """`_previous_day1` holds runs that came after the bid was due."""
 _ARCHIVE_BEGINS = date(2024, 1, 1)
 _DAYS_A_REQUEST = 92
+_DAYS_A_CALL = 14
+"""A request for more days is taken to count as several of the 600 calls that the service allows in a minute."""
 
 
 def queries(site: Site, now: datetime, since: date | None, until: date) -> Iterator[Query]:
@@ -34,13 +38,23 @@ def queries(site: Site, now: datetime, since: date | None, until: date) -> Itera
     feed = site.feeds.open_meteo
     if since is None:
         # Not today: its newer forecast would replace the day-ahead one, and the model would learn to trust too much.
-        yield _query(site, feed.base_url, "api", "", today + DAY, today + DAY * _DAYS_AHEAD)
+        yield from _each_model(site, feed.base_url, "api", "", today + DAY, today + DAY * _DAYS_AHEAD)
         return
     for first, last in spans(max(since, _ARCHIVE_BEGINS), min(today, until), _DAYS_A_REQUEST):
-        yield _query(site, feed.history_url or feed.base_url, "previous-runs-api", _BEFORE_GATE_CLOSURE, first, last)
+        url = feed.history_url or feed.base_url
+        yield from _each_model(site, url, "previous-runs-api", _BEFORE_GATE_CLOSURE, first, last)
 
 
-def _query(site: Site, url: str | None, host: str, suffix: str, first: date, last: date) -> Query:
+def _each_model(site: Site, url: str | None, host: str, suffix: str, first: date, last: date) -> Iterator[Query]:
+    """Each model has a request of its own, so that one which fails or lacks these days does not hold up the others."""
+    feed = site.feeds.open_meteo
+    if not feed.models:
+        yield _query(site, feed.model, url, host, suffix, first, last)
+    for model in dict.fromkeys(feed.models):
+        yield replace(_query(site, model, url, host, suffix, first, last), hints=Hints(source=model), subject=model)
+
+
+def _query(site: Site, model: str, url: str | None, host: str, suffix: str, first: date, last: date) -> Query:
     if site.pv is None:
         raise SettingsError(Note("feeds.open_meteo needs a [pv] table, which says where the plant is."), file=site.path)
     key = os.environ.get("OPEN_METEO_API_KEY", "").strip()
@@ -49,8 +63,8 @@ def _query(site: Site, url: str | None, host: str, suffix: str, first: date, las
         "latitude": str(site.pv.latitude),
         "longitude": str(site.pv.longitude),
         "hourly": ",".join(name + suffix for name in _VARIABLES),
-        # Left to choose_columns, it takes one model for the forecast and another for past runs in places.
-        "models": site.feeds.open_meteo.model,
+        # Left to choose, it takes one model for the forecast and another for past runs in places.
+        "models": model,
         # In any other zone one offset is applied to the whole reply, even across a clock change.
         "timezone": "GMT",
         "start_date": str(first - DAY),
@@ -58,7 +72,9 @@ def _query(site: Site, url: str | None, host: str, suffix: str, first: date, las
         **({"apikey": key} if key else {}),
     }
     call = Call("Open-Meteo", f"{url}/v1/forecast", params, secret=key)
-    return Query(call, _past_runs_fault if key and suffix else json_fault, first, last, suffix=suffix.encode())
+    judge = _past_runs_fault if key and suffix else json_fault
+    counted_as = max(((last - first).days + 3) / _DAYS_A_CALL, 1)
+    return Query(call, judge, first, last, suffix=suffix.encode(), counted_as=counted_as)
 
 
 def _past_runs_fault(reply: Reply) -> str | None:

@@ -36,6 +36,8 @@ class Query:
     subject: str = ""
     """Tells it apart from the service's other queries for the same days."""
     notes: tuple[Note, ...] = ()
+    counted_as: float = 1.0
+    """How many calls it takes from the service's allowance."""
 
     @property
     def name(self) -> str:

@@ -20,7 +20,7 @@ from sunbid.site import Site
 # Where two price feeds disagree the later wins, so the market's own comes last.
 FEEDS = {"open_meteo": open_meteo.queries, "entsoe": entsoe.queries, "market_operator": market_operator.queries}
 PAUSE_SECONDS = 0.2
-"""Between the many requests for a long history, to stay far below the services' limits."""
+"""For each call among the many for a long history, to stay far below the services' limits."""
 _FAILURES_IN_A_ROW = 3
 """After so many requests that got no answer, a feed is given up."""
 _MOST_NAMED = 10
@@ -51,11 +51,12 @@ def fetch(
     deadline = None if since else time.monotonic() + limits.seconds
     faults: list[tuple[Query, str]] = []
     found = False
-    failures_left = 1  # A service that fails its very first request is taken to be down.
+    # A service that fails its first request for each source is taken to be down.
+    failures_left = len({query.hints.source if query.hints else None for query in queries})
     for done, query in enumerate(queries):
         progress(query.call.service, done, len(queries))
         if since and done:
-            time.sleep(PAUSE_SECONDS)
+            time.sleep(PAUSE_SECONDS * queries[done - 1].counted_as)
         try:
             reading = _read(site, query, partial(ask, limits=limits, judge=query.judge, deadline=deadline))
         except InputError as error:

@@ -23,6 +23,8 @@ def recognise(table: DataTable, source: Source) -> Profile | None:
     names = [words(header).replace(" ", "") for header in table.headers]
     output = "pv_mwh" if "pv_mwh" in source.hints.as_ else "pv_forecast_mwh"
     columns = _WEATHER | dict.fromkeys(_OUTPUT_UNITS, output)
+    if output == "pv_forecast_mwh":
+        columns |= {f"{name}{level}": f"pv_p{level}_mwh" for name in _OUTPUT_UNITS for level in (10, 90)}
     meanings = {index: columns[name] for index, name in enumerate(names) if name in columns}
     if not meanings or not ({"periodend", "period"} <= set(names) or set(names) & set(_OUTPUT_UNITS)):
         return None

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import NoReturn
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, is_column, is_further_weather, takes_source
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
 from sunbid.common.translatable import Translatable
@@ -68,8 +68,29 @@ class ChosenColumn:
 
 def plain_name(table: DataTable, index: int) -> str | None:
     """The plain column that the header names outright, in any letter case and with or without a unit after it."""
-    names = (words(re.sub(r"[(\[,].*", "", cell)).replace(" ", "_") for cell in table.header_cells[index])
-    return next((name for name in names if name in COLUMNS), None)
+    for cell in table.header_cells[index]:
+        name = words(re.sub(r"[(\[,].*", "", cell)).replace(" ", "_")
+        # A header such as `Weather station`, or a column of words such as `sunny`, is no weather forecast.
+        if is_further_weather(name) and not (folded(cell).startswith("weather_") and _may_be_numbers(table, index)):
+            continue
+        if is_column(name):
+            return name
+    return None
+
+
+def holds_numbers(table: DataTable, index: int) -> bool:
+    sample = table.samples[index]
+    return 2 * sum(map(is_number, sample)) > len(sample)
+
+
+def _may_be_numbers(table: DataTable, index: int) -> bool:
+    return holds_numbers(table, index) or not table.samples[index]
+
+
+def holds_forecasts(table: DataTable, meanings: dict[int, str], hints: Hints) -> bool:
+    """Whether some column that will be read is a forecast of weather, PV or prices."""
+    names = hints.as_ or meanings.values() or [_meaning(table, index) for index in range(len(table.headers))]
+    return any(takes_source(name) for name in names if name)
 
 
 def choose_columns(
@@ -259,6 +280,8 @@ def unit_of(table: DataTable, pick: ChosenColumn, typed: str, usual: str) -> tup
     """
     header = table.headers[pick.index]
     own = COLUMNS[pick.column].unit
+    if is_further_weather(pick.column):
+        return Unit(own, own), None
     if name := plain_name(table, pick.index):
         header = re.sub(name.replace("_", r"[\W_]+"), "", folded(header), count=1)
     statements = [pick.unit or "", typed, header, usual]

@@ -1,6 +1,5 @@
 """Reading one table: its times, its columns and their units."""
 
-import difflib
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -27,9 +26,10 @@ from sunbid.inputs.tables.stamps import Stamps, parse_stamps
 from sunbid.inputs.tables.table import DataTable
 from sunbid.inputs.tables.time_columns import END, START, TimeColumns, data_rows, find_time_columns, row_stamps
 from sunbid.inputs.tables.timeline import Timeline, TimeRules, timeline_of
+from sunbid.inputs.tables.unread import unread_columns
 from sunbid.inputs.tables.zones import localize, zone_in
-from sunbid.inputs.text import folded, words
-from sunbid.inputs.units import Unit, unit_in
+from sunbid.inputs.text import folded
+from sunbid.inputs.units import Unit
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def extract(table: DataTable, profile: Profile, source: Source) -> Part:
     table, times = find_time_columns(table, profile.time_column, source)
     table = spread_series(table, times)
     picks = choose_columns(table, times.every, table.with_copies(profile.meanings), hints)
-    notes = _unread(table, times, picks, profile, source)
+    notes = unread_columns(table, times.every, picks, profile.layout, source)
 
     # The rows that have a time, and their numbers.
     stamps = row_stamps(table, times, hints.dates or profile.dates, source)
@@ -313,19 +313,3 @@ def _issued(table: DataTable, column: int, rules: TimeRules, order: str | None) 
         # In the hour of a clock change, the later time is the safe one.
         moments[local] = np.where(doubts > 0, found + 3600, found)
     return moments
-
-
-def _unread(
-    table: DataTable, times: TimeColumns, picks: list[ChosenColumn], profile: Profile, source: Source
-) -> list[Note]:
-    """A note for each column that looks like data but is not read, unless hints or a layout chose the columns."""
-    if source.hints.as_ or source.hints.column or profile.meanings:
-        return []
-    notes = []
-    for index in sorted(set(range(len(table.headers))) - times.every - {pick.index for pick in picks}):
-        found: dict[str, str | int | float] = {"file": source.name, "header": table.label(index)}
-        if near := difflib.get_close_matches(words(table.headers[index]).replace(" ", "_"), COLUMNS, 1, 0.8):
-            notes.append(Note("{file}: {header} is not read. Was {column} meant?", {**found, "column": near[0]}))
-        elif table.headers[index] and unit_in(table.headers[index]):
-            notes.append(Note("{file}: {header} is not read.", found, warning=False))
-    return notes

@@ -49,7 +49,7 @@ class LoadForecaster:
         gap = min(gap, 7 + gap % 7)
         unread = np.full((gap + 2, past.shape[1]), np.nan)
         load = np.vstack([readings, unread])
-        temps = [layout.fold(known.values("temp_c", layout.starts)) for layout in (past, ahead)]
+        temps = [layout.fold(known.from_any_source("temp_c", layout.starts)) for layout in (past, ahead)]
         temp_c = np.vstack([temps[0], unread[:gap], temps[1]])
         holiday = np.r_[public_holidays(site, first, len(readings) + gap), public_holidays(site, day, 2)]
         weights = likeness(load, weekdays(first, len(load)), holiday)

@@ -1,7 +1,7 @@
 """A day's day-ahead, surplus and deficit prices, from what is known at its gate closure."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -13,12 +13,20 @@ from sunbid.common.periods import DAY, Floats, local_day, local_moment
 from sunbid.models.calendar import CYCLE_DAYS, refit_day
 from sunbid.models.daytable import DayTable, carried_down, fading_mean, filled_across
 from sunbid.models.fitting import Latest, ModelCache, batches, fingerprint, no_cache, one_thread
-from sunbid.models.forecasts import UNTRIED_TRUST, ImbalanceModel, LearntGaps, PriceForecast
+from sunbid.models.forecasts import (
+    OWN_BLEND,
+    UNTRIED_TRUST,
+    ImbalanceModel,
+    LearntGaps,
+    PriceForecast,
+    source_benchmark,
+)
 from sunbid.models.prices.caps import caps_on, under_caps_of
 from sunbid.models.prices.dayahead import DayAheadModel, DayAheadRefits, hourly_prices, within_hours
 from sunbid.models.prices.expected import expected
 from sunbid.models.prices.imbalance import assumed_gaps, learn_gaps
 from sunbid.models.prices.market import MEMORY_DAYS, SYSTEM_COLUMNS, MarketDays
+from sunbid.models.prices.sources import JUDGED_DAYS, blended_prices, chosen_prices, given_prices
 from sunbid.models.prices.trust import REPLAY_DAYS, earned_trust
 from sunbid.models.pv.sun import clear_sky_mwh
 from sunbid.site import Site
@@ -100,7 +108,7 @@ class PriceForecaster:
         return _Inputs(day, known, days, under_caps_of(site, day, latest), last_priced_day, model)
 
     def _finish(self, inputs: _Inputs, hourly: Floats) -> PriceForecast:
-        """One day's prices in the market's periods, between its floor and its caps, from the hourly forecast."""
+        """One day's prices in the market's periods, between its floor and its caps, from the last row of `hourly`."""
         site = self._site
         known = inputs.known
         last = inputs.last_priced_day
@@ -111,10 +119,19 @@ class PriceForecaster:
         if floor is None:
             floor = min(np.nanmin(inputs.days.dam), np.nanmin(recent))
         caps = caps_on(site, inputs.day, recent)[ahead.cells]
-        dam = within_hours(hourly, recent)[ahead.cells].clip(floor, caps)
+        dam = within_hours(hourly[-1], recent)[ahead.cells].clip(floor, caps)
         name = inputs.model.name if inputs.model else "recent days' mean"
         benchmarks = {"yesterday": filled_across(carried_down(recent)[-1])[ahead.cells]}
         notes = tuple(_notes(site, inputs, past))
+        if given := given_prices(known, ahead):
+            benchmarks |= {source_benchmark(source): prices for source, prices in given.items()}
+            own_errors = hourly[:-1] - inputs.latest.dam[-len(hourly) : -1]
+            dam = blended_prices(site, known, inputs.day, dam, own_errors).clip(floor, caps)
+        if source := site.prices.use:
+            benchmarks[OWN_BLEND] = dam
+            dam, gaps_in_source = chosen_prices(source, given, dam)
+            notes += gaps_in_source
+            name = name if gaps_in_source else f"source {source}"
         if site.market.role == "consumer" or self._settled_prices is None:
             return PriceForecast(dam, dam, dam, name, benchmarks, notes=notes)
 
@@ -170,10 +187,24 @@ def _continues(later: _Inputs, earlier: _Inputs) -> bool:
 
 
 def _hourly(batch: Sequence[_Inputs]) -> list[Floats]:
-    """Each day's 24 prices. A day with no model is a batch by itself, and takes the usual prices of recent days."""
-    if wanted := [(len(day.latest) - 1, day.model) for day in batch if day.model]:
-        return hourly_prices(batch[-1].latest, wanted)
-    return [(day.latest if day.latest.priced_days else day.days).filled[-1] for day in batch]
+    """For each day, a table whose last row has its 24 prices.
+
+    Where there are vendors to compare with, the rows above are the forecasts of the days before. A day with no model
+    is a batch by itself, and takes the usual prices of recent days.
+    """
+    wanted = []
+    counts = []
+    for day in batch:
+        past_days = min(JUDGED_DAYS, len(day.latest) - 1) if day.known.held_as("dam_forecast") else 0
+        if day.model is None:
+            days = day.latest if day.latest.priced_days else day.days
+            return [np.vstack([days.usual[-1 - past_days : -1], days.filled[-1]])]
+        # The kernel regression knows its training days almost by heart, so it is left out of their forecasts.
+        ridges = replace(day.model, whole_day=None)
+        row = len(day.latest) - 1
+        wanted += [*((earlier, ridges) for earlier in range(row - past_days, row)), (row, day.model)]
+        counts.append(past_days + 1)
+    return np.split(np.array(hourly_prices(batch[-1].latest, wanted)), np.cumsum(counts)[:-1]) if batch else []
 
 
 def _notes(site: Site, inputs: _Inputs, recent: DayTable) -> Iterator[Note]:

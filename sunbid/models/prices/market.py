@@ -50,13 +50,15 @@ class MarketDays:
         layout = DayTable.of(first, day, site.timezone, known.period_minutes, 60)
 
         def table(column: str) -> Floats:
-            if not known.holds(column):
+            if not known.held_as(column):
                 return np.full(layout.shape, np.nan)
-            return layout.fold(known.values(column, layout.starts))
+            return layout.fold(known.from_any_source(column, layout.starts))
 
         dam = table("dam_price")
         irradiance = table("ghi_wm2")
         vendor = table("pv_forecast_mwh")
+        if known.holds("ghi_wm2") and not known.holds("pv_forecast_mwh"):
+            vendor[~np.isnan(irradiance)] = np.nan  # A named vendor does not displace the weather that is in use.
         dam[-1] = np.nan
         sun = irradiance / _FULL_SUN_WM2
         if site.pv is not None:

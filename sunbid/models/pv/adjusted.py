@@ -14,7 +14,6 @@ from sunbid.common.periods import Floats
 from sunbid.models.daytable import days_ago, fading_sum, rolling_highest, rolling_sum
 from sunbid.models.pv.record import EARLIER_SKY, Mask, Record
 from sunbid.models.pv.sun import LOW_SUN_OFFSET
-from sunbid.models.pv.weather import VENDOR
 
 _CLEAR_DAY_WINDOW = 30
 _PHYSICS_DAYS = 2
@@ -47,7 +46,7 @@ def adjusted_guess(record: Record) -> Adjusted:
     if sky:
         whole_day = record.daily_mean(brightness)[record.rows]
         # A vendor has fitted its forecast to the plant already.
-        weight = weight_of_readings * (0.3 if VENDOR in sky else 1.0)
+        weight = weight_of_readings * np.interp(record.vendors_share, (0, 1), (1.0, 0.3))
         prior = guess + weight * (0.95 * clear_day * (nearby + whole_day) / 2 - guess)
         eastward = np.sin(np.radians(record.sun.azimuth)) * np.cos(np.radians(record.sun.elevation))
         terms = [prior, guess * eastward / 2, clear_day * nearby - guess, clear_day * whole_day**2 - prior]

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from sunbid.common.columns import is_further_weather
 from sunbid.common.periods import Floats
 from sunbid.models.daytable import days_ago, fading_mean, rolling_highest, rolling_sum, shifted
 from sunbid.models.pv.adjusted import Adjusted, adjusted_guess
+from sunbid.models.pv.physical import BLEND
 from sunbid.models.pv.record import Record
+from sunbid.models.pv.sources import SPREAD, VENDORS_SHARE
 from sunbid.models.pv.sun import LOW_SUN_OFFSET
-from sunbid.models.pv.weather import VENDOR
+from sunbid.models.pv.weather import VENDOR, VENDOR_BAND
 from sunbid.site import Site
 
 Features = NDArray[np.float32]
@@ -78,10 +81,17 @@ def _guess(record: Record) -> Iterator[Floats]:
 
 def _weather(record: Record) -> Iterator[Floats]:
     """Light as a share of the clear sky's, and the other columns with their daily means and changes."""
+    scale = record.sun.clear_share + LOW_SUN_OFFSET
     for name, values in record.weather.items():
+        if name in (BLEND, VENDORS_SHARE):
+            continue
         if name == VENDOR:
-            if len(record.weather) > 1:
-                yield (values - record.guess) / (record.sun.clear_share + LOW_SUN_OFFSET)
+            if record.weather.keys() - {VENDOR, *VENDOR_BAND}:
+                yield (values - record.guess) / scale
+        elif name == SPREAD or name in VENDOR_BAND:
+            yield values / scale
+        elif is_further_weather(name):
+            yield from _further_weather(record, values)
         elif name.endswith("_wm2"):
             whole = record.weather.get("ghi_wm2") if name != "ghi_wm2" else None
             share = values / ((record.sun.clear_ghi_wm2 if whole is None else whole) + 20)
@@ -98,6 +108,14 @@ def _weather(record: Record) -> Iterator[Floats]:
             if name in ("temp_c", "humidity_pct"):
                 begins = record.rows.searchsorted(np.arange(record.today + 1))
                 yield (np.maximum.reduceat(values, begins) - np.minimum.reduceat(values, begins))[record.rows]
+
+
+def _further_weather(record: Record, values: Floats) -> Iterator[Floats]:
+    """A column of unknown meaning, with its means over the day and the hours around."""
+    # Rain and cloud water are mostly near zero and now and then huge. The root keeps their small values apart.
+    root = np.cbrt(values)
+    yield from (root, record.daily_mean(root)[record.rows])
+    yield record.table.unfold(rolling_sum(np.nan_to_num(record.table.fold(root)), 2 * 60 // record.minutes))
 
 
 def _readings(site: Site, record: Record) -> Iterator[Floats]:

@@ -16,11 +16,12 @@ from sunbid.models.forecasts import ALL_LEVELS, TAIL_LEVELS, USUAL_LEVELS, Energ
 from sunbid.models.nowcast import MEDIAN
 from sunbid.models.pv.adjusted import adjusted_guess
 from sunbid.models.pv.calibration import RECENT_DAYS, calibrated_levels, recent_gain
+from sunbid.models.pv.chosen import as_given, source_benchmarks
 from sunbid.models.pv.ensemble import LEARNERS, smoothed
 from sunbid.models.pv.features import features_of
 from sunbid.models.pv.model import PvModel, Refit
 from sunbid.models.pv.persistence import scenarios_of, usual_persistence
-from sunbid.models.pv.physical import assumed_quantiles
+from sunbid.models.pv.physical import BLEND, assumed_quantiles
 from sunbid.models.pv.record import Record, read_record
 from sunbid.models.pv.sun import plant_of
 from sunbid.models.pv.weather import VENDOR, WeatherReader
@@ -41,6 +42,7 @@ _NOTEWORTHY_GAIN = 0.2
 class _Inputs:
     """What one day is forecast from, all of it read at that day's own gate closure."""
 
+    known: AsOf
     record: Record
     """The latest days, which end with the one to forecast."""
     model: PvModel | None
@@ -54,10 +56,11 @@ class _Inputs:
 class PvForecaster:
     """PV forecasts for one site. Each depends on the site, the view and the day alone: caches only save time."""
 
-    def __init__(self, site: Site, cache: ModelCache = no_cache) -> None:
+    def __init__(self, site: Site, cache: ModelCache = no_cache, without: str | None = None) -> None:
+        """`without` names a source to ignore, which shows what that source is worth."""
         self._site = site
         self._capacity_mw = plant_of(site).capacity_mw
-        self._weather = WeatherReader(site)
+        self._weather = WeatherReader(site, without)
         self._models = Latest(cache, count=4)  # A day that lacks a weather column has a model of its own.
 
     def train(self, known: AsOf, day: date) -> dict[str, Any]:
@@ -95,7 +98,10 @@ class PvForecaster:
             with one_thread():
                 quantiles, by_learner = self._predict(batch)
                 forecasts = [self._finish(day, quantiles, by_learner) for day in batch]
-            yield from forecasts
+            if source := self._site.forecast.use:
+                pairs = zip(batch, forecasts, strict=True)
+                forecasts = [as_given(self._site, day.known, day.record, own, source) for day, own in pairs]
+            yield from map(_with_outages, batch, forecasts)
 
     def _read(self, known: AsOf, day: date) -> Record:
         known = known.earlier(self._site.gate_closure(day))
@@ -108,10 +114,9 @@ class PvForecaster:
         model, notes = self._model(Refit.due(self._site, record), record)
         starts = record.table.starts[record.rows == record.today]
         benchmarks = {"naive": known.values("pv_mwh", starts - np.timedelta64(48, "h"))}
-        if known.holds(VENDOR):
-            benchmarks["vendor"] = known.values(VENDOR, starts)
+        benchmarks |= source_benchmarks(self._site, known, starts)
         latest = record.since(refit_day(day, CYCLE_DAYS) - _FEATURE_DAYS * DAY)
-        return _Inputs(latest, model, benchmarks, (*notes, *_notes_on_inputs(record)))
+        return _Inputs(known, latest, model, benchmarks, (*notes, *_notes_on_inputs(record)))
 
     def _model(self, refit: Refit | None, record: Record) -> tuple[PvModel | None, tuple[Note, ...]]:
         """The trained model if there can be one, and what a reader must be told about it."""
@@ -125,6 +130,8 @@ class PvForecaster:
                 cause = Note("The PV model failed.")
         if record.sky_columns == {VENDOR}:
             return None, (cause, Note("The PV forecast rests on the vendor's.", warning=False))
+        if BLEND in record.sky_columns:
+            return None, (cause, Note("The PV forecast rests on a blend of the sources.", warning=False))
         return None, (cause, Note("The PV forecast rests on a physical model.", warning=False))
 
     def _predict(self, batch: Sequence[_Inputs]) -> tuple[Floats, dict[str, Floats]]:
@@ -152,7 +159,7 @@ class PvForecaster:
         return quantiles, by_learner
 
     def _finish(self, inputs: _Inputs, quantiles: Floats, by_learner: dict[str, Floats]) -> EnergyForecast:
-        """One day's forecast in MWh, from its batch's predictions and its own readings."""
+        """One day's forecast in MWh, from its batch's predictions and its own readings. It ignores outages."""
         record = inputs.record
         model = inputs.model
         today = np.flatnonzero(record.rows == record.today)
@@ -176,7 +183,7 @@ class PvForecaster:
         available = record.available[today]
         benchmarks = {name: learnt.get(name, np.nan) * ceiling_mwh * available for name in ("ensemble", *LEARNERS)}
         persistence = model.persistence if model else usual_persistence(record.minutes)
-        whole_plant = EnergyForecast(
+        return EnergyForecast(
             point=point * ceiling_mwh,
             quantiles=quantiles_mwh,
             scenarios=scenarios_of(quantiles_mwh, persistence.memory_hours / hours),
@@ -186,9 +193,13 @@ class PvForecaster:
             tails=shares[TAIL_LEVELS] * ceiling_mwh,
             nowcast=PvNowcast(clear * ceiling_mwh, ceiling_mwh, full_mwh, hours, persistence.weights),
         )
-        if (available == 1).all():
-            return whole_plant
-        return replace(whole_plant.scaled(available), whole_plant=whole_plant)
+
+
+def _with_outages(inputs: _Inputs, whole_plant: EnergyForecast) -> EnergyForecast:
+    available = inputs.record.available[inputs.record.rows == inputs.record.today]
+    if (available == 1).all():
+        return whole_plant
+    return replace(whole_plant.scaled(available), whole_plant=whole_plant)
 
 
 def _calibration(record: Record, quantiles: Floats) -> tuple[Floats, float]:
@@ -210,6 +221,9 @@ def _name(model: PvModel | None, record: Record) -> str:
 def _notes_on_inputs(record: Record) -> Iterator[Note]:
     if not record.sky_columns:
         yield Note("There is no weather or vendor forecast, so the PV forecast rests on the season and on recent days.")
+    elif record.late_sources:
+        late = ", ".join(record.late_sources)
+        yield Note("No forecast came from {sources}, so the PV forecast uses the other sources.", {"sources": late})
     elif record.lacks_a_column:
         yield Note("Part of the weather or vendor forecast is missing, so the PV forecast uses the rest.")
     read = np.flatnonzero(~np.isnan(record.output) & (record.sun.clear_share > 0))

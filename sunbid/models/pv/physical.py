@@ -11,7 +11,9 @@ from sunbid.models.pv.sun import MILD_AIR_C, MILD_WIND_MS, Sun, output_share
 from sunbid.models.pv.weather import VENDOR
 from sunbid.site.plant import Pv
 
-SKY_COLUMNS = frozenset({VENDOR, "ghi_wm2", "direct_wm2", "cloud_pct"})
+BLEND = "blend"
+"""What stands among the columns for the first guess of several sources together."""
+SKY_COLUMNS = frozenset({BLEND, VENDOR, "ghi_wm2", "direct_wm2", "cloud_pct"})
 """Any one of these says how sunny a day will be."""
 _USUAL_CLEARNESS = 0.65
 _USUAL_DIFFUSE = 0.3
@@ -33,7 +35,8 @@ def weather_output(pv: Pv, sun: Sun, weather: dict[str, Floats]) -> Floats | Non
 
 def first_guess(pv: Pv, sun: Sun, weather: dict[str, Floats]) -> Floats:
     """The mean of the physical and the vendor's forecast, as far as they exist; else a sky of usual clearness."""
-    guesses = [guess for guess in (weather_output(pv, sun, weather), weather.get(VENDOR)) if guess is not None]
+    each = [weather[BLEND]] if BLEND in weather else [weather_output(pv, sun, weather), weather.get(VENDOR)]
+    guesses = [guess for guess in each if guess is not None]
     guess = np.mean(guesses, axis=0) if guesses else _USUAL_CLEARNESS * sun.clear_share
     whole = ~np.isnan(sum(weather.values(), np.zeros(len(guess))))
     return np.where(whole, guess.clip(0, 1) * (sun.clear_share > 0), np.nan)

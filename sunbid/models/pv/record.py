@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from sunbid.common.columns import from_source
 from sunbid.common.periods import DAY, Floats, local_day, to_seconds
 from sunbid.models.daytable import DayTable, days_ago
-from sunbid.models.pv.physical import SKY_COLUMNS, first_guess
+from sunbid.models.pv.physical import BLEND, SKY_COLUMNS, first_guess
+from sunbid.models.pv.sources import VENDORS_SHARE, blend_sources, staleness_of
 from sunbid.models.pv.sun import Sun, plant_of, sun_in
-from sunbid.models.pv.weather import WeatherReader
+from sunbid.models.pv.weather import USUAL_COLUMNS, VENDOR, WeatherReader
 from sunbid.screening.curtailment import training_output
 from sunbid.screening.rules.pv import LEAST_AVAILABLE
 from sunbid.site import Site
@@ -26,10 +28,9 @@ EARLIER_SKY = "sky_a_day_earlier"
 """What stands in `Record.weather` for a missing forecast of the sky."""
 _AMPLE_DAYS = 120
 """A column with this many days is used even if the others have far more."""
+_AMPLE_FURTHER_DAYS = 365
+"""The same for a column that only adds to the usual ones of the main source."""
 _USUAL_CLEARNESS = 0.6
-_FRESH_DAYS = 2
-_USELESS_DAYS = 10
-"""A forecast of the sky is taken to lose its skill between these numbers of days ahead."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,8 @@ class Record:
     """The forecast columns in use."""
     lacks_a_column: bool
     """Whether the day to forecast lacks a column that the week before it had."""
+    late_sources: tuple[str, ...]
+    """The same for whole sources, where there are several."""
     staleness: Floats
     """From 0, where the forecast of the sky is fresh, to 1, where it is too old to say anything."""
 
@@ -70,6 +73,11 @@ class Record:
     def sky_columns(self) -> Set[str]:
         """The columns in use that say how sunny a day will be."""
         return SKY_COLUMNS & self.weather.keys()
+
+    @property
+    def vendors_share(self) -> Floats | float:
+        """How far the first guess has been fitted to the plant by a vendor, from 0 to 1."""
+        return self.weather.get(VENDORS_SHARE, float(VENDOR in self.weather))
 
     @cached_property
     def guess(self) -> Floats:
@@ -159,10 +167,16 @@ def read_record(site: Site, known: AsOf, earliest: date, day: date, reader: Weat
     shares = readings / (pv.capacity_mw * minutes / 60) / available.clip(min=LEAST_AVAILABLE)
     output = np.where(available < LEAST_AVAILABLE, np.nan, shares).clip(0, 1)
 
-    given = reader.read(known, first, starts, rows, sun)
-    week = rows >= rows[-1] - 7
-    weather = _in_use(given, rows, ~np.isnan(output))
-    if not SKY_COLUMNS & weather.keys():
+    by_source = reader.read(known, first, starts, rows, sun)
+    blend = blend_sources(pv, known, table, sun, by_source, np.where(left_out, np.nan, output))
+    given = blend.weather
+    weather = _in_use(given, rows, ~np.isnan(output), USUAL_COLUMNS & by_source.get(blend.main, {}).keys())
+    sky = SKY_COLUMNS & weather.keys()
+    if BLEND in sky:
+        staleness = blend.staleness
+    else:
+        staleness = staleness_of(known, starts, [from_source(column, blend.main) for column in sky])
+    if not sky:
         weather |= _sky_a_day_earlier(pv, sun, given, rows)
     return Record(
         pv=pv,
@@ -176,8 +190,9 @@ def read_record(site: Site, known: AsOf, earliest: date, day: date, reader: Weat
         output=output,
         left_out=left_out,
         weather=weather,
-        lacks_a_column=any(np.isnan(values[-1]) and not np.isnan(values[week]).all() for values in given.values()),
-        staleness=_staleness(known, starts, SKY_COLUMNS & weather.keys()),
+        lacks_a_column=any(_has_stopped(values, rows) for values in given.values()),
+        late_sources=tuple(source for source, guess in blend.guesses.items() if _has_stopped(guess, rows)),
+        staleness=staleness,
     )
 
 
@@ -194,20 +209,16 @@ def _sky_a_day_earlier(pv: Pv, sun: Sun, weather: dict[str, Floats], rows: NDArr
     return {EARLIER_SKY: np.nan_to_num(days_ago(clearness, 1), nan=_USUAL_CLEARNESS)[rows]}
 
 
-def _staleness(known: AsOf, starts: pd.DatetimeIndex, columns: Set[str]) -> Floats:
-    """How stale each period's forecast of the sky is, from 0 to 1, by the latest issued of the columns."""
-    if not columns:
-        return np.zeros(len(starts))
-    issued = np.fmax.reduce([known.known_at(column, starts) for column in columns])
-    days_ahead = np.nan_to_num(to_seconds(starts) - issued) / 86400
-    return ((days_ahead - _FRESH_DAYS) / (_USELESS_DAYS - _FRESH_DAYS)).clip(0, 1)
+def _has_stopped(values: Floats, rows: NDArray[np.int64]) -> bool:
+    """Whether the last day lacks a forecast that the week before it had."""
+    return bool(np.isnan(values[-1]) and not np.isnan(values[rows.searchsorted(rows[-1] - 7) :]).all())
 
 
 def _day_count(rows: NDArray[np.int64], periods: Mask) -> int:
     return int(np.count_nonzero(np.bincount(rows[periods])))
 
 
-def _in_use(weather: dict[str, Floats], rows: NDArray[np.int64], metered: Mask) -> dict[str, Floats]:
+def _in_use(weather: dict[str, Floats], rows: NDArray[np.int64], metered: Mask, main: Set[str]) -> dict[str, Floats]:
     """The columns that the last day has, less those so new that they would cost most of the history."""
     days = {
         name: _day_count(rows, metered & ~np.isnan(values))
@@ -215,4 +226,5 @@ def _in_use(weather: dict[str, Floats], rows: NDArray[np.int64], metered: Mask) 
         if not np.isnan(values[-1])
     }
     longest = max((days[name] for name in days if name in SKY_COLUMNS), default=_day_count(rows, metered))
-    return {name: weather[name] for name, count in days.items() if count >= min(0.75 * longest, _AMPLE_DAYS)}
+    ample = {name: _AMPLE_DAYS if name in main else _AMPLE_FURTHER_DAYS for name in days}
+    return {name: weather[name] for name, count in days.items() if count >= min(0.75 * longest, ample[name])}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sunbid.models.forecasts import OWN_BLEND, benchmark_source
 from sunbid.reports.kit import BLUE, NAVY, Chart, Language, Row, Series, chart, message, period_chart
 from sunbid.reports.parts.words import digits_for, with_unit
 
@@ -15,6 +16,7 @@ _FORECASTS = {
     "naive": message("Same as two days before"),
     "last-week": message("Same as the week before"),
     "vendor": message("The vendor's forecast"),
+    OWN_BLEND: message("sunbid's own forecast"),
     "ensemble": message("Weighted ensemble"),
     "random-forest": message("Random forest"),
 }
@@ -35,7 +37,10 @@ class ForecastSubject:
 
 
 def forecast_name(lang: Language, forecast: str) -> str:
-    return lang.say(_FORECASTS[forecast]) if forecast in _FORECASTS else _PROPER_NAMES.get(forecast, forecast)
+    if forecast in _FORECASTS:
+        return lang.say(_FORECASTS[forecast])
+    source = benchmark_source(forecast)
+    return lang.say("Source: {name}", name=source) if source else _PROPER_NAMES.get(forecast, forecast)
 
 
 def error_charts(lang: Language, timezone: str, day: pd.Series, subject: ForecastSubject) -> Row:

@@ -17,9 +17,10 @@ from sunbid.reports.kit import (
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import imbalance_cost, ratio
 from sunbid.reports.parts.forecast_charts import ForecastSubject, error_charts, forecast_name
+from sunbid.reports.parts.sources import price_sources, pv_sources
 from sunbid.reports.parts.words import energy, price, with_unit
 from sunbid.strategies.registry import BASELINE
-from sunbid.studies.summary import load_errors, price_errors, pv_accuracy, pv_band
+from sunbid.studies.summary import load_errors, price_errors, price_ranking, pv_accuracy, pv_band, pv_ranking
 
 
 def forecasts_section(account: Account) -> PageSection | None:
@@ -117,6 +118,7 @@ def _pv(account: Account) -> list[Block]:
         Sentence(" ".join(sentences), title=lang.say("PV output") if account.consumer else ""),
         _charts(account, subject),
         Row([*costs, table]),
+        *pv_sources(lang, pv_ranking(account.results)),
     ]
 
 
@@ -143,12 +145,13 @@ def _prices(account: Account, with_charts: bool) -> list[Block]:
     text += _compared(lang, {name: price(lang, error) for name, error in errors.items()})
     if account.results.prices_known:
         return [Sentence(lang.say("Day-ahead prices were known in advance, not forecast."), title=lang.say("Prices"))]
+    ranking = price_sources(lang, price_ranking(account.results))
     if not with_charts:
-        return [Sentence(text, title=lang.say("Prices"))]
+        return [Sentence(text, title=lang.say("Prices")), *ranking]
     subject = ForecastSubject(
         lang.say("Day-ahead price"), lang.price_unit, inputs["dam_price"], inputs["dam_forecast"], BLUE
     )
-    return [Sentence(text), _charts(account, subject)]
+    return [Sentence(text), _charts(account, subject), *ranking]
 
 
 def _charts(account: Account, subject: ForecastSubject) -> Row:

@@ -24,6 +24,7 @@ from sunbid.reports.kit import (
     write_page,
 )
 from sunbid.reports.parts.forecast_charts import ForecastSubject, error_charts, forecast_name
+from sunbid.reports.parts.sources import digits_of, interval_of, price_sources, pv_sources, with_interval
 from sunbid.reports.parts.words import with_unit
 from sunbid.studies.forecasts.scores import KEYS, MAIN_SCORES, Scores
 from sunbid.studies.forecasts.walk import LOAD, PRICE, PV, ForecastWalk, Quantity
@@ -57,10 +58,14 @@ def _blocks(walk: ForecastWalk, summary: Scores, lang: Language) -> list[Block]:
     if PV in scored and scored[PV]["coverage_pct"] is not None:
         aim = lang.say("In daylight. The aim is 80%.")
         figures.append(_figure(lang, lang.say("Output inside the 10–90% band"), "%", scored[PV], "coverage_pct", aim))
+    rankings = {
+        PV: pv_sources(lang, summary["sources"]["pv"]),
+        PRICE: price_sources(lang, summary["sources"]["prices"]),
+    }
     return [
         Figures(figures),
         *warnings_of(lang, walk.notes),
-        *(_section(walk, lang, quantity, scores) for quantity, scores in scored.items()),
+        *(_section(walk, lang, quantity, scores, rankings.get(quantity, [])) for quantity, scores in scored.items()),
         *remarks_of(lang, walk.notes, *method),
     ]
 
@@ -69,26 +74,16 @@ def _unit(lang: Language, quantity: Quantity) -> str:
     return {PV: lang.say("% of capacity"), PRICE: lang.price_unit, LOAD: lang.say("MWh")}[quantity]
 
 
-def digits_of(score: float) -> int:
-    """Enough decimals for three digits."""
-    return sum(abs(score) < limit for limit in (100, 10, 1, 0.1))
-
-
-def _interval(lang: Language, scores: Scores, name: str, digits: int) -> str:
-    if scores[f"{name}_low"] is None:
-        return ""
-    low, high = (lang.number(scores[f"{name}_{end}"], digits) for end in ("low", "high"))
-    return lang.say("{low} to {high}", low=low, high=high)
-
-
 def _figure(lang: Language, label: str, unit: str, scores: Scores, name: str, detail: str = "") -> Figure:
     digits = digits_of(scores[name])
-    interval = _interval(lang, scores, name, digits)
+    interval = interval_of(lang, scores, name, digits)
     interval = interval and lang.say("95% interval: {interval}", interval=interval)
     return Figure(label, lang.number(scores[name], digits), unit, [interval, detail])
 
 
-def _section(walk: ForecastWalk, lang: Language, quantity: Quantity, scores: Scores) -> PageSection:
+def _section(
+    walk: ForecastWalk, lang: Language, quantity: Quantity, scores: Scores, ranking: list[Block]
+) -> PageSection:
     title = lang.say(_TITLES[quantity])
     main = MAIN_SCORES[quantity]
     factor, unit = (1, lang.price_unit) if quantity == PRICE else (60 / walk.period_minutes, lang.say("MW"))
@@ -97,15 +92,12 @@ def _section(walk: ForecastWalk, lang: Language, quantity: Quantity, scores: Sco
     subject = ForecastSubject(title, unit, actual, forecast, AMBER if quantity == PV else BLUE)
     digits = digits_of(scores[main])
 
-    def cell(row: Scores, name: str) -> str:
-        if row.get(name) is None:
-            return ""
-        interval = _interval(lang, row, name, digits)
-        shown = lang.number(row[name], digits, signed=name == "excess")
-        return f"{shown} ({interval})" if interval else shown
-
     rows = [
-        [forecast_name(lang, name), lang.number(row["periods"]), cell(row, main), cell(row, "excess")]
+        [
+            forecast_name(lang, name),
+            lang.number(row["periods"]),
+            *(with_interval(lang, row, key, digits) for key in (main, "excess")),
+        ]
         for name, row in ({"forecast": scores} | scores["benchmarks"]).items()
     ]
     header = [lang.say("Forecast"), lang.say("Periods scored")]
@@ -114,4 +106,4 @@ def _section(walk: ForecastWalk, lang: Language, quantity: Quantity, scores: Sco
         "95% intervals are in brackets. The last column compares the same periods: above zero, the other is worse."
     )
     table = Table(lang.say("The forecast against others"), header, rows, caption, highlight=0)
-    return PageSection(title, [error_charts(lang, walk.site.timezone, walk.days, subject), table])
+    return PageSection(title, [*ranking, error_charts(lang, walk.site.timezone, walk.days, subject), table])

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from sunbid.common.columns import is_further_weather, level_of, plain_of
 from sunbid.screening.rules import battery, forecasts, meters, prices, pv
 from sunbid.screening.rules.patterns import Found
 from sunbid.screening.window import WEEK, Window
@@ -51,6 +52,13 @@ _RULES = {
 
 
 def rules_for(column: str) -> Rules:
+    column = plain_of(column)
+    if level_of(column):
+        return Rules(forecasts.impossible_quantile, _no_doubts)
+    if is_further_weather(column):  # Nothing says what it measures.
+        return Rules(_no_doubts, _no_doubts)
+    if column == "dam_forecast":
+        return Rules(prices.impossible, _no_doubts)
     if column.endswith("_price"):
         return Rules(prices.impossible, prices.doubtful)
     if column.startswith("system_"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from sunbid.common.columns import plain_of
 from sunbid.common.periods import Floats
 from sunbid.screening.reasons import Reason
 from sunbid.screening.rules import patterns, pv
@@ -30,7 +31,7 @@ _MARKER_SHARE = 15
 def impossible_light(window: Window, column: str) -> Found:
     """Radiation, and the vendor's forecast of output."""
     values = window.raw(column)
-    if column != VENDOR:
+    if plain_of(column) != VENDOR:
         yield Reason.OUT_OF_RANGE, patterns.outside(values, -20, 1500)
     if window.site.pv is None:
         return
@@ -43,10 +44,10 @@ def impossible_light(window: Window, column: str) -> Found:
     too_bright = (at_night | (share > 1.5)) & (share < _MARKER_SHARE)
     spoilt = days.total(too_bright) * window.hours >= _SPOILING_HOURS
     yield Reason.SPOILT_DAY, spoilt[days.number] & (share > 0)
-    if column == "direct_wm2":
+    if plain_of(column) == "direct_wm2":
         return  # An overcast day has none.
     no_light = lacks_light(window, column)
-    if column == VENDOR and no_light.any():
+    if plain_of(column) == VENDOR and no_light.any():
         no_light &= (window.pv_available >= pv.LEAST_AVAILABLE) & ~_snowed_in(window)
     yield Reason.NO_LIGHT, no_light
 
@@ -63,7 +64,7 @@ def lacks_light(window: Window, column: str) -> Mask:
 
 def doubtful_light(window: Window, column: str) -> Found:
     values = window.possible(column)
-    if window.site.pv and column != "direct_wm2":  # Some sources give direct light on a plane that faces the sun.
+    if window.site.pv and plain_of(column) != "direct_wm2":  # Some give direct light on a plane that faces the sun.
         share = _share(window, column, values)
         ceiling = clear_sky_ceiling(window.days.highest_sine)
         yield Reason.ABOVE_CLEAR_SKY, (share > ceiling) & (ceiling < 1)
@@ -72,16 +73,21 @@ def doubtful_light(window: Window, column: str) -> Found:
     yield from _stale_or_repeated(window, column)
 
 
+def impossible_quantile(window: Window, column: str) -> Found:
+    if window.site.pv:
+        yield Reason.OUT_OF_RANGE, patterns.outside(window.raw(column) / window.full_output_mwh, -0.1, 1.5)
+
+
 def impossible_air(window: Window, column: str) -> Found:
     values = window.raw(column)
-    yield Reason.OUT_OF_RANGE, patterns.outside(values, *AIR[column])
-    if column != "cloud_pct":
+    yield Reason.OUT_OF_RANGE, patterns.outside(values, *AIR[plain_of(column)])
+    if plain_of(column) != "cloud_pct":
         yield Reason.ZERO_DAY, patterns.zero_days(window, values)
 
 
 def doubtful_air(window: Window, column: str) -> Found:
     values = window.possible(column)
-    if step := _LARGEST_STEP.get(column):
+    if step := _LARGEST_STEP.get(plain_of(column)):
         rise = values - previous(values)
         fall = values - following(values)
         yield Reason.OUTLIER, (np.minimum(rise, fall) > step) | (np.maximum(rise, fall) < -step)
@@ -114,7 +120,7 @@ def _stale_or_repeated(window: Window, column: str) -> Found:
 
 def _share(window: Window, column: str, values: Floats) -> Floats:
     """The values as shares of the plant's capacity, or of full sun."""
-    return values / (window.full_output_mwh if column == VENDOR else 1000.0)
+    return values / (window.full_output_mwh if plain_of(column) == VENDOR else 1000.0)
 
 
 def _snowed_in(window: Window) -> Mask:

@@ -30,7 +30,7 @@ def impossible(window: Window, column: str) -> Found:
     prices = window.raw(column)
     lowest, highest = _market_range(window, column)
     unusual = patterns.outside(prices, lowest, highest)
-    if column == "dam_price" and window.site.market.floor_price != -999:
+    if column.startswith("dam_") and window.site.market.floor_price != -999:
         unusual |= prices == -999
     if np.count_nonzero(unusual):
         yield Reason.OUTSIDE_MARKET, unusual & np.isin(prices, _MARKERS)
@@ -84,7 +84,7 @@ def _currency_range(currency: str, column: str) -> tuple[float, float] | None:
     if currency == "UAH":
         return _HRYVNIA
     if rate := _PER_EURO.get(currency):
-        lowest, highest = _EURO_AUCTION if column == "dam_price" else _EURO_CONTINUOUS
+        lowest, highest = _EURO_AUCTION if column.startswith("dam_") else _EURO_CONTINUOUS
         return rate * lowest, rate * highest
     return None
 

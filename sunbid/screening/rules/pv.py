@@ -170,7 +170,7 @@ def _dead_days(window: Window, share: Floats) -> Mask:
     days = window.days
     lit = np.maximum(days.sine, 0)
     mostly_read = days.total(lit * ~np.isnan(share)) > days.total(lit) / 2
-    forecast = window.possible("pv_forecast_mwh") / window.full_output_mwh
+    forecast = window.possible_from_any_source("pv_forecast_mwh") / window.full_output_mwh
     expected = days.total(np.where(~np.isnan(share), forecast, 0.0))
     far_below = (days.total(share) < 0.05 * expected) & (days.highest(forecast) > 0.4)
     return mostly_read & (days.highest(lit) > SUN_WELL_UP) & ((days.highest(share) <= NOTHING) | far_below)

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from sunbid.common.columns import DEFAULT_SOURCE
 from sunbid.common.periods import Floats, day_periods
 from sunbid.models.forecasts import (
     LEVELS,
@@ -56,6 +57,8 @@ def from_forecast(forecast: DayForecast) -> tuple[dict[str, Any], Arrays]:
         arrays |= _under(f"{kind}/benchmarks", part.benchmarks)
         arrays |= _under(f"{kind}/learning", learning[kind])
     arrays |= _under(_MADE_ON, forecast.made_on or {})
+    if forecast.made_on is not None:
+        document["trust"] = dict(forecast.trust)
     for key, member in forecast.members.items():
         own_document, own_arrays = from_forecast(member)
         del own_document["prices"]
@@ -93,7 +96,9 @@ def _at_prices(body: PlanBody, head: PlanHead, starts: pd.DatetimeIndex, prices:
         for key, document in body.forecasts.get("members", ())
     }
     forecast = DayForecast(head.day, starts, head.minutes, pv, load, prices, complete, _within(body, _MADE_ON))
-    return replace(forecast, members=members, correlation=body.arrays.get("correlation"))
+    # A plan that kept no inputs cannot tell later forecasts from its own, so it follows none.
+    trust = body.forecasts.get("trust", {DEFAULT_SOURCE: 0.0})
+    return replace(forecast, members=members, correlation=body.arrays.get("correlation"), trust=trust)
 
 
 def _from_energy(forecast: EnergyForecast) -> Arrays:

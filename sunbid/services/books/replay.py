@@ -66,7 +66,7 @@ from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
 _RECHECKED_DAYS = 3
 """How many days back a plan looks for readings that came after those days were settled."""
 _READING_LASTS_DAYS = 7
-_FOR_FORECASTS_ONLY = ("humidity_pct", "wind_ms", "pressure_hpa", "system_")
+_FOR_FORECASTS_ONLY = ("humidity_pct", "wind_ms", "pressure_hpa", "dam_forecast", "system_")
 """Neither control nor settlement reads these columns, nor the screening of what they do read."""
 DAY_COLUMNS = [name for name in COLUMNS if not name.startswith(_FOR_FORECASTS_ONLY)]
 _READINGS = [name for name, column in COLUMNS.items() if column.timing == "metered"]

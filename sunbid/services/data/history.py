@@ -1,6 +1,6 @@
 """A site's history, from everything that the site holds, with the time at which each value arrived."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sunbid.common.columns import COLUMNS, SHARED_COLUMNS
+from sunbid.common.columns import COLUMNS, is_shared, plain_of
 from sunbid.common.errors import InputError, StoreError
 from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
@@ -27,7 +27,7 @@ from sunbid.site.load import member_key, party_of
 from sunbid.store.database import Store, peek_store, read_store
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import file_notes
-from sunbid.store.inputs import ALWAYS, Span, Versions, last_start
+from sunbid.store.inputs import ALWAYS, Span, Versions, last_start, stored_columns
 from sunbid.store.outages import with_recorded_outages
 from sunbid.store.rulings import curtailed_periods, screening_context
 
@@ -104,9 +104,10 @@ def load_history(site: Site) -> tuple[History, tuple[Note, ...]]:
 def late_arrivals(site: Site, history: History, first: date) -> tuple[Note, ...]:
     """A warning if most of a column for the week from `first` came in over a week late, and so is hidden from plans."""
     starts = span_periods(first, first + 6 * DAY, site.timezone, history.period_minutes)
-    in_the_end = history.hindsight().frame(_PLANNED_ON, starts).count()
-    in_time = history.as_of(starts[-1] + 7 * DAY).frame(_PLANNED_ON, starts).count()
-    late = [column for column in _PLANNED_ON if in_time[column] < in_the_end[column] / 2]
+    columns = history.hindsight().held_as(*_PLANNED_ON)
+    in_the_end = history.hindsight().frame(columns, starts).count()
+    in_time = history.as_of(starts[-1] + 7 * DAY).frame(columns, starts).count()
+    late = [column for column in columns if in_time[column] < in_the_end[column] / 2]
     if not late:
         return ()
     note = Note(
@@ -124,7 +125,7 @@ def latest_doubts(site: Site, now: datetime, columns: Collection[str]) -> tuple[
     with peek_store(site) as store:
         known = stored_history(store, site, market_period(site, store)).as_of(now)
     notes = []
-    for column in COLUMNS:
+    for column in known.columns:
         if column in columns and (extent := known.extent(column)):
             last = local_day(extent[1], site.timezone)
             starts = span_periods(last - (_DOUBTED_DAYS - 1) * DAY, last, site.timezone, known.period_minutes)
@@ -137,20 +138,23 @@ def stored_history(
     site: Site,
     minutes: int,
     span: Span = ALWAYS,
-    columns: Iterable[str] = COLUMNS,
+    columns: Collection[str] | None = None,
     opener: Callable[[Site], AbstractContextManager[Store]] = peek_store,
 ) -> ScreenedHistory:
     """What the store holds, in periods of `minutes`, as screening lets it through.
 
+    `columns` limits it to those plain columns, from all sources.
+
     A member also has its company's prices, and a company its members' data. `opener` opens those other stores. A
     member whose store cannot be read has no data of its own.
     """
-    columns = list(columns)
     own = _Record.read(store, site, minutes, span, columns)
     if site.company:
         party = party_of(site)
         with opener(party) as shared:
-            prices = _Record.read(shared, party, minutes, span, SHARED_COLUMNS.intersection(columns))
+            prices = _Record.read(
+                shared, party, minutes, span, list(filter(is_shared, COLUMNS if columns is None else columns))
+            )
             own = own.beside(prices, curtailed_periods(shared, span, member_key(site.path)))
     members = {}
     for key, member in site.members.items():
@@ -172,14 +176,15 @@ class _Record(NamedTuple):
     context: Context
 
     @classmethod
-    def read(cls, store: Store, site: Site, minutes: int, span: Span, columns: Iterable[str]) -> "_Record":
-        parts = _stored(store, site, minutes, dict.fromkeys(columns, span))
+    def read(cls, store: Store, site: Site, minutes: int, span: Span, columns: Collection[str] | None) -> "_Record":
+        wanted = [name for name in stored_columns(store) if columns is None or plain_of(name) in columns]
+        parts = _stored(store, site, minutes, dict.fromkeys(wanted, span))
         return cls(with_recorded_outages(store, site), minutes, parts, screening_context(store, span))
 
     def beside(self, company: "_Record", curtailed: Mapping[int, int]) -> "_Record":
         """A member's record with what its company holds: the prices, rulings on them, and its set-points to curtail."""
-        shared = [part for part in company.parts if part.values.column in SHARED_COLUMNS]
-        own = [part for part in self.parts if part.values.column not in SHARED_COLUMNS]
+        shared = [part for part in company.parts if is_shared(part.values.column)]
+        own = [part for part in self.parts if not is_shared(part.values.column)]
         rulings = [*company.context.rulings, *self.context.rulings]
         return self._replace(parts=shared + own, context=Context(rulings, {**self.context.curtailed, **curtailed}))
 
@@ -191,7 +196,8 @@ def latest_history(store: Store, site: Site, minutes: int, now: datetime) -> Scr
     """The end of each column as it stood at `now`, with as much before it as its last day's verdicts need."""
     parts = []
     day = int(DAY.total_seconds())
-    for column, kind in COLUMNS.items():
+    for column in stored_columns(store):
+        kind = COLUMNS[column]
         if (last := last_start(store, column, seconds(now))) is None and last_start(store, column, ALWAYS[1]) is None:
             continue
         lag = site.market.imbalance_lag_days if kind.timing == "imbalance" else 0

@@ -17,6 +17,7 @@ from sunbid.screening.settings import SettingDoubt, doubt_settings
 from sunbid.services.settings.site_file import Edit, checked, confirming, put_entry, set_key
 from sunbid.settlement.rules import IMBALANCE_RULES
 from sunbid.site import Site
+from sunbid.site.feeds import NEW_SITES_MODELS
 from sunbid.site.history import History
 from sunbid.site.market import DATED_KEYS
 from sunbid.site.new import new_site, with_ukraine
@@ -156,6 +157,7 @@ def _new_document(form: SiteForm, now: datetime) -> tomlkit.TOMLDocument:
     values = {name: getattr(form, name) for name in KEYS}
     _enter(document, values)
     _drop_empty_tables(document, {}, values)
+    set_key(document, "feeds.open_meteo.models", list(NEW_SITES_MODELS))
     if not form.ukraine_preset:
         return document
     if form.currency != "UAH":

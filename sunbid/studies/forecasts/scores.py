@@ -1,6 +1,5 @@
 """How good the forecasts were. A score has a 95% interval, under its name with `_low` and `_high`."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,12 @@ from sunbid.common.periods import Floats
 from sunbid.models.accuracy import in_band, pinball_losses
 from sunbid.models.forecasts import LEVELS
 from sunbid.studies.forecasts.walk import LOAD, PRICE, PV, ForecastWalk, Quantity, quantile_column
-from sunbid.studies.summary import gain_interval
+from sunbid.studies.intervals import mean_with_interval
+from sunbid.studies.ranking import Ranking, imbalance_rates, rank_sources
 
 Scores = dict[str, Any]
 KEYS = {PV: "pv_forecast", PRICE: "price_forecast", LOAD: "load_forecast"}
+RANKED = {PV: "pv", PRICE: "prices"}
 MAIN_SCORES = {PV: "nmae_pct", PRICE: "mae_per_mwh", LOAD: "mae_mwh"}
 
 
@@ -26,6 +27,7 @@ def forecast_summary(walk: ForecastWalk) -> Scores:
         "from": walk.days.iloc[0].isoformat(),
         "to": walk.days.iloc[-1].isoformat(),
         **{key: _scores(walk, quantity) if quantity in walk.benchmarks else None for quantity, key in KEYS.items()},
+        "sources": {key: _ranking(walk, quantity) for quantity, key in RANKED.items()},
         "notes": [
             {"text": str(note), "warning": note.warning, "days": [day.isoformat() for day in days]}
             for note, days in walk.notes.items()
@@ -42,9 +44,23 @@ def _scores(walk: ForecastWalk, quantity: Quantity) -> Scores:
         theirs = forecast.to_numpy() - actual
         if np.isfinite(theirs).any():
             # Both err most on the same days, so their difference is surer than either error.
-            excess = _mean(walk, "excess", (abs(theirs) - abs(own)) * _main_unit(walk, quantity))
+            excess = mean_with_interval(walk.days, "excess", (abs(theirs) - abs(own)) * _main_unit(walk, quantity))
             scores["benchmarks"][name] = _of_errors(walk, quantity, theirs) | excess
     return scores
+
+
+def _ranking(walk: ForecastWalk, quantity: Quantity) -> Ranking:
+    if quantity not in walk.benchmarks:
+        return []
+    forecasts = {"forecast": walk.table[quantity.forecast], **dict(walk.benchmarks[quantity].items())}
+    return rank_sources(
+        walk.days,
+        walk.table[quantity.actual].to_numpy(),
+        {str(name): forecast.to_numpy() for name, forecast in forecasts.items()},
+        unit=_main_unit(walk, quantity),
+        rates=imbalance_rates(walk.site, walk.period_minutes, *walk.prices) if quantity == PV else None,
+        without=walk.without if quantity == PV else None,
+    )
 
 
 def _main_unit(walk: ForecastWalk, quantity: Quantity) -> float:
@@ -60,9 +76,9 @@ def _of_errors(walk: ForecastWalk, quantity: Quantity, errors: Floats) -> Scores
     bias_name = "mbe_mw" if quantity == PV else main.replace("mae", "mbe")
     return {
         "periods": int(np.isfinite(errors).sum()),
-        **_mean(walk, main, abs(scaled)),
-        **_mean(walk, main.replace("mae", "rmse"), scaled**2, np.sqrt),
-        **_mean(walk, bias_name, errors * 60 / walk.period_minutes if quantity == PV else errors),
+        **mean_with_interval(walk.days, main, abs(scaled)),
+        **mean_with_interval(walk.days, main.replace("mae", "rmse"), scaled**2, np.sqrt),
+        **mean_with_interval(walk.days, bias_name, errors * 60 / walk.period_minutes if quantity == PV else errors),
     }
 
 
@@ -73,18 +89,10 @@ def _of_quantiles(walk: ForecastWalk) -> Scores:
     usual, asked = (walk.table[list(map(quantile_column, levels))].to_numpy().T for levels in (LEVELS, walk.levels))
     lit = np.where(daylight(walk.site, pd.DatetimeIndex(walk.table.index), walk.period_minutes), actual, np.nan)
     return {
-        **_mean(walk, "coverage_pct", 100 * in_band(usual, lit)),
-        **_mean(walk, "pinball_mwh", pinball_losses(usual, lit)),
-        **_mean(walk, "pinball_pct", pinball_losses(asked, actual, walk.levels) * _main_unit(walk, PV)),
+        **mean_with_interval(walk.days, "coverage_pct", 100 * in_band(usual, lit)),
+        **mean_with_interval(walk.days, "pinball_mwh", pinball_losses(usual, lit)),
+        **mean_with_interval(
+            walk.days, "pinball_pct", pinball_losses(asked, actual, walk.levels) * _main_unit(walk, PV)
+        ),
         "levels": walk.levels.tolist(),
     }
-
-
-def _mean(walk: ForecastWalk, name: str, values: Floats, finish: Callable[[Floats], Floats] = np.asarray) -> Scores:
-    """The mean over the periods that have a value, with its interval. `finish` is applied to all three."""
-    known = pd.DataFrame(values, index=walk.days.to_numpy()).dropna()
-    found = np.full(3, np.nan)
-    if len(known):
-        found = finish(np.r_[known.to_numpy().mean(), gain_interval(known)[:, 0] / len(known)])
-    numbers = [round(number, 6) + 0.0 if np.isfinite(number) else None for number in found.tolist()]
-    return dict(zip((name, f"{name}_low", f"{name}_high"), numbers, strict=True))

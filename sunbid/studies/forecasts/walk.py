@@ -12,8 +12,10 @@ import pandas as pd
 from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, days_between, local_day, span_periods
-from sunbid.models.forecasts import LEVELS
+from sunbid.models.forecasts import LEVELS, OWN_BLEND
+from sunbid.models.source_output import pv_sources
 from sunbid.screening.settings import doubt_settings, refuse_grave
+from sunbid.settlement.rules import imbalance_prices
 from sunbid.site import Site
 from sunbid.site.history import AsOf, History
 from sunbid.studies.day_forecasts import views_at_gates
@@ -50,6 +52,10 @@ class ForecastWalk:
     benchmarks: dict[Quantity, pd.DataFrame]
     """For each quantity that was forecast, other forecasts of it."""
     notes: dict[Note, list[date]]
+    prices: tuple[Floats, Floats, Floats]
+    """The published day-ahead, surplus and deficit prices."""
+    without: dict[str, Floats]
+    """Where PV has several sources: for each, sunbid's PV forecast had that one been missing."""
 
 
 @dataclass
@@ -117,9 +123,28 @@ def walk_forecasts(
     for day, result in zip(days, made, strict=True):
         for note in result.notes:
             notes.setdefault(note, []).append(day)
-    return ForecastWalk(
-        site, minutes, levels, table, pd.Series(np.repeat(np.array(days), lengths), starts), benchmarks, notes
-    )
+    delivery_days = pd.Series(np.repeat(np.array(days), lengths), starts)
+    prices = (hindsight.values("dam_price", starts), *imbalance_prices(site, hindsight, starts))
+    sources = pv_sources(hindsight) if PV in quantities else []
+    without = _without_each(site, history, days, sources, pool) if len(sources) > 1 else {}
+    return ForecastWalk(site, minutes, levels, table, delivery_days, benchmarks, notes, prices, without)
+
+
+def _without_each(
+    site: Site, history: History, days: Sequence[date], sources: list[str], pool: ProcessPool
+) -> dict[str, Floats]:
+    tasks = [partial(_pv_without, site, history, days, source) for source in sources]
+    return dict(zip(sources, pool.run("Sources", tasks, len(days) * len(sources)), strict=True))
+
+
+def _pv_without(site: Site, history: History, days: Sequence[date], source: str, tick: Tick) -> Floats:
+    from sunbid.models.pv.forecaster import PvForecaster  # The learners are slow to load.
+
+    points = []
+    for forecast in PvForecaster(site, without=source).forecast_days(views_at_gates(site, history, days)):
+        points.append(forecast.benchmarks.get(OWN_BLEND, forecast.point))
+        tick()
+    return np.hstack(points)
 
 
 def _quantities(site: Site, hindsight: AsOf, first: date, last: date) -> list[Quantity]:
@@ -133,7 +158,7 @@ def _quantities(site: Site, hindsight: AsOf, first: date, last: date) -> list[Qu
     spans = {
         column: [local_day(moment, site.timezone) for moment in extent]
         for quantity in possible
-        for column in quantity.sources
+        for column in hindsight.held_as(*quantity.sources)
         if (extent := hindsight.extent(column))
     }
     inbox = site.folder / "inbox"
@@ -146,7 +171,7 @@ def _quantities(site: Site, hindsight: AsOf, first: date, last: date) -> list[Qu
     if first < begin or last > end + DAY:
         reach = "; ".join(f"{column} runs from {span[0]} to {span[1]}" for column, span in spans.items())
         raise MissingDataError(f"{inbox}: {first if first < begin else last} is outside the data: {reach}.")
-    return [quantity for quantity in possible if spans.keys() & set(quantity.sources)]
+    return [quantity for quantity in possible if hindsight.held_as(*quantity.sources)]
 
 
 def _forecast_days(

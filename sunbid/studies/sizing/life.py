@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sunbid.common.periods import Floats
 from sunbid.site import Site
 from sunbid.studies.economics import DAYS_A_YEAR, Appraisal, OwnersCase, appraise, economics_of, owners_cases
-from sunbid.studies.summary import gain_interval
+from sunbid.studies.intervals import gain_interval
 
 _LONGEST_LIFE_YEARS = 25
 

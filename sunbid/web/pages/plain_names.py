@@ -2,7 +2,7 @@
 
 import re
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, plain_of
 from sunbid.common.translatable import Translatable
 from sunbid.reports.kit import Language, message
 
@@ -106,6 +106,7 @@ _COLUMN_NAMES = {
     "wind_ms": message("Wind speed forecast"),
     "pressure_hpa": message("Air pressure forecast"),
     "pv_forecast_mwh": message("PV forecast"),
+    "dam_forecast": message("Day-ahead price forecast"),
     "system_load_forecast_mw": message("Forecast of the power system's load"),
     "system_renewables_forecast_mw": message("Forecast of the power system's renewables"),
     "system_generation_forecast_mw": message("Forecast of the power system's generation"),
@@ -123,7 +124,8 @@ _TABLE = re.compile(r"(?:\[{1,2}|^(?=[a-z]+(?:\[\d+])?: ))([a-z]+(?:\[\d+])?)]{0
 
 def column_name(lang: Language, column: str) -> str:
     """The column in plain words, followed by its name in files."""
-    return f"{lang.say(_COLUMN_NAMES[column])} ({column})" if column in _COLUMN_NAMES else column
+    name = _COLUMN_NAMES.get(plain_of(column))
+    return f"{lang.say(name)} ({column})" if name else column
 
 
 def unit_name(lang: Language, column: str) -> str:

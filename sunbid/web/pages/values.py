@@ -12,7 +12,7 @@ from sunbid.common.periods import DAY
 from sunbid.reports.kit import Block, Language, Sentence, message, warnings_of
 from sunbid.reports.kit.charts import clock_labels, star_note
 from sunbid.services.check import ShownFinding
-from sunbid.services.corrections import DayValues, day_values, own_columns, weigh_correction
+from sunbid.services.corrections import DayValues, day_values, is_own_column, weigh_correction
 from sunbid.services.rulings import weigh_ruling
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
 from sunbid.web.pages.effects import money_effects, settle_again
@@ -80,7 +80,7 @@ def values_page(request: SiteRequest) -> Response:
     at, lang = request.at, request.lang
     column, day = _chosen(request)
     found = day_values(at.site, at.now, column, day)
-    columns = {name: column_name(lang, name) for name in own_columns(at.site)}
+    columns = {name: column_name(lang, name) for name in (*COLUMNS, column) if is_own_column(at.site, name)}
     entries = [
         FormField("column", lang.say("Input"), "select", column, columns),
         FormField("day", lang.say("Day"), "date", day),
@@ -128,7 +128,7 @@ def correct_values(request: SiteRequest) -> Response:
 
 
 def _chosen(request: PageRequest) -> tuple[str, date]:
-    if request.text("column") not in own_columns(request.at.site):
+    if not is_own_column(request.at.site, request.text("column")):
         raise Refusal(404, NOT_FOUND)
     return request.text("column"), request.day("day")
 
