@@ -199,7 +199,7 @@ def _cause(our_money: float, their_money: float, our_mwh: float, their_mwh: floa
     unexplained = abs(their_money - our_price * their_mwh)
     if same_volume:
         return "volume" if unexplained <= _MONEY_TOLERANCE else "price"
-    return "volume" if unexplained <= _MONEY_TOLERANCE + _MWH_TOLERANCE * abs(our_price) else "volume and price"
+    return "volume" if unexplained <= _MONEY_TOLERANCE + 2 * _MWH_TOLERANCE * abs(our_price) else "volume and price"
 
 
 def _joint_cause(causes: set[Cause | None]) -> Cause | None:

@@ -199,8 +199,15 @@ def test_the_invoice_is_worked_out_on_the_forecast_that_was_sent(cli, tmp_path):
     frame = live.frame.assign(sent_forecast_mwh=live.frame["pv_mwh"] * 0.9)
     live.drop("all.csv", frame)
     options = ("--from", D1, "--to", D2, "--out", tmp_path / "out", "--lang", "uk", "--workers", 1, "--json")
-    result = cli("green", live.folder, *options).json
     days = frame.loc[live.starts(D1).append(live.starts(D2))]
+    theirs = pd.DataFrame({"delivered_mwh": days["pv_mwh"], "revenue": 7000 * days["pv_mwh"]})
+    theirs.iloc[12] -= [1, 7000]
+    theirs.to_csv(tmp_path / "buyer.csv", index_label="start")
+    result = cli("green", live.folder, *options, "--invoice", tmp_path / "buyer.csv").json
+    assert [(line["name"], line["difference"], line["cause"]) for line in result["lines"]] == [
+        ("export_mwh", 1, "volume"),
+        ("green_tariff_revenue", 7000, "volume"),
+    ]
     unit_cost = days["dam_price"] - 0.95 * np.minimum(days["dam_price"], days["imbalance_price"])
     assert result["invoice"]["charge"] == approx((0.1 * days["pv_mwh"] * unit_cost).sum(), rel=1e-6)
     assert result["staying"][BASELINE] == approx(7000 * days["pv_mwh"].sum() - result["invoice"]["charge"], rel=1e-6)

@@ -52,7 +52,7 @@ def test_a_month_is_closed_at_the_sum_that_was_seen_and_a_ruling_is_never_silent
     assert f"{net:,.2f} UAH" in asked.text and site_money(site).months[0].closed_at is None
     assert "Closed on 20 June 2025 at 08:00 (olha)" in asked.send("/close").text
     assert "closed meanwhile" in asked.send("/close").text
-    assert "← To the desk" in person.get("/sites/plant/out/2025-05/report.html").text
+    assert "← Back" in person.get("/sites/plant/out/2025-05/report.html").text
 
     assert cli("reject", site.folder, "pv_mwh", f"{D1}T12:00", "--now", JUNE.isoformat()).code == 0
     assert "The record has changed since these days were last settled" in Tab.open(person, MONEY).text

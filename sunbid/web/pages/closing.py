@@ -1,6 +1,6 @@
 """The accountant's part of the Money page: closing a month, reopening it, and reconciling a statement with it."""
 
-from datetime import date, datetime
+from datetime import date
 
 from fastapi import APIRouter, Response
 
@@ -8,7 +8,6 @@ from sunbid.common.notes import Note
 from sunbid.common.parsing import parse_month
 from sunbid.common.periods import month_end
 from sunbid.reports.kit import Block, Remarks, Sentence, or_nan
-from sunbid.reports.month import as_closed
 from sunbid.reports.parts.accountant import corrections_blocks
 from sunbid.reports.parts.words import result_name, result_sign
 from sunbid.reports.reconciliation import reconciliation_blocks
@@ -93,7 +92,6 @@ def closing_panels(request: PageRequest, month: MonthSum) -> list[Block]:
     may_close = request.trades and site.company is None
     blocks: list[Block] = []
     if month.closed_at:
-        blocks.append(Sentence(as_closed(site, lang, datetime.fromisoformat(month.closed_at), month.closed_by or "")))
         if corrections := corrections_since(site, first):
             told = lang.say("These days have changed since. The report of the next open month carries the corrections.")
             blocks += [Sentence(told), *corrections_blocks(site, lang, corrections)]

@@ -84,7 +84,7 @@ def money_page(request: SiteRequest) -> Response:
         blocks += [Sentence(lang.say("No day has been settled yet. A day is settled once it is over."), lead=True)]
         if request.trades:
             blocks.append(settle)
-    investment = Toolbar([Link(lang.say("A battery as an investment"), request.address("investment"), True)])
+    investment = Toolbar([Link(lang.say("Investment studies"), request.address("investment"), True)])
     return request.page(title, [*blocks, backtests_panel(request), investment], subtitle, "money")
 
 
@@ -93,7 +93,7 @@ def month_report_file(request: SiteRequest, month: str) -> Response:
     """The report as one file that needs nothing else, to be kept or sent on."""
     page = month_page(month_books(request.at.site, _first_day(month))[0], request.code)
     desk = request.desk.public_url or str(request.http.base_url).rstrip("/")
-    link = request.lang.say("To the desk"), desk + request.address(f"money/{month}")
+    link = request.lang.say("This report at the desk"), desk + request.address(f"money/{month}")
     return attachment(named_for_site(request.at, f"{month}.html"), page_content(replace(page, links=[link])))
 
 
@@ -143,7 +143,7 @@ def group_page(request: DeskRequest) -> Response:
 @router.get("/sites/{site}/out/{name:path}")
 def output_file(request: SiteRequest, name: str) -> Response:
     page = _MADE_ON.get(name.partition("/")[0], "money")
-    return output(request.at, name, (request.lang.say("To the desk"), request.address(page)))
+    return output(request.at, name, (request.lang.say("Back"), request.address(page)))
 
 
 def _as_group(request: PageRequest, month: str) -> Block:
