@@ -343,6 +343,10 @@ class SiteUser(AuthorisedUser):
     def lifetime(self, lang: str) -> Job:
         return self._start("lifetime", "", partial(jobs.lifetime_task, self.site.path, lang), lang)
 
+    def forecast(self, first: date, last: date, lang: str | None) -> Job:
+        asked = first, last, lang
+        return self._start("forecast", f"{first}_{last}", partial(jobs.forecast_task, self.site.path, *asked), asked)
+
     def _start(
         self, kind: JobKind, subject: str, task: Callable[[], object], options: object = None, number: str = ""
     ) -> Job:

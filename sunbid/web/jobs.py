@@ -17,12 +17,14 @@ from sunbid.common.errors import SunbidError, describe
 from sunbid.common.notes import Note
 from sunbid.flows.backtest import BacktestJob, backtest
 from sunbid.flows.daily import catch_up, plan_now
+from sunbid.models.forecasts import LEVELS
 from sunbid.reports.kit import Language
 from sunbid.services import backtests
 from sunbid.services.bid import Planned
 from sunbid.services.check import Checked, check
 from sunbid.services.clearing import Cleared, clear
 from sunbid.services.data.price_case import last_years_case
+from sunbid.services.forecast import forecast_and_score
 from sunbid.services.investment import lifetime_result, size_battery, sizing_result
 from sunbid.services.month import MonthReport, report_month
 from sunbid.services.running import give_way_to_runs
@@ -33,7 +35,7 @@ from sunbid.studies.lifetime.study import lifetime
 from sunbid.system.workers import ONE_THREAD, Worker, report, reset_watchdog
 from sunbid.web.refusals import NOT_FOUND, Refusal
 
-JobKind = Literal["plan", "clear", "settle", "report", "check", "backtest", "size", "lifetime"]
+JobKind = Literal["plan", "clear", "settle", "report", "check", "backtest", "size", "lifetime", "forecast"]
 
 _MOST_WAITING = 20
 _MOST_KEPT = 200
@@ -96,7 +98,7 @@ class Jobs:
             job = Job(number or secrets.token_hex(8), site, kind, subject, by)
             self._jobs[job.id] = job
             self._options[job.id] = options
-        threads, worker = self._workers["study" if kind in ("backtest", "size", "lifetime") else "daily"]
+        threads, worker = self._workers["study" if kind in ("backtest", "size", "lifetime", "forecast") else "daily"]
         threads.submit(self._run, job.id, worker, task)
         return job
 
@@ -210,6 +212,12 @@ def lifetime_task(path: Path, lang: str) -> dict[str, Any]:
     site = working_site(path)[0]
     case = last_years_case(site)
     return lifetime_result(case, lifetime(case, progress=_progress), site.folder / "out" / "lifetime", lang).summary
+
+
+def forecast_task(path: Path, first: date, last: date, lang: str | None) -> dict[str, Any]:
+    site = working_site(path)[0]
+    out = site.folder / "out" / "forecast"
+    return forecast_and_score(site, first, last, LEVELS, out, lang, study_workers(), _progress).summary
 
 
 def study_workers() -> int:

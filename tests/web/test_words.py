@@ -33,7 +33,6 @@ NOT_AT_THE_DESK = (
     "services/investment.py",
     # Studies that only a command starts.
     "studies/dispatch/",
-    "studies/forecasts/",
     "studies/green_tariff.py",
     "studies/lifetime/",
     "studies/sensitivity.py",

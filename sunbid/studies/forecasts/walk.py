@@ -1,7 +1,7 @@
 """Makes each day's forecasts as of its own gate closure, of whatever the site has data for."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from typing import NamedTuple
@@ -12,6 +12,7 @@ import pandas as pd
 from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, days_between, local_day, span_periods
+from sunbid.common.translatable import Translatable, linked
 from sunbid.models.forecasts import LEVELS, OWN_BLEND
 from sunbid.models.source_output import pv_sources
 from sunbid.screening.settings import doubt_settings, refuse_grave
@@ -83,7 +84,12 @@ def checked_levels(further: Iterable[float] | float | str, name: str) -> Floats:
         except ValueError:
             percent = np.nan
         if not (0.5 < percent < 99.5 and abs(percent - round(percent)) < 1e-6):
-            raise SettingsError(f"{name}: {str(level)!r} is not a level. Give whole hundredths from 0.01 to 0.99.")
+            raise SettingsError(
+                Note(
+                    "{name}: {level} is not a level. Give whole hundredths from 0.01 to 0.99.",
+                    {"name": name, "level": repr(str(level))},
+                )
+            )
         percents.add(round(percent))
     return np.array(sorted(percents)) / 100
 
@@ -150,7 +156,9 @@ def _pv_without(site: Site, history: History, days: Sequence[date], source: str,
 def _quantities(site: Site, hindsight: AsOf, first: date, last: date) -> list[Quantity]:
     """What the site has data for, if the days are sound and the data reach them."""
     if last < first:
-        raise SettingsError(f"The last day ({last}) is before the first ({first}).")
+        raise SettingsError(
+            Note("The last day ({last}) is before the first ({first}).", {"last": str(last), "first": str(first)})
+        )
     possible = [] if site.pv is None else [PV]
     if site.market.time_of_use_prices is None:
         possible.append(PRICE)
@@ -164,13 +172,25 @@ def _quantities(site: Site, hindsight: AsOf, first: date, last: date) -> list[Qu
     inbox = site.folder / "inbox"
     if not spans:
         wanted = ", ".join(quantity.actual for quantity in possible)
-        advice = " A PV forecast needs a [pv] table." if site.pv is None and hindsight.holds(PV.actual) else ""
-        raise MissingDataError(f"{inbox}: there is nothing to forecast, as no file has any of {wanted}.{advice}")
+        advice = "A PV forecast needs a [pv] table." if site.pv is None and hindsight.holds(PV.actual) else ""
+        raise MissingDataError(
+            Note("there is nothing to forecast, as no file has any of {wanted}.", {"wanted": wanted}),
+            file=inbox,
+            shell_advice=advice,
+        )
     begin = min(span[0] for span in spans.values())
     end = max(span[1] for span in spans.values())
     if first < begin or last > end + DAY:
-        reach = "; ".join(f"{column} runs from {span[0]} to {span[1]}" for column, span in spans.items())
-        raise MissingDataError(f"{inbox}: {first if first < begin else last} is outside the data: {reach}.")
+        template = Note("{column} runs from {first} to {last}")
+        reaches = (
+            replace(template, values={"column": column, "first": str(span[0]), "last": str(span[1])})
+            for column, span in spans.items()
+        )
+        reach = linked(Note("{one}; {other}"), map(Translatable, reaches))
+        outside = str(first if first < begin else last)
+        raise MissingDataError(
+            Note("{day} is outside the data: {reach}.", {"day": outside, "reach": reach}), file=inbox
+        )
     return [quantity for quantity in possible if hindsight.held_as(*quantity.sources)]
 
 

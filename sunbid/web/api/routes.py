@@ -328,6 +328,12 @@ def start_backtest(user: AtSite, asked: BacktestRequest, wait: Wait = 0) -> Resp
     return _job(user, user.backtest(asked.first, asked.last, asked.strategies, asked.lang), wait)
 
 
+@router.post("/sites/{site}/forecasts", response_model=Job, status_code=202, tags=["Data"])
+def score_forecasts(user: AtSite, first: Day, last: Day, lang: LanguageCode | None = None, wait: Wait = 0) -> Response:
+    """Scores the forecasts of these days and ranks their `sources`, as `sunbid forecast` does, into `out/forecast/`."""
+    return _job(user, user.forecast(first, last, lang), wait)
+
+
 @router.get("/sites/{site}/out/{name:path}", response_class=Response, tags=["Money"])
 def get_output_file(user: AtSite, name: str) -> Response:
     """A report or a table from the site's `out` folder."""

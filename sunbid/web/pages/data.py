@@ -9,6 +9,7 @@ from sunbid.web.pages.blocks import Button, Form, Link, Listing, Panel
 from sunbid.web.pages.members import members_data_panel
 from sunbid.web.pages.plain_names import column_name
 from sunbid.web.pages.request import PageRequest, SiteRequest
+from sunbid.web.pages.sources import sources_panel
 from sunbid.web.pages.upload import adding_panel
 from sunbid.web.pages.values import findings_listing
 from sunbid.web.pages.withdraw import facts_panel
@@ -32,6 +33,7 @@ def data_page(request: SiteRequest) -> Response:
     held = Listing(header, [_held(request, one) for one in inputs if not one.member])
     caption = lang.say("Open an input to see its values, or to correct them.")
     blocks.append(Panel(lang.say("What the site holds"), [held], caption))
+    blocks += sources_panel(request)
     blocks.append(facts_panel(request, lang.say("Kept files"), ("file",)))
     blocks.append(
         facts_panel(request, lang.say("Corrections, and readings from feeds, the link and the API"), ("readings",))

@@ -42,6 +42,7 @@ _ACTIONS = {
     "reopening": message("Reopened a month"),
     "size": message("Compared sizes of battery"),
     "lifetime": message("Studied the battery's lifetime"),
+    "forecast": message("Compared the forecast sources"),
     "check": message("Checked the history"),
     "backtest": message("Ran a backtest"),
 }

@@ -48,6 +48,7 @@ _OF_A_COLUMN = {
 }
 """The questions that are asked once for each column. Their fields are `as`, `as-2`, `as-3` and so on."""
 _QUESTIONS = {
+    "source": message("Whose forecast it is"),
     "timezone": message("The time zone of the times"),
     "stamps": message("A time marks its period's"),
     "clock_change": message("Hours in doubt at a clock change"),

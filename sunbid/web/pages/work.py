@@ -20,16 +20,18 @@ _TITLES = {
     "report": message("Making the report"),
     "check": message("The check of the whole history"),
     "backtest": message("Backtest"),
+    "forecast": message("Forecast sources"),
     "size": message("Battery size"),
     "lifetime": message("The battery's lifetime"),
 }
 _TABS = {"plan": "", "clear": "position", "settle": "money", "report": "money", "check": "data", "backtest": "money"}
-_TABS |= {"size": "investment", "lifetime": "investment"}
+_TABS |= {"size": "investment", "lifetime": "investment", "forecast": "data"}
 _STAGES = {
     "Files": message("Reading files"),
     "Feeds": message("Fetching the feeds"),
     "Settling": message("Settling"),
     "Forecasts": message("Forecasting"),
+    "Sources": message("Forecasting without each source"),
     "Strategies": message("Running the strategies"),
     "Trying wear prices": message("Trying prices of wear"),
     "Sizes": message("Running each size"),
@@ -102,7 +104,7 @@ def _to_the_result(request: PageRequest, job: Job) -> Response:
         return request.go(request.address("position", day=job.subject))
     if job.kind == "settle":
         return request.go(request.address("money"), say("Days newly settled: {count}.", count=len(job.result.days)))
-    if job.kind in ("size", "lifetime"):
+    if job.kind in ("size", "lifetime", "forecast"):
         return request.go(request.address(f"out/{job.kind}/report.html"))
     folder = "out/backtests" if job.kind == "backtest" else "out"
     return request.go(request.address(f"{folder}/{job.subject}/report.html"))
