@@ -38,32 +38,51 @@ _FLAGS: dict[str, tuple[Any, str, str, str]] = {
 
 def with_hints(command: Callable[..., None]) -> Callable[..., None]:
     """Give a command the hint flags in place of its parameter `hints`, which gets a `Hints`, or None for no flags."""
+    return _with_flags(command, _FLAGS, of_a_statement=False)
+
+
+def with_statement_hints(command: Callable[..., None]) -> Callable[..., None]:
+    """The same for a counterparty's statement, where `--as` names a line of the ledger."""
+    flags = {key: flag for key, flag in _FLAGS.items() if key not in ("source", "counter", "month", "year")}
+    flags["as_"] = (list[str], "--as", "LINE", "A line of the ledger, such as dam_sales. May be repeated.")
+    flags["column"] = (list[str], "--column", "NAME", "What the statement calls it, once for each --as.")
+    return _with_flags(command, flags, of_a_statement=True)
+
+
+def _with_flags(
+    command: Callable[..., None], offered: dict[str, tuple[Any, str, str, str]], of_a_statement: bool
+) -> Callable[..., None]:
     signature = inspect.signature(command)
     parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "hints"]
-    for key, (kind, flag, metavar, meaning) in _FLAGS.items():
+    for key, (kind, flag, metavar, meaning) in offered.items():
         option = typer.Option(flag, metavar=metavar or None, help=meaning, rich_help_panel="How to read the file")
         annotation: Any = Annotated[kind | None, option]
         parameters.append(inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation))
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        flags = {key: value for key in _FLAGS if (value := arguments.pop(key)) not in (None, [])}
-        command(**arguments, hints=_checked(flags) if flags else None)
+        flags = {key: value for key in offered if (value := arguments.pop(key)) not in (None, [])}
+        command(**arguments, hints=_checked(flags, of_a_statement) if flags else None)
 
     wrapper.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper
 
 
-def _checked(flags: dict[str, Any]) -> "Hints":
+def _checked(flags: dict[str, Any], of_a_statement: bool) -> "Hints":
     from pydantic import ValidationError
 
     from sunbid.site.hints import Hints
 
+    kind = Hints
+    if of_a_statement:
+        from sunbid.services.data.statement_file import StatementHints
+
+        kind = StatementHints
     if "day" in flags:
         flags["day"] = parse_day(flags["day"], "--day")
     try:
-        return Hints.model_validate(flags)
+        return kind.model_validate(flags)
     except ValidationError as error:
         fault = error.errors()[0]
         flag = f"--{str(fault['loc'][0]).rstrip('_').replace('_', '-')}: " if fault["loc"] else ""

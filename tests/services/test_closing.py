@@ -154,8 +154,9 @@ def test_our_own_figures_reconcile_and_a_dearer_hour_is_found_without_a_write(li
     assert (live.folder / "sunbid.db").read_bytes() == store
     account = sunbid.report(live.folder, APRIL_30, now=LATER)["account"]
     operator = account["counterparties"][0]["amount"]
-    (tmp_path / "act.csv").write_text(f"line;amount\nnet;{account['net']}\nmarket_operator;{operator}\n")
-    assert cli("reconcile", live.folder, tmp_path / "act.csv", "--month", "2025-04", "--json").json["agrees"]
+    (tmp_path / "act.csv").write_text(f"line;amount\nAll;{account['net']}\nmarket_operator;{operator}\n")
+    hints = "--as", "net", "--column", "All", "--decimal", "point"
+    assert cli("reconcile", live.folder, tmp_path / "act.csv", "--month", "2025-04", *hints, "--json").json["agrees"]
 
 
 def test_a_day_that_lacks_one_reading_names_its_hour_and_not_the_imbalance_prices(tmp_path):

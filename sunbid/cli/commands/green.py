@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from sunbid.cli.hints import with_statement_hints
 from sunbid.cli.options import STUDIES, FirstDay, Json, Lang, LastDay, SitePath, Workers, check_options
 from sunbid.cli.statements import print_reconciliation
 from sunbid.cli.terminal import print_json, print_notes, print_table, print_warnings
@@ -12,11 +13,13 @@ from sunbid.common.parsing import parse_day
 from sunbid.system.progress_bar import progress_bar
 
 if TYPE_CHECKING:
+    from sunbid.site.hints import Hints
     from sunbid.studies.green_tariff import GreenTariffStudy
 
 PANEL = STUDIES
 
 
+@with_statement_hints
 def command(
     site: SitePath,
     first: FirstDay,
@@ -26,6 +29,7 @@ def command(
     workers: Workers = None,
     lang: Lang = None,
     as_json: Json = False,
+    hints: "Hints | None" = None,
 ) -> None:
     """Check the Guaranteed Buyer's invoice, and compare staying on the green tariff with leaving it."""
     from sunbid.services.green import green_result, study_green
@@ -34,7 +38,7 @@ def command(
     check_options(lang, out)
     days = parse_day(first, "--from"), parse_day(last, "--to")
     with progress_bar() as progress:
-        study, file_notes = study_green(load_site(site), *days, invoice, None, workers, progress)
+        study, file_notes = study_green(load_site(site), *days, invoice, hints, workers, progress)
     summary = green_result(study, out, lang).summary
     print_warnings(file_notes)
     if as_json:
