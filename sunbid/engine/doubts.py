@@ -36,7 +36,7 @@ class Lost(NamedTuple):
 
     mwh: float
     value: float
-    """At day-ahead prices."""
+    """What that energy was worth at day-ahead prices."""
 
 
 def with_warnings(

@@ -22,7 +22,7 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.reports.portfolio import folder_of
-from sunbid.system.workers import WorkerLostError, report, reset_watchdog, within
+from sunbid.system.workers import WorkerLostError, call_with_timeout, report, reset_watchdog
 
 if TYPE_CHECKING:
     from prefect import Task
@@ -157,7 +157,7 @@ def _call(prefect_task: Any, name: str, arguments: tuple[Any, ...], limit: float
         begun = True
         work = functools.partial(prefect_task.fn, *given)
         with _under_watchdog(name, limit):
-            return within(limit, work) if limit and only_computes else work()
+            return call_with_timeout(limit, work) if limit and only_computes else work()
 
     if in_flow_run() and not isinstance(prefect_task, SimpleNamespace):
         from prefect.cache_policies import NO_CACHE

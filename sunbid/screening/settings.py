@@ -37,7 +37,7 @@ class SettingDoubt:
     """A setting that looks wrong."""
 
     key: str
-    """As in `pv.capacity_mw`."""
+    """The setting's key, such as `pv.capacity_mw`."""
     grave: bool
     """Whether a bid made on this setting would be nonsense."""
     note: Note

@@ -52,7 +52,7 @@ class Context:
     """What else on the record bears on the verdicts: users' rulings, and our own curtailment."""
 
     rulings: Sequence[Ruling] = ()
-    """In the order given. The last on a value wins."""
+    """The rulings in the order in which they were given. The last one on a value wins."""
     curtailed: Mapping[int, int] = field(default_factory=dict)
     """The periods in which we told the plant to hold back: each one's start, and when we said so."""
 
@@ -68,7 +68,7 @@ class _Screened(NamedTuple):
     seconds: Integers
     """The periods' starts, as Unix times."""
     values: Floats
-    """As they were before screening."""
+    """The values as they were before screening."""
     verdicts: Verdicts
     since: float
     until: float
@@ -186,7 +186,7 @@ class ScreenedView(AsOf):
 
     def __init__(self, raw: AsOf, screener: Screener, for_learning: bool = False, latest: AsOf | None = None) -> None:
         self.raw = raw
-        """The same view of the record itself."""
+        """The view of the same moment before screening."""
         self.site = screener.site
         self.seconds = raw.seconds
         self.period_minutes = raw.period_minutes

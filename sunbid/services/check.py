@@ -18,7 +18,7 @@ from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.ingest import Intake
 from sunbid.services.rulings import ShownRuling, shown_rulings
-from sunbid.services.running.clock import midnight, shown, tomorrow
+from sunbid.services.running import midnight, shown, tomorrow
 from sunbid.services.settings.settings_check import settings_doubts
 from sunbid.site import Site
 from sunbid.store.database import peek_store, read_store

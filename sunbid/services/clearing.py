@@ -63,7 +63,7 @@ class PositionPeriod:
     trade_by: str
     """The period's intraday gate."""
     expected_gain: float
-    """Of trading the open volume, over bearing its imbalance."""
+    """What trading the open volume is expected to earn, compared with bearing its imbalance."""
     battery_planned_mwh: float | None
     battery_commanded_mwh: float | None
     battery_measured_mwh: float | None

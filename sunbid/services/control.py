@@ -70,7 +70,7 @@ class SetPoint:
     opening_from: str
     """`given`, `measured` or `estimated`."""
     stored_mwh: float
-    """At the period's end."""
+    """The energy that the battery will hold at the period's end."""
     intraday_trades: tuple[Trade, ...]
     notes: tuple[Note, ...]
 

@@ -8,21 +8,20 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
 from sunbid.common.columns import plain_of
-from sunbid.common.errors import SunbidError
+from sunbid.common.errors import SunbidError, describe
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_day
 from sunbid.services.alarms import Alarm, raised_alarms, set_alarms
 from sunbid.services.bidding.bid_files import bids, main_file
 from sunbid.services.link.state import link_faults
-from sunbid.services.running.clock import shown
-from sunbid.services.running.guard import cause_of
+from sunbid.services.running import shown
 from sunbid.services.settings.last_good import working_site
 from sunbid.services.status import Status, status
 from sunbid.site import Site
 from sunbid.store.database import peek_store
 from sunbid.store.inputs import last_arrivals
 from sunbid.store.plans import last_run
-from sunbid.system.workers import within
+from sunbid.system.workers import call_with_timeout
 
 Faults = dict[str, Note | None]
 """By alarm name. None says that the fault was looked for and is absent."""
@@ -84,12 +83,12 @@ def _look(site: Site, now: datetime) -> tuple[Status | None, Faults]:
         return None, {"settings": Note("The settings cannot be read. {cause}", {"cause": str(error)})}
     faults: Faults = {"settings": notes[0] if notes else None, **link_faults(site, now)}
     try:
-        is_empty = within(_STORE_SECONDS, lambda: _store_is_empty(site))
+        is_empty = call_with_timeout(_STORE_SECONDS, lambda: _store_is_empty(site))
         found = status(site, now)
     except TimeoutError:
         return None, faults | {"store": Note("The store is locked by another program.")}
     except Exception as error:
-        return None, faults | {"store": Note("The store cannot be read. {cause}", {"cause": cause_of(error)})}
+        return None, faults | {"store": Note("The store cannot be read. {cause}", {"cause": describe(error)})}
     faults["store"] = None
     if is_empty and _has_planned(site, now):
         faults["store"] = Note("The store is missing or empty, though the site has made plans. Restore a backup.")

@@ -23,7 +23,7 @@ from sunbid.screening.wiring import BATTERY_READINGS
 from sunbid.services.bidding.pages import with_euro_rate
 from sunbid.services.books.closed_months import closed_months, corrections_between, corrections_carried, last_counted
 from sunbid.services.books.settled_record import load_settled
-from sunbid.services.books.snapshot import CLOSING_KEYS, under
+from sunbid.services.books.snapshot import CLOSING_KEYS, with_snapshot
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.ingest import import_inbox
@@ -145,7 +145,7 @@ def month_books(site: Site, month: date) -> tuple[MonthBooks, tuple[DayMoney, ..
     with peek_store(site, frozen=False) as store:
         closing = closed_months(store, site).get(month)
         if closing:
-            site = under(site, closing.settings, CLOSING_KEYS)
+            site = with_snapshot(site, closing.settings, CLOSING_KEYS)
             battery = TypeAdapter(MeasuredBattery).validate_python(closing.battery) if closing.battery else None
         else:
             site = with_euro_rate(store, site, last)
@@ -248,7 +248,9 @@ def _coverage(month: date, days: tuple[DayMoney, ...], closing: Closing | None) 
 
 def _under_another_levy(store: Store, site: Site, heads: list[SettlementHead]) -> tuple[Note, ...]:
     """A day keeps the settings that it was planned with. One who sets a levy later would not expect that."""
-    markets = {each: under(site, settings_content(store, each)).market for each in {head.settings_id for head in heads}}
+    markets = {
+        each: with_snapshot(site, settings_content(store, each)).market for each in {head.settings_id for head in heads}
+    }
     count = sum(
         markets[head.settings_id].on(head.day).revenue_levy_share != site.market.on(head.day).revenue_levy_share
         for head in heads

@@ -13,7 +13,7 @@ from sunbid.services.bidding.bid_files import confirm_written
 from sunbid.services.books.open_days import OpenDays
 from sunbid.services.books.replay import Review, SettlementReplay
 from sunbid.services.books.settled_record import position_basis, without_shadows
-from sunbid.services.books.snapshot import check_same_market, snapshot_of, under, with_outages_of
+from sunbid.services.books.snapshot import check_same_market, snapshot_of, with_outages_of, with_snapshot
 from sunbid.services.running import midnight, shown, site_lock
 from sunbid.settlement.actuals import blocking_gaps
 from sunbid.site import Site
@@ -41,7 +41,7 @@ class DayMoney:
     stage: str
     net: float | None
     gain: float | None
-    """Over the same day with no battery."""
+    """The net less that of the same day with no battery."""
     battery: str
     """`measured`, `partly measured`, `commanded`, `partly commanded` or `simulated`."""
     position: str
@@ -58,7 +58,7 @@ class DayMoney:
 @dataclass(frozen=True)
 class Settlements:
     days: tuple[DayMoney, ...]
-    """Those that were settled, or settled again, in this run."""
+    """The days that were settled, or settled again, in this run."""
     notes: tuple[Note, ...]
 
 
@@ -92,7 +92,7 @@ def settle_one(site: Site, now: datetime, day: date, *, force: bool = False, pro
         money = day_money(store, review.head, review.strategies)
     notes = [note for note in settlements.notes if note.values.get("day") == str(day)]
     present = snapshot_of(site)
-    if with_outages_of(snapshot_of(under(site, review.snapshot)), present) != present:
+    if with_outages_of(snapshot_of(with_snapshot(site, review.snapshot)), present) != present:
         notes.append(Note("The settings have changed since {day}, which keeps its own.", {"day": str(day)}, False))
     return replace(money, notes=tuple(dict.fromkeys((*money.notes, *notes))))
 

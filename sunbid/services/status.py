@@ -20,7 +20,7 @@ from sunbid.services.bidding.versions import OTHER_SUBMITTED
 from sunbid.services.data.history import latest_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.position import read_day
-from sunbid.services.running.clock import shown, tomorrow
+from sunbid.services.running import shown, tomorrow
 from sunbid.services.settle import DayMoney, day_money
 from sunbid.settlement.actuals import needed_columns
 from sunbid.site import Site
@@ -80,7 +80,7 @@ class Status:
     days: tuple[DayMoney, ...]
     """The latest that are over."""
     notes: tuple[Note, ...]
-    """Of the last run and its plan."""
+    """The notes of the last run and of its plan."""
     not_entered: bool
     """Whether a person has recorded that no bid was entered at the exchange."""
     positions: tuple[PositionInShort, ...] = field(default=(), kw_only=True)

@@ -18,8 +18,7 @@ from sunbid.services.books.plan_record import load_plans
 from sunbid.services.data.fills_file import EnteredFill, read_fills
 from sunbid.services.data.sources import market_period, source_name
 from sunbid.services.effects import SettledEffect, try_on_the_books
-from sunbid.services.running.clock import shown, stamp, tomorrow
-from sunbid.services.running.lock import site_lock
+from sunbid.services.running import shown, site_lock, stamp, tomorrow
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, peek_store, transaction
 from sunbid.store.encoding import moment_at, seconds
@@ -110,7 +109,7 @@ def weigh_submission(site: Site, now: datetime, day: date, version: int | None) 
 
 
 def write_standing_bid(site: Site, day: date) -> None:
-    """After a day's submission was withdrawn: puts the version that stands in its place into the bid files."""
+    """Write the version that now counts into the bid files, after the day's submission was withdrawn."""
     with site_lock(site), open_store(site) as store:
         if len(plan_versions(store, day, day)) > 1:
             _write_files(store, site, standing_plans(store, day, day)[day])

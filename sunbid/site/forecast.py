@@ -13,10 +13,14 @@ class ForecastSettings(Section):
         None, "", "The source whose PV forecast is taken as it is. Unset: sunbid learns from all sources."
     )
     point: Literal["calibrated", "ensemble"] = setting(
-        "calibrated", "", "The PV point forecast: the ensemble blended with the calibrated median, or the plain one."
+        "calibrated",
+        "",
+        "The PV point forecast. `calibrated` blends the ensemble with the median, and `ensemble` takes it as it is.",
     )
     smoothing: Literal["clear-sky-ratio", "output", "none"] = setting(
-        "clear-sky-ratio", "", "What the Savitzky-Golay filter smooths in the ensemble's forecast."
+        "clear-sky-ratio",
+        "",
+        "What the Savitzky-Golay filter smooths in the ensemble's forecast: `clear-sky-ratio`, `output` or `none`.",
     )
     smoothing_window: int = setting(7, "h", "The filter's window, an odd number.", ge=3, le=23)
     smoothing_order: int = setting(2, "", "The order of its polynomial.", ge=0, le=6)

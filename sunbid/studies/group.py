@@ -61,7 +61,7 @@ class Steering:
     cost_together: float
     net_together: float
     gain: float
-    """Over the same strategy when each site bids and steers for itself."""
+    """What that earns beyond the same strategy when each site bids and steers for itself."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Group:
     currency: str
     simulated: bool
     periods_settled: int
-    """Those that are settled at every site. No others count."""
+    """How many periods are settled at every site. No others count."""
     days_settled: int
     sites: dict[str, str]
     """The name of each site, by the key that it has in `shares`."""

@@ -193,7 +193,7 @@ def map_on_workers(
         return [future.result() for future in futures]
 
 
-def within(seconds: float, work: Callable[[], Result]) -> Result:
+def call_with_timeout(seconds: float, work: Callable[[], Result]) -> Result:
     """The result of `work` in this process, or `TimeoutError`. It is for waits that are not worth a worker.
 
     Late work is left behind in its thread, and does not keep the process alive.

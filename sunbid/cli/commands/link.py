@@ -159,7 +159,7 @@ def _stop_on_signals() -> threading.Event:
 def _log_through_queue() -> Iterator[None]:
     """Write the log from a thread, so that an output which nobody reads holds up neither an alarm nor the books."""
     from sunbid.system.log import start_log
-    from sunbid.system.workers import within
+    from sunbid.system.workers import call_with_timeout
 
     start_log()
     logger = logging.getLogger("sunbid")
@@ -173,4 +173,4 @@ def _log_through_queue() -> Iterator[None]:
     finally:
         logger.handlers = handlers
         with suppress(TimeoutError):
-            within(_LAST_LINES_SECONDS, listener.stop)
+            call_with_timeout(_LAST_LINES_SECONDS, listener.stop)

@@ -23,7 +23,7 @@ from sunbid.flows.steps import Journal, with_journal
 from sunbid.flows.wording import details, headline
 from sunbid.reports.portfolio import Entry, folder_of
 from sunbid.site import Site
-from sunbid.system.workers import reset_watchdog, within
+from sunbid.system.workers import call_with_timeout, reset_watchdog
 
 _CHECK_SECONDS = 15.0
 _BLOCK_SECONDS = 15.0
@@ -104,7 +104,7 @@ def send_to_block(name: str, subject: str, body: str) -> None:
     for _ in range(_BLOCK_TRIES):
         send = partial(contextvars.copy_context().run, _send, name, subject, body)
         try:
-            return within(_BLOCK_SECONDS, send)
+            return call_with_timeout(_BLOCK_SECONDS, send)
         except SunbidError:
             raise
         except Exception as error:

@@ -18,7 +18,7 @@ import sunbid
 from sunbid.common.errors import SunbidError
 from sunbid.common.notes import Note
 from sunbid.common.translatable import Translatable
-from sunbid.system.workers import within
+from sunbid.system.workers import call_with_timeout
 
 FIRST_PAUSE_SECONDS = 0.5
 _HEADERS = {"User-Agent": f"sunbid/{sunbid.__version__}"}
@@ -160,7 +160,7 @@ def _attempt(call: Call, limits: Limits, seconds: float) -> Reply | str:
     try:
         # httpx limits each read and not their sum, so a reply that drips needs a clock of its own.
         with httpx.Client(timeout=silence, verify=_certificates(), headers=_HEADERS) as client:
-            return within(seconds, lambda: _exchange(client, call, limits.reply_bytes))
+            return call_with_timeout(seconds, lambda: _exchange(client, call, limits.reply_bytes))
     except (TimeoutError, httpx.TimeoutException):
         return Translatable(Note("it gave no whole answer within {seconds:g} s", {"seconds": limits.seconds}))
     except httpx.ConnectError as error:

@@ -156,7 +156,8 @@ def bid_on_disk(site: Site, day: date, minutes: int) -> Floats | None:
     try:
         text = (day_folder(site, day) / "bid.csv").read_text("utf-8-sig")
         rows = list(csv.DictReader(text.splitlines()))
-        starts, bid = [row["start"] for row in rows], np.array([float(row["bid_mwh"]) for row in rows])
+        starts = [row["start"] for row in rows]
+        bid = np.array([float(row["bid_mwh"]) for row in rows])
     except (OSError, ValueError, KeyError, TypeError, csv.Error):
         return None
     whole = text.endswith("\n") and starts == local_text(day_periods(day, site.timezone, minutes), site.timezone)

@@ -18,7 +18,7 @@ from sunbid.common.translatable import Translatable, linked
 from sunbid.engine.settle import Settled
 from sunbid.reports.parts.accountant import DayCorrection
 from sunbid.services.books.settled_record import load_settled
-from sunbid.services.books.snapshot import outages_on, under
+from sunbid.services.books.snapshot import outages_on, with_snapshot
 from sunbid.services.running import midnight
 from sunbid.settlement.counterparties import cents, line_sign
 from sunbid.settlement.ledger import MONEY_IN, MONEY_OUT
@@ -102,7 +102,7 @@ def _net(head: SettlementHead | None) -> float | None:
 
 def _changed_settings(store: Store, site: Site, old: SettlementHead, new: SettlementHead) -> Iterator[Note]:
     if old.settings_id != new.settings_id:
-        was, now = (under(site, settings_content(store, head.settings_id)) for head in (old, new))
+        was, now = (with_snapshot(site, settings_content(store, head.settings_id)) for head in (old, new))
         yield Note("changed settings") if outages_on(was, old.day) == outages_on(now, old.day) else Note("an outage")
 
 

@@ -50,7 +50,7 @@ _PRICING = [name for name, column in COLUMNS.items() if column.timing == "imbala
 
 
 def dispatch_digest(site: Site, plan: Plan, known: AsOf, record: DayRecord, context: list[Any]) -> str:
-    """Of all that the position and the battery's dispatch depend on. `context` is the plan, settings and opening."""
+    """A digest of all that the position and the dispatch depend on. `context` is the plan, settings and opening."""
     day = plan.forecast.day
     starts = day_periods(day, site.timezone, known.period_minutes)
     series = {column: known.values(column, starts) for column in _CONTROLLING}
@@ -85,7 +85,7 @@ def dispatch_digest(site: Site, plan: Plan, known: AsOf, record: DayRecord, cont
 
 
 def money_digest(site: Site, day: date, known: AsOf, context: list[Any]) -> str:
-    """Of all that the money depends on. `context` is the dispatch's digest, and what the day before handed over."""
+    """A digest of all that the money depends on. `context` is the dispatch's digest and the day's opening."""
     starts = day_periods(day, site.timezone, known.period_minutes)
     found = findings(screened(site, known), _CONTROLLING + _PRICING, starts)
     verdicts = [(each.column, each.reason.label, int(each.first.timestamp()), each.count) for each in found]

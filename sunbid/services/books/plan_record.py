@@ -13,7 +13,7 @@ from sunbid.engine.plan import Plan
 from sunbid.market.orders import Order
 from sunbid.models.forecasts import DayForecast
 from sunbid.services.books.forecast_record import from_forecast, to_forecast
-from sunbid.services.books.snapshot import under
+from sunbid.services.books.snapshot import with_snapshot
 from sunbid.site import Site
 from sunbid.store.database import Store
 from sunbid.store.encoding import floats, from_notes, number, numbers, to_notes
@@ -125,7 +125,7 @@ def _with_whole_plant(store: Store, site: Site, head: PlanHead, forecast: DayFor
     """A plan of format 1 or 2, or one on a fallback forecast, holds the PV only as its outages left it."""
     if forecast.pv.whole_plant or not (snapshot := settings_content(store, head.settings_id))["outages"]:
         return forecast
-    available = under(site, snapshot).declared_by(head.as_of).availability("pv", forecast.starts, head.minutes)
+    available = with_snapshot(site, snapshot).declared_by(head.as_of).availability("pv", forecast.starts, head.minutes)
     if available.min() == 1:
         return forecast
     whole_plant = forecast.pv.scaled(np.divide(1, available, out=np.ones(len(available)), where=available > 0))

@@ -40,7 +40,7 @@ from sunbid.services.books.settled_record import (
     to_shadows,
     with_green_days,
 )
-from sunbid.services.books.snapshot import outages_on, snapshot_of, under, with_outages_of
+from sunbid.services.books.snapshot import outages_on, snapshot_of, with_outages_of, with_snapshot
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.running import midnight, stamp
@@ -79,7 +79,7 @@ class Review:
     head: SettlementHead
     snapshot: dict[str, Any]
     strategies: dict[str, Any] | None
-    """None if nothing that the stored settlement depends on has changed."""
+    """The new settlement's documents. None if nothing that the stored one depends on has changed."""
     stored: SettlementHead | None
     state: DayState
     """The day under its own settings, with the dispatch that its money is counted on."""
@@ -155,7 +155,7 @@ def _without_unsettled_members(day: Settled, green: GreenDays) -> Settled:
 class SettlementReplay:
     """A store's days as of one moment. It writes nothing.
 
-    With `near`, it serves only that day's opening, quickly. The days before `since` are trusted as they were stored.
+    The days before `since` are trusted as they were stored. With `near`, it reads only what that day's opening needs.
     """
 
     def __init__(
@@ -257,7 +257,7 @@ class SettlementReplay:
             documents = self.with_shadows(fresh[head.day]) if head.day in fresh else None
             shadows = to_shadows((documents or settlement_body(self._store, head.id))[DAILY_CHOICE])
             if head.settings_id not in sites:
-                sites[head.settings_id] = under(self._site, settings_content(self._store, head.settings_id))
+                sites[head.settings_id] = with_snapshot(self._site, settings_content(self._store, head.settings_id))
             site = sites[head.settings_id]
             plan = load_plans(self._store, site, plans[head.plan_id])[DAILY_CHOICE]
             track_record.add(site, DAILY_CHOICE, plan, shadows)
@@ -290,7 +290,7 @@ class SettlementReplay:
         present = snapshot_of(self._site)
         if not renewed and stored and stored.plan_id == (planned.id if planned else None):
             own = settings_content(self._store, stored.settings_id)
-            if outages_on(under(self._site, own), day) == outages_on(self._site, day):
+            if outages_on(with_snapshot(self._site, own), day) == outages_on(self._site, day):
                 return own
         elif renewed or planned is None:
             return present
@@ -317,7 +317,7 @@ class SettlementReplay:
         if stored.format >= 3:
             return False
         site, day = self._site, stored.day
-        at_upgrade = under(site, settings_content(self._store, last_settings_before_format_3(self._store)))
+        at_upgrade = with_snapshot(site, settings_content(self._store, last_settings_before_format_3(self._store)))
         span = seconds(midnight(site, day)), seconds(midnight(site, day + DAY)) - 1
         return outages_on(at_upgrade, day) == outages_on(site, day) and not any_override_withdrawn(self._store, *span)
 
@@ -327,7 +327,7 @@ class SettlementReplay:
         """Without `overrides`, the digests leave those out, as formats 1 and 2 did."""
         # A day's readings are screened by the sizes that the site had on that day.
         if (key := (to_json(snapshot), minutes)) not in self._as_it_was:
-            self._as_it_was[key] = self.known(minutes).under(under(self._site, snapshot))
+            self._as_it_was[key] = self.known(minutes).under(with_snapshot(self._site, snapshot))
         known = self._as_it_was[key]
         site = known.site
         openings = {name: handed_over(name, day, site, self.known(minutes), last) for name in (DAILY_CHOICE, BASELINE)}
@@ -394,7 +394,7 @@ class SettlementReplay:
         if (planned := self.plans.get(day)) is None:
             return dict.fromkeys((DAILY_CHOICE, BASELINE), no_plan(site, day, minutes, wear))
         plans = load_plans(self._store, site, planned)
-        if site.battery != under(site, settings_content(self._store, planned.settings_id)).battery:
+        if site.battery != with_snapshot(site, settings_content(self._store, planned.settings_id)).battery:
             plans[DAILY_CHOICE] = replace(plans[DAILY_CHOICE], wear_per_mwh=wear, member_wear={})
         return plans
 
@@ -406,5 +406,5 @@ class SettlementReplay:
         asked = should_clear(offered, orders, auction)
         own_asked = should_clear(record.offered_mwh, record.orders, auction)
         plain = DayRecord(offered, like_fills(asked, own_asked, record.fills), live=True, orders=orders)
-        placeholder_site = site.without_reserves()
-        return run_day(placeholder_site, inputs.baseline, plain, known, inputs.baseline_opening, done=done, like=own)
+        unreserved = site.without_reserves()
+        return run_day(unreserved, inputs.baseline, plain, known, inputs.baseline_opening, done=done, like=own)

@@ -129,7 +129,7 @@ def position_basis(document: dict[str, Any]) -> PositionBasis:
 
 
 def to_actuals(document: dict[str, Any]) -> Actuals:
-    """A loss that the ledger learnt of later was not counted then."""
+    """A stored day's readings and prices. A column that an older format lacks counts as zero, as it did then."""
     nothing = np.zeros(len(document["position_mwh"]))
     facts = {column: floats(document["facts"].get(column, nothing)) for column in _ACTUALS}
     members = {
@@ -165,7 +165,7 @@ def load_settled(
             position=to_position(document),
             dispatch=to_dispatch(document),
             actuals=to_actuals(document),
-            # A kind of money that the ledger learnt of later was not counted then.
+            # A ledger line that an older format lacks was not counted then, so it is zero.
             money=dict.fromkeys(MONEY_IN + MONEY_OUT + AGREED, nothing)
             | {kind: floats(column) for kind, column in document["money"].items()},
             stage=cast(Stage, head.stage),

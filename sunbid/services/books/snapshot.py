@@ -38,7 +38,7 @@ CLOSING_KEYS = (*_KEYS, "budget", "report")
 
 
 def snapshot_of(site: Site, keys: tuple[str, ...] = _KEYS) -> dict[str, Any]:
-    """With defaults written out, since a later release may change them. Nothing here can hold a secret."""
+    """The settings to store, with defaults written out since a later release may change them. None is a secret."""
     snapshot = site.model_dump(mode="json", include=set(keys), exclude_none=True)
     if site.members:
         snapshot["members"] = {key: snapshot_of(member, keys) for key, member in site.members.items()}
@@ -56,14 +56,14 @@ def with_outages_of(snapshot: dict[str, Any], other: dict[str, Any]) -> dict[str
     return changed
 
 
-def under(site: Site, snapshot: dict[str, Any], keys: tuple[str, ...] = _KEYS) -> Site:
+def with_snapshot(site: Site, snapshot: dict[str, Any], keys: tuple[str, ...] = _KEYS) -> Site:
     """The site with the snapshot's settings in place of its own.
 
     They were checked when they were stored, and are not checked again: a later release may have tightened a bound.
     """
     then = _restored(Site, {key: value for key, value in snapshot.items() if key in keys})
     known = snapshot.get("members", {})
-    members = {key: under(member, known[key], keys) for key, member in site.members.items() if key in known}
+    members = {key: with_snapshot(member, known[key], keys) for key, member in site.members.items() if key in known}
     return site.model_copy(update={key: getattr(then, key) for key in keys} | {"members": members})
 
 
@@ -114,7 +114,7 @@ def _adapter(annotation: Any) -> TypeAdapter[Any]:
 
 
 def check_same_market(store: Store, site: Site) -> None:
-    """Stored days cannot be added up with days in another currency or time zone."""
+    """Raise if the currency or the time zone has changed, since the stored days could not be added to new ones."""
     require_party(site)
     if (first := store.execute("SELECT settings_id FROM plans LIMIT 1").fetchone()) is None:
         return

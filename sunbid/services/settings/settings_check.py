@@ -4,7 +4,7 @@ from datetime import datetime
 
 from sunbid.common.notes import Note
 from sunbid.screening.settings import SettingDoubt, doubt_settings, refuse_grave
-from sunbid.services.books.snapshot import under
+from sunbid.services.books.snapshot import with_snapshot
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.ingest import Intake
@@ -35,7 +35,7 @@ def usable_site(store: Store, site: Site, known: AsOf, doubts: list[SettingDoubt
     if grave := [doubt.note for doubt in doubts if doubt.grave]:
         query = "SELECT settings_id FROM plans GROUP BY settings_id ORDER BY max(id) DESC LIMIT ?"
         for (number,) in store.execute(query, (_EARLIER_SETTINGS_TRIED,)).fetchall():
-            earlier = under(site, settings_content(store, number)).model_copy(update={"outages": site.outages})
+            earlier = with_snapshot(site, settings_content(store, number)).model_copy(update={"outages": site.outages})
             if not any(doubt.grave for doubt in doubt_settings(earlier, known)):
                 return earlier, (*grave, Note("The settings are in doubt, so the last good ones are used."))
         refuse_grave(site, doubts)
