@@ -105,6 +105,22 @@ class Tab:
         address, fields = [form for form in _Forms(self.html).forms if form[0].endswith(action)][nth]
         return Tab(self.client, self.client.post(address, data=fields | typed, follow_redirects=True).text)
 
+    def drop(self, action, name, content):
+        """Send a file with the form whose action ends so."""
+        address, fields = next(form for form in _Forms(self.html).forms if form[0].endswith(action))
+        reply = self.client.post(address, data=fields, files={"files": (name, content)}, follow_redirects=True)
+        return Tab(self.client, reply.text)
+
+    def ask(self, nth=0, **typed):
+        """Type into the page's nth form that only asks, and return the page that follows."""
+        address, fields = [form for form in _Forms(self.html).forms if "csrf" not in form[1]][nth]
+        return Tab(self.client, self.client.get(address, params=fields | typed, follow_redirects=True).text)
+
+    def confirm(self, **typed):
+        """Send the page's last form that changes something."""
+        address, fields = [form for form in _Forms(self.html).forms if "csrf" in form[1]][-1]
+        return Tab(self.client, self.client.post(address, data=fields | typed, follow_redirects=True).text)
+
     @property
     def text(self):
         return " ".join(unescape(re.sub(r"<style>.*?</style>|<[^>]*>", " ", self.html, flags=re.DOTALL)).split())

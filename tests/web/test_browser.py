@@ -1,13 +1,17 @@
 """A trader's whole day in Chromium, from an empty folder to the money, with no shell."""
 
 import re
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from playwright.sync_api import expect
 
 from sunbid.common.periods import DAY, local_text
+from sunbid.services.link.run import run_link
 from sunbid.site import load_site
 from sunbid.site.history import published_at
+from tests.devices.test_command import today  # noqa: F401
 from tests.helpers import make_site
 from tests.services.live import D1, D2, ZONE, at, eve
 from tests.simulated import frame_for
@@ -31,9 +35,9 @@ def published_by(frame, now):
 
 
 class Trader:
-    def __init__(self, browser, desk):
+    def __init__(self, browser, desk, **options):
         self.desk, self.faults = desk, []
-        context = browser.new_context(base_url=desk.url, permissions=["clipboard-read", "clipboard-write"])
+        context = browser.new_context(base_url=desk.url, permissions=["clipboard-read", "clipboard-write"], **options)
         self.page = page = context.new_page()
         page.set_default_timeout(PATIENCE)
         page.on("pageerror", lambda error: self.faults.append(str(error)))
@@ -64,6 +68,58 @@ def trader(browser, tmp_path_factory):
         yield Trader(browser, desk)
 
 
+def on_a_phone(browser, desk, name, locale):
+    person = Trader(browser, desk, viewport={"width": 320, "height": 640}, locale=locale)
+    person.page.goto(f"/login?invitation={desk.desk.accounts.invite(name, 'trader', None)}")
+    for field in person.page.locator("[type=password]").all():
+        field.fill(PASSWORD)
+    person.page.locator("main button").click()
+    return person
+
+
+def test_two_people_on_phones_record_fills_at_once_and_neither_undoes_the_other(browser, desk):
+    desk.desk.replayed = eve(D2, "15:00")
+    olha = on_a_phone(browser, desk, "olha", "uk")
+    ivan = on_a_phone(browser, desk, "ivan", "en")
+    for person in (olha, ivan):
+        person.page.goto("/sites/plant/fills")
+    olha.page.locator("[name=day-ahead-mwh-12]").fill("2,5")
+    olha.page.locator("[name=day-ahead-price-12]").fill("2 500")
+    ivan.fill({"Cleared, MWh, 13:00": "3.1"})
+    olha.press("Внести угоди")
+    olha.sees("Змінено періодів: 1.")
+    ivan.press("Record the fills")
+    ivan.sees("Cleared, MWh, 12:00: — → 2.5")
+    ivan.press("Record the fills")
+    ivan.sees("Periods changed: 1.")
+    fills = desk.api.get(f"{PLANT}/days/{D2}").json()["fills"]
+    assert [(fill["mwh"], fill["price"]) for fill in fills] == [(2.5, 2500), (3.1, None)]
+    for person in (olha, ivan):
+        assert person.page.evaluate(_STICKING_OUT) == person.faults == []
+        assert person.page.locator("[name=day-ahead-price-12]").evaluate("one => one.scrollWidth <= one.clientWidth")
+
+
+def test_the_batterys_panel_follows_a_running_link(browser, today):  # noqa: F811
+    live, _ = today
+    stop = threading.Event()
+    with serving(live.folder.parent, **{live.folder.name: None}) as desk, ThreadPoolExecutor(1) as threads:
+        desk.desk.replayed = None
+        person = on_a_phone(browser, desk, "olha", "en")
+        panel = person.page.locator(".panel", has_text="The battery now")
+        assert "Measured" not in panel.inner_text()
+        steering = threading.Event()
+        link = threads.submit(run_link, live.site, stop, lambda now: now.state == "steering" and steering.set())
+        try:
+            assert steering.wait(120)
+            person.page.reload()
+            assert re.search(r"link is steering.*State of charge\s+50%\s+Measured", panel.inner_text(), re.DOTALL)
+        finally:
+            stop.set()
+        link.result()
+        person.page.reload()
+        assert "The link is stopped." in panel.inner_text() and "Measured:" not in panel.inner_text()
+
+
 def set_up(trader):
     page = trader.page
     page.goto(f"/login?invitation={trader.desk.desk.accounts.invite(None, 'admin')}")
@@ -92,7 +148,7 @@ def add_files(trader, frame):
     files = [as_file("logger.csv", meter), as_file("market.csv", market)]
     trader.page.get_by_label("Drop files here").set_input_files(files)
     trader.press("See how they are read")
-    trader.page.get_by_label("What the values are").select_option("pv_mwh")
+    trader.page.get_by_label("What the values are").first.select_option("pv_mwh")
     trader.press("Read it again")
     trader.page.locator(".plot .js-line").first.wait_for(state="attached")
     assert not list((trader.desk.folder / "plant" / "inbox").iterdir())

@@ -191,11 +191,29 @@ def remarks_of(lang: Language, notes: Notes, *first: str) -> list[Block]:
 
 
 _MOST_ALIKE = 2
+_MOST_MEMBERS_NAMED = 5
+
+
+def said_once(lang: Language, notes: Notes) -> dict[Note, Sequence[date]]:
+    """The notes with their days. What is said alike of several members of a company becomes one note on them all."""
+    touched = notes if isinstance(notes, Mapping) else dict.fromkeys(notes, ())
+    alike: dict[tuple[Note, tuple[date, ...]], list[Note]] = {}
+    for note, days in touched.items():
+        of_anyone = note.about("anyone") if "member" in note.values else note
+        alike.setdefault((of_anyone, tuple(days)), []).append(note)
+    merged: dict[Note, Sequence[date]] = {}
+    for (_, days), same in alike.items():
+        keys = [str(note.values["member"]) for note in same if "member" in note.values]
+        names = ", ".join(keys[:_MOST_MEMBERS_NAMED])
+        if len(keys) > _MOST_MEMBERS_NAMED:
+            names = lang.say("{names} and {count} more", names=names, count=len(keys) - _MOST_MEMBERS_NAMED)
+        merged[same[0].about(names)] = days
+    return merged
 
 
 def _sentences(lang: Language, notes: Notes, warning: bool) -> list[str]:
     """The notes as sentences. One that recurs with other values from day to day is given once, with a count."""
-    touched = notes if isinstance(notes, Mapping) else dict.fromkeys(notes, ())
+    touched = said_once(lang, notes)
     alike: dict[str, list[Note]] = {}
     for note in touched:
         if note.warning == warning:
@@ -207,7 +225,8 @@ def _sentences(lang: Language, notes: Notes, warning: bool) -> list[str]:
     sentences = []
     for first, *others in alike.values():
         sentences.append(dated(lang.note(first), touched[first]))
-        if len(others) < _MOST_ALIKE or not touched[first]:
+        of_many_members = len({note.values.get("member") for note in others}) > _MOST_MEMBERS_NAMED
+        if len(others) < _MOST_ALIKE or not (touched[first] or of_many_members):
             sentences += [dated(lang.note(note), touched[note]) for note in others]
         else:
             more = lang.plural("There is {n} more note like it.", "There are {n} more notes like it.", len(others))

@@ -19,6 +19,7 @@ from sunbid.reports.kit import (
     Series,
     money_figure,
 )
+from sunbid.reports.kit.blocks import said_once
 from sunbid.reports.parts.amounts import imbalance_cost, mean_price
 from sunbid.reports.parts.choice import gain_parts, in_hindsight
 from sunbid.reports.parts.hours import Hours
@@ -29,7 +30,7 @@ from sunbid.site import Site
 
 
 def last_day_warnings(site: Site, lang: Language, last: Settled) -> list[str]:
-    doubts = [lang.note(note) for note in last.basis.notes if note.warning and last.basis.doubted]
+    doubts = [lang.note(note) for note in said_once(lang, last.basis.notes) if note.warning and last.basis.doubted]
     return [*_on_the_result(site, lang, last), *doubts]
 
 
@@ -80,7 +81,7 @@ def last_day_section(site: Site, lang: Language, last: Settled, baseline: Settle
         reasons.append(lang.say("Imbalance prices are not out yet, so expected ones stand in for them."))
     if last.basis.doubted:
         reasons.append(lang.say("Some of the day's values are in doubt."))
-    sentences += dict.fromkeys(map(lang.note, last.dispatch.notes))
+    sentences += dict.fromkeys(map(lang.note, said_once(lang, last.dispatch.notes)))
     blocks: list[Block] = [
         Figures(figures, _mark(lang, last), " ".join(reasons)),
         Remarks(sentences),

@@ -36,7 +36,7 @@ def backtests_panel(request: PageRequest) -> Panel:
     say = request.lang.say
     blocks: list[Block] = [_form(request)] if request.trades else []
     rows = [_row(request, one) for one in kept_backtests(request.at.site)]
-    header = [say("Days"), say("Started"), say("Gain"), say("Files")]
+    header = [say("Days"), say("Started"), say("Strategies, with their gain"), ""]
     if rows:
         blocks.append(Listing(header, rows[:_LATEST_SHOWN]))
     if older := rows[_LATEST_SHOWN:]:

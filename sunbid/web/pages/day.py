@@ -10,6 +10,7 @@ from sunbid.reports.kit import Block, PageSection, Sentence, or_nan, remarks_of,
 from sunbid.reports.parts.last_day import last_day_section, last_day_warnings
 from sunbid.reports.parts.planned import PlannedDay
 from sunbid.reports.parts.words import is_consumer
+from sunbid.services.bid import LATE
 from sunbid.services.day_view import BidFile, DayView, view_day
 from sunbid.services.trade import weigh_submission
 from sunbid.web.downloads import download
@@ -36,7 +37,9 @@ def one_day(request: SiteRequest, day: str) -> Response:
             blocks.append(last_day_section(site, lang, view.settled, view.baseline))
     if view.plan:
         planned = PlannedDay(site, lang, view.plan)
-        headline = [*warnings_of(lang, view.plan.notes, *planned.warnings()), *planned.headline(None)]
+        shown = view.versions[(view.version or 0) - 1]
+        notes = (LATE, *view.plan.notes) if shown.late and not shown.submitted_at else view.plan.notes
+        headline = [*warnings_of(lang, notes, *planned.warnings()), *planned.headline(None)]
         blocks += [PageSection(lang.say("Plan for the day"), headline)] if view.settled else headline
         blocks += [
             _versions(request, view),

@@ -6,7 +6,7 @@ from datetime import date
 from fastapi import APIRouter, Response
 
 from sunbid.engine.plan import Plan
-from sunbid.reports.kit import Block, warnings_of
+from sunbid.reports.kit import Block, or_nan, warnings_of
 from sunbid.services.day_view import view_day
 from sunbid.services.link.state import battery_now
 from sunbid.services.status import Freshness, Status, status
@@ -85,7 +85,7 @@ def members_panel(request: PageRequest, state: Status, plan: Plan | None) -> lis
                 lang.number(member.battery.capacity_mwh, 1) if member.has_battery else "",
                 lang.number(float(forecasts[key].pv.point.sum()), 1) if member.pv and key in forecasts else "",
                 lang.money(float(shares[key]["net"].sum())) if key in shares else "",
-                "; ".join(troubles[key]) or _standing(request, member),
+                "; ".join(troubles[key]) or _standing(request, member) or _measured(request, member),
             ]
         )
     header = [
@@ -134,6 +134,19 @@ def _troubles(request: PageRequest, state: Status, key: str) -> list[str]:
     if member.has_battery and battery_now(member, request.at.now).state in ("not following", "unknown", "lost"):
         troubles.append(say("Check the battery's link"))
     return troubles
+
+
+def _measured(request: PageRequest, member: Site) -> str:
+    """The member's battery in short, while its link measures it."""
+    lang = request.lang
+    link = battery_now(member, request.at.now)
+    if not link.is_measuring:
+        return ""
+    return lang.say(
+        "Battery: {charge}, {power} MW",
+        charge=lang.percent(100 * or_nan(link.soc), 0),
+        power=lang.number(or_nan(link.battery_mw), 2, signed=True),
+    )
 
 
 def _standing(request: PageRequest, member: Site) -> str:
