@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import TypeVar
 
@@ -26,7 +26,7 @@ from sunbid.store.database import Store, peek_store, read_store, standing_in
 from sunbid.store.encoding import number
 from sunbid.store.inputs import ALWAYS, Span
 from sunbid.store.plans import PlanHead, standing_plans
-from sunbid.store.settlements import last_settlement
+from sunbid.store.settlements import last_settlement, latest_settlements
 from sunbid.strategies.learning import best_of
 from sunbid.strategies.registry import DAILY_CHOICE
 
@@ -61,6 +61,7 @@ class SettledEffect:
     day: str
     before: float | None
     after: float | None
+    was_final: bool = field(default=False, compare=False)
 
 
 @contextmanager
@@ -114,6 +115,7 @@ def effects_on_the_books(
     with books_of(before, site, now) as (books, _):
         settled = last_settlement(books, today - DAY)
         last = max([settled.day if settled else date.min, *standing_plans(books, last=today - DAY)])
+        final = {day for day, head in latest_settlements(books, since, today).items() if head.stage == "final"}
     if last < since:
         return ()
     nets: list[dict[date, float | None]] = []
@@ -127,7 +129,9 @@ def effects_on_the_books(
                 nets[-1][review.head.day] = _rounded(review.head.net)
     old, new = nets
     return tuple(
-        SettledEffect(str(day), old.get(day), new.get(day)) for day in sorted(old | new) if old.get(day) != new.get(day)
+        SettledEffect(str(day), old.get(day), new.get(day), day in final)
+        for day in sorted(old | new)
+        if old.get(day) != new.get(day)
     )
 
 

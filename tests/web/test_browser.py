@@ -172,7 +172,8 @@ def bid(trader):
     trader.fill({"Power that is left": 50, "Reason": "Inverter 2 is serviced"}, outage)
     trader.press("See the effect")
     trader.sees("What it would do")
-    assert trader.figure("Expected before") == first > (expected := trader.figure("Expected after"))
+    assert trader.figure("Expected before") == pytest.approx(first, abs=1)  # It is rounded to the kopeck first.
+    assert first > (expected := trader.figure("Expected after"))
     trader.press("Confirm the change")
     trader.sees("Version 2 is ready")
     assert trader.figure("Expected net income") == pytest.approx(expected, rel=0.01)

@@ -14,6 +14,7 @@ from sunbid.common.errors import InputError, StoreError
 from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, from_seconds, local_day, span_periods, to_seconds
+from sunbid.common.translatable import Translatable
 from sunbid.screening.company import CompanyHistory
 from sunbid.screening.findings import doubts
 from sunbid.screening.rules import DAYS_BEFORE
@@ -110,10 +111,13 @@ def late_arrivals(site: Site, history: History, first: date) -> tuple[Note, ...]
     late = [column for column in columns if in_time[column] < in_the_end[column] / 2]
     if not late:
         return ()
-    note = Note(
-        "These days' {columns} came in after the site's first plan, so they count as unknown at the time. "
+    advice = Translatable(
+        Note("If they are history, add their files again as older history."),
         "If they are history, import their files by name with --backfill.",
-        {"columns": ", ".join(late)},
+    )
+    note = Note(
+        "These days' {columns} came in after the site's first plan, so they count as unknown at the time. {advice}",
+        {"columns": ", ".join(late), "advice": advice},
     )
     return (note,)
 

@@ -5,7 +5,7 @@ from datetime import date
 
 from sunbid.common.periods import day_periods
 from sunbid.reports.kit import AMBER, NAVY, Block, Figures, Row, Sentence, Series, money_figure, or_nan, period_chart
-from sunbid.reports.parts.words import is_consumer
+from sunbid.reports.parts.words import STAGES, is_consumer
 from sunbid.services.effects import DayEffect, SettledEffect
 from sunbid.web.pages.blocks import Folded, Listing
 from sunbid.web.pages.request import PageRequest
@@ -30,7 +30,8 @@ def _days_over(request: PageRequest, settled: Sequence[SettledEffect]) -> list[B
     for one in settled:
         nets = [lang.say("Not settled") if net is None else lang.number(net, 2) for net in (one.before, one.after)]
         difference = lang.number(or_nan(one.after) - or_nan(one.before), 2, signed=True)
-        rows.append([lang.day(date.fromisoformat(one.day), "d MMM y"), *nets, difference])
+        day = lang.day(date.fromisoformat(one.day), "d MMM y")
+        rows.append([f"{day} ({lang.say(STAGES['final'])})" if one.was_final else day, *nets, difference])
     table: Block = Listing(header, rows)
     if len(rows) > _DAYS_UNFOLDED:
         table = Folded(lang.days(date.fromisoformat(one.day) for one in settled), [table])
