@@ -1,8 +1,9 @@
 """The money tables of docs/reference/figures.md: each case backtested in both control modes, printed as Markdown.
 
-python benchmarks/money.py CASES [plant] [fleet] [factory] [belgium] [--lots 0 0.1] [--workers N]
+python benchmarks/money.py CASES [CASE...] [--workers N]
 
-CASES is the folder that holds those site folders. A case is forecast once, and all its runs share the forecasts.
+CASES is the folder that holds the cases' folders, each with all its prices in its inbox. A case is forecast once, and
+all its runs share the forecasts.
 """
 
 import argparse
@@ -12,8 +13,8 @@ from pathlib import Path
 import pandas as pd
 
 from sunbid.services.data.history import load_history
-from sunbid.site import Site, load_site
-from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, PERFECT, candidates, suitable
+from sunbid.site import load_site
+from sunbid.strategies.registry import BASELINE, DAILY_CHOICE, PERFECT, candidates
 from sunbid.studies.backtest import Request, checked_days, run_strategies
 from sunbid.studies.day_forecasts import forecast_days
 from sunbid.studies.intervals import gain_interval
@@ -26,29 +27,24 @@ SPANS = {
     "fleet": (date(2025, 1, 1), date(2025, 9, 30)),
     "factory": (date(2025, 1, 1), date(2025, 6, 30)),
     "belgium": (date(2025, 4, 1), date(2025, 5, 31)),
+    "nikopol": (date(2026, 3, 17), date(2026, 5, 6)),
+    "company": (date(2025, 1, 1), date(2025, 6, 12)),
 }
 MODES = ("set-point", "grid-target")
-Runs = dict[tuple[str, float], Results]
-"""By control mode and lot."""
+Runs = dict[str, Results]
+"""By control mode."""
 
 
-def variant(site: Site, mode: str, lot_mwh: float) -> Site:
-    control = site.control.model_copy(update={"mode": mode})
-    return site.model_copy(update={"control": control, "market": site.market.model_copy(update={"lot_mwh": lot_mwh})})
-
-
-def backtests(folder: Path, lots: list[float], pool: ProcessPool) -> Runs:
-    """Every strategy with the first lot, and only the daily choice and its candidates with the others."""
+def backtests(folder: Path, pool: ProcessPool) -> Runs:
     site = load_site(folder)
     history, _ = load_history(site)
-    first, last = SPANS[folder.name]
-    forecasts = forecast_days(site, history, checked_days(site, history, Request(first, last)), pool)
+    request = Request(*SPANS[folder.name])
+    forecasts = forecast_days(site, history, checked_days(site, history, request), pool)
     runs = {}
-    for lot in lots[:1] if site.market.role == "consumer" else lots:
-        names = suitable(site) if lot == lots[0] else [*candidates(site, DAILY_CHOICE), DAILY_CHOICE]
-        for mode in MODES:
-            request = Request(first, last, tuple(names))
-            runs[mode, lot] = run_strategies(variant(site, mode, lot), history, request, forecasts, (), pool)
+    for mode in MODES:
+        variant = site.model_copy(update={"control": site.control.model_copy(update={"mode": mode})})
+        members = {key: own.model_copy(update={"control": variant.control}) for key, own in site.members.items()}
+        runs[mode] = run_strategies(variant.model_copy(update={"members": members}), history, request, forecasts, (), pool)
     return runs
 
 
@@ -68,9 +64,9 @@ def with_interval(value: float, low: float, high: float) -> str:
     return f"{value:,.0f} ({low:,.0f} to {high:,.0f})".replace("-", "−")
 
 
-def money_table(case: str, runs: Runs, lot: float) -> str:
-    divisor, unit = unit_of(runs[MODES[0], lot])
-    tables = [totals(runs[mode, lot]) / divisor for mode in MODES]
+def money_table(case: str, runs: Runs) -> str:
+    divisor, unit = unit_of(runs[MODES[0]])
+    tables = [totals(runs[mode]) / divisor for mode in MODES]
     rows = []
     for name in tables[0].index:
         cells = []
@@ -113,7 +109,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path)
     parser.add_argument("cases", nargs="*", default=list(SPANS))
-    parser.add_argument("--lots", nargs="+", type=float, default=[0.0, 0.1])
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     if unknown := set(options.cases) - set(SPANS):
@@ -121,12 +116,12 @@ def main() -> None:
     choices, gaps = [], []
     with ProcessPool(options.workers) as pool:
         for case in options.cases:
-            runs = backtests(options.folder / case, options.lots, pool)
-            print(money_table(case, runs, options.lots[0]), end="\n\n", flush=True)
-            choices += [[f"`{case}`", f"`{mode}`", f"{lot:g}", *choice_row(run)] for (mode, lot), run in runs.items()]
-            gaps += [[f"`{case}`", f"`{mode}`", *gap_row(runs[mode, options.lots[0]])] for mode in MODES]
+            runs = backtests(options.folder / case, pool)
+            print(money_table(case, runs), end="\n\n", flush=True)
+            choices += [[f"`{case}`", f"`{mode}`", *choice_row(run)] for mode, run in runs.items()]
+            gaps += [[f"`{case}`", f"`{mode}`", *gap_row(runs[mode])] for mode in MODES]
     header = ["Against its best candidate", "Over `arbitrage`", "Gain from the bid", "Expected over settled"]
-    print(markdown(["`daily-choice`", "Mode", "Lot", *header, "Of `perfect`"], choices, 3), end="\n\n")
+    print(markdown(["`daily-choice`", "Mode", *header, "Of `perfect`"], choices, 2), end="\n\n")
     print(markdown(["Gap to `perfect`", "Mode", "Day-ahead price", "Imbalance price", "PV", "Load", "Other"], gaps, 2))
 
 
