@@ -44,7 +44,9 @@ def backtests(folder: Path, pool: ProcessPool) -> Runs:
     for mode in MODES:
         variant = site.model_copy(update={"control": site.control.model_copy(update={"mode": mode})})
         members = {key: own.model_copy(update={"control": variant.control}) for key, own in site.members.items()}
-        runs[mode] = run_strategies(variant.model_copy(update={"members": members}), history, request, forecasts, (), pool)
+        runs[mode] = run_strategies(
+            variant.model_copy(update={"members": members}), history, request, forecasts, (), pool
+        )
     return runs
 
 

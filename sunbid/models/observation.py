@@ -122,7 +122,14 @@ class Observation:
             return self.original.pv
         if not np.isnan(self.pv_read).any():
             return certain(self.pv_read.copy())
-        return revise(self.forecast.pv, self.pv_read)
+        return revise(self.forecast.pv, self._readings_of_the_sky())
+
+    def _readings_of_the_sky(self) -> Floats:
+        """The PV readings, without the low ones of earlier periods in which we told the plant to hold back."""
+        if self.known is None or not (ours := self.known.curtailed_by_us(self.forecast.starts)).any():
+            return self.pv_read
+        ours[self.period :] = False
+        return np.where(ours & (self.pv_read < self.forecast.pv.quantiles[0]), np.nan, self.pv_read)
 
     @cached_property
     def load(self) -> EnergyForecast:

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sunbid.common.columns import COLUMNS
 from sunbid.common.periods import DAY, Floats, to_seconds
@@ -267,6 +268,10 @@ class ScreenedView(AsOf):
     def window(self, days: Days) -> Window:
         """This view's data over `days`, as the rules read them."""
         return self._screener.window(self.raw, days)
+
+    def curtailed_by_us(self, starts: pd.DatetimeIndex) -> NDArray[np.bool_]:
+        curtailed = self._screener.context.known_at(self.seconds).curtailed
+        return np.isin(to_seconds(starts), list(curtailed)) if curtailed else super().curtailed_by_us(starts)
 
     def known_at(self, column: str, starts: pd.DatetimeIndex) -> Floats:
         return self.raw.known_at(column, starts)

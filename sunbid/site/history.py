@@ -190,6 +190,10 @@ class AsOf:
             return np.full(len(starts), np.nan)
         return track.read("known_at", to_seconds(starts), self.seconds)
 
+    def curtailed_by_us(self, starts: pd.DatetimeIndex) -> NDArray[np.bool_]:
+        """Whether a set-point told the plant to hold back in each of those periods. Only a screened view knows of any."""
+        return np.zeros(len(starts), dtype=bool)
+
     def holds(self, column: str) -> bool:
         """Whether any value of the column is known. It is quicker than `extent`."""
         track = self.__history._tracks.get(column)

@@ -129,6 +129,18 @@ def test_a_second_look_on_a_doubtful_setting_keeps_the_sound_bid(live):
     assert "battery.power_mw = 40 is far larger than grid.export_limit_mw" in texts(second)
 
 
+def test_control_does_not_take_its_own_curtailment_for_cloud(live):
+    noon = live.starts(D1)[11:14]
+    live.frame.loc[noon, ["dam_price", "imbalance_price"]] = -3000.0
+    live.frame.loc[noon, "pv_mwh"] = 0.0
+    live.run(D1)
+    curtailed = []
+    for start in noon:
+        live.hand_over(start)
+        curtailed.append(control(live.site, start, start).curtailed_mwh)
+    assert min(curtailed) > 0.7 * curtailed[0] > 1
+
+
 def test_our_own_curtailment_and_a_grid_order_are_no_faults_and_reach_the_report(live):
     noon = live.starts(D1)[11:14]
     live.frame.loc[noon[:2], ["dam_price", "imbalance_price"]] = -3000.0

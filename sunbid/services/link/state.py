@@ -88,6 +88,9 @@ def link_faults(site: Site, now: datetime) -> dict[str, Note | None]:
     link = battery_now(site, now)
     if not (site.link.modbus or site.link.mqtt) or (site.retired and link.state == "stopped"):
         return dict.fromkeys(("link", *FAULT_NAMES))
+    if link.state == "lost" and link.writing and link.command_mw:
+        note = Note("The link has fallen silent. The battery may still be following its last command, of {mw:+g} MW.")
+        return {"link": replace(note, values={"mw": round(link.command_mw, 3)})}
     if link.state == "lost":
         return {"link": Note("The link has fallen silent. The battery may still be following its last command.")}
     return {"link": link.alarm if link.state == "stopped" else None}
