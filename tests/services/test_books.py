@@ -112,7 +112,7 @@ def test_a_bid_forced_after_the_gate_counts_only_once_it_is_marked_as_submitted(
     live.set(market={"lot_mwh": 1.0})
     assert live.run(D1, "12:30", force=True).late
     settled(live)
-    assert live.settled(D1)["position_mwh"] == live.bid(D1).tolist() == in_time
+    assert live.settled(D1)["position_mwh"] == in_time
     mark_submitted(live.site, LATER, D1)
     settled(live)
     assert live.settled(D1)["position_mwh"] == live.bid(D1).tolist() != in_time

@@ -100,6 +100,8 @@ def _check(site: "Site", as_json: bool) -> None:
     )
     if result.reverts:
         words += " When the commands stopped, the battery came to rest by itself."
+    else:
+        words += " No revert timer was seen to act, so do not leave this battery unattended."
     print_result(site, result, as_json, lambda: print(words))
 
 
