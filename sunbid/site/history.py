@@ -191,7 +191,7 @@ class AsOf:
         return track.read("known_at", to_seconds(starts), self.seconds)
 
     def curtailed_by_us(self, starts: pd.DatetimeIndex) -> NDArray[np.bool_]:
-        """Whether a set-point told the plant to hold back in each of those periods. Only a screened view knows of any."""
+        """For each period, whether a set-point told the plant to hold back. Only a screened view knows of any."""
         return np.zeros(len(starts), dtype=bool)
 
     def holds(self, column: str) -> bool:
