@@ -147,8 +147,10 @@ def _periods(site: Site, name: str, days: Sequence[Settled]) -> pd.DataFrame:
             "net": day.money["net"],
             "export_mwh": day.money["export_mwh"],
             "over_limit_mwh": np.maximum(-day.money["export_mwh"] - import_limit, 0.0).round(9),
-            **{kind: day.money[kind] for kind in MONEY_IN + MONEY_OUT + AGREED_MWH},
+            **{kind: day.money[kind] for kind in MONEY_IN + MONEY_OUT + AGREED_MWH if kind != "revenue_levy"},
             "cleared_mwh": day.position_mwh,
+            # A new column goes last, because a user's spreadsheet may rely on the places of the others.
+            "revenue_levy": day.money["revenue_levy"],
         }
 
     table = _stacked(days, map(columns, days))
