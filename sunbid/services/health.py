@@ -111,6 +111,8 @@ def _has_planned(site: Site, now: datetime) -> bool:
 def _bid_fault(site: Site, found: Status, now: datetime) -> Note | None:
     """Tomorrow's bid is overdue, or today has none. A site that has never had a bid has not missed today's."""
     today = local_day(now, site.timezone)
+    if site.company and not site.green_tariff_on(today + DAY):
+        return None  # The bid is its company's.
     if found.overdue:
         day = today + DAY
     elif bids(site) and not main_file(site, today).is_file() and _has_planned(site, now - 2 * DAY):

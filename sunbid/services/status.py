@@ -108,6 +108,8 @@ def status(site: Site, now: datetime) -> Status:
         if head and head.submitted:
             outdated = [LATE, OTHER_SUBMITTED] if head.id == versions[-1] else [LATE]
             notes = tuple(note for note in notes if note not in outdated)
+        if run and run[0] != day:  # The last run's bid is not the one that the status is about.
+            notes = tuple(note for note in notes if note != LATE)
         not_entered = no_bid_entered(store, day)
         if ready and not head:
             notes += (Note("The store has no plan for {day}, though its file is there.", {"day": str(day)}),)

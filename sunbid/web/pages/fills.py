@@ -114,6 +114,8 @@ def _record(request: PageRequest, fills: list[EnteredFill], file: WaitingFile | 
     if question := ask_first(request, say("Are these fills right?"), effect, say("Record the fills"), also):
         return question
     recorded = at.add_fills(fills, file.name if file else "")
+    if file:
+        request.desk.waiting_files.remove(file)
     text = say("The fills are recorded. Periods changed: {count}.", count=recorded.changed_values)
     return request.go(request.address("fills", day=recorded.days[-1]), f"{text} {settle_again(request, settled)}")
 

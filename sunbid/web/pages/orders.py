@@ -31,7 +31,7 @@ def orders_panel(request: PageRequest, view: DayView) -> Panel:
 def _totals(request: PageRequest, plan: Plan) -> str:
     """What the exchange shows once all the orders are in. With limit prices, that is more than is expected to clear."""
     lang = request.lang
-    if is_consumer(request.at.site):
+    if is_consumer(request.at.site) or request.at.site.green_tariff_on(plan.forecast.day):
         return ""
     amounts = plan.bid_mwh.tolist() if plan.orders is None else [order.sign * order.mwh for order in plan.orders]
     sales = [round(mwh, 6) for mwh in amounts if round(mwh, 6) > 0]

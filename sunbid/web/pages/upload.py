@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from fastapi import APIRouter, Response
 
-from sunbid.common.columns import COLUMNS
+from sunbid.common.columns import COLUMNS, plain_of
 from sunbid.common.errors import Question, SunbidError
 from sunbid.common.notes import Note
 from sunbid.inputs.reading import Reading
@@ -197,7 +197,7 @@ def _answers(texts: Mapping[str, str]) -> dict[str, Any]:
 def _with_found(texts: dict[str, str], file: WaitingFile, reading: Reading) -> dict[str, str]:
     """The answers, with the heading of each column that was read, so that naming a further one does not drop these."""
     headings = headings_of(file.name, file.content)
-    found = {column: origin.header for column, origin in reading.origins.items() if column in reading.frame}
+    found = {plain_of(column): origin.header for column, origin in reading.origins.items() if column in reading.frame}
     has_more = len(headings) > len(found) + 1
     if "column" in texts or not (
         has_more and reading.layout in ("plain", "table") and set(found.values()) <= set(headings)
