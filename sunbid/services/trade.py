@@ -90,12 +90,12 @@ def mark_submitted(
     return Submitted(str(day), version, notes)
 
 
-def marked_version(site: Site, day: date) -> str:
-    """What is on record as submitted for the day, in short: `v2`, `none`, or a dash if nothing is marked."""
+def marked_version(site: Site, day: date) -> str | None:
+    """What is on record as submitted for the day, in short: `v2` or `none`. None if nothing is marked."""
     with peek_store(site) as store:
         if no_bid_entered(store, day):
             return "none"
-        return next((f"v{n}" for n, head in enumerate(plan_versions(store, day, day), 1) if head.submitted), "—")
+        return next((f"v{n}" for n, head in enumerate(plan_versions(store, day, day), 1) if head.submitted), None)
 
 
 def weigh_submission(site: Site, now: datetime, day: date, version: int | None) -> tuple[SettledEffect, ...]:

@@ -200,14 +200,14 @@ class SiteUser(AuthorisedUser):
         self.need("trader")
         old = trade.marked_version(self.site, day)
         marked = trade.mark_submitted(self.site, self.now, day, version, by=self.caller.name)
-        self._log("submission", f"{day}: {old} → v{marked.version}")
+        self._log("submission", f"{day} {_from(old)}v{marked.version}")
         return marked
 
     def submit_none(self, day: date) -> trade.Submitted:
         self.need("trader")
         old = trade.marked_version(self.site, day)
         marked = trade.mark_not_submitted(self.site, self.now, day, by=self.caller.name)
-        self._log("submission", f"{day}: {old} → none")
+        self._log("submission", f"{day} {_from(old)}none")
         return marked
 
     def add_fills(self, fills: Sequence[EnteredFill], file_name: str = "") -> trade.Recorded:
@@ -260,7 +260,7 @@ class SiteUser(AuthorisedUser):
     def keep_file(self, name: str, content: bytes, answers: dict[str, Any] | None, backfill: bool) -> Imported:
         self.need("trader")
         imported = uploads.keep_file(self.site, self.now, name, content, answers, backfill)
-        counts = (f": +{file.new_values}, ~{file.revised_values}" for file in imported.files)
+        counts = (f": {file.new_values} new, {file.revised_values} revised" for file in imported.files)
         self._log("file", uploads.safe_name(name) + "".join(counts))
         return imported
 
@@ -355,6 +355,10 @@ class SiteUser(AuthorisedUser):
 
     def _log(self, action: str, detail: str) -> None:
         self.desk.log(self.caller.name, self.key, action, detail)
+
+
+def _from(old: str | None) -> str:
+    return f"{old} → " if old else ""
 
 
 def _value(number: float | None) -> str:

@@ -70,9 +70,9 @@ def test_a_mark_is_refused_on_a_stale_page_and_an_old_version_is_queried(desk):
     assert "Versions: 1 → 2" in stale.send("/submit").text
     asked = Tab.open(desk.api, f"{SITE}/days/{D2}").send("/submit", 1).send("/submit")
     assert "It is not the latest" in asked.text
-    assert logged(desk, "submission") == [f"{D2}: — → v2"]
+    assert logged(desk, "submission") == [f"{D2} v2"]
     asked.confirm()
-    assert logged(desk, "submission")[0] == f"{D2}: v2 → v1"
+    assert logged(desk, "submission")[0] == f"{D2} v2 → v1"
 
 
 def test_a_correction_moves_the_books_as_it_said_and_an_impossible_value_is_not_accepted_unasked(desk):
@@ -100,6 +100,7 @@ def test_each_of_the_two_hours_at_a_clock_change_can_be_overridden(desk):
     asked.ask(1, **{"start-pass": "second"}).send("/change")
     [override] = desk.api.get(f"{PLANT}/changes").json()["overrides"]
     assert (override["start"], override["end"]) == ("2025-10-26T03:00+02:00", "2025-10-26T04:00+02:00")
+    assert "replaces an override of 0.500" in asked.ask(1, **{"start-pass": "second", "value": "1"}).text
     assert asked.ask(1, **{"start-pass": "second", "value": "5"}).marked == ["value"]
     assert "A star marks" in Tab.open(desk.api, f"{SITE}/fills?day=2025-10-26").text
 

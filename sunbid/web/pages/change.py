@@ -13,7 +13,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import local_day
 from sunbid.reports.kit import Block, Row, Sentence, message, or_nan, warnings_of
 from sunbid.reports.parts.words import is_consumer, signs_caption
-from sunbid.services.changes import Override, in_force
+from sunbid.services.changes import Override, in_force, overridden_values
 from sunbid.site.plant import Outage
 from sunbid.web.jobs import Job
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
@@ -115,7 +115,9 @@ def _preview(request: PageRequest) -> Panel:
     lang = request.lang
     change = _entered_change(request)
     weighed = request.at.weigh(change)
-    blocks = warnings_of(lang, weighed.notes)
+    replaced = overridden_values(request.at.site, change) if isinstance(change, Override) else []
+    replacing = [lang.say("It replaces an override of {value}.", value=lang.number(value, 3)) for value in replaced]
+    blocks = warnings_of(lang, weighed.notes, *replacing)
     blocks += money_effects(request, weighed.settled_days, weighed.days)
     if not (weighed.days or weighed.settled_days):
         blocks.append(Sentence(lang.say("No planned or settled day changes. Later plans will take it into account.")))
