@@ -80,6 +80,11 @@ def test_a_poor_source_changes_nothing_whether_new_or_old(days):
     assert (forecast(PLANT.assign(**{"pv_forecast_mwh@poor": poor})).point == forecast(PLANT).point).all()
 
 
+def test_a_poor_source_changes_nothing_even_as_the_default():
+    frame = PLANT.rename(columns={"ghi_wm2": "ghi_wm2@icon", "temp_c": "temp_c@icon"})
+    assert (forecast(frame.assign(pv_forecast_mwh=vendor(PLANT, 1.0))).point == forecast(PLANT).point).all()
+
+
 def test_a_good_new_source_helps_within_three_weeks_and_two_alike_beat_either():
     good = vendor(PLANT, 0.03)[-24 * 21 :]
     assert guess_error(PLANT.assign(**{"pv_forecast_mwh@good": good})) < 0.7 * guess_error(PLANT)

@@ -41,7 +41,7 @@ class Blend:
     weather: Weather
     """Each column's weighted mean over the sources. With several of the sky, also `BLEND`, `SPREAD` and so on."""
     main: str
-    """The source of the sky with the longest history."""
+    """The source of the sky whose history the models rest on."""
     guesses: dict[str, Floats] = field(default_factory=dict)
     """The first guess of each source that is heeded. This and the staleness are given only beside a `BLEND`."""
     staleness: Floats = field(default_factory=lambda: np.empty(0))
@@ -58,11 +58,10 @@ def blend_sources(
 
     rows = table.cells // table.shape[1]
     guesses = np.array([_guess(pv, sun, by_source[source]) for source in skies])
-    first_periods = np.where(np.isnan(guesses).all(axis=1), len(rows), np.isnan(guesses).argmin(axis=1))
-    main_row = int(first_periods.argmin())
-    main = list(skies)[main_row]
     staleness = np.array([_daily_staleness(known, table, source, by_source[source]) for source in skies])
     weights, scales, doubt = _weights_and_scales(table, sun, guesses, output, staleness, known.period_minutes)
+    main_row = _main_row(guesses, weights)
+    main = list(skies)[main_row]
     poor = {source for source, own in zip(skies, weights, strict=True) if source != main and not _has_weight(own)}
     heeded = {source: weather for source, weather in by_source.items() if source not in poor}
     if len(poor) == len(skies) - 1 and weights[main_row, -1] > 0.5:
@@ -82,6 +81,13 @@ def blend_sources(
     weather[VENDORS_SHARE] = np.where(np.isnan(weather[BLEND]), np.nan, vendors_share)
     heeded_guesses = {source: guess for source, guess in zip(skies, guesses, strict=True) if source in heeded}
     return Blend(weather, main, heeded_guesses, (weights * staleness).sum(axis=0)[rows])
+
+
+def _main_row(guesses: Floats, weights: Floats) -> int:
+    """The source with the longest history. One that has weight comes first, if it lacks at most a quarter of that."""
+    lengths = np.logical_or.accumulate(~np.isnan(guesses), axis=1).sum(axis=1)
+    is_fit = (lengths >= 0.75 * lengths.max()) & np.array([_has_weight(own) for own in weights])
+    return int((lengths * is_fit if is_fit.any() else lengths).argmax())
 
 
 def _has_weight(weights: Floats) -> bool:
