@@ -45,6 +45,23 @@ def day_state(site: Site, now: datetime, day: date) -> DayState:
     return state
 
 
+def today_and_tomorrow(site: Site, now: datetime) -> tuple[DayState, DayState]:
+    """What `day_state` gives for each. Tomorrow opens where today closes, so today is worked out only once."""
+    day = local_day(now, site.timezone)
+    with peek_store(site, frozen=False) as store:
+        check_same_market(store, site)
+        site = with_recorded_outages(store, site)
+        up_to_today = _Days(store, site, now, day)
+        today = up_to_today.state(day)
+        up_to_tomorrow = _Days(store, site, now, day + DAY)
+        if up_to_tomorrow.first == up_to_today.first:
+            up_to_tomorrow.worked_out[day] = today
+        tomorrow = up_to_tomorrow.state(day + DAY)
+        today.opening()
+        tomorrow.opening()
+    return today, tomorrow
+
+
 def read_day(store: Store, site: Site, now: datetime, day: date, stating: Stating | None = None) -> DayState:
     """The day's state from an open store, which must stay open while the state is used.
 
@@ -74,9 +91,11 @@ class _Days:
         self._settled = last_settlement(store, day - DAY)
         first = max(day - _UNSETTLED_DAYS * DAY, self._settled.day + DAY if self._settled else date.min)
         self._plans = standing_plans(store, first, day)
-        self._first = min(self._plans, default=day)
-        self._span = span_needed(site, self._first, day)
+        self.first = min(self._plans, default=day)
+        self._span = span_needed(site, self.first, day)
         self._known: dict[int, AsOf] = {}
+        self.worked_out: dict[date, DayState] = {}
+        """Earlier days whose state is at hand."""
 
     def state(self, day: date, stating: Stating | None = None) -> DayState:
         store, site = self._store, self._site
@@ -95,9 +114,9 @@ class _Days:
         return DayState(site, plan, record, known, cache(lambda: self._opening(day, known)))
 
     def _opening(self, day: date, known: AsOf) -> CarryOver:
-        if day <= self._first:
+        if day <= self.first:
             return handed_over(DAILY_CHOICE, day, self._site, known, self._settled)
-        eve = self.state(day - DAY)
+        eve = self.worked_out.get(day - DAY) or self.state(day - DAY)
         before = eve.opening()
         if eve.is_over:
             context = [str(self._site.path), str(self._plans.get(eve.day)), snapshot_of(self._site), list(before.state)]

@@ -25,7 +25,7 @@ from sunbid.reports.parts.words import STAGES, is_consumer, result_name, result_
 from sunbid.reports.position import PositionPage
 from sunbid.services.day_view import DayView, view_day
 from sunbid.services.health import StatusWithAlarms, status_with_alarms
-from sunbid.services.position import day_state
+from sunbid.services.position import day_state, today_and_tomorrow
 from sunbid.services.status import Status
 from sunbid.web.pages.battery import battery_panel
 from sunbid.web.pages.blocks import Link, Panel, Stack, Task, Tasks, Toolbar
@@ -56,8 +56,9 @@ class _Days(NamedTuple):
     @classmethod
     def of(cls, request: PageRequest) -> Self:
         at = request.at
-        is_closed = at.now >= at.site.gate_closure(at.tomorrow)
-        return cls(day_state(at.site, at.now, at.today), day_state(at.site, at.now, at.tomorrow) if is_closed else None)
+        if at.now >= at.site.gate_closure(at.tomorrow):
+            return cls(*today_and_tomorrow(at.site, at.now))
+        return cls(day_state(at.site, at.now, at.today), None)
 
 
 @router.get("/")
