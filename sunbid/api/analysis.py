@@ -2,22 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
+from sunbid.api.arguments import (
+    as_day,
+    check_workers,
+    checked_folder,
+    in_local_time,
+    loaded_site,
+)
 from sunbid.common.errors import SettingsError
-from sunbid.common.parsing import parse_day
 from sunbid.inputs.inbox import hints_for
 from sunbid.inputs.read import read_file
-from sunbid.reports.folder import check_folder
-from sunbid.reports.kit import Language
 from sunbid.reports.outputs import plain_summary, write_backtest
 from sunbid.services.data.history import load_history
 from sunbid.services.forecast import Forecasts, forecast_and_score
-from sunbid.site import Site, load_site
+from sunbid.site import Site
 from sunbid.store.outages import site_on_record
 from sunbid.studies.backtest import Request, run_backtest
 from sunbid.studies.forecasts.walk import checked_levels
@@ -77,21 +81,16 @@ def backtest(
     if prices not in ("forecast", "known"):
         raise SettingsError(f"prices: {prices!r} is neither 'forecast' nor 'known'.")
     check_workers(workers)
-    Language.of(settings, lang)  # A wrong language is told now, not after the work.
-    check_folder(None if out is None else Path(out))
+    folder = checked_folder(settings, out, lang)
     names = (strategies,) if isinstance(strategies, str) else tuple(strategies or ())
     request = Request(as_day(first, "first"), as_day(last, "last"), names, prices == "known")
     settings = site_on_record(settings)
     history, notes = load_history(settings)
     with progress_bar() as progress:
         results = run_backtest(settings, history, request, notes, workers, progress)
-    summary = plain_summary(results) if out is None else write_backtest(results, Path(out), lang)
+    summary = plain_summary(results) if folder is None else write_backtest(results, folder, lang)
     members = results.members if results.members.empty else in_local_time(results.members, settings)
     return Backtest(in_local_time(results.periods, settings), results.days, summary, members)
-
-
-def in_local_time(table: pd.DataFrame, site: Site) -> pd.DataFrame:
-    return table.drop(columns="day").assign(start=table["start"].dt.tz_convert(site.timezone))
 
 
 def forecast(
@@ -124,18 +123,3 @@ def forecast(
     folder = None if out is None else Path(out)
     with progress_bar() as progress:
         return forecast_and_score(loaded_site(site), *days, wanted, folder, lang, workers, progress)
-
-
-def check_workers(workers: int | None) -> None:
-    if workers is not None and workers < 1:
-        raise SettingsError(f"workers: {workers} is less than 1.")
-
-
-def loaded_site(site: Site | str | Path) -> Site:
-    if not isinstance(site, Site | str | Path):
-        raise SettingsError(f"site: give one Site or its path, not a {type(site).__name__}.")
-    return site if isinstance(site, Site) else load_site(site)
-
-
-def as_day(day: date | str, name: str) -> date:
-    return parse_day(str(day.date() if isinstance(day, datetime) else day), name)

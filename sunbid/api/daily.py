@@ -4,9 +4,13 @@ from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from sunbid.common.errors import SettingsError
+from sunbid.api.arguments import (
+    as_json,
+    as_moment,
+    optional_day,
+    site_path,
+)
 from sunbid.common.notes import to_plain
-from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.flows.daily import catch_up, plan_now
 from sunbid.services.ingest import import_inbox
 from sunbid.services.settings.last_good import working_site
@@ -32,11 +36,11 @@ def plan(
     Raises:
         SunbidError: The settings cannot be used, or the bid cannot be written.
     """
-    settings, alarms = (site, ()) if isinstance(site, Site) else working_site(_path(site))
+    settings, alarms = (site, ()) if isinstance(site, Site) else working_site(site_path(site))
     moment = None if now is None else as_moment(settings, now)
     with progress_bar() as progress:
-        planned = plan_now(settings, moment, _day(day), alarms=alarms, force=force, progress=progress)
-    return {"simulated": settings.simulated, **to_plain(planned)}
+        planned = plan_now(settings, moment, optional_day(day, "day"), alarms=alarms, force=force, progress=progress)
+    return as_json(settings, planned)
 
 
 def settle(
@@ -52,26 +56,12 @@ def settle(
     Raises:
         SunbidError: That day is not over, or is not in the books.
     """
-    settings = site if isinstance(site, Site) else working_site(_path(site))[0]
+    settings = site if isinstance(site, Site) else working_site(site_path(site))[0]
     moment = as_moment(settings, now)
-    wanted = _day(day)
+    wanted = optional_day(day, "day")
     with progress_bar() as progress:
         if wanted is None:
-            return {"simulated": settings.simulated, **to_plain(catch_up(settings, moment, progress=progress))}
+            return as_json(settings, catch_up(settings, moment, progress=progress))
         inbox = import_inbox(settings, moment, progress=progress).notes
-        result = to_plain(settle_one(settings, moment, wanted, progress=progress))
-    return {"simulated": settings.simulated, **result, "notes": to_plain(inbox) + result["notes"]}
-
-
-def _path(site: object) -> Path:
-    if not isinstance(site, str | Path):
-        raise SettingsError(f"site: give one Site or its path, not a {type(site).__name__}.")
-    return Path(site)
-
-
-def _day(day: date | str | None) -> date | None:
-    return None if day is None else parse_day(str(day.date() if isinstance(day, datetime) else day), "day")
-
-
-def as_moment(site: Site, now: datetime | str | None) -> datetime:
-    return parse_moment(now.isoformat() if isinstance(now, datetime) else now, "now", site.timezone)
+        result = as_json(settings, settle_one(settings, moment, wanted, progress=progress))
+    return result | {"notes": to_plain(inbox) + result["notes"]}

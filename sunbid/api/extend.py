@@ -150,7 +150,8 @@ def _sources(forecast: DayForecast) -> dict[str, Floats]:
 
 def _planned(name: str, plan: _Planner, context: DayContext, opening: State) -> tuple[Floats, Schedule]:
     """The PV that the user's function bids for one site, and its schedule within the limits."""
-    forecast, load = context.forecast, context.load_mwh
+    forecast = context.forecast
+    load = context.load_mwh
     forecasts = {
         "pv_forecast_mwh": forecast.pv.point,
         **dict(zip(QUANTILE_COLUMNS, forecast.pv.quantiles, strict=True)),

@@ -5,8 +5,12 @@ from datetime import date
 from pathlib import Path
 from typing import Literal
 
-from sunbid.api.analysis import as_day, check_workers, loaded_site
-from sunbid.reports.folder import check_folder
+from sunbid.api.arguments import (
+    check_workers,
+    checked_folder,
+    loaded_site,
+    optional_day,
+)
 from sunbid.reports.kit import Language
 from sunbid.services.data.price_case import price_case
 from sunbid.services.investment import Investment, lifetime_result, size_battery, sizing_result, with_foresight_of
@@ -50,7 +54,7 @@ def lifetime(
     if backtest is not None:
         settings = with_foresight_of(settings, Path(backtest))
     folder = checked_folder(settings, out, lang)
-    case = price_case(settings, Path(prices), None, _optional(first, "first"), _optional(last, "last"), skip_gaps)
+    case = price_case(settings, Path(prices), None, optional_day(first, "first"), optional_day(last, "last"), skip_gaps)
     with progress_bar() as progress:
         result = study.lifetime(case, policy, wear, progress)
     return lifetime_result(case, result, folder, lang)
@@ -87,19 +91,7 @@ def size(
     settings = loaded_site(site)
     check_workers(workers)
     folder = checked_folder(settings, out, lang)
-    days = _optional(first, "first"), _optional(last, "last")
+    days = optional_day(first, "first"), optional_day(last, "last")
     with progress_bar() as progress:
         sizing = size_battery(settings, *days, tuple(capacities), tuple(c_rates), workers, progress, member=member)
     return sizing_result(sizing, folder, Language.of(settings, lang))
-
-
-def checked_folder(site: Site, out: str | Path | None, lang: str | None) -> Path | None:
-    """A wrong language or folder is told now, not after the work."""
-    Language.of(site, lang)
-    folder = None if out is None else Path(out)
-    check_folder(folder)
-    return folder
-
-
-def _optional(day: date | str | None, name: str) -> date | None:
-    return None if day is None else as_day(day, name)

@@ -8,18 +8,25 @@ from typing import Any
 
 import pandas as pd
 
-from sunbid.api.analysis import as_day, check_workers, in_local_time, loaded_site
-from sunbid.api.daily import as_moment
-from sunbid.api.investment import checked_folder
+from sunbid.api.arguments import (
+    as_day,
+    as_json,
+    as_moment,
+    as_month,
+    check_workers,
+    checked_folder,
+    in_local_time,
+    loaded_site,
+)
 from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import to_plain
-from sunbid.common.parsing import parse_month
 from sunbid.inputs.read import content_of
 from sunbid.reports.kit import Language
 from sunbid.reports.kit.calendar import months_of
 from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.accountant import DayCorrection
-from sunbid.services.closing import close_month, corrections_since, reopen_month
+from sunbid.services.books.closed_months import corrections_since
+from sunbid.services.closing import close_month, reopen_month
 from sunbid.services.data.statement_file import checked_hints, statement_hints
 from sunbid.services.green import Green, green_result, study_green
 from sunbid.services.month import books_between, bring_up_to_date, report_month
@@ -90,12 +97,12 @@ def report(
         lang: The report's language. Unset: the site's.
     """
     settings = loaded_site(site)
-    first = _month(month)
+    first = as_month(month)
     folder = checked_folder(settings, out, lang) or settings.folder / "out"
     with progress_bar() as progress:
         notes = bring_up_to_date(settings, as_moment(settings, now), first, progress)
     result = report_month(settings, first, folder, lang)
-    return _plain(settings, replace(result, notes=notes + result.notes))
+    return as_json(settings, replace(result, notes=notes + result.notes))
 
 
 def close(
@@ -107,8 +114,8 @@ def close(
     """
     settings = loaded_site(site)
     with progress_bar() as progress:
-        closed = close_month(settings, as_moment(settings, now), _month(month), by, progress=progress)
-    return _plain(settings, closed)
+        closed = close_month(settings, as_moment(settings, now), as_month(month), by, progress=progress)
+    return as_json(settings, closed)
 
 
 def reopen(
@@ -116,7 +123,7 @@ def reopen(
 ) -> dict[str, Any]:
     """Reopens a closed month, as `sunbid reopen` does. `reason` and `by` go on the record."""
     settings = loaded_site(site)
-    return _plain(settings, reopen_month(settings, as_moment(settings, now), _month(month), by, reason))
+    return as_json(settings, reopen_month(settings, as_moment(settings, now), as_month(month), by, reason))
 
 
 def reconcile(
@@ -136,7 +143,7 @@ def reconcile(
     settings = loaded_site(site)
     file = Path(statement)
     how = checked_hints(hints) if hints else statement_hints(settings, file)
-    return _plain(settings, reconcile_month(settings, _month(month), file.name, content_of(file), how))
+    return as_json(settings, reconcile_month(settings, as_month(month), file.name, content_of(file), how))
 
 
 def green(
@@ -170,11 +177,3 @@ def green(
     with progress_bar() as progress:
         study, _ = study_green(settings, *days, file, checked_hints(hints) if hints else None, workers, progress)
     return green_result(study, folder, lang)
-
-
-def _month(month: date | str) -> date:
-    return parse_month(f"{month:%Y-%m}" if isinstance(month, date) else str(month), "month")
-
-
-def _plain(site: Site, result: object) -> dict[str, Any]:
-    return {"simulated": site.simulated, **to_plain(result)}

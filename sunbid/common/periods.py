@@ -48,6 +48,11 @@ def month_end(day: date) -> date:
     return day.replace(day=monthrange(day.year, day.month)[1])
 
 
+def month_before(day: date) -> date:
+    """The first day of the month before that of `day`."""
+    return (day.replace(day=1) - DAY).replace(day=1)
+
+
 def to_seconds(moments: pd.DatetimeIndex) -> NDArray[np.int64]:
     """Unix times, whatever the index's resolution and zone."""
     per_second = _PER_SECOND[moments.unit]

@@ -23,7 +23,7 @@ from sunbid.market.clearing import Position
 from sunbid.models.forecasts import DayForecast
 from sunbid.models.observation import Observation
 from sunbid.settlement.actuals import Actuals, actuals_for, does_without_imbalance_prices, gaps, imbalance_columns
-from sunbid.settlement.group import Conduct, member_shares
+from sunbid.settlement.group import MemberPlan, member_shares
 from sunbid.settlement.ledger import Ledger, SiteDay, Volumes, settle_party
 from sunbid.settlement.meters import RevenueMeter
 from sunbid.settlement.rules import assumed_imbalance_prices
@@ -224,7 +224,7 @@ def _closing(
 
 def _shares(plan: Plan, dispatch: ActualDispatch, actuals: Actuals, ledger: Ledger) -> dict[str, dict[str, Floats]]:
     """Each member's part of a company's day. A single site has nothing to share."""
-    conduct = {}
+    member_plans = {}
     for key, done in dispatch.schedule.members.items():
         forecast = plan.forecast.members[key]
         planned = plan.schedule.members[key]
@@ -233,8 +233,10 @@ def _shares(plan: Plan, dispatch: ActualDispatch, actuals: Actuals, ledger: Ledg
         own = actuals.members[key]
         foreseen = own.pv_mwh - own.load_mwh - own.loss_mwh
         expected = foreseen if plan.choice == PERFECT else forecast.pv.point - forecast.load.point[: len(scheduled)]
-        conduct[key] = Conduct(expected + scheduled, forecast.pv.point, done.flow_mwh - done.curtailed_mwh - scheduled)
-    shares = member_shares(ledger, actuals, conduct) if conduct else {}
+        member_plans[key] = MemberPlan(
+            expected + scheduled, forecast.pv.point, done.flow_mwh - done.curtailed_mwh - scheduled
+        )
+    shares = member_shares(ledger, actuals, member_plans) if member_plans else {}
     return {key: share | {"export_mwh": ledger.sites[key]["export_mwh"]} for key, share in shares.items()}
 
 

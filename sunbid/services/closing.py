@@ -11,7 +11,7 @@ from sunbid.common.periods import DAY, month_end
 from sunbid.common.progress import Progress, silent
 from sunbid.reports.parts.accountant import DayCorrection
 from sunbid.services.bidding.pages import with_euro_rate
-from sunbid.services.books.closed_months import closed_months, corrections_between
+from sunbid.services.books.closed_months import closed_months, corrections_since
 from sunbid.services.books.snapshot import CLOSING_KEYS, snapshot_of
 from sunbid.services.ingest import import_inbox
 from sunbid.services.month import battery_in_month, report_month
@@ -19,8 +19,8 @@ from sunbid.services.running import midnight, shown, site_lock, stamp
 from sunbid.services.settle import settle_due
 from sunbid.settlement.counterparties import MonthAccount
 from sunbid.site import Site
-from sunbid.store.closings import Closing, add_closing, add_reopening, last_row, stored_closings
-from sunbid.store.database import Store, open_store, peek_store, transaction
+from sunbid.store.closings import Closing, add_closing, add_reopening, stored_closings
+from sunbid.store.database import Store, last_row, open_store, peek_store, transaction
 from sunbid.store.encoding import moment_at
 from sunbid.store.facts import Withdrawal
 from sunbid.store.settlements import latest_settlements
@@ -103,13 +103,6 @@ def reopen_month(site: Site, now: datetime, month: date, by: str, reason: str, o
         add_reopening(store, _to_reopen(store, site, month), reopening)
     report_month(site, month, out or site.folder / "out")
     return _shown(site, reopening)
-
-
-def corrections_since(site: Site, month: date) -> tuple[DayCorrection, ...]:
-    """What has changed in a month since it was closed. An open month has nothing."""
-    with peek_store(site) as store:
-        closing = closed_months(store, site).get(month)
-        return corrections_between(store, site, month, closing) if closing else ()
 
 
 def reopenings(site: Site, month: date) -> tuple[Reopening, ...]:

@@ -7,7 +7,7 @@ from itertools import groupby
 from sunbid.common.notes import Note
 from sunbid.common.periods import month_end
 from sunbid.services.books.closed_months import closed_months, last_counted
-from sunbid.services.books.open_days import behind_the_record
+from sunbid.services.books.open_days import unsettled_changes_warning
 from sunbid.services.running import shown
 from sunbid.settlement.counterparties import cents
 from sunbid.site import Site
@@ -80,7 +80,7 @@ def site_money(site: Site, first: date | None = None, last: date | None = None) 
 def unsettled_changes(site: Site, month: date) -> tuple[Note, ...]:
     """A warning if the month's sums were settled before something that has been entered or withdrawn since."""
     with peek_store(site) as store:
-        return behind_the_record(store, site, month, month_end(month))
+        return unsettled_changes_warning(store, site, month, month_end(month))
 
 
 def _summed(site: Site, month: str, days: list[DayNet], closing: Closing | None) -> MonthSum:

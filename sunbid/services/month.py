@@ -10,7 +10,7 @@ from pydantic import TypeAdapter
 from sunbid.common.errors import StoreError
 from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, month_end
+from sunbid.common.periods import DAY, month_before, month_end
 from sunbid.common.progress import Progress
 from sunbid.engine.settle import Settled
 from sunbid.reports.index import write_index
@@ -21,13 +21,13 @@ from sunbid.reports.parts.budget import BudgetReview, SettledDay
 from sunbid.screening.measured_battery import MeasuredBattery, doubt_battery, measure_battery
 from sunbid.screening.wiring import BATTERY_READINGS
 from sunbid.services.bidding.pages import with_euro_rate
-from sunbid.services.books.closed_months import closed_months, corrections_between, corrections_carried, last_counted
+from sunbid.services.books.closed_months import closed_months, corrections_carried, corrections_since, last_counted
 from sunbid.services.books.settled_record import load_settled
 from sunbid.services.books.snapshot import CLOSING_KEYS, with_snapshot
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
 from sunbid.services.ingest import import_inbox
-from sunbid.services.running import midnight, shown
+from sunbid.services.running import midnights, shown
 from sunbid.services.settle import DayMoney, day_money, settle_due
 from sunbid.settlement.counterparties import MonthAccount, cents
 from sunbid.site import Site
@@ -35,7 +35,7 @@ from sunbid.site.company import require_party
 from sunbid.site.load import load_site, member_key
 from sunbid.store.closings import Closing
 from sunbid.store.database import NewerStoreError, Store, peek_store, store_path
-from sunbid.store.encoding import moment_at, number, seconds
+from sunbid.store.encoding import moment_at, number
 from sunbid.store.plans import settings_content
 from sunbid.store.settlements import SettlementHead, day_nets, day_outputs, latest_settlements
 from sunbid.strategies.registry import BASELINE, DAILY_CHOICE
@@ -48,7 +48,7 @@ class MonthReport:
     page: str
     currency: str
     stage: str
-    """`final` only if every day of the month is; `partial` if all that are in the books are, but days are missing."""
+    """`final` if every day of the month is final; `partial` if the settled days are final but others are missing."""
     days_in_month: int
     days_planned: int
     days_settled: int
@@ -125,9 +125,8 @@ def books_between(site: Site, first: date, last: date) -> Results | None:
         closings = closed_months(store, site)
         for month in months_of(latest_settlements(store, first, last)):
             closing = closings.get(month)
-            days += _loaded(
-                store, site, [head for head in _heads(store, month, closing) if first <= head.day <= last], closing
-            )
+            heads = [head for head in _heads(store, month, closing) if first <= head.day <= last]
+            days += _loaded(store, site, heads, closing)
     return _tables(site, days)
 
 
@@ -158,7 +157,7 @@ def month_books(site: Site, month: date) -> tuple[MonthBooks, tuple[DayMoney, ..
             site=site,
             month=month,
             results=settled_results(store, site, heads, closing, notes),
-            previous=settled_results(store, site, _heads(store, (month - DAY).replace(day=1), closing), closing),
+            previous=settled_results(store, site, _heads(store, month_before(month), closing), closing),
             battery=battery,
             settled_at=moment_at(max(head.settled_at for head in heads)) if heads else None,
             closed_at=moment_at(closing.closed_at) if closing else None,
@@ -173,9 +172,7 @@ def month_books(site: Site, month: date) -> tuple[MonthBooks, tuple[DayMoney, ..
 def changed_since_closing(site: Site, month: date) -> tuple[Note, ...]:
     """A warning if the month is closed and has corrections. It stays off the report itself, which never changes."""
     site, _ = books_of(site, month)
-    with peek_store(site) as store:
-        closing = closed_months(store, site).get(month)
-        corrections = corrections_between(store, site, month, closing) if closing else ()
+    corrections = corrections_since(site, month)
     note = Note(
         "{month} is closed, and is shown as it was then. Days corrected since: {count}, by {sum:+,.2f} {currency}.",
         {
@@ -192,7 +189,7 @@ def battery_in_month(store: Store, site: Site, month: date) -> MeasuredBattery |
     if site.members:
         return None
     last = month_end(month)
-    span = seconds(midnight(site, month - DAY)), seconds(midnight(site, last + DAY))
+    span = midnights(site, month - DAY, last)
     history = stored_history(store, site, market_period(site, store), span, BATTERY_READINGS)
     return measure_battery(site, history.hindsight(), month, last)
 
@@ -235,19 +232,27 @@ def _coverage(month: date, days: tuple[DayMoney, ...], closing: Closing | None) 
     if closing and (count := length - sum(day.stage == "final" for day in days)):
         notes.append(Note("The month was closed with days that are missing or not final: {count}.", {"count": count}))
     if not settled:
-        name: dict[str, str | int | float] = {"month": f"{month:%Y-%m}"}
-        notes.append(Note("No day of {month} has been planned and settled. A backtest can report on it.", name))
+        note = Note(
+            "No day of {month} has been planned and settled. A backtest can report on it.", {"month": f"{month:%Y-%m}"}
+        )
+        notes.append(note)
     elif not settled == planned == length:
-        counts: dict[str, str | int | float] = {"settled": settled, "days": length, "planned": planned}
-        notes.append(Note("The sums cover {settled} of the month's {days} days. Days with a plan: {planned}.", counts))
+        note = Note(
+            "The sums cover {settled} of the month's {days} days. Days with a plan: {planned}.",
+            {"settled": settled, "days": length, "planned": planned},
+        )
+        notes.append(note)
     if elsewhere := [day.day for day in days if "bid_mwh" in day.missing]:
-        apart = Note("Days with no plan and no fills were probably traded elsewhere, and are left out: {days}.")
-        notes.append(replace(apart, values={"days": ", ".join(elsewhere)}))
+        note = Note(
+            "Days with no plan and no fills were probably traded elsewhere, and are left out: {days}.",
+            {"days": ", ".join(elsewhere)},
+        )
+        notes.append(note)
     return tuple(notes)
 
 
 def _under_another_levy(store: Store, site: Site, heads: list[SettlementHead]) -> tuple[Note, ...]:
-    """A day keeps the settings that it was planned with. One who sets a levy later would not expect that."""
+    """A warning if some days have another levy than the settings give now. A day keeps the one it was planned with."""
     markets = {
         each: with_snapshot(site, settings_content(store, each)).market for each in {head.settings_id for head in heads}
     }

@@ -13,8 +13,8 @@ from sunbid.reports.csv_text import csv_text
 from sunbid.reports.kit import Language, Page, write_page
 from sunbid.reports.parts.account import Account
 from sunbid.reports.reconciliation import STATEMENT_LINES, reconciliation_blocks
-from sunbid.services.books.closed_months import closed_months, corrections_between
-from sunbid.services.books.open_days import behind_the_record
+from sunbid.services.books.closed_months import corrections_since
+from sunbid.services.books.open_days import unsettled_changes_warning
 from sunbid.services.data.statement_file import read_statement
 from sunbid.services.month import settled_results
 from sunbid.settlement.counterparties import cents, counterparties_of, line_sign
@@ -35,9 +35,9 @@ def reconcile_month(site: Site, month: date, name: str, content: bytes, hints: H
     with peek_store(site) as store:
         heads = [head for head in latest_settlements(store, month, last).values() if head.net is not None]
         results = settled_results(store, site, heads)
-        notes = list(behind_the_record(store, site, month, last))
-        if (closing := closed_months(store, site).get(month)) and corrections_between(store, site, month, closing):
-            notes.append(Note("The month is closed. Our figures include the corrections that have come since."))
+        notes = list(unsettled_changes_warning(store, site, month, last))
+    if corrections_since(site, month):
+        notes.append(Note("The month is closed. Our figures include the corrections that have come since."))
     if results is None:
         note = Note("No day of {month} is settled, so there is nothing to compare.", {"month": f"{month:%Y-%m}"})
         raise MissingDataError(note, file=site.folder, shell_advice="`sunbid settle` settles what is due.")

@@ -48,6 +48,11 @@ def midnight(site: Site, day: date) -> datetime:
     return local_moment(day, time(), site.timezone)
 
 
+def midnights(site: Site, first: date, last: date) -> tuple[int, int]:
+    """The Unix times at which the first day begins and the last day ends."""
+    return int(midnight(site, first).timestamp()), int(midnight(site, last + DAY).timestamp())
+
+
 def shown(site: Site, moment: datetime) -> str:
     """The moment as results give it: ISO 8601 in the site's time zone, to the minute."""
     return moment.astimezone(ZoneInfo(site.timezone)).isoformat(timespec="minutes")

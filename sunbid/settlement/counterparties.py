@@ -23,7 +23,7 @@ _LINES_OF = {
     "state": ("revenue_levy",),
 }
 WITHOUT_VAT = ("reserve_penalty", "revenue_levy")
-"""Neither is the price of a supply."""
+"""The lines that bear no VAT, since neither is the price of a supply."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def counterparties_of(site: Site) -> dict[str, str]:
 
 
 def line_sign(line: str) -> int:
-    """What turns a column of the ledger, where costs too are positive, into money that comes in."""
+    """1 for a line of income and -1 for a cost. The ledger itself holds both as positive amounts."""
     return 1 if line in MONEY_IN else -1
 
 
@@ -75,7 +75,14 @@ def vat_shares(site: Site, days: pd.Series) -> pd.Series:
 
 
 def month_account(site: Site, periods: pd.DataFrame) -> MonthAccount:
-    """The account of settled `periods`, each with its `day` and the ledger's columns."""
+    """Sum a month's ledger by counterparty, and add VAT.
+
+    The VAT of a line is each period's amount times that day's `market.vat_share`. It is rounded once, on the sum.
+
+    Args:
+        site: The settings, for the role and the rates of VAT.
+        periods: The settled periods, each with its `day` and the ledger's columns in the site's currency, without VAT.
+    """
     shares = vat_shares(site, periods["day"])
     lines: dict[str, list[Entry]] = {}
     for line, counterparty in counterparties_of(site).items():
@@ -92,7 +99,7 @@ def month_account(site: Site, periods: pd.DataFrame) -> MonthAccount:
 
 
 def cents(amount: float) -> float:
-    """Adding zero turns -0.0 into 0.0."""
+    """The amount rounded to the cent. Adding zero turns -0.0 into 0.0."""
     return round(float(amount), 2) + 0.0
 
 

@@ -55,7 +55,16 @@ class GreenDay:
     figures: BuyerFigures
 
     def invoice(self, delivered_mwh: Floats, bid_mwh: Floats, actuals: Actuals) -> Invoice:
-        """The day's revenue and charge. Deviations count from the forecast sent to the Buyer, or else from the bid."""
+        """Work out the day's revenue, and the Buyer's charge for deviations from the forecast.
+
+        Energy that was curtailed on order counts as delivered. A deviation beyond the tolerance is charged whole, at
+        the gap between the day-ahead price and the imbalance price of its direction, times `Invoice.share`.
+
+        Args:
+            delivered_mwh: The energy given to the grid in each period.
+            bid_mwh: It stands in for the forecast in the periods for which none is recorded as sent.
+            actuals: The day-ahead, surplus and deficit prices, per MWh.
+        """
         sent = self.figures.sent_forecast_mwh
         ordered = np.nan_to_num(self.figures.curtailment_order_mwh)
         forecast = np.where(np.isnan(sent), np.maximum(bid_mwh, 0.0), sent)

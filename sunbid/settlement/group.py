@@ -29,13 +29,19 @@ def imbalance_cost(imbalance_mwh: Floats, dam_price: Floats, surplus_price: Floa
 
 
 def share_costs(imbalance_mwh: Floats, dam_price: Floats, surplus_price: Floats, deficit_price: Floats) -> GroupCosts:
-    """Nets the members' imbalances, given in rows, and shares the cost.
+    """Net the members' imbalances, and share the cost of the net.
 
     Members that are long hand their surplus to those that are short at the day-ahead price, which costs neither side
     anything. Those on the side of the net bear its cost, in proportion to their imbalances.
 
     Some rules pay a surplus more than the day-ahead price, or charge a deficit less. The energy then changes hands at
     that imbalance price instead, so that here too nobody does worse than alone.
+
+    Args:
+        imbalance_mwh: A row for each member and a column for each period. A surplus is positive.
+        dam_price: The day-ahead price of each period, per MWh.
+        surplus_price: What a surplus is paid, per MWh.
+        deficit_price: What a deficit costs, per MWh.
     """
     alone = imbalance_cost(imbalance_mwh, dam_price, surplus_price, deficit_price)
     long = imbalance_mwh.clip(min=0).sum(axis=0)
@@ -46,39 +52,47 @@ def share_costs(imbalance_mwh: Floats, dam_price: Floats, surplus_price: Floats,
     return GroupCosts(alone, (1 - netted_part) * alone + netted_part * imbalance_mwh * (dam_price - inner_price))
 
 
-class Conduct(NamedTuple):
+class MemberPlan(NamedTuple):
     """What a member was to deliver in each period, and what it changed for the company's sake, in MWh."""
 
     planned_mwh: Floats
-    """On its point forecast and its planned schedule."""
+    """Its delivery on its point forecast and its planned schedule."""
     forecast_pv_mwh: Floats
     moved_mwh: Floats
-    """Its battery's flow less its curtailment, as done less as planned."""
+    """How much more than planned it delivered through its battery and by curtailing less."""
 
 
-def member_shares(ledger: Ledger, prices: Actuals, conduct: Mapping[str, Conduct]) -> dict[str, dict[str, Floats]]:
+def member_shares(ledger: Ledger, prices: Actuals, plans: Mapping[str, MemberPlan]) -> dict[str, dict[str, Floats]]:
     """Each member's part of a company's money, by cause. In each period, the members' nets add up to the company's.
 
     - `energy_value`: what passed its meter, at the day-ahead price.
     - `imbalance_cost`: its part, by `share_costs`, of what the forecasts' errors would have cost together had every
-      battery kept to its plan. What the position differs from the plans by is put down to the plants, by their output.
+      battery kept to its plan. Any gap between the position and the plans goes to the plants, by forecast output.
     - `balancing_gain`: what leaving the plans saved of that cost, shared by how far each member moved.
     - `trading_gain`: what contracts and trades brought beyond the day-ahead price, less the market's fees and any levy.
       It is shared by the energy that passed each meter in the day.
     - `reserve_income`, `own_costs`: its own reserves, less their penalties; and its own network tariff and wear.
+
+    Args:
+        ledger: The company's day, with the columns of each member's own meter.
+        prices: The day's published prices, per MWh.
+        plans: Each member's plan, and how far it left it.
+
+    Returns:
+        By member, `net` and each of those lines for each period, in the company's currency.
     """
     total = ledger.total
     own = {
         name: np.array([lines[name] for lines in ledger.sites.values()]) for name in next(iter(ledger.sites.values()))
     }
-    planned, forecast_pv, moved = np.array([conduct[key] for key in ledger.sites]).transpose(1, 0, 2)
-    at = prices.dam_price, prices.surplus_price, prices.deficit_price
+    planned, forecast_pv, moved = np.array([plans[key] for key in ledger.sites]).transpose(1, 0, 2)
+    period_prices = prices.dam_price, prices.surplus_price, prices.deficit_price
     delivered = own["export_mwh"] - own["activated_mwh"]
     moved = (moved - own["activated_mwh"]).round(9)
     position = delivered.sum(axis=0) - total["imbalance_mwh"]
     due = planned + pro_rata(forecast_pv + 1e-9 * np.abs(planned)) * (position - planned.sum(axis=0))
-    costs = share_costs(delivered - moved - due, *at).shares
-    paid = imbalance_cost(total["imbalance_mwh"], *at)
+    costs = share_costs(delivered - moved - due, *period_prices).shares
+    paid = imbalance_cost(total["imbalance_mwh"], *period_prices)
     lines = {
         "energy_value": delivered * prices.dam_price,
         "imbalance_cost": costs,

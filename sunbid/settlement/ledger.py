@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sunbid.battery.reserve import HeldReserve
 from sunbid.common.members import by_member
 from sunbid.common.periods import Floats
 from sunbid.market.fills import PricedFills
@@ -24,8 +25,8 @@ _AGREED_OUT = (
     "revenue_levy",
 )
 AGREED_MWH = ("contract_mwh", "activated_mwh", "deviation_mwh", "peak_mwh")
-"""Sold by contract or at the green tariff; called from a reserve; charged for by the Guaranteed Buyer; and the
-month's highest import so far."""
+"""In turn: the energy sold by contract or at the green tariff, the energy called from a reserve, the deviation that the
+Guaranteed Buyer charges for, and the month's highest import so far."""
 AGREED = _AGREED_IN + _AGREED_OUT + AGREED_MWH
 """The columns that are 0 unless the site has the agreement or the rate that they stand for."""
 
@@ -114,22 +115,31 @@ def settle(
 
 
 def settle_party(party: SiteDay) -> Ledger:
-    """`settle` for any number of sites. Each has its own meter, and all have one position and one imbalance."""
-    market, volumes, actuals, terms = party.market, party.volumes, party.actuals, party.terms
+    """`settle` for a site or a company. Each member has its own meter, and all have one position and one imbalance.
+
+    Args:
+        party: The trades, contracts and prices of the whole. A company has each member's energy under `members`.
+
+    Returns:
+        The columns that `settle` describes, and for each member those that arise at its own meter.
+    """
+    market = party.market
+    volumes = party.volumes
+    actuals = party.actuals
     sites = {key: _at_meter(site) for key, site in by_member(party).items()}
     metered = _summed(sites.values())
     export = metered["export_mwh"]
     agreed = _with_contracts(party, {name: metered[name] for name in AGREED})
     in_market = export - agreed["contract_mwh"] - agreed["activated_mwh"]
-    if terms.green:
+    if party.terms.green:
         # The Buyer takes all that is delivered, and only what the plant draws is bought.
         volumes = replace(volumes, intraday_mwh=0 * volumes.intraday_mwh, day_ahead_priced=None, intraday_priced=None)
-    sold = in_market if market.role == "consumer" or terms.green else volumes.bid_mwh
+    sold = in_market if market.role == "consumer" or party.terms.green else volumes.bid_mwh
     imbalance = in_market - sold - volumes.intraday_mwh
     imbalance = np.where(np.abs(imbalance) < _ROUNDING_MWH, 0.0, imbalance)
     for key, site in by_member(party).items():
         if site.terms.reserve:
-            penalty = np.zeros(export.shape) + _reserve_penalty(site.market, site.terms, site.volumes, imbalance)
+            penalty = np.zeros(export.shape) + _reserve_penalty(site, site.terms.reserve, imbalance)
             sites[key]["reserve_penalty"] = penalty
             agreed["reserve_penalty"] = agreed["reserve_penalty"] + penalty
     day_ahead = _turnover(sold, actuals.dam_price, volumes.day_ahead_priced)
@@ -165,7 +175,9 @@ def _summed(sites: Iterable[dict[str, Floats]]) -> dict[str, Floats]:
 
 def _at_meter(site: SiteDay) -> dict[str, Floats]:
     """One site's energy through its grid meter, and the money that does not depend on the position."""
-    market, volumes, actuals = site.market, site.volumes, site.actuals
+    market = site.market
+    volumes = site.volumes
+    actuals = site.actuals
     produced = actuals.pv_mwh - volumes.curtailed_mwh - actuals.load_mwh - actuals.loss_mwh
     export = produced + volumes.discharge_mwh - volumes.charge_mwh
     taken = _positive(-export)
@@ -174,13 +186,14 @@ def _at_meter(site: SiteDay) -> dict[str, Floats]:
         export = np.where(meter.has_reading, meter.net_mwh, export)
         taken = np.where(meter.has_reading, meter.import_mwh, taken)
         given = np.where(meter.has_reading, meter.export_mwh, given)
-    agreed = _agreed(market, site.terms, actuals, volumes.bid_mwh, taken, given)
+    agreed = _agreement_lines(site, taken, given)
     if market.tariff_at_battery:
-        taken, given = volumes.charge_mwh, volumes.discharge_mwh
+        taken = volumes.charge_mwh
+        given = volumes.discharge_mwh
     return {
         "export_mwh": export,
         "intake_mwh": taken - given,
-        "tariff": _tariff(market, site.terms, taken, given, site.month_intake_mwh),
+        "tariff": _tariff(site, taken, given),
         "wear": volumes.discharge_mwh * site.wear_per_mwh,
         **agreed,
     }
@@ -199,42 +212,39 @@ def _with_contracts(party: SiteDay, lines: dict[str, Floats]) -> dict[str, Float
     return lines
 
 
-def _agreed(
-    market: Market, terms: Terms, actuals: Actuals, bid_mwh: Floats, taken: Floats, given: Floats
-) -> dict[str, Floats]:
+def _agreement_lines(site: SiteDay, taken: Floats, given: Floats) -> dict[str, Floats]:
     """One site's `AGREED` columns, from the energy `taken` and `given` at its grid meter."""
+    terms = site.terms
     nothing = np.zeros(taken.shape)
     lines = dict.fromkeys(AGREED, nothing)
     if terms.reserve:
         lines["reserve_fee"] = nothing + terms.reserve.fee
     if called := terms.activation:
         lines["activated_mwh"] = nothing + called.mwh
-        balancing_price = np.where(np.isnan(called.price), actuals.dam_price, called.price)
+        balancing_price = np.where(np.isnan(called.price), site.actuals.dam_price, called.price)
         lines["reserve_energy"] = nothing + called.mwh * balancing_price
     if terms.green:
-        invoice = terms.green.invoice(given, bid_mwh, actuals)
+        invoice = terms.green.invoice(given, site.volumes.bid_mwh, site.actuals)
         lines["contract_mwh"] = given
         lines["deviation_mwh"] = invoice.deviation_mwh
         lines["green_tariff_revenue"] = invoice.revenue
         lines["green_tariff_charge"] = invoice.charge
-    if market.charges_peak:
+    if site.market.charges_peak:
         # Each period bears what it adds to the month's peak, so the periods add up to the month's charge.
         peak = np.fmax.accumulate(np.fmax(taken, terms.peak_mwh), axis=-1)
         lines["peak_mwh"] = peak
-        lines["peak_charge"] = np.diff(peak, prepend=terms.peak_mwh) / terms.hours * market.peak_charge_per_mw
+        lines["peak_charge"] = np.diff(peak, prepend=terms.peak_mwh) / terms.hours * site.market.peak_charge_per_mw
     return lines
 
 
-def _reserve_penalty(market: Market, terms: Terms, volumes: Volumes, imbalance_mwh: Floats) -> Floats:
+def _reserve_penalty(site: SiteDay, reserve: HeldReserve, imbalance_mwh: Floats) -> Floats:
     """The penalty of each period in which the reserve could not be held, or a call was not met."""
-    reserve, called = terms.reserve, terms.activation
-    assert reserve is not None
-    if called is None or volumes.planned_flow_mwh is None:
+    called = site.terms.activation
+    planned = site.volumes.planned_flow_mwh
+    if called is None or planned is None:
         return reserve.penalty
-    flow = volumes.discharge_mwh - volumes.charge_mwh
-    shortfall = called.shortfall_mwh(
-        flow, volumes.planned_flow_mwh, None if market.role == "consumer" else imbalance_mwh
-    )
+    flow = site.volumes.discharge_mwh - site.volumes.charge_mwh
+    shortfall = called.shortfall_mwh(flow, planned, None if site.market.role == "consumer" else imbalance_mwh)
     return reserve.penalty + reserve.call_penalty * called.is_unmet(shortfall)
 
 
@@ -261,12 +271,13 @@ def _positive(amount: Floats) -> Floats:
     return np.maximum(amount, 0.0)
 
 
-def _tariff(market: Market, terms: Terms, taken: Floats, given: Floats, month_intake_mwh: float) -> Floats:
+def _tariff(site: SiteDay, taken: Floats, given: Floats) -> Floats:
     """The network tariff of each period, on the energy `taken` from the grid and `given` to it."""
+    market = site.market
     if market.network_tariff_basis != "monthly-net":
         flat = taken * market.network_tariff_per_mwh + given * market.tariff_out_per_mwh
-        hourly = terms.hourly_tariff
+        hourly = site.terms.hourly_tariff
         return flat + taken * hourly.taken + given * hourly.given if hourly else flat
     # Each period bears the change in the month's bill so far, so the periods add up to the month's bill.
-    intake = month_intake_mwh + np.nancumsum(taken - given, axis=-1)
+    intake = site.month_intake_mwh + np.nancumsum(taken - given, axis=-1)
     return (np.abs(intake) - np.abs(intake - (taken - given))) * market.network_tariff_per_mwh

@@ -4,7 +4,7 @@ Amounts are without VAT, and are signed as in the ledger, where costs too are po
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -146,11 +146,14 @@ def _side_by_side(
     inside = theirs.index.isin(ours.index)
     if not inside.any():
         first, last = local_text(pd.DatetimeIndex(theirs.index)[[0, -1]], site.timezone)
-        note = Note("{file} runs from {first} to {last}, and has none of the days that were asked for.")
-        raise InputError(replace(note, values={"file": statement.file, "first": first, "last": last}))
+        note = Note(
+            "{file} runs from {first} to {last}, and has none of the days that were asked for.",
+            {"file": statement.file, "first": first, "last": last},
+        )
+        raise InputError(note)
     if not inside.all():
         notes.append(
-            Note("Periods of other days, which are left out: {count}.", {"count": int((~inside).sum())}, False)
+            Note("Periods of other days, which are left out: {count}.", {"count": int((~inside).sum())}, warning=False)
         )
     covered = days_of(ours).isin(days_of(theirs))
     if count := days_of(ours)[~covered].nunique():
@@ -191,13 +194,12 @@ def _period_differences(site: Site, name: str, ours: pd.DataFrame, theirs: pd.Da
 
 
 def _cause(our_money: float, their_money: float, our_mwh: float, their_mwh: float) -> Cause:
-    """The price is the same if our price on their volume gives their money."""
-    same_volume = abs(our_mwh - their_mwh) <= _MWH_TOLERANCE
+    """Why a period's money differs. The price is the same if our price on their volume gives their money."""
     if our_mwh * their_mwh <= 0:
-        return "price" if same_volume and our_mwh == their_mwh else "volume"
+        return "price" if our_mwh == their_mwh else "volume"
     our_price = our_money / our_mwh
     unexplained = abs(their_money - our_price * their_mwh)
-    if same_volume:
+    if abs(our_mwh - their_mwh) <= _MWH_TOLERANCE:
         return "volume" if unexplained <= _MONEY_TOLERANCE else "price"
     return "volume" if unexplained <= _MONEY_TOLERANCE + 2 * _MWH_TOLERANCE * abs(our_price) else "volume and price"
 

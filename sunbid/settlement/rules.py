@@ -25,7 +25,12 @@ class ImbalanceRule:
 
 
 def _ukraine(prices: Prices, margin: float) -> tuple[Floats, Floats]:
-    """Ukraine's rule: the worse of the day-ahead and the imbalance price, made worse again by the `margin`, a share."""
+    """Ukraine's rule. A surplus is paid the lower of the two prices, and a deficit costs the higher.
+
+    Args:
+        prices: `dam_price` and `imbalance_price`, per MWh.
+        margin: The share by which the surplus price is then lowered, and the deficit price raised: 0.05 for 5%.
+    """
     dam = prices["dam_price"]
     imbalance = prices["imbalance_price"]
     return (1 - margin) * np.minimum(dam, imbalance), (1 + margin) * np.maximum(dam, imbalance)
@@ -72,7 +77,16 @@ def rule_of(site: Site) -> ImbalanceRule:
 
 
 def imbalance_prices(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> tuple[Floats, Floats]:
-    """The surplus and the deficit price per MWh for each of `starts`, by the site's rule. NaN where not yet `known`."""
+    """Work out the imbalance prices by the site's rule.
+
+    Args:
+        site: The settings, which name the rule and give each day's margin.
+        known: The history, with the published prices that the rule needs.
+        starts: The starts of the periods.
+
+    Returns:
+        What a surplus is paid and what a deficit costs, per MWh. Both are NaN until those prices are published.
+    """
     rule = rule_of(site)
     columns = {column: known.values(column, starts) for column in rule.columns}
     if not site.market.changes("imbalance_margin"):

@@ -1,6 +1,5 @@
 """What the ledger must know of a site's agreements, period by period: contracts, reserves and the green tariff."""
 
-from calendar import monthrange
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sunbid.battery.reserve import HeldReserve
-from sunbid.common.periods import Floats, clock_hours, day_periods, local_day, to_seconds
+from sunbid.common.periods import Floats, clock_hours, day_periods, local_day, month_end, to_seconds
 from sunbid.settlement.green_tariff import BuyerFigures, GreenDay
 from sunbid.site import Site
 from sunbid.site.history import AsOf
@@ -110,7 +109,7 @@ def terms_of_day(
     tariff = site.green_tariff_on(day)
     return Terms(
         hours=minutes / 60,
-        month_share=1 / monthrange(day.year, day.month)[1] / len(day_periods(day, site.timezone, minutes)),
+        month_share=1 / month_end(day).day / len(day_periods(day, site.timezone, minutes)),
         peak_mwh=peak_mwh,
         deliveries=deliveries(site, starts, minutes),
         reserve=reserve,

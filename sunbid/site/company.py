@@ -17,7 +17,7 @@ from sunbid.site.whole import Site
 ASSET_KEYS = ("pv", "battery", "grid", "link", "outages", "reserves", "green_tariff", "economics", "joined", "left")
 """What only a member's `site.toml` may give."""
 PARTY_KEYS = ("timezone", "currency", "market", "prices", "strategy", "control", "order_files", "daily", "schedule")
-"""What `company.toml` gives once, for all members. So it does the contracts, which only the company itself holds."""
+"""What `company.toml` gives once, for all members. It gives the contracts too, but members do not inherit those."""
 DEFAULT_KEYS = ("simulated", "retired", "forecast", "screening", "notify", "report")
 """What a member takes from `company.toml` unless it gives its own."""
 
@@ -101,7 +101,7 @@ def _one_plant(plants: list[Pv]) -> Pv:
 
 
 def _one_battery(batteries: list[Battery]) -> Battery:
-    """The batteries' whole capacity and power. What they do not add up in is their mean, weighted by capacity."""
+    """The batteries' whole capacity and power. Their other settings are means, weighted by capacity."""
     sizes = [battery.capacity_mwh for battery in batteries]
 
     def mean(of: Callable[[Battery], float]) -> float:

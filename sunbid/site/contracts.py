@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from itertools import product
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -19,6 +20,14 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _ROUNDING = 1e-9
 
 
+def _check_days(from_day: date, to_day: date | None) -> None:
+    if to_day and to_day < from_day:
+        note = Note(
+            "to_day ({to_day}) is before from_day ({from_day})", {"to_day": str(to_day), "from_day": str(from_day)}
+        )
+        raise ValueError(note)
+
+
 class Agreement(Section):
     """A reserve or contract that holds in some local hours of a span of days."""
 
@@ -30,13 +39,7 @@ class Agreement(Section):
 
     @model_validator(mode="after")
     def _ends_after_it_begins(self) -> Self:
-        if self.to_day < self.from_day:
-            raise ValueError(
-                Note(
-                    "to_day ({to_day}) is before from_day ({from_day})",
-                    {"to_day": str(self.to_day), "from_day": str(self.from_day)},
-                )
-            )
+        _check_days(self.from_day, self.to_day)
         return self
 
     def holds_at(self, day: date, hour: int) -> bool:
@@ -100,42 +103,32 @@ class GreenTariff(Section):
 
     @model_validator(mode="after")
     def _ends_after_it_begins(self) -> Self:
-        if self.to_day and self.to_day < self.from_day:
-            raise ValueError(
-                Note(
-                    "to_day ({to_day}) is before from_day ({from_day})",
-                    {"to_day": str(self.to_day), "from_day": str(self.from_day)},
-                )
-            )
+        _check_days(self.from_day, self.to_day)
         return self
 
 
 def reserve_fault(reserves: Sequence[Reserve], battery: Battery) -> str | None:
     """Why this battery cannot hold these reserves, or None if it can. Reserves that overlap add up."""
-    for day in sorted({reserve.from_day for reserve in reserves}):
-        for hour in range(24):
-            held = [reserve for reserve in reserves if reserve.holds_at(day, hour)]
-            up = sum(reserve.up_mw for reserve in held)
-            down = sum(reserve.down_mw for reserve in held)
-            given = sum(reserve.up_mw * reserve.hold_minutes / 60 for reserve in held)
-            taken = sum(reserve.down_mw * reserve.hold_minutes / 60 for reserve in held)
-            energy = given / battery.discharge_efficiency + taken * battery.charge_efficiency
-            for what, need, limit in (
-                (Note("MW of discharging power"), up, battery.max_discharge_mw),
-                (Note("MW of charging power"), down, battery.max_charge_mw),
-                (Note("MWh between soc_min and soc_max"), energy, battery.usable_mwh),
-            ):
-                if need > limit + _ROUNDING:
-                    return Translatable(
-                        Note(
-                            "the reserves of {day} at {time} need {need:.4g} {what}; the battery has {limit:.4g}",
-                            {
-                                "day": str(day),
-                                "time": f"{hour:02}:00",
-                                "need": need,
-                                "what": Translatable(what),
-                                "limit": limit,
-                            },
-                        )
-                    )
+    for day, hour in product(sorted({reserve.from_day for reserve in reserves}), range(24)):
+        clock = f"{hour:02}:00"
+        held = [reserve for reserve in reserves if reserve.holds_at(day, hour)]
+        for what, need, limit in _needs(held, battery):
+            if need > limit + _ROUNDING:
+                note = Note(
+                    "the reserves of {day} at {time} need {need:.4g} {what}; the battery has {limit:.4g}",
+                    {"day": str(day), "time": clock, "need": need, "what": Translatable(what), "limit": limit},
+                )
+                return Translatable(note)
     return None
+
+
+def _needs(held: Sequence[Reserve], battery: Battery) -> list[tuple[Note, float, float]]:
+    """What reserves that are held together ask of the battery: each quantity, the need, and the limit."""
+    given_mwh = sum(reserve.up_mw * reserve.hold_minutes / 60 for reserve in held)
+    taken_mwh = sum(reserve.down_mw * reserve.hold_minutes / 60 for reserve in held)
+    energy_mwh = given_mwh / battery.discharge_efficiency + taken_mwh * battery.charge_efficiency
+    return [
+        (Note("MW of discharging power"), sum(reserve.up_mw for reserve in held), battery.max_discharge_mw),
+        (Note("MW of charging power"), sum(reserve.down_mw for reserve in held), battery.max_charge_mw),
+        (Note("MWh between soc_min and soc_max"), energy_mwh, battery.usable_mwh),
+    ]

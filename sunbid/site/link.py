@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from sunbid.common.notes import Note
-from sunbid.site.section import Section, setting
+from sunbid.site.section import ENVIRONMENT_VARIABLE, Section, setting
 
 
 class ModbusDevice(Section):
@@ -40,7 +40,7 @@ class Broker(Section):
         "SUNBID_MQTT_PASSWORD",
         "",
         "The environment variable that holds the password.",
-        pattern="^[A-Za-z_][A-Za-z0-9_]*$",
+        pattern=ENVIRONMENT_VARIABLE,
     )
 
     @model_validator(mode="after")

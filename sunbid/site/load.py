@@ -110,8 +110,10 @@ def member_from(table: Table, file: Path, company: Company, name_file: bool = Tr
     harmless = {"timezone": company.timezone, "currency": company.currency, "market": {"role": role}}
     for key in (*PARTY_KEYS, "contracts"):
         if key in table and table[key] != harmless.get(key):
-            named: dict[str, str | int | float] = {"key": key, "file": path_called(company.path, COMPANY_FILE)}
-            cause = Note("{key}: a member takes this from {file}. Give it there, once.", named)
+            cause = Note(
+                "{key}: a member takes this from {file}. Give it there, once.",
+                {"key": key, "file": path_called(company.path, COMPANY_FILE)},
+            )
             raise SettingsError(cause, file=file if name_file else None, field=key)
     defaults = {key: getattr(company, key) for key in DEFAULT_KEYS}
     shared = {key: getattr(company, key) for key in PARTY_KEYS}

@@ -22,6 +22,10 @@ def checked_source(name: str) -> str:
 SourceName = Annotated[str, AfterValidator(checked_source)]
 
 
+ENVIRONMENT_VARIABLE = "^[A-Za-z_][A-Za-z0-9_]*$"
+"""The pattern of a variable's name."""
+
+
 class Section(BaseModel):
     """A table of `site.toml`: frozen, with no unknown keys and no infinite numbers."""
 

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from sunbid.common.notes import Note
 from sunbid.site.feeds import BaseUrl
 from sunbid.site.hints import Names
-from sunbid.site.section import Section, setting
+from sunbid.site.section import ENVIRONMENT_VARIABLE, Section, setting
 
 Event = Literal["ready", "fallback", "failed"]
 
@@ -33,7 +33,6 @@ def _as_chats(chats: object) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names))
 
 
-_VARIABLE_NAME = "^[A-Za-z_][A-Za-z0-9_]*$"
 CronLines = Annotated[Names, AfterValidator(_are_cron_lines)]
 
 
@@ -61,7 +60,7 @@ class Telegram(Section):
         (), "", "The chats to write to, each by its number or as `@channel`. With none, Telegram is off."
     )
     token_env: str = setting(
-        "TELEGRAM_BOT_TOKEN", "", "The environment variable that holds the bot's token.", pattern=_VARIABLE_NAME
+        "TELEGRAM_BOT_TOKEN", "", "The environment variable that holds the bot's token.", pattern=ENVIRONMENT_VARIABLE
     )
     reminder_minutes: int = setting(
         20, "min", "How long before gate closure `serve` reminds of a bid not marked submitted; 0 never.", ge=0, le=720
@@ -90,7 +89,7 @@ class Notify(Section):
         "SUNBID_WEBHOOK_URL",
         "",
         "The environment variable that holds the webhook's address. While that is unset, no webhook is called.",
-        pattern=_VARIABLE_NAME,
+        pattern=ENVIRONMENT_VARIABLE,
     )
     blocks: Annotated[Names, AfterValidator(_are_block_names)] = setting(
         (), "", "Prefect notification blocks, such as `slack-webhook/traders`."

@@ -150,7 +150,7 @@ class Site(Section):
                     )
                 )
         for number, outage in enumerate(self.outages, 1):
-            if self._seconds(outage.end) <= self._seconds(outage.start):
+            if self.unix_time(outage.end) <= self.unix_time(outage.start):
                 raise ValueError(Note("outage {number} must end after it starts", {"number": number}))
         return self
 
@@ -300,7 +300,7 @@ class Site(Section):
         known = tuple(
             outage
             for outage in self.outages
-            if outage.declared_at is None or self._seconds(outage.declared_at) <= seconds
+            if outage.declared_at is None or self.unix_time(outage.declared_at) <= seconds
         )
         return self if len(known) == len(self.outages) else self.model_copy(update={"outages": known})
 
@@ -311,10 +311,11 @@ class Site(Section):
             if outage.part == part:
                 begins = to_seconds(starts)
                 length = minutes * 60
-                overlap = np.minimum(begins + length, self._seconds(outage.end))
-                overlap = overlap - np.maximum(begins, self._seconds(outage.start))
+                overlap = np.minimum(begins + length, self.unix_time(outage.end))
+                overlap = overlap - np.maximum(begins, self.unix_time(outage.start))
                 share *= 1 - overlap.clip(min=0) / length * (1 - outage.available_share)
         return share
 
-    def _seconds(self, moment: datetime) -> float:
+    def unix_time(self, moment: datetime) -> float:
+        """A time from the settings, where one without an offset is local."""
         return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(self.timezone))).timestamp()

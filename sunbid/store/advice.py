@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from sunbid.common.periods import Floats
-from sunbid.store.database import Store
+from sunbid.store.database import Store, insert
 from sunbid.store.encoding import floats, numbers, to_json
 
 
@@ -23,10 +23,14 @@ class Advice:
 
 
 def add_advice(store: Store, day: date, advice: Advice) -> None:
-    arrays = (advice.position_mwh, advice.trades_mwh, advice.limit_prices)
-    store.execute(
-        "INSERT INTO advice (day, made_at, position, trades, limit_prices) VALUES (?, ?, ?, ?, ?)",
-        (str(day), advice.made_at, *(to_json(numbers(array)) for array in arrays)),
+    insert(
+        store,
+        "advice",
+        day=str(day),
+        made_at=advice.made_at,
+        position=to_json(numbers(advice.position_mwh)),
+        trades=to_json(numbers(advice.trades_mwh)),
+        limit_prices=to_json(numbers(advice.limit_prices)),
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from sunbid.store.database import Store
+from sunbid.store.database import Store, insert
 from sunbid.store.encoding import to_json
 from sunbid.store.facts import Withdrawal
 from sunbid.store.plans import settings_id
@@ -18,12 +18,12 @@ class Closing:
     closed_at: int
     closed_by: str
     last_settlements: dict[str, int]
-    """The last row at that moment, in this store under `ALONE`, and in each member's under its key."""
+    """The id of the last settlement at that moment: this store's under `ALONE`, and each member's under its key."""
     last_inputs: dict[str, int]
-    """The same for the values of readings and prices."""
+    """The last row of `inputs` at that moment, by the same keys."""
     settings: dict[str, Any]
     battery: dict[str, Any] | None
-    """What its readings showed of the battery."""
+    """The battery's efficiency and capacity, as the month's readings showed them."""
     id: int = 0
     reopened: Withdrawal | None = None
 
@@ -57,16 +57,15 @@ def stored_closings(store: Store) -> list[Closing]:
 def add_closing(store: Store, closing: Closing) -> None:
     """Call it inside a transaction."""
     last_rows = {"settlements": closing.last_settlements, "inputs": closing.last_inputs}
-    store.execute(
-        "INSERT INTO closings (month, closed_at, closed_by, last_rows, settings_id, battery) VALUES (?, ?, ?, ?, ?, ?)",
-        (
-            f"{closing.month:%Y-%m}",
-            closing.closed_at,
-            closing.closed_by,
-            to_json(last_rows),
-            settings_id(store, closing.settings),
-            json.dumps(closing.battery, default=str),
-        ),
+    insert(
+        store,
+        "closings",
+        month=f"{closing.month:%Y-%m}",
+        closed_at=closing.closed_at,
+        closed_by=closing.closed_by,
+        last_rows=to_json(last_rows),
+        settings_id=settings_id(store, closing.settings),
+        battery=json.dumps(closing.battery, default=str),
     )
 
 
@@ -75,12 +74,8 @@ def add_reopening(store: Store, closing: Closing, reopening: Withdrawal) -> None
     store.execute(query, ("closings", closing.id, *reopening))
 
 
-def last_row(store: Store, table: str) -> int:
-    return store.execute(f"SELECT ifnull(max(rowid), 0) FROM {table}").fetchone()[0]
-
-
 def sources_between(store: Store, after: int, up_to: int, begin: int, end: int) -> list[str]:
-    """The files and feeds whose rows of `inputs` lie between those two, and are about that span of Unix time."""
+    """The files and feeds that gave values from Unix time `begin` to `end`, in the rows from `after` to `up_to`."""
     query = (
         "SELECT DISTINCT source FROM inputs NOT INDEXED JOIN imports ON imports.id = import_id "
         "WHERE number > ? AND number <= ? AND start >= ? AND start < ? ORDER BY source"

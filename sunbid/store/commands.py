@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
-from sunbid.store.database import Store
+from sunbid.store.database import Store, insert
 from sunbid.store.encoding import from_notes, to_json
 
 
@@ -36,10 +36,8 @@ _STEP = [field.name for field in fields(ControlStep) if field.name != "trades"]
 
 
 def add_control_step(store: Store, plan_id: int, step: ControlStep, notes: tuple[Note, ...]) -> None:
-    store.execute(
-        f"INSERT INTO control_steps (plan_id, {', '.join(_STEP)}, trades, notes) VALUES (?{', ?' * (len(_STEP) + 2)})",
-        (plan_id, *(getattr(step, name) for name in _STEP), to_json(step.trades), to_json(from_notes(notes))),
-    )
+    columns = vars(step) | {"trades": to_json(step.trades)}
+    insert(store, "control_steps", plan_id=plan_id, notes=to_json(from_notes(notes)), **columns)
 
 
 def control_steps(store: Store, first: int, last: int, known_by: float = float("inf")) -> list[ControlStep]:

@@ -67,7 +67,7 @@ def copy_database(path: Path, target: Path) -> None:
 
 @contextmanager
 def peek_store(site: Site, *, frozen: bool = True) -> Iterator[Store]:
-    """The same as `read_store` without the copy, for a quick question. It cannot be written to.
+    """The store itself, for reading only. Unlike `read_store` it makes no copy, so it suits a quick question.
 
     If it is `frozen`, all queries see the store as it stood at one instant. If not, each sees what writers have added.
     """
@@ -87,7 +87,7 @@ def peek_store(site: Site, *, frozen: bool = True) -> Iterator[Store]:
 
 @contextmanager
 def standing_in(site: Site, store: Store) -> Iterator[None]:
-    """Meanwhile, in this thread, `peek_store(site)` gives `store`. So a company can read a member's changed copy."""
+    """Make `peek_store(site)` give `store` in this thread, so that a company sees a change tried on a member's copy."""
     token = _STAND_IN.set((store_path(site).resolve(), store))
     try:
         yield
@@ -116,9 +116,20 @@ def transaction(store: Store) -> Iterator[None]:
         raise
 
 
+def insert(store: Store, table: str, **columns: object) -> int:
+    """Add one row to the table, and return its id."""
+    query = f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
+    return store.execute(query, tuple(columns.values())).lastrowid or 0
+
+
+def last_row(store: Store, table: str) -> int:
+    """The id of the table's last row, or 0 if it has none."""
+    return store.execute(f"SELECT ifnull(max(rowid), 0) FROM {table}").fetchone()[0]
+
+
 def next_batch(store: Store, table: str) -> int:
     """The number for rows that are entered together, and can be withdrawn together: the id of the first of them."""
-    return store.execute(f"SELECT coalesce(max(id), 0) + 1 FROM {table}").fetchone()[0]
+    return last_row(store, table) + 1
 
 
 def sqlite_uri(path: PurePath) -> str:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from sunbid.common.notes import Note
-from sunbid.store.database import Store
+from sunbid.store.database import Store, insert, last_row
 from sunbid.store.encoding import from_notes, from_value, to_json, to_notes, to_value
 
 Dating = Literal["table", "earlier", "arrival"]
@@ -60,7 +60,7 @@ class Seen:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self.last_id: int = store.execute("SELECT coalesce(max(id), 0) FROM imports").fetchone()[0]
+        self.last_id = last_row(store, "imports")
 
     def last_of(self, source: str) -> Import | None:
         return self._last("source", source)
@@ -82,12 +82,9 @@ class Seen:
 
 def add_import(store: Store, entry: Import, columns: Iterable[str], span: tuple[int, int]) -> int:
     """Adds the row of an import with those columns, whose periods start within `span`, and returns its id."""
-    values = [*(getattr(entry, name) for name in _FIELDS.split(", ")), ",".join(columns), *span]
-    query = (
-        f"INSERT INTO imports ({_FIELDS}, names, first_start, last_start, notes, format) "
-        f"VALUES ({'?, ' * len(values)}'[]', 3)"
-    )
-    return store.execute(query, values).lastrowid or 0
+    own = {name: getattr(entry, name) for name in _FIELDS.split(", ")}
+    names = ",".join(columns)
+    return insert(store, "imports", **own, names=names, first_start=span[0], last_start=span[1], notes="[]", format=3)
 
 
 def drop_if_empty(store: Store, number: int) -> None:

@@ -160,7 +160,8 @@ def fetching_once() -> Iterator[None]:
 
 def _rows(cursor: sqlite3.Cursor, column: str, span: Span) -> Floats:
     """The start, the value, the issue time or else infinity, the number and the import of each row."""
-    kept, key = _fetched.get(), None
+    kept = _fetched.get()
+    key = None
     if kept is not None:
         query = "SELECT file, (SELECT max(rowid) FROM inputs) FROM pragma_database_list WHERE name = 'main'"
         file, last_row = cursor.execute(query).fetchone()

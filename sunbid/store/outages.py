@@ -3,7 +3,7 @@
 from sunbid.common.errors import StoreError
 from sunbid.site import Site
 from sunbid.site.plant import Outage
-from sunbid.store.database import Store, peek_store
+from sunbid.store.database import Store, insert, peek_store
 from sunbid.store.encoding import moment_at, seconds
 
 
@@ -57,9 +57,15 @@ def recorded_outages(store: Store) -> dict[int, Outage]:
 
 def add_outage(store: Store, outage: Outage, declared_at: int, by: str, shortens: int | None = None) -> None:
     """Records an outage, whose times must have an offset. With `shortens`, it is that outage with an earlier end."""
-    span = seconds(outage.start), seconds(outage.end)
-    store.execute(
-        "INSERT INTO outages (part, start, ends_at, available_share, reason, declared_at, declared_by, shortens) "
-        "VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
-        (outage.part, *span, outage.available_share, outage.reason or "", declared_at, by, shortens),
+    insert(
+        store,
+        "outages",
+        part=outage.part,
+        start=seconds(outage.start),
+        ends_at=seconds(outage.end),
+        available_share=outage.available_share,
+        reason=outage.reason or "",
+        declared_at=declared_at,
+        declared_by=by,
+        shortens=shortens,
     )

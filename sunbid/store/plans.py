@@ -10,7 +10,7 @@ import numpy as np
 
 from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
-from sunbid.store.database import Store
+from sunbid.store.database import Store, insert, last_row
 from sunbid.store.encoding import from_notes, to_json, to_notes
 
 
@@ -78,7 +78,7 @@ def standing_plans(store: Store, first: date = date.min, last: date = date.max) 
 
 
 def offered_plan(store: Store, day: date) -> PlanHead | None:
-    """The version whose bid counts as offered: the same, but among those that were ready by gate closure.
+    """The version whose bid counts as offered. It is chosen as in `standing_plans`, among those ready by gate closure.
 
     None if there is no such version, or if a person has recorded that no bid was entered.
     """
@@ -92,8 +92,7 @@ def _preferred(heads: Iterable[PlanHead]) -> dict[date, PlanHead]:
 
 def add_submission(store: Store, day: date, plan_id: int | None, marked_at: int, marked_by: str) -> None:
     """Records which version of the day's bid was submitted. With no `plan_id`, none was."""
-    query = "INSERT INTO submissions (day, plan_id, marked_at, marked_by) VALUES (?, ?, ?, ?)"
-    store.execute(query, (str(day), plan_id, marked_at, marked_by))
+    insert(store, "submissions", day=str(day), plan_id=plan_id, marked_at=marked_at, marked_by=marked_by)
 
 
 def no_bid_entered(store: Store, day: date) -> bool:
@@ -116,19 +115,20 @@ def first_live_day(store: Store) -> date | None:
 
 
 def add_plan(store: Store, head: PlanHead, body: PlanBody, release: str) -> int:
-    number = store.execute(
-        "INSERT INTO plans (day, made_at, as_of, live, settings_id, minutes, late, release, forecasts, strategies) "
-        "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-        (
-            *(str(head.day), head.made_at, head.as_of, head.live, head.settings_id, head.minutes, head.late, release),
-            *(to_json(body.forecasts), to_json(body.strategies)),
-        ),
-    ).lastrowid
+    number = insert(
+        store,
+        "plans",
+        day=str(head.day),
+        release=release,
+        forecasts=to_json(body.forecasts),
+        strategies=to_json(body.strategies),
+        **{name: getattr(head, name) for name in ("made_at", "as_of", "live", "settings_id", "minutes", "late")},
+    )
     store.executemany(
         "INSERT INTO forecast_arrays VALUES (?, ?, ?, ?)",
         ((number, name, to_json(array.shape), array.astype("<f8").tobytes()) for name, array in body.arrays.items()),
     )
-    return number or 0
+    return number
 
 
 def plan_body(store: Store, plan_id: int) -> PlanBody:
@@ -154,16 +154,28 @@ def settings_id(store: Store, content: dict[str, Any]) -> int:
     text = to_json(content)
     if found := store.execute("SELECT id FROM settings WHERE content = ?", (text,)).fetchone():
         return found[0]
-    return store.execute("INSERT INTO settings (content) VALUES (?)", (text,)).lastrowid or 0
+    return insert(store, "settings", content=text)
 
 
 def settings_content(store: Store, number: int) -> dict[str, Any]:
     return json.loads(store.execute("SELECT content FROM settings WHERE id = ?", (number,)).fetchone()[0])
 
 
+def first_planned_settings(store: Store) -> dict[str, Any] | None:
+    """The settings of the store's first plan, or None if it has no plan."""
+    row = store.execute("SELECT settings_id FROM plans LIMIT 1").fetchone()
+    return row and settings_content(store, row[0])
+
+
+def last_planned_settings(store: Store, count: int) -> list[dict[str, Any]]:
+    """The last `count` different settings that plans were made with, the latest first."""
+    query = "SELECT settings_id FROM plans GROUP BY settings_id ORDER BY max(id) DESC LIMIT ?"
+    return [settings_content(store, number) for (number,) in store.execute(query, (count,)).fetchall()]
+
+
 def add_run(store: Store, day: date, ran_at: int, notes: tuple[Note, ...]) -> None:
-    query = "INSERT INTO runs (day, ran_at, notes, last_import) SELECT ?, ?, ?, coalesce(max(id), 0) FROM imports"
-    store.execute(query, (str(day), ran_at, to_json(from_notes(notes))))
+    last_import = last_row(store, "imports")
+    insert(store, "runs", day=str(day), ran_at=ran_at, notes=to_json(from_notes(notes)), last_import=last_import)
 
 
 def imports_reported(store: Store, day: date) -> int:

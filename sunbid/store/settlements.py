@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from sunbid.store.database import Store
+from sunbid.store.database import Store, insert
 from sunbid.store.encoding import to_json
 from sunbid.store.schema import MIGRATIONS
 
 ALL_ROWS = sys.maxsize
-"""As `up_to`, the last row that counts: every version does. A closed month names an earlier row."""
+"""The default for `up_to`, the last row that counts. A closed month passes the row that it was closed with."""
 
 
 @dataclass(frozen=True)
@@ -38,14 +38,16 @@ class SettlementHead:
 
 
 _PLAIN = ("settled_at", "plan_id", "settings_id", "stage", "battery", "net", "baseline_net", "money_digest", "format")
-_HEAD = ", ".join(("day", "gaps", "closing", "course_digest", *_PLAIN))
-"""The column `course_digest` holds the dispatch's digest."""
+"""The fields of a head that are stored as they are, in columns of their own names."""
 _LATEST = "id IN (SELECT max(id) FROM settlements WHERE day BETWEEN ? AND ? AND id <= ? GROUP BY day)"
 
 
 def settlement_versions(store: Store, first: date = date.min, last: date = date.max) -> list[SettlementHead]:
     """By day, and each day's oldest first."""
-    query = f"SELECT {_HEAD}, id FROM settlements WHERE day BETWEEN ? AND ? ORDER BY day, id"
+    query = (
+        f"SELECT id, day, gaps, closing, course_digest, {', '.join(_PLAIN)} FROM settlements "
+        "WHERE day BETWEEN ? AND ? ORDER BY day, id"
+    )
     return [
         SettlementHead(
             day=date.fromisoformat(row["day"]),
@@ -103,10 +105,15 @@ def last_settings_before_format_3(store: Store) -> int:
 
 
 def add_settlement(store: Store, head: SettlementHead, strategies: dict[str, Any]) -> None:
-    plain = (getattr(head, name) for name in _PLAIN)
-    store.execute(
-        f"INSERT INTO settlements ({_HEAD}, strategies) VALUES (?{', ?' * 13})",
-        (str(head.day), to_json(head.gaps), to_json(head.closing), head.dispatch_digest, *plain, to_json(strategies)),
+    insert(
+        store,
+        "settlements",
+        day=str(head.day),
+        gaps=to_json(head.gaps),
+        closing=to_json(head.closing),
+        course_digest=head.dispatch_digest,
+        strategies=to_json(strategies),
+        **{name: getattr(head, name) for name in _PLAIN},
     )
 
 

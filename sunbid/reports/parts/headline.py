@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from sunbid.common.periods import DAY
+from sunbid.common.periods import month_before
 from sunbid.reports.kit import Block, Figure, Figures, Sentence, money_figure
 from sunbid.reports.kit.blocks import tone_of
 from sunbid.reports.kit.calendar import months_of
@@ -140,7 +140,7 @@ def _change(account: Account, previous: Account | None) -> Figure:
     if previous is not None:
         nets = pd.concat([previous.days["net"].dropna(), nets])
     last = account.settled_days[-1].replace(day=1)
-    before = (last - DAY).replace(day=1)
+    before = month_before(last)
     means = nets.groupby([day.replace(day=1) for day in nets.index]).mean() * account.sign
     # Some languages decline the month after "against", as they do in a date.
     label = lang.say(

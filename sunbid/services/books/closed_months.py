@@ -13,20 +13,19 @@ import numpy as np
 
 from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, Floats, month_end
+from sunbid.common.periods import Floats, month_before, month_end
 from sunbid.common.translatable import Translatable, linked
 from sunbid.engine.settle import Settled
 from sunbid.reports.parts.accountant import DayCorrection
 from sunbid.services.books.settled_record import load_settled
 from sunbid.services.books.snapshot import outages_on, with_snapshot
-from sunbid.services.running import midnight
+from sunbid.services.running import midnights
 from sunbid.settlement.counterparties import cents, line_sign
 from sunbid.settlement.ledger import MONEY_IN, MONEY_OUT
 from sunbid.site import Site
 from sunbid.site.load import member_key, party_of
 from sunbid.store.closings import Closing, sources_between, stored_closings
 from sunbid.store.database import Store, peek_store
-from sunbid.store.encoding import seconds
 from sunbid.store.plans import settings_content
 from sunbid.store.settlements import ALL_ROWS, SettlementHead, latest_settlements
 from sunbid.strategies.registry import DAILY_CHOICE
@@ -57,20 +56,32 @@ def last_counted(closing: Closing | None, key: str = ALONE) -> int:
     return closing.last_settlements.get(key, 0) if closing else ALL_ROWS
 
 
+def corrections_since(site: Site, month: date) -> tuple[DayCorrection, ...]:
+    """What has changed in a month since it was closed. An open month has nothing."""
+    with peek_store(site) as store:
+        closing = closed_months(store, site).get(month)
+        return _corrections_between(store, site, month, closing) if closing else ()
+
+
 def corrections_carried(store: Store, site: Site, month: date) -> tuple[DayCorrection, ...]:
-    """What the report of `month` carries: the changes to the closed months just before it that no other report has."""
+    """The corrections that the report of `month` carries, oldest first.
+
+    They are to the closed months just before it. Each month's begin where the last report that carried any left off.
+    """
     closings = closed_months(store, site)
     own = closings.get(month)
-    corrections: list[DayCorrection] = []
-    between = []
-    while (earlier := closings.get(month := (month - DAY).replace(day=1))) and (own is None or earlier.id < own.id):
-        between.append(earlier)
-        last_told = max(between, key=lambda closing: closing.id)
-        corrections[:0] = corrections_between(store, site, month, last_told, own)
-    return tuple(corrections)
+    corrections: tuple[DayCorrection, ...] = ()
+    walked = []
+    earlier = closings.get(month_before(month))
+    while earlier and (own is None or earlier.id < own.id):
+        walked.append(earlier)
+        last_reported = max(walked, key=lambda closing: closing.id)
+        corrections = _corrections_between(store, site, earlier.month, last_reported, own) + corrections
+        earlier = closings.get(month_before(earlier.month))
+    return corrections
 
 
-def corrections_between(
+def _corrections_between(
     store: Store, site: Site, month: date, since: Closing, until: Closing | None = None
 ) -> tuple[DayCorrection, ...]:
     """How the month's days changed from the moment of one closing to that of another, or to now."""
@@ -84,11 +95,12 @@ def corrections_between(
             continue
         was = load_settled(store, site, old[day], since.last_settlements)[DAILY_CHOICE] if day in old else None
         now = load_settled(store, site, head, until.last_settlements if until else None)[DAILY_CHOICE]
-        causes = [*_changed_settings(store, site, old[day], head), *_changed_facts(was, now)] if was else []
-        fallback = (
-            Note("other inputs, such as the month's earlier days") if was else Note("a day that was not on record")
-        )
-        cause = linked(Note("{one}, {other}"), map(Translatable, causes or [fallback]))
+        if was:
+            causes = [*_changed_settings(store, site, old[day], head), *_changed_facts(was, now)]
+            causes = causes or [Note("other inputs, such as the month's earlier days")]
+        else:
+            causes = [Note("a day that was not on record")]
+        cause = linked(Note("{one}, {other}"), map(Translatable, causes))
         assert isinstance(cause, Translatable)
         sources = _new_sources(store, site, day, since.last_inputs, until.last_inputs if until else {})
         difference = cents((after or 0.0) - (before or 0.0))
@@ -107,7 +119,7 @@ def _changed_settings(store: Store, site: Site, old: SettlementHead, new: Settle
 
 
 def _changed_facts(was: Settled, now: Settled) -> list[Note]:
-    """The inputs that differ. What only follows from them, as the battery's course may, is named only if none does."""
+    """The inputs that differ between two versions of a day. If none does, the first result that differs is named."""
     if len(was.position_mwh) != len(now.position_mwh):
         return [Note("another length of period")]
     old = was.actuals.columns
@@ -154,7 +166,7 @@ def _by_line(was: Settled | None, now: Settled) -> dict[str, float]:
 def _new_sources(
     store: Store, site: Site, day: date, after: Mapping[str, int], up_to: Mapping[str, int]
 ) -> tuple[str, ...]:
-    span = seconds(midnight(site, day)), seconds(midnight(site, day + DAY))
+    span = midnights(site, day, day)
     sources = sources_between(store, after[ALONE], up_to.get(ALONE, ALL_ROWS), *span)
     for key, member in site.members.items():
         with peek_store(member) as own:

@@ -28,7 +28,7 @@ from sunbid.store.plans import no_bid_entered, offered_plan, plan_strategies
 from sunbid.strategies.registry import DAILY_CHOICE
 
 Stating = Mapping[str, Mapping[int, float]]
-"""By member and period: the stored energy in MWh that a present caller of control states for the period's start."""
+"""The stored energy in MWh at a period's start, by member and period, as stated in the request being answered."""
 
 
 def load_record(store: Store, site: Site, day: date, known: AsOf, stating: Stating | None = None) -> DayRecord:

@@ -1,4 +1,4 @@
-"""Which days must be settled again, so that years of closed days cost a run nothing.
+"""Which days must be settled again, so that years of unchanged days cost a run nothing.
 
 `OpenDays` says which days can have changed since the last run, and the digests of what each depends on say which have.
 The digests are part of the store's format: were one to change, a later release would simulate all of history again. A
@@ -10,7 +10,7 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date, datetime, time
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ import numpy as np
 from sunbid import __version__
 from sunbid.common.columns import COLUMNS
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, Floats, day_periods, local_day, local_moment
+from sunbid.common.periods import DAY, Floats, day_periods, local_day
 from sunbid.engine.plan import Plan
 from sunbid.engine.record import DayRecord
 from sunbid.market.fills import net_mwh
@@ -26,6 +26,7 @@ from sunbid.models.later import latest_forecast, may_change
 from sunbid.screening.findings import findings
 from sunbid.screening.rules import DAYS_AFTER
 from sunbid.screening.view import screened
+from sunbid.services.running import midnights
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.site.load import party_of
@@ -33,14 +34,14 @@ from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import moment_at, seconds, to_json
 from sunbid.store.reviewed import (
     LATE_SECONDS,
-    Reviewed,
+    Checkpoint,
+    any_late_fact_pending,
     any_withdrawn_since,
-    earliest_news,
-    forget_reviewed,
-    keep_reviewed,
-    last_reviewed,
+    earliest_change,
+    forget_checkpoint,
+    keep_checkpoint,
+    last_checkpoint,
     last_rows,
-    late_news_ahead,
 )
 from sunbid.store.settlements import last_settlement
 
@@ -110,49 +111,57 @@ class OpenDays:
     def __init__(self, store: Store, site: Site, now: datetime, everything: bool = False) -> None:
         self._store = store
         self._others = _others(site)
-        settings = " ".join(
-            [site.model_dump_json(), *(key + own.model_dump_json() for key, own in site.members.items())]
-        )
-        terms = hashlib.sha256(f"{__version__} {settings}".encode()).hexdigest()[:32]
         rows = {prefix + table: row for prefix, each in self._stores() for table, row in last_rows(each).items()}
-        self._present = Reviewed(seconds(now), terms, rows)
-        last = last_reviewed(store)
-        if last and (everything or last.terms != terms or last.at > seconds(now) or self._any_withdrawn(last)):
-            forget_reviewed(store)  # This run may stop halfway through changing the books.
+        self._present = Checkpoint(seconds(now), _settings_digest(site), rows)
+        last = last_checkpoint(store)
+        if last and (everything or self._is_void(last)):
+            forget_checkpoint(store)  # This run may stop halfway through changing the books.
             last = None
         self._last = last
         self.first = date.min
+        """The first day that may have changed."""
         if last:
             self.first = min(_first_open_day(each, site, _part_of(last, prefix)) for prefix, each in self._stores())
 
     def close(self) -> None:
-        present = self._present
-        last = self._last
-        if present == last or any(
-            late_news_ahead(each, last and _part_of(last, prefix), present.at) for prefix, each in self._stores()
-        ):
+        """Record the checkpoint, unless a fact that does not count yet will change days before it."""
+        if self._present == self._last:
             return
+        for prefix, each in self._stores():
+            if any_late_fact_pending(each, self._last and _part_of(self._last, prefix), self._present.at):
+                return
         with suppress(sqlite3.OperationalError):  # The next run then looks further back.
-            keep_reviewed(self._store, present)
+            keep_checkpoint(self._store, self._present)
 
-    def _any_withdrawn(self, last: Reviewed) -> bool:
+    def _is_void(self, last: Checkpoint) -> bool:
+        if last.settings_digest != self._present.settings_digest or last.at > self._present.at:
+            return True
         return any(any_withdrawn_since(each, _part_of(last, prefix)) for prefix, each in self._stores())
 
     def _stores(self) -> Iterator[tuple[str, Store]]:
         return _stores(self._store, self._others)
 
 
-def behind_the_record(store: Store, site: Site, first: date, last: date) -> tuple[Note, ...]:
+def unsettled_changes_warning(store: Store, site: Site, first: date, last: date) -> tuple[Note, ...]:
     """A warning if something was entered or withdrawn since the last settlement that may change those days."""
     if (latest := last_settlement(store, last)) is None or latest.day < first:
         return ()
-    reviewed = last_reviewed(store)
-    end = local_moment(latest.day + DAY, time(), site.timezone).timestamp()
+    checkpoint = last_checkpoint(store)
+    _, end = midnights(site, latest.day, latest.day)
     for prefix, each in _stores(store, _others(site)):
-        own = reviewed and _part_of(reviewed, prefix)
-        if not (own and "imports" in own.last_rows) or any_withdrawn_since(each, own) or earliest_news(each, own) < end:
+        own = checkpoint and _part_of(checkpoint, prefix)
+        if (
+            not (own and "imports" in own.last_rows)
+            or any_withdrawn_since(each, own)
+            or earliest_change(each, own) < end
+        ):
             return (Note("The record has changed since these days were last settled, so their sums may change."),)
     return ()
+
+
+def _settings_digest(site: Site) -> str:
+    parts = [__version__, site.model_dump_json(), *(key + own.model_dump_json() for key, own in site.members.items())]
+    return hashlib.sha256(" ".join(parts).encode()).hexdigest()[:32]
 
 
 def _others(site: Site) -> dict[str, Site]:
@@ -161,22 +170,22 @@ def _others(site: Site) -> dict[str, Site]:
 
 
 def _stores(store: Store, others: dict[str, Site]) -> Iterator[tuple[str, Store]]:
-    """Each store, with what the names of its tables begin with in a review."""
+    """Each store, with the prefix that its tables have in a checkpoint."""
     yield "", store
     for key, other in others.items():
         with peek_store(other) as own:
             yield f"{key}/", own
 
 
-def _part_of(reviewed: Reviewed, prefix: str) -> Reviewed:
-    """The review of one of the stores."""
-    rows = {name.removeprefix(prefix): row for name, row in reviewed.last_rows.items() if name.startswith(prefix)}
-    return replace(reviewed, last_rows=rows)
+def _part_of(checkpoint: Checkpoint, prefix: str) -> Checkpoint:
+    """The part of the checkpoint that concerns one of the stores."""
+    rows = {name.removeprefix(prefix): row for name, row in checkpoint.last_rows.items() if name.startswith(prefix)}
+    return replace(checkpoint, last_rows=rows)
 
 
-def _first_open_day(store: Store, site: Site, last: Reviewed) -> date:
-    # Time alone brings news too: what was on record, but not yet out by its own date or by the timing table.
+def _first_open_day(store: Store, site: Site, last: Checkpoint) -> date:
+    # A day can also change with no new row: a value that was on record may have reached its time of publication.
     not_yet_out = last.at - LATE_SECONDS - site.market.imbalance_lag_days * 86_400
-    moment = moment_at(min(earliest_news(store, last), not_yet_out))
+    moment = moment_at(min(earliest_change(store, last), not_yet_out))
     # A value bears on the verdicts of some days before its own, and a price on the control of the day before.
     return local_day(moment, site.timezone) - (DAYS_AFTER + 1) * DAY

@@ -1,6 +1,6 @@
 """A live site's days, settled in order. Each opens with the battery as the one before left it."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
@@ -43,11 +43,11 @@ from sunbid.services.books.settled_record import (
 from sunbid.services.books.snapshot import outages_on, snapshot_of, with_outages_of, with_snapshot
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
-from sunbid.services.running import midnight, stamp
+from sunbid.services.running import midnights, stamp
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.store.database import Store
-from sunbid.store.encoding import number, seconds, to_json
+from sunbid.store.encoding import number, to_json
 from sunbid.store.inputs import ALWAYS, Span
 from sunbid.store.outages import with_recorded_outages
 from sunbid.store.overrides import any_override_withdrawn
@@ -67,7 +67,7 @@ _RECHECKED_DAYS = 3
 """How many days back a plan looks for readings that came after those days were settled."""
 _READING_LASTS_DAYS = 7
 _FOR_FORECASTS_ONLY = ("humidity_pct", "wind_ms", "pressure_hpa", "dam_forecast", "system_")
-"""Neither control nor settlement reads these columns, nor the screening of what they do read."""
+"""Control and settlement do not read these columns, and screening does not need them to judge those that they do."""
 DAY_COLUMNS = [name for name in COLUMNS if not name.startswith(_FOR_FORECASTS_ONLY)]
 _READINGS = [name for name, column in COLUMNS.items() if column.timing == "metered"]
 
@@ -101,7 +101,7 @@ class _Inputs:
 def span_needed(site: Site, first: date, last: date) -> Span:
     """The part of the history that the days from `first` to `last` are screened, controlled and settled on."""
     begin = first - max(_READING_LASTS_DAYS, DAYS_BEFORE) * DAY
-    return seconds(midnight(site, begin)), seconds(midnight(site, last + 2 * DAY))
+    return midnights(site, begin, last + DAY)
 
 
 def handed_over(name: str, day: date, site: Site, known: AsOf, last: SettlementHead | None) -> CarryOver:
@@ -111,9 +111,8 @@ def handed_over(name: str, day: date, site: Site, known: AsOf, last: SettlementH
         closing = last and last.closing[name]
         if closing and key != ALONE:
             closing = closing.get("members", {}).get(key)
-        parts[key] = _one_handed_over(
-            name, day, own, known.member(key), (last.day, closing) if last and closing else None
-        )
+        previous = (last.day, closing) if last and closing else None
+        parts[key] = _one_handed_over(name, day, own, known.member(key), previous)
     return CarryOver.total(site, parts)
 
 
@@ -140,6 +139,16 @@ def _one_handed_over(
         state = State(float(np.r_[state.stored_mwh, read[~np.isnan(read)]][-1]), peak_mwh=state.peak_mwh)
     stored = min(max(state.stored_mwh, 0.0), battery.capacity_mwh)
     return replace(carry_over, state=state._replace(stored_mwh=stored))
+
+
+def _opening_states(openings: Collection[CarryOver]) -> list[Any]:
+    """The batteries at midnight, as the dispatch's digest takes them. This layout is part of the store's format."""
+    states = [(float(each.state.stored_mwh), float(each.state.flow_mwh)) for each in openings]
+    peaks = [each.state.peak_mwh for each in openings if each.state.peak_mwh]
+    members = [
+        [(key, own.stored_mwh, own.flow_mwh) for key, own in each.state.members] for each in openings if each.members
+    ]
+    return [states, *peaks, *members]
 
 
 def _without_unsettled_members(day: Settled, green: GreenDays) -> Settled:
@@ -301,7 +310,8 @@ class SettlementReplay:
     def _review(self, day: date, minutes: int, last: SettlementHead | None, renewed: bool) -> Review:
         stored = self._settled.get(day)
         if stored and not renewed and self._is_untouched_since_upgrade(stored):
-            as_settled = self._inputs(day, minutes, last, settings_content(self._store, stored.settings_id), False)
+            snapshot = settings_content(self._store, stored.settings_id)
+            as_settled = self._inputs(day, minutes, last, snapshot, overrides=False)
             if stored.money_digest == as_settled.money_digest:
                 return self._standing(stored, as_settled)
         inputs = self._inputs(day, minutes, last, self._snapshot(day, renewed))
@@ -316,10 +326,12 @@ class SettlementReplay:
         """
         if stored.format >= 3:
             return False
-        site, day = self._site, stored.day
+        site = self._site
+        day = stored.day
         at_upgrade = with_snapshot(site, settings_content(self._store, last_settings_before_format_3(self._store)))
-        span = seconds(midnight(site, day)), seconds(midnight(site, day + DAY)) - 1
-        return outages_on(at_upgrade, day) == outages_on(site, day) and not any_override_withdrawn(self._store, *span)
+        begin, end = midnights(site, day, day)
+        same_outages = outages_on(at_upgrade, day) == outages_on(site, day)
+        return same_outages and not any_override_withdrawn(self._store, begin, end - 1)
 
     def _inputs(
         self, day: date, minutes: int, last: SettlementHead | None, snapshot: dict[str, Any], overrides: bool = True
@@ -334,15 +346,9 @@ class SettlementReplay:
         plans = self._plans(day, minutes, site, openings[DAILY_CHOICE])
         record = load_record(self._store, site, day, known)
         plan_id = self.plans[day].id if day in self.plans else None
-        states = [(float(each.state.stored_mwh), float(each.state.flow_mwh)) for each in openings.values()]
-        peaks = [each.state.peak_mwh for each in openings.values() if each.state.peak_mwh]
-        members = [
-            [(key, own.stored_mwh, own.flow_mwh) for key, own in each.state.members]
-            for each in openings.values()
-            if each.members
-        ]
         digested = plans[DAILY_CHOICE] if overrides else replace(plans[DAILY_CHOICE], overrides=None)
-        of_dispatch = dispatch_digest(site, digested, known, record, [plan_id, snapshot, states, *peaks, *members])
+        context = [plan_id, snapshot, *_opening_states(openings.values())]
+        of_dispatch = dispatch_digest(site, digested, known, record, context)
         carried = [from_carry_over(opening, site) for opening in openings.values()]
         green = green_days(site, day, plans[DAILY_CHOICE])
         added = [(key, own and [(each.stage, number(each.net)) for each in own.values()]) for key, own in green.items()]
@@ -357,7 +363,8 @@ class SettlementReplay:
 
     def _settled_anew(self, inputs: _Inputs) -> Review:
         state = inputs.state
-        site, day = state.site, state.day
+        site = state.site
+        day = state.day
         planned = self.plans.get(day)
         stored = self._settled.get(day)
         # A price that comes late changes the money, but not what the battery did.
@@ -400,7 +407,9 @@ class SettlementReplay:
 
     def _baseline(self, inputs: _Inputs, own: Settled, done: Done | None) -> Settled:
         """The day as it would have gone with no battery, in the same auction."""
-        site, record, known = inputs.state.site, inputs.state.record, inputs.state.known
+        site = inputs.state.site
+        record = inputs.state.record
+        known = inputs.state.known
         offered, orders = offer_of(self._store, own.day, BASELINE, len(record.offered_mwh))
         auction = auction_of(site, inputs.baseline, known).in_full()
         asked = should_clear(offered, orders, auction)

@@ -1,21 +1,20 @@
 """The settings that a day's money depends on. They are kept with it, so that editing the site leaves history alone."""
 
-from datetime import date, datetime, time
+from datetime import date
 from functools import cache
 from typing import Any
-from zoneinfo import ZoneInfo
 
 from pydantic import TypeAdapter, ValidationError
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, local_moment
+from sunbid.services.running import midnights
 from sunbid.site import Site
 from sunbid.site.company import require_party
 from sunbid.site.load import section_in
 from sunbid.site.section import Section
 from sunbid.store.database import Store
-from sunbid.store.plans import settings_content
+from sunbid.store.plans import first_planned_settings
 
 _KEYS = (
     "timezone",
@@ -71,23 +70,15 @@ def outages_on(site: Site, day: date) -> list[tuple[object, ...]]:
     """Each outage that touches the day: its part, its span within the day, its share, and when it was declared."""
     if site.members:
         return [(key, *outage) for key, member in site.members.items() for outage in outages_on(member, day)]
-    zone = ZoneInfo(site.timezone)
-    begin, end = (local_moment(each, time(), site.timezone).timestamp() for each in (day, day + DAY))
-
-    def unix_time(moment: datetime | None) -> float:
-        return 0.0 if moment is None else (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
-
-    touching = (outage for outage in site.outages if unix_time(outage.start) < end and unix_time(outage.end) > begin)
-    return sorted(
-        (
-            outage.part,
-            max(unix_time(outage.start), begin),
-            min(unix_time(outage.end), end),
-            outage.available_share,
-            unix_time(outage.declared_at),
-        )
-        for outage in touching
-    )
+    day_begin, day_end = midnights(site, day, day)
+    found: list[tuple[object, ...]] = []
+    for outage in site.outages:
+        begin = max(site.unix_time(outage.start), day_begin)
+        end = min(site.unix_time(outage.end), day_end)
+        declared_at = site.unix_time(outage.declared_at) if outage.declared_at else 0.0
+        if begin < end:
+            found.append((outage.part, begin, end, outage.available_share, declared_at))
+    return sorted(found)
 
 
 def _restored(section: type[Section], stored: dict[str, Any]) -> Section:
@@ -116,9 +107,8 @@ def _adapter(annotation: Any) -> TypeAdapter[Any]:
 def check_same_market(store: Store, site: Site) -> None:
     """Raise if the currency or the time zone has changed, since the stored days could not be added to new ones."""
     require_party(site)
-    if (first := store.execute("SELECT settings_id FROM plans LIMIT 1").fetchone()) is None:
+    if (snapshot := first_planned_settings(store)) is None:
         return
-    snapshot = settings_content(store, first[0])
     for key in ("timezone", "currency"):
         if snapshot[key] != getattr(site, key):
             note = Note(

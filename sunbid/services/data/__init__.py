@@ -1,1 +1,1 @@
-"""The road from files to a screened history."""
+"""Storing the values of files and feeds, and reading them back as a screened history."""

@@ -140,11 +140,12 @@ class _ColumnWriter:
         add_values(self.store, self.site, self.entry, _only(values, stored))
         add_repeats(self.store, self.entry.id, repeats.rows_repeated)
         if repeats.outdated_copies:
-            template = Note(
+            note = Note(
                 "{file} is a copy of an earlier file, whose values were since revised. Import it by name to make them "
-                "count again. Values: {count}."
+                "count again. Values: {count}.",
+                {"file": self.name, "count": repeats.outdated_copies},
             )
-            self.notes.append(replace(template, values={"file": self.name, "count": repeats.outdated_copies}))
+            self.notes.append(note)
         if not len(held) and self.entry.minutes == self.minutes:
             self.new += len(starts)
         elif stored.any():
@@ -169,11 +170,11 @@ class _ColumnWriter:
         # The first period may have begun in another file, and the last may go on in the next.
         incomplete = touched[1:-1][np.isnan(after["value"][1:-1])]
         if len(incomplete) and COLUMNS[column].combine != "last":
-            about: dict[str, str | int | float] = {"file": self.name, "count": len(incomplete)}
-            about["when"] = _clock_time(self.site, int(incomplete[0]))
-            self.notes.append(
-                Note("{file} lacks some readings of the period from {when}. Such periods stay missing: {count}.", about)
+            note = Note(
+                "{file} lacks some readings of the period from {when}. Such periods stay missing: {count}.",
+                {"file": self.name, "count": len(incomplete), "when": _clock_time(self.site, int(incomplete[0]))},
             )
+            self.notes.append(note)
 
 
 def _only(values: Values, rows: NDArray[np.bool_]) -> Values:

@@ -156,9 +156,8 @@ def stored_history(
     if site.company:
         party = party_of(site)
         with opener(party) as shared:
-            prices = _Record.read(
-                shared, party, minutes, span, list(filter(is_shared, COLUMNS if columns is None else columns))
-            )
+            price_columns = list(filter(is_shared, COLUMNS if columns is None else columns))
+            prices = _Record.read(shared, party, minutes, span, price_columns)
             own = own.beside(prices, curtailed_periods(shared, span, member_key(site.path)))
     members = {}
     for key, member in site.members.items():

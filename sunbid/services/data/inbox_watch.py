@@ -18,7 +18,7 @@ _READING_SETTINGS = {"timezone", "currency", "files", "pv", "battery", "grid", "
 
 
 class InboxWatch:
-    """Compares each file's stamp with the stored one. A stamp is its size, its times, and the terms that read it.
+    """Compares each file's stamp with the stored one. A stamp holds its size, its times and the settings' digest.
 
     Args:
         store: The site's store.

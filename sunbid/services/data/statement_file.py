@@ -127,8 +127,11 @@ def _labelled_amounts(site: Site, sheet: Sheet, hints: Hints) -> list[tuple[str,
 
     beyond = body.cells[:, max(index for index, cell in enumerate(cells) if cell != "") + 1 :]
     if sheet.separator == "," and (split := np.flatnonzero((beyond != "").any(axis=1))).size:
-        note = Note("{place}: it has more cells than the header, so a number may be split at its comma.")
-        raise InputError(replace(note, values={"place": place(split[0])}))
+        note = Note(
+            "{place}: it has more cells than the header, so a number may be split at its comma.",
+            {"place": place(split[0])},
+        )
+        raise InputError(note)
     usual_mark = "." if sheet.separator == "," else None
     numbers, typed = parse_numbers(body.cells[:, amounts[0]], place, hints.decimal, lambda: usual_mark)
     _check_currency(site, sheet.place, f"{cells[amounts[0]]} {typed}")

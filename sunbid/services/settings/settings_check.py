@@ -11,7 +11,7 @@ from sunbid.services.ingest import Intake
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 from sunbid.store.database import Store, read_store
-from sunbid.store.plans import settings_content
+from sunbid.store.plans import last_planned_settings
 
 _EARLIER_SETTINGS_TRIED = 5
 
@@ -28,14 +28,13 @@ def settings_doubts(site: Site, known: AsOf, now: datetime) -> list[SettingDoubt
 
 
 def usable_site(store: Store, site: Site, known: AsOf, doubts: list[SettingDoubt]) -> tuple[Site, tuple[Note, ...]]:
-    """The site, or under a grave doubt the site with the latest plan's settings that fit the data, and an alarm.
+    """The settings to plan with, and any alarms.
 
-    It raises if there are no such settings.
+    If a doubt is grave, the latest settings of an earlier plan that fit the data stand in. It raises if none do.
     """
     if grave := [doubt.note for doubt in doubts if doubt.grave]:
-        query = "SELECT settings_id FROM plans GROUP BY settings_id ORDER BY max(id) DESC LIMIT ?"
-        for (number,) in store.execute(query, (_EARLIER_SETTINGS_TRIED,)).fetchall():
-            earlier = with_snapshot(site, settings_content(store, number)).model_copy(update={"outages": site.outages})
+        for snapshot in last_planned_settings(store, _EARLIER_SETTINGS_TRIED):
+            earlier = with_snapshot(site, snapshot).model_copy(update={"outages": site.outages})
             if not any(doubt.grave for doubt in doubt_settings(earlier, known)):
                 return earlier, (*grave, Note("The settings are in doubt, so the last good ones are used."))
         refuse_grave(site, doubts)

@@ -92,7 +92,7 @@ def edited(site: Site, edit: Edit) -> Site:
 
 
 def doubts_raised(before: Site, after: Site, now: datetime) -> list[SettingDoubt]:
-    """What screening doubts in the settings `after`, against each other and the stored data, and did not `before`."""
+    """The doubts that a change of the settings raises: those that screening has on `after`, but not on `before`."""
     unconfirmed = before.screening.model_copy(update={"confirmed": ()})
     found = []
     with peek_store(before) as store:

@@ -6,13 +6,13 @@ from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
 
 import tomlkit
 from pydantic import BaseModel, ConfigDict, Field
 
 from sunbid.common.errors import SettingsError
 from sunbid.common.notes import Note
+from sunbid.common.periods import local_day
 from sunbid.screening.settings import SettingDoubt, doubt_settings
 from sunbid.services.settings.site_file import Edit, checked, confirming, put_entry, set_key
 from sunbid.settlement.rules import IMBALANCE_RULES
@@ -74,24 +74,26 @@ class SiteForm(BaseModel):
     ukraine_preset: bool = Field(False, description="Adds Ukraine's dated caps, tariffs and fees to a new site.")
 
 
+def _in_table(table: str, *keys: str) -> dict[str, str]:
+    return {key: f"{table}.{key}" for key in keys}
+
+
 KEYS = {
     "name": "name",
     "timezone": "timezone",
     "currency": "currency",
     "pv_capacity_mw": "pv.capacity_mw",
-    **{key: f"pv.{key}" for key in ("latitude", "longitude", "tilt_deg", "azimuth_deg")},
+    **_in_table("pv", "latitude", "longitude", "tilt_deg", "azimuth_deg"),
     "battery_power_mw": "battery.power_mw",
     "battery_energy_mwh": "battery.energy_mwh",
-    **{key: f"battery.{key}" for key in ("charge_efficiency", "discharge_efficiency", "soc_min", "soc_max")},
-    **{key: f"battery.{key}" for key in ("wear_cost_per_mwh", "max_cycles_per_day")},
+    **_in_table("battery", "charge_efficiency", "discharge_efficiency", "soc_min", "soc_max"),
+    **_in_table("battery", "wear_cost_per_mwh", "max_cycles_per_day"),
     "control_mode": "control.mode",
-    **{key: f"grid.{key}" for key in ("export_limit_mw", "import_limit_mw")},
-    **{key: f"market.{key}" for key in ("role", "period_minutes", "forecast_time", "gate_closure", "results_time")},
-    **{key: f"market.{key}" for key in ("imbalance_rule", "orders", "lot_mwh", "floor_price")},
-    **{
-        key: f"market.{key}" for key in ("fee_per_mwh", "monthly_fee", "network_tariff_per_mwh", "network_tariff_basis")
-    },
-    **{key: f"report.{key}" for key in ("language", "eur_rate")},
+    **_in_table("grid", "export_limit_mw", "import_limit_mw"),
+    **_in_table("market", "role", "period_minutes", "forecast_time", "gate_closure", "results_time"),
+    **_in_table("market", "imbalance_rule", "orders", "lot_mwh", "floor_price"),
+    **_in_table("market", "fee_per_mwh", "monthly_fee", "network_tariff_per_mwh", "network_tariff_basis"),
+    **_in_table("report", "language", "eur_rate"),
     "fetch_weather": "feeds.open_meteo.enabled",
     "fetch_prices": "feeds.market_operator.enabled",
     "fetch_intraday_prices": "feeds.market_operator.intraday",
@@ -165,7 +167,7 @@ def _new_document(form: SiteForm, now: datetime) -> tomlkit.TOMLDocument:
         raise SettingsError(note, field="currency")
     document = tomlkit.parse(with_ukraine(tomlkit.dumps(document), form.role))
     site = checked(document, Path("site.toml"))
-    today = now.astimezone(ZoneInfo(site.timezone)).date()
+    today = local_day(now, site.timezone)
     own_rates = _rates_to_date(site, {name: value for name, value in values.items() if value}, today)
     _enter_rates(document, site, own_rates, today)
     return document

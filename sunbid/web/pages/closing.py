@@ -11,7 +11,8 @@ from sunbid.reports.kit import Block, Remarks, Sentence, or_nan
 from sunbid.reports.parts.accountant import corrections_blocks
 from sunbid.reports.parts.words import result_name, result_sign
 from sunbid.reports.reconciliation import reconciliation_blocks
-from sunbid.services.closing import corrections_since, reopenings
+from sunbid.services.books.closed_months import corrections_since
+from sunbid.services.closing import reopenings
 from sunbid.services.data.statement_file import checked_hints
 from sunbid.services.money import MonthSum, site_money, unsettled_changes
 from sunbid.services.reconcile import reconcile_month
