@@ -73,7 +73,9 @@ def test_a_closed_month_never_changes_and_each_correction_is_carried_once(live, 
     assert first["difference"] < 0
 
     assert run("report", "2025-05")["corrections"] == again["corrections"]
-    assert "meter readings (inbox/corrected.csv)" in (live.folder / "out/2025-05/report.html").read_text("utf-8")
+    page = (live.folder / "out/2025-05/report.html").read_text("utf-8")
+    assert "meter readings (inbox/corrected.csv)" in page
+    assert f"{-0.1 * sum(one['lines']['deficit_cost'] for one in again['corrections']):,.2f}" in page
     run("close", "2025-05")
     live.drop("prices.csv", live.part(APRIL_30, "imbalance_price") + 9000)
     assert run("report", "2025-05")["corrections"] == again["corrections"]
@@ -101,6 +103,17 @@ def test_a_correction_that_is_taken_back_is_none_and_the_tables_are_as_closed(li
     assert books.corrections["day"].tolist() == [APRIL_30]
     assert cli("withdraw", live.folder, "corrected.csv", "--now", LATER.isoformat()).code == 0
     assert sunbid.close(live.folder, "2025-04", now=LATER)["corrections"] == []
+
+
+@pytest.mark.parametrize("role", ["producer", "consumer"])
+def test_a_month_with_readings_but_no_plan_has_a_report(tmp_path, role):
+    live = Live(tmp_path / "site", role, frame=frame_for(role, APRIL_29 - 6 * DAY, MAY_1 + DAY))
+    live.set()
+    live.run(APRIL_30)
+    live.catch_up(LATER)
+    report = sunbid.report(live.folder, "2025-05", now=LATER)
+    assert (report["days"][0]["day"], report["days_planned"]) == ("2025-05-01", 0)
+    assert "How good the forecasts were" not in Path(report["page"]).read_text("utf-8")
 
 
 def test_only_a_month_that_is_over_and_has_days_closes_and_reopening_needs_a_reason(live):

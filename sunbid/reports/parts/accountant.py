@@ -1,6 +1,6 @@
 """What a month's report has for the accountant: the totals by counterparty, and the corrections to closed months."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -8,7 +8,7 @@ from datetime import date
 from sunbid.common.translatable import Translatable
 from sunbid.reports.kit import Block, Language, PageSection, Sentence, Table, message, or_nan
 from sunbid.reports.parts.words import LEDGER_LINES, line_name, result_name, result_sign, with_unit
-from sunbid.settlement.counterparties import MonthAccount
+from sunbid.settlement.counterparties import WITHOUT_VAT, MonthAccount
 from sunbid.site import Site
 
 COUNTERPARTIES = {
@@ -80,15 +80,27 @@ def corrections_blocks(site: Site, lang: Language, corrections: Sequence[DayCorr
     rows.append([lang.say("Total"), "", "", lang.number(total, 2, signed=True)])
     header = [lang.say("Day and cause"), lang.say("Before"), lang.say("After"), lang.say("Difference")]
     by_day = Table(with_unit(result_name(site, lang), lang.currency), header, rows, highlight=len(rows) - 1)
-    sums = Counter[str]()
+    return (
+        [by_day, _corrections_by_line(site, lang, corrections)] if any(one.lines for one in corrections) else [by_day]
+    )
+
+
+def _corrections_by_line(site: Site, lang: Language, corrections: Sequence[DayCorrection]) -> Table:
+    amounts: dict[str, float] = defaultdict(float)
+    vat: dict[str, float] = defaultdict(float)
     for one in corrections:
-        sums.update(one.lines)
-    lines = [
-        [line_name(site, lang, line), lang.number(sign * sums[line], 2, signed=True)]
+        vat_share = site.market.on(date.fromisoformat(one.day)).vat_share
+        for line, amount in one.lines.items():
+            amounts[line] += amount
+            vat[line] += 0.0 if line in (*WITHOUT_VAT, "wear") else amount * vat_share
+    columns = {lang.say("Difference"): amounts} | ({lang.say("VAT"): vat} if any(vat.values()) else {})
+    sign = result_sign(site)
+    rows = [
+        [line_name(site, lang, line), *(lang.number(sign * sums[line], 2, signed=True) for sums in columns.values())]
         for line in LEDGER_LINES
-        if line in sums
+        if line in amounts
     ]
-    return [by_day, Table(lang.say("The same, line by line"), [lang.currency, lang.say("Difference")], lines)]
+    return Table(lang.say("The same, line by line"), [lang.currency, *columns], rows)
 
 
 def corrections_section(site: Site, lang: Language, corrections: Sequence[DayCorrection]) -> PageSection:

@@ -25,15 +25,23 @@ from sunbid.studies.summary import load_errors, price_errors, price_ranking, pv_
 
 def forecasts_section(account: Account) -> PageSection | None:
     """The section on the forecasts that the site has. Prices get charts only if nothing else is forecast."""
-    results = account.results
     blocks = []
-    if account.consumer and results.inputs["load_mwh"].notna().any():
+    if has_load_errors(account):
         blocks += _load(account)
-    if account.site.pv and results.inputs["pv_mwh"].notna().any():
+    if account.site.pv and _can_be_scored(account, "pv_mwh", "pv_forecast_mwh"):
         blocks += _pv(account)
-    if account.site.market.time_of_use_prices is None and results.inputs["dam_price"].notna().any():
+    if account.site.market.time_of_use_prices is None and _can_be_scored(account, "dam_price", "dam_forecast"):
         blocks += _prices(account, with_charts=not blocks)
     return PageSection(account.lang.say("How good the forecasts were"), blocks) if blocks else None
+
+
+def has_load_errors(account: Account) -> bool:
+    return account.consumer and _can_be_scored(account, "load_mwh", "load_forecast_mwh")
+
+
+def _can_be_scored(account: Account, actual: str, forecast: str) -> bool:
+    """Whether any period has both. A day with no plan has no forecast."""
+    return not account.results.inputs[[actual, forecast]].dropna().empty
 
 
 def load_sentence(account: Account) -> str:

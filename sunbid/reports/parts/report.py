@@ -9,7 +9,7 @@ from sunbid.reports.parts.battery import battery_section, measured_battery_table
 from sunbid.reports.parts.caveats import assumptions, first_warnings, warnings
 from sunbid.reports.parts.choice import choice_section
 from sunbid.reports.parts.days import days_section
-from sunbid.reports.parts.forecasts import forecasts_section, load_sentence
+from sunbid.reports.parts.forecasts import forecasts_section, has_load_errors, load_sentence
 from sunbid.reports.parts.headline import headline
 from sunbid.reports.parts.members import members_section
 from sunbid.reports.parts.money import curtailment_section, money_section, strategies_section
@@ -32,7 +32,7 @@ def report_blocks(
     measured = measured_battery_table(lang, battery) if battery else None
     if account.settled_days:
         blocks += [*headline(account, previous, simulated_run), *first_warnings(account)]
-        if account.consumer:
+        if has_load_errors(account):
             blocks.append(Sentence(load_sentence(account)))
         blocks += [
             *of_a_month,
