@@ -53,6 +53,7 @@ def _with_member(day: Settled, key: str, own: Settled) -> Settled:
     forecast = day.plan.forecast
     pv = summed({ALONE: forecast.pv, key: own.plan.forecast.pv})
     nets = {name: net + own.plan.expected_net for name, net in day.plan.expected_nets.items()}
+    shadows = {name: replace(shadow, result=shadow.result + own.net) for name, shadow in day.shadows.items()}
     notes = tuple(note.about(key) for note in own.plan.notes + own.dispatch.notes + own.basis.notes)
     energy = {
         name: getattr(day.actuals, name) + getattr(own.actuals, name) for name in ("pv_mwh", "load_mwh", "loss_mwh")
@@ -70,5 +71,6 @@ def _with_member(day: Settled, key: str, own: Settled) -> Settled:
         opening_mwh=day.opening_mwh + own.opening_mwh,
         basis=replace(day.basis, notes=day.basis.notes + notes, doubted=day.basis.doubted or own.basis.doubted),
         lost=added_losses(day.lost, own.lost),
+        shadows=shadows,
         shares={**day.shares, key: green_share(own.money) | {"export_mwh": own.money["export_mwh"]}},
     )

@@ -34,7 +34,7 @@ def folder(planned, tmp_path):
 
 
 def test_live_days_give_the_backtests_bids_and_nets(planned, folder, cli):
-    study = sunbid.backtest(folder, *DAYS, strategies=["daily-choice"], workers=1)
+    study = sunbid.backtest(folder, *DAYS, strategies=["daily-choice"], workers=1, out=folder / "study")
     periods, days = (table[table["strategy"] == "daily-choice"] for table in (study.periods, study.days))
     assert [period["bid_mwh"] for plan in planned[1] for period in plan["periods"]] == approx(
         periods["bid_mwh"].tolist()
@@ -50,6 +50,8 @@ def test_live_days_give_the_backtests_bids_and_nets(planned, folder, cli):
         {key: own["net"] for key, own in study.summary["members"]["daily-choice"].items()}, abs=0.02
     )
     assert sum(shares.values()) == approx(report["net"], abs=0.05)
+    chosen = pd.read_csv(folder / "study" / "choices.csv").query("chosen")
+    assert chosen["result"].sum() == approx(report["net"], abs=shares["green"] / 4)
     assert (folder / "green" / "out" / DAYS[0] / "bid.csv").exists()
     assert set(pd.read_csv(folder / "out" / DAYS[0] / "members.csv")["member"]) == set(MEMBERS)
 
