@@ -23,10 +23,13 @@ _LINES = {
     ),
     "trading_gain": (
         message("Trading"),
-        message("Trading: contracts and trades against the day-ahead price, less market fees, shared by energy."),
+        message("Trading: contracts and trades against the day-ahead price, less fees and any levy, shared by energy."),
     ),
     "reserve_income": (message("Reserves"), message("Reserves: the member's own, less their penalties.")),
-    "own_costs": (message("Own costs"), message("Own costs: the member's network tariff and its battery's wear.")),
+    "own_costs": (
+        message("Own costs"),
+        message("Own costs: the member's network tariff and its battery's wear, and on the green tariff any levy."),
+    ),
 }
 """Each line's heading, and what it means."""
 

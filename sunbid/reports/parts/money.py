@@ -34,7 +34,7 @@ _SOURCES = {
     "reserve": message("Reserve for the grid operator"),
     "contracts": message("Contracts and the green tariff"),
     "peak": message("Charge on peak demand"),
-    "charges": message("Fees and network tariff"),
+    "charges": message("Fees, network tariff and levies"),
     "wear": message("Battery wear"),
 }
 _CAUSES = {
