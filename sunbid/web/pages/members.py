@@ -76,7 +76,7 @@ def members_panel(request: PageRequest, state: Status, plan: Plan | None) -> lis
     forecasts = plan.forecast.members if plan else {}
     troubles = {key: _troubles(request, state, key) for key in site.members}
     rows: list[list[str | Block]] = []
-    for key in sorted(site.members, key=lambda key: not troubles[key]):
+    for key in sorted(site.members, key=lambda key: -len(troubles[key])):
         member = site.members[key]
         rows.append(
             [
