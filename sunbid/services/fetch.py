@@ -19,7 +19,7 @@ from sunbid.services.running import tomorrow
 from sunbid.site import Site
 from sunbid.store.database import Store, open_store, transaction
 from sunbid.store.encoding import seconds
-from sunbid.store.imports import Import, Seen
+from sunbid.store.imports import EarlierImports, Import
 from sunbid.store.rates import add_rates
 
 RATES = "national_bank"
@@ -88,7 +88,7 @@ def _keep_reply(
     with transaction(store):
         dating = dating_for(store, site, now, backfill)
         minutes = market_period(site, store, [reading])
-        seen = Seen(store).find(reading.name, sha256)
+        seen = EarlierImports(store).find(reading.name, sha256)
         if seen and seen.fits(minutes) and not (backfill and seen.dating == "arrival"):
             return []
         dated = reading.issued_at is not None

@@ -26,9 +26,9 @@ from sunbid.site.hints import Hints
 from sunbid.store.database import Store, open_store, read_store, transaction
 from sunbid.store.encoding import seconds
 from sunbid.store.imports import (
+    EarlierImports,
     Import,
     RefusedFile,
-    Seen,
     any_ahead,
     bring_forward,
     imports,
@@ -132,7 +132,7 @@ class Intake:
         self._backfill = backfill
         self._progress = progress
         self._flags = flags.model_dump_json(by_alias=True, exclude_defaults=True) if flags else None
-        self._seen = Seen(store)
+        self._seen = EarlierImports(store)
         self._dating = dating_for(store, site, now, backfill)
         self._named: Sequence[Path] = ()
         self._contents: Mapping[Path, bytes] = {}

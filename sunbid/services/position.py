@@ -15,10 +15,10 @@ from sunbid.common.periods import DAY, local_day
 from sunbid.engine.day_state import DayState
 from sunbid.engine.plan import no_plan
 from sunbid.engine.settle import CarryOver
-from sunbid.services.books.day_record import Stating, load_record
+from sunbid.services.books.day_record import StatedCharge, load_record
 from sunbid.services.books.open_days import dispatch_digest
 from sunbid.services.books.plan_record import load_plans
-from sunbid.services.books.replay import DAY_COLUMNS, SettlementReplay, handed_over, span_needed
+from sunbid.services.books.replay import DAY_COLUMNS, SettlementReplay, battery_at_opening, span_needed
 from sunbid.services.books.snapshot import check_same_market, snapshot_of
 from sunbid.services.data.history import stored_history
 from sunbid.services.data.sources import market_period
@@ -62,7 +62,7 @@ def today_and_tomorrow(site: Site, now: datetime) -> tuple[DayState, DayState]:
     return today, tomorrow
 
 
-def read_day(store: Store, site: Site, now: datetime, day: date, stating: Stating | None = None) -> DayState:
+def read_day(store: Store, site: Site, now: datetime, day: date, stating: StatedCharge | None = None) -> DayState:
     """The day's state from an open store, which must stay open while the state is used.
 
     Args:
@@ -97,7 +97,7 @@ class _Days:
         self.worked_out: dict[date, DayState] = {}
         """Earlier days whose state is at hand."""
 
-    def state(self, day: date, stating: Stating | None = None) -> DayState:
+    def state(self, day: date, stating: StatedCharge | None = None) -> DayState:
         store, site = self._store, self._site
         if head := self._plans.get(day):
             plan = load_plans(store, site, head)[DAILY_CHOICE]
@@ -115,7 +115,7 @@ class _Days:
 
     def _opening(self, day: date, known: AsOf) -> CarryOver:
         if day <= self.first:
-            return handed_over(DAILY_CHOICE, day, self._site, known, self._settled)
+            return battery_at_opening(DAILY_CHOICE, day, self._site, known, self._settled)
         eve = self.worked_out.get(day - DAY) or self.state(day - DAY)
         before = eve.opening()
         if eve.is_over:

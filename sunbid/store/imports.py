@@ -55,7 +55,7 @@ def imports(store: Store, after: int = 0) -> list[Import]:
     return [Import(*row) for row in store.execute(f"{_SELECT} AND id > ? ORDER BY id", (after,))]
 
 
-class Seen:
+class EarlierImports:
     """Looks up earlier imports by source or content, among those that the store held when this object was made."""
 
     def __init__(self, store: Store) -> None:

@@ -27,11 +27,11 @@ from sunbid.store.fills import standing_fills
 from sunbid.store.plans import no_bid_entered, offered_plan, plan_strategies
 from sunbid.strategies.registry import DAILY_CHOICE
 
-Stating = Mapping[str, Mapping[int, float]]
+StatedCharge = Mapping[str, Mapping[int, float]]
 """The stored energy in MWh at a period's start, by member and period, as stated in the request being answered."""
 
 
-def load_record(store: Store, site: Site, day: date, known: AsOf, stating: Stating | None = None) -> DayRecord:
+def load_record(store: Store, site: Site, day: date, known: AsOf, stating: StatedCharge | None = None) -> DayRecord:
     """All that was on record of the day at the moment of `known`."""
     starts = day_periods(day, site.timezone, known.period_minutes)
     periods = {start: period for period, start in enumerate(to_seconds(starts).tolist())}

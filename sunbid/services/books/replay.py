@@ -104,7 +104,7 @@ def span_needed(site: Site, first: date, last: date) -> Span:
     return midnights(site, begin, last + DAY)
 
 
-def handed_over(name: str, day: date, site: Site, known: AsOf, last: SettlementHead | None) -> CarryOver:
+def battery_at_opening(name: str, day: date, site: Site, known: AsOf, last: SettlementHead | None) -> CarryOver:
     """The battery of the strategy `name` at the start of `day`, after `last`, the last day before it in the books."""
     parts = {}
     for key, own in (site.members_on(day) or {ALONE: site}).items():
@@ -112,11 +112,11 @@ def handed_over(name: str, day: date, site: Site, known: AsOf, last: SettlementH
         if closing and key != ALONE:
             closing = closing.get("members", {}).get(key)
         previous = (last.day, closing) if last and closing else None
-        parts[key] = _one_handed_over(name, day, own, known.member(key), previous)
+        parts[key] = _one_battery_at_opening(name, day, own, known.member(key), previous)
     return CarryOver.total(site, parts)
 
 
-def _one_handed_over(
+def _one_battery_at_opening(
     name: str, day: date, site: Site, known: AsOf, last: tuple[date, dict[str, Any]] | None
 ) -> CarryOver:
     """One site's battery. `last` is its last day in the books, and how that day closed."""
@@ -238,7 +238,7 @@ class SettlementReplay:
     def opening(self, day: date, site: Site, minutes: int) -> CarryOver:
         """The battery at the start of `day`, once the days before it are over."""
         heads = [self._base, *(review.head for review in self.reviews(day))]
-        return handed_over(DAILY_CHOICE, day, site, self.known(minutes), heads[-1])
+        return battery_at_opening(DAILY_CHOICE, day, site, self.known(minutes), heads[-1])
 
     def expected(self, day: date, minutes: int) -> CarryOver:
         """What the plan for `day` starts from: the charge expected at midnight, and the health a day earlier."""
@@ -342,7 +342,9 @@ class SettlementReplay:
             self._as_it_was[key] = self.known(minutes).under(with_snapshot(self._site, snapshot))
         known = self._as_it_was[key]
         site = known.site
-        openings = {name: handed_over(name, day, site, self.known(minutes), last) for name in (DAILY_CHOICE, BASELINE)}
+        openings = {
+            name: battery_at_opening(name, day, site, self.known(minutes), last) for name in (DAILY_CHOICE, BASELINE)
+        }
         plans = self._plans(day, minutes, site, openings[DAILY_CHOICE])
         record = load_record(self._store, site, day, known)
         plan_id = self.plans[day].id if day in self.plans else None

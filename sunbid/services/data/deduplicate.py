@@ -22,7 +22,16 @@ from sunbid.site.history import Values
 from sunbid.site.load import party_of
 from sunbid.store.database import Store, peek_store
 from sunbid.store.encoding import seconds
-from sunbid.store.imports import Dating, Import, Seen, about_import, add_import, drop_if_empty, keep_notes, supersede
+from sunbid.store.imports import (
+    Dating,
+    EarlierImports,
+    Import,
+    about_import,
+    add_import,
+    drop_if_empty,
+    keep_notes,
+    supersede,
+)
 from sunbid.store.inputs import Versions, add_repeats, add_values, latest_price, period_starts, restore_repeats
 from sunbid.store.plans import first_live_day
 
@@ -70,7 +79,7 @@ def keep(store: Store, site: Site, reading: Reading, entry: Import, in_full: boo
     """
     minutes = entry.minutes
     lineage = Lineage.of(store, entry)
-    same_again = Seen(store).find(entry.source, entry.sha256)
+    same_again = EarlierImports(store).find(entry.source, entry.sha256)
     notes = [] if entry.rereads else _change_of_period(store, site, reading)
     reading = for_the_store(store, reading, minutes)
     entry = _added(store, entry, reading)
