@@ -3,6 +3,7 @@
 Amounts are without VAT, and are signed as in the ledger, where costs too are positive.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
@@ -114,6 +115,9 @@ def reconcile(site: Site, ours: pd.DataFrame, span: pd.DatetimeIndex, statement:
                 **vars(total), counterparty=counterparty_of.get(name), agrees=agrees, cause=_joint_cause(causes)
             )
         )
+    vat_share = site.market.on(span[0].tz_convert(site.timezone).date()).vat_share
+    if any(_includes_vat(line, vat_share) for line in lines):
+        notes.append(Note("The statement seems to include VAT. Give its amounts without it."))
     for label, amount in statement.unknown.items():
         lines.append(LineDifference(label, None, cents(amount), cents(-amount), None, not amount, "missing"))
     return Reconciliation(
@@ -125,6 +129,12 @@ def reconcile(site: Site, ours: pd.DataFrame, span: pd.DatetimeIndex, statement:
         periods=tuple(sorted(differences, key=lambda one: pd.Timestamp(one.start))),
         notes=tuple(notes),
     )
+
+
+def _includes_vat(line: LineDifference, vat_share: float) -> bool:
+    if line.agrees or line.name.endswith("_mwh") or not (vat_share and line.ours and line.theirs):
+        return False
+    return math.isclose(line.theirs, line.ours * (1 + vat_share), rel_tol=1e-5, abs_tol=_MONEY_TOLERANCE)
 
 
 def _side_by_side(

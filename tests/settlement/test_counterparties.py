@@ -80,6 +80,23 @@ def test_a_ukrainian_statement_with_a_title_and_costs_below_zero_agrees():
     assert compared(text, **{"as": "dam_sales", "column": "Продаж"}).agrees
 
 
+def test_rows_of_totals_and_vat_are_not_lines():
+    result = compared(
+        "Стаття;Сума\ndam_sales;96 000,00\nРазом:;96 000,00\nПДВ 20%;19 200,00\nВсього з ПДВ;115 200,00\n"
+    )
+    assert (result.agrees, len(result.lines), [note.warning for note in result.notes]) == (True, 1, [False] * 3)
+
+
+@pytest.mark.parametrize(("amount", "is_warned"), [(115_200, True), (115_000, False), (96_000, False)])
+def test_a_statement_that_includes_vat_is_told(amount, is_warned):
+    site = make_site(market={"vat_share": 0.2})
+    statement = read_statement(
+        site, "act.csv", b"line,amount\ndam_sales,%d\n" % amount, checked_hints({}), ["dam_sales"]
+    )
+    result = reconcile(site, pd.DataFrame({"dam_sales": 2000.0}, SPAN), SPAN, statement)
+    assert ["include VAT" in note.template for note in result.notes] == [True] * is_warned
+
+
 def test_each_hour_that_differs_says_whether_volume_or_price_does():
     result = compared(hourly({9: "3000,3", 10: "2200,2", 11: "3300,3", 12: None}))
     sales = [(one.start[11:16], one.difference, one.cause) for one in result.periods if one.name == "dam_sales"]

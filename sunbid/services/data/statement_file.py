@@ -39,6 +39,7 @@ from sunbid.site.service import LanguageCode
 
 _LINE = re.compile(r"line|item|стаття|найменування")
 _AMOUNT = re.compile(r"(amount|сума)( without vat| без пдв)?")
+_TOTAL_OR_VAT = re.compile(r"(total|разом|всього|усього)( (with|without) vat| (з|без) пдв)?|(vat|пдв)( \d+)?")
 _SEARCHED_ROWS = 120
 
 
@@ -106,8 +107,14 @@ def _by_line(site: Site, sheets: list[Sheet], source: Source, known: Mapping[str
         for label, amount in _labelled_amounts(site, sheet, source.hints):
             sums, name = (totals, known[_key(label)]) if _key(label) in known else (unknown, label)
             sums[name] = sums.get(name, 0.0) + amount
-    notes = tuple(Note("The books have no line called {name}.", {"name": quoted(label)}) for label in unknown)
-    return Statement(source.name, totals, pd.DataFrame(), 0, unknown, notes) if totals else None
+    notes = []
+    for label in list(unknown):
+        if _TOTAL_OR_VAT.fullmatch(words(label)):
+            del unknown[label]
+            notes.append(Note("The row {name} is a total or VAT, and is not compared.", {"name": quoted(label)}, False))
+        else:
+            notes.append(Note("The books have no line called {name}.", {"name": quoted(label)}))
+    return Statement(source.name, totals, pd.DataFrame(), 0, unknown, tuple(notes)) if totals else None
 
 
 def _labelled_amounts(site: Site, sheet: Sheet, hints: Hints) -> list[tuple[str, float]]:
