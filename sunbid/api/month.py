@@ -52,7 +52,7 @@ class Books:
 
 
 def books(site: Site | str | Path, first: date | str | None = None, last: date | str | None = None) -> Books:
-    """The days from `first` to `last` as they were last settled. Unset: all. It changes nothing.
+    """The days from `first` to `last` as their months' reports have them. Unset: all. It changes nothing.
 
     Raises:
         SunbidError: None of those days is in the books.

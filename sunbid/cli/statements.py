@@ -1,13 +1,30 @@
-"""How a counterparty's statement is printed beside our figures."""
+"""How a month's corrections are printed, and a counterparty's statement beside our figures."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from sunbid.cli.terminal import print_table
 
 if TYPE_CHECKING:
+    from sunbid.reports.parts.accountant import DayCorrection
     from sunbid.settlement.reconciliation import Difference, Reconciliation
 
 _MOST_PERIODS = 20
+
+
+def money_cells(*amounts: float | None) -> list[str]:
+    return ["-" if amount is None else f"{amount:,.2f}" for amount in amounts]
+
+
+def print_corrections(
+    corrections: Sequence["DayCorrection"], title: str = "Corrections to closed months, apart from this month's net:"
+) -> None:
+    rows = [
+        [f"{one.day}: {'; '.join([one.cause, *one.sources])}", *money_cells(one.before, one.after, one.difference)]
+        for one in corrections
+    ]
+    if rows:
+        print_table(["Day and cause", "Before", "After", "Difference"], rows, title)
 
 
 def print_reconciliation(result: "Reconciliation") -> None:

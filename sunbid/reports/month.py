@@ -76,8 +76,6 @@ def month_page(books: MonthBooks, code: str | None) -> Page:
     lang = page.lang
     account, before = (Account(days, lang) if days else None for days in (books.results, books.previous))
     nothing: list[Block] = [Sentence(lang.say("There is no record of any day in this month."), lead=True)]
-    if books.member != ALONE:
-        return replace(page, blocks=(member_blocks(account, books.member) if account else []) or nothing)
     sections: list[Block] = []
     if books.budget:
         sections.append(budget_section(books.site, lang, books.budget))
@@ -85,6 +83,9 @@ def month_page(books: MonthBooks, code: str | None) -> Page:
         sections.append(account_section(books.site, lang, books.account))
     if books.corrections:
         sections.append(corrections_section(books.site, lang, books.corrections))
+    if books.member != ALONE:
+        share = member_blocks(account, books.member) if account else []
+        return replace(page, blocks=[*(share or nothing), *sections])
     if account is None:
         battery = [measured_battery_table(lang, books.battery)] if books.battery else []
         return replace(page, blocks=[*nothing, *sections, *battery])

@@ -48,6 +48,8 @@ class ClosedMonth:
     closed_by: str | None
     corrections: tuple[DayCorrection, ...]
     """All that has changed since."""
+    carried: tuple[DayCorrection, ...]
+    """The corrections to earlier months that were frozen with this one. They are no part of `net`."""
     reopenings: tuple[Reopening, ...]
     page: str
     notes: tuple[Note, ...]
@@ -79,6 +81,7 @@ def close_month(
         closed_at=report.closed_at,
         closed_by=report.closed_by,
         corrections=corrections_since(site, month),
+        carried=report.corrections,
         reopenings=reopenings(site, month),
         page=report.page,
         notes=inbox + report.notes,

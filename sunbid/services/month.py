@@ -8,7 +8,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from sunbid.common.errors import StoreError
-from sunbid.common.members import ALONE
+from sunbid.common.members import ALONE, unbroken_runs
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, month_before, month_end
 from sunbid.common.progress import Progress
@@ -97,7 +97,7 @@ def report_month(site: Site, month: date, out: Path, lang: str | None = None) ->
         closed_by=books.closed_by if books.closed_at else None,
         account=books.account,
         budget=books.budget,
-        corrections=tuple(books.corrections) if books.member == ALONE else (),
+        corrections=tuple(books.corrections),
         notes=notes + changed_since_closing(site, month),
     )
 
@@ -151,28 +151,32 @@ def month_books(site: Site, month: date) -> tuple[MonthBooks, tuple[DayMoney, ..
             battery = battery_in_month(store, site, month)
         heads = _heads(store, month, closing)
         days = tuple(day_money(store, head) for head in heads)
-        notes = _coverage(month, days, closing) + _under_another_levy(store, site, heads)
+        coverage = _coverage(month, days, closing)
+        notes = _under_another_levy(store, site, heads)
         notes += tuple(doubt.note for doubt in doubt_battery(site, battery))
         books = MonthBooks(
             site=site,
             month=month,
-            results=settled_results(store, site, heads, closing, notes),
+            results=settled_results(store, site, heads, closing, coverage + notes),
             previous=settled_results(store, site, _heads(store, month_before(month), closing), closing),
             battery=battery,
             settled_at=moment_at(max(head.settled_at for head in heads)) if heads else None,
             closed_at=moment_at(closing.closed_at) if closing else None,
             closed_by=closing.closed_by if closing else "",
-            corrections=corrections_carried(store, site, month),
+            corrections=corrections_carried(store, site, month, member),
             year=_year_up_to(store, site, last, closing) if site.budget_for(month) else (),
             member=member,
         )
-    return books, days if member == ALONE else _member_days(books.results, member, days), notes
+    if member == ALONE:
+        return books, days, coverage + notes
+    days = _member_days(books.results, member, days)
+    return books, days, _coverage(month, days, closing) + notes
 
 
 def changed_since_closing(site: Site, month: date) -> tuple[Note, ...]:
     """A warning if the month is closed and has corrections. It stays off the report itself, which never changes."""
-    site, _ = books_of(site, month)
-    corrections = corrections_since(site, month)
+    site, member = books_of(site, month)
+    corrections = corrections_since(site, month, member)
     note = Note(
         "{month} is closed, and is shown as it was then. Days corrected since: {count}, by {sum:+,.2f} {currency}.",
         {
@@ -242,7 +246,8 @@ def _coverage(month: date, days: tuple[DayMoney, ...], closing: Closing | None) 
             {"settled": settled, "days": length, "planned": planned},
         )
         notes.append(note)
-    if elsewhere := [day.day for day in days if "bid_mwh" in day.missing]:
+    if runs := unbroken_runs(["bid_mwh" in day.missing for day in days]):
+        elsewhere = [" – ".join(sorted({days[run[0]].day, days[run[-1]].day})) for run in runs]
         note = Note(
             "Days with no plan and no fills were probably traded elsewhere, and are left out: {days}.",
             {"days": ", ".join(elsewhere)},

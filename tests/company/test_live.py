@@ -69,6 +69,21 @@ def test_a_members_revised_meter_settles_the_companys_day_again_and_can_be_taken
     assert net() == before
 
 
+def test_a_members_report_has_the_corrections_to_its_own_share(folder):
+    now = LATER[1]
+    sunbid.close(folder, "2025-05", now=now)
+    (folder / "north" / "inbox" / "revised.csv").write_text(
+        "start,pv_mwh\n2025-05-14T12:00+03:00,0.9\n2025-05-14T13:00+03:00,1\n"
+    )
+    whole = sum(one["difference"] for one in sunbid.close(folder, "2025-05", now=now)["corrections"])
+    reports = {key: sunbid.report(folder / key, "2025-06", now=now) for key in MEMBERS}
+    shares = {key: sum(one["difference"] for one in report["corrections"]) for key, report in reports.items()}
+    assert sum(shares.values()) == approx(whole, abs=0.1)
+    assert shares["north"] != approx(whole, abs=1)
+    assert "north/inbox/revised.csv" in (folder / "north/out/2025-06/report.html").read_text("utf-8")
+    assert f"by {shares['north']:+,.2f} UAH" in str(sunbid.report(folder / "north", "2025-05", now=now)["notes"])
+
+
 def test_each_member_gets_its_own_part_of_one_decision(folder, cli):
     now = "2025-05-14T20:00"
     points = {key: cli("control", folder / key, "--soc", 1, "--now", now, "--json").json for key in ("east", "store")}

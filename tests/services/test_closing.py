@@ -76,7 +76,10 @@ def test_a_closed_month_never_changes_and_each_correction_is_carried_once(live, 
     page = (live.folder / "out/2025-05/report.html").read_text("utf-8")
     assert "meter readings (inbox/corrected.csv)" in page
     assert f"{-0.1 * sum(one['lines']['deficit_cost'] for one in again['corrections']):,.2f}" in page
-    run("close", "2025-05")
+    assert run("close", "2025-05")["carried"] == again["corrections"]
+    assert (
+        "2025-04-29: meter readings" in cli("report", live.folder, "--month", "2025-05", "--now", LATER.isoformat()).out
+    )
     live.drop("prices.csv", live.part(APRIL_30, "imbalance_price") + 9000)
     assert run("report", "2025-05")["corrections"] == again["corrections"]
     assert [(one["day"], one["cause"]) for one in run("report", "2025-06")["corrections"]] == [
@@ -113,6 +116,7 @@ def test_a_month_with_readings_but_no_plan_has_a_report(tmp_path, role):
     live.catch_up(LATER)
     report = sunbid.report(live.folder, "2025-05", now=LATER)
     assert (report["days"][0]["day"], report["days_planned"]) == ("2025-05-01", 0)
+    assert role == "consumer" or "left out: 2025-05-01 – 2025-05-02" in str(report["notes"])
     assert "How good the forecasts were" not in Path(report["page"]).read_text("utf-8")
 
 

@@ -6,6 +6,7 @@ import typer
 
 from sunbid.cli.daily_text import print_result, user_name
 from sunbid.cli.options import FILES, By, Json, Lang, Month, Now, PagesFolder, SitePath, check_options
+from sunbid.cli.statements import money_cells, print_corrections
 from sunbid.cli.terminal import print_table
 from sunbid.common.parsing import parse_moment, parse_month
 from sunbid.system.progress_bar import progress_bar
@@ -62,21 +63,14 @@ COMMANDS = {"close": close, "reopen": reopen}
 
 
 def _print(closed: "ClosedMonth") -> None:
-    def money(*amounts: float | None) -> list[str]:
-        return ["-" if amount is None else f"{amount:,.2f}" for amount in amounts]
-
     for reopening in closed.reopenings:
         print(f"Reopened by {reopening.by} at {reopening.at}: {reopening.reason}")
     print(f"{closed.month} was closed by {closed.closed_by} at {closed.closed_at}.")
     if account := closed.account:
-        rows = [[one.name, *money(one.amount, one.vat, one.with_vat)] for one in account.counterparties]
-        rows.append(["cash", *money(account.cash, account.vat, account.cash_with_vat)])
-        rows += [[name, *money(getattr(account, name))] for name in ("wear", "rounding", "net")]
+        rows = [[one.name, *money_cells(one.amount, one.vat, one.with_vat)] for one in account.counterparties]
+        rows.append(["cash", *money_cells(account.cash, account.vat, account.cash_with_vat)])
+        rows += [[name, *money_cells(getattr(account, name))] for name in ("wear", "rounding", "net")]
         print_table([closed.currency, "Without VAT", "VAT", "With VAT"], rows)
-    if closed.corrections:
-        rows = [
-            [f"{one.day}: {'; '.join([one.cause, *one.sources])}", *money(one.before, one.after, one.difference)]
-            for one in closed.corrections
-        ]
-        print_table(["Day and cause", "Closed", "Now", "Difference"], rows, "Corrections since:")
+    print_corrections(closed.carried)
+    print_corrections(closed.corrections, "Corrections since:")
     print(f"Report: {closed.page}")

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from sunbid.cli.daily_text import print_days, print_result
 from sunbid.cli.options import FILES, Json, Lang, Month, Now, PagesFolder, SitePath
+from sunbid.cli.statements import print_corrections
 from sunbid.common.parsing import parse_moment, parse_month
 from sunbid.system.progress_bar import progress_bar
 
@@ -31,6 +32,10 @@ def command(
 
     def in_words() -> None:
         print_days(site, result.days)
+        if result.net is not None:
+            name, total = ("Bill", -result.net) if site.market.role == "consumer" else ("Net", result.net)
+            print(f"{name} of the settled days: {total:,.2f} {site.currency}")
+        print_corrections(result.corrections)
         print(f"Report: {result.page}")
 
     print_result(site, replace(result, notes=inbox + result.notes), as_json, in_words)

@@ -35,7 +35,7 @@ class DayCorrection:
     """None where the day is not settled."""
     difference: float
     lines: dict[str, float]
-    """That difference by ledger line. A plus is more money."""
+    """That difference by ledger line. A plus is more money. A member's share has no lines."""
 
 
 def account_section(site: Site, lang: Language, account: MonthAccount) -> PageSection:

@@ -56,14 +56,14 @@ def last_counted(closing: Closing | None, key: str = ALONE) -> int:
     return closing.last_settlements.get(key, 0) if closing else ALL_ROWS
 
 
-def corrections_since(site: Site, month: date) -> tuple[DayCorrection, ...]:
-    """What has changed in a month since it was closed. An open month has nothing."""
+def corrections_since(site: Site, month: date, member: str = ALONE) -> tuple[DayCorrection, ...]:
+    """What has changed in a month, or in one member's share of it, since it was closed. An open month has nothing."""
     with peek_store(site) as store:
         closing = closed_months(store, site).get(month)
-        return _corrections_between(store, site, month, closing) if closing else ()
+        return _corrections_between(store, site, month, member, closing) if closing else ()
 
 
-def corrections_carried(store: Store, site: Site, month: date) -> tuple[DayCorrection, ...]:
+def corrections_carried(store: Store, site: Site, month: date, member: str) -> tuple[DayCorrection, ...]:
     """The corrections that the report of `month` carries, oldest first.
 
     They are to the closed months just before it. Each month's begin where the last report that carried any left off.
@@ -76,13 +76,13 @@ def corrections_carried(store: Store, site: Site, month: date) -> tuple[DayCorre
     while earlier and (own is None or earlier.id < own.id):
         walked.append(earlier)
         last_reported = max(walked, key=lambda closing: closing.id)
-        corrections = _corrections_between(store, site, earlier.month, last_reported, own) + corrections
+        corrections = _corrections_between(store, site, earlier.month, member, last_reported, own) + corrections
         earlier = closings.get(month_before(earlier.month))
     return corrections
 
 
 def _corrections_between(
-    store: Store, site: Site, month: date, since: Closing, until: Closing | None = None
+    store: Store, site: Site, month: date, member: str, since: Closing, until: Closing | None = None
 ) -> tuple[DayCorrection, ...]:
     """How the month's days changed from the moment of one closing to that of another, or to now."""
     old = latest_settlements(store, month, month_end(month), last_counted(since))
@@ -91,10 +91,16 @@ def _corrections_between(
     for day, head in new.items():
         before = _net(old.get(day))
         after = _net(head)
-        if before == after:
+        # Money can move between members while their company's net stays.
+        if (before == after) if member == ALONE else (head == old.get(day)):
             continue
         was = load_settled(store, site, old[day], since.last_settlements)[DAILY_CHOICE] if day in old else None
         now = load_settled(store, site, head, until.last_settlements if until else None)[DAILY_CHOICE]
+        if member != ALONE:
+            before = _share(was, member)
+            after = _share(now, member)
+            if before == after:
+                continue
         if was:
             causes = [*_changed_settings(store, site, old[day], head), *_changed_facts(was, now)]
             causes = causes or [Note("other inputs, such as the month's earlier days")]
@@ -104,12 +110,19 @@ def _corrections_between(
         assert isinstance(cause, Translatable)
         sources = _new_sources(store, site, day, since.last_inputs, until.last_inputs if until else {})
         difference = cents((after or 0.0) - (before or 0.0))
-        corrections.append(DayCorrection(str(day), cause, sources, before, after, difference, _by_line(was, now)))
+        lines = _by_line(was, now) if member == ALONE else {}
+        corrections.append(DayCorrection(str(day), cause, sources, before, after, difference, lines))
     return tuple(corrections)
 
 
 def _net(head: SettlementHead | None) -> float | None:
     return None if head is None or head.net is None else cents(head.net)
+
+
+def _share(day: Settled | None, member: str) -> float | None:
+    if day is None or day.stage == "unsettled" or member not in day.shares:
+        return None
+    return cents(day.shares[member]["net"].sum())
 
 
 def _changed_settings(store: Store, site: Site, old: SettlementHead, new: SettlementHead) -> Iterator[Note]:
