@@ -23,8 +23,8 @@ from sunbid.common.notes import to_plain
 from sunbid.inputs.read import content_of
 from sunbid.reports.kit import Language
 from sunbid.reports.kit.calendar import months_of
-from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.accountant import DayCorrection
+from sunbid.reports.parts.data import ReportData
 from sunbid.services.books.closed_months import corrections_since
 from sunbid.services.closing import close_month, reopen_month
 from sunbid.services.data.statement_file import checked_hints, statement_hints
@@ -61,12 +61,12 @@ def books(site: Site | str | Path, first: date | str | None = None, last: date |
     span = date.min if first is None else as_day(first, "first"), date.max if last is None else as_day(last, "last")
     if (results := books_between(settings, *span)) is None:
         raise MissingDataError(f"{settings.folder}: the books have none of those days. `settle` settles what is due.")
-    account = Account(results, Language.of(settings))
-    days = account.days.reset_index()
+    data = ReportData(results, Language.of(settings))
+    days = data.days.reset_index()
     periods = results.periods.join(results.inputs[list(_READINGS)], on="start")
 
     def own(table: pd.DataFrame) -> pd.DataFrame:
-        return table[table["strategy"] == account.main].drop(columns="strategy").reset_index(drop=True)
+        return table[table["strategy"] == data.main].drop(columns="strategy").reset_index(drop=True)
 
     since = [one for month in months_of(days["day"]) for one in corrections_since(settings, month)]
     corrections = pd.DataFrame(map(to_plain, since), columns=[field.name for field in fields(DayCorrection)])

@@ -8,8 +8,7 @@ from sunbid.engine.plan import Plan
 from sunbid.engine.settle import Settled
 from sunbid.reports.kit import Language, Page, PageSection, remarks_of, warnings_of, write_page
 from sunbid.reports.parts.last_day import last_day_figure, last_day_section, last_day_warnings
-from sunbid.reports.parts.orders import orders_section
-from sunbid.reports.parts.planned import PlannedDay
+from sunbid.reports.parts.planned import PlannedDay, orders_section
 from sunbid.screening.bid import bid_warnings
 from sunbid.site import Site
 

@@ -9,10 +9,10 @@ from zoneinfo import ZoneInfo
 
 from sunbid.common.members import ALONE
 from sunbid.reports.kit import Block, Language, Page, Sentence, write_page
-from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.accountant import DayCorrection, account_section, corrections_section
 from sunbid.reports.parts.battery import measured_battery_table
 from sunbid.reports.parts.budget import BudgetReview, SettledDay, budget_section, review_budget
+from sunbid.reports.parts.data import ReportData
 from sunbid.reports.parts.members import member_blocks
 from sunbid.reports.parts.report import report_blocks
 from sunbid.reports.workbook.book import MonthSheets, workbook_content
@@ -50,14 +50,14 @@ class MonthBooks:
         """None if no day is settled. A member has none either, since only its company has counterparties."""
         if self.results is None or self.member != ALONE:
             return None
-        periods = Account(self.results, Language.of(self.site)).periods()
+        periods = ReportData(self.results, Language.of(self.site)).periods()
         return None if periods.empty else month_account(self.site, periods)
 
     @cached_property
     def budget(self) -> BudgetReview | None:
         if self.results is None or self.member != ALONE:
             return None
-        return review_budget(Account(self.results, Language.of(self.site)), self.year)
+        return review_budget(ReportData(self.results, Language.of(self.site)), self.year)
 
 
 def write_month_report(books: MonthBooks, out: Path, lang: str | None = None) -> Path:
@@ -74,7 +74,7 @@ def write_month_report(books: MonthBooks, out: Path, lang: str | None = None) ->
 def month_page(books: MonthBooks, code: str | None) -> Page:
     page = _empty_page(books, code)
     lang = page.lang
-    account, before = (Account(days, lang) if days else None for days in (books.results, books.previous))
+    report, before = (ReportData(days, lang) if days else None for days in (books.results, books.previous))
     nothing: list[Block] = [Sentence(lang.say("There is no record of any day in this month."), lead=True)]
     sections: list[Block] = []
     if books.budget:
@@ -84,18 +84,18 @@ def month_page(books: MonthBooks, code: str | None) -> Page:
     if books.corrections:
         sections.append(corrections_section(books.site, lang, books.corrections))
     if books.member != ALONE:
-        share = member_blocks(account, books.member) if account else []
+        share = member_blocks(report, books.member) if report else []
         return replace(page, blocks=[*(share or nothing), *sections])
-    if account is None:
+    if report is None:
         battery = [measured_battery_table(lang, books.battery)] if books.battery else []
         return replace(page, blocks=[*nothing, *sections, *battery])
-    return replace(page, blocks=report_blocks(account, before, battery=books.battery, of_a_month=sections))
+    return replace(page, blocks=report_blocks(report, before, battery=books.battery, of_a_month=sections))
 
 
 def month_workbook(books: MonthBooks, code: str | None) -> bytes:
     page = _empty_page(books, code)
-    account = Account(books.results, page.lang) if books.results else None
-    return workbook_content(page, account, month=MonthSheets(books.account, books.budget, books.corrections))
+    report = ReportData(books.results, page.lang) if books.results else None
+    return workbook_content(page, report, month=MonthSheets(books.account, books.budget, books.corrections))
 
 
 def as_settled(site: Site, lang: Language, moment: datetime) -> str:

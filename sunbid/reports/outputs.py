@@ -11,7 +11,7 @@ import pandas as pd
 from sunbid.common.periods import local_text
 from sunbid.reports.csv_text import csv_text
 from sunbid.reports.kit import Block, Language, Page, write_page
-from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.data import ReportData
 from sunbid.reports.parts.report import report_blocks
 from sunbid.reports.workbook.book import workbook_content
 from sunbid.studies.pool import ProcessPool, Tick
@@ -25,7 +25,7 @@ def write_backtest(
 ) -> dict[str, object]:
     """Writes all files into `folder`, and gives the summary.
 
-    The workbook takes as long as all the rest, so that rest is left to another process if `pool` has one running.
+    The workbook takes as long as all the rest, so the two run side by side if `pool` has already started.
     """
     pool = pool if pool and pool.started else ProcessPool(1)
     tasks = [partial(write, results, folder, lang) for write in (_write_workbook, _write_tables_and_page)]
@@ -40,9 +40,12 @@ def _write_tables_and_page(results: Results, folder: Path, lang: str | None, tic
     if not results.members.empty:
         local = pd.Series(starts, results.inputs.index)
         tables["members.csv"] = results.members.drop(columns="day").assign(start=local[results.members["start"]].array)
+    # These columns keep any row from passing for real earnings.
+    caveats = {"simulated": results.site.simulated, "prices_known": results.prices_known}
+    labels = {name: True for name, holds in caveats.items() if holds}
     for name, table in tables.items():
         rounded = table.apply(_rounded)
-        write_whole(folder / name, csv_text(_labelled(rounded, results)))
+        write_whole(folder / name, csv_text(rounded.assign(**labels)))
     figures = plain_summary(results)
     write_whole(folder / "summary.json", json.dumps(figures, indent=2, ensure_ascii=False) + "\n")
     write_backtest_page(results, folder, lang)
@@ -59,12 +62,6 @@ def _write_workbook(results: Results, folder: Path, lang: str | None, tick: Tick
 def plain_summary(results: Results) -> dict[str, object]:
     """The summary as strict JSON has it: what is missing is None."""
     return {name: _plain(value) for name, value in summary(results).items()}
-
-
-def _labelled(table: pd.DataFrame, results: Results) -> pd.DataFrame:
-    """Add a `simulated` or `prices_known` column where that holds, so that no row passes for real earnings."""
-    labels = {"simulated": results.site.simulated, "prices_known": results.prices_known}
-    return table.assign(**{name: True for name, holds in labels.items() if holds})
 
 
 def _rounded(column: pd.Series) -> pd.Series:
@@ -85,18 +82,19 @@ def _plain(value: object) -> object:
 
 def write_backtest_page(results: Results, folder: Path, lang: str | None = None) -> Path:
     """Writes report.html, which needs no other file."""
-    account = Account(results, Language.of(results.site, lang))
-    return write_page(folder / "report.html", _page(account, report_blocks(account, simulated_run=True)))
+    report = ReportData(results, Language.of(results.site, lang))
+    return write_page(folder / "report.html", _page(report, report_blocks(report, simulated_run=True)))
 
 
 def write_backtest_workbook(results: Results, folder: Path, lang: str | None = None) -> Path:
-    account = Account(results, Language.of(results.site, lang))
-    return write_whole(folder / "report.xlsx", workbook_content(_page(account, []), account))
+    report = ReportData(results, Language.of(results.site, lang))
+    return write_whole(folder / "report.xlsx", workbook_content(_page(report, []), report))
 
 
-def _page(account: Account, blocks: Sequence[Block]) -> Page:
-    results, language = account.results, account.lang
-    first, last = account.days.index[[0, -1]]
-    subtitle = f"{language.span(first, last)} · {language.strategy(account.main)}"
+def _page(report: ReportData, blocks: Sequence[Block]) -> Page:
+    results = report.results
+    language = report.lang
+    first, last = report.days.index[[0, -1]]
+    subtitle = f"{language.span(first, last)} · {language.strategy(report.main)}"
     labels = [language.say("Prices known in advance")] if results.prices_known else []
     return Page(results.site, language, language.say("Backtest"), subtitle, blocks, labels=labels)

@@ -43,7 +43,7 @@ def write_portfolio(
     days = [about["from"], about["to"]] if backtest else [entry.day for entry in entries if entry.day]
     blocks = _blocks(language, list(zip(names, entries, strict=True)), backtest, folder)
     if group:
-        from sunbid.reports.parts.group import group_section  # It loads the engine, which a daily run's parent spares.
+        from sunbid.reports.parts.group import group_section  # Slow to import, and a daily run has no group.
 
         blocks.append(group_section(language.code, group))
     page = Page(

@@ -41,7 +41,16 @@ from sunbid.reports.kit import (
     write_page,
 )
 from sunbid.reports.kit.charts import clock_labels
-from sunbid.reports.parts.words import energy, is_consumer, result_sign, trade_words, with_unit
+from sunbid.reports.parts.words import (
+    energy,
+    energy_cell,
+    expected_name,
+    is_consumer,
+    period_names,
+    result_sign,
+    trade_words,
+    with_unit,
+)
 from sunbid.strategies.green import update_deadlines
 
 _BASES = {
@@ -77,7 +86,7 @@ class PositionPage:
         self._state = state
         self._lang = lang
         self._site = state.site
-        self._times = clock_labels(state.starts, state.site.timezone)
+        self._periods = period_names(state.starts, state.site.timezone)
         self._trades = not (is_consumer(state.site) or state.context.green)
 
     def as_of(self) -> str:
@@ -89,7 +98,8 @@ class PositionPage:
         return Sentence(self.summary(), lead=True)
 
     def summary(self) -> str:
-        state, lang = self._state, self._lang
+        state = self._state
+        lang = self._lang
         if state.is_over:
             return lang.say("The day is over.")
         if state.plan.choice == NO_PLAN:
@@ -103,16 +113,17 @@ class PositionPage:
             return lang.say("A consumer holds no position, so there is nothing to trade.")
         if state.known.seconds < self._site.gate_closure(state.day).timestamp():
             return lang.say("The gate is still open, so the bid can change.")
-        to_buy, to_sell = -state.open.mwh.clip(max=0).sum(), state.open.mwh.clip(min=0).sum()
+        to_buy = -state.open.mwh.clip(max=0).sum()
+        to_sell = state.open.mwh.clip(min=0).sum()
         if not (to_buy or to_sell):
             return lang.say("No volume is open.")
         first_gate = intraday_gates(self._site, state.starts)[np.flatnonzero(state.open.mwh)[0]]
-        said = {"buy": energy(lang, to_buy), "sell": energy(lang, to_sell), "time": self._when(first_gate)}
+        blanks = {"buy": energy(lang, to_buy), "sell": energy(lang, to_sell), "time": self._when(first_gate)}
         if to_buy and to_sell:
-            return lang.say("Buy {buy} and sell {sell} intraday. The first gate closes on {time}.", **said)
+            return lang.say("Buy {buy} and sell {sell} intraday. The first gate closes on {time}.", **blanks)
         if to_buy:
-            return lang.say("Buy {buy} intraday. The first gate closes on {time}.", **said)
-        return lang.say("Sell {sell} intraday. The first gate closes on {time}.", **said)
+            return lang.say("Buy {buy} intraday. The first gate closes on {time}.", **blanks)
+        return lang.say("Sell {sell} intraday. The first gate closes on {time}.", **blanks)
 
     def periods_to_update(self) -> list[int]:
         """Those in which a green plant's latest forecast differs from the last one sent."""
@@ -125,10 +136,11 @@ class PositionPage:
 
     def figures(self) -> list[Figure]:
         """The day's sums, the expected money last."""
-        state, lang = self._state, self._lang
+        state = self._state
+        lang = self._lang
         position = state.position
         expected = self._energy(lang.say("Expected delivery"), state.expected_mwh.sum())
-        name = lang.say("Expected bill") if is_consumer(self._site) else lang.say("Expected net income")
+        name = expected_name(self._site, lang)
         condition = lang.say("if nothing more is traded") if self._trades and not state.is_over else ""
         money = money_figure(lang, name, result_sign(self._site) * state.expected_net, condition)
         if is_consumer(self._site):
@@ -149,7 +161,8 @@ class PositionPage:
 
     def details(self, advised: tuple[Floats, Floats] | None = None) -> list[Block]:
         """What to trade or send, the charts, and the table of periods."""
-        state, lang = self._state, self._lang
+        state = self._state
+        lang = self._lang
         blocks: list[Block] = []
         if state.open.mwh.any():
             blocks.append(PageSection(lang.say("What to trade"), [self._to_trade()]))
@@ -163,13 +176,14 @@ class PositionPage:
         return [*blocks, PageSection(lang.say("Period by period"), [Row(tables)])]
 
     def _to_trade(self) -> Table:
-        state, lang = self._state, self._lang
+        state = self._state
+        lang = self._lang
         gates = intraday_gates(self._site, state.starts)
         rows = [
             [
-                self._period_name(period),
+                self._periods[period],
                 lang.say("Sell") if state.open.mwh[period] > 0 else lang.say("Buy"),
-                self._amount(abs(state.open.mwh[period])),
+                energy_cell(lang, abs(state.open.mwh[period])),
                 lang.number(state.open.limit_price[period], 2),
                 self._when(gates[period]),
             ]
@@ -181,14 +195,15 @@ class PositionPage:
         return Table("", header, rows, caption, cards=False)
 
     def _to_send(self) -> Table:
-        state, lang = self._state, self._lang
+        state = self._state
+        lang = self._lang
         assert state.forecast_to_send_mwh is not None
         deadlines = update_deadlines(state.context)
         rows = [
             [
-                self._period_name(period),
-                self._amount(state.position.day_ahead_mwh[period]),
-                self._amount(state.forecast_to_send_mwh[period]),
+                self._periods[period],
+                energy_cell(lang, state.position.day_ahead_mwh[period]),
+                energy_cell(lang, state.forecast_to_send_mwh[period]),
                 self._when(deadlines[period]),
             ]
             for period in self.periods_to_update()
@@ -199,13 +214,14 @@ class PositionPage:
 
     def _advice(self, trades_mwh: Floats, limits: Floats) -> Table:
         lang = self._lang
-        trades = zip(self._times, trades_mwh, limits, strict=True)
+        trades = zip(clock_labels(self._state.starts, self._site.timezone), trades_mwh, limits, strict=True)
         rows = [[time, trade_words(lang, mwh, limit)] for time, mwh, limit in trades if mwh]
         caption = lang.say("These count as made, unless you record the real trades.")
         return Table("", [lang.say("Start"), lang.say("What to do")], rows, caption)
 
     def _delivery_chart(self) -> Chart:
-        state, lang = self._state, self._lang
+        state = self._state
+        lang = self._lang
         series = [Series(lang.say("Expected delivery"), state.expected_mwh, "steps", NAVY)]
         if not is_consumer(self._site):
             series.insert(0, Series(self._position_name, state.position.total_mwh, "bars", MIST))
@@ -227,7 +243,8 @@ class PositionPage:
         return self._chart(self._lang.say("Battery"), series, caption)
 
     def _battery_columns(self, battery: BatteryDay) -> dict[str, Floats]:
-        state, say = self._state, self._lang.say
+        state = self._state
+        say = self._lang.say
         has_plan = state.plan.choice != NO_PLAN
         ahead = has_plan & (np.arange(len(state.starts)) >= state.periods_over)
         return {
@@ -238,7 +255,8 @@ class PositionPage:
         }
 
     def _position_table(self) -> Table:
-        state, lang = self._state, self._lang
+        state = self._state
+        lang = self._lang
         columns = {} if is_consumer(self._site) else {self._position_name: state.position.total_mwh}
         if state.position.intraday_mwh.any():
             columns[lang.say("Of it intraday")] = state.position.intraday_mwh
@@ -253,10 +271,11 @@ class PositionPage:
         return self._table(self._lang.say("Battery"), self._battery_columns(battery))
 
     def _table(self, title: str, columns: dict[str, Floats], prices: Floats | None = None) -> Table:
-        state, lang = self._state, self._lang
+        state = self._state
+        lang = self._lang
         header = [lang.say("Start (period)"), *columns]
         rows = [
-            [self._period_name(period), *(self._amount(mwh[period]) for mwh in columns.values())]
+            [self._periods[period], *(energy_cell(lang, mwh[period]) for mwh in columns.values())]
             for period in range(len(state.starts))
         ]
         if prices is not None:
@@ -271,19 +290,14 @@ class PositionPage:
         return self._lang.say("Forecast sent") if self._state.context.green else self._lang.say("Position")
 
     def _chart(self, title: str, series: list[Series], caption: str) -> Chart:
-        lang, starts = self._lang, self._state.starts
+        lang = self._lang
+        starts = self._state.starts
         zone = self._site.timezone
         return period_chart(lang, title, starts, zone, series, y_title=lang.say("MWh"), digits=3, caption=caption)
 
     def _energy(self, label: str, mwh: float, *details: str, mark: str = "") -> Figure:
         unit = self._lang.say("MWh") if math.isfinite(mwh) else ""
         return Figure(label, self._lang.number(mwh, 1), unit, details, mark=mark)
-
-    def _amount(self, mwh: float) -> str:
-        return self._lang.number(mwh, 3 if round(mwh, 3) else 0)
-
-    def _period_name(self, period: int) -> str:
-        return f"{self._times[period]} ({period + 1})"
 
     def _when(self, moment: datetime, style: str = "d MMM") -> str:
         zone = self._site.timezone

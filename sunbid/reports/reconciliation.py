@@ -4,22 +4,19 @@ from datetime import datetime
 
 from sunbid.reports.kit import Block, Language, Sentence, Table, message, or_nan, remarks_of, warnings_of
 from sunbid.reports.parts.accountant import COUNTERPARTIES
-from sunbid.reports.parts.words import LEDGER_LINES, with_unit
+from sunbid.reports.parts.words import ENERGY_COLUMNS, LEDGER_LINES, with_unit
 from sunbid.settlement.reconciliation import Cause, Difference, Reconciliation
 
+_VOLUMES = (
+    *("bid_mwh", "cleared_mwh", "intraday_mwh", "export_mwh", "imbalance_mwh"),
+    *("contract_mwh", "activated_mwh", "deviation_mwh"),
+)
 STATEMENT_LINES = {
     **LEDGER_LINES,
     **COUNTERPARTIES,
     "cash": message("Cash"),
     "net": message("Net income"),
-    "bid_mwh": message("Bid"),
-    "cleared_mwh": message("Cleared"),
-    "intraday_mwh": message("Intraday trading"),
-    "export_mwh": message("To the grid"),
-    "imbalance_mwh": message("Imbalance"),
-    "contract_mwh": message("Sold by contract or tariff"),
-    "activated_mwh": message("Reserve activated"),
-    "deviation_mwh": message("Deviation beyond the tolerance"),
+    **{name: ENERGY_COLUMNS[name] for name in _VOLUMES},
 }
 """All that a statement can be compared on: the ledger's lines, their totals, and its volumes."""
 _CAUSES: dict[Cause, str] = {

@@ -9,9 +9,9 @@ import pandas as pd
 from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import month_end, span_periods
-from sunbid.reports.csv_text import csv_text
+from sunbid.reports.csv_text import write_table
 from sunbid.reports.kit import Language, Page, write_page
-from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.data import ReportData
 from sunbid.reports.reconciliation import STATEMENT_LINES, reconciliation_blocks
 from sunbid.services.books.closed_months import corrections_since
 from sunbid.services.books.open_days import unsettled_changes_warning
@@ -23,7 +23,6 @@ from sunbid.site import Site
 from sunbid.site.hints import Hints
 from sunbid.store.database import peek_store
 from sunbid.store.settlements import latest_settlements
-from sunbid.system.files import write_whole
 
 
 def reconcile_month(site: Site, month: date, name: str, content: bytes, hints: Hints) -> Reconciliation:
@@ -43,7 +42,7 @@ def reconcile_month(site: Site, month: date, name: str, content: bytes, hints: H
         raise MissingDataError(note, file=site.folder, shell_advice="`sunbid settle` settles what is due.")
     if count := last.day - sum(head.stage == "final" for head in heads):
         notes.append(Note("Days of the month that are missing or not final in our books: {count}.", {"count": count}))
-    ours = _with_totals(site, Account(results, Language.of(site)).periods())
+    ours = _with_totals(site, ReportData(results, Language.of(site)).periods())
     statement = read_statement(site, name, content, hints, [line for line in STATEMENT_LINES if line in ours])
     if statement.totals:
         # The month's net is that of its days, each to the cent.
@@ -57,7 +56,7 @@ def write_reconciliation(site: Site, month: date, result: Reconciliation, folder
     lang = Language.of(site, code)
     columns = ["start", "name", "ours", "theirs", "difference", "cause"]
     table = pd.DataFrame(map(vars, result.periods), columns=columns)
-    write_whole(folder / "differences.csv", csv_text(table.assign(simulated=True) if site.simulated else table))
+    write_table(folder / "differences.csv", table, site)
     subtitle = f"{lang.month(month)} · {result.statement}"
     page = Page(site, lang, lang.say("Reconciliation"), subtitle, reconciliation_blocks(lang, result))
     return write_page(folder / "reconciliation.html", page)

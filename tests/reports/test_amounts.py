@@ -2,15 +2,15 @@ import numpy as np
 import pytest
 
 from sunbid.reports.kit import Language
-from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import gain_by_source, imbalance_cost
 from sunbid.reports.parts.analyst import measures_of
 from sunbid.reports.parts.battery import losses_mwh
+from sunbid.reports.parts.data import ReportData
 from tests.reports.samples import every_strategy, four_weeks
 
 
 def account_of(results):
-    return Account(results, Language.of(results.site))
+    return ReportData(results, Language.of(results.site))
 
 
 def test_imbalances_cost_what_they_lose_against_the_day_ahead_price():

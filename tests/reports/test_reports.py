@@ -10,7 +10,7 @@ from sunbid.common.notes import Note
 from sunbid.reports.kit import Bar, Bars, Language
 from sunbid.reports.month import MonthBooks, write_month_report
 from sunbid.reports.outputs import write_backtest_page
-from sunbid.reports.parts.account import Account
+from sunbid.reports.parts.data import ReportData
 from sunbid.reports.parts.reasons import why_it_gained
 from sunbid.studies.results import collect
 from sunbid.studies.summary import totals
@@ -157,7 +157,7 @@ def test_a_loss_and_a_month_of_next_to_nothing_are_told_without_absurd_shares(tm
 
 def test_more_curtailment_at_negative_prices_is_not_called_pv_that_was_spared():
     results = every_strategy("producer")
-    day = Account(results, Language("en", "UAH")).periods("no-battery").iloc[:24].assign(dam_price=-500.0)
+    day = ReportData(results, Language("en", "UAH")).periods("no-battery").iloc[:24].assign(dam_price=-500.0)
     text = why_it_gained(
         results.site, Language("en", "UAH"), day.assign(curtailed_mwh=day["curtailed_mwh"] + 1), day, 0
     )

@@ -10,8 +10,8 @@ from pytest import approx
 from sunbid.common.periods import DAY, day_periods
 from sunbid.engine.perfect import perfect_days
 from sunbid.reports.kit import Language
-from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import gain_by_source
+from sunbid.reports.parts.data import ReportData
 from sunbid.services.control import control
 from sunbid.site.history import History
 from sunbid.strategies.registry import BASELINE, PERFECT, suitable
@@ -32,7 +32,7 @@ def run(site, names=None, frame=None):
     runs = walked(site, frame, FIRST, 3, [name for name in suitable(site, names) if name != PERFECT])
     forecasts = [outlook_from(site, frame, FIRST + n * DAY) for n in range(3)]
     runs[PERFECT] = perfect_days(site, forecasts, History.from_frame(site, frame, 60).hindsight())
-    account = Account(collect(site, runs), Language.of(site, "en"))
+    account = ReportData(collect(site, runs), Language.of(site, "en"))
     for name, days in runs.items():
         assert_physical(site, days)
         parts = gain_by_source(account.periods(name), account.periods(BASELINE))

@@ -178,6 +178,20 @@ def money_figure(
     return Figure(label, shown, unit, (lang.euros(value, signed=signed), *details), tone, mark)
 
 
+def total_bar(lang: Language, label: str, value: float, *, signed: bool = False) -> Bar:
+    return Bar(label, value, lang.number(value, signed=signed), style="total")
+
+
+def waterfall(lang: Language, steps: Iterable[tuple[str, float, str]], *, signed: bool = True) -> list[Bar]:
+    """A bar for each step's label, amount and detail. Each begins where the one before it ended."""
+    bars = []
+    reached = 0.0
+    for label, amount, detail in steps:
+        bars.append(Bar(label, amount, lang.number(amount, signed=signed), detail, base=reached))
+        reached += amount
+    return bars
+
+
 def warnings_of(lang: Language, notes: Notes, *first: str) -> list[Block]:
     """A block of the sentences in `first` and the notes that are warnings, or no block if there are none."""
     items = list(dict.fromkeys([*first, *_sentences(lang, notes, warning=True)]))
@@ -195,7 +209,7 @@ _MOST_MEMBERS_NAMED = 5
 
 
 def said_once(lang: Language, notes: Notes) -> dict[Note, Sequence[date]]:
-    """The notes with their days. What is said alike of several members of a company becomes one note on them all."""
+    """The notes with their days. The same note on several members of a company becomes one that names them all."""
     touched = notes if isinstance(notes, Mapping) else dict.fromkeys(notes, ())
     alike: dict[tuple[Note, tuple[date, ...]], list[Note]] = {}
     for note, days in touched.items():

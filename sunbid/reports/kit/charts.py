@@ -16,7 +16,9 @@ from sunbid.reports.kit.blocks import Chart, Key
 from sunbid.reports.kit.language import Language
 from sunbid.reports.kit.palette import LINES, NAVY, Dash
 
-_TEXT, _GRID, _AXIS = "#55626f", "#e9edf1", "#9aa6b2"
+_TEXT = "#55626f"
+_GRID = "#e9edf1"
+_AXIS = "#9aa6b2"
 _MOST_DATE_TICKS = 5
 
 
@@ -170,7 +172,8 @@ def _x_axis(lang: Language, x: list[Any]) -> tuple[list[Any], dict[str, Any]]:
         ticks = firsts
         pattern = "LLL" if days[0].year == days[-1].year else "LLL yy"
     else:
-        ticks, pattern = days, "d MMM"
+        ticks = days
+        pattern = "d MMM"
     ticks = ticks[:: math.ceil(len(ticks) / _MOST_DATE_TICKS)]
     axis = {
         "type": "date",

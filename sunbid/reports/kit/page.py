@@ -55,15 +55,19 @@ def page_content(page: Page, library_address: str = "") -> bytes:
     if lang.eur_rate is not None:
         rate = lang.say("Euros are at the stated rate: 1 EUR = {rate} {unit}.", rate=lang.eur_rate, unit=lang.currency)
         footer.append(rate)
-    text = (templates().get_template("page.html")).render(
-        page=page,
-        sections=[block for block in page.blocks if isinstance(block, PageSection)],
-        attention=lang.say("Needs attention"),
-        no_script=lang.say("The charts need JavaScript. Open this file in a web browser to see them."),
-        footer=footer,
-        palette=palette,
-        library=library,
-        library_address=library_address,
+    text = (
+        templates()
+        .get_template("page.html")
+        .render(
+            page=page,
+            sections=[block for block in page.blocks if isinstance(block, PageSection)],
+            attention=lang.say("Needs attention"),
+            no_script=lang.say("The charts need JavaScript. Open this file in a web browser to see them."),
+            footer=footer,
+            palette=palette,
+            library=library,
+            library_address=library_address,
+        )
     )
     # A file's name need not be valid Unicode.
     return text.encode(errors="replace")

@@ -104,8 +104,10 @@ def _corrections_by_line(site: Site, lang: Language, corrections: Sequence[DayCo
 
 
 def corrections_section(site: Site, lang: Language, corrections: Sequence[DayCorrection]) -> PageSection:
-    told = lang.say("These days changed after their month was closed. They are no part of this month's own figures.")
-    blocks = [Sentence(told), *corrections_blocks(site, lang, corrections)]
+    sentence = lang.say(
+        "These days changed after their month was closed. They are no part of this month's own figures."
+    )
+    blocks = [Sentence(sentence), *corrections_blocks(site, lang, corrections)]
     return PageSection(lang.say("Corrections to closed months"), blocks)
 
 

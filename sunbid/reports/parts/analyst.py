@@ -7,9 +7,9 @@ import numpy as np
 
 from sunbid.models.accuracy import SAMPLE_SHARES
 from sunbid.reports.kit import Block, PageSection, Row, Sentence, Table, message
-from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.amounts import imbalance_cost, mean_price, ratio
 from sunbid.reports.parts.battery import losses_mwh
+from sunbid.reports.parts.data import ReportData
 from sunbid.reports.parts.words import with_unit
 from sunbid.strategies.registry import BASELINE
 from sunbid.studies.summary import pv_accuracy
@@ -81,21 +81,22 @@ _TABLES = (
 )
 
 
-def analyst_section(account: Account) -> PageSection | None:
+def analyst_section(report: ReportData) -> PageSection | None:
     """The paper's tables.
 
     A consumer has only the first, and storage only the second. Where a strategy of the paper was not run, the report's
     own strategy takes its place.
     """
-    lang, role = account.lang, account.site.market.role
-    layouts = {"producer": _TABLES, "storage": _TABLES[:1], "consumer": ()}[role] if account.has_battery else ()
+    lang = report.lang
+    role = report.site.market.role
+    layouts = {"producer": _TABLES, "storage": _TABLES[:1], "consumer": ()}[role] if report.has_battery else ()
     measures = {
-        name: measures_of(account, name)
-        for name in (BASELINE, "arbitrage", "balancing", account.main)
-        if name in account.results.strategies and layouts
+        name: measures_of(report, name)
+        for name in (BASELINE, "arbitrage", "balancing", report.main)
+        if name in report.results.strategies and layouts
     }
-    blocks: list[Block] = [_accuracy(account)] if account.site.pv else []
-    tables = [_table(account, layout, measures) for layout in layouts]
+    blocks: list[Block] = [_accuracy(report)] if report.site.pv else []
+    tables = [_table(report, layout, measures) for layout in layouts]
     blocks += [Row(tables[:2]), *tables[2:3], Row(tables[3:])] if len(tables) > 1 else tables
     if not blocks:
         return None
@@ -103,13 +104,13 @@ def analyst_section(account: Account) -> PageSection | None:
     return PageSection(lang.say("For the analyst"), [Sentence(about), *blocks])
 
 
-def _accuracy(account: Account) -> Table:
-    lang = account.lang
-    pv = account.site.pv
+def _accuracy(report: ReportData) -> Table:
+    lang = report.lang
+    pv = report.site.pv
     rows = []
     assert pv is not None
     for above_mw in (-math.inf, *(share * pv.capacity_mw for share in SAMPLE_SHARES)):
-        score = pv_accuracy(account.results, above_mw)["forecast"]
+        score = pv_accuracy(report.results, above_mw)["forecast"]
         name = (
             lang.say("Output above {power} MW", power=round(above_mw, 3)) if above_mw > 0 else lang.say("All periods")
         )
@@ -121,9 +122,9 @@ def _accuracy(account: Account) -> Table:
     return Table(lang.say("Table 1. Quality of the PV forecast"), header, rows)
 
 
-def _table(account: Account, layout: _Layout, measures: dict[str, dict[str, float]]) -> Table:
-    lang = account.lang
-    names = list(dict.fromkeys(name if name in measures else account.main for name in layout.scenarios))
+def _table(report: ReportData, layout: _Layout, measures: dict[str, dict[str, float]]) -> Table:
+    lang = report.lang
+    names = list(dict.fromkeys(name if name in measures else report.main for name in layout.scenarios))
     if len(names) < len(layout.scenarios):
         names.insert(0, BASELINE)
     # The paper's sums are in euros, so a stated rate makes these comparable.
@@ -150,9 +151,9 @@ def _table(account: Account, layout: _Layout, measures: dict[str, dict[str, floa
     return Table(lang.say(layout.title), header, rows)
 
 
-def measures_of(account: Account, strategy: str) -> dict[str, float]:
-    periods = account.periods(strategy)
-    total = {name: float(value) for name, value in account.totals.to_dict("index")[strategy].items()}
+def measures_of(report: ReportData, strategy: str) -> dict[str, float]:
+    periods = report.periods(strategy)
+    total = {name: float(value) for name, value in report.totals.to_dict("index")[strategy].items()}
     dam = periods["dam_price"]
     discharge = total["discharge_mwh"]
     # On the green tariff the bid is a forecast, and sells nothing.
@@ -170,7 +171,7 @@ def measures_of(account: Account, strategy: str) -> dict[str, float]:
         "sold_at": mean_price(dam, sold),
         "charge": total["charge_mwh"],
         "discharge": discharge,
-        "losses": losses_mwh(account, strategy),
+        "losses": losses_mwh(report, strategy),
         "charge_price": mean_price(dam, periods["charge_mwh"]),
         "discharge_price": mean_price(dam, periods["discharge_mwh"]),
         "surplus_price": surplus_price,
@@ -182,7 +183,7 @@ def measures_of(account: Account, strategy: str) -> dict[str, float]:
         "covered": covered,
         "released": discharge - covered,
         "covered_share": ratio(covered, discharge),
-        "daily_discharge": discharge / len(account.settled_days),
+        "daily_discharge": discharge / len(report.settled_days),
         "dam_income": dam_income,
         "other": total["net"] - dam_income - total["surplus_revenue"] + total["deficit_cost"],
         "imbalance_share": ratio(imbalance_cost(periods), total["net"]),

@@ -6,9 +6,10 @@ from datetime import date
 from typing import NamedTuple
 
 from sunbid.common.periods import month_end
-from sunbid.reports.kit import Bar, Bars, Block, Language, PageSection, Row, Sentence, Table, message, or_nan
-from sunbid.reports.parts.account import Account
+from sunbid.reports.kit import Bars, Block, Language, PageSection, Row, Sentence, Table, message, or_nan
+from sunbid.reports.kit.blocks import total_bar, waterfall
 from sunbid.reports.parts.amounts import battery_income, imbalance_cost
+from sunbid.reports.parts.data import ReportData
 from sunbid.reports.parts.words import result_name, result_sign, with_unit
 from sunbid.settlement.counterparties import cents
 from sunbid.site import Site
@@ -52,13 +53,13 @@ class BudgetReview:
     """The month's net less its budget, by cause. Empty unless a producer's budget gives its PV output."""
 
 
-def review_budget(account: Account, year: Sequence[SettledDay]) -> BudgetReview | None:
-    """`year` has the year's settled days, up to the end of the account's month. None if that month has no budget."""
-    site = account.site
-    if not account.settled_days or (budget := site.budget_for(account.settled_days[0])) is None:
+def review_budget(report: ReportData, year: Sequence[SettledDay]) -> BudgetReview | None:
+    """`year` has the year's settled days, up to the end of the report's month. None if that month has no budget."""
+    site = report.site
+    if not report.settled_days or (budget := site.budget_for(report.settled_days[0])) is None:
         return None
-    month = against_budget(site, [one for one in year if one.day >= account.settled_days[0]])
-    return BudgetReview(month, against_budget(site, year), _gap(account, budget, month))
+    month = against_budget(site, [one for one in year if one.day >= report.settled_days[0]])
+    return BudgetReview(month, against_budget(site, year), _gap(report, budget, month))
 
 
 def against_budget(site: Site, days: Sequence[SettledDay]) -> AgainstBudget:
@@ -86,17 +87,18 @@ def against_budget(site: Site, days: Sequence[SettledDay]) -> AgainstBudget:
     )
 
 
-def _gap(account: Account, budget: Budget, month: AgainstBudget) -> dict[str, float]:
-    """Both nets are the PV's energy times its price, less the cost of imbalances, plus the battery's income.
+def _gap(report: ReportData, budget: Budget, month: AgainstBudget) -> dict[str, float]:
+    """Split the month's net less its budget by cause.
 
-    A change of energy is valued at the budget's price, and a change of price on the real energy.
+    Each of the two is the PV's energy times its price, less the cost of imbalances, plus the battery's income. A change
+    of energy is valued at the budget's price. What the other causes leave unexplained is put down to prices.
     """
     if not (budget.pv_mwh and month.budget_price is not None):
         return {}
-    share = month.days / month_end(account.settled_days[0]).day
+    share = month.days / month_end(report.settled_days[0]).day
     price = (budget.net + budget.imbalance_cost - budget.battery_income) / budget.pv_mwh
-    lost_mwh = float(account.lost["mwh"].sum())
-    periods = account.periods()
+    lost_mwh = float(report.lost["mwh"].sum())
+    periods = report.periods()
     parts = {
         "sunshine": cents((month.pv_mwh + lost_mwh - share * budget.pv_mwh) * price),
         "outages_and_curtailment": cents(-lost_mwh * price),
@@ -109,19 +111,19 @@ def _gap(account: Account, budget: Budget, month: AgainstBudget) -> dict[str, fl
 def budget_section(site: Site, lang: Language, review: BudgetReview) -> PageSection:
     month = review.month
     gap = month.net - month.budget_net
-    said = {"sum": lang.money(abs(gap))}
+    blanks = {"sum": lang.money(abs(gap))}
     if gap < 0:
-        told = lang.say("The month is {sum} worse than its budget.", **said)
+        sentence = lang.say("The month is {sum} worse than its budget.", **blanks)
     else:
-        told = lang.say("The month is {sum} better than its budget.", **said)
-    told += " " + lang.say("The budget counts only for the settled days, in equal shares.")
+        sentence = lang.say("The month is {sum} better than its budget.", **blanks)
+    sentence += " " + lang.say("The budget counts only for the settled days, in equal shares.")
     meaning = lang.say("The price achieved is the net income for each MWh of PV output.") if month.budget_price else ""
     blocks: list[Block] = [_table(site, lang, lang.say("This month"), month, meaning)]
     if review.year_to_date.days > month.days:
         scope = lang.say("It counts the months that have a budget, with any corrections to them.")
         blocks.append(_table(site, lang, lang.say("The year to date"), review.year_to_date, scope))
     bars = [_gap_bars(site, lang, review)] if review.gap else []
-    return PageSection(lang.say("Against the budget"), [Sentence(told), Row(blocks), *bars])
+    return PageSection(lang.say("Against the budget"), [Sentence(sentence), Row(blocks), *bars])
 
 
 def budget_rows(site: Site, lang: Language, sums: AgainstBudget) -> list[tuple[str, float, float]]:
@@ -147,12 +149,10 @@ def _table(site: Site, lang: Language, title: str, sums: AgainstBudget, remark: 
 
 def _gap_bars(site: Site, lang: Language, review: BudgetReview) -> Bars:
     month = review.month
-    bars = [Bar(lang.say("Budget"), month.budget_net, lang.number(month.budget_net), style="total")]
-    reached = 0.0
-    for part, amount in review.gap.items():
-        name, meaning = GAP_PARTS[part]
-        if round(amount):
-            bars.append(Bar(lang.say(name), amount, lang.number(amount, signed=True), lang.say(meaning), base=reached))
-        reached += amount
-    bars.append(Bar(result_name(site, lang), month.net, lang.number(month.net), style="total"))
+    steps = [(lang.say(name), review.gap[part], lang.say(meaning)) for part, (name, meaning) in GAP_PARTS.items()]
+    bars = [
+        total_bar(lang, lang.say("Budget"), month.budget_net),
+        *(bar for bar in waterfall(lang, steps) if round(bar.value)),
+        total_bar(lang, result_name(site, lang), month.net),
+    ]
     return Bars(lang.say("From the budget to the result"), lang.currency, bars)

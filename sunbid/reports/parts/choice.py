@@ -5,8 +5,13 @@ import math
 from sunbid.engine.plan import Plan
 from sunbid.engine.settle import Settled
 from sunbid.reports.kit import Block, Language, PageSection, Sentence, Table
-from sunbid.reports.parts.account import Account
-from sunbid.reports.parts.words import is_consumer, result_name, result_sign, with_unit
+from sunbid.reports.parts.data import ReportData
+from sunbid.reports.parts.words import (
+    expected_name,
+    result_name,
+    result_sign,
+    with_unit,
+)
 from sunbid.site import Site
 from sunbid.strategies.learning import best_of
 from sunbid.studies.summary import choice_totals
@@ -34,9 +39,8 @@ def candidates_table(site: Site, lang: Language, plan: Plan) -> Table:
     sign = result_sign(site)
     nets = {name: net for name, net in plan.expected_nets.items() if math.isfinite(net)}
     names = sorted(nets, key=lambda name: (name != plan.choice, -nets[name]))
-    expected = lang.say("Expected bill") if is_consumer(site) else lang.say("Expected net income")
     columns = {
-        expected: [lang.number(sign * nets[name]) for name in names],
+        expected_name(site, lang): [lang.number(sign * nets[name]) for name in names],
         lang.say("Difference"): [lang.number(sign * (nets[name] - plan.expected_net), signed=True) for name in names],
     }
     caption = lang.say("Each is averaged over the same likely courses of the day.") + _on_the_charge(site, lang)
@@ -77,25 +81,25 @@ def in_hindsight(lang: Language, day: Settled) -> list[str]:
         return []
     rival = best_of(others)
     lead = own - others[rival]
-    said = {"chosen": lang.strategy(day.plan.choice), "rival": lang.strategy(rival), "sum": lang.money(abs(lead))}
+    blanks = {"chosen": lang.strategy(day.plan.choice), "rival": lang.strategy(rival), "sum": lang.money(abs(lead))}
     if round(lead) < 0:
-        return [lang.say("In simulation, “{rival}” would have done {sum} better than “{chosen}”.", **said)]
+        return [lang.say("In simulation, “{rival}” would have done {sum} better than “{chosen}”.", **blanks)]
     if round(lead) > 0:
-        return [lang.say("In simulation, “{chosen}” did {sum} better than the next best, “{rival}”.", **said)]
+        return [lang.say("In simulation, “{chosen}” did {sum} better than the next best, “{rival}”.", **blanks)]
     return []
 
 
-def choice_section(account: Account) -> PageSection | None:
+def choice_section(report: ReportData) -> PageSection | None:
     """The section on which candidate was chosen when, if the main strategy had more than one."""
-    lang = account.lang
-    totals = choice_totals(account.results, account.main)
+    lang = report.lang
+    totals = choice_totals(report.results, report.main)
     if len(totals) < 2:
         return None
     totals = totals.sort_values(["days_chosen", "result"], ascending=False)
     first = str(totals.index[0])
     rival = str(totals["result"].iloc[1:].idxmax())
     leads = {column: totals[column][first] - totals[column][rival] for column in ("expected_net", "result")}
-    told = lang.say(
+    sentence = lang.say(
         "Each day went to the strategy with the best expected result, corrected by its past errors. Most often that "
         "was “{chosen}”. Its lead over “{rival}” was expected to be {expected} in all, and came to {result}.",
         chosen=lang.strategy(first),
@@ -103,7 +107,7 @@ def choice_section(account: Account) -> PageSection | None:
         expected=lang.money(leads["expected_net"], signed=True),
         result=lang.money(leads["result"], signed=True),
     )
-    sums = [lang.say("Expected"), lang.say("Correction included"), result_name(account.site, lang)]
+    sums = [lang.say("Expected"), lang.say("Correction included"), result_name(report.site, lang)]
     header = [lang.say("Strategy"), lang.say("Days chosen"), lang.say("Days best")]
     header += [with_unit(name, lang.currency) for name in sums]
     rows = [
@@ -111,15 +115,15 @@ def choice_section(account: Account) -> PageSection | None:
             lang.strategy(str(name)),
             lang.number(row["days_chosen"]),
             lang.number(row["days_best"]),
-            lang.number(account.sign * row["expected_net"]),
-            lang.number(account.sign * row["correction"], signed=True),
-            lang.number(account.sign * row["result"]),
+            lang.number(report.sign * row["expected_net"]),
+            lang.number(report.sign * row["correction"], signed=True),
+            lang.number(report.sign * row["result"]),
         ]
         for name, row in totals.iterrows()
     ]
     caption = lang.say("Every strategy is simulated each day as if it had been chosen.")
-    caption += _on_the_charge(account.site, lang)
-    blocks: list[Block] = [Sentence(told), Table(lang.say("The strategies weighed"), header, rows, caption, 0)]
+    caption += _on_the_charge(report.site, lang)
+    blocks: list[Block] = [Sentence(sentence), Table(lang.say("The strategies weighed"), header, rows, caption, 0)]
     return PageSection(lang.say("The daily choice"), blocks)
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from sunbid.reports.kit import AMBER, BLUE, Block, PageSection, Row, Sentence, Series, Table, chart
 from sunbid.reports.kit.calendar import Calendar, Cell, month_grid, months_of
-from sunbid.reports.parts.account import Account
-from sunbid.reports.parts.hours import Hours
+from sunbid.reports.parts.data import ReportData
+from sunbid.reports.parts.day_charts import DayCharts
 from sunbid.reports.parts.reasons import why_it_gained
 from sunbid.reports.parts.words import STAGES, result_name, with_unit
 from sunbid.strategies.registry import BASELINE
@@ -17,40 +17,36 @@ from sunbid.strategies.registry import BASELINE
 _SHADES = 4
 
 
-def days_section(account: Account) -> PageSection:
-    lang = account.lang
-    several_months = len(months_of(account.days.index)) > 1
-    blocks: list[Block] = [_calendar(account)]
-    if account.settled_days and several_months:
-        blocks.insert(0, _months(account))
-    elif account.settled_days:
-        blocks = [Row([*blocks, _daily_results(account)])]
-    if account.settled_days and account.has_battery:
-        gains = (account.days["gain"] - account.days["bid_gain"]).dropna()
-        best = account.settled_days[gains.argmax()]
-        worst = account.settled_days[gains.argmin()]
-        if best == worst:
-            blocks += _day_in_detail(account, best, lang.day(best, "d MMMM"))
-        else:
-            blocks += _day_in_detail(
-                account, best, lang.say("The battery's best day: {day}", day=lang.day(best, "d MMMM"))
-            )
-            blocks += _day_in_detail(
-                account, worst, lang.say("The battery's worst day: {day}", day=lang.day(worst, "d MMMM"))
-            )
+def days_section(report: ReportData) -> PageSection:
+    lang = report.lang
+    several_months = len(months_of(report.days.index)) > 1
+    blocks: list[Block] = [_calendar(report)]
+    if report.settled_days and several_months:
+        blocks.insert(0, _months(report))
+    elif report.settled_days:
+        blocks = [Row([*blocks, _daily_results(report)])]
+    if report.settled_days and report.has_battery:
+        gains = (report.days["gain"] - report.days["bid_gain"]).dropna()
+        best = report.settled_days[gains.argmax()]
+        worst = report.settled_days[gains.argmin()]
+        best_title = lang.say("The battery's best day: {day}", day=lang.day(best, "d MMMM"))
+        worst_title = lang.say("The battery's worst day: {day}", day=lang.day(worst, "d MMMM"))
+        titles = {best: lang.day(best, "d MMMM")} if best == worst else {best: best_title, worst: worst_title}
+        for day, title in titles.items():
+            blocks += _day_in_detail(report, day, title)
     return PageSection(lang.say("Day by day"), blocks)
 
 
-def _letter(account: Account, strategy: str) -> str:
-    return "×" if strategy == BASELINE else account.lang.strategy(strategy)[0]
+def _letter(report: ReportData, strategy: str) -> str:
+    return "×" if strategy == BASELINE else report.lang.strategy(strategy)[0]
 
 
-def _calendar(account: Account) -> Calendar:
-    lang = account.lang
-    site = account.site
-    days = account.days
-    name = account.gain_name if account.has_battery else result_name(site, lang)
-    values = days["gain"] if account.has_battery else days["net"] * account.sign
+def _calendar(report: ReportData) -> Calendar:
+    lang = report.lang
+    site = report.site
+    days = report.days
+    name = report.gain_name if report.has_battery else result_name(site, lang)
+    values = days["gain"] if report.has_battery else days["net"] * report.sign
     divisor, unit = lang.scale(values)
     digits = 1 if values.abs().max() / divisor < 100 else 0
     # Shades go by rank, so that one rare day does not wash out the rest.
@@ -61,30 +57,30 @@ def _calendar(account: Account) -> Calendar:
         days.index, values, shades, days["choice"], days["stage"], days["net"], strict=True
     ):
         hint = f"{lang.day(day)}\n{lang.strategy(choice)}\n{result_name(site, lang)}: "
-        hint += f"{lang.money(account.sign * net)} ({lang.say(STAGES[stage])})"
+        hint += f"{lang.money(report.sign * net)} ({lang.say(STAGES[stage])})"
         if math.isnan(value):
-            cells[day] = Cell(lang.number(value), _letter(account, choice), "void", hint)
+            cells[day] = Cell(lang.number(value), _letter(report, choice), "void", hint)
         else:
             text = lang.number(value / divisor, digits) + ("*" if stage == "provisional" else "")
-            cells[day] = Cell(text, _letter(account, choice), "loss" if value < 0 else f"gain-{shade:.0f}", hint)
-    legend = [f"{_letter(account, choice)} – {lang.strategy(choice)}" for choice in choices]
-    if account.provisional_days:
+            cells[day] = Cell(text, _letter(report, choice), "loss" if value < 0 else f"gain-{shade:.0f}", hint)
+    legend = [f"{_letter(report, choice)} – {lang.strategy(choice)}" for choice in choices]
+    if report.provisional_days:
         legend.append(f"* {lang.say(STAGES['provisional'])}")
-    if account.results.unsettled:
+    if report.results.unsettled:
         legend.append(lang.say("hatched – not settled"))
     months = [month_grid(lang, month, cells) for month in months_of(days.index)]
     caption = lang.say("Darker is more. The letter is the day's strategy.")
     return Calendar(with_unit(name, unit), months, caption, legend)
 
 
-def _daily_results(account: Account) -> Block:
-    lang = account.lang
-    days = account.days
-    name = result_name(account.site, account.lang)
+def _daily_results(report: ReportData) -> Block:
+    lang = report.lang
+    days = report.days
+    name = result_name(report.site, report.lang)
     divisor, unit = lang.scale(days["net"])
     series = [
         Series(
-            lang.say(STAGES[stage]), days["net"].where(days["stage"] == stage) * account.sign / divisor, "bars", colour
+            lang.say(STAGES[stage]), days["net"].where(days["stage"] == stage) * report.sign / divisor, "bars", colour
         )
         for stage, colour in (("final", BLUE), ("provisional", AMBER))
         if (days["stage"] == stage).any()
@@ -94,22 +90,22 @@ def _daily_results(account: Account) -> Block:
     return chart(lang, title, dates, series, x_title=lang.say("Date"), y_title=unit, digits=1, stacked=True)
 
 
-def _months(account: Account) -> Row:
-    lang = account.lang
-    site = account.site
-    days = account.days.dropna(subset="net")
+def _months(report: ReportData) -> Row:
+    lang = report.lang
+    site = report.site
+    days = report.days.dropna(subset="net")
+    months = months_of(days.index)
     by_month = days.groupby([day.replace(day=1) for day in days.index])
-    sums = {result_name(site, lang): by_month["net"].sum() * account.sign}
-    if account.has_battery:
-        sums[account.gain_name] = by_month["gain"].sum()
+    sums = {result_name(site, lang): by_month["net"].sum() * report.sign}
+    if report.has_battery:
+        sums[report.gain_name] = by_month["gain"].sum()
     rows = [
         [f"{lang.month(month)} ({count})", *(lang.number(column[month]) for column in sums.values())]
-        for month, count in zip(months_of(days.index), by_month.size(), strict=True)
+        for month, count in zip(months, by_month.size(), strict=True)
     ]
     header = [lang.say("Month (settled days)"), *(with_unit(name, lang.currency) for name in sums)]
     name, shown = list(sums.items())[-1]
-    (divisor, unit) = lang.scale(shown)
-    months = months_of(days.index)
+    divisor, unit = lang.scale(shown)
     labels = [lang.day(month, "LLL" if months[0].year == months[-1].year else "LLL yy") for month in months]
     title = lang.say("{name} by month", name=name)
     series = [Series(name, shown / divisor, "bars", BLUE)]
@@ -118,18 +114,18 @@ def _months(account: Account) -> Row:
     return Row([table, drawn] if len(months) > 2 else [table])
 
 
-def _day_in_detail(account: Account, day: date, title: str) -> list[Block]:
-    lang = account.lang
-    ledger, baseline = (table[table["day"] == day] for table in (account.periods(), account.periods(BASELINE)))
-    hours = Hours(account.site, lang, pd.DatetimeIndex(ledger.index), account.results.period_minutes)
-    opening_mwh, bid_gain = (float(account.days[column][day]) for column in ("opening_mwh", "bid_gain"))
-    reason = why_it_gained(account.site, lang, ledger, baseline, opening_mwh, bid_gain)
-    if day in account.provisional_days:
-        title += f" ({account.mark})"
-    charts = Row(
+def _day_in_detail(report: ReportData, day: date, title: str) -> list[Block]:
+    lang = report.lang
+    ledger, baseline = (table[table["day"] == day] for table in (report.periods(), report.periods(BASELINE)))
+    charts = DayCharts(report.site, lang, pd.DatetimeIndex(ledger.index), report.results.period_minutes)
+    opening_mwh, bid_gain = (float(report.days[column][day]) for column in ("opening_mwh", "bid_gain"))
+    reason = why_it_gained(report.site, lang, ledger, baseline, opening_mwh, bid_gain)
+    if day in report.provisional_days:
+        title += f" ({report.mark})"
+    row = Row(
         [
-            hours.flows(lang.say("Power"), ledger),
-            hours.prices(lang.say("Prices"), ledger["dam_price"], ledger["dam_forecast"]),
+            charts.flows(lang.say("Power"), ledger),
+            charts.prices(lang.say("Prices"), ledger["dam_price"], ledger["dam_forecast"]),
         ]
     )
-    return [Sentence(reason, title=title), charts]
+    return [Sentence(reason, title=title), row]

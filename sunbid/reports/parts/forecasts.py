@@ -4,18 +4,9 @@ import math
 
 import pandas as pd
 
-from sunbid.reports.kit import (
-    AMBER,
-    BLUE,
-    Block,
-    Language,
-    PageSection,
-    Row,
-    Sentence,
-    Table,
-)
-from sunbid.reports.parts.account import Account
+from sunbid.reports.kit import AMBER, BLUE, Block, Language, PageSection, Row, Sentence, Table
 from sunbid.reports.parts.amounts import imbalance_cost, ratio
+from sunbid.reports.parts.data import ReportData
 from sunbid.reports.parts.forecast_charts import ForecastSubject, error_charts, forecast_name
 from sunbid.reports.parts.sources import price_sources, pv_sources
 from sunbid.reports.parts.words import energy, price, with_unit
@@ -23,31 +14,31 @@ from sunbid.strategies.registry import BASELINE
 from sunbid.studies.summary import load_errors, price_errors, price_ranking, pv_accuracy, pv_band, pv_ranking
 
 
-def forecasts_section(account: Account) -> PageSection | None:
+def forecasts_section(report: ReportData) -> PageSection | None:
     """The section on the forecasts that the site has. Prices get charts only if nothing else is forecast."""
     blocks = []
-    if has_load_errors(account):
-        blocks += _load(account)
-    if account.site.pv and _can_be_scored(account, "pv_mwh", "pv_forecast_mwh"):
-        blocks += _pv(account)
-    if account.site.market.time_of_use_prices is None and _can_be_scored(account, "dam_price", "dam_forecast"):
-        blocks += _prices(account, with_charts=not blocks)
-    return PageSection(account.lang.say("How good the forecasts were"), blocks) if blocks else None
+    if has_load_errors(report):
+        blocks += _load(report)
+    if report.site.pv and _can_be_scored(report, "pv_mwh", "pv_forecast_mwh"):
+        blocks += _pv(report)
+    if report.site.market.time_of_use_prices is None and _can_be_scored(report, "dam_price", "dam_forecast"):
+        blocks += _prices(report, with_charts=not blocks)
+    return PageSection(report.lang.say("How good the forecasts were"), blocks) if blocks else None
 
 
-def has_load_errors(account: Account) -> bool:
-    return account.consumer and _can_be_scored(account, "load_mwh", "load_forecast_mwh")
+def has_load_errors(report: ReportData) -> bool:
+    return report.consumer and _can_be_scored(report, "load_mwh", "load_forecast_mwh")
 
 
-def _can_be_scored(account: Account, actual: str, forecast: str) -> bool:
+def _can_be_scored(report: ReportData, actual: str, forecast: str) -> bool:
     """Whether any period has both. A day with no plan has no forecast."""
-    return not account.results.inputs[[actual, forecast]].dropna().empty
+    return not report.results.inputs[[actual, forecast]].dropna().empty
 
 
-def load_sentence(account: Account) -> str:
+def load_sentence(report: ReportData) -> str:
     """The load forecast's error beside its benchmarks'."""
-    lang = account.lang
-    errors = _load_errors_mw(account)
+    lang = report.lang
+    errors = _load_errors_mw(report)
 
     def shown(error: float) -> str:
         return lang.quantity(error, lang.say("MW"), 3)
@@ -61,33 +52,33 @@ def _compared(lang: Language, errors: dict[str, str]) -> str:
     return " " + lang.say("For comparison: {others}.", others=others) if errors else ""
 
 
-def _in_mw(account: Account, column: str) -> pd.Series:
-    return account.results.inputs[column] * 60 / account.results.period_minutes
+def _in_mw(report: ReportData, column: str) -> pd.Series:
+    return report.results.inputs[column] * 60 / report.results.period_minutes
 
 
-def _load_errors_mw(account: Account) -> dict[str, float]:
-    errors = load_errors(account.results)
-    return {name: error * 60 / account.results.period_minutes for name, error in errors.items() if error >= 0}
+def _load_errors_mw(report: ReportData) -> dict[str, float]:
+    errors = load_errors(report.results)
+    return {name: error * 60 / report.results.period_minutes for name, error in errors.items() if error >= 0}
 
 
-def _load(account: Account) -> list[Block]:
-    lang = account.lang
-    actual = _in_mw(account, "load_mwh")
-    forecast = _in_mw(account, "load_forecast_mwh")
+def _load(report: ReportData) -> list[Block]:
+    lang = report.lang
+    actual = _in_mw(report, "load_mwh")
+    forecast = _in_mw(report, "load_forecast_mwh")
     subject = ForecastSubject(lang.say("Load"), lang.say("MW"), actual, forecast, BLUE)
     rows = [
         [forecast_name(lang, name), lang.number(error, 3), lang.percent(100 * ratio(error, actual.mean()))]
-        for name, error in _load_errors_mw(account).items()
+        for name, error in _load_errors_mw(report).items()
     ]
     header = [lang.say("Forecast"), with_unit(lang.say("Mean error"), subject.unit), lang.say("Of the mean load")]
     table = Table(lang.say("The load forecast against simpler ones"), header, rows, highlight=0)
-    return [_charts(account, subject), Row([table])]
+    return [_charts(report, subject), Row([table])]
 
 
-def _pv(account: Account) -> list[Block]:
-    lang = account.lang
-    scores = pv_accuracy(account.results)
-    band = pv_band(account.results)
+def _pv(report: ReportData) -> list[Block]:
+    lang = report.lang
+    scores = pv_accuracy(report.results)
+    band = pv_band(report.results)
     used = scores["forecast"]
     sentences = [
         lang.say(
@@ -101,8 +92,8 @@ def _pv(account: Account) -> list[Block]:
                 share=lang.percent(band["coverage_pct"], 0),
             )
         )
-    actual = _in_mw(account, "pv_mwh")
-    forecast = _in_mw(account, "pv_forecast_mwh")
+    actual = _in_mw(report, "pv_mwh")
+    forecast = _in_mw(report, "pv_forecast_mwh")
     subject = ForecastSubject(lang.say("PV output"), lang.say("MW"), actual, forecast, AMBER)
     header = [lang.say("Forecast"), "nMAE, %", "nRMSE, %", with_unit(lang.say("Bias"), lang.say("MW"))]
     rows = [
@@ -121,21 +112,21 @@ def _pv(account: Account) -> list[Block]:
         loss=energy(lang, band["pinball_mwh"]),
     )
     table = Table(lang.say("The PV forecast against others"), header, rows, caption, highlight=0, cards=False)
-    costs = [_error_costs(account)] if account.settled_days and not account.consumer else []
+    costs = [_error_costs(report)] if report.settled_days and not report.consumer else []
     return [
-        Sentence(" ".join(sentences), title=lang.say("PV output") if account.consumer else ""),
-        _charts(account, subject),
+        Sentence(" ".join(sentences), title=lang.say("PV output") if report.consumer else ""),
+        _charts(report, subject),
         Row([*costs, table]),
-        *pv_sources(lang, pv_ranking(account.results)),
+        *pv_sources(lang, pv_ranking(report.results)),
     ]
 
 
-def _error_costs(account: Account) -> Table:
-    lang = account.lang
+def _error_costs(report: ReportData) -> Table:
+    lang = report.lang
     names = {BASELINE: lang.strategy(BASELINE)}
-    if account.has_gain:
-        names[account.main] = account.main_name
-    ledgers = [account.periods(name) for name in names]
+    if report.has_gain:
+        names[report.main] = report.main_name
+    ledgers = [report.periods(name) for name in names]
     sides = {-1: lang.say("Deficits, bought dearer"), 1: lang.say("Surpluses, sold cheaper")}
     rows = [
         [label, *(lang.number(imbalance_cost(ledger, side)) for ledger in ledgers)]
@@ -145,22 +136,22 @@ def _error_costs(account: Account) -> Table:
     return Table(lang.say("What the errors cost"), [lang.currency, *names.values()], rows, caption, highlight=2)
 
 
-def _prices(account: Account, with_charts: bool) -> list[Block]:
-    lang = account.lang
-    inputs = account.results.inputs
-    errors = price_errors(account.results)
+def _prices(report: ReportData, with_charts: bool) -> list[Block]:
+    lang = report.lang
+    inputs = report.results.inputs
+    errors = price_errors(report.results)
     text = lang.say("The price forecast missed by {error} on average.", error=price(lang, errors.pop("forecast")))
     text += _compared(lang, {name: price(lang, error) for name, error in errors.items()})
-    if account.results.prices_known:
+    if report.results.prices_known:
         return [Sentence(lang.say("Day-ahead prices were known in advance, not forecast."), title=lang.say("Prices"))]
-    ranking = price_sources(lang, price_ranking(account.results))
+    ranking = price_sources(lang, price_ranking(report.results))
     if not with_charts:
         return [Sentence(text, title=lang.say("Prices")), *ranking]
     subject = ForecastSubject(
         lang.say("Day-ahead price"), lang.price_unit, inputs["dam_price"], inputs["dam_forecast"], BLUE
     )
-    return [Sentence(text), _charts(account, subject), *ranking]
+    return [Sentence(text), _charts(report, subject), *ranking]
 
 
-def _charts(account: Account, subject: ForecastSubject) -> Row:
-    return error_charts(account.lang, account.site.timezone, account.results.inputs["day"], subject)
+def _charts(report: ReportData, subject: ForecastSubject) -> Row:
+    return error_charts(report.lang, report.site.timezone, report.results.inputs["day"], subject)

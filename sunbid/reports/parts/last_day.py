@@ -22,7 +22,7 @@ from sunbid.reports.kit import (
 from sunbid.reports.kit.blocks import said_once
 from sunbid.reports.parts.amounts import imbalance_cost, mean_price
 from sunbid.reports.parts.choice import gain_parts, in_hindsight
-from sunbid.reports.parts.hours import Hours
+from sunbid.reports.parts.day_charts import DayCharts
 from sunbid.reports.parts.reasons import why_it_gained
 from sunbid.reports.parts.words import STAGES, energy, gain_name, is_consumer, lacking, price, result_name, result_sign
 from sunbid.settlement.actuals import blocking_gaps
@@ -40,8 +40,8 @@ def _on_the_result(site: Site, lang: Language, last: Settled) -> list[str]:
         return [lang.say("{day} is not settled, for lack of {what}.", day=last.day, what=lacking(lang, gaps))]
     limit_mwh = site.import_limit_mw * last.plan.forecast.minutes / 60
     if over := float((-last.money["export_mwh"] - limit_mwh).clip(min=0).round(9).sum()):
-        said = {"energy": energy(lang, over), "days": lang.days([last.day])}
-        return [lang.say("The site drew {energy} past its import limit: {days}.", **said)]
+        blanks = {"energy": energy(lang, over), "days": lang.days([last.day])}
+        return [lang.say("The site drew {energy} past its import limit: {days}.", **blanks)]
     return []
 
 
@@ -104,11 +104,11 @@ def _against_forecasts(site: Site, lang: Language, last: Settled) -> list[str]:
         return {"actual": energy(lang, actual.sum()), "forecast": energy(lang, forecast[: len(actual)].sum())}
 
     if is_consumer(site):
-        said = sums(actuals.load_mwh, forecast.load.point)
-        sentences.append(lang.say("The load was {actual}, against a forecast of {forecast}.", **said))
+        blanks = sums(actuals.load_mwh, forecast.load.point)
+        sentences.append(lang.say("The load was {actual}, against a forecast of {forecast}.", **blanks))
     if site.pv:
-        said = sums(actuals.pv_mwh, forecast.pv.point)
-        sentences.append(lang.say("The PV gave {actual}, against a forecast of {forecast}.", **said))
+        blanks = sums(actuals.pv_mwh, forecast.pv.point)
+        sentences.append(lang.say("The PV gave {actual}, against a forecast of {forecast}.", **blanks))
     sold = last.position_mwh.clip(min=0)
     if forecast.complete and not is_consumer(site) and sold.any() and not site.green_tariff_on(last.day):
         actual, expected = (price(lang, mean_price(dam, sold)) for dam in (actuals.dam_price, forecast.prices.dam))
@@ -121,23 +121,24 @@ def _against_forecasts(site: Site, lang: Language, last: Settled) -> list[str]:
 
 
 def _charts(site: Site, lang: Language, last: Settled) -> list[Chart]:
-    forecast, actuals = last.plan.forecast, last.actuals
-    hours = Hours(site, lang, forecast.starts, forecast.minutes)
+    forecast = last.plan.forecast
+    actuals = last.actuals
+    charts = DayCharts(site, lang, forecast.starts, forecast.minutes)
 
     def compared(title: str, actual: Floats, forecast: Floats, colour: str) -> Chart:
-        happened = Series(lang.say("Actual"), hours.mw(actual), "area", colour)
-        return hours.power_chart(title, [happened, Series(lang.say("Forecast"), hours.mw(forecast), "line", NAVY)])
+        happened = Series(lang.say("Actual"), charts.mw(actual), "area", colour)
+        return charts.power_chart(title, [happened, Series(lang.say("Forecast"), charts.mw(forecast), "line", NAVY)])
 
     battery = [
-        Series(lang.say("Actual"), hours.mw(last.dispatch.schedule.flow_mwh), "bars", BLUE),
-        Series(lang.say("Plan"), hours.mw(last.plan.schedule.flow_mwh), "steps", NAVY),
+        Series(lang.say("Actual"), charts.mw(last.dispatch.schedule.flow_mwh), "bars", BLUE),
+        Series(lang.say("Plan"), charts.mw(last.plan.schedule.flow_mwh), "steps", NAVY),
     ]
     if is_consumer(site):
         first = compared(lang.say("Load"), actuals.load_mwh, forecast.load.point, BLUE)
     elif site.pv:
         first = compared(lang.say("PV output"), actuals.pv_mwh, forecast.pv.point, AMBER)
     else:
-        first = hours.prices(lang.say("Prices"), actuals.dam_price, forecast.prices.dam)
+        first = charts.prices(lang.say("Prices"), actuals.dam_price, forecast.prices.dam)
     if not site.has_battery:
-        return [first, hours.prices(lang.say("Prices"), actuals.dam_price, forecast.prices.dam)]
-    return [first, hours.power_chart(lang.say("Battery: + out, − in"), battery)]
+        return [first, charts.prices(lang.say("Prices"), actuals.dam_price, forecast.prices.dam)]
+    return [first, charts.power_chart(lang.say("Battery: + out, − in"), battery)]

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from sunbid.reports.kit import Block, Figures, Language, PageSection, Remarks, Table, message, money_figure
-from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.budget import SettledDay, against_budget
+from sunbid.reports.parts.data import ReportData
 from sunbid.settlement.group import SHARE_OUT
 from sunbid.studies.summary import member_totals
 
@@ -34,35 +34,35 @@ _LINES = {
 """Each line's heading, and what it means."""
 
 
-def members_section(account: Account) -> PageSection | None:
+def members_section(report: ReportData) -> PageSection | None:
     """The company's total first, and its members beneath from the largest net down. A single site has no such part."""
-    if account.results.members.empty:
+    if report.results.members.empty:
         return None
-    lang = account.lang
-    totals = member_totals(account.results, account.main).sort_values("net", ascending=False)
-    totals.index = pd.Index([account.site.member(key).name for key in totals.index])
+    lang = report.lang
+    totals = member_totals(report.results, report.main).sort_values("net", ascending=False)
+    totals.index = pd.Index([report.site.member(key).name for key in totals.index])
     title = lang.say("Each member's share, {currency}", currency=lang.currency)
     return PageSection(
         lang.say("The members"), _shares(lang, title, lang.say("Member"), lang.say("The company"), totals)
     )
 
 
-def member_blocks(account: Account, key: str) -> list[Block]:
+def member_blocks(report: ReportData, key: str) -> list[Block]:
     """One member's share of the settled days. Empty if it has none."""
-    rows = account.results.members
+    rows = report.results.members
     if rows.empty:
         return []
-    rows = rows[(rows["strategy"] == account.main) & (rows["member"] == key)].dropna(subset="net")
+    rows = rows[(rows["strategy"] == report.main) & (rows["member"] == key)].dropna(subset="net")
     if rows.empty:
         return []
-    lang = account.lang
+    lang = report.lang
     days = rows.groupby("day")[["net", *_LINES]].sum()
     figures = [
-        money_figure(lang, lang.say("The member's share"), float(days["net"].sum()), mark=account.mark),
-        money_figure(lang, lang.say("The company"), account.total("net"), mark=account.mark),
+        money_figure(lang, lang.say("The member's share"), float(days["net"].sum()), mark=report.mark),
+        money_figure(lang, lang.say("The company"), report.total("net"), mark=report.mark),
     ]
     settled = [SettledDay(day, net, 0.0) for day, net in zip(days.index, days["net"], strict=True)]
-    if (budget := against_budget(account.site.member(key), settled)).days:
+    if (budget := against_budget(report.site.member(key), settled)).days:
         detail = lang.say("{sum} for these days", sum=lang.money(budget.budget_net))
         gap = budget.net - budget.budget_net
         figures.insert(1, money_figure(lang, lang.say("Against the budget"), gap, detail, signed=True))

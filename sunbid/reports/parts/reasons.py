@@ -102,12 +102,12 @@ def what_was_chosen(site: Site, lang: Language, plan: Plan) -> str:
         return lang.say("The strategy is “{chosen}”.", chosen=chosen)
     second = max(rivals, key=rivals.__getitem__)
     lead = plan.expected_net - rivals[second]
-    said = {"chosen": chosen, "second": lang.strategy(second), "sum": lang.money(lead)}
+    blanks = {"chosen": chosen, "second": lang.strategy(second), "sum": lang.money(lead)}
     if round(lead) <= 0:
-        return lang.say("“{chosen}” was chosen; “{second}” is expected to do as well.", **said)
+        return lang.say("“{chosen}” was chosen; “{second}” is expected to do as well.", **blanks)
     if is_consumer(site):
-        return lang.say("“{chosen}” was chosen: it is expected to cost {sum} less than “{second}”.", **said)
-    return lang.say("“{chosen}” was chosen: it is expected to earn {sum} more than “{second}”.", **said)
+        return lang.say("“{chosen}” was chosen: it is expected to cost {sum} less than “{second}”.", **blanks)
+    return lang.say("“{chosen}” was chosen: it is expected to earn {sum} more than “{second}”.", **blanks)
 
 
 def why_it_was_chosen(site: Site, lang: Language, plan: Plan) -> list[str]:
@@ -118,16 +118,18 @@ def why_it_was_chosen(site: Site, lang: Language, plan: Plan) -> list[str]:
         return [lang.say("A forecast that the plan needs is missing, so the battery rests.")]
     if site.green_tariff_on(plan.forecast.day):
         return [lang.say("The battery stores what the PV makes beyond the forecast, and makes up its shortfalls.")]
-    schedule, dam = plan.schedule, plan.forecast.prices.dam
+    schedule = plan.schedule
     sentences = []
+
+    def blanks(mwh: Floats) -> dict[str, str]:
+        return {"when": _when(site, lang, plan, mwh), "price": price(lang, mean_price(plan.forecast.prices.dam, mwh))}
+
     if schedule.charge_mwh.sum() > 1e-6:
-        said = _when(site, lang, plan, schedule.charge_mwh), price(lang, mean_price(dam, schedule.charge_mwh))
-        sentences.append(lang.say("The battery charges {when}, at about {price}.", when=said[0], price=said[1]))
+        sentences.append(lang.say("The battery charges {when}, at about {price}.", **blanks(schedule.charge_mwh)))
     if plan.choice == "balancing":
         sentences.append(_on_balancing(lang, plan))
     elif schedule.discharge_mwh.sum() > 1e-6:
-        said = _when(site, lang, plan, schedule.discharge_mwh), price(lang, mean_price(dam, schedule.discharge_mwh))
-        sentences.append(lang.say("The battery discharges {when}, at about {price}.", when=said[0], price=said[1]))
+        sentences.append(lang.say("The battery discharges {when}, at about {price}.", **blanks(schedule.discharge_mwh)))
     if not sentences:
         sentences.append(lang.say("No charging or discharging is planned."))
     return sentences + _on_the_bid(site, lang, plan) + _on_agreements(site, lang, plan)
@@ -154,7 +156,8 @@ def _on_balancing(lang: Language, plan: Plan) -> str:
 
 def _on_the_bid(site: Site, lang: Language, plan: Plan) -> list[str]:
     """Why the PV part of the bid is not simply the forecast."""
-    forecast, schedule = plan.forecast, plan.schedule
+    forecast = plan.forecast
+    schedule = plan.schedule
     if plan.choice not in ("combined", "intraday") or not forecast.pv.point.any():
         return []
     contracted_mwh = plan.context(site).contracted_mwh

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Mapping
 
+import pandas as pd
+
 from sunbid.reports.kit import Language, message
+from sunbid.reports.kit.charts import clock_labels
 from sunbid.site import Site
 
 LEDGER_LINES = {
@@ -28,6 +31,24 @@ LEDGER_LINES = {
     "revenue_levy": message("Levy on revenue"),
     "wear": message("Battery wear"),
 }
+ENERGY_COLUMNS = {
+    "pv_forecast_mwh": message("PV forecast"),
+    "pv_mwh": message("PV output"),
+    "load_mwh": message("Load"),
+    "bid_mwh": message("Bid"),
+    "cleared_mwh": message("Cleared"),
+    "intraday_mwh": message("Intraday trading"),
+    "charge_mwh": message("Charged"),
+    "discharge_mwh": message("Discharged"),
+    "curtailed_mwh": message("PV curtailed"),
+    "stored_mwh": message("Stored at the end"),
+    "export_mwh": message("To the grid"),
+    "imbalance_mwh": message("Imbalance"),
+    "contract_mwh": message("Sold by contract or tariff"),
+    "activated_mwh": message("Reserve activated"),
+    "deviation_mwh": message("Deviation beyond the tolerance"),
+    "over_limit_mwh": message("Load past the import limit"),
+}
 _CONSUMER_LINES = {"dam_sales": message("Energy sold"), "dam_purchases": message("Energy bought")}
 
 STAGES = {"final": message("final"), "provisional": message("provisional"), "unsettled": message("not settled")}
@@ -50,6 +71,10 @@ def result_name(site: Site, lang: Language) -> str:
     return lang.say("Bill") if is_consumer(site) else lang.say("Net income")
 
 
+def expected_name(site: Site, lang: Language) -> str:
+    return lang.say("Expected bill") if is_consumer(site) else lang.say("Expected net income")
+
+
 def gain_name(site: Site, lang: Language, bid_gain: float = 0.0) -> str:
     """The gain's name. It is called the battery's only if none of it came from the way that the PV was bid."""
     if is_consumer(site):
@@ -58,7 +83,7 @@ def gain_name(site: Site, lang: Language, bid_gain: float = 0.0) -> str:
 
 
 def result_sign(site: Site) -> int:
-    """The sign that turns a net into what this site's reader expects: -1 for a consumer, who thinks of a bill."""
+    """-1 for a consumer, whose pages show the net as a bill, and otherwise 1."""
     return -1 if is_consumer(site) else 1
 
 
@@ -94,13 +119,23 @@ def energy(lang: Language, mwh: float) -> str:
     return lang.quantity(mwh, lang.say("MWh"), digits_for(mwh))
 
 
+def energy_cell(lang: Language, mwh: float) -> str:
+    """A period's energy in a table: to the kWh, but a plain 0 where there is none."""
+    return lang.number(mwh, 3 if round(mwh, 3) else 0)
+
+
+def period_names(starts: pd.DatetimeIndex, timezone: str) -> list[str]:
+    """Each period's local start and its number in the day, as in "13:00 (14)"."""
+    return [f"{time} ({number})" for number, time in enumerate(clock_labels(starts, timezone), 1)]
+
+
 def price(lang: Language, per_mwh: float) -> str:
     return lang.quantity(per_mwh, lang.price_unit, digits_for(per_mwh))
 
 
 def trade_words(lang: Language, mwh: float, limit_price: float) -> str:
     """An intraday trade, as an instruction."""
-    said = {"energy": energy(lang, abs(mwh)), "price": f"{lang.number(limit_price, 2)} {lang.price_unit}"}
+    blanks = {"energy": energy(lang, abs(mwh)), "price": f"{lang.number(limit_price, 2)} {lang.price_unit}"}
     if mwh > 0:
-        return lang.say("Sell {energy} intraday, at {price} or more", **said)
-    return lang.say("Buy {energy} intraday, at {price} or less", **said)
+        return lang.say("Sell {energy} intraday, at {price} or more", **blanks)
+    return lang.say("Buy {energy} intraday, at {price} or less", **blanks)

@@ -5,10 +5,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from sunbid.reports.csv_text import csv_text
+from sunbid.reports.csv_text import write_table
 from sunbid.reports.kit import NAVY, Block, Chart, Language, Page, Series, period_chart, write_page
 from sunbid.studies.dispatch.case import Case, Day
-from sunbid.system.files import write_whole
 
 
 def write_study(
@@ -16,7 +15,7 @@ def write_study(
 ) -> Path:
     """Writes each table and the page, and gives the page's path."""
     for name, table in tables.items():
-        write_whole(folder / name, csv_text(table.assign(simulated=True) if case.site.simulated else table))
+        write_table(folder / name, table, case.site)
     span = lang.span(case.days[0].date, case.days[-1].date)
     page = Page(case.site, lang, title, span, blocks, labels=[lang.say("Prices known in advance")])
     return write_page(folder / "report.html", page)

@@ -11,7 +11,6 @@ from sunbid.reports.kit import (
     MIST,
     NAVY,
     RUST,
-    Bar,
     Bars,
     Block,
     Figure,
@@ -28,7 +27,9 @@ from sunbid.reports.kit import (
     remarks_of,
     warnings_of,
 )
+from sunbid.reports.kit.blocks import total_bar, waterfall
 from sunbid.reports.studies.battery import day_chart, price_chart, write_study
+from sunbid.settlement.counterparties import line_sign
 from sunbid.studies.dispatch import Dispatch
 from sunbid.studies.dispatch.case import Case
 
@@ -37,7 +38,8 @@ _METHODS = {
     "threshold": message("Threshold rule"),
     "peak-shaving": message("Peak-shaving rule"),
 }
-_COSTS = {
+_FURTHER_LINES = {
+    "reserve_fee": message("Reserve fee"),
     "dam_purchases": message("Energy bought"),
     "fees": message("Market fees"),
     "tariff": message("Network tariff"),
@@ -87,17 +89,12 @@ def _headline(lang: Language, result: Dispatch) -> list[Block]:
 
 def _money(lang: Language, result: Dispatch) -> Bars:
     totals = result.days.sum()
-    left = float(totals["dam_sales"])
-    bars = [Bar(lang.say("Energy sold"), left, lang.number(left))]
-    if fee := float(totals.get("reserve_fee", 0.0)):
-        bars.append(Bar(lang.say("Reserve fee"), fee, lang.number(fee), base=left))
-        left += fee
-    for kind, name in _COSTS.items():
-        if cost := float(totals.get(kind, 0.0)):
-            bars.append(Bar(lang.say(name), -cost, lang.number(-cost), base=left))
-            left -= cost
-    bars.append(Bar(lang.say("Net earnings"), result.net, lang.number(result.net), style="total"))
-    return Bars("", lang.currency, bars)
+    steps = [(lang.say("Energy sold"), float(totals["dam_sales"]), "")]
+    for line, name in _FURTHER_LINES.items():
+        if amount := float(totals.get(line, 0.0)):
+            steps.append((lang.say(name), line_sign(line) * amount, ""))
+    net = total_bar(lang, lang.say("Net earnings"), result.net)
+    return Bars("", lang.currency, [*waterfall(lang, steps, signed=False), net])
 
 
 def _comparison(lang: Language, results: Mapping[str, Dispatch], method: str) -> list[Block]:

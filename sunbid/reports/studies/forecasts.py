@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from sunbid.common.periods import local_text
-from sunbid.reports.csv_text import csv_text
+from sunbid.reports.csv_text import write_table
 from sunbid.reports.kit import (
     AMBER,
     BLUE,
@@ -37,7 +37,7 @@ _HEADLINES = {PV: message("Mean PV error"), PRICE: message("Mean price error"), 
 def write_forecasts(walk: ForecastWalk, summary: Scores, folder: Path, lang: Language) -> None:
     table = walk.table.round(8).reset_index(drop=True) + 0.0
     table.insert(0, "start", local_text(pd.DatetimeIndex(walk.table.index), walk.site.timezone))
-    write_whole(folder / "forecasts.csv", csv_text(table.assign(simulated=True) if walk.site.simulated else table))
+    write_table(folder / "forecasts.csv", table, walk.site)
     write_whole(folder / "summary.json", json.dumps(summary, indent=2, ensure_ascii=False) + "\n")
     span = lang.span(walk.days.iloc[0], walk.days.iloc[-1])
     page = Page(walk.site, lang, lang.say("How good the forecasts were"), span, _blocks(walk, summary, lang))

@@ -3,19 +3,17 @@
 from pathlib import Path
 
 from sunbid.reports import kit
-from sunbid.reports.csv_text import csv_text
+from sunbid.reports.csv_text import write_table
 from sunbid.reports.kit import Language
 from sunbid.reports.reconciliation import reconciliation_blocks
 from sunbid.studies.green_tariff import GreenTariffStudy
-from sunbid.system.files import write_whole
 
 
 def write_green_tariff(study: GreenTariffStudy, folder: Path, code: str | None) -> Path:
     """Writes `invoice.csv` and the page, and gives the page's path."""
     site = study.site
-    lang = Language.of(study.site, code)
-    table = study.invoice.round(6)
-    write_whole(folder / "invoice.csv", csv_text(table.assign(simulated=True) if site.simulated else table))
+    lang = Language.of(site, code)
+    write_table(folder / "invoice.csv", study.invoice.round(6), site)
     advantage = max(study.leaving.values()) - max(study.staying.values())
     if advantage > 0:
         lead = lang.say("In the market, the plant would have earned {sum} more.", sum=lang.money(advantage))

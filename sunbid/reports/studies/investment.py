@@ -9,7 +9,7 @@ import pandas as pd
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_range, xl_rowcol_to_cell
 
-from sunbid.reports.csv_text import csv_text
+from sunbid.reports.csv_text import write_table
 from sunbid.reports.kit import Block, Language, PageSection, Sentence, Table, Warnings, message, or_nan
 from sunbid.reports.workbook.settings import settings_columns
 from sunbid.reports.workbook.sheet import MONEY, WorkbookSheet
@@ -37,8 +37,7 @@ def cashflow_table(cases: Sequence[OwnersCase]) -> pd.DataFrame:
 
 def write_investment(site: Site, cases: Sequence[OwnersCase], lang: Language, folder: Path) -> None:
     """Write `cashflows.csv` and `report.xlsx`."""
-    table = cashflow_table(cases).round(4)
-    write_whole(folder / "cashflows.csv", csv_text(table.assign(simulated=True) if site.simulated else table))
+    write_table(folder / "cashflows.csv", cashflow_table(cases).round(4), site)
     content = BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         book.set_properties({"created": datetime(2000, 1, 1)})  # The clock would make each copy differ.
@@ -95,7 +94,8 @@ def _name(case: OwnersCase, lang: Language) -> str:
 def _terms(economics: Economics, lang: Language) -> str:
     loan = lang.say("Nothing is borrowed.")
     if economics.debt_share:
-        share, rate = lang.percent(100 * economics.debt_share, 0), lang.percent(100 * economics.debt_rate)
+        share = lang.percent(100 * economics.debt_share, 0)
+        rate = lang.percent(100 * economics.debt_rate)
         loan = lang.say("The loan is {share} of the price, at {rate} a year.", share=share, rate=rate)
     tax = lang.say("No tax is counted.")
     if economics.tax_rate:
@@ -106,9 +106,8 @@ def _terms(economics: Economics, lang: Language) -> str:
 
 def _yearly_table(case: OwnersCase, lang: Language) -> Table:
     flows = case.cashflows
-    scale, unit = (1e3, lang.say("thousand {currency}", currency=lang.currency))
-    if flows["equity_cash"].abs().max() < 1e5:
-        scale, unit = 1.0, lang.currency
+    scale = 1.0 if flows["equity_cash"].abs().max() < 1e5 else 1e3
+    unit = lang.currency if scale == 1 else lang.say("thousand {currency}", currency=lang.currency)
     rows = [[str(year), *map(lang.number, flows.loc[year, list(_LINES)] / scale)] for year in flows["year"]]
     caption = lang.say(
         "In {unit}. Year 0 holds the purchase. Depreciation is no cash: it only lowers the tax.", unit=unit

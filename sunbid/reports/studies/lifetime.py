@@ -1,6 +1,5 @@
 """The tables and the page of `sunbid lifetime`."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +19,7 @@ from sunbid.reports.kit import (
     Series,
     chart,
     money_figure,
+    or_nan,
     remarks_of,
     warnings_of,
 )
@@ -82,7 +82,7 @@ def _headline(lang: Language, life: Life) -> list[Block]:
         )
     else:
         lead = lang.say("In today's money, the battery falls {npv} short of its price.", npv=lang.money(-appraisal.npv))
-    roi = lang.percent(math.nan if appraisal.roi_pct is None else appraisal.roi_pct)
+    roi = lang.percent(or_nan(appraisal.roi_pct))
     price = lang.money(appraisal.capex)
     cycles = lang.number(float(life.cycles.sum()))
     paid = (

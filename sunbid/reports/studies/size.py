@@ -10,10 +10,10 @@ import pandas as pd
 
 from sunbid.common.periods import Floats
 from sunbid.reports import kit
+from sunbid.reports.csv_text import write_table
 from sunbid.reports.kit import Language, or_nan
 from sunbid.reports.studies.investment import assumptions_on_cash, investment_section, write_investment
 from sunbid.studies.sizing.sweep import SizePoint, Sizing
-from sunbid.system.files import write_whole
 
 
 def write_sizing(sizing: Sizing, folder: Path, lang: Language) -> Path:
@@ -22,9 +22,7 @@ def write_sizing(sizing: Sizing, folder: Path, lang: Language) -> Path:
     if sizing.site.economics:
         write_investment(sizing.site, sizing.owners_cases, lang, folder)
         investment.append(investment_section(sizing.site.economics, sizing.owners_cases, lang))
-    table = sizes_table(sizing)
-    table = table.assign(simulated=True) if sizing.site.simulated else table
-    write_whole(folder / "sizes.csv", table.to_csv(index=False, lineterminator="\n"))
+    write_table(folder / "sizes.csv", sizes_table(sizing), sizing.site)
     gain = lang.say("Saving") if sizing.site.market.role == "consumer" else lang.say("Gain")
     blocks = [
         kit.Sentence(_verdict(sizing, lang), lead=True),
@@ -47,12 +45,12 @@ def sizes_table(sizing: Sizing) -> pd.DataFrame:
 def _assumptions(sizing: Sizing, lang: Language) -> list[str]:
     items = [lang.say("Each size ran the site's own daily strategy on its history.")]
     if sizing.company:
-        told = lang.say(
+        sentence = lang.say(
             "Each size ran within the position of {company}. Its gain is what it adds to the company's net, beside "
             "the other members' batteries.",
             company=sizing.company,
         )
-        items = [told]
+        items = [sentence]
     elif not sizing.site.has_battery:
         items.append(lang.say("The gain is over the site as it runs today, on its own daily strategy."))
     elif sizing.site.market.role == "producer":

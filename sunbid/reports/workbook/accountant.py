@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from datetime import date
 
 from sunbid.reports.kit import Language
-from sunbid.reports.parts.account import Account
 from sunbid.reports.parts.accountant import COUNTERPARTIES, DayCorrection, beside_cash, cause_text
 from sunbid.reports.parts.budget import GAP_PARTS, BudgetReview, budget_rows
+from sunbid.reports.parts.data import ReportData
 from sunbid.reports.parts.words import line_name, result_name, with_unit
 from sunbid.reports.workbook.sheet import MONEY, Formula, Ranges, SheetColumn, WorkbookSheet
 from sunbid.settlement.counterparties import WITHOUT_VAT, Entry, MonthAccount
@@ -33,13 +33,13 @@ class _Rows:
         return self.next - 1
 
 
-def account_sheet(sheet: WorkbookSheet, account: Account, sums: MonthAccount, periods: Ranges) -> None:
+def account_sheet(sheet: WorkbookSheet, report: ReportData, sums: MonthAccount, periods: Ranges) -> None:
     """Each line is a formula over the sheet of periods, and each total one over the lines."""
-    lang = account.lang
+    lang = report.lang
     names = lang.say("Without VAT"), lang.say("VAT"), lang.say("With VAT")
     meaning = lang.say("A plus is owed to you, and a minus is yours to pay.")
     rows = _Rows(sheet, [meaning, *(with_unit(name, lang.currency) for name in names)])
-    turned = "-" if account.consumer else ""
+    turned = "-" if report.consumer else ""
 
     def total(name: str, entry: Entry, terms: Sequence[int]) -> int:
         amounts = {"B": entry.amount, "C": entry.vat, "D": entry.with_vat}
@@ -53,7 +53,7 @@ def account_sheet(sheet: WorkbookSheet, account: Account, sums: MonthAccount, pe
             amount = Formula(f"{turned}ROUND(SUM({periods[line.name]}),2)", line.amount)
             vat = Formula(f"{turned}ROUND(SUMPRODUCT({periods[line.name]},{periods['vat_share']}),2)", line.vat)
             with_vat = Formula(f"B{rows.next}+C{rows.next}", line.with_vat)
-            name = line_name(account.site, lang, line.name)
+            name = line_name(report.site, lang, line.name)
             lines.append(rows.add(name, amount, 0.0 if line.name in WITHOUT_VAT else vat, with_vat))
         subtotals.append(total(lang.say(COUNTERPARTIES[counterparty.name]), counterparty, lines))
     cash = total(lang.say("Cash"), Entry("cash", sums.cash, sums.vat, sums.cash_with_vat), subtotals)
@@ -61,7 +61,7 @@ def account_sheet(sheet: WorkbookSheet, account: Account, sums: MonthAccount, pe
     if "wear" in periods:
         rows.add(wear_name, Formula(f"{turned}ROUND(SUM({periods['wear']}),2)", wear))
     rows.add(*rounding)
-    rows.add(result_name(account.site, lang), Formula(f"SUM(B{cash}:B{rows.next - 1})", sums.net), bold=True)
+    rows.add(result_name(report.site, lang), Formula(f"SUM(B{cash}:B{rows.next - 1})", sums.net), bold=True)
 
 
 def budget_sheet(sheet: WorkbookSheet, site: Site, lang: Language, review: BudgetReview) -> None:

@@ -11,7 +11,8 @@ from xlsxwriter.utility import quote_sheetname, xl_range_abs
 
 from sunbid.reports.kit import NAVY
 
-MONEY, ENERGY = "#,##0.00", "#,##0.000"
+MONEY = "#,##0.00"
+ENERGY = "#,##0.000"
 _NUMBER = float | Real
 
 

@@ -14,7 +14,7 @@ from sunbid.site import Site
 
 
 @dataclass(frozen=True)
-class Hours:
+class DayCharts:
     site: Site
     lang: Language
     starts: pd.DatetimeIndex

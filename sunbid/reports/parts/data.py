@@ -1,4 +1,4 @@
-"""Results as a report reads them."""
+"""The sums and tables that every part of a report is drawn from."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from sunbid.studies.summary import totals
 
 
 @dataclass(frozen=True)
-class Account:
+class ReportData:
     """The results of the main strategy, compared with the baseline: the forecast as it is, and no battery."""
 
     results: Results
