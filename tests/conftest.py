@@ -1,5 +1,6 @@
 """Fixtures for all tests."""
 
+import gc
 import json
 import logging
 import os
@@ -12,6 +13,11 @@ from sunbid.cli.app import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """All libraries and tests are loaded by now, and the garbage collector need not go through them again."""
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
