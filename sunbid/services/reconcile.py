@@ -17,7 +17,7 @@ from sunbid.services.books.closed_months import corrections_since
 from sunbid.services.books.open_days import unsettled_changes_warning
 from sunbid.services.data.statement_file import read_statement
 from sunbid.services.month import settled_results
-from sunbid.settlement.counterparties import cents, counterparties_of, line_sign
+from sunbid.settlement.counterparties import month_totals, with_totals
 from sunbid.settlement.reconciliation import Reconciliation, reconcile
 from sunbid.site import Site
 from sunbid.site.hints import Hints
@@ -42,11 +42,10 @@ def reconcile_month(site: Site, month: date, name: str, content: bytes, hints: H
         raise MissingDataError(note, file=site.folder, shell_advice="`sunbid settle` settles what is due.")
     if count := last.day - sum(head.stage == "final" for head in heads):
         notes.append(Note("Days of the month that are missing or not final in our books: {count}.", {"count": count}))
-    ours = _with_totals(site, ReportData(results, Language.of(site)).periods())
+    ours = with_totals(site, ReportData(results, Language.of(site)).periods())
     statement = read_statement(site, name, content, hints, [line for line in STATEMENT_LINES if line in ours])
     if statement.totals:
-        # The month's net is that of its days, each to the cent.
-        ours["net"] = ours.groupby("day")["net"].transform(lambda nets: cents(nets.sum()) / len(nets))
+        ours = month_totals(site, ours)
     result = reconcile(site, ours, span_periods(month, last, site.timezone, results.period_minutes), statement)
     return replace(result, notes=(*notes, *result.notes))
 
@@ -60,11 +59,3 @@ def write_reconciliation(site: Site, month: date, result: Reconciliation, folder
     subtitle = f"{lang.month(month)} · {result.statement}"
     page = Page(site, lang, lang.say("Reconciliation"), subtitle, reconciliation_blocks(lang, result))
     return write_page(folder / "reconciliation.html", page)
-
-
-def _with_totals(site: Site, periods: pd.DataFrame) -> pd.DataFrame:
-    """The periods with their cash, and with what each counterparty owes for them."""
-    totals = {"cash": periods["net"] + periods["wear"]}
-    for line, counterparty in counterparties_of(site).items():
-        totals[counterparty] = totals.get(counterparty, 0.0) + line_sign(line) * periods[line]
-    return periods.assign(**totals)

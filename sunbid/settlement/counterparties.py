@@ -98,6 +98,24 @@ def month_account(site: Site, periods: pd.DataFrame) -> MonthAccount:
     return MonthAccount(counterparties, cash, vat, cash_with_vat, wear, cents(net - cash - wear), net)
 
 
+def with_totals(site: Site, periods: pd.DataFrame) -> pd.DataFrame:
+    """The periods with a column for their `cash`, and one for what each counterparty owes for them."""
+    totals = {"cash": periods["net"] + periods["wear"]}
+    for line, counterparty in counterparties_of(site).items():
+        totals[counterparty] = totals.get(counterparty, 0.0) + line_sign(line) * periods[line]
+    return periods.assign(**totals)
+
+
+def month_totals(site: Site, periods: pd.DataFrame) -> pd.DataFrame:
+    """The sums of the periods, as one row. The net, the cash and the counterparties' sums are those of the account.
+
+    The account rounds each line before it adds them up, as an invoice does, and that can move a total by a few cents.
+    """
+    account = month_account(site, periods)
+    totals = {"net": account.net, "cash": account.cash} | {one.name: one.amount for one in account.counterparties}
+    return pd.DataFrame([periods.sum(numeric_only=True)]).assign(**totals)
+
+
 def cents(amount: float) -> float:
     """The amount rounded to the cent. Adding zero turns -0.0 into 0.0."""
     return round(float(amount), 2) + 0.0

@@ -9,7 +9,7 @@ import pytest
 from sunbid.common.errors import InputError
 from sunbid.common.periods import span_periods
 from sunbid.services.data.statement_file import checked_hints, read_statement
-from sunbid.settlement.counterparties import counterparties_of, month_account
+from sunbid.settlement.counterparties import counterparties_of, month_account, month_totals, with_totals
 from sunbid.settlement.ledger import MONEY_IN, MONEY_OUT
 from sunbid.settlement.reconciliation import reconcile
 from tests.helpers import make_site
@@ -55,6 +55,13 @@ def compared(text, ours=None, span=SPAN, **hints):
         ours = pd.DataFrame({"dam_sales": 2000.0, "cleared_mwh": 2.0, "fees": 10.0}, span)
     statement = read_statement(SITE, "act.csv", text.encode(), checked_hints(hints), list(ours))
     return reconcile(SITE, ours, span, statement)
+
+
+def test_an_invoice_that_adds_up_its_rounded_lines_agrees():
+    periods = ledger([FIRST], dam_sales=100.004, intraday_sales=100.004, dam_purchases=9.996, fees=0.996)
+    ours = month_totals(SITE, with_totals(SITE, periods))
+    assert compared("line,amount\nmarket_operator,189.00\ncash,189.00\nnet,189.02\n", ours).agrees
+    assert not compared("line,amount\nmarket_operator,189.02\n", ours).agrees
 
 
 def hourly(changes, header="start,dam_sales,cleared_mwh", usual="2000,2", hours=24):
