@@ -20,9 +20,9 @@ from sunbid.api.arguments import (
 )
 from sunbid.common.errors import MissingDataError
 from sunbid.common.notes import to_plain
+from sunbid.common.periods import months_of
 from sunbid.inputs.read import content_of
 from sunbid.reports.kit import Language
-from sunbid.reports.kit.calendar import months_of
 from sunbid.reports.parts.accountant import DayCorrection
 from sunbid.reports.parts.data import ReportData
 from sunbid.services.books.closed_months import corrections_since

@@ -1,6 +1,7 @@
 """Delivery days and their periods. Time is UTC inside; a day is local, and has 23, 24 or 25 hours."""
 
 from calendar import monthrange
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
@@ -51,6 +52,11 @@ def month_end(day: date) -> date:
 def month_before(day: date) -> date:
     """The first day of the month before that of `day`."""
     return (day.replace(day=1) - DAY).replace(day=1)
+
+
+def months_of(days: Iterable[date]) -> list[date]:
+    """The first day of each month that has one of `days`, in order."""
+    return sorted({day.replace(day=1) for day in days})
 
 
 def to_seconds(moments: pd.DatetimeIndex) -> NDArray[np.int64]:

@@ -6,6 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from sunbid.common.notes import Note
+from sunbid.common.periods import months_of
 from sunbid.reports.kit import (
     Block,
     Figure,
@@ -20,7 +21,7 @@ from sunbid.reports.kit import (
     warnings_of,
     write_page,
 )
-from sunbid.reports.kit.calendar import Calendar, Cell, month_grid, months_of
+from sunbid.reports.kit.calendar import Calendar, Cell, month_grid
 from sunbid.reports.parts.battery import measured_battery_table
 from sunbid.screening.measured_battery import MeasuredBattery
 from sunbid.screening.survey import COUNTS, Survey

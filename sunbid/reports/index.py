@@ -4,9 +4,10 @@ import contextlib
 from datetime import date
 from pathlib import Path
 
+from sunbid.common.periods import months_of
 from sunbid.reports.kit import Block, Language, Page, Sentence, write_page
 from sunbid.reports.kit.blocks import Links
-from sunbid.reports.kit.calendar import Calendar, Cell, month_grid, months_of
+from sunbid.reports.kit.calendar import Calendar, Cell, month_grid
 from sunbid.site import Site
 
 

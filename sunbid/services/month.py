@@ -10,11 +10,10 @@ from pydantic import TypeAdapter
 from sunbid.common.errors import StoreError
 from sunbid.common.members import ALONE, unbroken_runs
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, month_before, month_end
+from sunbid.common.periods import DAY, month_before, month_end, months_of
 from sunbid.common.progress import Progress
 from sunbid.engine.settle import Settled
 from sunbid.reports.index import write_index
-from sunbid.reports.kit.calendar import months_of
 from sunbid.reports.month import MonthBooks, write_month_report
 from sunbid.reports.parts.accountant import DayCorrection
 from sunbid.reports.parts.budget import BudgetReview, SettledDay

@@ -1,7 +1,7 @@
 """Months as grids of days."""
 
 from calendar import Calendar as Weeks
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
@@ -45,8 +45,3 @@ def month_grid(lang: Language, month: date, cells: Mapping[date, Cell], links: S
     days = [day for week in weeks[filled[0] : filled[-1] + 1] for day in week] if filled else []
     shown = [(day.day, cells.get(day)) if day.month == month.month else (0, None) for day in days]
     return Month(lang.month(month), [lang.day(day, "EEE") for day in days[:7]], shown, links)
-
-
-def months_of(days: Iterable[date]) -> list[date]:
-    """The first day of each month that has one of `days`, in order."""
-    return sorted({day.replace(day=1) for day in days})

@@ -6,8 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from sunbid.common.periods import months_of
 from sunbid.reports.kit import AMBER, BLUE, Block, PageSection, Row, Sentence, Series, Table, chart
-from sunbid.reports.kit.calendar import Calendar, Cell, month_grid, months_of
+from sunbid.reports.kit.calendar import Calendar, Cell, month_grid
 from sunbid.reports.parts.data import ReportData
 from sunbid.reports.parts.day_charts import DayCharts
 from sunbid.reports.parts.reasons import why_it_gained

@@ -4,10 +4,9 @@ import math
 
 import pandas as pd
 
-from sunbid.common.periods import month_before
+from sunbid.common.periods import month_before, months_of
 from sunbid.reports.kit import Block, Figure, Figures, Sentence, money_figure
 from sunbid.reports.kit.blocks import tone_of
-from sunbid.reports.kit.calendar import months_of
 from sunbid.reports.parts.amounts import imbalance_cost, ratio
 from sunbid.reports.parts.battery import reserve_availability
 from sunbid.reports.parts.choice import gain_parts

@@ -150,7 +150,7 @@ class PlannedDay:
 
     def _grid(self) -> Chart:
         lang = self.lang
-        (name, amounts) = self._grid_flow
+        name, amounts = self._grid_flow
         caption = "" if is_consumer(self.site) else lang.say("Above zero is sold, and below zero bought.")
         return self._charts.chart(name, [Series(name, amounts, "bars", NAVY)], lang.say("MWh"), 3, caption)
 
@@ -161,9 +161,8 @@ class PlannedDay:
         series = []
         if (high > low).any():
             series.append(Series(lang.say("Likely range, 8 times in 10"), high, "band", MIST, low=low))
-        return charts.power_chart(
-            title, [*series, Series(lang.say("Forecast"), charts.mw(forecast.point), "line", NAVY)]
-        )
+        series.append(Series(lang.say("Forecast"), charts.mw(forecast.point), "line", NAVY))
+        return charts.power_chart(title, series)
 
     def _prices(self) -> Chart:
         lang = self.lang
