@@ -7,7 +7,7 @@ from sunbid.web.accounts import Caller, Role
 from sunbid.web.desk import AuthorisedUser
 from sunbid.web.refusals import Refusal
 
-Sites = Sequence[str] | None
+SiteLimit = Sequence[str] | None
 """The sites that someone is limited to. None means all."""
 
 
@@ -20,7 +20,7 @@ class Admin:
         self._base_url = user.desk.public_url or base_url
         self.accounts = user.desk.accounts
 
-    def invite(self, name: str, role: Role, sites: Sites) -> str:
+    def invite(self, name: str, role: Role, sites: SiteLimit) -> str:
         """Return a one-time link that makes an account, or sets the password, role and sites of a known name."""
         self._check_sites(sites)
         code = self.accounts.invite(name, role, sites, self._name)
@@ -38,13 +38,13 @@ class Admin:
         self.accounts.cancel_link(name)
         self._log("link cancelled", name)
 
-    def set_access(self, name: str, role: Role, sites: Sites) -> None:
+    def set_access(self, name: str, role: Role, sites: SiteLimit) -> None:
         before = self.person(name)
         self._check_sites(sites)
         self.accounts.set_access(name, role, sites)
         self._log("access", f"{before.name}: {_access(before.role, before.sites)} → {_access(role, sites)}")
 
-    def add_token(self, name: str, role: Role, sites: Sites) -> str:
+    def add_token(self, name: str, role: Role, sites: SiteLimit) -> str:
         self._check_sites(sites)
         token = self.accounts.add_token(name, role, sites, self._name)
         self._log("token", f"{name}: {_access(role, sites)}", sites[0] if sites and len(sites) == 1 else None)
@@ -60,7 +60,7 @@ class Admin:
             raise Refusal(404, Note("Nobody called {name} has an account.", {"name": name}))
         return user
 
-    def _check_sites(self, sites: Sites) -> None:
+    def _check_sites(self, sites: SiteLimit) -> None:
         for site in sites or ():
             self._desk.sites.path(site)
 
@@ -72,5 +72,5 @@ def invitation_link(base_url: str, code: str) -> str:
     return f"{base_url.rstrip('/')}/login?invitation={code}"
 
 
-def _access(role: Role, sites: Sites) -> str:
+def _access(role: Role, sites: SiteLimit) -> str:
     return role if sites is None else f"{role} ({', '.join(sites)})"

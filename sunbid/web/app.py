@@ -41,7 +41,6 @@ from sunbid.web.pages import (
     people,
     position,
     setup,
-    sources,
     today,
     upload,
     values,
@@ -63,6 +62,31 @@ _NOTE_SCHEMA = {
     "required": ["text", "warning"],
 }
 
+PAGES = (
+    login,
+    today,
+    day,
+    position,
+    change,
+    fills,
+    data,
+    upload,
+    values,
+    members,
+    backtests,
+    withdraw,
+    money,
+    closing,
+    budget,
+    investment,
+    work,
+    setup,
+    dated_settings,
+    people,
+    log,
+)
+"""The modules of the pages. Where two routes match an address, that of the earlier module answers."""
+
 
 def make_app(desk: Desk, shared_token: str = "") -> FastAPI:
     # FastAPI's own documentation pages load their scripts from the internet.
@@ -76,30 +100,7 @@ def make_app(desk: Desk, shared_token: str = "") -> FastAPI:
     app.include_router(metrics.router)
     app.include_router(people_api.router)
     app.include_router(facts_api.router)
-    for pages in (
-        login,
-        today,
-        day,
-        position,
-        change,
-        fills,
-        data,
-        upload,
-        values,
-        sources,
-        members,
-        backtests,
-        withdraw,
-        money,
-        closing,
-        budget,
-        investment,
-        work,
-        setup,
-        dated_settings,
-        people,
-        log,
-    ):
+    for pages in PAGES:
         app.include_router(pages.router, include_in_schema=False)
     app.get("/health", tags=["Sites"])(health)
     for kind in (SunbidError, HTTPException, RequestValidationError, Exception):

@@ -348,16 +348,17 @@ class SiteUser(AuthorisedUser):
         return self._start("forecast", f"{first}_{last}", partial(jobs.forecast_task, self.site.path, *asked), asked)
 
     def _start(
-        self, kind: JobKind, subject: str, task: Callable[[], object], options: object = None, number: str = ""
+        self, kind: JobKind, subject: str, task: Callable[[], object], options: object = None, job_id: str = ""
     ) -> Job:
         self.need("trader")
-        return self.desk.jobs.start(self.key, kind, subject, self.caller.name, task, options, number)
+        return self.desk.jobs.start(self.key, kind, subject, self.caller.name, task, options, job_id)
 
     def _log(self, action: str, detail: str) -> None:
         self.desk.log(self.caller.name, self.key, action, detail)
 
 
 def _from(old: str | None) -> str:
+    """The first half of `old → new` in the log, if there was an old value."""
     return f"{old} → " if old else ""
 
 

@@ -82,7 +82,7 @@ class Jobs:
         by: str,
         task: Callable[[], object],
         options: object = None,
-        number: str = "",
+        job_id: str = "",
     ) -> Job:
         """Queue a job and return it. If one with the same subject and `options` is waiting already, return that one."""
         with self._changed:
@@ -95,20 +95,20 @@ class Jobs:
             for old in [job.id for job in self._jobs.values() if job.over][:-_MOST_KEPT]:
                 del self._jobs[old]
                 del self._options[old]
-            job = Job(number or secrets.token_hex(8), site, kind, subject, by)
+            job = Job(job_id or secrets.token_hex(8), site, kind, subject, by)
             self._jobs[job.id] = job
             self._options[job.id] = options
         threads, worker = self._workers["study" if kind in ("backtest", "size", "lifetime", "forecast") else "daily"]
         threads.submit(self._run, job.id, worker, task)
         return job
 
-    def get(self, site: str, number: str, wait_seconds: float = 0.0) -> Job:
+    def get(self, site: str, job_id: str, wait_seconds: float = 0.0) -> Job:
         """Return the job once it is over, or as it stands after `wait_seconds`."""
         with self._changed:
-            if number not in self._jobs or self._jobs[number].site != site:
+            if job_id not in self._jobs or self._jobs[job_id].site != site:
                 raise Refusal(404, NOT_FOUND)
-            self._changed.wait_for(lambda: self._jobs[number].over, wait_seconds)
-            return self._jobs[number]
+            self._changed.wait_for(lambda: self._jobs[job_id].over, wait_seconds)
+            return self._jobs[job_id]
 
     def of_site(self, site: str) -> list[Job]:
         """Oldest first."""
@@ -120,23 +120,23 @@ class Jobs:
             threads.shutdown(wait=False, cancel_futures=True)
             worker.close()
 
-    def _run(self, number: str, worker: Worker, task: Callable[[], object]) -> None:
+    def _run(self, job_id: str, worker: Worker, task: Callable[[], object]) -> None:
         def listen(stage: str, done: int, total: int) -> None:
-            self._update(number, stage=stage, done=done, total=total)
+            self._update(job_id, stage=stage, done=done, total=total)
 
-        self._update(number, state="running")
+        self._update(job_id, state="running")
         try:
             outcome = {"state": "done", "result": worker.call(partial(_at_low_priority, task), listen, _SILENT_SECONDS)}
         except Exception as error:
             outcome = {"state": "failed", "error": describe(error)}
         try:
-            self._ended(replace(self._jobs[number], **outcome))  # type: ignore[arg-type]
+            self._ended(replace(self._jobs[job_id], **outcome))  # type: ignore[arg-type]
         finally:
-            self._update(number, **outcome)
+            self._update(job_id, **outcome)
 
-    def _update(self, number: str, **news: Any) -> None:
+    def _update(self, job_id: str, **news: Any) -> None:
         with self._changed:
-            self._jobs[number] = replace(self._jobs[number], **news)
+            self._jobs[job_id] = replace(self._jobs[job_id], **news)
             self._changed.notify_all()
 
 

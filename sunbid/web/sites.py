@@ -19,7 +19,7 @@ from sunbid.site.load import COMPANY_FILE
 from sunbid.web.refusals import Refusal
 
 MEMBER_MARK = ":"
-"""Parts a company's key from the name of a member's folder, in the key of that member."""
+"""A member's key is its company's key, this mark, and the name of the member's folder."""
 
 
 def home_of(paths: Sequence[Path]) -> Path:

@@ -1,4 +1,4 @@
-"""Files that were dropped on a page, and wait for a person's word."""
+"""Files that were dropped on a page, and wait until a person keeps or discards them."""
 
 import secrets
 import threading
@@ -38,9 +38,9 @@ class WaitingFiles:
     def of_site(self, site: str) -> list[WaitingFile]:
         return [file for file in self._files if file.site == site]
 
-    def get(self, site: str, number: str) -> WaitingFile:
+    def get(self, site: str, file_id: str) -> WaitingFile:
         for file in self.of_site(site):
-            if file.id == number:
+            if file.id == file_id:
                 return file
         raise Refusal(404, Note("That file no longer waits here. If it was not kept, drop it again."))
 

@@ -8,17 +8,18 @@ import pytest
 
 from sunbid.services.backup import ACCOUNTS_FILE
 from sunbid.web.accounts import Accounts
+from sunbid.web.api import facts as facts_api
 from sunbid.web.api import people as people_api
 from sunbid.web.api import routes
+from sunbid.web.app import PAGES
 from sunbid.web.guard import MOST_UPLOAD_MB, OPEN_PATHS, Guesses
-from sunbid.web.pages import change, data, dated_settings, fills, log, login, money, people, setup, today, work
 from sunbid.web.pages.request import local_address
 from sunbid.web.refusals import Refusal
 from tests.services.live import D2
 from tests.web.served import PASSWORD, PLANT, TOKEN, post_form, serving
 
-_EXAMPLES = {"site": "plant", "day": str(D2), "name": "bid.csv", "month": "2025-05"}
-_MODULES = (routes, people_api, change, data, dated_settings, fills, log, login, money, people, setup, today, work)
+_EXAMPLES = {"site": "plant", "day": str(D2), "name": "bid.csv", "month": "2025-05", "year": "2025"}
+_MODULES = (routes, people_api, facts_api, *PAGES)
 ROUTES = [
     (method, re.sub(r"\{(\w+)[^}]*}", lambda blank: _EXAMPLES.get(blank[1], "x"), route.path))
     for module in _MODULES

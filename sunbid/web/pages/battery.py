@@ -23,10 +23,11 @@ _INTENDED = message("To discharge"), message("To charge")
 
 def battery_panel(request: PageRequest, today: DayState | None, in_short: bool = False) -> Block:
     """Empty at a site with no battery. A member has no `today` of its own, so it shows only what its link sees."""
-    at, lang = request.at, request.lang
-    if not at.site.has_battery:
+    user = request.site_user
+    lang = request.lang
+    if not user.site.has_battery:
         return Stack([])
-    link = battery_now(at.site, at.now)
+    link = battery_now(user.site, user.now)
     blocks: list[Block] = []
     is_live = link.is_measuring
     if is_live and link.read_at:
@@ -54,7 +55,7 @@ def _from_the_record(request: PageRequest, last: BatteryReport) -> list[Figure]:
     lang = request.lang
     figures = []
     if last.stored_mwh is not None and last.stored_at:
-        share = last.stored_mwh / request.at.site.battery.capacity_mwh
+        share = last.stored_mwh / request.site.battery.capacity_mwh
         figures.append(_charge(lang, share, lang.say("Last reported: {time}", time=request.when(last.stored_at))))
     if last.measured_until:
         until = lang.say("In the period to {time}", time=request.when(last.measured_until))

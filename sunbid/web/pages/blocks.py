@@ -8,9 +8,7 @@ from typing import Literal
 
 from sunbid.reports.kit import Block, Language
 
-FieldKind = Literal[
-    "text", "number", "password", "date", "month", "clock", "datetime-local", "select", "checkbox", "files"
-]
+FieldKind = Literal["text", "number", "password", "date", "clock", "datetime-local", "select", "checkbox", "files"]
 
 
 @dataclass(frozen=True)
@@ -39,7 +37,7 @@ class FormField:
         if isinstance(self.value, time):
             return f"{self.value:%H:%M}"
         if self.kind == "number" and isinstance(self.value, int | float):
-            return plain_number(self.value).replace(".", lang.separators[0])
+            return typed_number(lang, self.value)
         return "" if self.value is None else str(self.value)
 
 
@@ -136,7 +134,7 @@ class Listing(Block):
 
 
 @dataclass(frozen=True)
-class Steps(Block):
+class OrderSteps(Block):
     """The orders of one period, each an amount and its limit price."""
 
     steps: Sequence[tuple[str, str]]
@@ -165,7 +163,7 @@ class Stack(Block):
 
 
 @dataclass(frozen=True)
-class Meter(Block):
+class ProgressBar(Block):
     """The progress of work. The page follows it, and loads again when it is over."""
 
     text: str
@@ -173,6 +171,6 @@ class Meter(Block):
     total: int
 
 
-def plain_number(value: float | None) -> str:
-    """A number as a user would type it: with a point, to six decimals at most, and empty if it is missing."""
-    return "" if value is None else f"{round(value, 6) + 0.0:f}".rstrip("0").rstrip(".")
+def typed_number(lang: Language, value: float) -> str:
+    """A number as a user would type it: with the language's decimal mark, no grouping, and six decimals at most."""
+    return f"{round(value, 6) + 0.0:f}".rstrip("0").rstrip(".").replace(".", lang.separators[0])

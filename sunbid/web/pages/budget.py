@@ -11,7 +11,7 @@ from sunbid.reports.parts.words import result_name, result_sign, with_unit
 from sunbid.services.settings.site_file import put_budgets
 from sunbid.site.budget import Budget
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Toolbar
-from sunbid.web.pages.forms import submitted
+from sunbid.web.pages.forms import read_form
 from sunbid.web.pages.request import PageRequest, SiteRequest
 from sunbid.web.pages.typed import at_fault
 from sunbid.web.refusals import NOT_FOUND, Refusal
@@ -36,22 +36,23 @@ def budget_page(request: SiteRequest, year: int) -> Response:
 @router.post("/sites/{site}/budget/{year}")
 def save_budget(request: SiteRequest, year: int) -> Response:
     form = _form(request, year)
-    values = submitted(request, form).values
+    values = read_form(request, form).values
     fields = {field.name: field for field in form.fields}
     budgets: dict[str, dict[str, float] | None] = {}
     for month in (f"{year}-{number:02}" for number in range(1, 13)):
         given = {key: value for key in _headings(request) if isinstance(value := values[f"{key}-{month}"], int | float)}
         if given and "net" not in given:
             raise at_fault(fields[f"net-{month}"], Note("{field}: fill this in."))
-        budgets[month] = given | {"net": result_sign(request.at.site) * given["net"]} if given else None
-    changed = request.at.change_settings(partial(put_budgets, budgets=budgets))
+        budgets[month] = given | {"net": result_sign(request.site) * given["net"]} if given else None
+    changed = request.site_user.change_settings(partial(put_budgets, budgets=budgets))
     say = request.lang.say
-    return request.go(request.path, say("The budget is saved.") if changed else say("Nothing was changed."))
+    return request.redirect(request.path, say("The budget is saved.") if changed else say("Nothing was changed."))
 
 
 def _headings(request: PageRequest) -> dict[str, str]:
     """Only a producer's gap to the budget is split, so others give the net alone."""
-    lang, site = request.lang, request.at.site
+    lang = request.lang
+    site = request.site
     headings = {"net": with_unit(result_name(site, lang), lang.currency)}
     if site.pv:
         headings["pv_mwh"] = with_unit(lang.say("PV output"), lang.say("MWh"))
@@ -61,10 +62,11 @@ def _headings(request: PageRequest) -> dict[str, str]:
 
 
 def _form(request: PageRequest, year: int) -> Form:
-    request.at.need("trader")
+    request.site_user.need("trader")
     if not 1980 <= year < 2200:
         raise Refusal(404, NOT_FOUND)
-    lang, site = request.lang, request.at.site
+    lang = request.lang
+    site = request.site
     headings = _headings(request)
     rows = []
     for month in (date(year, number, 1) for number in range(1, 13)):
@@ -84,5 +86,5 @@ def _form(request: PageRequest, year: int) -> Form:
 
 def _shown(request: PageRequest, budget: Budget, key: str) -> float | None:
     if key == "net":
-        return result_sign(request.at.site) * budget.net
+        return result_sign(request.site) * budget.net
     return getattr(budget, key) if key in budget.model_fields_set else None

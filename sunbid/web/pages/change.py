@@ -1,7 +1,6 @@
 """Declaring outages, and overriding periods."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, time
 from zoneinfo import ZoneInfo
@@ -16,10 +15,11 @@ from sunbid.reports.parts.words import is_consumer, signs_caption
 from sunbid.services.changes import Override, in_force, overridden_values
 from sunbid.site.plant import Outage
 from sunbid.web.jobs import Job
-from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
+from sunbid.web.pages.blocks import Button, Form, FormField, Link, Panel, Toolbar
 from sunbid.web.pages.effects import money_effects
-from sunbid.web.pages.forms import submitted
+from sunbid.web.pages.forms import read_form
 from sunbid.web.pages.members import member_chooser, member_request
+from sunbid.web.pages.parts import listing_or_none
 from sunbid.web.pages.request import PageRequest, SiteRequest, job_address, local_address
 from sunbid.web.pages.typed import Value
 from sunbid.web.pages.withdraw import facts_panel
@@ -43,12 +43,12 @@ def changes_page(request: SiteRequest) -> Response:
             blocks.append(_preview(request))
         except SunbidError as error:
             request.refuse_here(error)
-    if request.trades:
+    if request.may_trade:
         blocks.append(Row([_outage_panel(request), *_override_panel(request)]))
     blocks.append(_in_force(request))
-    title = say("Overrides on the record") if request.at.site.members else say("Outages and overrides on the record")
+    title = say("Overrides on the record") if request.site.members else say("Outages and overrides on the record")
     blocks.append(facts_panel(request, title, ("outage", "override")))
-    if not (is_consumer(request.at.site) or request.only_a_member):
+    if not (is_consumer(request.site) or request.only_a_member):
         blocks.append(facts_panel(request, say("Bids marked as submitted or not entered"), ("submission",)))
     return request.page(say("Outages and overrides"), blocks, tab="change")
 
@@ -56,29 +56,29 @@ def changes_page(request: SiteRequest) -> Response:
 @router.post("/sites/{site}/change")
 def make_change(request: SiteRequest) -> Response:
     """An override with no value lifts the one that is in force."""
-    at = request.at
-    at.need("trader")
+    user = request.site_user
+    user.need("trader")
     change = _entered_change(request, may_lift=True)
-    jobs = at.make_change(change, request.text("reason"))
-    if not jobs and local_day(change.start, at.site.timezone) < at.today:
-        at.settle()
+    jobs = user.make_change(change, request.text("reason"))
+    if not jobs and local_day(change.start, user.site.timezone) < user.today:
+        user.settle()
     return _changed(request, jobs)
 
 
 @router.post("/sites/{site}/change/end")
 def end_outage(request: SiteRequest) -> Response:
-    return _changed(request, request.at.end_outage(request.text("outage")))
+    return _changed(request, request.site_user.end_outage(request.text("outage")))
 
 
 def _changed(request: PageRequest, jobs: list[Job]) -> Response:
     back = local_address(request.text("back").partition("?")[0] or request.address("change"))
-    return request.go(job_address(jobs[-1]) if jobs else back, request.lang.say("The change is on record."))
+    return request.redirect(job_address(jobs[-1]) if jobs else back, request.lang.say("The change is on record."))
 
 
 def _entered_change(request: PageRequest, may_lift: bool = False) -> Outage | Override:
     is_outage = request.text("kind") == "outage"
     form = _outage_form(request) if is_outage else _override_form(request, value_required=not may_lift)
-    values = submitted(request, form).values
+    values = read_form(request, form).values
     start, end = (_moment(request, edge, values) for edge in _EDGES)
     value = values["value"] if isinstance(values["value"], float | int) else None
     if not is_outage:
@@ -102,20 +102,28 @@ def _moment(request: PageRequest, edge: str, values: Mapping[str, Value]) -> dat
             "The clocks go back that night, so {time} comes twice. Say which you mean.", {"time": f"{typed:%H:%M}"}
         )
         raise Refusal(400, note, field=f"{edge}-pass")
-    zone = typed.tzinfo or ZoneInfo(request.at.site.timezone)
+    zone = typed.tzinfo or ZoneInfo(request.site.timezone)
     return typed.replace(tzinfo=zone, fold=int(which == "second")).astimezone(UTC)
 
 
 def _comes_twice(request: PageRequest, typed: datetime) -> bool:
-    local = typed.replace(tzinfo=ZoneInfo(request.at.site.timezone))
+    local = typed.replace(tzinfo=ZoneInfo(request.site.timezone))
     return typed.tzinfo is None and local.timestamp() < local.replace(fold=1).timestamp()
+
+
+def _was_ambiguous(request: PageRequest, name: str) -> bool:
+    """Whether the field of that name holds a time that comes twice."""
+    try:
+        return _comes_twice(request, datetime.fromisoformat(request.text(name)))
+    except (ValueError, OverflowError):
+        return False
 
 
 def _preview(request: PageRequest) -> Panel:
     lang = request.lang
     change = _entered_change(request)
-    weighed = request.at.weigh(change)
-    replaced = overridden_values(request.at.site, change) if isinstance(change, Override) else []
+    weighed = request.site_user.weigh(change)
+    replaced = overridden_values(request.site, change) if isinstance(change, Override) else []
     replacing = [lang.say("It replaces an override of {value}.", value=lang.number(value, 3)) for value in replaced]
     blocks = warnings_of(lang, weighed.notes, *replacing)
     blocks += money_effects(request, weighed.settled_days, weighed.days)
@@ -148,16 +156,12 @@ def _form(request: PageRequest, kind: str, parts: dict[str, str], value: FormFie
         value,
     ]
     for (edge, label), hour in zip(_EDGES.items(), hours, strict=True):
-        usual = datetime.combine(request.at.tomorrow, time(hour))
+        usual = datetime.combine(request.site_user.tomorrow, time(hour))
         entries.append(FormField(edge, say(label), "datetime-local", usual))
-        with suppress(ValueError, OverflowError):
-            if request.text("kind") == kind and _comes_twice(request, datetime.fromisoformat(request.text(edge))):
-                passes = {"": "—"} | {which: say(text) for which, text in _PASSES.items()}
-                entries.append(
-                    FormField(
-                        f"{edge}-pass", f"{say(label)}: {say('which of the two')}", "select", "", passes, required=False
-                    )
-                )
+        if request.text("kind") == kind and _was_ambiguous(request, edge):
+            passes = {"": "—"} | {which: say(text) for which, text in _PASSES.items()}
+            question = f"{say(label)}: {say('which of the two')}"
+            entries.append(FormField(f"{edge}-pass", question, "select", "", passes, required=False))
     entries.append(FormField("reason", say("Reason"), wide=True))
     return Form(request.address("change"), [Button(say("See the effect"))], entries, method="get", name=kind)
 
@@ -181,7 +185,7 @@ def _as_entered(request: PageRequest, form: Form) -> Form:
 
 def _outage_panel(request: PageRequest) -> Panel:
     say = request.lang.say
-    form = member_chooser(request, "change") if request.at.site.members else _as_entered(request, _outage_form(request))
+    form = member_chooser(request, "change") if request.site.members else _as_entered(request, _outage_form(request))
     return Panel(say("Declare an outage"), [form], say("Plans count on less power from then on."))
 
 
@@ -190,28 +194,28 @@ def _override_panel(request: PageRequest) -> list[Panel]:
     if not _offered(request, _OVERRIDDEN) or request.only_a_member:
         return []
     form = _as_entered(request, _override_form(request))
-    return [Panel(request.lang.say("Override a period"), [form], signs_caption(request.at.site, request.lang))]
+    return [Panel(request.lang.say("Override a period"), [form], signs_caption(request.site, request.lang))]
 
 
 def _offered(request: PageRequest, parts: dict[str, str]) -> dict[str, str]:
     """Those of the parts that the site has. A company's plants and batteries are its members'."""
-    site = request.at.site
+    site = request.site
     has = {"pv": site.pv is not None, "battery": site.has_battery, "bid": not is_consumer(site)}
     return {part: name for part, name in parts.items() if has[part] and (part == "bid" or not site.members)}
 
 
 def _in_force(request: PageRequest) -> Panel:
     lang = request.lang
-    found = in_force(request.at.site, request.at.now)
+    found = in_force(request.site, request.site_user.now)
     rows: list[list[str | Block]] = []
     for outage in found.outages:
         what = _in_words(request, outage.part, outage.available_share)
         owner = member_request(request, outage.member) if outage.member else request
         if outage.member:
-            what = f"{request.at.site.members[outage.member].name}. {what}"
+            what = f"{request.site.members[outage.member].name}. {what}"
         end = Form(owner.address("change/end"), [Button(lang.say("End it"))], hidden={"outage": outage.id})
         span = f"{request.when(outage.start)} – {request.when(outage.end)}"
-        rows.append([what, span, outage.reason or "", outage.by or "", end if request.trades else ""])
+        rows.append([what, span, outage.reason or "", outage.by or "", end if request.may_trade else ""])
     for one in found.overrides:
         what = f"{lang.say(_OVERRIDDEN[one.part])}: {lang.number(one.value, 3)}"
         if not one.applies:
@@ -219,6 +223,6 @@ def _in_force(request: PageRequest) -> Panel:
         hidden = {"kind": "override", "part": one.part, "start": one.start, "end": one.end, "reason": one.reason}
         lift = Form(request.address("change"), [Button(lang.say("Lift it"))], hidden=hidden)
         span = f"{request.when(one.start)} – {request.when(one.end)}"
-        rows.append([what, span, one.reason, one.by, lift if request.trades and one.can_change else ""])
+        rows.append([what, span, one.reason, one.by, lift if request.may_trade and one.can_change else ""])
     header = [lang.say("What"), lang.say("When"), lang.say("Reason"), lang.say("Who"), ""]
-    return Panel(lang.say("In force"), [Listing(header, rows) if rows else Sentence(lang.say("There are none."))])
+    return Panel(lang.say("In force"), [listing_or_none(lang, header, rows)])

@@ -18,7 +18,7 @@ from sunbid.services.money import MonthSum, site_money, unsettled_changes
 from sunbid.services.reconcile import reconcile_month
 from sunbid.services.uploads import safe_name
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField, Link, Panel
-from sunbid.web.pages.forms import ask_first, submitted
+from sunbid.web.pages.forms import ask_first, read_form
 from sunbid.web.pages.request import PageRequest, SiteRequest
 from sunbid.web.refusals import Refusal
 
@@ -28,8 +28,9 @@ router = APIRouter()
 @router.post("/sites/{site}/money/{month}/close")
 def close(request: SiteRequest, month: str) -> Response:
     """Closes just the sum that the person has seen and confirmed, so it settles nothing first."""
-    request.at.need("trader")
-    lang, site = request.lang, request.at.site
+    request.site_user.need("trader")
+    lang = request.lang
+    site = request.site
     first = parse_month(month, "month")
     sums = _sums(request, first)
     if sums and sums.closed_at:
@@ -48,16 +49,17 @@ def close(request: SiteRequest, month: str) -> Response:
         request, f"{lang.say('Close the month')}: {lang.month(first)}", effect, lang.say("Close it")
     ):
         return question
-    request.at.close_month(first)
-    return request.go(request.address("money", month=month), lang.say("The month is closed."))
+    request.site_user.close_month(first)
+    return request.redirect(request.address("money", month=month), lang.say("The month is closed."))
 
 
 @router.post("/sites/{site}/money/{month}/reopen")
 def reopen(request: SiteRequest, month: str) -> Response:
-    request.at.need("trader")
-    lang, site = request.lang, request.at.site
+    request.site_user.need("trader")
+    lang = request.lang
+    site = request.site
     first = parse_month(month, "month")
-    reason = str(submitted(request, _reopen_form(request, month)).values["reason"])
+    reason = str(read_form(request, _reopen_form(request, month)).values["reason"])
     effect: list[str | Block] = []
     if corrections := corrections_since(site, first):
         effect += [lang.say("The month will take in these corrections."), *corrections_blocks(site, lang, corrections)]
@@ -65,14 +67,14 @@ def reopen(request: SiteRequest, month: str) -> Response:
         request, f"{lang.say('Reopen the month')}: {lang.month(first)}", effect, lang.say("Reopen it")
     ):
         return question
-    request.at.reopen_month(first, reason)
-    return request.go(request.address("money", month=month), lang.say("The month is open again."))
+    request.site_user.reopen_month(first, reason)
+    return request.redirect(request.address("money", month=month), lang.say("The month is open again."))
 
 
 @router.post("/sites/{site}/money/{month}/reconcile")
 def reconcile(request: SiteRequest, month: str) -> Response:
     """Only shows. The file is not kept."""
-    request.at.need("trader")
+    request.site_user.need("trader")
     lang = request.lang
     first = parse_month(month, "month")
     if not request.files:
@@ -81,23 +83,24 @@ def reconcile(request: SiteRequest, month: str) -> Response:
     hints = checked_hints(
         {field.name: request.text(field.name) for field in _hint_fields(request) if request.text(field.name)}
     )
-    result = reconcile_month(request.at.site, first, name, request.files[0].file.read(), hints)
+    result = reconcile_month(request.site, first, name, request.files[0].file.read(), hints)
     back = Link(lang.say("Back"), request.address("money", month=month), button=True)
     blocks = [*reconciliation_blocks(lang, result), back]
     return request.page(lang.say("Reconciliation"), blocks, f"{lang.month(first)} · {name}", "money")
 
 
 def closing_panels(request: PageRequest, month: MonthSum) -> list[Block]:
-    lang, site = request.lang, request.at.site
+    lang = request.lang
+    site = request.site
     first = parse_month(month.month, "month")
-    may_close = request.trades and site.company is None
+    may_close = request.may_trade and site.company is None
     blocks: list[Block] = []
     if month.closed_at:
         if corrections := corrections_since(site, first):
             told = lang.say("These days have changed since. The report of the next open month carries the corrections.")
             blocks += [Sentence(told), *corrections_blocks(site, lang, corrections)]
         blocks += [_reopen_form(request, month.month)] if may_close else []
-    elif may_close and month.days_settled and month_end(first) < request.at.today:
+    elif may_close and month.days_settled and month_end(first) < request.site_user.today:
         blocks.append(Form(request.address(f"money/{month.month}/close"), [Button(lang.say("Close the month"))]))
     if reopened := reopenings(site, first):
         said = [{"time": request.when(one.at), "name": one.by, "reason": one.reason} for one in reopened]
@@ -105,13 +108,13 @@ def closing_panels(request: PageRequest, month: MonthSum) -> list[Block]:
     panels: list[Block] = []
     if blocks:
         panels.append(Panel(lang.say("Closing"), blocks, lang.say("A closed month's figures and report never change.")))
-    if request.trades and month.days_settled:
+    if request.may_trade and month.days_settled:
         panels.append(_reconcile_panel(request, month.month))
     return panels
 
 
 def _sums(request: PageRequest, month: date) -> MonthSum | None:
-    return next(iter(site_money(request.at.site, month, month_end(month)).months), None)
+    return next(iter(site_money(request.site, month, month_end(month)).months), None)
 
 
 def _reopen_form(request: PageRequest, month: str) -> Form:

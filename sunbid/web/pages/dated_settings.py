@@ -19,8 +19,8 @@ from sunbid.site.contracts import Contract, GreenTariff, Reserve
 from sunbid.site.market import Rates
 from sunbid.site.prices import PriceCap
 from sunbid.site.section import Section
-from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar, plain_number
-from sunbid.web.pages.forms import ask_first, submitted
+from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar, typed_number
+from sunbid.web.pages.forms import ask_first, read_form
 from sunbid.web.pages.plain_names import SETTING_NAMES, setting_name
 from sunbid.web.pages.request import PageRequest, SiteRequest
 from sunbid.web.pages.setting_fields import is_own_setting, marking_the_field, number_field, save_checked, stored_value
@@ -64,7 +64,7 @@ _HINTS = {
 
 def dated_panels(request: PageRequest) -> list[Block]:
     """A panel for each list that the site has or can have."""
-    site = request.at.site
+    site = request.site
     suitable = [name for name, one in _LISTS.items() if site.market.role in one.roles or one.entries(site)]
     return [_panel(request, name) for name in suitable if is_own_setting(site, _LISTS[name].key)]
 
@@ -83,7 +83,7 @@ def save_entry(request: SiteRequest, name: str) -> Response:
     dated, index = _chosen(request, name)
     form = _entry_form(request, name)
     with marking_the_field(form, {}):
-        posted = submitted(request, form)
+        posted = read_form(request, form)
         values = posted.values if index is None else posted.edits
         entry = {one.name: _stored(request.lang, one, values[one.name]) for one in form.fields if one.name in values}
         return save_checked(request, partial(put_entry, key=dated.key, index=index, entry=entry))
@@ -96,7 +96,7 @@ def remove_entry(request: SiteRequest, name: str) -> Response:
         raise Refusal(404, NOT_FOUND)
     say = request.lang.say
     form = _remove_form(request, name, index)
-    submitted(request, form)
+    read_form(request, form)
     if question := ask_first(request, say("Remove this entry?"), list(form.basis.values()), say("Remove it")):
         return question
     return save_checked(request, partial(put_entry, key=dated.key, index=index, entry=None))
@@ -104,11 +104,11 @@ def remove_entry(request: SiteRequest, name: str) -> Response:
 
 def _chosen(request: PageRequest, name: str) -> tuple[_DatedList, int | None]:
     """The list that the address names, and the index of the entry, which is None for a new one."""
-    request.at.need("trader")
-    if name not in _LISTS or not is_own_setting(request.at.site, _LISTS[name].key):
+    request.site_user.need("trader")
+    if name not in _LISTS or not is_own_setting(request.site, _LISTS[name].key):
         raise Refusal(404, NOT_FOUND)
-    index = request.whole("index")
-    if index is not None and index >= len(_LISTS[name].entries(request.at.site)):
+    index = request.whole_number("index")
+    if index is not None and index >= len(_LISTS[name].entries(request.site)):
         raise Refusal(409, Note("That entry has been removed meanwhile."))
     return _LISTS[name], index
 
@@ -117,7 +117,7 @@ def _panel(request: PageRequest, name: str) -> Panel:
     say = request.lang.say
     dated = _LISTS[name]
     rows: list[list[str | Block]] = []
-    for index, entry in enumerate(dated.entries(request.at.site)):
+    for index, entry in enumerate(dated.entries(request.site)):
         change = Link(say("Change"), request.address(f"settings/{name}", index=index), button=True)
         actions = Toolbar([change, _remove_form(request, name, index)])
         rows.append([_days(request.lang, entry), _terms(request.lang, dated, entry), actions])
@@ -129,11 +129,11 @@ def _panel(request: PageRequest, name: str) -> Panel:
 def _entry_form(request: PageRequest, name: str) -> Form:
     """An entry is known by its place in the list, so the form is refused if another has come to stand there."""
     dated, index = _chosen(request, name)
-    entry = None if index is None else dated.entries(request.at.site)[index]
+    entry = None if index is None else dated.entries(request.site)[index]
     return Form(
         request.address(f"settings/{name}/save"),
         [Button(request.lang.say("Save"), main=True)],
-        _fields(request.lang, dated, entry, request.at.tomorrow),
+        _fields(request.lang, dated, entry, request.site_user.tomorrow),
         hidden={} if index is None else {"index": index},
         basis=_basis(request.lang, dated, entry) if entry else {},
     )
@@ -141,7 +141,7 @@ def _entry_form(request: PageRequest, name: str) -> Form:
 
 def _remove_form(request: PageRequest, name: str, index: int) -> Form:
     dated = _LISTS[name]
-    basis = _basis(request.lang, dated, dated.entries(request.at.site)[index])
+    basis = _basis(request.lang, dated, dated.entries(request.site)[index])
     button = Button(request.lang.say("Remove it"))
     return Form(request.address(f"settings/{name}/remove"), [button], hidden={"index": index}, basis=basis)
 
@@ -203,13 +203,14 @@ def _read_hours(field: FormField, text: str) -> list[int]:
         span = re.fullmatch(r"\s*([0-9]{1,2})(?::00)?\s*[-–]\s*([0-9]{1,2})(?::00)?\s*", part)
         if not span or int(span[1]) > 23 or int(span[2]) > 24 or int(span[1]) == int(span[2]):
             raise at_fault(field, Note("{field}: type spans of whole hours, such as 8-12; 17-23."))
-        first, end = int(span[1]), int(span[2])
+        first = int(span[1])
+        end = int(span[2])
         hours |= {hour % 24 for hour in range(first, end if end > first else end + 24)}
     return sorted(hours)
 
 
 def _bands_text(lang: Language, by_hour: Sequence[float]) -> str:
-    prices = [plain_number(price).replace(".", lang.separators[0]) for price in by_hour]
+    prices = [typed_number(lang, price) for price in by_hour]
     if len(set(prices)) <= 1:
         return "".join(prices[:1])
     return "; ".join(f"{hour}: {price}" for hour, price in enumerate(prices) if hour == 0 or price != prices[hour - 1])

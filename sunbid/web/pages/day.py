@@ -5,7 +5,6 @@ from datetime import date
 from fastapi import APIRouter, Response
 
 from sunbid.common.parsing import parse_day
-from sunbid.common.periods import DAY
 from sunbid.reports.kit import Block, PageSection, Sentence, or_nan, remarks_of, warnings_of
 from sunbid.reports.parts.last_day import last_day_section, last_day_warnings
 from sunbid.reports.parts.planned import PlannedDay
@@ -16,19 +15,20 @@ from sunbid.services.trade import weigh_submission
 from sunbid.web.downloads import download
 from sunbid.web.pages.blocks import Button, Form, Link, Listing, Panel, Toolbar
 from sunbid.web.pages.effects import money_effects, settle_again
-from sunbid.web.pages.forms import ask_first, submitted
+from sunbid.web.pages.forms import ask_first, read_form
 from sunbid.web.pages.orders import orders_panel
-from sunbid.web.pages.request import PageRequest, SiteRequest, job_address
+from sunbid.web.pages.parts import adjacent_days
+from sunbid.web.pages.request import PageRequest, SiteRequest
 
 router = APIRouter()
 
 
 @router.get("/sites/{site}/days/{day}")
 def one_day(request: SiteRequest, day: str) -> Response:
-    site, lang = request.at.site, request.lang
-    view = view_day(site, parse_day(day, "day"), request.whole("version"))
-    around = [(view.day - DAY, "← {}"), (view.day + DAY, "{} →")]
-    links = [Link(text.format(lang.day(other, "d MMMM")), request.address(f"days/{other}")) for other, text in around]
+    site = request.site
+    lang = request.lang
+    view = view_day(site, parse_day(day, "day"), request.whole_number("version"))
+    links = adjacent_days(lang, view.day, lambda day: request.address(f"days/{day}"))
     links.append(Link(lang.say("See the position"), request.address("position", day=view.day)))
     blocks: list[Block] = [Toolbar(links)]
     if view.settled:
@@ -49,10 +49,10 @@ def one_day(request: SiteRequest, day: str) -> Response:
         ]
     else:
         blocks.append(Sentence(lang.say("No plan was made for this day."), lead=True))
-    if request.trades and request.at.today <= view.day <= request.at.tomorrow:
+    if request.may_trade and request.site_user.today <= view.day <= request.site_user.tomorrow:
         if not view.plan:
             blocks.append(plan_form(request, view.day, lang.say("Make the plan"), main=True))
-        elif request.at.now < site.gate_closure(view.day):
+        elif request.site_user.now < site.gate_closure(view.day):
             blocks.append(plan_again(request, view))
     subtitle = lang.day(view.day, "cccc").capitalize()
     return request.page(lang.day(view.day, "d MMMM y"), blocks, subtitle, "money" if view.settled else "")
@@ -60,37 +60,38 @@ def one_day(request: SiteRequest, day: str) -> Response:
 
 @router.get("/sites/{site}/days/{day}/{name}")
 def bid_file(request: SiteRequest, day: str, name: BidFile) -> Response:
-    return download(request.at, parse_day(day, "day"), name, request.whole("version"))
+    return download(request.site_user, parse_day(day, "day"), name, request.whole_number("version"))
 
 
 @router.post("/sites/{site}/plan")
 def make_plan(request: SiteRequest) -> Response:
-    job = request.at.plan(request.day("day"), bool(request.text("force")))
-    return request.go(job_address(job))
+    job = request.site_user.plan(request.day("day"), bool(request.text("force")))
+    return request.watch(job)
 
 
 @router.post("/sites/{site}/submit")
 def submit(request: SiteRequest) -> Response:
     """Marking the latest version of a day that has no mark is the daily routine. All else asks first."""
-    at, say = request.at, request.lang.say
-    at.need("trader")
+    user = request.site_user
+    say = request.lang.say
+    user.need("trader")
     day = request.day("day")
     is_none = request.text("version") == "none"
-    view = view_day(at.site, day, request.whole("version"))
+    view = view_day(user.site, day, request.whole_number("version"))
     number = None if is_none else view.version
-    submitted(request, mark_form(request, view, number))
-    settled = weigh_submission(at.site, at.now, day, number) if is_none or number else ()
+    read_form(request, mark_form(request, view, number))
+    settled = weigh_submission(user.site, user.now, day, number) if is_none or number else ()
     effect: list[str | Block] = [*_on_marking(request, view, is_none), *money_effects(request, settled)]
     title = say("No bid was entered") if is_none else say("Was version {number} submitted?", number=number)
     if question := ask_first(request, title, effect, say("Record that")):
         return question
     if is_none:
-        at.submit_none(day)
+        user.submit_none(day)
         text = say("It is on record that no bid was entered. Only recorded fills count as sold.")
     else:
-        text = say("Version {number} is marked as submitted.", number=at.submit(day, number).version)
-    back = request.address("" if day == at.tomorrow else f"days/{day}")
-    return request.go(back, f"{text} {settle_again(request, settled)}")
+        text = say("Version {number} is marked as submitted.", number=user.submit(day, number).version)
+    back = request.address("" if day == user.tomorrow else f"days/{day}")
+    return request.redirect(back, f"{text} {settle_again(request, settled)}")
 
 
 def _on_marking(request: PageRequest, view: DayView, is_none: bool) -> list[str]:
@@ -138,14 +139,15 @@ def mark_form(request: PageRequest, view: DayView, number: int | None, main: boo
 
 
 def _versions(request: PageRequest, view: DayView) -> Panel:
-    lang, site = request.lang, request.at.site
+    lang = request.lang
+    site = request.site
     rows: list[list[str | Block]] = []
     for one in view.versions:
         name = lang.say("Version {number}", number=one.number)
         state: str | Block = ""
         if one.submitted_at:
             state = lang.say("Submitted: {name}, {time}", name=one.submitted_by, time=request.when(one.submitted_at))
-        elif request.trades and not is_consumer(site):
+        elif request.may_trade and not is_consumer(site):
             state = mark_form(request, view, one.number)
         link = Link(name, request.address(f"days/{view.day}", version=one.number))
         made = request.when(one.made_at)
@@ -158,6 +160,6 @@ def _versions(request: PageRequest, view: DayView) -> Panel:
     blocks: list[Block] = [Listing(header, rows)]
     if view.not_entered:
         blocks.append(Sentence(lang.say("It is on record that no bid was entered. Only recorded fills count as sold.")))
-    elif request.trades and not is_consumer(site):
+    elif request.may_trade and not is_consumer(site):
         blocks.append(mark_form(request, view, None))
     return Panel(lang.say("Versions"), blocks, caption)

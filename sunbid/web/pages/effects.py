@@ -36,14 +36,14 @@ def _days_over(request: PageRequest, settled: Sequence[SettledEffect]) -> list[B
     if len(rows) > _DAYS_UNFOLDED:
         table = Folded(lang.days(date.fromisoformat(one.day) for one in settled), [table])
     return [
-        Sentence(lang.say("The net of these days changes, in {currency}:", currency=request.at.site.currency)),
+        Sentence(lang.say("The net of these days changes, in {currency}:", currency=request.site.currency)),
         table,
     ]
 
 
 def _day_ahead(request: PageRequest, effect: DayEffect) -> list[Block]:
     lang = request.lang
-    site = (request.at.company or request.at).site
+    site = (request.site_user.company or request.site_user).site
     day = date.fromisoformat(effect.day)
     before = or_nan(effect.before.net)
     after = or_nan(effect.after.net)
@@ -74,5 +74,5 @@ def settle_again(request: PageRequest, settled: Sequence[SettledEffect]) -> str:
     """After a change: starts the settlement if the change has moved a day's net, and gives a sentence that says so."""
     if not settled:
         return ""
-    request.at.settle()
+    request.site_user.settle()
     return request.lang.say("The days that it changes are being settled again.")

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Response
 
 from sunbid.common.errors import InputError
 from sunbid.common.notes import Note
-from sunbid.common.periods import DAY, day_periods
+from sunbid.common.periods import day_periods
 from sunbid.market.fills import Venue
 from sunbid.reports.kit import Block, Sentence, message, warnings_of
 from sunbid.reports.kit.charts import clock_labels, star_note
@@ -15,9 +15,10 @@ from sunbid.services.data.fills_file import EnteredFill, fills_in
 from sunbid.services.day_view import DayView, view_day
 from sunbid.services.facts import list_facts
 from sunbid.services.trade import weigh_fills
-from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
+from sunbid.web.pages.blocks import Button, Form, FormField, Listing, Panel, Toolbar
 from sunbid.web.pages.effects import money_effects, settle_again
-from sunbid.web.pages.forms import ask_first, submitted
+from sunbid.web.pages.forms import ask_first, read_form
+from sunbid.web.pages.parts import adjacent_days
 from sunbid.web.pages.request import PageRequest, SiteRequest
 from sunbid.web.pages.withdraw import facts_panel, withdraw_link
 from sunbid.web.refusals import Refusal
@@ -33,17 +34,15 @@ _VENUES: dict[Venue, tuple[str, str]] = {
 
 @router.get("/sites/{site}/fills")
 def fills_page(request: SiteRequest) -> Response:
-    lang, at = request.lang, request.at
-    closed = at.tomorrow if at.now >= at.site.gate_closure(at.tomorrow) else at.tomorrow - DAY
-    view = view_day(at.site, request.day("day") if request.text("day") else closed)
-    around = [(view.day - DAY, "← {}"), (view.day + DAY, "{} →")]
-    blocks: list[Block] = [
-        Toolbar([Link(text.format(lang.day(day, "d MMMM")), request.address("fills", day=day)) for day, text in around])
-    ]
-    starts = day_periods(view.day, at.site.timezone, view.minutes)
-    if star := star_note(lang, clock_labels(starts, at.site.timezone)):
+    lang = request.lang
+    user = request.site_user
+    closed = user.tomorrow if user.now >= user.site.gate_closure(user.tomorrow) else user.today
+    view = view_day(user.site, request.day("day") if request.text("day") else closed)
+    blocks: list[Block] = [Toolbar(adjacent_days(lang, view.day, lambda day: request.address("fills", day=day)))]
+    starts = day_periods(view.day, user.site.timezone, view.minutes)
+    if star := star_note(lang, clock_labels(starts, user.site.timezone)):
         blocks.append(Sentence(star))
-    if request.trades:
+    if request.may_trade:
         hint = lang.say("The layout of bid.csv. It may also have price, intraday_mwh and intraday_price.")
         file = FormField("file", lang.say("A table of fills"), "files", hint=hint)
         upload = Form(request.address("fills/file"), [Button(lang.say("Record the file"))], [file])
@@ -59,10 +58,10 @@ def fills_page(request: SiteRequest) -> Response:
 @router.post("/sites/{site}/fills")
 def enter_fills(request: SiteRequest) -> Response:
     """A period that was not edited is left alone, so that several fills in it are not merged into their sum."""
-    request.at.need("trader")
-    site = request.at.site
+    request.site_user.need("trader")
+    site = request.site
     view = view_day(site, request.day("day"))
-    entered = submitted(request, _by_hand(request, view))
+    entered = read_form(request, _by_hand(request, view))
     starts = day_periods(view.day, site.timezone, view.minutes)
     clocks = clock_labels(starts, site.timezone)
     fills = []
@@ -81,7 +80,7 @@ def enter_fills(request: SiteRequest) -> Response:
                 note = Note("{time}: there is a price, but no energy.", {"time": clock})
                 raise Refusal(400, note, field=names[0])
     if not fills:
-        return request.go(request.address("fills", day=view.day), request.lang.say("Nothing was changed."))
+        return request.redirect(request.address("fills", day=view.day), request.lang.say("Nothing was changed."))
     try:
         return _record(request, fills)
     except InputError as error:
@@ -93,7 +92,7 @@ def enter_fills(request: SiteRequest) -> Response:
 @router.post("/sites/{site}/fills/file")
 def upload_fills(request: SiteRequest) -> Response:
     """While the person is asked, the file waits in memory."""
-    request.at.need("trader")
+    request.site_user.need("trader")
     waiting = request.desk.waiting_files
     place = f"{request.key}/fills"
     if request.files:
@@ -102,22 +101,23 @@ def upload_fills(request: SiteRequest) -> Response:
         file = waiting.get(place, request.text("waiting"))
     else:
         raise Refusal(400, Note("Choose a file."))
-    return _record(request, fills_in(request.at.site, file.name, file.content), file)
+    return _record(request, fills_in(request.site, file.name, file.content), file)
 
 
 def _record(request: PageRequest, fills: list[EnteredFill], file: WaitingFile | None = None) -> Response:
     """Asks first if a fill looks like a slip, replaces a trade, or changes the money of a day that is over."""
-    at, say = request.at, request.lang.say
-    tried, settled = weigh_fills(at.site, at.now, fills)
+    user = request.site_user
+    say = request.lang.say
+    tried, settled = weigh_fills(user.site, user.now, fills)
     effect = [*warnings_of(request.lang, tried.notes), *money_effects(request, settled)]
     also = {"waiting": file.id} if file else {}
     if question := ask_first(request, say("Are these fills right?"), effect, say("Record the fills"), also):
         return question
-    recorded = at.add_fills(fills, file.name if file else "")
+    recorded = user.add_fills(fills, file.name if file else "")
     if file:
         request.desk.waiting_files.remove(file)
     text = say("The fills are recorded. Periods changed: {count}.", count=recorded.changed_values)
-    return request.go(request.address("fills", day=recorded.days[-1]), f"{text} {settle_again(request, settled)}")
+    return request.redirect(request.address("fills", day=recorded.days[-1]), f"{text} {settle_again(request, settled)}")
 
 
 def _by_hand(request: PageRequest, view: DayView) -> Form:
@@ -129,7 +129,7 @@ def _by_hand(request: PageRequest, view: DayView) -> Form:
 def _grid(request: PageRequest, view: DayView) -> Listing:
     """A row for each period. A trader gets fields, and beside each fill a link that removes it."""
     lang = request.lang
-    site = request.at.site
+    site = request.site
     starts = day_periods(view.day, site.timezone, view.minutes)
     in_force = (fact for fact in list_facts(site, ["fill"], view.day) if not fact.withdrawn)
     ids = {(fact.subject, datetime.fromisoformat(fact.first or "")): fact.id for fact in in_force}
@@ -140,9 +140,9 @@ def _grid(request: PageRequest, view: DayView) -> Listing:
         for venue, labels in _VENUES.items():
             for name, label, value in zip(_field_names(venue, period), labels, view.filled(venue, period), strict=True):
                 field = FormField(name, f"{lang.say(label)}, {clock}", "number", value, required=False)
-                row.append(field if request.trades else field.shown(lang))
+                row.append(field if request.may_trade else field.shown(lang))
             fact_id = ids.get((venue, starts[period].to_pydatetime()))
-            row.append(withdraw_link(request, lang.say("Remove"), fact_id) if fact_id and request.trades else "")
+            row.append(withdraw_link(request, lang.say("Remove"), fact_id) if fact_id and request.may_trade else "")
         rows.append(row)
     header = [lang.say("From"), lang.say("Bid")]
     for labels in _VENUES.values():

@@ -2,7 +2,7 @@
 
 The handler builds the form again from the data as they are now, just as the page did, and then:
 
-1. `submitted` refuses it if those data have changed since the page was drawn, and reads each field.
+1. `read_form` refuses it if those data have changed since the page was drawn, and reads each field.
 2. `ask_first` shows the effect of a change that moves settled money or cannot be undone, until it is confirmed.
 3. The change is made through `SiteUser`, which checks it against the site and logs the old value and the new.
 
@@ -26,7 +26,7 @@ _MOST_CHANGES_NAMED = 4
 
 
 @dataclass(frozen=True)
-class Submission:
+class FormValues:
     """What a form's fields hold, by their names."""
 
     values: dict[str, Value]
@@ -35,7 +35,7 @@ class Submission:
     """Only those that the person changed."""
 
 
-def submitted(request: PageRequest, form: Form) -> Submission:
+def read_form(request: PageRequest, form: Form) -> FormValues:
     """Read the posted fields of `form`, which the caller has just built from the present data."""
     _refuse_if_changed(request, form)
     values = dict[str, Value]()
@@ -50,7 +50,7 @@ def submitted(request: PageRequest, form: Form) -> Submission:
             values[field.name] = read_field(field, text, request.lang)
             if text != shown:
                 edits[field.name] = values[field.name]
-    return Submission(values, edits)
+    return FormValues(values, edits)
 
 
 def ask_first(

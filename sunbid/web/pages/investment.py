@@ -1,21 +1,22 @@
 """A battery as an investment: its price and financing, and the two studies that rest on them."""
 
-from datetime import UTC, date, datetime
+from datetime import date
 from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Response
 
 from sunbid.common.notes import Note
-from sunbid.reports.kit import Block, Sentence, message
+from sunbid.reports.kit import Sentence, message
 from sunbid.services.settings.site_file import set_key
 from sunbid.site.economics import Economics, Scenario
 from sunbid.site.section import Section
-from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
-from sunbid.web.pages.forms import submitted
+from sunbid.web.pages.blocks import Button, Form, FormField, Listing, Panel
+from sunbid.web.pages.forms import read_form
 from sunbid.web.pages.members import member_chooser
-from sunbid.web.pages.request import PageRequest, SiteRequest, job_address
-from sunbid.web.pages.setting_fields import marking_the_field, number_field, stored_value
+from sunbid.web.pages.parts import last_report
+from sunbid.web.pages.request import PageRequest, SiteRequest
+from sunbid.web.pages.setting_fields import after_saving, marking_the_field, number_field, stored_value
 from sunbid.web.pages.typed import Value, at_fault, read_number
 
 router = APIRouter()
@@ -42,24 +43,21 @@ _FILES = ("report.xlsx", "cashflows.csv", "sizes.csv")
 @router.get("/sites/{site}/investment")
 def investment_page(request: SiteRequest) -> Response:
     say = request.lang.say
-    site = request.at.site
+    site = request.site
     if site.members:
         blocks = [
             Sentence(say("A battery belongs to a member. Choose the one to study.")),
             member_chooser(request, "investment"),
         ]
         return request.page(say("A battery as an investment"), blocks, tab="money")
-    panels = [
-        _study(
-            request, "size", say("Battery size"), say("Runs the site's own strategy with each size, on its history.")
-        )
-    ]
+    about = say("Runs the site's own strategy with each size, on its history.")
+    panels = [_study(request, "size", say("Battery size"), about)]
     if site.has_battery:
         about = say(
             "Runs the site's battery to the end of its life on the last year's prices, knowing them in advance."
         )
         panels.append(_study(request, "lifetime", say("The battery's lifetime"), about))
-    if request.trades:
+    if request.may_trade:
         about = say("Both studies use these. An empty number of years stands for the battery's whole life.")
         panels.insert(0, Panel(say("Price and financing"), [_terms_form(request)], about))
     return request.page(say("A battery as an investment"), panels, tab="money")
@@ -67,11 +65,11 @@ def investment_page(request: SiteRequest) -> Response:
 
 @router.post("/sites/{site}/investment/terms")
 def save_terms(request: SiteRequest) -> Response:
-    request.at.need("trader")
+    request.site_user.need("trader")
     form = _terms_form(request)
     with marking_the_field(form, {}):
-        posted = submitted(request, form)
-        given = posted.edits if request.at.site.economics else posted.values
+        posted = read_form(request, form)
+        given = posted.edits if request.site.economics else posted.values
         changes: dict[str, Any] = {key: stored_value(key, given[key]) for key in _TERMS if key in given}
         if given.keys() - _TERMS.keys():
             changes["scenarios"] = _entered_scenarios(form, posted.values) or None
@@ -80,43 +78,30 @@ def save_terms(request: SiteRequest) -> Response:
             for key, value in changes.items():
                 set_key(document, f"economics.{key}", value)
 
-        changed = request.at.change_settings(edit)
-    say = request.lang.say
-    return request.go(
-        request.address("investment"), say("The settings are saved.") if changed else say("Nothing was changed.")
-    )
+        changed = request.site_user.change_settings(edit)
+    return after_saving(request, "investment", changed)
 
 
 @router.post("/sites/{site}/investment/size")
 def start_sizing(request: SiteRequest) -> Response:
-    request.at.need("trader")
+    request.site_user.need("trader")
     form = _size_form(request)
-    values = submitted(request, form).values
+    values = read_form(request, form).values
     first, last = (day if isinstance(day := values[name], date) else None for name in ("first", "last"))
     capacities, rates = (_numbers(request, field, values[field.name]) for field in form.fields if field.kind == "text")
-    return request.go(job_address(request.at.size(first, last, capacities, rates, request.code)))
+    return request.watch(request.site_user.size(first, last, capacities, rates, request.language_code))
 
 
 @router.post("/sites/{site}/investment/lifetime")
 def start_lifetime(request: SiteRequest) -> Response:
-    return request.go(job_address(request.at.lifetime(request.code)))
+    return request.watch(request.site_user.lifetime(request.language_code))
 
 
 def _study(request: PageRequest, kind: str, title: str, about: str) -> Panel:
     """Its last results, and the way to run it again."""
     say = request.lang.say
-    folder = request.at.site.folder / "out" / kind
-    blocks: list[Block] = []
-    if (page := folder / "report.html").is_file():
-        made = request.when(datetime.fromtimestamp(page.stat().st_mtime, UTC))
-        files = {"report.html": say("The report of {time}", time=made)} | {name: name for name in _FILES}
-        links = [
-            Link(label, request.address(f"out/{kind}/{name}"), True)
-            for name, label in files.items()
-            if (folder / name).is_file()
-        ]
-        blocks.append(Toolbar(links))
-    if request.trades:
+    blocks = last_report(request, kind, _FILES)
+    if request.may_trade:
         lifetime = Form(request.address("investment/lifetime"), [Button(say("Start the study"))])
         blocks.append(_size_form(request) if kind == "size" else lifetime)
     return Panel(title, blocks or [Sentence(say("There are none."))], about)
@@ -144,7 +129,7 @@ def _numbers(request: PageRequest, field: FormField, text: Value) -> list[float]
 def _terms_form(request: PageRequest) -> Form:
     """The table of scenarios has one empty row, for a further one. Emptying a name removes its scenario."""
     say = request.lang.say
-    economics = request.at.site.economics
+    economics = request.site.economics
     rows = []
     for number, scenario in enumerate([*(economics.scenarios if economics else ()), None]):
         name = FormField(f"{number}.name", say("Scenario"), value=scenario.name if scenario else "", required=False)
@@ -164,7 +149,8 @@ def _field(
 ) -> FormField:
     key, label = term
     about = kind.model_fields[key]
-    value = getattr(stored, key) if stored else None if about.is_required() else about.default
+    default = None if about.is_required() else about.default
+    value = getattr(stored, key) if stored else default
     return number_field(prefix + key, request.lang.say(label), about, value)
 
 

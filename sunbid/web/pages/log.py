@@ -56,7 +56,9 @@ def log_page(request: DeskRequest) -> Response:
     zone = "UTC"
     with suppress(SunbidError, IndexError):
         zone = request.user.at(request.user.site_keys()[0]).site.timezone
-    changes = request.desk.accounts.changes(request.user.caller.sites, request.whole("before"), devices, _PAGE_ROWS)
+    changes = request.desk.accounts.changes(
+        request.user.caller.sites, request.whole_number("before"), devices, _PAGE_ROWS
+    )
     rows = [
         [request.when(one.at, zone), one.who, one.site or "", say(_ACTIONS.get(one.action, one.action)), one.detail]
         for one in changes

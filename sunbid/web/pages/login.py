@@ -63,7 +63,7 @@ def change_password(request: DeskRequest) -> Response:
 @router.post("/logout")
 def log_out(request: DeskRequest) -> Response:
     request.desk.accounts.close_session(request.http.session.pop("id", ""))
-    return request.go("/login")
+    return request.redirect("/login")
 
 
 @router.get("/assets/{name}")
@@ -131,9 +131,10 @@ def _try_password(request: PageRequest, name: str, password: str) -> Caller | No
 
 
 def _enter(request: PageRequest, user: Caller, notice: str = "") -> Response:
-    session, accounts = request.http.session, request.desk.accounts
+    session = request.http.session
+    accounts = request.desk.accounts
     accounts.close_session(session.get("id", ""))
     session.pop("csrf", None)
     session["id"] = accounts.open_session(user)
     _log.info("Login by %s from %s.", user.name, address_of(request.http))
-    return request.go(local_address(request.text("next")), notice)
+    return request.redirect(local_address(request.text("next")), notice)

@@ -56,7 +56,8 @@ _MADE_ON = {"size": "investment", "lifetime": "investment", "check.html": "data"
 
 @router.get("/sites/{site}/money")
 def money_page(request: SiteRequest) -> Response:
-    lang, site = request.lang, request.at.site
+    lang = request.lang
+    site = request.site
     money = site_money(site)
     title = lang.say("Money")
     subtitle = ""
@@ -70,7 +71,7 @@ def money_page(request: SiteRequest) -> Response:
         if month.closed_at:
             subtitle = as_closed(site, lang, datetime.fromisoformat(month.closed_at), month.closed_by or "")
         tools = _report_links(request, month.month, ("", ".html", ".xlsx"))
-        if request.trades:
+        if request.may_trade:
             tools += [settle, Link(lang.say("Budget"), request.address(f"budget/{first.year}"), True)]
         notes = (*unsettled_changes(site, first), *changed_since_closing(site, first))
         blocks += [
@@ -82,7 +83,7 @@ def money_page(request: SiteRequest) -> Response:
         blocks.append(PageSection(lang.say("Month by month"), [_months(request, money)]))
     else:
         blocks += [Sentence(lang.say("No day has been settled yet. A day is settled once it is over."), lead=True)]
-        if request.trades:
+        if request.may_trade:
             blocks.append(settle)
     investment = Toolbar([Link(lang.say("Investment studies"), request.address("investment"), True)])
     return request.page(title, [*blocks, backtests_panel(request), investment], subtitle, "money")
@@ -91,27 +92,27 @@ def money_page(request: SiteRequest) -> Response:
 @router.get("/sites/{site}/money/{month}.html")
 def month_report_file(request: SiteRequest, month: str) -> Response:
     """The report as one file that needs nothing else, to be kept or sent on."""
-    page = month_page(month_books(request.at.site, _first_day(month))[0], request.code)
+    page = month_page(month_books(request.site, _first_day(month))[0], request.language_code)
     desk = request.desk.public_url or str(request.http.base_url).rstrip("/")
     link = request.lang.say("This report at the desk"), desk + request.address(f"money/{month}")
-    return attachment(named_for_site(request.at, f"{month}.html"), page_content(replace(page, links=[link])))
+    return attachment(named_for_site(request.site_user, f"{month}.html"), page_content(replace(page, links=[link])))
 
 
 @router.get("/sites/{site}/money/{month}.xlsx")
 def month_workbook_file(request: SiteRequest, month: str) -> Response:
-    books = month_books(request.at.site, _first_day(month))[0]
+    books = month_books(request.site, _first_day(month))[0]
     if books.member != ALONE:
         raise Refusal(404, NOT_FOUND)
-    return attachment(named_for_site(request.at, f"{month}.xlsx"), month_workbook(books, request.code))
+    return attachment(named_for_site(request.site_user, f"{month}.xlsx"), month_workbook(books, request.language_code))
 
 
 @router.get("/sites/{site}/money/{month}")
 def month_report(request: SiteRequest, month: str) -> Response:
     """The month's report as the books have it now, in the reader's language."""
-    site = request.at.site
+    site = request.site
     first = _first_day(month)
     books = month_books(site, first)[0]
-    page = month_page(books, request.code)
+    page = month_page(books, request.language_code)
     files = Toolbar(_report_links(request, month, (".html", ".xlsx") if books.member == ALONE else (".html",)))
     notes = (*unsettled_changes(books.site, first), *changed_since_closing(site, first))
     return request.page(page.title, [files, *warnings_of(request.lang, notes), *page.blocks], page.subtitle, "money")
@@ -134,7 +135,9 @@ def group_page(request: DeskRequest) -> Response:
     if not months:
         return request.page(say("The group"), [*blocks, Sentence(say("No day has been settled yet."))], tab="/money")
     chosen = request.text("month") if request.text("month") in months else months[0]
-    tables = [_group(Language(request.code, currency), group, months, chosen) for currency, group in groups.items()]
+    tables = [
+        _group(Language(request.language_code, currency), group, months, chosen) for currency, group in groups.items()
+    ]
     blocks += [*(by_site for by_site, _ in tables), _as_group(request, chosen), *(by_month for _, by_month in tables)]
     simulated = any(site.simulated for site, _ in members)
     return request.page(say("The group"), blocks, request.lang.month(_first_day(chosen)), "/money", simulated)
@@ -143,7 +146,7 @@ def group_page(request: DeskRequest) -> Response:
 @router.get("/sites/{site}/out/{name:path}")
 def output_file(request: SiteRequest, name: str) -> Response:
     page = _MADE_ON.get(name.partition("/")[0], "money")
-    return output(request.at, name, (request.lang.say("Back"), request.address(page)))
+    return output(request.site_user, name, (request.lang.say("Back"), request.address(page)))
 
 
 def _as_group(request: PageRequest, month: str) -> Block:
@@ -152,7 +155,7 @@ def _as_group(request: PageRequest, month: str) -> Block:
         return Link(request.lang.say("Net their imbalances, as a balancing group"), f"?month={month}&netted=on", True)
     first = _first_day(month)
     try:
-        return group_section(request.code, request.user.as_group(first, month_end(first)))
+        return group_section(request.language_code, request.user.as_group(first, month_end(first)))
     except SunbidError as error:
         return Warnings([str(error)])
 
@@ -187,7 +190,7 @@ def _report_links(request: PageRequest, month: str, suffixes: Sequence[str]) -> 
 
 
 def _member_reports(request: PageRequest, month: str) -> list[Block]:
-    members = request.at.site.members
+    members = request.site.members
     links = [Link(members[key].name, member_request(request, key).address(f"money/{month}")) for key in members]
     return [Folded(request.lang.say("The members' own reports"), [Toolbar(links)])] if links else []
 
@@ -195,7 +198,7 @@ def _member_reports(request: PageRequest, month: str) -> list[Block]:
 def _missing(request: PageRequest, money: SiteMoney, month: date) -> list[str]:
     """A sentence on the month's days that are over, and are in none of its sums."""
     settled = {day.day for day in money.days if day.net is not None}
-    over = days_between(month, min(month_end(month), request.at.today - DAY))
+    over = days_between(month, min(month_end(month), request.site_user.today - DAY))
     missing = [day for day in over if str(day) not in settled]
     text = request.lang.say(
         "These days are not settled, and are in none of the sums: {days}.", days=request.lang.days(missing)
@@ -204,7 +207,8 @@ def _missing(request: PageRequest, money: SiteMoney, month: date) -> list[str]:
 
 
 def _days(request: PageRequest, money: SiteMoney, month: str) -> list[Block]:
-    lang, site = request.lang, request.at.site
+    lang = request.lang
+    site = request.site
     days = [day for day in money.days if day.day.startswith(month)]
     dates = [date.fromisoformat(day.day) for day in days]
     nets = [result_sign(site) * or_nan(day.net) for day in days]
@@ -226,7 +230,7 @@ def _days(request: PageRequest, money: SiteMoney, month: str) -> list[Block]:
 
 def _months(request: PageRequest, money: SiteMoney) -> Table:
     lang = request.lang
-    site = request.at.site
+    site = request.site
     months = money.months[::-1]
     rows = [
         [

@@ -9,13 +9,13 @@ from sunbid.reports.kit import Block, Language, Sentence, Table
 from sunbid.reports.kit.charts import clock_labels, star_note
 from sunbid.reports.parts.words import is_consumer, signs_caption, with_unit
 from sunbid.services.day_view import DayView
-from sunbid.web.pages.blocks import Copy, Link, Listing, Panel, Steps, Toolbar, plain_number
+from sunbid.web.pages.blocks import Copy, Link, Listing, OrderSteps, Panel, Toolbar, typed_number
 from sunbid.web.pages.request import PageRequest
 
 
 def orders_panel(request: PageRequest, view: DayView) -> Panel:
     lang = request.lang
-    site = request.at.site
+    site = request.site
     plan = view.plan
     assert plan is not None
     names = [f"{time} ({number})" for number, time in enumerate(clock_labels(plan.forecast.starts, site.timezone), 1)]
@@ -31,7 +31,7 @@ def orders_panel(request: PageRequest, view: DayView) -> Panel:
 def _totals(request: PageRequest, plan: Plan) -> str:
     """What the exchange shows once all the orders are in. With limit prices, that is more than is expected to clear."""
     lang = request.lang
-    if is_consumer(request.at.site) or request.at.site.green_tariff_on(plan.forecast.day):
+    if is_consumer(request.site) or request.site.green_tariff_on(plan.forecast.day):
         return ""
     amounts = plan.bid_mwh.tolist() if plan.orders is None else [order.sign * order.mwh for order in plan.orders]
     sales = [round(mwh, 6) for mwh in amounts if round(mwh, 6) > 0]
@@ -51,7 +51,7 @@ def _priced(lang: Language, orders: Sequence[Order], names: list[str]) -> tuple[
     rows: list[list[str | Block]] = []
     for (period, side), own in groupby(orders, lambda order: (order.period, order.side)):
         steps = [(_short(lang, order.mwh, 3), _short(lang, order.limit_price, 4)) for order in own]
-        rows.append([names[period], sides[side], Steps(steps)])
+        rows.append([names[period], sides[side], OrderSteps(steps)])
     header = [
         lang.say("Start (period)"),
         lang.say("Side"),
@@ -63,7 +63,7 @@ def _priced(lang: Language, orders: Sequence[Order], names: list[str]) -> tuple[
 
 def _volumes(request: PageRequest, plan: Plan, names: list[str]) -> tuple[Block, list[list[object]]]:
     lang = request.lang
-    site = request.at.site
+    site = request.site
     columns = {} if is_consumer(site) else {lang.say("Bid"): plan.bid_mwh}
     if site.has_battery:
         columns[lang.say("Battery")] = plan.schedule.flow_mwh
@@ -85,6 +85,4 @@ def _amount(lang: Language, mwh: float) -> str:
 
 def _pasted(lang: Language, cell: object) -> str:
     """A cell for the clipboard, with the decimal mark that a spreadsheet in the reader's language expects."""
-    if not isinstance(cell, float):
-        return str(cell)
-    return plain_number(cell).replace(".", lang.separators[0])
+    return typed_number(lang, cell) if isinstance(cell, float) else str(cell)

@@ -9,7 +9,7 @@ from fastapi import APIRouter, Depends, Response
 from sunbid.common.notes import Note
 from sunbid.reports.kit import Block, Row, Sentence, message
 from sunbid.web.accounts import Caller, Issued, Role
-from sunbid.web.admin import Admin, Sites
+from sunbid.web.admin import Admin, SiteLimit
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField, Link, Listing, Panel, Toolbar
 from sunbid.web.pages.request import DeskRequest, PageRequest
 from sunbid.web.refusals import Refusal
@@ -75,13 +75,13 @@ def reset_password(request: DeskRequest, admin: AnAdmin) -> Response:
 @router.post("/people/cancel")
 def cancel_link(request: DeskRequest, admin: AnAdmin) -> Response:
     admin.cancel_link(request.text("name"))
-    return request.go("/people", request.lang.say("The link no longer works."))
+    return request.redirect("/people", request.lang.say("The link no longer works."))
 
 
 @router.post("/people/token")
 def add_token(request: DeskRequest, admin: AnAdmin) -> Response:
     token = admin.add_token(request.text("name"), _entered_role(request, list(_ROLES)), _entered_sites(request))
-    return request.go("/people", request.lang.say("Copy this token. It is shown only now."), token)
+    return request.redirect("/people", request.lang.say("Copy this token. It is shown only now."), token)
 
 
 @router.get("/people/access")
@@ -101,7 +101,7 @@ def set_access(request: DeskRequest, admin: AnAdmin) -> Response:
     role = _entered_role(request, _PEOPLES_ROLES)
     admin.set_access(user.name, role, _entered_sites(request))
     stepped_down = user.name == request.user.caller.name and role != "admin"
-    return request.go("/" if stepped_down else "/people", request.lang.say("The change holds from now on."))
+    return request.redirect("/" if stepped_down else "/people", request.lang.say("The change holds from now on."))
 
 
 @router.get("/people/revoke")
@@ -126,7 +126,7 @@ def revoke_page(request: DeskRequest, admin: AnAdmin) -> Response:
 @router.post("/people/revoke")
 def revoke(request: DeskRequest, admin: AnAdmin) -> Response:
     admin.revoke(request.text("name"))
-    return request.go("/people", request.lang.say("{name} no longer has access.", name=request.text("name")))
+    return request.redirect("/people", request.lang.say("{name} no longer has access.", name=request.text("name")))
 
 
 def _header(request: PageRequest) -> list[str]:
@@ -166,11 +166,11 @@ def _revoke_link(request: PageRequest, holder: Caller) -> list[Block]:
 
 
 def _show_link(request: PageRequest, link: str) -> Response:
-    return request.go("/people", request.lang.say("Pass this link on. It is shown only now."), link)
+    return request.redirect("/people", request.lang.say("Pass this link on. It is shown only now."), link)
 
 
 def _access_fields(
-    request: PageRequest, roles: Sequence[Role], role: Role, sites: Sites = None
+    request: PageRequest, roles: Sequence[Role], role: Role, sites: SiteLimit = None
 ) -> list[FormField | FieldGroup]:
     """A choice of role, and a box for each site."""
     say = request.lang.say
@@ -191,7 +191,7 @@ def _entered_role(request: PageRequest, allowed: Sequence[Role]) -> Role:
     raise Refusal(400, Note("{field}: this is missing, or cannot be right.", {"field": request.lang.say("Role")}))
 
 
-def _entered_sites(request: PageRequest) -> Sites:
+def _entered_sites(request: PageRequest) -> SiteLimit:
     """The ticked sites. A program that posts the form may name one in `site`."""
     sites = [name.removeprefix(_SITE_BOX) for name in request.entered if name.startswith(_SITE_BOX)]
     if request.text("site"):

@@ -23,6 +23,7 @@ from sunbid.common.errors import SunbidError
 from sunbid.common.parsing import parse_day, parse_moment
 from sunbid.reports.kit import Block, Chart, Language, Remarks, Sentence, Warnings, palette
 from sunbid.reports.kit.page import templates
+from sunbid.site import Site
 from sunbid.site.service import LanguageCode
 from sunbid.web.desk import AuthorisedUser, Desk, SiteUser
 from sunbid.web.guard import MOST_UPLOAD_MB, READING, check_form_token, too_large
@@ -87,6 +88,8 @@ def job_address(job: Job) -> str:
 
 
 class PageRequest:
+    """What every page is given. `key` names the site in the address, and is None on a page of the whole desk."""
+
     def __init__(self, http: Request, key: str | None = None) -> None:
         self.http = http
         self.desk: Desk = http.app.state.desk
@@ -99,39 +102,44 @@ class PageRequest:
         return AuthorisedUser(self.desk, self.http.state.caller)
 
     @cached_property
-    def at(self) -> SiteUser:
+    def site_user(self) -> SiteUser:
         return self.user.at(self.key or "")
 
     @property
-    def trades(self) -> bool:
+    def site(self) -> Site:
+        return self.site_user.site
+
+    @property
+    def may_trade(self) -> bool:
         return self.user.caller.acts_as("trader")
 
     @property
     def only_a_member(self) -> bool:
         """Whether the site has no bids and books of its own, since its company has them."""
-        return self.at.company is not None and not self.at.site.green_tariff
+        return self.site_user.company is not None and not self.site.green_tariff
 
     @cached_property
-    def code(self) -> str:
+    def language_code(self) -> str:
         """The language that was chosen here, or else the browser's, or else the site's."""
         http = self.http
         known = get_args(LanguageCode)
         if (chosen := http.query_params.get("lang")) in known:
             http.session["lang"] = chosen
         accepted = re.findall(r"(?:^|,)\s*([a-z]{2})\b", http.headers.get("accept-language", ""))
-        own = self.at.site.report.language if self.key else "en"
+        own = self.site.report.language if self.key else "en"
         return next(str(code) for code in (http.session.get("lang"), *accepted, own) if code in known)
 
     @cached_property
     def lang(self) -> Language:
-        return Language.of(self.at.site, self.code) if self.key else Language(self.code, "UAH")
+        return Language.of(self.site, self.language_code) if self.key else Language(self.language_code, "UAH")
 
     def address(self, page: str = "", **query: object) -> str:
         return site_address(self.key or "", page, **query)
 
     def when(self, moment: datetime | str, zone: str | None = None) -> str:
+        """A moment as the page shows it, in the site's time unless `zone` is given."""
         moment = datetime.fromisoformat(moment) if isinstance(moment, str) else moment
-        local = moment.astimezone(ZoneInfo(zone or self.at.site.timezone))
+        local = moment.astimezone(ZoneInfo(zone or self.site.timezone))
         this_year = local.year == self.desk.now.year
         text = f"{self.lang.day(local.date(), 'd MMM' if this_year else 'd MMM y')}, {local:%H:%M}"
         return self.lang.say("{time}, after the clocks go back", time=text) if local.fold else text
@@ -151,7 +159,7 @@ class PageRequest:
         except (ValueError, AttributeError, RecursionError):
             return {}
 
-    def whole(self, name: str) -> int | None:
+    def whole_number(self, name: str) -> int | None:
         """The entered whole number, or None if there is none."""
         return int(text) if re.fullmatch("[0-9]{1,15}", text := self.text(name)) else None
 
@@ -159,29 +167,34 @@ class PageRequest:
         return parse_day(self.text(name), name)
 
     def moment(self, name: str) -> datetime:
-        return parse_moment(self.text(name), name, self.at.site.timezone)
+        return parse_moment(self.text(name), name, self.site.timezone)
 
     def error_text(self, error: SunbidError) -> str:
         return in_plain_words(self.lang, str(error))
 
-    def go(self, address: str, text: str = "", secret: str = "") -> Response:
+    def redirect(self, address: str, text: str = "", secret: str = "") -> Response:
         """Redirect to `address`. That page shows `text`, and `secret` for copying, once."""
         if text:
             self.http.app.state.notices.leave(self.http, Notice(text.strip(), secret=secret))
         return RedirectResponse(address, 303)
 
+    def watch(self, job: Job) -> Response:
+        """Redirect to the page that shows the job's progress, and then leads to its result."""
+        return self.redirect(job_address(job))
+
     def refuse_here(self, error: SunbidError) -> None:
-        """For a form that only asks: the page that is drawn next tells of the error, and marks the field at fault."""
+        """For a form that only previews: the page that is drawn next gives the error, and marks the field at fault."""
         notice = Notice(self.error_text(error), True, self.path, dict(self.entered), at_fault=error.field)
         self.http.app.state.notices.leave(self.http, notice)
 
     def page(
         self, title: str, blocks: Sequence[Block], subtitle: str = "", tab: str = "", simulated: bool = False
     ) -> HTMLResponse:
-        http, lang = self.http, self.lang
+        http = self.http
+        lang = self.lang
         caller = getattr(http.state, "caller", None)
-        site = self.at.site if self.key else None
-        company = self.at.company if self.key else None
+        site = self.site if self.key else None
+        company = self.site_user.company if self.key else None
         labels = []
         if simulated or (site and site.simulated):
             labels.append(lang.say("Simulated data"))
@@ -190,7 +203,7 @@ class PageRequest:
         query = {name: value for name, value in http.query_params.items() if name != "lang"}
         path = local_address(self.path) if http.method in READING else "/"
         html = _template().render(
-            code=self.code,
+            code=self.language_code,
             lang=lang,
             title=title,
             subtitle=subtitle,
@@ -205,7 +218,7 @@ class PageRequest:
             languages=[
                 (code, name, f"{path}?{urlencode(query | {'lang': code})}")
                 for code, name in _LANGUAGES.items()
-                if code != self.code
+                if code != self.language_code
             ],
             here=f"{path}?{urlencode(query)}".rstrip("?"),
             csrf=http.session.setdefault("csrf", secrets.token_urlsafe(32)),
@@ -227,7 +240,8 @@ class PageRequest:
         return HTMLResponse(html.encode(errors="replace"))
 
     def _menu(self) -> list[Link]:
-        say, user = self.lang.say, self.user
+        say = self.lang.say
+        user = self.user
         menu = []
         if len(user.site_keys()) > 1:
             menu += [Link(say("All sites"), "/"), Link(say("The group"), "/money")]
@@ -242,11 +256,11 @@ class PageRequest:
         say = self.lang.say
         tabs = {"": say("Today"), "position": say("Position"), "change": say("Changes"), "fills": say("Fills")}
         tabs |= {"data": say("Data"), "money": say("Money"), "settings": say("Settings")}
-        if self.at.site.market.role == "consumer":
+        if self.site.market.role == "consumer":
             del tabs["fills"]
         if self.only_a_member:
             tabs = {page: tabs[page] for page in ("", "change", "data", "settings")}
-        if not self.trades:
+        if not self.may_trade:
             del tabs["settings"]
         return [Link(label, self.address(page)) for page, label in tabs.items()]
 

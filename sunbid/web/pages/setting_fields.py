@@ -52,14 +52,18 @@ def stored_value(name: str, value: Value) -> Value:
 
 def save_checked(request: PageRequest, edit: Edit) -> Response:
     """Save an edit of the settings. If they then look wrong beside each other or the site's data, ask first."""
-    at = request.at
-    doubts = doubts_raised(at.site, edited(at.site, edit), at.now)
+    user = request.site_user
+    doubts = doubts_raised(user.site, edited(user.site, edit), user.now)
     if page := ask_about_doubts(request, doubts):
         return page
-    changed = at.change_settings(confirming(edit, doubts))
+    return after_saving(request, "settings", user.change_settings(confirming(edit, doubts)))
+
+
+def after_saving(request: PageRequest, page: str, changed: bool) -> Response:
+    """Lead back to that page, and say whether any setting has changed."""
     say = request.lang.say
-    return request.go(
-        request.address("settings"), say("The settings are saved.") if changed else say("Nothing was changed.")
+    return request.redirect(
+        request.address(page), say("The settings are saved.") if changed else say("Nothing was changed.")
     )
 
 

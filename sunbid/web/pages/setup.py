@@ -16,7 +16,7 @@ from sunbid.services.settings import site_form
 from sunbid.services.settings.site_form import KEYS, SiteForm
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField, Panel
 from sunbid.web.pages.dated_settings import dated_panels
-from sunbid.web.pages.forms import ask_first, submitted
+from sunbid.web.pages.forms import ask_first, read_form
 from sunbid.web.pages.members import member_chooser
 from sunbid.web.pages.plain_names import SETTING_NAMES
 from sunbid.web.pages.request import DeskRequest, PageRequest, SiteRequest, site_address
@@ -106,49 +106,49 @@ def make_site(request: DeskRequest) -> Response:
     request.user.need_all_sites()
     form = _new_site_form(request)
     with marking_the_field(form, KEYS):
-        entered = _site_form(form, submitted(request, form).values, {})
+        entered = _site_form(form, read_form(request, form).values, {})
         request.desk.sites.refuse_taken_name(entered.name)
         doubts = site_form.doubts_on_new_site(entered, request.desk.now)
         if question := ask_about_doubts(request, doubts):
             return question
         key = request.user.add_site(entered, doubts)
     text = request.lang.say("The site is made. Now add the meter's readings, prices and a weather forecast.")
-    return request.go(site_address(key, "data"), text)
+    return request.redirect(site_address(key, "data"), text)
 
 
 @router.get("/sites/{site}/settings")
 def settings_page(request: SiteRequest) -> Response:
-    request.at.need("trader")
+    request.site_user.need("trader")
     say = request.lang.say
     blocks: list[Block] = [Sentence(say("Days that are planned keep the settings that they were planned with."))]
-    if request.at.site.members:
+    if request.site.members:
         caption = say("Each member has its own plant, battery and connection.")
         blocks.append(Panel(say("The members"), [member_chooser(request, "settings")], caption))
     blocks += [_settings_form(request), *dated_panels(request)]
-    if not request.at.site.company:
+    if not request.site.company:
         blocks.append(_retirement(request))
     return request.page(say("Settings"), blocks, tab="settings")
 
 
 @router.post("/sites/{site}/settings")
 def save_settings(request: SiteRequest) -> Response:
-    request.at.need("trader")
+    request.site_user.need("trader")
     form = _settings_form(request)
     with marking_the_field(form, KEYS):
-        present = site_form.form_of(request.at.site, request.at.today)
-        entered = _site_form(form, submitted(request, form).edits, present)
+        present = site_form.form_of(request.site, request.site_user.today)
+        entered = _site_form(form, read_form(request, form).edits, present)
         if entered.name != present["name"]:
             request.desk.sites.refuse_taken_name(entered.name, request.key)
-        return save_checked(request, site_form.form_edit(request.at.site, entered, request.at.today))
+        return save_checked(request, site_form.form_edit(request.site, entered, request.site_user.today))
 
 
 @router.post("/sites/{site}/settings/retire")
 def retire(request: SiteRequest) -> Response:
-    request.at.need("trader")
+    request.site_user.need("trader")
     say = request.lang.say
     retiring = request.text("retired") == "on"
     effect = [say("No more bids are made for it by the schedule. Its books and reports stay, and it can come back.")]
-    title = say("Retire {name}?", name=request.at.site.name)
+    title = say("Retire {name}?", name=request.site.name)
     if retiring and (question := ask_first(request, title, effect, say("Retire the site"))):
         return question
     return save_checked(request, site_form.retirement(retiring))
@@ -156,7 +156,7 @@ def retire(request: SiteRequest) -> Response:
 
 def _retirement(request: PageRequest) -> Panel:
     say = request.lang.say
-    retired = request.at.site.retired
+    retired = request.site.retired
     button = Button(say("Bring the site back") if retired else say("Retire the site"))
     form = Form(request.address("settings/retire"), [button], hidden={"retired": "" if retired else "on"})
     return Panel(say("This site is retired") if retired else say("When the site no longer trades"), [form])
@@ -164,12 +164,12 @@ def _retirement(request: PageRequest) -> Panel:
 
 def _new_site_form(request: PageRequest) -> Form:
     defaults = {name: None if one.is_required() else one.default for name, one in SiteForm.model_fields.items()}
-    return _form(request, "/new", defaults | {"language": request.code}, request.lang.say("Make the site"))
+    return _form(request, "/new", defaults | {"language": request.language_code}, request.lang.say("Make the site"))
 
 
 def _settings_form(request: PageRequest) -> Form:
-    values = site_form.form_of(request.at.site, request.at.today)
-    values = {name: value for name, value in values.items() if is_own_setting(request.at.site, KEYS[name])}
+    values = site_form.form_of(request.site, request.site_user.today)
+    values = {name: value for name, value in values.items() if is_own_setting(request.site, KEYS[name])}
     form = _form(request, request.address("settings"), values, request.lang.say("Save the settings"))
     return replace(form, edits_stored_values=True)
 

@@ -55,10 +55,10 @@ class _Days(NamedTuple):
 
     @classmethod
     def of(cls, request: PageRequest) -> Self:
-        at = request.at
-        if at.now >= at.site.gate_closure(at.tomorrow):
-            return cls(*today_and_tomorrow(at.site, at.now))
-        return cls(day_state(at.site, at.now, at.today), None)
+        user = request.site_user
+        if user.now >= user.site.gate_closure(user.tomorrow):
+            return cls(*today_and_tomorrow(user.site, user.now))
+        return cls(day_state(user.site, user.now, user.today), None)
 
 
 @router.get("/")
@@ -67,7 +67,7 @@ def all_sites(request: DeskRequest) -> Response:
     if len(keys) == 1:
         return today(PageRequest(request.http, keys[0]))
     if not keys and request.user.is_admin:
-        return request.go("/new")
+        return request.redirect("/new")
     say = request.lang.say
     blocks = [_site_in_short(PageRequest(request.http, key)) for key in keys]
     return request.page(say("Today"), blocks or [Sentence(say("There is no site yet."))], tab="/")
@@ -75,13 +75,14 @@ def all_sites(request: DeskRequest) -> Response:
 
 @router.get("/sites/{site}")
 def today(request: SiteRequest) -> Response:
-    at, lang = request.at, request.lang
+    user = request.site_user
+    lang = request.lang
     if request.only_a_member:
         return member_page(request)
-    state = status_with_alarms(at.site, at.now)
-    view = view_day(at.site, at.tomorrow)
+    state = status_with_alarms(user.site, user.now)
+    view = view_day(user.site, user.tomorrow)
     days = _Days.of(request)
-    planned = PlannedDay(at.site, lang, view.plan) if view.plan else None
+    planned = PlannedDay(user.site, lang, view.plan) if view.plan else None
     blocks: list[Block] = [Figures(_figures(request, state, view, days)), Tasks(_tasks(request, state, view, days))]
     blocks += warnings_of(lang, _notes(state), *(planned.warnings() if planned else ()))
     if planned is None:
@@ -91,30 +92,34 @@ def today(request: SiteRequest) -> Response:
         assert isinstance(lead, Sentence)
         why = [Sentence(lead.text), reasons, *planned.main_charts()]
         tools: list[Block] = [_open(request, view.day)]
-        if request.trades and _seconds_left(request, state) > 0:
+        if request.may_trade and _seconds_left(request, state) > 0:
             tools.append(plan_again(request, view))
         why.append(Toolbar(tools))
         beside = Stack([battery_panel(request, days.today), Panel(lang.say("The day ahead"), why)])
         blocks.append(Row([orders_panel(request, view), beside]))
     blocks += members_panel(request, state, view.plan)
-    subtitle = lang.say("Now: {time}, {zone}", time=request.when(at.now), zone=at.site.timezone)
+    subtitle = lang.say("Now: {time}, {zone}", time=request.when(user.now), zone=user.site.timezone)
     return request.page(_title(request, view.day), blocks, subtitle)
 
 
 def _site_in_short(request: PageRequest) -> Panel:
     """One site's panel on the page of all sites. An error shows inside it, so that the others still appear."""
     try:
-        at, lang = request.at, request.lang
-        state, view = status_with_alarms(at.site, at.now), view_day(at.site, at.tomorrow)
+        user = request.site_user
+        lang = request.lang
+        state = status_with_alarms(user.site, user.now)
+        view = view_day(user.site, user.tomorrow)
         days = _Days.of(request)
     except SunbidError as error:
         return Panel(request.key or "", [Tasks([Task(PageRequest(request.http).error_text(error), "urgent")])])
     blocks = [Figures(_figures(request, state, view, days)), Tasks(_tasks(request, state, view, days, in_short=True))]
     blocks += [*warnings_of(lang, _notes(state)), battery_panel(request, days.today, in_short=True)]
     caption = _title(request, view.day)
-    if at.site.simulated:
+    if user.site.simulated:
         caption += f" · {lang.say('Simulated data')}"
-    return Panel(at.site.name, [*blocks, Link(lang.say("Open the site"), site_address(at.key), True, True)], caption)
+    return Panel(
+        user.site.name, [*blocks, Link(lang.say("Open the site"), site_address(user.key), True, True)], caption
+    )
 
 
 def _notes(state: StatusWithAlarms) -> list[Note]:
@@ -123,7 +128,7 @@ def _notes(state: StatusWithAlarms) -> list[Note]:
 
 def _title(request: PageRequest, day: date) -> str:
     lang = request.lang
-    if is_consumer(request.at.site):
+    if is_consumer(request.site):
         return lang.say("The plan for {day}", day=lang.day(day, "d MMMM"))
     return lang.say("The bid for {day}", day=lang.day(day, "d MMMM"))
 
@@ -133,11 +138,11 @@ def _open(request: PageRequest, day: date) -> Link:
 
 
 def _seconds_left(request: PageRequest, state: Status) -> float:
-    return (datetime.fromisoformat(state.gate_closure) - request.at.now).total_seconds()
+    return (datetime.fromisoformat(state.gate_closure) - request.site_user.now).total_seconds()
 
 
 def _figures(request: PageRequest, state: Status, view: DayView, days: _Days) -> list[Figure]:
-    site = request.at.site
+    site = request.site
     lang = request.lang
     left = _seconds_left(request, state)
     is_decided = state.submitted or state.not_entered or is_consumer(site)
@@ -167,17 +172,18 @@ def _figures(request: PageRequest, state: Status, view: DayView, days: _Days) ->
 
 
 def _tasks(request: PageRequest, state: Status, view: DayView, days: _Days, in_short: bool = False) -> list[Task]:
-    lang, at = request.lang, request.at
-    data = Link(lang.say("Add files"), request.address("data"), True) if request.trades else None
+    lang = request.lang
+    user = request.site_user
+    data = Link(lang.say("Add files"), request.address("data"), True) if request.may_trade else None
     if not view.plan and not any(column.last_start for column in state.inputs):
         text = lang.say("There are no data yet. Add the meter's readings, prices and a weather forecast.")
         return [Task(text, action=data), *_bid_tasks(request, state, view, days.tomorrow, in_short)]
     tasks = _bid_tasks(request, state, view, days.tomorrow, in_short)
-    if days.today.plan.choice == NO_PLAN and state.last_run and at.site.has_battery:
-        form = plan_form(request, at.today, lang.say("Plan today")) if request.trades else None
+    if days.today.plan.choice == NO_PLAN and state.last_run and user.site.has_battery:
+        form = plan_form(request, user.today, lang.say("Plan today")) if request.may_trade else None
         tasks.append(Task(lang.say("Today has no plan, so the battery gets no set-points."), action=form))
     tasks += [task for day in days if day for task in position_task(request, day)]
-    for job in at.desk.jobs.of_site(at.key):
+    for job in user.desk.jobs.of_site(user.key):
         if job.kind == "plan" and not job.over:
             watch = Link(lang.say("Watch"), request.address(f"jobs/{job.id}"), True)
             tasks.insert(0, Task(lang.say("A new version is being made."), action=watch))
@@ -201,13 +207,13 @@ def _bid_tasks(
     request: PageRequest, state: Status, view: DayView, tomorrow: DayState | None, in_short: bool
 ) -> list[Task]:
     lang = request.lang
-    site = request.at.site
+    site = request.site
     left = _seconds_left(request, state)
-    fills = Link(lang.say("Record the fills"), request.address("fills"), True) if request.trades else None
+    fills = Link(lang.say("Record the fills"), request.address("fills"), True) if request.may_trade else None
     if state.not_entered:
         return [Task(lang.say("It is on record that no bid was entered. Only recorded fills count as sold."), "done")]
     if view.version is None:
-        form = plan_form(request, view.day, lang.say("Make the plan"), main=True) if request.trades else None
+        form = plan_form(request, view.day, lang.say("Make the plan"), main=True) if request.may_trade else None
         return [Task(lang.say("Tomorrow has no plan yet."), "urgent" if left < _URGENT_SECONDS else "due", form)]
     if is_consumer(site):
         return [Task(lang.say("Tomorrow's schedule is ready."), "done")]
@@ -227,7 +233,7 @@ def _bid_tasks(
         else:
             text = lang.say("Submit version {number} to the exchange, then mark it here.", number=shown.number)
         marks = [mark_form(request, view, shown.number, main=True), mark_form(request, view, None)]
-        mark = Toolbar(marks) if request.trades and not in_short else None
+        mark = Toolbar(marks) if request.may_trade and not in_short else None
         return [Task(text, "urgent" if left < _URGENT_SECONDS else "due", mark)]
     said = {"number": shown.number, "name": shown.submitted_by or "—", "time": request.when(shown.submitted_at)}
     tasks = [Task(lang.say("Version {number} is submitted: {name}, {time}.", **said), "done")]

@@ -48,9 +48,15 @@ def read_number(field: FormField, text: str, lang: Language) -> float:
     if lone := _SEPARATED_ONCE.fullmatch(digits):
         if lone[1] != lang.separators[0]:
             small = float(digits.replace(",", "."))
-            readings = {"large": digits.replace(lone[1], ""), "small": f"{small:g}".replace(".", lang.separators[0])}
-            note = Note("{field}: is “{text}” {large} or {small}? Type the one that you mean.", {"text": text})
-            raise at_fault(field, Note(note.template, note.values | readings))
+            note = Note(
+                "{field}: is “{text}” {large} or {small}? Type the one that you mean.",
+                {
+                    "text": text,
+                    "large": digits.replace(lone[1], ""),
+                    "small": f"{small:g}".replace(".", lang.separators[0]),
+                },
+            )
+            raise at_fault(field, note)
     elif grouped := _GROUPED.fullmatch(digits):
         digits = digits.replace(grouped["group"], "")
     if not (_DECIMAL.fullmatch(digits) and math.isfinite(number := float(digits.replace(",", ".")))):

@@ -29,7 +29,7 @@ from sunbid.services.uploads import UploadEffect, headings_of, preview_upload, r
 from sunbid.web.guard import MOST_UPLOAD_MB
 from sunbid.web.pages.blocks import Button, FieldGroup, Form, FormField, Link, Listing, Panel, Toolbar
 from sunbid.web.pages.effects import money_effects, settle_again
-from sunbid.web.pages.forms import submitted
+from sunbid.web.pages.forms import read_form
 from sunbid.web.pages.plain_names import column_name, unit_name
 from sunbid.web.pages.request import PageRequest, SiteRequest
 from sunbid.web.refusals import Refusal
@@ -40,7 +40,7 @@ router = APIRouter()
 _CLOSE_UP_DAYS = 3
 _MOST_COLUMNS = 12
 _BETWEEN_HEADINGS = " + "
-"""Parts the headings where several columns make up the times."""
+"""Stands between the headings, where the times are spread over several columns."""
 _OF_A_COLUMN = {
     "as": message("What the values are"),
     "column": message("The heading of their column"),
@@ -85,30 +85,31 @@ def adding_panel(request: PageRequest) -> Panel:
     entry = FormField("files", say("Drop files here"), "files", hint=hint, wide=True)
     form = Form(request.address("data/files"), [Button(say("See how they are read"), main=True)], [entry])
     blocks: list[Block] = [form]
-    if waiting := request.desk.waiting_files.of_site(request.at.key):
+    if waiting := request.desk.waiting_files.of_site(request.site_user.key):
         links = [Link(file.name, _address(request, file), True) for file in waiting]
         blocks += [Sentence(say("These wait for you to look at them:")), Toolbar(links)]
-    title = say("Add prices") if request.at.site.members else say("Add files")
+    title = say("Add prices") if request.site.members else say("Add files")
     return Panel(title, blocks, say("Nothing is kept until you have seen how it was read."))
 
 
 @router.post("/sites/{site}/data/files")
 def drop_files(request: SiteRequest) -> Response:
-    request.at.need("trader")
+    request.site_user.need("trader")
     if not request.files:
         raise Refusal(400, Note("Choose a file."))
     waiting = request.desk.waiting_files
-    added = [waiting.add(request.at.key, file.filename or "", file.file.read()) for file in request.files]
-    return request.go(_address(request, added[0]))
+    added = [waiting.add(request.site_user.key, file.filename or "", file.file.read()) for file in request.files]
+    return request.redirect(_address(request, added[0]))
 
 
-@router.get("/sites/{site}/data/files/{number}")
-def preview(request: SiteRequest, number: str) -> Response:
-    at, lang = request.at, request.lang
-    file = _file(request, number)
+@router.get("/sites/{site}/data/files/{file_id}")
+def preview(request: SiteRequest, file_id: str) -> Response:
+    user = request.site_user
+    lang = request.lang
+    file = _file(request, file_id)
     texts, notes = _answer_texts(request, file)
     try:
-        effect = preview_upload(at.site, at.now, file.name, file.content, _answers(texts))
+        effect = preview_upload(user.site, user.now, file.name, file.content, _answers(texts))
     except SunbidError as error:
         questions = _questions(request, file, texts, getattr(error, "questions", ()))
         blocks: list[Block] = [Warnings([request.error_text(error)]), *remarks_of(lang, notes)]
@@ -124,35 +125,37 @@ def preview(request: SiteRequest, number: str) -> Response:
         Panel(lang.say("What keeping it does"), keeping),
         _plots(request, effect.reading),
         Panel(
-            lang.say("Read it another way"), [_questions(request, file, _with_found(texts, file, effect.reading), ())]
+            lang.say("Read it another way"),
+            [_questions(request, file, _with_read_columns(texts, file, effect.reading), ())],
         ),
     ]
     return request.page(file.name, blocks, lang.say("Not kept yet"), "data")
 
 
-@router.post("/sites/{site}/data/files/{number}")
-def keep_or_discard(request: SiteRequest, number: str) -> Response:
+@router.post("/sites/{site}/data/files/{file_id}")
+def keep_or_discard(request: SiteRequest, file_id: str) -> Response:
     """The file is not kept if it would now add or replace other values than the page showed."""
-    at, say = request.at, request.lang.say
-    file = _file(request, number)
+    user = request.site_user
+    say = request.lang.say
+    file = _file(request, file_id)
     text = say("{file} was discarded.", file=file.name)
     if not request.text("discard"):
         texts, _ = _answer_texts(request, file)
-        effect = preview_upload(at.site, at.now, file.name, file.content, _answers(texts))
-        backfill = submitted(request, _keep_form(request, file, texts, effect)).values["backfill"]
-        at.keep_file(file.name, file.content, _answers(texts), bool(backfill))
+        effect = preview_upload(user.site, user.now, file.name, file.content, _answers(texts))
+        backfill = read_form(request, _keep_form(request, file, texts, effect)).values["backfill"]
+        user.keep_file(file.name, file.content, _answers(texts), bool(backfill))
         counts = {"new": effect.new_values, "revised": effect.replaced_values}
         text = say("{file} is kept. New values: {new}. Revised: {revised}.", file=file.name, **counts)
         # A day that can be settled for the first time is left to the next run, like the days in any other file.
         text += f" {settle_again(request, [one for one in effect.settled_days if one.before is not None])}"
     request.desk.waiting_files.remove(file)
-    left = request.desk.waiting_files.of_site(at.key)
-    return request.go(_address(request, left[0]) if left else request.address("data"), text)
+    left = request.desk.waiting_files.of_site(user.key)
+    return request.redirect(_address(request, left[0]) if left else request.address("data"), text)
 
 
-def _file(request: PageRequest, number: str) -> WaitingFile:
-    request.at.need("trader")
-    return request.desk.waiting_files.get(request.at.key, number)
+def _file(request: PageRequest, file_id: str) -> WaitingFile:
+    request.site_user.need("trader")
+    return request.desk.waiting_files.get(request.site_user.key, file_id)
 
 
 def _address(request: PageRequest, file: WaitingFile) -> str:
@@ -167,7 +170,7 @@ def _answer_texts(request: PageRequest, file: WaitingFile) -> tuple[dict[str, st
     """The answers by their fields. Until the person gives some, they are the remembered ones, with a note of that."""
     names = [*_QUESTIONS, *(_field_name(key, row) for key in _OF_A_COLUMN for row in range(_MOST_COLUMNS))]
     texts = {name: request.text(name) for name in names if request.text(name)}
-    known = None if texts or request.text("answered") else remembered_answers(request.at.site, file.name, file.content)
+    known = None if texts or request.text("answered") else remembered_answers(request.site, file.name, file.content)
     if known is None:
         return texts, []
     for key, answer in known.answers.items():
@@ -194,7 +197,7 @@ def _answers(texts: Mapping[str, str]) -> dict[str, Any]:
     return answers
 
 
-def _with_found(texts: dict[str, str], file: WaitingFile, reading: Reading) -> dict[str, str]:
+def _with_read_columns(texts: dict[str, str], file: WaitingFile, reading: Reading) -> dict[str, str]:
     """The answers, with the heading of each column that was read, so that naming a further one does not drop these."""
     headings = headings_of(file.name, file.content)
     found = {plain_of(column): origin.header for column, origin in reading.origins.items() if column in reading.frame}
@@ -307,7 +310,7 @@ def _plots(request: PageRequest, reading: Reading) -> Row:
         if values.empty:
             continue
         values = values.asfreq(f"{reading.period_minutes}min") if len(values) > 1 else values
-        local = values.set_axis(pd.DatetimeIndex(values.index).tz_convert(request.at.site.timezone).tz_localize(None))
+        local = values.set_axis(pd.DatetimeIndex(values.index).tz_convert(request.site.timezone).tz_localize(None))
         close_up = local[local.index > local.index[-1] - pd.Timedelta(days=_CLOSE_UP_DAYS)]
         if len(close_up) < len(local):
             plots.append(_plot(request, column, local.resample("D").max(), lang.say("Each day's highest value")))

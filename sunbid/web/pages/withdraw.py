@@ -11,6 +11,7 @@ from sunbid.services.facts import Fact, list_facts
 from sunbid.store.facts import Kind
 from sunbid.web.pages.blocks import Button, Form, FormField, Link, Listing, Panel, Toolbar
 from sunbid.web.pages.effects import money_effects
+from sunbid.web.pages.parts import listing_or_none
 from sunbid.web.pages.plain_names import column_name, in_plain_words
 from sunbid.web.pages.request import PageRequest, SiteRequest, job_address, local_address
 
@@ -24,7 +25,7 @@ _GIVEN_BY = {"corrected": message("Corrected by {name}"), "posted": message("Sen
 def withdrawal_page(request: SiteRequest) -> Response:
     """Shows the effect, and writes nothing."""
     lang = request.lang
-    effect = request.at.weigh_withdrawal([request.text("fact")])
+    effect = request.site_user.weigh_withdrawal([request.text("fact")])
     back = _back(request)
     blocks = [*warnings_of(lang, effect.notes), *remarks_of(lang, effect.notes)]
     if not effect.facts:
@@ -51,19 +52,19 @@ def withdrawal_page(request: SiteRequest) -> Response:
 
 @router.post("/sites/{site}/withdraw")
 def withdraw(request: SiteRequest) -> Response:
-    _, jobs = request.at.withdraw(request.text("facts").split(), request.text("reason"))
+    _, jobs = request.site_user.withdraw(request.text("facts").split(), request.text("reason"))
     plans = [job for job in jobs if job.kind == "plan"]
     then = job_address(plans[-1]) if plans else _back(request)
-    return request.go(then, request.lang.say("It is withdrawn, and stays on the record."))
+    return request.redirect(then, request.lang.say("It is withdrawn, and stays on the record."))
 
 
 def facts_panel(request: PageRequest, title: str, kinds: Sequence[Kind], day: date | None = None) -> Panel:
     """The latest facts of those kinds, each with a link that leads to its withdrawal."""
     say = request.lang.say
-    facts = list_facts(request.at.site, kinds, day)[::-1]
+    facts = list_facts(request.site, kinds, day)[::-1]
     shown = facts if day or request.text("all") else facts[:_LATEST_SHOWN]
     rows = [[*_described(request, fact), _state(request, fact)] for fact in shown]
-    blocks: list[Block] = [Listing([*_header(request), ""], rows) if rows else Sentence(say("There are none."))]
+    blocks = [listing_or_none(request.lang, [*_header(request), ""], rows)]
     if len(shown) < len(facts):
         blocks.append(Link(say("Show all {count}", count=len(facts)), f"{request.path}?all=on"))
     return Panel(title, blocks)
@@ -109,4 +110,4 @@ def _state(request: PageRequest, fact: Fact) -> str | Block:
     if withdrawn := fact.withdrawn:
         text = say("Withdrawn: {name}, {time}", name=withdrawn.by or "—", time=request.when(withdrawn.at))
         return f"{text}. {withdrawn.reason}" if withdrawn.reason else text
-    return withdraw_link(request, say("Withdraw"), fact.id) if request.trades else ""
+    return withdraw_link(request, say("Withdraw"), fact.id) if request.may_trade else ""

@@ -6,9 +6,9 @@ from sunbid.common.parsing import parse_day
 from sunbid.reports.kit import Block, Warnings, message, warnings_of
 from sunbid.services.check import Checked, findings_now
 from sunbid.web.jobs import Job
-from sunbid.web.pages.blocks import Folded, Link, Meter, Panel, Toolbar
+from sunbid.web.pages.blocks import Folded, Link, Panel, ProgressBar, Toolbar
 from sunbid.web.pages.members import member_request
-from sunbid.web.pages.request import PageRequest, SiteRequest, job_address
+from sunbid.web.pages.request import PageRequest, SiteRequest
 from sunbid.web.pages.values import findings_listing
 
 router = APIRouter()
@@ -49,27 +49,29 @@ _OUTCOMES = {
 
 @router.post("/sites/{site}/clear")
 def clear(request: SiteRequest) -> Response:
-    return _watch(request, request.at.clear(request.day("day"), request.code))
+    return request.watch(request.site_user.clear(request.day("day"), request.language_code))
 
 
 @router.post("/sites/{site}/settle")
 def settle(request: SiteRequest) -> Response:
-    return _watch(request, request.at.settle())
+    return request.watch(request.site_user.settle())
 
 
 @router.post("/sites/{site}/report")
 def report(request: SiteRequest) -> Response:
-    return _watch(request, request.at.report(parse_day(f"{request.text('month')}-01", "month"), request.code))
+    return request.watch(
+        request.site_user.report(parse_day(f"{request.text('month')}-01", "month"), request.language_code)
+    )
 
 
 @router.post("/sites/{site}/check")
 def check(request: SiteRequest) -> Response:
-    return _watch(request, request.at.check(request.code))
+    return request.watch(request.site_user.check(request.language_code))
 
 
-@router.get("/sites/{site}/jobs/{number}")
-def job_page(request: SiteRequest, number: str) -> Response:
-    job = request.desk.jobs.get(request.at.key, number)
+@router.get("/sites/{site}/jobs/{job_id}")
+def job_page(request: SiteRequest, job_id: str) -> Response:
+    job = request.desk.jobs.get(request.site_user.key, job_id)
     say = request.lang.say
     back = Link(say("Back"), request.address(_TABS[job.kind]), True)
     if job.state == "failed":
@@ -81,7 +83,7 @@ def job_page(request: SiteRequest, number: str) -> Response:
             text = say(_STAGES.get(job.stage, job.stage))
             if total:
                 text += f": {job.done} / {total}"
-        blocks = [Meter(text, job.done, total), back]
+        blocks = [ProgressBar(text, job.done, total), back]
     elif job.kind == "check":
         blocks = _checked(request, job.result)
     else:
@@ -89,34 +91,32 @@ def job_page(request: SiteRequest, number: str) -> Response:
     return request.page(say(_TITLES[job.kind]), blocks, job.subject.split(" ")[0].replace("_", " – "), _TABS[job.kind])
 
 
-def _watch(request: PageRequest, job: Job) -> Response:
-    return request.go(job_address(job))
-
-
 def _to_the_result(request: PageRequest, job: Job) -> Response:
     say = request.lang.say
     if job.kind == "plan":
         planned = job.result
-        stands = planned.day == str(request.at.tomorrow)
+        is_tomorrow = planned.day == str(request.site_user.tomorrow)
         text = say(_OUTCOMES[planned.outcome], number=planned.version)
-        return request.go(request.address("" if stands else f"days/{planned.day}"), text)
+        return request.redirect(request.address("" if is_tomorrow else f"days/{planned.day}"), text)
     if job.kind == "clear":
-        return request.go(request.address("position", day=job.subject))
+        return request.redirect(request.address("position", day=job.subject))
     if job.kind == "settle":
-        return request.go(request.address("money"), say("Days newly settled: {count}.", count=len(job.result.days)))
+        return request.redirect(
+            request.address("money"), say("Days newly settled: {count}.", count=len(job.result.days))
+        )
     if job.kind in ("size", "lifetime", "forecast"):
-        return request.go(request.address(f"out/{job.kind}/report.html"))
+        return request.redirect(request.address(f"out/{job.kind}/report.html"))
     folder = "out/backtests" if job.kind == "backtest" else "out"
-    return request.go(request.address(f"{folder}/{job.subject}/report.html"))
+    return request.redirect(request.address(f"{folder}/{job.subject}/report.html"))
 
 
 def _checked(request: PageRequest, checked: Checked) -> list[Block]:
     lang = request.lang
-    left = findings_listing(request, findings_now(request.at.site, checked))
+    left = findings_listing(request, findings_now(request.site, checked))
     report = Link(lang.say("The full report"), request.address("out/check.html"), True)
     blocks = [*warnings_of(lang, checked.notes), Toolbar([report]), Panel(lang.say("Values in doubt"), left)]
     for key, own in checked.members.items():
         at_member = member_request(request, key)
-        if found := [one for one in findings_now(at_member.at.site, own) if one.grade != "explained"]:
-            blocks.append(Folded(f"{at_member.at.site.name}: {len(found)}", findings_listing(at_member, found)))
+        if found := [one for one in findings_now(at_member.site, own) if one.grade != "explained"]:
+            blocks.append(Folded(f"{at_member.site.name}: {len(found)}", findings_listing(at_member, found)))
     return blocks
