@@ -23,6 +23,7 @@ _PROVING_DAYS = 5.0
 """With so many days of errors, the penalty on a new forecast has fallen by a factor of e."""
 _NEGLIGIBLE = 0.2
 _BARRED = 1e12
+"""The penalty that keeps a forecast out of a day's blend."""
 
 
 def blend_weights(errors: Floats, offered: NDArray[np.bool_], lag_days: int, staleness: Floats | float = 0.0) -> Floats:
@@ -60,7 +61,10 @@ def blend_weights(errors: Floats, offered: NDArray[np.bool_], lag_days: int, sta
 
 
 def without_small(weights: Floats) -> Floats:
-    """The weights, by forecast and day, less a fifth of each day's largest. A smaller one is mostly chance."""
+    """The weights, by forecast and day, without the small ones, which are mostly chance.
+
+    A fifth of the day's largest weight is taken off each, and what is left is scaled to add up to 1.
+    """
     kept = (weights - _NEGLIGIBLE * weights.max(axis=0)).clip(min=0)
     total = kept.sum(axis=0)
     return kept / np.where(total > 0, total, 1)

@@ -84,6 +84,10 @@ class EnergyForecast:
         assert self.tails is not None
         return at_levels(np.vstack([self.tails[:2], self.quantiles, self.tails[2:]]), ALL_LEVELS, levels)
 
+    def plus(self, mwh: Floats) -> "EnergyForecast":
+        """The load forecast with `mwh` added to each period."""
+        return replace(self, point=self.point + mwh, quantiles=self.quantiles + mwh, scenarios=self.scenarios + mwh)
+
     def scaled(self, share: Floats) -> "EnergyForecast":
         """The PV forecast with each period multiplied by its `share`, as by an outage. Benchmarks stay as they are."""
         nowcast = self.nowcast

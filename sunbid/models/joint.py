@@ -72,18 +72,18 @@ def summed(parts: Mapping[str, EnergyForecast]) -> EnergyForecast:
 
 def joint_pv(parts: Mapping[str, EnergyForecast], correlation: Floats | None) -> EnergyForecast:
     """The forecast of the members' PV together. Its point is the sum of theirs."""
-    alike = summed(parts)
+    plain_sum = summed(parts)
     own_quantiles = np.array([own.quantiles for own in parts.values()])
     if correlation is None or (own_quantiles[:, -1] > own_quantiles[:, 0]).any(axis=1).sum() < 2:
-        return alike
+        return plain_sum
     totals = _draws(correlation.tobytes(), len(parts)) @ np.concatenate(own_quantiles)
     totals.sort(axis=0)
-    quantiles = totals[(LEVELS * _DRAWS).round().astype(int)].clip(alike.quantiles[0], alike.quantiles[-1])
+    quantiles = totals[(LEVELS * _DRAWS).round().astype(int)].clip(plain_sum.quantiles[0], plain_sum.quantiles[-1])
     # Each scenario keeps its rank in each period, and takes the middle of that slice of the narrower distribution.
-    count = len(alike.scenarios)
+    count = len(plain_sum.scenarios)
     slices = at_levels(quantiles, LEVELS, (np.arange(count) + 0.5) / count)
-    ranks = alike.scenarios.round(9).argsort(axis=0, kind="stable").argsort(axis=0)
-    return replace(alike, quantiles=quantiles, scenarios=np.take_along_axis(slices, ranks, axis=0))
+    ranks = plain_sum.scenarios.round(9).argsort(axis=0, kind="stable").argsort(axis=0)
+    return replace(plain_sum, quantiles=quantiles, scenarios=np.take_along_axis(slices, ranks, axis=0))
 
 
 def shared_error(parts: Mapping[str, EnergyForecast], error_mwh: Floats) -> dict[str, Floats]:

@@ -17,13 +17,14 @@ from sunbid.common.periods import Floats, to_seconds
 from sunbid.models.forecasts import DayForecast, EnergyForecast
 from sunbid.models.joint import with_members
 from sunbid.models.nowcast import MEDIAN
-from sunbid.models.source_output import SKY, VENDOR, output_under
+from sunbid.models.source_output import SKY, output_under
+from sunbid.screening.rules.forecasts import VENDOR
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
 _ORDER = "curtailment_order_mwh"
 _SUPERSEDED_SECONDS = 3 * 3600
-"""About as long as the errors of the readings go on revising a forecast."""
+"""An update supersedes forecasts that are older by this much. A reading's error fades from the nowcast as fast."""
 _DECISIVE_TRUST = 0.5
 """An update from a source with less trust moves the forecast too little to stand in for those errors."""
 
@@ -58,9 +59,9 @@ def latest_forecast(site: Site, forecast: DayForecast, known: AsOf) -> DayForeca
     whole_plant = forecast.pv.whole_plant or forecast.pv
     pv = whole_plant
     full_mwh = site.pv.capacity_mw * forecast.minutes / 60
-    for_each_source = _source_changes(site, forecast, known)
-    if for_each_source:
-        before, after = _mean_change(for_each_source, whole_plant.point)
+    changes = _source_changes(site, forecast, known)
+    if changes:
+        before, after = _mean_change(changes, whole_plant.point)
         pv = _moved(pv, before, after, full_mwh)
     available = site.declared_by(known.seconds).availability("pv", starts, forecast.minutes)
     if (available < 1).any():
@@ -69,7 +70,7 @@ def latest_forecast(site: Site, forecast: DayForecast, known: AsOf) -> DayForeca
         pv = _less_orders(pv, forecast, known)
     if pv is forecast.pv or np.allclose(pv.point, forecast.pv.point, rtol=0, atol=1e-9):
         return forecast
-    if for_each_source:
+    if changes:
         pv = _without_superseded_errors(pv, forecast, known)
     return replace(forecast, pv=pv, updated=True)
 

@@ -21,7 +21,7 @@ _ROUNDS = 40
 
 def with_pv(site: Site, known: AsOf, forecast: DayForecast, pv: EnergyForecast) -> DayForecast:
     """The forecasts of prices and load, completed by that of PV and by the losses that follow from it."""
-    load = with_losses(site, known, forecast.day, pv, forecast.load)
+    load = _with_losses(site, known, forecast.day, pv, forecast.load)
     forecast = replace(forecast, pv=pv, load=load)
     if site.pv is None:
         return forecast
@@ -29,21 +29,14 @@ def with_pv(site: Site, known: AsOf, forecast: DayForecast, pv: EnergyForecast) 
     return replace(forecast, made_on=made_on, trust=trust_in_sources(site, known, forecast.day, made_on))
 
 
-def with_losses(site: Site, known: AsOf, day: date, pv: EnergyForecast, load: EnergyForecast) -> EnergyForecast:
+def _with_losses(site: Site, known: AsOf, day: date, pv: EnergyForecast, load: EnergyForecast) -> EnergyForecast:
     """The load forecast plus the losses expected on `day` and the next. A site with no revenue meter has none."""
     line = _loss_line(site, known.earlier(site.readings_cutoff(day)))
     if line is None:
         return load
     idle_loss, share = line
     loss = idle_loss + share * np.abs(np.resize(pv.point, len(load.point)) - load.point)
-    return replace(shifted(load, loss), loss_mwh=loss)
-
-
-def shifted(forecast: EnergyForecast, mwh: Floats) -> EnergyForecast:
-    """The forecast with `mwh` added to each period."""
-    return replace(
-        forecast, point=forecast.point + mwh, quantiles=forecast.quantiles + mwh, scenarios=forecast.scenarios + mwh
-    )
+    return replace(load.plus(loss), loss_mwh=loss)
 
 
 def _loss_line(site: Site, known: AsOf) -> Floats | None:

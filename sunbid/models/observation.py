@@ -14,7 +14,6 @@ from sunbid.common.periods import DAY, Floats, day_periods, to_seconds
 from sunbid.models.forecasts import DayForecast, EnergyForecast, certain
 from sunbid.models.joint import joint_pv, summed
 from sunbid.models.load.revise import revise_load
-from sunbid.models.losses import shifted
 from sunbid.models.nowcast import revise
 from sunbid.models.prices.expected import imbalance_given
 from sunbid.settlement.actuals import energy_price, losses, metered
@@ -144,7 +143,7 @@ class Observation:
         if load.loss_mwh is None:
             return revise_load(load, read)
         # The load model knows the load alone.
-        return shifted(revise_load(shifted(load, -load.loss_mwh), read - load.loss_mwh), load.loss_mwh)
+        return revise_load(load.plus(-load.loss_mwh), read - load.loss_mwh).plus(load.loss_mwh)
 
     @property
     def load_mwh(self) -> Floats:

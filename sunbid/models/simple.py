@@ -9,6 +9,7 @@ from sunbid.common.columns import from_source
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, clock_hours, day_periods, local_day, span_periods
 from sunbid.models.forecasts import EnergyForecast, certain
+from sunbid.screening.rules.forecasts import VENDOR
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
@@ -49,9 +50,9 @@ def _simple_output(site: Site, known: AsOf, day: date) -> Floats:
         from sunbid.models.pv.sun import clear_sky_mwh
 
         usual = _USUAL_SHARE_OF_CLEAR_SKY * clear_sky_mwh(site, starts, minutes)
-    vendor = known.from_any_source("pv_forecast_mwh", starts)
+    vendor = known.from_any_source(VENDOR, starts)
     if site.forecast.use:
-        chosen = known.values(from_source("pv_forecast_mwh", site.forecast.use), starts)
+        chosen = known.values(from_source(VENDOR, site.forecast.use), starts)
         vendor = np.where(np.isnan(chosen), vendor, chosen)
     output = np.where(np.isnan(vendor), usual, vendor).clip(0, site.pv.capacity_mw * minutes / 60)
     return output * site.declared_by(known.seconds).availability("pv", starts, minutes)

@@ -8,14 +8,14 @@ import pandas as pd
 
 from sunbid.common.columns import from_source, plain_of, source_of
 from sunbid.common.periods import DAY, Floats, span_periods
+from sunbid.screening.rules.forecasts import VENDOR
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
-VENDOR = "pv_forecast_mwh"
 SKY = ("ghi_wm2", "direct_wm2", "diffuse_wm2", "cloud_pct")
 _JUDGED_DAYS = 28
 _LEAST_HOURS = 40
-"""Of daylight, which is about four days. A source with fewer to be judged on is unproven."""
+"""The hours of daylight, about four days' worth, on which a source must be judged before it counts as proven."""
 _SEVERITY = 4
 """Trust falls with this power of the squared error: to a half at 9% more error, and to a twentieth at 45% more."""
 

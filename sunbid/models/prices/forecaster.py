@@ -129,9 +129,9 @@ class PriceForecaster:
             dam = blended_prices(site, known, inputs.day, dam, own_errors).clip(floor, caps)
         if source := site.prices.use:
             benchmarks[OWN_BLEND] = dam
-            dam, gaps_in_source = chosen_prices(source, given, dam)
-            notes += gaps_in_source
-            name = name if gaps_in_source else f"source {source}"
+            dam, missing_in_source = chosen_prices(source, given, dam)
+            notes += missing_in_source
+            name = name if missing_in_source else f"source {source}"
         if site.market.role == "consumer" or self._settled_prices is None:
             return PriceForecast(dam, dam, dam, name, benchmarks, notes=notes)
 

@@ -1,7 +1,6 @@
 """Vendors' forecasts of the day-ahead price: blended with sunbid's own, or taken as they are under `prices.use`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -44,9 +43,13 @@ def blended_prices(site: Site, known: AsOf, day: date, own: Floats, own_errors: 
 def chosen_prices(source: str, given: Mapping[str, Floats], own: Floats) -> tuple[Floats, tuple[Note, ...]]:
     """The source's prices, with sunbid's `own` and a warning where it has none."""
     prices = given.get(source, np.full(len(own), np.nan))
-    template = Note("The source {source} has no price forecast for all or part of the day, so sunbid's own stands in.")
-    notes = (replace(template, values={"source": source}),) if np.isnan(prices).any() else ()
-    return np.where(np.isnan(prices), own, prices), notes
+    if not np.isnan(prices).any():
+        return prices, ()
+    note = Note(
+        "The source {source} has no price forecast for all or part of the day, so sunbid's own stands in.",
+        {"source": source},
+    )
+    return np.where(np.isnan(prices), own, prices), (note,)
 
 
 def _as_at_each_gate(site: Site, known: AsOf, column: str, first: date, table: DayTable) -> Floats:

@@ -55,7 +55,7 @@ def adjusted_guess(record: Record) -> Adjusted:
         prior = guess + weight_of_readings * (_USUAL_SHARE * clear_day - guess)
         terms = [clear_day / 2]
         if EARLIER_SKY in record.weather:
-            earlier = record.weather[EARLIER_SKY][record.rows.searchsorted(np.arange(record.today + 1))]
+            earlier = record.weather[EARLIER_SKY][record.day_begins]
             as_bright = earlier / (rolling_highest(earlier[:, None], 21)[:, 0] + 0.01)
             terms.append(clear_day * (as_bright[record.rows] - _USUAL_SHARE))
             prior = prior + _SKY_PERSISTENCE * terms[-1]

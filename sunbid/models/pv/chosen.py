@@ -10,13 +10,14 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.models.forecasts import ALL_LEVELS, OWN_BLEND, TAIL_LEVELS, USUAL_LEVELS, EnergyForecast, source_benchmark
 from sunbid.models.pv.record import Record
-from sunbid.models.source_output import VENDOR, output_of, pv_sources
+from sunbid.models.source_output import output_of, pv_sources
+from sunbid.screening.rules.forecasts import VENDOR
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
 
 def source_benchmarks(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> dict[str, Floats]:
-    """Each source's PV forecast. Weather that has neither a name nor a rival is no benchmark."""
+    """Each source's PV forecast. A site whose only source is unnamed weather has no such benchmark."""
     sources = pv_sources(known)
     benchmarks = {}
     for source in sources:
@@ -29,7 +30,7 @@ def source_benchmarks(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> dict
 
 def as_given(site: Site, known: AsOf, record: Record, own: EnergyForecast, source: str) -> EnergyForecast:
     """The source's forecast of the record's last day, with sunbid's `own` wherever the source has none."""
-    today = record.rows == record.today
+    today = record.is_today
     starts = record.table.starts[today]
     full_mwh = record.pv.capacity_mw * record.minutes / 60
     given = output_of(site, known, source, starts).clip(0, full_mwh)
@@ -37,8 +38,11 @@ def as_given(site: Site, known: AsOf, record: Record, own: EnergyForecast, sourc
     benchmarks = own.benchmarks | {OWN_BLEND: own.point * record.available[today]}
     notes = own.notes
     if (missing & (record.sun.clear_share[today] > 0)).any():
-        template = Note("The source {source} has no PV forecast for all or part of the day, so sunbid's own stands in.")
-        notes += (replace(template, values={"source": source}),)
+        note = Note(
+            "The source {source} has no PV forecast for all or part of the day, so sunbid's own stands in.",
+            {"source": source},
+        )
+        notes += (note,)
     if missing.all():
         return replace(own, benchmarks=benchmarks, notes=notes)
 

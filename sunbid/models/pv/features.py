@@ -13,7 +13,8 @@ from sunbid.models.pv.physical import BLEND
 from sunbid.models.pv.record import Record
 from sunbid.models.pv.sources import SPREAD, VENDORS_SHARE
 from sunbid.models.pv.sun import LOW_SUN_OFFSET
-from sunbid.models.pv.weather import VENDOR, VENDOR_BAND
+from sunbid.models.pv.weather import VENDOR_BAND
+from sunbid.screening.rules.forecasts import VENDOR
 from sunbid.site import Site
 
 Features = NDArray[np.float32]
@@ -102,11 +103,9 @@ def _weather(record: Record) -> Iterator[Floats]:
             if name != "pressure_hpa":
                 yield from (values, daily[record.rows])
             if name in ("cloud_pct", "humidity_pct"):
-                yield record.table.unfold(
-                    rolling_sum(np.nan_to_num(record.table.fold(values)), 2 * 60 // record.minutes)
-                )
+                yield record.sum_nearby(values)
             if name in ("temp_c", "humidity_pct"):
-                begins = record.rows.searchsorted(np.arange(record.today + 1))
+                begins = record.day_begins
                 yield (np.maximum.reduceat(values, begins) - np.minimum.reduceat(values, begins))[record.rows]
 
 
@@ -115,7 +114,7 @@ def _further_weather(record: Record, values: Floats) -> Iterator[Floats]:
     # Rain and cloud water are mostly near zero and now and then huge. The root keeps their small values apart.
     root = np.cbrt(values)
     yield from (root, record.daily_mean(root)[record.rows])
-    yield record.table.unfold(rolling_sum(np.nan_to_num(record.table.fold(root)), 2 * 60 // record.minutes))
+    yield record.sum_nearby(root)
 
 
 def _readings(site: Site, record: Record) -> Iterator[Floats]:

@@ -24,7 +24,8 @@ from sunbid.models.pv.persistence import scenarios_of, usual_persistence
 from sunbid.models.pv.physical import BLEND, assumed_quantiles
 from sunbid.models.pv.record import Record, read_record
 from sunbid.models.pv.sun import plant_of
-from sunbid.models.pv.weather import VENDOR, WeatherReader
+from sunbid.models.pv.weather import WeatherReader
+from sunbid.screening.rules.forecasts import VENDOR
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
@@ -112,7 +113,7 @@ class PvForecaster:
         known = known.earlier(self._site.gate_closure(day))
         record = self._read(known, day)
         model, notes = self._model(Refit.due(self._site, record), record)
-        starts = record.table.starts[record.rows == record.today]
+        starts = record.table.starts[record.is_today]
         benchmarks = {"naive": known.values("pv_mwh", starts - np.timedelta64(48, "h"))}
         benchmarks |= source_benchmarks(self._site, known, starts)
         latest = record.since(refit_day(day, CYCLE_DAYS) - _FEATURE_DAYS * DAY)
@@ -162,7 +163,7 @@ class PvForecaster:
         """One day's forecast in MWh, from its batch's predictions and its own readings. It ignores outages."""
         record = inputs.record
         model = inputs.model
-        today = np.flatnonzero(record.rows == record.today)
+        today = np.flatnonzero(record.is_today)
         clear = record.sun.clear_share[today]
         levels, gain = _calibration(record, quantiles)
         shares = (gain * at_levels(quantiles[:, today], ALL_LEVELS, levels)).clip(0, 1)
@@ -196,7 +197,7 @@ class PvForecaster:
 
 
 def _with_outages(inputs: _Inputs, whole_plant: EnergyForecast) -> EnergyForecast:
-    available = inputs.record.available[inputs.record.rows == inputs.record.today]
+    available = inputs.record.available[inputs.record.is_today]
     if (available == 1).all():
         return whole_plant
     return replace(whole_plant.scaled(available), whole_plant=whole_plant)

@@ -8,14 +8,15 @@ from scipy.special import betaincinv
 from sunbid.common.periods import Floats
 from sunbid.models.forecasts import ALL_LEVELS
 from sunbid.models.pv.sun import MILD_AIR_C, MILD_WIND_MS, Sun, output_share
-from sunbid.models.pv.weather import VENDOR
+from sunbid.screening.rules.forecasts import VENDOR
 from sunbid.site.plant import Pv
 
 BLEND = "blend"
 """What stands among the columns for the first guess of several sources together."""
 SKY_COLUMNS = frozenset({BLEND, VENDOR, "ghi_wm2", "direct_wm2", "cloud_pct"})
 """Any one of these says how sunny a day will be."""
-_USUAL_CLEARNESS = 0.65
+USUAL_CLEARNESS = 0.65
+"""An ordinary day's output, as a share of that under a clear sky."""
 _USUAL_DIFFUSE = 0.3
 _SHARES = np.linspace(0, 1, 21)
 
@@ -37,7 +38,7 @@ def first_guess(pv: Pv, sun: Sun, weather: dict[str, Floats]) -> Floats:
     """The mean of the physical and the vendor's forecast, as far as they exist; else a sky of usual clearness."""
     each = [weather[BLEND]] if BLEND in weather else [weather_output(pv, sun, weather), weather.get(VENDOR)]
     guesses = [guess for guess in each if guess is not None]
-    guess = np.mean(guesses, axis=0) if guesses else _USUAL_CLEARNESS * sun.clear_share
+    guess = np.mean(guesses, axis=0) if guesses else USUAL_CLEARNESS * sun.clear_share
     whole = ~np.isnan(sum(weather.values(), np.zeros(len(guess))))
     return np.where(whole, guess.clip(0, 1) * (sun.clear_share > 0), np.nan)
 

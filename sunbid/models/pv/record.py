@@ -12,12 +12,13 @@ from numpy.typing import NDArray
 
 from sunbid.common.columns import from_source
 from sunbid.common.periods import DAY, Floats, local_day, to_seconds
-from sunbid.models.daytable import DayTable, days_ago
+from sunbid.models.daytable import DayTable, days_ago, rolling_sum
 from sunbid.models.pv.physical import BLEND, SKY_COLUMNS, first_guess
 from sunbid.models.pv.sources import VENDORS_SHARE, blend_sources, staleness_of
 from sunbid.models.pv.sun import Sun, plant_of, sun_in
-from sunbid.models.pv.weather import USUAL_COLUMNS, VENDOR, WeatherReader
+from sunbid.models.pv.weather import USUAL_COLUMNS, WeatherReader
 from sunbid.screening.curtailment import training_output
+from sunbid.screening.rules.forecasts import VENDOR
 from sunbid.screening.rules.pv import LEAST_AVAILABLE
 from sunbid.site import Site
 from sunbid.site.history import AsOf
@@ -29,8 +30,9 @@ EARLIER_SKY = "sky_a_day_earlier"
 _AMPLE_DAYS = 120
 """A column with this many days is used even if the others have far more."""
 _AMPLE_FURTHER_DAYS = 365
-"""The same for a column that only adds to the usual ones of the main source."""
-_USUAL_CLEARNESS = 0.6
+"""The days that any other column needs for that, if it is not among the main source's usual ones."""
+_UNKNOWN_CLEARNESS = 0.6
+"""Stands in `EARLIER_SKY` after a day that had no forecast of the sky."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Record:
     lacks_a_column: bool
     """Whether the day to forecast lacks a column that the week before it had."""
     late_sources: tuple[str, ...]
-    """The same for whole sources, where there are several."""
+    """Where there are several sources: those that the week before had, and the day to forecast lacks."""
     staleness: Floats
     """From 0, where the forecast of the sky is fresh, to 1, where it is too old to say anything."""
 
@@ -64,6 +66,16 @@ class Record:
     def today(self) -> int:
         """The row of the day to forecast."""
         return int(self.rows[-1])
+
+    @cached_property
+    def is_today(self) -> Mask:
+        """Which periods belong to the day to forecast."""
+        return self.rows == self.today
+
+    @cached_property
+    def day_begins(self) -> NDArray[np.int64]:
+        """Each day's first period."""
+        return self.rows.searchsorted(np.arange(self.today + 1))
 
     @property
     def day(self) -> date:
@@ -103,13 +115,14 @@ class Record:
     def row_of(self, day: date) -> int:
         return (day - self.first).days
 
-    def day_count(self, periods: Mask) -> int:
-        return _day_count(self.rows, periods)
-
     def daily_mean(self, values: Floats) -> Floats:
         """One value for each day, in which a period counts by its clear-sky output."""
         clear = self.sun.clear_share
         return np.bincount(self.rows, values * clear) / (np.bincount(self.rows, clear) + 1e-9)
+
+    def sum_nearby(self, values: Floats) -> Floats:
+        """For each period, the sum from two hours before it to two hours after, within its day. NaN counts as 0."""
+        return self.table.unfold(rolling_sum(np.nan_to_num(self.table.fold(values)), 2 * 60 // self.minutes))
 
     def since(self, first: date) -> Self:
         """A copy without the days before `first`."""
@@ -206,7 +219,7 @@ def _sky_a_day_earlier(pv: Pv, sun: Sun, weather: dict[str, Floats], rows: NDArr
     if not SKY_COLUMNS & columns.keys():
         return {}
     clearness = np.bincount(rows, first_guess(pv, sun, columns)) / (np.bincount(rows, sun.clear_share) + 1e-9)
-    return {EARLIER_SKY: np.nan_to_num(days_ago(clearness, 1), nan=_USUAL_CLEARNESS)[rows]}
+    return {EARLIER_SKY: np.nan_to_num(days_ago(clearness, 1), nan=_UNKNOWN_CLEARNESS)[rows]}
 
 
 def _has_stopped(values: Floats, rows: NDArray[np.int64]) -> bool:

@@ -13,25 +13,25 @@ from sunbid.common.columns import DEFAULT_SOURCE, from_source
 from sunbid.common.periods import Floats, to_seconds
 from sunbid.models.blend import blend_weights, without_small
 from sunbid.models.daytable import DayTable, days_ago, fading_sum, known_mean, rolling_sum
-from sunbid.models.pv.physical import BLEND, SKY_COLUMNS, weather_output
+from sunbid.models.pv.physical import BLEND, SKY_COLUMNS, USUAL_CLEARNESS, weather_output
 from sunbid.models.pv.sun import MILD_AIR_C, MILD_WIND_MS, Sun
-from sunbid.models.pv.weather import VENDOR, Weather
+from sunbid.models.pv.weather import Weather
+from sunbid.screening.rules.forecasts import VENDOR
 from sunbid.site.history import AsOf
 from sunbid.site.plant import Pv
 
 SPREAD = "spread"
 VENDORS_SHARE = "vendors_share"
-"""The columns that say how far the sources disagree, and what weight those with a PV forecast of their own have."""
+"""Two columns that a blend adds: how far the sources disagree, and the weight of those that forecast PV itself."""
 _FRESH_DAYS = 2
 _USELESS_DAYS = 10
 """A forecast of the sky is taken to lose its skill between these numbers of days ahead."""
 _SCALE_FORGETTING = 0.03
 _SCALE_PRIOR = 1.0
 """A source is taken to need no scaling, with the weight of so many hours of output at capacity."""
-_USUAL_CLEARNESS = 0.65
 _LEAST_MEAN_WEIGHT = 0.05
-_HEEDED_DAYS = 28
-"""A source with less than that mean weight on its last so many days only stands in for the others."""
+_JUDGED_DAYS = 28
+"""A source whose mean weight over this many days is below `_LEAST_MEAN_WEIGHT` is used only if the others are late."""
 _LEAST_WEIGHT = 1e-6
 """Lets a source with no weight give the columns that no other has."""
 
@@ -43,14 +43,17 @@ class Blend:
     main: str
     """The source of the sky whose history the models rest on."""
     guesses: dict[str, Floats] = field(default_factory=dict)
-    """The first guess of each source that is heeded. This and the staleness are given only beside a `BLEND`."""
+    """The first guess of each source in use. This and the staleness are given only beside a `BLEND`."""
     staleness: Floats = field(default_factory=lambda: np.empty(0))
 
 
 def blend_sources(
     pv: Pv, known: AsOf, table: DayTable, sun: Sun, by_source: Mapping[str, Weather], output: Floats
 ) -> Blend:
-    """A day's blend rests on the readings that its own plan had. `output` is NaN where it is not to be learnt."""
+    """Blend the sources' forecasts. Each day's weights rest only on the readings that its own plan had.
+
+    `output` holds the readings as shares of capacity, with NaN for those that are not to be learnt from.
+    """
     skies = {source: sky for source, weather in by_source.items() if (sky := sorted(SKY_COLUMNS & weather.keys()))}
     if len(skies) < 2:
         main = next(iter(skies), DEFAULT_SOURCE)
@@ -59,40 +62,43 @@ def blend_sources(
     rows = table.cells // table.shape[1]
     guesses = np.array([_guess(pv, sun, by_source[source]) for source in skies])
     staleness = np.array([_daily_staleness(known, table, source, by_source[source]) for source in skies])
-    weights, scales, doubt = _weights_and_scales(table, sun, guesses, output, staleness, known.period_minutes)
+    weights, scales, usual_share = _weights_and_scales(table, sun, guesses, output, staleness, known.period_minutes)
     main_row = _main_row(guesses, weights)
     main = list(skies)[main_row]
     poor = {source for source, own in zip(skies, weights, strict=True) if source != main and not _has_weight(own)}
-    heeded = {source: weather for source, weather in by_source.items() if source not in poor}
+    in_use = {source: weather for source, weather in by_source.items() if source not in poor}
     if len(poor) == len(skies) - 1 and weights[main_row, -1] > 0.5:
-        return Blend(_weighted_columns(heeded, {main: 1.0}), main)
+        return Blend(_weighted_columns(in_use, {main: 1.0}), main)
 
     by_period = weights[:, rows]
-    weather = _weighted_columns(heeded, dict(zip(skies, by_period, strict=True)))
+    weather = _weighted_columns(in_use, dict(zip(skies, by_period, strict=True)))
     if VENDOR not in skies[main] or skies[main] == [VENDOR]:
         weather.pop(VENDOR, None)  # It tells more than the blend only beside the same source's weather.
     # The blend keeps the main source's bias, which the learners have learnt to correct.
     factors = table.unfold(scales / scales[main_row])
-    alike = guesses * factors[:-1]
-    mean = known_mean(alike, weights=by_period)
-    weather[BLEND] = mean + doubt[rows] * (_USUAL_CLEARNESS * sun.clear_share * factors[-1] - mean)
-    weather[SPREAD] = np.sqrt(known_mean((alike - mean) ** 2, weights=by_period))
+    rescaled = guesses * factors[:-1]
+    mean = known_mean(rescaled, weights=by_period)
+    weather[BLEND] = mean + usual_share[rows] * (USUAL_CLEARNESS * sun.clear_share * factors[-1] - mean)
+    weather[SPREAD] = np.sqrt(known_mean((rescaled - mean) ** 2, weights=by_period))
     vendors_share = by_period[[VENDOR in sky for sky in skies.values()]].sum(axis=0)
     weather[VENDORS_SHARE] = np.where(np.isnan(weather[BLEND]), np.nan, vendors_share)
-    heeded_guesses = {source: guess for source, guess in zip(skies, guesses, strict=True) if source in heeded}
-    return Blend(weather, main, heeded_guesses, (weights * staleness).sum(axis=0)[rows])
+    guesses_in_use = {source: guess for source, guess in zip(skies, guesses, strict=True) if source in in_use}
+    return Blend(weather, main, guesses_in_use, (weights * staleness).sum(axis=0)[rows])
 
 
 def _main_row(guesses: Floats, weights: Floats) -> int:
-    """The source with the longest history. One that has weight comes first, if it lacks at most a quarter of that."""
+    """The row of the main source, which is the one with the longest history.
+
+    A source with no weight gives way to one that has some, if that one's history is at least three quarters as long.
+    """
     lengths = np.logical_or.accumulate(~np.isnan(guesses), axis=1).sum(axis=1)
-    is_fit = (lengths >= 0.75 * lengths.max()) & np.array([_has_weight(own) for own in weights])
-    return int((lengths * is_fit if is_fit.any() else lengths).argmax())
+    qualifies = (lengths >= 0.75 * lengths.max()) & np.array([_has_weight(own) for own in weights])
+    return int((lengths * qualifies if qualifies.any() else lengths).argmax())
 
 
 def _has_weight(weights: Floats) -> bool:
     """Whether a source has lately had some weight, on the days that it was given."""
-    given = weights[weights > 0][-_HEEDED_DAYS:]
+    given = weights[weights > 0][-_JUDGED_DAYS:]
     return bool(len(given) and given.mean() >= _LEAST_MEAN_WEIGHT)
 
 
@@ -117,16 +123,16 @@ def _weights_and_scales(
         The weights by source and day. The factors that fit each guess to the readings, by source, day and time, with
         those of the usual day last. By day, how far a usual day must stand in because only poor sources came.
     """
-    tables = np.array([table.fold(guess) for guess in (*guesses, _USUAL_CLEARNESS * sun.clear_share)])
+    tables = np.array([table.fold(guess) for guess in (*guesses, USUAL_CLEARNESS * sun.clear_share)])
     readings = table.fold(output)
     scales = np.array([_scales(guess, readings, minutes) for guess in tables])
     errors = scales * tables - readings
     offered = ~np.isnan(tables).all(axis=2)
     errors[-1, ~offered[:-1].any(axis=0)] = np.nan
     with_usual = blend_weights(errors, offered, 2, np.pad(staleness, ((0, 1), (0, 0))))
-    doubt = np.interp(with_usual[-1], (0.5, 1), (0, 1))
+    usual_share = np.interp(with_usual[-1], (0.5, 1), (0, 1))
     weights = without_small(with_usual[:-1] + _LEAST_WEIGHT * offered[:-1])
-    return weights + _LEAST_WEIGHT * offered[:-1], scales, doubt
+    return weights + _LEAST_WEIGHT * offered[:-1], scales, usual_share
 
 
 def _daily_staleness(known: AsOf, table: DayTable, source: str, weather: Weather) -> Floats:

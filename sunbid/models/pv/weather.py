@@ -13,13 +13,12 @@ from numpy.typing import NDArray
 from sunbid.common.columns import COLUMNS, from_source, is_further_weather, level_of, plain_of, source_of, takes_source
 from sunbid.common.periods import DAY, Floats
 from sunbid.models.pv.sun import Sun, plant_of
-from sunbid.screening.rules.forecasts import AIR, LIGHT
+from sunbid.screening.rules.forecasts import AIR, LIGHT, VENDOR
 from sunbid.screening.rules.pv import NOTHING, SUN_WELL_UP
 from sunbid.screening.view import screened
 from sunbid.site import Site
 from sunbid.site.history import AsOf
 
-VENDOR = "pv_forecast_mwh"
 USUAL_COLUMNS = frozenset({VENDOR, *LIGHT, *AIR})
 VENDOR_BAND = {"vendor_low": 0.1, "vendor_high": 0.9}
 """A vendor's quantiles that are nearest to these levels are learnt from, as distances from its forecast."""
@@ -61,9 +60,8 @@ class WeatherReader:
                 continue
             band = _band_among(plain)
             columns = tuple(from_source(name, source) for name in dict.fromkeys((*wanted, *band.values())))
-            given = dict(
-                zip(map(plain_of, columns), self._at_each_gate(known, columns, first, starts, rows, sun), strict=True)
-            )
+            table = self._at_each_gate(known, columns, first, starts, rows, sun)
+            given = dict(zip(map(plain_of, columns), table, strict=True))
             by_source[source] = {name: given[name] for name in wanted}
             by_source[source] |= {side: given[quantile] - given[VENDOR] for side, quantile in band.items()}
         return by_source
