@@ -99,20 +99,20 @@ def assemble(name: str, parts: Sequence[Part], timezone: str | None) -> Reading:
 def _rows(number: int, part: Part, step: int) -> pd.DataFrame:
     """The part's rows, with each longer period as several of `step` seconds."""
     counts = part.lengths // step
-    source = np.repeat(np.arange(len(counts)), counts)
-    position = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
+    own_row = np.repeat(np.arange(len(counts)), counts)
+    position = np.arange(len(own_row)) - np.repeat(np.cumsum(counts) - counts, counts)
     rows = {
-        "start": part.starts[source] + position * step,
-        "issue": np.zeros(len(source), np.int64) if part.issued is None else part.issued[source],
-        "part": np.full(len(source), number),
-        "row": source,
+        "start": part.starts[own_row] + position * step,
+        "issue": np.zeros(len(own_row), np.int64) if part.issued is None else part.issued[own_row],
+        "part": np.full(len(own_row), number),
+        "row": own_row,
     }
     values = {}
     for column, whole in part.columns.items():
         combine = COLUMNS[column].combine
-        values[column] = (whole / counts if combine == "sum" else whole)[source]
+        values[column] = (whole / counts if combine == "sum" else whole)[own_row]
         if combine == "last":
-            values[column][position < counts[source] - 1] = np.nan
+            values[column][position < counts[own_row] - 1] = np.nan
     return pd.DataFrame(rows | values)
 
 

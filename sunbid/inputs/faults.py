@@ -102,6 +102,11 @@ def in_row(place: str, row: int) -> str:
     return Translatable(Note("{place}, row {row}", {"place": place, "row": str(row)}))
 
 
+def in_column(place: str, header: str) -> str:
+    """A column's place, as messages name it."""
+    return Translatable(Note("{place}, column {header}", {"place": place, "header": quoted(header)}))
+
+
 def in_sheet(place: str, title: str) -> str:
     """A sheet's place, as messages name it."""
     return Translatable(Note("{place}, sheet {title}", {"place": place, "title": quoted(title)}))

@@ -148,7 +148,7 @@ def site_period(site: Site, readings: Sequence[Reading]) -> int:
 
 def values_of(reading: Reading, site: Site) -> list[Values]:
     """Each column of a reading that is in the site's period, dated by `issued_at` or by the timing table."""
-    sources = []
+    columns = []
     for column in reading.frame.columns:
         held = reading.frame[column].notna().to_numpy()
         starts = reading.starts[held]
@@ -161,5 +161,5 @@ def values_of(reading: Reading, site: Site) -> list[Values]:
         if reading.issued_at is not None:
             issued = to_seconds(reading.issued_at)[held]
             known_at = np.maximum(issued, known_at) if metered else issued
-        sources.append(Values(column, starts, reading.frame[column].to_numpy()[held], from_seconds(known_at)))
-    return sources
+        columns.append(Values(column, starts, reading.frame[column].to_numpy()[held], from_seconds(known_at)))
+    return columns

@@ -34,7 +34,7 @@ from sunbid.inputs.source import Source
 from sunbid.inputs.tables.extract import Profile, extract
 from sunbid.inputs.tables.forecast_sources import rows_by_source
 from sunbid.inputs.tables.grids import find_grids
-from sunbid.inputs.tables.table import find_tables
+from sunbid.inputs.tables.table import DataTable, find_tables
 from sunbid.inputs.tables.unread import unread_note
 from sunbid.site import Site
 from sunbid.site.hints import Hints
@@ -136,7 +136,7 @@ def parts_of(source: Source) -> tuple[list[Part], list[Note]]:
                 check_limit(MAX_TABLES, len(parts) + len(skipped), "tables", source.name)
     if not parts and skipped:
         raise max(skipped, key=lambda fault: len(fault[0].cells) if fault[0] else 0)[1]
-    return parts, [
+    notes = [
         Note(
             "{file}: {part} is not read.",
             {"file": source.name, "part": sheet.name or sheet.place},
@@ -145,6 +145,7 @@ def parts_of(source: Source) -> tuple[list[Part], list[Note]]:
         for sheet, error in skipped
         if sheet and sheet.place != source.name and isinstance(error, NoSeriesError)
     ]
+    return parts, notes
 
 
 def _tables(sheet: Sheet, source: Source) -> Iterator[Part | InputError]:
@@ -152,15 +153,20 @@ def _tables(sheet: Sheet, source: Source) -> Iterator[Part | InputError]:
     for table in find_grids(sheet, source.hints) or find_tables(sheet, source.hints):
         try:
             profile = next(filter(None, (recognise(table, source) for recognise in TABLES)), Profile("table"))
-            by_source = rows_by_source(table, profile, source.hints)
-            if not by_source:
-                yield extract(table, profile, source)
-            for name, rows in by_source.items():
-                try:
-                    yield extract(table, replace(profile, rows=rows), source).given_by(name)
-                except NotPublishedError as error:
-                    yield error
+            yield from _of_each_source(table, profile, source)
         except (NoSeriesError, NotPublishedError) as error:
+            yield error
+
+
+def _of_each_source(table: DataTable, profile: Profile, source: Source) -> Iterator[Part | InputError]:
+    """The table as one part, or as a part for each vendor that its `source` column names."""
+    by_vendor = rows_by_source(table, profile, source.hints)
+    if not by_vendor:
+        yield extract(table, profile, source)
+    for vendor, rows in by_vendor.items():
+        try:
+            yield extract(table, replace(profile, rows=rows), source).given_by(vendor)
+        except NotPublishedError as error:
             yield error
 
 

@@ -23,7 +23,8 @@ class Unit:
 
 _PREFIXES = {"": "", "k": "k", "к": "k", "m": "M", "м": "M", "g": "G", "г": "G"}
 _MEGA = {"": 1e-6, "k": 1e-3, "M": 1.0, "G": 1e3}
-_EDGE, _END = r"(?<![^\W\d])", r"(?![^\W\d])"
+_EDGE = r"(?<![^\W\d])"
+_END = r"(?![^\W\d])"
 _WATTS = re.compile(
     rf"(?P<many>тис\.? ?|тыс\.? ?|thousand |млн\.? ?)?(?P<per>/ ?|per |за )?"
     rf"{_EDGE}(?:(?P<prefix>[kкmмgг])(?:ilo|іло|ило|ega|ега|iga|іга)? ?)?(?:wt?|[вb][тt]|watts?|ват+)"

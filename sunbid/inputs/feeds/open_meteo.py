@@ -10,19 +10,10 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, local_day
 from sunbid.inputs.feeds.query import Query, spans
 from sunbid.inputs.feeds.web import Call, Reply, json_fault
+from sunbid.inputs.layouts.open_meteo import VARIABLES
 from sunbid.site import Site
 from sunbid.site.hints import Hints
 
-_VARIABLES = (
-    "shortwave_radiation",
-    "direct_radiation",
-    "diffuse_radiation",
-    "temperature_2m",
-    "cloud_cover",
-    "relative_humidity_2m",
-    "wind_speed_10m",
-    "surface_pressure",
-)
 _DAYS_AHEAD = 3
 """The further days are a reserve for a morning on which the service is down."""
 _BEFORE_GATE_CLOSURE = "_previous_day2"
@@ -62,7 +53,7 @@ def _query(site: Site, model: str, url: str | None, host: str, suffix: str, firs
     params = {
         "latitude": str(site.pv.latitude),
         "longitude": str(site.pv.longitude),
-        "hourly": ",".join(name + suffix for name in _VARIABLES),
+        "hourly": ",".join(name + suffix for name in VARIABLES),
         # Left to choose, it takes one model for the forecast and another for past runs in places.
         "models": model,
         # In any other zone one offset is applied to the whole reply, even across a clock change.

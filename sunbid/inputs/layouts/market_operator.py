@@ -21,7 +21,8 @@ from sunbid.inputs.tables.zones import midnights
 from sunbid.inputs.text import folded, words
 from sunbid.inputs.units import unit_in
 
-_LAYOUT, _ZONE = "market-operator", "Europe/Kyiv"
+_LAYOUT = "market-operator"
+_ZONE = "Europe/Kyiv"
 _MARKETS = {
     "dam_price": r"\b(dam|рдн|на добу наперед)\b",
     "idm_price": r"\b(idm|вдр|внутрішньодобов\w+)\b",

@@ -15,7 +15,7 @@ from sunbid.common.notes import Note
 from sunbid.common.periods import Floats
 from sunbid.common.translatable import Translatable
 from sunbid.inputs.assemble import Part
-from sunbid.inputs.faults import NotPublishedError, quoted
+from sunbid.inputs.faults import NotPublishedError, in_column, quoted
 from sunbid.inputs.meters import differences, idle_rows, is_counter, is_written_negative, stored_energy, without_markers
 from sunbid.inputs.reading import Ints, Origin
 from sunbid.inputs.source import Source
@@ -199,16 +199,11 @@ def column_numbers(table: DataTable, column: int, times: TimeColumns, decimal: s
         return shown or ("." if has_point else None)
 
     def place(row: int) -> str:
+        where = table.place(row, column)
         if table.from_grid:
-            return Translatable(
-                Note(
-                    "{place}, hour {hour}",
-                    {"place": table.place(row, column), "hour": quoted(table.sheet.cells[row, 1])},
-                )
-            )
-        return Translatable(
-            Note("{place}, column {header}", {"place": table.place(row, column), "header": quoted(table.label(column))})
-        )
+            hour = quoted(table.sheet.cells[row, 1])
+            return Translatable(Note("{place}, hour {hour}", {"place": where, "hour": hour}))
+        return in_column(where, table.label(column))
 
     return parse_numbers(table.sheet.cells[:, column], place, decimal, likely_mark)
 
@@ -230,7 +225,8 @@ def _follows_a_total(table: DataTable, stamps: Stamps, values: Floats, times: Ti
 
 def time_rules(table: DataTable, times: TimeColumns, profile: Profile, source: Source, some_offsets: bool) -> TimeRules:
     """Gather what the layout, the headers, the hints and the site say about the table's times."""
-    hints, site = source.hints, source.site
+    hints = source.hints
+    site = source.site
     stated, titled = _zones_named(table, times)
     # Where other rows have offsets, a row without one is a slip, and the site's zone is no safe guess.
     fallback = profile.usual_timezone or (

@@ -115,10 +115,12 @@ def _unfold(sheet: Sheet, grid: _Grid, begin: int, end: int, hints: Hints) -> Da
     numbers = np.arange(len(body.cells) * len(grid.across))
     if grid.days_across:
         columns, rows = np.divmod(numbers, max(len(body.cells), 1))
-        days, hours = grid.labels[columns], body.cells[rows, grid.side]
+        days = grid.labels[columns]
+        hours = body.cells[rows, grid.side]
     else:
         rows, columns = np.divmod(numbers, len(grid.across))
-        days, hours = body.cells[rows, grid.side], grid.labels[columns]
+        days = body.cells[rows, grid.side]
+        hours = grid.labels[columns]
     beside = [column for column in range(len(grid.headers)) if column != grid.side and column not in grid.across]
     cells = np.column_stack([days, hours, body.cells[:, grid.across][rows, columns], body.cells[:, beside][rows]])
     unit = next(filter(unit_in, (grid.headers[grid.across[0]], grid.headers[grid.side])), "")

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from sunbid.common.errors import InputError, Question
 from sunbid.common.notes import Note
-from sunbid.common.translatable import Translatable
-from sunbid.inputs.faults import MAX_TABLES, NoSeriesError, check_limit, hint, in_row, quoted
+from sunbid.inputs.faults import MAX_TABLES, NoSeriesError, check_limit, hint, in_column, in_row, quoted
 from sunbid.inputs.formats.records import rows_of
 from sunbid.inputs.formats.sheet import Cell, Cells, Sheet, sheet_of
 from sunbid.inputs.tables.numbers import MISSING, is_number
@@ -69,9 +68,7 @@ class DataTable:
         return in_row(self.sheet.place, line)
 
     def place_of(self, column: int) -> str:
-        return Translatable(
-            Note("{place}, column {header}", {"place": self.sheet.place, "header": quoted(self.label(column))})
-        )
+        return in_column(self.sheet.place, self.label(column))
 
     def label(self, column: int) -> str:
         if self.from_grid and column == 2 and not self.copied_from:
