@@ -156,3 +156,8 @@ def fewer_steps(orders: list[Order], most: int, expected_price: float, firm_limi
         else:
             orders.remove(min(orders, key=lambda order: (is_filled(order), order.margin(expected_price))))
     return orders
+
+
+def is_whole_lots(mwh: float, lot_mwh: float) -> bool:
+    """Whether the exchange takes this amount. With a lot of zero it takes any."""
+    return not lot_mwh or abs(mwh / lot_mwh - round(mwh / lot_mwh)) <= 1e-6

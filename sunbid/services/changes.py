@@ -6,6 +6,7 @@ the record with who made them, when and why, and both can be withdrawn.
 
 import hashlib
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -14,12 +15,14 @@ from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.common.members import ALONE
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, day_periods, days_between, local_day, to_seconds
+from sunbid.market.orders import is_whole_lots
 from sunbid.services.bidding.bid_files import bids
 from sunbid.services.data.sources import market_period
 from sunbid.services.effects import DayEffect, SettledEffect, effects_ahead, effects_on_the_books, plans_ahead
 from sunbid.services.running import midnight, shown, stamp
 from sunbid.services.settings.site_file import editing
 from sunbid.site import Site, load_site
+from sunbid.site.battery import Battery
 from sunbid.site.company import require_party, require_single
 from sunbid.site.plant import Outage
 from sunbid.store.database import Store, open_store, peek_store, read_store, transaction
@@ -116,17 +119,7 @@ def checked_reason(reason: str, required: bool = True) -> str:
 def end_outage(site: Site, now: datetime, outage_id: str, by: str = "") -> tuple[OutageInForce, list[date]]:
     """Ends an outage now, or withdraws one that has not begun. Also gives the days to plan again."""
     with open_store(site) as store, transaction(store):
-        for number, outage in recorded_outages(store).items():
-            if _is_endable(site, now, outage, outage_id):
-                if seconds(outage.start) < seconds(now):
-                    ended = outage.model_copy(update={"end": now})
-                    add_outage(store, ended, stamp(now), by, shortens=number)
-                else:
-                    [fact] = (fact for fact in stored_facts(store, "outage") if fact.number == number)
-                    add_withdrawal(store, fact, Withdrawal(stamp(now), by, ""))
-                break
-        else:
-            outage = _end_in_the_settings(site, now, outage_id)
+        outage = _end_on_the_record(store, site, now, outage_id, by) or _end_in_the_settings(site, now, outage_id)
         return _shown_outage(site, outage), _open_days(store, site, now, outage)
 
 
@@ -136,16 +129,18 @@ def in_force(site: Site, now: datetime) -> InForce:
     with peek_store(site) as store:
         on_record = with_recorded_outages(store, site)
         for row in standing_overrides(store, seconds(now) - 3600, ALWAYS[1]):
-            if row.start + 60 * row.minutes > now.timestamp():
-                one = _shown_override(store, site, now, row)
-                if overrides and overrides[-1] == replace(one, start=overrides[-1].start, end=one.start):
-                    one = replace(one, start=overrides.pop().start)
-                overrides.append(one)
+            if row.start + 60 * row.minutes <= now.timestamp():
+                continue
+            one = _shown_override(store, site, now, row)
+            continues_the_last = overrides and overrides[-1] == replace(one, start=overrides[-1].start, end=one.start)
+            if continues_the_last:
+                one = replace(one, start=overrides.pop().start)
+            overrides.append(one)
     outages = (
         replace(_shown_outage(site, outage), member=key)
         for key, own in (on_record.members or {ALONE: on_record}).items()
         for outage in own.outages
-        if _local(site, outage.end) > now
+        if _with_offset(site, outage.end) > now
     )
     return InForce(tuple(outages), tuple(overrides))
 
@@ -165,8 +160,8 @@ def _override_value(row: StoredOverride) -> float:
 
 def _record(store: Store, site: Site, now: datetime, change: Outage | Override, reason: str, by: str) -> None:
     """Adds the change to the store, or raises if it cannot be made."""
-    start = _local(site, change.start)
-    end = _local(site, change.end)
+    start = _with_offset(site, change.start)
+    end = _with_offset(site, change.end)
     if seconds(end) <= seconds(start):
         raise SettingsError(Note("The change must end after it starts."), field="end")
     if change.part != "bid":
@@ -187,7 +182,21 @@ def _record(store: Store, site: Site, now: datetime, change: Outage | Override, 
 
 
 def _is_endable(site: Site, now: datetime, outage: Outage, outage_id: str) -> bool:
-    return _shown_outage(site, outage).id == outage_id and _local(site, outage.end) > now
+    return _shown_outage(site, outage).id == outage_id and _with_offset(site, outage.end) > now
+
+
+def _end_on_the_record(store: Store, site: Site, now: datetime, outage_id: str, by: str) -> Outage | None:
+    """Ends an outage that is in the store, or withdraws it if it has not begun. None if the store has no such one."""
+    for number, outage in recorded_outages(store).items():
+        if not _is_endable(site, now, outage, outage_id):
+            continue
+        if seconds(outage.start) < seconds(now):
+            add_outage(store, outage.model_copy(update={"end": now}), stamp(now), by, shortens=number)
+        else:
+            [fact] = (fact for fact in stored_facts(store, "outage") if fact.number == number)
+            add_withdrawal(store, fact, Withdrawal(stamp(now), by, ""))
+        return outage
+    return None
 
 
 def _end_in_the_settings(site: Site, now: datetime, outage_id: str) -> Outage:
@@ -197,8 +206,8 @@ def _end_in_the_settings(site: Site, now: datetime, outage_id: str) -> Outage:
         place = next((place for place, one in enumerate(outages) if _is_endable(site, now, one, outage_id)), None)
         if place is None:
             raise MissingDataError(Note("That outage is over, or is no longer declared."))
-        if seconds(_local(site, outages[place].start)) < seconds(now):
-            document["outages"][place]["end"] = _local(site, moment_at(seconds(now)))
+        if seconds(_with_offset(site, outages[place].start)) < seconds(now):
+            document["outages"][place]["end"] = _with_offset(site, moment_at(seconds(now)))
         elif len(outages) > 1:
             del document["outages"][place]
         else:
@@ -221,7 +230,7 @@ def _shown_override(store: Store, site: Site, now: datetime, row: StoredOverride
     return OverrideInForce(row.part, *span, _override_value(row), row.reason, row.set_by, gate_open, applies)
 
 
-def _local(site: Site, moment: datetime) -> datetime:
+def _with_offset(site: Site, moment: datetime) -> datetime:
     """The moment in local time with a fixed offset, which tells the two hours of a clock change apart."""
     zone = ZoneInfo(site.timezone)
     return datetime.fromisoformat(
@@ -230,7 +239,7 @@ def _local(site: Site, moment: datetime) -> datetime:
 
 
 def _shown_outage(site: Site, outage: Outage) -> OutageInForce:
-    what = outage.part, shown(site, _local(site, outage.start)), shown(site, _local(site, outage.end))
+    what = outage.part, shown(site, _with_offset(site, outage.start)), shown(site, _with_offset(site, outage.end))
     outage_id = hashlib.sha256(repr((*what, outage.available_share)).encode()).hexdigest()[:12]
     return OutageInForce(outage_id, *what, outage.available_share, outage.reason, outage.by)
 
@@ -246,60 +255,82 @@ def _override_rows(store: Store, site: Site, now: datetime, change: Override) ->
         head = standing_plans(store, day, day).get(day)
         minutes = head.minutes if head else market_period(site, store)
         mwh = _override_mwh(site, now, change, day, minutes)
-        for start in to_seconds(day_periods(day, site.timezone, minutes)).tolist():
-            if start < seconds(change.end) and start + 60 * minutes > seconds(change.start):
-                if start < seconds(change.start) or start + 60 * minutes > seconds(change.end):
-                    note = Note("An override must start and end with a {minutes}-minute period.", {"minutes": minutes})
-                    raise SettingsError(note, field="start" if start < seconds(change.start) else "end")
-                if start + 60 * minutes <= seconds(now):
-                    note = Note("The period from {when} is over.", {"when": shown(site, moment_at(start))})
-                    raise SettingsError(note, field="start")
-                rows.append(StoredOverride(change.part, start, minutes, mwh, "", "", stamp(now)))
+        for start in _whole_periods(site, now, change, day, minutes):
+            rows.append(StoredOverride(change.part, start, minutes, mwh, "", "", stamp(now)))
     return rows
 
 
+def _whole_periods(site: Site, now: datetime, change: Override, day: date, minutes: int) -> Iterator[int]:
+    """The starts of the day's periods that the override covers. It raises for one that is cut in two, or is over."""
+    first = seconds(change.start)
+    last = seconds(change.end)
+    for start in to_seconds(day_periods(day, site.timezone, minutes)).tolist():
+        end = start + 60 * minutes
+        if end <= first or start >= last:
+            continue
+        if start < first or end > last:
+            note = Note("An override must start and end with a {minutes}-minute period.", {"minutes": minutes})
+            raise SettingsError(note, field="start" if start < first else "end")
+        if end <= seconds(now):
+            note = Note("The period from {when} is over.", {"when": shown(site, moment_at(start))})
+            raise SettingsError(note, field="start")
+        yield start
+
+
 def _override_mwh(site: Site, now: datetime, change: Override, day: date, minutes: int) -> float | None:
-    battery = site.battery
+    """The override's energy in each period of the day, or None if it lifts one. It raises for what is not possible."""
+    if change.part == "bid":
+        _check_gate(site, now, day)
+    if change.value is None:
+        return None
     hours = minutes / 60
-    value = change.value
     if change.part == "battery":
-        if value is not None and not -battery.max_charge_mw <= value <= battery.max_discharge_mw:
-            raise SettingsError(
-                Note(
-                    "{value:g} MW is outside the battery's {least:g} to {most:g} MW.",
-                    {"value": value, "least": -battery.max_charge_mw, "most": battery.max_discharge_mw},
-                ),
-                field="value",
-            )
-        return value and value * hours
+        _check_power(site.battery, change.value)
+        return change.value * hours
+    _check_bid(site, change.value, hours)
+    return change.value
+
+
+def _check_gate(site: Site, now: datetime, day: date) -> None:
     if not bids(site):
         raise SettingsError(Note("A consumer has no bid."))
     if now >= site.gate_closure(day):
-        raise SettingsError(
-            Note(
-                "The gate for {day} has closed, so its bid cannot change. Record the fills instead.", {"day": str(day)}
-            )
+        note = Note(
+            "The gate for {day} has closed, so its bid cannot change. Record the fills instead.", {"day": str(day)}
         )
-    if value is not None:
-        most = min((site.pv.capacity_mw if site.pv else 0.0) + battery.max_discharge_mw, site.export_limit_mw) * hours
-        least = -min(battery.max_charge_mw, site.import_limit_mw) * hours
-        if not least <= value <= most:
-            raise SettingsError(
-                Note(
-                    "{value:g} MWh is outside the {least:g} to {most:g} MWh that a period can have.",
-                    {"value": value, "least": least, "most": most},
-                ),
-                field="value",
-            )
-        if (lot := site.market.lot_mwh) and abs(value / lot - round(value / lot)) > 1e-6:
-            note = Note("{value:g} MWh is not a whole number of lots of {lot:g} MWh.", {"value": value, "lot": lot})
-            raise SettingsError(note, field="value")
-    return value
+        raise SettingsError(note)
+
+
+def _check_power(battery: Battery, mw: float) -> None:
+    least = -battery.max_charge_mw
+    most = battery.max_discharge_mw
+    if not least <= mw <= most:
+        note = Note(
+            "{value:g} MW is outside the battery's {least:g} to {most:g} MW.",
+            {"value": mw, "least": least, "most": most},
+        )
+        raise SettingsError(note, field="value")
+
+
+def _check_bid(site: Site, mwh: float, hours: float) -> None:
+    pv_mw = site.pv.capacity_mw if site.pv else 0.0
+    most = min(pv_mw + site.battery.max_discharge_mw, site.export_limit_mw) * hours
+    least = -min(site.battery.max_charge_mw, site.import_limit_mw) * hours
+    if not least <= mwh <= most:
+        note = Note(
+            "{value:g} MWh is outside the {least:g} to {most:g} MWh that a period can have.",
+            {"value": mwh, "least": least, "most": most},
+        )
+        raise SettingsError(note, field="value")
+    lot = site.market.lot_mwh
+    if not is_whole_lots(mwh, lot):
+        note = Note("{value:g} MWh is not a whole number of lots of {lot:g} MWh.", {"value": mwh, "lot": lot})
+        raise SettingsError(note, field="value")
 
 
 def _days_of(site: Site, change: Outage | Override) -> tuple[date, date]:
-    first = _local(site, change.start)
-    last = _local(site, change.end) - timedelta(microseconds=1)
+    first = _with_offset(site, change.start)
+    last = _with_offset(site, change.end) - timedelta(microseconds=1)
     return local_day(first, site.timezone), local_day(last, site.timezone)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import TypeVar
 
@@ -65,7 +65,7 @@ class SettledEffect:
 
 
 @contextmanager
-def books_of(store: Store, site: Site, now: datetime) -> Iterator[tuple[Store, Site]]:
+def _books_of(store: Store, site: Site, now: datetime) -> Iterator[tuple[Store, Site]]:
     """The store and the site whose bids and money rest on `store`. For a member, those are its company's."""
     if site.company is None or site.green_tariff_on(local_day(now, site.timezone)):
         yield store, site
@@ -77,7 +77,7 @@ def books_of(store: Store, site: Site, now: datetime) -> Iterator[tuple[Store, S
 
 def plans_ahead(store: Store, site: Site, now: datetime) -> dict[date, PlanHead]:
     """The plans that stand for the days that are not over."""
-    with books_of(store, site, now) as (books, _):
+    with _books_of(store, site, now) as (books, _):
         return standing_plans(books, local_day(now, site.timezone))
 
 
@@ -91,9 +91,9 @@ def effects_ahead(
     for day in days:
         gate_open = now < site.gate_closure(day)
         expect = _planned_again if gate_open else _as_it_stands
-        with books_of(before, site, now) as books:
+        with _books_of(before, site, now) as books:
             old = expect(read_day(*books, now, day))
-        with books_of(after, site, now) as books:
+        with _books_of(after, site, now) as books:
             state = read_day(*books, now, day)
             new = expect(state)
         effects.append(DayEffect(str(day), plans[day].minutes, gate_open, old, new))
@@ -112,22 +112,25 @@ def effects_on_the_books(
         return ()
     # A value bears on the verdicts of some days before its own, and a price on the control of the day before.
     since = first - (DAYS_AFTER + 1) * DAY
-    with books_of(before, site, now) as (books, _):
+    with _books_of(before, site, now) as (books, _):
         settled = last_settlement(books, today - DAY)
         last = max([settled.day if settled else date.min, *standing_plans(books, last=today - DAY)])
         final = {day for day, head in latest_settlements(books, since, today).items() if head.stage == "final"}
     if last < since:
         return ()
-    nets: list[dict[date, float | None]] = []
-    for store, label in ((before, "The books as they are"), (after, "The books as they would be")):
-        with books_of(store, site, now) as (books, party):
+
+    def nets_on(store: Store, label: str) -> dict[date, float | None]:
+        nets = {}
+        with _books_of(store, site, now) as (books, party):
             replay = SettlementReplay(books, party, now, since=since)
             count = len(replay.days(last + DAY))
-            nets.append({})
             for done, review in enumerate(replay.reviews(last + DAY), 1):
                 progress(label, done, count)
-                nets[-1][review.head.day] = _rounded(review.head.net)
-    old, new = nets
+                nets[review.head.day] = _rounded(review.head.net)
+        return nets
+
+    old = nets_on(before, "The books as they are")
+    new = nets_on(after, "The books as they would be")
     return tuple(
         SettledEffect(str(day), old.get(day), new.get(day), day in final)
         for day in sorted(old | new)
@@ -184,5 +187,10 @@ def _rounded(net: float | None) -> float | None:
 def _missed_overrides(state: DayState, expected: Expected) -> list[Note]:
     overrides = state.plan.overrides
     short_mwh = float(np.nansum(np.abs(overrides.flow_mwh - expected.battery_mwh))) if overrides else 0.0
-    template = Note("On {day}, the battery is expected to miss its overrides by {mwh} MWh: its limits hold.")
-    return [replace(template, values={"day": str(state.day), "mwh": round(short_mwh, 3)})] if short_mwh > 1e-3 else []
+    if short_mwh <= 1e-3:
+        return []
+    note = Note(
+        "On {day}, the battery is expected to miss its overrides by {mwh} MWh: its limits hold.",
+        {"day": str(state.day), "mwh": round(short_mwh, 3)},
+    )
+    return [note]

@@ -95,7 +95,7 @@ class _File:
 
 
 @dataclass
-class _Round:
+class _Scan:
     """What one pass over the files found, for a market with periods of `minutes`."""
 
     minutes: int
@@ -166,20 +166,20 @@ class Intake:
         found = self._find()
         return None if found.files else _result(found, ())
 
-    def _find(self) -> _Round:
+    def _find(self) -> _Scan:
         """The files that call for an import, in the order in which they count."""
         found = self._read_all(market_period(self._site, self._store))
         minutes = market_period(self._site, self._store, [file.reading for file in found.files])
         if minutes != found.minutes:
             found = self._read_all(minutes)
-        self._ask_whose(found)
+        self._refuse_unnamed_rivals(found)
         by_arrival = {file.arrived: file for file in found.files}
         found.files = [
             by_arrival[arrived] for arrived in _agreeing_in_order(self._site, list(by_arrival), found.errors)
         ]
         return found
 
-    def _ask_whose(self, found: _Round) -> None:
+    def _refuse_unnamed_rivals(self, found: _Scan) -> None:
         """Leaves out each file that looks like a second unnamed vendor's. Of two new files, the longer counts."""
         unnamed = UnnamedForecasts(self._store, self._site, found.minutes)
         for file in sorted(found.files, key=lambda file: -len(file.arrived.reading.frame)):
@@ -191,8 +191,8 @@ class Intake:
                 found.errors.append(error)
                 found.files = [other for other in found.files if other is not file]
 
-    def _read_all(self, minutes: int) -> _Round:
-        found = _Round(minutes)
+    def _read_all(self, minutes: int) -> _Scan:
+        found = _Scan(minutes)
         paths = self._named
         if not paths:
             try:
@@ -212,7 +212,7 @@ class Intake:
                 found.errors.append(error)
         return found
 
-    def _to_import(self, found: _Round, path: Path) -> Import | None:
+    def _to_import(self, found: _Scan, path: Path) -> Import | None:
         """The import to record for this file, or None if it need not be read."""
         source = source_name(self._site, path)
         sha256 = hashlib.sha256(self._contents[path]).hexdigest() if self._contents else digest_of(path)
@@ -229,7 +229,7 @@ class Intake:
             found.unchanged.append(source)
         return None if entry and self._only_again and not entry.rereads else entry
 
-    def _stays_withdrawn(self, found: _Round, source: str, sha256: str) -> bool:
+    def _stays_withdrawn(self, found: _Scan, source: str, sha256: str) -> bool:
         """Whether an inbox file was withdrawn, under this name or one from which it has moved."""
         twin = self._seen.twin(source, sha256)
         last = twin if twin and not self._in_inbox(twin) else self._seen.last_of(source)
@@ -266,7 +266,7 @@ class Intake:
     def _in_inbox(self, entry: Import) -> bool:
         return entry.source.startswith("inbox/") and (self._site.folder / entry.source).exists()
 
-    def _read(self, found: _Round, path: Path, entry: Import) -> None:
+    def _read(self, found: _Scan, path: Path, entry: Import) -> None:
         """Adds the file to those found, or else the reason why it gave no values."""
         try:
             found.files.append(self._file(path, entry))
@@ -304,7 +304,7 @@ class Intake:
         again = bool(self._named and known and entry.rereads is None)
         return _File(entry, reading, ArrivedFile(comparable, modified), again)
 
-    def _keep(self, found: _Round) -> Imported:
+    def _keep(self, found: _Scan) -> Imported:
         store = self._store
         if not (in_the_future(self._now) or self._only_again):
             bring_forward(store, seconds(self._now))
@@ -330,7 +330,7 @@ class Intake:
         return _result(found, tuple(kept))
 
 
-def _report(found: _Round, path: Path, cause: str | None) -> None:
+def _report(found: _Scan, path: Path, cause: str | None) -> None:
     """Tells of a file that was refused for that cause, or with no cause was empty."""
     if cause is None:
         found.notes.append(Note("{file} holds no values.", {"file": path.name}))
@@ -338,7 +338,7 @@ def _report(found: _Round, path: Path, cause: str | None) -> None:
         found.errors.append(InputError(cause))
 
 
-def _result(found: _Round, kept: tuple[KeptFile, ...]) -> Imported:
+def _result(found: _Scan, kept: tuple[KeptFile, ...]) -> Imported:
     refused = tuple(dict.fromkeys(map(describe, found.errors)))
     return Imported(kept, refused, tuple(dict.fromkeys((*map(left_out, refused), *found.notes))))
 

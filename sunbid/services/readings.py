@@ -40,7 +40,7 @@ class PostedReading:
 @dataclass(frozen=True)
 class KeptReadings(Kept):
     notes: tuple[Note, ...] = ()
-    """On those of them that are impossible, and so are not used, or are doubtful."""
+    """Which of the readings are impossible, and so are not used, and which are in doubt."""
 
 
 def record_readings(site: Site, now: datetime, readings: Sequence[PostedReading], minutes: int | None, by: str) -> Kept:

@@ -10,6 +10,7 @@ import numpy as np
 from sunbid.common.errors import InputError, MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import day_periods, local_day, to_seconds
+from sunbid.market.orders import is_whole_lots
 from sunbid.screening.rules.prices import is_impossible_fill
 from sunbid.screening.sun import solar_time
 from sunbid.services.bidding.bid_files import bids, confirm_written, version_folder, write_main
@@ -35,6 +36,7 @@ from sunbid.store.plans import (
 from sunbid.strategies.registry import DAILY_CHOICE
 
 _MOST_ALIKE = 3
+"""How many doubts of one kind are named."""
 _TWILIGHT_SINE = -0.1
 """With the sun further below the horizon, about 6°, no plant gives anything."""
 
@@ -99,7 +101,7 @@ def marked_version(site: Site, day: date) -> str | None:
 
 
 def weigh_submission(site: Site, now: datetime, day: date, version: int | None) -> tuple[SettledEffect, ...]:
-    """The days that are over whose net would change, were that version marked, or with None no bid at all."""
+    """The days that are over and whose net would change if that version were marked. None stands for no bid."""
 
     def mark(copy: Store) -> None:
         head = plan_versions(copy, day, day)[version - 1] if version else None
@@ -172,12 +174,12 @@ def _add_fills(store: Store, site: Site, now: datetime, fills: Sequence[EnteredF
             raise InputError(replace(note, values={"place": fill.place}))
         earlier.append(StoredFill(fill.venue, start, fill.mwh, fill.price))
     notes = [note for day, rows in by_day.items() for note in _replaced_trades(store, site, day, rows)]
-    changes = [change for day, rows in by_day.items() for change in _changes(store, site, day, rows)]
+    changes = [change for day, rows in by_day.items() for change in _logged_changes(store, site, day, rows)]
     changed = sum(add_fills(store, day, rows, stamp(now), source) for day, rows in by_day.items())
     return Recorded(tuple(sorted(map(str, by_day))), changed, (*_first_of_each(doubts), *notes), tuple(changes))
 
 
-def _changes(store: Store, site: Site, day: date, fills: Sequence[StoredFill]) -> Iterator[str]:
+def _logged_changes(store: Store, site: Site, day: date, fills: Sequence[StoredFill]) -> Iterator[str]:
     def in_short(group: Sequence[StoredFill]) -> str:
         return " + ".join(f"{one.mwh:g}" if one.price is None else f"{one.mwh:g} @ {one.price:g}" for one in group)
 
@@ -201,7 +203,7 @@ def _doubts(site: Site, fill: EnteredFill, minutes: int) -> Iterator[Note]:
         note = Note("{place}: {mwh:g} MWh is more than the {most:g} MWh that the site can deliver or take then.")
         yield replace(note, values=about | {"most": most_mwh})
     lot = site.market.lot_mwh
-    if fill.venue == "day-ahead" and lot and abs(fill.mwh / lot - round(fill.mwh / lot)) > 1e-6:
+    if fill.venue == "day-ahead" and not is_whole_lots(fill.mwh, lot):
         yield Note("{place}: {mwh:g} MWh is not a whole number of lots of {lot:g} MWh.", about | {"lot": lot})
 
 

@@ -93,7 +93,9 @@ def preview_upload(
 ) -> UploadEffect:
     """What `keep_file` would do, found by doing it on a copy of the store. It writes nothing."""
     with peek_store(site) as before, read_store(site) as after:
-        imported, reading = _import(after, site, now, _place(site, name, content), content, answers, backfill=False)
+        imported, reading = _import(
+            after, site, now, _inbox_path(site, name, content), content, answers, backfill=False
+        )
         minutes = market_period(site, after)
         new_values = 0
         replaced_values = 0
@@ -128,10 +130,10 @@ def keep_file(
     `answers` are hints, on top of the settings' for that name. With None, the remembered ones are used.
     The file reaches the inbox last. Were it there first, a run could read it without its answers.
     """
-    path = _place(site, name, content)
+    path = _inbox_path(site, name, content)
     with open_store(site) as store:
         imported, _ = _import(store, site, now, path, content, answers, backfill)
-        keep_headings(store, source_name(site, path), _likeness(name, content))
+        keep_headings(store, source_name(site, path), _headings_digest(name, content))
     try:
         if not path.exists():
             write_whole(path, content)
@@ -144,7 +146,7 @@ def keep_file(
 def remembered_answers(site: Site, name: str, content: bytes) -> Remembered | None:
     """Among the kept files with the same headings, this very file comes first, and then one with a name like it."""
     with peek_store(site) as store:
-        return _remembered(store, site, _place(site, name, content), content)
+        return _remembered(store, site, _inbox_path(site, name, content), content)
 
 
 def _remembered(store: Store, site: Site, path: Path, content: bytes) -> Remembered | None:
@@ -152,7 +154,7 @@ def _remembered(store: Store, site: Site, path: Path, content: bytes) -> Remembe
         same_name = _without_digits(PurePosixPath(entry.source).name) == _without_digits(path.name)
         return entry.source == source_name(site, path), same_name, entry.id
 
-    last = max(imports_with_headings(store, _likeness(path.name, content)), key=closeness, default=None)
+    last = max(imports_with_headings(store, _headings_digest(path.name, content)), key=closeness, default=None)
     if last is None or last.flags is None:
         return None
     same_file, same_name, _ = closeness(last)
@@ -172,11 +174,12 @@ def _import(
 ) -> tuple[Imported, Reading]:
     notes = []
     known = _remembered(store, site, path, content)
-    # Headings such as "time, value" fit many meters, and no person looks at how this file is read.
+    # No person checks how this file is read, and headings such as "time, value" fit many meters. So answers that say
+    # whose values these are carry over only to a file with a like name.
     if answers is None and known and (known.same_name or _WHOSE_VALUES.isdisjoint(known.answers)):
         answers = known.answers
         notes.append(read_as_before(known))
-    # No answers at all must overrule those that the same file had before.
+    # An empty set of answers is passed on too, so that it overrules those that the same file had before.
     hints = _hints(site, path, answers) if answers or (known and answers is not None) else None
     imported, reading = Intake(store, site, now, hints, backfill).upload(path, content)
     notes += _out_of_place(site, now, reading)
@@ -217,7 +220,7 @@ def headings_of(name: str, content: bytes) -> tuple[str, ...]:
         return ()
 
 
-def _likeness(name: str, content: bytes) -> str:
+def _headings_digest(name: str, content: bytes) -> str:
     """What next week's file has in common with this one: its headings, or else its name, digits aside."""
     return _digest(_without_digits("\t".join(headings_of(name, content)) or safe_name(name)).encode(errors="replace"))
 
@@ -231,7 +234,7 @@ def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def _place(site: Site, name: str, content: bytes) -> Path:
+def _inbox_path(site: Site, name: str, content: bytes) -> Path:
     """Each content has a folder of its own, so no file in the inbox is ever replaced, and each keeps its name."""
     return site.folder / "inbox" / "uploads" / _digest(content)[:12] / safe_name(name)
 

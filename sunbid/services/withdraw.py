@@ -1,7 +1,7 @@
 """Taking facts back, of any kind, and showing first what that would do."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime
 
 import numpy as np
@@ -69,7 +69,7 @@ def weigh_withdrawal(site: Site, now: datetime, names: Sequence[str], progress: 
         if not facts:
             return WithdrawalEffect((), site.currency, notes=(Note("That is withdrawn already.", warning=False),))
         _take_back(after, site, now, facts, Withdrawal(stamp(now), "", ""))
-        notes = _on_the_inputs(before, after, site, facts)
+        notes = _notes_on_inputs(before, after, site, facts)
         first = min(days_of(site, fact)[0] for fact in facts)
         settled = tuple[SettledEffect, ...]()
         ahead = tuple[DayEffect, ...]()
@@ -136,16 +136,23 @@ def _values_changed(before: Store, after: Store, site: Site, facts: Sequence[Sto
     return tuple(effects)
 
 
-def _on_the_inputs(before: Store, after: Store, site: Site, facts: Sequence[StoredFact]) -> list[Note]:
+def _notes_on_inputs(before: Store, after: Store, site: Site, facts: Sequence[StoredFact]) -> list[Note]:
     """Notes on what a person may not expect: a change of the market's period, and a copy that stays in force."""
     notes = []
     old = market_period(site, before)
     new = market_period(site, after)
     if old != new:
-        template = Note("The site's bids go back from periods of {old} minutes to {new}.")
-        notes.append(replace(template, values={"old": old, "new": new}, warning=False))
+        note = Note(
+            "The site's bids go back from periods of {old} minutes to {new}.", {"old": old, "new": new}, warning=False
+        )
+        notes.append(note)
     imports = [row for fact in facts if fact.kind in _IMPORTS for row in fact.rows_in_force]
     if sources := sorted({about_import(after, number)[0] for number in repeated_by(after, imports)}):
-        template = Note("Some of the same values were also given by {sources}, and stay in force.")
-        notes.append(replace(template, values={"sources": ", ".join(sources[:_MOST_SOURCES_NAMED])}, warning=False))
+        named = ", ".join(sources[:_MOST_SOURCES_NAMED])
+        note = Note(
+            "Some of the same values were also given by {sources}, and stay in force.",
+            {"sources": named},
+            warning=False,
+        )
+        notes.append(note)
     return notes
