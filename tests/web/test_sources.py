@@ -20,3 +20,10 @@ def test_a_vendor_is_named_on_upload_and_ranked_beside_sunbid(desk):
     assert "A & B" in [row["source"] for row in job.result["sources"]["pv"]]
     report = person.get(address, follow_redirects=True).text
     assert "What each source adds" in report and "A &amp; B" in report
+
+
+def test_a_span_that_ends_before_it_begins_starts_no_comparison(desk):
+    days = {"first": "2025-05-12", "last": "2025-05-11"}
+    reply = post_form(desk.logged_in(), "/sites/plant/data/sources", days)
+    assert reply.status_code == 400 and "The last day is before the first." in reply.text
+    assert not desk.desk.jobs.of_site("plant")
