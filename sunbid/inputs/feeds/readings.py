@@ -147,13 +147,6 @@ def _read(site: Site, query: Query, send: Send) -> Reading | None:
         reading = read_bytes(content.replace(query.suffix, b""), name, query.hints, site)
     except NotPublishedError:
         return None
-    if reading.currency not in (None, site.currency):
-        raise InputError(
-            Note(
-                "{place}: its prices are in {theirs}, and the site's are in {ours}.",
-                {"place": name, "theirs": str(reading.currency), "ours": site.currency},
-            )
-        )
     begin, end = (local_moment(day, datetime.min.time(), site.timezone) for day in (query.first, query.last + DAY))
     wanted = (reading.starts >= begin) & (reading.starts < end)
     frame = reading.frame[wanted].dropna(axis="columns", how="all")

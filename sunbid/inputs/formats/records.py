@@ -121,6 +121,5 @@ def _records(node: Record | list[Any]) -> list[Record]:
     cells = records[0].values()
     dated = any(isinstance(cell, str | float) and re.match(r"\d{4}|\d\d?[.:/]\d", str(cell)) for cell in cells)
     numbered = any(key.lower() in ("hour", "period") for key in records[0])
-    return (
-        records if (dated or numbered) and not any(isinstance(cell, list) and len(cell) > 1 for cell in cells) else []
-    )
+    holds_lists = any(isinstance(cell, list) and len(cell) > 1 for cell in cells)
+    return records if (dated or numbered) and not holds_lists else []

@@ -91,9 +91,8 @@ def read_xml(source: Source) -> list[Part] | None:
     by_plant: dict[str, list[Part]] = {}
     periods = 0
     for number, series in _wanted(all_series, kind):
-        for part in _parts(
-            series, Translatable(Note("{place}, series {number}", {"place": source.name, "number": number})), forecast
-        ):
+        place = Translatable(Note("{place}, series {number}", {"place": source.name, "number": number}))
+        for part in _parts(series, place, forecast):
             by_plant.setdefault(_text(series, "MktPSRType", "psrType"), []).append(part)
             periods += len(part.starts)
             check_limit(MAX_ROWS, periods, "periods", source.name)
@@ -146,11 +145,13 @@ def _parts(series: Element, place: str, forecast: str | None) -> Iterator[Part]:
                 np.full(count, step),
                 {column: np.array([*points.values(), np.nan])[latest]},
                 {column: origin},
-                place=lambda row: Translatable(
-                    Note("{place}, position {position}", {"place": place, "position": str(row + 1)})
-                ),
+                place=lambda row: _at_position(place, str(row + 1)),
                 currency=currency,
             )
+
+
+def _at_position(place: str, position: str) -> str:
+    return Translatable(Note("{place}, position {position}", {"place": place, "position": position}))
 
 
 def _grid(period: Element, place: str) -> tuple[int, int, int]:
@@ -194,7 +195,7 @@ def _points(period: Element, auction: str, forecast: str | None, count: int, pla
         if forecast:
             column = forecast
             amount = fields.get("quantity", "")
-        where = Translatable(Note("{place}, position {position}", {"place": place, "position": quoted(position)}))
+        where = _at_position(place, quoted(position))
         if not re.fullmatch(r"[0-9]{1,7}", position) or not 1 <= int(position) <= count:
             raise InputError(
                 Note("{place}: it is not one of the period's {count} positions.", {"place": where, "count": count})

@@ -88,7 +88,7 @@ def _points(series: dict[str, Any], zone: str | None, name: str) -> tuple[Ints, 
             )
     amounts = np.array(list(series.values()))
     local = np.isnan(stamps.offset)
-    times = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
+    times = stamps.less_offset
     if local.any():
         if zone is None:
             raise InputError(

@@ -62,9 +62,9 @@ def _readings(source: Source, header: re.Match[str]) -> Iterator[tuple[int, str,
     for found in _LINE.finditer(text, header.end(), end):
         line = text.count("\n", 0, found.start()) + 1
         cells = [cell.strip() for cell in found[2].strip().removesuffix(":").split(":")]
-        if len(cells) - 1 not in (23 * per_hour, 24 * per_hour, 25 * per_hour) or (
-            len(cells) - 1 < 24 * per_hour and not _adds_up(cells[0], cells[1:])
-        ):
+        hours = (len(cells) - 1) / per_hour
+        # A line with 23 hours may have lost a number, unless its total shows that it is whole.
+        if hours not in (23, 24, 25) or (hours == 23 and not _adds_up(cells[0], cells[1:])):
             raise InputError(
                 Note(
                     "{place}: it has {count} numbers, which are not the day's total and {periods} periods.",

@@ -19,7 +19,8 @@ from sunbid.inputs.faults import NotPublishedError, in_column, quoted
 from sunbid.inputs.meters import differences, idle_rows, is_counter, is_written_negative, stored_energy, without_markers
 from sunbid.inputs.reading import Ints, Origin
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.columns import ChosenColumn, choose_columns, opposite_column, plain_name, unit_of
+from sunbid.inputs.tables.column_units import unit_of
+from sunbid.inputs.tables.columns import ChosenColumn, choose_columns, opposite_column, plain_name
 from sunbid.inputs.tables.numbers import mark_shown, parse_numbers
 from sunbid.inputs.tables.series import spread_series
 from sunbid.inputs.tables.stamps import Stamps, parse_stamps

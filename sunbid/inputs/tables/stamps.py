@@ -66,6 +66,11 @@ class Stamps:
         """Seconds since 1970 on the local clock."""
         return (self.day * DAY_SECONDS + self.clock).astype(np.int64)
 
+    @property
+    def less_offset(self) -> NDArray[np.int64]:
+        """The Unix time of each row that has an offset, and `wall` for the others."""
+        return self.wall - np.nan_to_num(self.offset).astype(np.int64)
+
 
 def kind_of(cell: Cell) -> Kind | None:
     """`date`, `clock` for a time of day, `moment` for both, or None if the cell is no time."""

@@ -206,7 +206,9 @@ def time_kind(table: DataTable, column: int) -> str | None:
     # Notes under a short table may outnumber its dates, so only numbers count against them.
     if 2 * len(kinds) <= sum(map(is_number, table.samples[column])) or 5 * len(kinds) < len(table.samples[column]):
         return None
-    return "clock" if 2 * kinds.count("clock") > len(kinds) else "moment" if "moment" in kinds else "date"
+    if 2 * kinds.count("clock") > len(kinds):
+        return "clock"
+    return "moment" if "moment" in kinds else "date"
 
 
 def names_time(table: DataTable, column: int) -> bool:

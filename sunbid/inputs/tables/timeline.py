@@ -77,7 +77,7 @@ def timeline_of(stamps: Stamps, values: Floats, rules: TimeRules) -> Timeline:
                 {"place": rules.place(close[0])},
             )
         )
-    shown = rules.every or common_step(stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64))
+    shown = rules.every or common_step(stamps.less_offset)
     step = shown or _step_of_scattered_rows(stamps, rules)
     has_value = ~np.asarray(np.isnan(values).all(axis=1))
     stamps, at_end = (stamps, False) if ranged else _starts_or_ends(stamps, has_value, step, rules)
@@ -217,7 +217,7 @@ def _day_lengths(stamps: Stamps, rules: TimeRules) -> Ints:
 
 def _moments(stamps: Stamps, values: Floats, lead: int, rules: TimeRules) -> tuple[Ints, Ints]:
     """The Unix time of each stamp, which lies `lead` seconds after its period's start, and its `Doubt`."""
-    moments = stamps.wall - np.nan_to_num(stamps.offset).astype(np.int64)
+    moments = stamps.less_offset
     doubts = np.zeros(len(moments), np.int64)
     local = np.isnan(stamps.offset)
     if not local.any():

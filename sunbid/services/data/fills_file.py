@@ -18,7 +18,8 @@ from sunbid.common.periods import Floats, from_seconds, to_seconds
 from sunbid.common.translatable import Translatable
 from sunbid.inputs.read import content_of
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.columns import PRICE, ChosenColumn, unit_of
+from sunbid.inputs.tables.column_units import unit_of
+from sunbid.inputs.tables.columns import PRICE, ChosenColumn
 from sunbid.inputs.tables.extract import column_numbers
 from sunbid.inputs.tables.stamps import Stamps
 from sunbid.inputs.tables.table import DataTable, find_tables

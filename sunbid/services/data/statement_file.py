@@ -21,7 +21,8 @@ from sunbid.inputs.faults import NoSeriesError, in_row, quoted
 from sunbid.inputs.formats.sheet import Sheet
 from sunbid.inputs.inbox import hints_for
 from sunbid.inputs.source import Source
-from sunbid.inputs.tables.columns import ChosenColumn, unit_of
+from sunbid.inputs.tables.column_units import unit_of
+from sunbid.inputs.tables.columns import ChosenColumn
 from sunbid.inputs.tables.extract import Profile, column_numbers, time_rules
 from sunbid.inputs.tables.numbers import parse_numbers
 from sunbid.inputs.tables.table import DataTable, cell_text, find_tables
