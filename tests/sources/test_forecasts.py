@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import sunbid
 from sunbid.api.extend import _sources
 from sunbid.common.errors import SettingsError
 from sunbid.common.periods import DAY, day_periods, days_between
@@ -23,6 +24,7 @@ from sunbid.studies.ranking import imbalance_rates, rank_sources
 from tests.helpers import make_site
 from tests.models.made_up import known_by, market, scrambled
 from tests.models.pv.plants import DAY_AHEAD, SITE, forecast, known, numbers, periods, said, simulate, walk
+from tests.services.live import D1, Live
 
 PLANT = simulate(days=40)
 YOUNG = simulate(days=13)
@@ -190,3 +192,16 @@ def test_a_source_is_ranked_on_its_own_days_by_error_and_by_money():
     assert [row["rank_by_cost"] for row in (own, default, brief)] == [2, 3, 1]
     assert default["worth_low"] == default["worth"] == 25 * 720
     assert brief["days"] == 7 and brief["excess_cost_low"] is None
+
+
+def test_a_source_of_zeros_is_not_ranked_on_its_nights(tmp_path):
+    live = Live(tmp_path)
+    live.drop("meter.csv", live.frame[["pv_mwh"]])
+    for source, share in {"sound": 0.9, "zeros": 0.0}.items():
+        given = share * live.frame[["pv_mwh"]].rename(columns={"pv_mwh": "pv_forecast_mwh"})
+        live.drop(f"{source}.csv", given.assign(source=source))
+    summary = sunbid.forecast(live.site, D1, D1, workers=1).summary
+    ranked = [row["source"] for row in summary["sources"]["pv"]]
+    assert "sound" in ranked and "zeros" not in ranked
+    assert "source:zeros" not in summary["pv_forecast"]["benchmarks"]
+    assert any("zeros is not ranked" in note["text"] for note in summary["notes"])

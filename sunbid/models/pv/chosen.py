@@ -19,12 +19,15 @@ from sunbid.site.history import AsOf
 def source_benchmarks(site: Site, known: AsOf, starts: pd.DatetimeIndex) -> dict[str, Floats]:
     """Each source's PV forecast. A site whose only source is unnamed weather has no such benchmark."""
     sources = pv_sources(known)
+    if sources == [DEFAULT_SOURCE]:
+        return {"vendor": known.values(VENDOR, starts)} if known.holds(VENDOR) else {}
     benchmarks = {}
     for source in sources:
-        if source == DEFAULT_SOURCE and known.holds(VENDOR):
-            benchmarks["vendor"] = known.values(VENDOR, starts)
-        elif sources != [DEFAULT_SOURCE]:
-            benchmarks[source_benchmark(source)] = output_of(site, known, source, starts)
+        name = "vendor" if source == DEFAULT_SOURCE and known.holds(VENDOR) else source_benchmark(source)
+        output = output_of(site, known, source, starts)
+        # If the daylight is missing or set aside, the night's zeros alone would score as a faultless day.
+        only_night = np.isnan(output).any() and not (output > 0).any()
+        benchmarks[name] = np.full(len(starts), np.nan) if only_night else output
     return benchmarks
 
 

@@ -13,7 +13,7 @@ from sunbid.common.errors import MissingDataError, SettingsError
 from sunbid.common.notes import Note
 from sunbid.common.periods import DAY, Floats, day_periods, days_between, local_day, span_periods
 from sunbid.common.translatable import Translatable, linked
-from sunbid.models.forecasts import LEVELS, OWN_BLEND
+from sunbid.models.forecasts import LEVELS, OWN_BLEND, benchmark_source
 from sunbid.models.source_output import pv_sources
 from sunbid.screening.settings import doubt_settings, refuse_grave
 from sunbid.settlement.rules import imbalance_prices
@@ -132,8 +132,18 @@ def walk_forecasts(
     delivery_days = pd.Series(np.repeat(np.array(days), lengths), starts)
     prices = (hindsight.values("dam_price", starts), *imbalance_prices(site, hindsight, starts))
     sources = pv_sources(hindsight) if PV in quantities else []
-    without = _without_each(site, history, days, sources, pool) if len(sources) > 1 else {}
+    unscored = _unscored(sources, benchmarks[PV]) if len(sources) > 1 else []
+    for source in unscored:
+        template = Note("The source {source} is not ranked: it had no usable PV forecast by any day's gate closure.")
+        notes[replace(template, values={"source": source})] = []
+    scored = [source for source in sources if source not in unscored]
+    without = _without_each(site, history, days, scored, pool) if len(sources) > 1 else {}
     return ForecastWalk(site, minutes, levels, table, delivery_days, benchmarks, notes, prices, without)
+
+
+def _unscored(sources: list[str], benchmarks: pd.DataFrame) -> list[str]:
+    scored = {benchmark_source(name) for name in benchmarks.dropna(axis="columns", how="all").columns}
+    return [source for source in sources if source not in scored]
 
 
 def _without_each(
