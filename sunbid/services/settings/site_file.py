@@ -83,12 +83,23 @@ def edited(site: Site, edit: Edit) -> Site:
     """The site as it would be after the edit. Nothing is written."""
     load_site(site.path)
     document = tomlkit.parse(settings_text(site.path))
-    edit(document)
+    _apply(edit, document, site)
     after = checked(document, site.path)
     if not site.company:  # A member's market is its company's.
         with peek_store(site) as store:
             check_same_market(store, after)
     return after
+
+
+def _apply(edit: Edit, document: tomlkit.TOMLDocument, site: Site) -> None:
+    """A member's own table replaces its company's whole, so one that the edit begins starts from what it inherited."""
+    tables = site.model_dump(mode="json", include={"screening", "report"}, exclude_none=True)
+    inherited = {key: table for key, table in tables.items() if site.company and key not in document}
+    document.update(inherited)
+    edit(document)
+    for key, table in inherited.items():
+        if document.unwrap().get(key) == table:
+            del document[key]
 
 
 def doubts_raised(before: Site, after: Site, now: datetime) -> list[SettingDoubt]:
@@ -121,7 +132,7 @@ def save(site: Site, edit: Edit) -> list[str]:
     if after == site:
         return []
     with editing(site.path) as document:
-        edit(document)
+        _apply(edit, document, site)
     return list(_differences("", site.model_dump(mode="json"), after.model_dump(mode="json")))
 
 
