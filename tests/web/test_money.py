@@ -73,6 +73,9 @@ def test_a_statement_is_compared_and_a_budget_reaches_the_report(desk):
     statement = {"file": ("act.csv", "стаття;сума\nЧистий дохід;1\n".encode())}
     compared = Tab(person, post_form(person, f"{MONEY}/2025-05/reconcile", {}, files=statement).text)
     assert "Lines that differ: 1 of 1." in compared.text
+    junk = {"file": ("junk.csv", "foo,bar\nx,y\n")}
+    refused = Tab(person, post_form(person, f"{MONEY}/2025-05/reconcile", {}, files=junk).text)
+    assert "'monthly_fee'" in refused.text and "'export_mwh'" in refused.text
 
     budget = Tab.open(person, "/sites/plant/budget/2025")
     assert budget.send("budget/2025", **{"pv_mwh-2025-05": "3100"}).marked == ["net-2025-05"]

@@ -90,7 +90,7 @@ def read_statement(
         note = Note(
             "{file}: no line of the books is found in it. It needs the columns line and amount, or times and a column "
             "for each line. The lines are: {names}.",
-            {"file": name, "names": ", ".join(lines)},
+            {"file": name, "names": ", ".join(map(quoted, lines))},
         )
         raise InputError(note, shell_advice="--as and --column say what the statement calls a line.")
     return statement
