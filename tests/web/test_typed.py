@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sunbid.reports.kit import Language
+from sunbid.site.economics import Economics
 from sunbid.web.pages.blocks import FormField
+from sunbid.web.pages.setting_fields import number_field
 from sunbid.web.pages.typed import read_field
 from sunbid.web.refusals import Refusal
 
@@ -48,3 +50,12 @@ def test_a_time_of_day_needs_no_leading_zero():
     assert [typed(text, field=gate) for text in ("9:30", "09.30", "12")] == [time(9, 30), time(9, 30), time(12)]
     with pytest.raises(Refusal, match="such as 09:30"):
         typed("24:00", field=gate)
+
+
+def test_a_share_is_refused_where_so_small_a_percentage_makes_no_sense():
+    tax, upkeep = (
+        number_field(key, key, Economics.model_fields[key], 0) for key in ("tax_rate", "upkeep_share_per_year")
+    )
+    with pytest.raises(Refusal, match="For 18%, type 18"):
+        typed("0.18", field=tax)
+    assert [typed("0", field=tax), typed("18", field=tax), typed("0.5", field=upkeep)] == [0, 18, 0.5]

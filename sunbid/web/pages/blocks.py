@@ -27,6 +27,8 @@ class FormField:
     autocomplete: str = "off"
     bounds: tuple[float, float] = (-math.inf, math.inf)
     """The lowest and the highest number that it takes."""
+    refuses_shares: bool = False
+    """It is a percentage that never lies between 0 and 1, so a number there was meant as a share."""
 
     def shown(self, lang: Language) -> str:
         """The value as the field shows it, and as the browser sends it back if it is left alone."""

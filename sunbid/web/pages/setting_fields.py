@@ -21,6 +21,7 @@ from sunbid.web.pages.typed import Value
 
 _SHARE = re.compile(r".*_(efficiency|share|margin|soh|per_year)|soc_.*|(discount|tax|debt)_rate")
 """The settings that are shares in the site file, and percentages at the desk."""
+_NEVER_A_FRACTION_OF_A_PERCENT = re.compile(r"(vat|debt|foresight)_share|(discount|tax)_rate|soc_max|imbalance_margin")
 
 
 def is_own_setting(site: Site, key: str) -> bool:
@@ -41,7 +42,13 @@ def number_field(name: str, label: str, about: FieldInfo, value: float | None) -
     high = limits.get("le", limits.get("lt", math.inf))
     shown = None if value is None else value * scale
     return FormField(
-        name, label, "number", shown, required=about.default is not None, bounds=(low * scale, high * scale)
+        name,
+        label,
+        "number",
+        shown,
+        required=about.default is not None,
+        bounds=(low * scale, high * scale),
+        refuses_shares=bool(_NEVER_A_FRACTION_OF_A_PERCENT.fullmatch(name)),
     )
 
 

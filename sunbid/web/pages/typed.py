@@ -71,6 +71,9 @@ def at_fault(field: FormField, note: Note) -> Refusal:
 
 
 def _within_bounds(field: FormField, number: float) -> float:
+    if field.refuses_shares and 0 < number < 1:
+        note = Note("{field}: this is a percentage. For {percent}%, type {percent}.", {"percent": f"{100 * number:g}"})
+        raise at_fault(field, note)
     low, high = field.bounds
     if low <= number <= high:
         return number
