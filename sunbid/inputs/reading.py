@@ -109,7 +109,8 @@ def summary(about: dict[str, Any]) -> str:
     """What `Reading.describe` gives, in a few lines for a person."""
     lines = ["{layout}, every {period_minutes} min, {first_start} to {last_start}".format(**about)]
     for name, column in about["columns"].items():
-        line = f"  {name} from {column['header']!r} ({column['unit']}): {column['values']:,} values"
+        unit = f" ({column['unit']})" if column["unit"] else ""
+        line = f"  {name} from {column['header']!r}{unit}: {column['values']:,} values"
         if column["missing"]:
             line += f", {column['missing']:,} missing, the first at {column['gaps'][0]['first_start']}"
         lines.append(line)

@@ -19,7 +19,7 @@ from sunbid.inputs.read import NotPublishedError, Reading, read_bytes, read_file
 from sunbid.services.data.deduplicate import Kept, dating_for, keep
 from sunbid.services.data.inbox_watch import InboxWatch
 from sunbid.services.data.sources import digest_of, hints_in_force, hints_text, in_period_of, market_period, source_name
-from sunbid.services.data.unnamed import UnnamedForecasts
+from sunbid.services.data.unnamed import UnnamedForecasts, respelt_sources
 from sunbid.services.running import failed, in_the_future
 from sunbid.site import Site
 from sunbid.site.hints import Hints
@@ -173,6 +173,9 @@ class Intake:
         if minutes != found.minutes:
             found = self._read_all(minutes)
         self._refuse_unnamed_rivals(found)
+        if found.files:
+            columns = [column for file in found.files for column in file.reading.frame.columns]
+            found.notes += respelt_sources(self._store, columns)
         by_arrival = {file.arrived: file for file in found.files}
         found.files = [
             by_arrival[arrived] for arrived in _agreeing_in_order(self._site, list(by_arrival), found.errors)

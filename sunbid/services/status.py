@@ -48,6 +48,8 @@ class Freshness:
     stale: bool
     member: str = ALONE
     """In a company, whose column it is. The company's own have none."""
+    ended: bool = False
+    """Its source has long been silent while another goes on. It is no longer awaited, and so is not `stale`."""
 
 
 @dataclass(frozen=True)
@@ -203,10 +205,10 @@ def _freshness(site: Site, history: ScreenedHistory, arrivals: dict[str, int], n
             last_day = min(local_day(extent[1], site.timezone), tomorrow(site, now))
             verdicts = known.verdicts(name, day_periods(last_day, site.timezone, minutes))
             stale |= column.timing != "metered" and bool(np.isin(verdicts, _NO_NEWS).any())
-            stale &= not (takes_source(name) and _has_given_way(known, name, extent[1]))
+            ended = takes_source(name) and _has_given_way(known, name, extent[1])
             # What follows from other meters has no arrival of its own.
             arrived = shown(site, moment_at(arrivals[name])) if name in arrivals else None
-            rows.append(Freshness(name, shown(site, extent[1]), arrived, bool(stale)))
+            rows.append(Freshness(name, shown(site, extent[1]), arrived, bool(stale) and not ended, ended=ended))
         elif name in needed:
             rows.append(Freshness(name, None, None, True))
     return tuple(rows)

@@ -114,3 +114,25 @@ def test_each_weather_model_is_a_source_and_one_that_fails_spares_the_others(mon
             columns += [column for column in reading.frame if column.startswith("ghi")]
     assert columns == ["ghi_wm2@icon_seamless", "ghi_wm2@gfs_seamless"]
     assert len(service.seen) == 3
+
+
+def test_a_source_that_is_spelt_another_way_gets_a_warning(tmp_path):
+    live = Live(tmp_path)
+    forecast = live.frame[["pv_mwh"]].rename(columns={"pv_mwh": "pv_forecast_mwh"})
+    said = []
+    for number, source in enumerate(["Sun Co", "Sun Co", "Sun Co 2", "sun-co"]):
+        file = live.drop(f"{number}.csv", forecast)
+        said.append(texts(steps.import_inbox(live.site, eve(D1), [file], hints=Hints(source=source))))
+    assert ["new source" in text for text in said] == [False, False, False, True]
+    assert "'sun-co' is a new source beside 'Sun Co'" in said[-1]
+
+
+def test_a_source_that_has_long_been_silent_is_neither_fresh_nor_awaited(tmp_path):
+    live = Live(tmp_path)
+    forecast = live.frame[["pv_mwh"]].rename(columns={"pv_mwh": "pv_forecast_mwh"})
+    live.drop("on.csv", forecast.assign(source="on"))
+    live.drop("gone.csv", forecast[:24].shift(-20, freq="D").assign(source="gone"))
+    steps.import_inbox(live.site, eve(D1))
+    states = {row.column: (row.stale, row.ended) for row in steps.status(live.site, eve(D1)).inputs}
+    assert states["pv_forecast_mwh@gone"] == (False, True)
+    assert states["pv_forecast_mwh@on"] == (False, False)

@@ -55,7 +55,7 @@ def _print(site: "Site", status: "StatusWithAlarms") -> None:
     print(f"Last run: {status.last_run or 'never'}")
     rows = []
     for row in status.inputs:
-        state = "fresh"
+        state = "ended" if row.ended else "fresh"
         if row.stale:
             state = "stale" if row.last_start else "missing"
         rows.append((f"{row.member} {row.column}".strip(), row.last_start or "-", row.arrived_at or "-", state))

@@ -1,4 +1,4 @@
-"""Telling a second vendor's file from a revision, where neither file names its source.
+"""Telling a second vendor's file from a revision, where neither file names its source, or one misspells it.
 
 A file revises the forecasts of one that is named like it, and issue times order those that have them. Otherwise a
 file that changes most of another's forecasts may be another vendor's, which must not replace the first.
@@ -6,13 +6,15 @@ file that changes most of another's forecasts may be another vendor's, which mus
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import PurePath
 
 import numpy as np
 import pandas as pd
 
-from sunbid.common.columns import DEFAULT_SOURCE
+from sunbid.common.columns import DEFAULT_SOURCE, source_of
 from sunbid.common.errors import InputError, Question
 from sunbid.common.notes import Note
 from sunbid.common.periods import to_seconds
@@ -21,6 +23,7 @@ from sunbid.services.data.resolution import period_versions
 from sunbid.site import Site
 from sunbid.store.database import Store
 from sunbid.store.imports import about_import
+from sunbid.store.inputs import stored_columns
 
 _TELLING_COLUMNS = ("pv_forecast_mwh", "ghi_wm2", "dam_forecast")
 _LONGEST_UPDATE_DAYS = 16
@@ -93,6 +96,23 @@ class UnnamedForecasts:
             Question("source", "NAME", (DEFAULT_SOURCE,)),
             shell_advice="Give",
         )
+
+
+def respelt_sources(store: Store, columns: Iterable[str]) -> list[Note]:
+    """A warning for each new source that differs from another only in capitals, spaces or punctuation."""
+    known = dict.fromkeys(map(source_of, stored_columns(store)))
+    notes = []
+    for new in dict.fromkeys(map(source_of, columns)):
+        alike = [other for other in known if _letters(other) == _letters(new)]
+        if alike and new not in known:
+            template = Note("{source} is a new source beside {other}. If they are one vendor, spell its name alike.")
+            notes.append(replace(template, values={"source": repr(new), "other": repr(alike[0])}))
+        known[new] = None
+    return notes
+
+
+def _letters(source: str) -> str:
+    return re.sub(r"[\W_]+", "", source.casefold())
 
 
 @lru_cache(maxsize=1024)

@@ -71,9 +71,10 @@ def _sources_form(request: PageRequest) -> Form:
 def _input_row(request: PageRequest, one: Freshness) -> list[str | Block]:
     lang = request.lang
     day = (one.last_start or "")[:10] or request.site_user.today
+    state = lang.say("Late or missing") if one.stale else lang.say("Up to date")
     return [
         Link(column_name(lang, one.column), request.address("data/values", column=one.column, day=day)),
         request.when(one.last_start) if one.last_start else "—",
         request.when(one.arrived_at) if one.arrived_at else "—",
-        lang.say("Late or missing") if one.stale else lang.say("Up to date"),
+        lang.say("No longer comes") if one.ended else state,
     ]
