@@ -146,7 +146,7 @@ class SiteUser(AuthorisedUser):
 
     @cached_property
     def site(self) -> Site:
-        return self.desk.sites.load(self.key)[0]
+        return self.desk.sites.load(self.key)
 
     @cached_property
     def company(self) -> "SiteUser | None":

@@ -79,7 +79,7 @@ def run_desk(options: DeskOptions, ready: Callable[[Listening], None]) -> None:
     zones = []
     for key in sites.names():
         try:
-            zones.append(sites.load(key)[0].timezone)
+            zones.append(sites.load(key).timezone)
         except SunbidError as error:
             warnings.append(str(error))
     if warnings and not zones:

@@ -56,22 +56,22 @@ class Sites:
 
     def path(self, key: str) -> Path:
         if (owner := self.owner_of(key)) != key:
-            member = self.load(owner)[0].members.get(key.partition(MEMBER_MARK)[2])
+            member = self.load(owner).members.get(key.partition(MEMBER_MARK)[2])
             if member:
                 return member.path
         if key not in self._paths or not _holds_site(self._paths[key]):
             raise Refusal(404, Note("There is no site called {name}.", {"name": key}))
         return self._paths[key]
 
-    def load(self, key: str) -> tuple[Site, tuple[Note, ...]]:
-        """The settings as they are now, or the last good ones with an alarm."""
-        return working_site(self.path(key))
+    def load(self, key: str) -> Site:
+        """The settings as they are now, or the last good ones if the file is broken."""
+        return working_site(self.path(key))[0]
 
     def refuse_taken_name(self, name: str, key: str | None = None) -> None:
         """Refuse a name that a site other than `key` has, since pages and messages tell sites apart by it."""
         for other in set(self.names()) - {key}:
             with suppress(SettingsError):
-                if self.load(other)[0].name.strip().casefold() == name.strip().casefold():
+                if self.load(other).name.strip().casefold() == name.strip().casefold():
                     raise Refusal(409, Note("The name {name} is taken.", {"name": name}), field="name")
 
     def add(self, form: SiteForm, now: datetime, confirmed: Sequence[SettingDoubt] = ()) -> str:
