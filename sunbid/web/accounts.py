@@ -90,7 +90,8 @@ class Accounts:
         self.signing_key: str = self._db.execute("SELECT secret FROM signing").fetchone()[0]
 
     def close(self) -> None:
-        self._db.close()
+        with self._lock:  # SQLite crashes if another thread is still using the connection.
+            self._db.close()
 
     def users(self) -> list[Caller]:
         return self._callers("users ORDER BY name")

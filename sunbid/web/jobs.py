@@ -119,6 +119,7 @@ class Jobs:
         for threads, worker in self._workers.values():
             threads.shutdown(wait=False, cancel_futures=True)
             worker.close()
+            threads.shutdown()  # The job that was running is logged before the accounts close.
 
     def _run(self, job_id: str, worker: Worker, task: Callable[[], object]) -> None:
         def listen(stage: str, done: int, total: int) -> None:
