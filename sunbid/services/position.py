@@ -108,7 +108,8 @@ class _Days:
             held = DAY_COLUMNS
             if not (site.members or site.company):  # Their columns lie in several stores.
                 held = [column for column in held if last_start(store, column, self._span[1]) is not None]
-            self._known[minutes] = stored_history(store, site, minutes, self._span, held).as_of(self._now)
+            history = stored_history(store, site, minutes, self._span, held, for_control=True)
+            self._known[minutes] = history.as_of(self._now)
         known = self._known[minutes]
         record = load_record(store, site, day, known, stating)
         return DayState(site, plan, record, known, cache(lambda: self._opening(day, known)))

@@ -112,6 +112,14 @@ def test_a_forecast_cut_at_dawn_moves_the_position_and_control_but_not_the_bid(p
     assert trade.mwh < unaware - 0.3 * before.outlook.pv.point[11]
 
 
+def test_a_vendors_first_forecast_that_arrives_after_its_day_moves_no_money(tmp_path):
+    live = Live(tmp_path, **only("intraday"))
+    live.run(D1, "10:00")
+    before = settled(live).net
+    live.drop("vendor.csv", 0.4 * live.part(D1, "pv_mwh").rename(columns={"pv_mwh": "pv_forecast_mwh"}))
+    assert settled(live).net == before
+
+
 def test_a_backtest_hears_a_later_forecast_only_from_its_time_on_and_as_the_books_do(planned, tmp_path):
     live = planned(tmp_path, "intraday")
     live.catch_up(LATER)

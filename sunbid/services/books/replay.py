@@ -194,7 +194,7 @@ class SettlementReplay:
 
     def known(self, minutes: int) -> ScreenedView:
         if minutes not in self._known:
-            history = stored_history(self._store, self._site, minutes, self._span, DAY_COLUMNS)
+            history = stored_history(self._store, self._site, minutes, self._span, DAY_COLUMNS, for_control=True)
             self._known[minutes] = history.as_of(self._now)
         return self._known[minutes]
 

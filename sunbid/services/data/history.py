@@ -42,6 +42,8 @@ class Arrived:
 
     values: Values
     at: NDArray[np.int64]
+    dated: NDArray[np.bool_]
+    """Whether the file itself said when the value was issued."""
 
     @classmethod
     def of(cls, column: str, rows: Versions) -> "Arrived":
@@ -50,7 +52,18 @@ class Arrived:
             # A corrected meter reading was true all along, but a revised forecast counts only from its arrival.
             first = np.r_[True, np.diff(rows["start"]) != 0]
             published = np.where(rows["dated"] | first, published, rows["known"])
-        return cls(Values(column, from_seconds(rows["start"]), rows["value"], from_seconds(published)), rows["known"])
+        values = Values(column, from_seconds(rows["start"]), rows["value"], from_seconds(published))
+        return cls(values, rows["known"], rows["dated"].astype(bool))
+
+    def for_control(self) -> "Arrived":
+        """The same, but a forecast with no issue time counts only from its arrival.
+
+        The models may learn from a forecast that came late. A battery cannot have acted on it before it came.
+        """
+        if COLUMNS[self.values.column].timing != "forecast":
+            return self
+        published = np.where(self.dated, to_seconds(self.values.known_at), self.at)
+        return replace(self, values=replace(self.values, known_at=from_seconds(published)))
 
 
 class Arrivals(History):
@@ -144,10 +157,12 @@ def stored_history(
     span: Span = ALWAYS,
     columns: Collection[str] | None = None,
     opener: Callable[[Site], AbstractContextManager[Store]] = peek_store,
+    for_control: bool = False,
 ) -> ScreenedHistory:
     """What the store holds, in periods of `minutes`, as screening lets it through.
 
-    `columns` limits it to those plain columns, from all sources.
+    `columns` limits it to those plain columns, from all sources. `for_control` is for running or settling a day: see
+    `Arrived.for_control`.
 
     A member also has its company's prices, and a company its members' data. `opener` opens those other stores. A
     member whose store cannot be read has no data of its own.
@@ -166,8 +181,8 @@ def stored_history(
                 record = _Record.read(its_store, member, minutes, span, columns)
         except StoreError:
             record = _Record(member, minutes, [], Context())
-        members[key] = record.beside(own, curtailed_periods(store, span, key)).screened()
-    return CompanyHistory(own.screened(), members) if members else own.screened()
+        members[key] = record.beside(own, curtailed_periods(store, span, key)).screened(for_control)
+    return CompanyHistory(own.screened(for_control), members) if members else own.screened(for_control)
 
 
 class _Record(NamedTuple):
@@ -191,8 +206,9 @@ class _Record(NamedTuple):
         rulings = [*company.context.rulings, *self.context.rulings]
         return self._replace(parts=shared + own, context=Context(rulings, {**self.context.curtailed, **curtailed}))
 
-    def screened(self) -> ScreenedHistory:
-        return ScreenedHistory(self.site, Arrivals(self.parts, self.minutes), self.context)
+    def screened(self, for_control: bool) -> ScreenedHistory:
+        parts = [part.for_control() if for_control else part for part in self.parts]
+        return ScreenedHistory(self.site, Arrivals(parts, self.minutes), self.context)
 
 
 def latest_history(store: Store, site: Site, minutes: int, now: datetime) -> ScreenedHistory:
